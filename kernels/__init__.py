@@ -1,0 +1,1 @@
+"""Pixel loops and solvers. Only this package knows numba or CuPy."""

@@ -1,0 +1,90 @@
+"""How every CPU kernel is compiled and cached."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_SIBLING_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    `fastmath` removes NaN checks, so its input must be finite.
+    """
+    default_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_root() / _source_digest(Path(function.__code__.co_filename)))
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = default_folder
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call; LLVM inlines the small ones."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@contextmanager
+def on_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if a kernel has to be compiled inside the block."""
+
+    class FirstCompile(event.Listener):
+        announced = False
+
+        def on_start(self, _event: object) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _event: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", FirstCompile()):
+        yield
+
+
+@cache
+def _cache_root() -> Path:
+    """A writable folder outside the install, which may be read-only."""
+    chosen = os.environ.get("TONESTREAM_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    folder = Path(chosen) if chosen else platformdirs.user_cache_path("tonestream")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        # A private folder, because numba unpickles what it finds in a cache.
+        return Path(tempfile.mkdtemp(prefix="tonestream-"))
+    return folder
+
+
+@cache
+def _source_digest(module: Path) -> str:
+    """Hash a module with those it imports: numba's own check misses edits to a callee's file."""
+    digest = hashlib.sha256()
+    seen, waiting = set(), [module]
+    while waiting:
+        path = waiting.pop()
+        if path in seen or not path.is_file():
+            continue
+        seen.add(path)
+        source = path.read_text(encoding="utf-8")
+        digest.update(source.encode())
+        for dots, name in _SIBLING_IMPORT.findall(source):
+            waiting.append(path.parents[len(dots) - 1] / f"{name.replace('.', '/')}.py")
+    return digest.hexdigest()[:16]

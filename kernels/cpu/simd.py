@@ -1,0 +1,65 @@
+"""Branch-free float32 building blocks that LLVM can vectorise."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .jit import subroutine
+
+f32 = np.float32
+
+
+def _reinterpret(source: Any, target: Any, llvm_type: Any) -> Any:
+    def reinterpret(_typing: Any, value: Any) -> Any:
+        return target(source), lambda _context, builder, _signature, args: builder.bitcast(args[0], llvm_type)
+
+    return intrinsic(reinterpret)
+
+
+float_bits = _reinterpret(types.float32, types.int32, ir.IntType(32))
+bits_float = _reinterpret(types.int32, types.float32, ir.FloatType())
+
+
+def _wide_vectors(_typing: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        # llvmlite's own `add` refuses string attributes.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+# Call first in a function: without it LLVM stops at 256 bits even where the CPU has 512.
+wide_vectors: Any = intrinsic(_wide_vectors)
+
+
+@subroutine
+def clamp(value: Any, low: Any, high: Any) -> Any:
+    return min(max(value, low), high)
+
+
+@subroutine
+def log2(value: Any) -> Any:
+    """Within 3e-6 for positive normal numbers; zero gives -127."""
+    bits = float_bits(value)
+    exponent = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> 23)  # Centres the mantissa on 1.
+    x = bits_float(np.int32(bits - np.int32(exponent << 23))) - f32(1)
+    series = f32(-0.20659410) * x + f32(0.32215935)
+    series = (series * x + f32(-0.36749072)) * x + f32(0.47934762)
+    series = (series * x + f32(-0.72113181)) * x + f32(1.44271349)
+    return series * x + f32(exponent)
+
+
+@subroutine
+def exp2(value: Any) -> Any:
+    """Within 4e-6 relative; arguments below -126 give 2^-126."""
+    value = max(value, f32(-126))
+    whole = np.floor(value)
+    x = value - whole
+    series = (((f32(0.01342690) * x + f32(0.05224213)) * x + f32(0.24128037)) * x + f32(0.69304482)) * x + f32(1)
+    return bits_float(np.int32(float_bits(series) + np.int32(np.int32(whole) << 23)))

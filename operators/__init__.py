@@ -1,0 +1,1 @@
+"""Tone-mapping operators: one module for each method, one registry, temporal adaptation."""

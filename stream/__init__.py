@@ -1,0 +1,1 @@
+"""Frames in and out: decoding, colour description, the pipeline and encoding."""

@@ -1,0 +1,49 @@
+"""The frame that every source yields and every sink takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .colour import Colour
+
+Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+# Above any camera or panorama that fits in memory, and far below what a damaged header can claim.
+MAX_PIXELS = 400_000_000
+MAX_SIDE_PX = 65_535
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Three planes, as Y'CbCr or RGB, and what they mean.
+
+    Planes are uint8, uint16 or float32, and each row is contiguous; chroma may be halved either way.
+    Floats hold the signal itself (1.0 is the top code). They need not be finite: reading cleans them.
+    """
+
+    planes: Planes
+    colour: Colour
+    bit_depth: int = 32
+    time_s: float = 0.0
+
+    @property
+    def height(self) -> int:
+        return int(self.planes[0].shape[0])
+
+    @property
+    def width(self) -> int:
+        return int(self.planes[0].shape[1])
+
+    @classmethod
+    def from_rgb(cls, rgb: np.ndarray, colour: Colour, time_s: float = 0.0) -> Frame:
+        """From a (height, width, 3) array; uint8 and uint16 stay codes, the rest becomes float32."""
+        dtype = rgb.dtype if rgb.dtype in (np.uint8, np.uint16) else np.dtype(np.float32)
+        with np.errstate(over="ignore"):
+            red, green, blue = np.ascontiguousarray(np.moveaxis(rgb, 2, 0), dtype)
+        return cls((red, green, blue), colour, 8 * dtype.itemsize, time_s)
+
+    def to_rgb(self) -> np.ndarray:
+        """The planes of an RGB frame as one (height, width, 3) array."""
+        return np.stack(self.planes, axis=2)

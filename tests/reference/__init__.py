@@ -1,0 +1,1 @@
+"""Float64 versions of the methods, written straight from the equations."""

@@ -1,0 +1,1 @@
+"""Streaming HDR tone mapping."""
