@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..kernels.signal import REFERENCE_WHITE_NITS as REFERENCE_WHITE_NITS
+
 Chromaticity = tuple[float, float]
 
 D65: Chromaticity = (0.3127, 0.3290)
-REFERENCE_WHITE_NITS = 203.0  # BT.2408
 HDR_TRANSFERS = ("pq", "hlg")
 SDR_TRANSFERS = ("bt709", "srgb", "gamma22")  # "bt709" is shown through BT.1886, a 2.4 power.
 TRANSFERS = (*HDR_TRANSFERS, *SDR_TRANSFERS, "linear")
@@ -81,6 +82,13 @@ MATRIX_CODES = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class DolbyReshaping:
+    pieces: np.ndarray  # A reshaping table, as kernels/signal.py lays it out.
+    to_signal: np.ndarray  # 3×4, affine: reshaped components to L'M'S'.
+    lms_to_rgb: np.ndarray
+
+
 @dataclass(frozen=True)
 class Colour:
     """The defaults describe scene-linear BT.709 RGB."""
@@ -93,6 +101,8 @@ class Colour:
     nits_per_unit: float | None = None
     # Where a subsampled chroma sample sits, in luma samples from the first one it covers.
     chroma_siting: tuple[float, float] = (0.0, 0.5)
+    # Dolby Vision profile 5: this frame's own way from codes to light, in place of matrix and range.
+    dolby: DolbyReshaping | None = None
 
     @property
     def is_sdr(self) -> bool:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels.signal import Planes as Planes
 from .colour import Colour
-
-Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 # Above any camera or panorama that fits in memory, and far below what a damaged header can claim.
 MAX_PIXELS = 400_000_000

@@ -40,6 +40,11 @@ def subroutine(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def span_loop(function: Function) -> Function:
+    """A subroutine that allocates nothing, and so is spared the atomic reference counts on its arrays."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
 @contextmanager
 def on_compile(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if a kernel has to be compiled inside the block."""

@@ -25,17 +25,48 @@ float_bits = _reinterpret(types.float32, types.int32, ir.IntType(32))
 bits_float = _reinterpret(types.int32, types.float32, ir.FloatType())
 
 
-def _wide_vectors(_typing: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
-        # llvmlite's own `add` refuses string attributes.
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        return context.get_dummy_value()
+def _function_hint(annotate: Any) -> Any:
+    def hint(_typing: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+            annotate(builder.function)
+            return context.get_dummy_value()
 
-    return types.none(), generate
+        return types.none(), generate
+
+    return intrinsic(hint)
+
+
+def _prefer_512_bits(function: Any) -> None:
+    set.add(function.attributes, '"prefer-vector-width"="512"')  # llvmlite's `add` refuses string attributes.
+
+
+def _mark_distinct(function: Any) -> None:
+    _prefer_512_bits(function)
+    for argument in function.args:
+        if isinstance(argument.type, ir.PointerType):
+            argument.add_attribute("noalias")
 
 
 # Call first in a function: without it LLVM stops at 256 bits even where the CPU has 512.
-wide_vectors: Any = intrinsic(_wide_vectors)
+wide_vectors = _function_hint(_prefer_512_bits)
+# The same, and a promise that no array written overlaps another argument: table look-ups need it to vectorise.
+wide_vectors_distinct_arrays = _function_hint(_mark_distinct)
+
+
+def _pointer_to(element: Any) -> Any:
+    def pointer(_typing: Any, address: Any) -> Any:
+        target = types.CPointer(element)
+        return target(types.intp), lambda context, builder, _signature, args: builder.inttoptr(
+            args[0], context.get_value_type(target)
+        )
+
+    return intrinsic(pointer)
+
+
+uint8_pointer = _pointer_to(types.uint8)
+uint16_pointer = _pointer_to(types.uint16)
+int32_pointer = _pointer_to(types.int32)
+float32_pointer = _pointer_to(types.float32)
 
 
 @subroutine

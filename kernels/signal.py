@@ -1,0 +1,101 @@
+"""What the kernels need to know to turn codes into light, and light into codes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+LINEAR, POWER, SRGB, PQ, HLG = range(5)
+
+# Columns of a Dolby Vision reshaping table, which has a row for each piece, in rising order.
+PIECE_COMPONENT, PIECE_START, PIECE_IS_MMR, PIECE_COEFFICIENTS = range(4)
+PIECE_COLUMNS = PIECE_COEFFICIENTS + 22
+
+
+@dataclass(frozen=True)
+class Transfer:
+    kind: int
+    gamma: float = 1.0  # For POWER.
+
+    def to_signal(self, light: np.ndarray) -> np.ndarray:
+        """Display light in 0…1 to an SDR signal in 0…1."""
+        light = np.clip(light, 0, 1)
+        if self.kind == SRGB:
+            return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+        return np.asarray(light ** (1 / self.gamma))
+
+    def to_light(self, signal: np.ndarray) -> np.ndarray:
+        signal = np.clip(signal, 0, 1)
+        if self.kind == SRGB:
+            return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
+        return np.asarray(signal**self.gamma)
+
+
+BT1886 = Transfer(POWER, 2.4)
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """Codes to linear RGB, and that to luminance."""
+
+    to_signal: np.ndarray  # 3×4, affine: codes (reshaped values, for Dolby Vision) to R'G'B' in 0…1.
+    transfer: Transfer
+    luminance_weights: np.ndarray
+    # log2 nits = log_slope · log2(weighted RGB) + log_offset. HLG's OOTF is a slope of 1.2.
+    log_offset: float
+    log_slope: float = 1.0
+    chroma_siting: tuple[float, float] = (0.0, 0.5)
+    lms_to_rgb: np.ndarray | None = None  # 3×3, after the transfer function, for ICtCp and IPT.
+    reshaping: np.ndarray | None = None
+    reshaping_scale: float = 1.0  # Codes to the 0…1 that reshaping works on.
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Display light in 0…1, in the source's primaries, to codes."""
+
+    to_display: np.ndarray  # 3×3, with the saturation control folded in.
+    luminance_weights: np.ndarray  # Of the display's primaries.
+    transfer: Transfer
+    to_codes: np.ndarray  # 3×4, affine.
+    max_code: float
+    light_scale: float = 1.0  # What 1.0 becomes ahead of a PQ or linear transfer.
+    # The share of the way from grey to the gamut's dark and bright faces at which compression starts.
+    gamut_knees: tuple[float, float] = (1.0, 1.0)
+    dither: np.ndarray = field(default_factory=lambda: ORDERED_DITHER)
+
+
+def _bayer_thresholds() -> np.ndarray:
+    ranks = np.zeros((1, 1))
+    for _ in range(3):
+        ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])
+    # Kept clear of 0 and 1, so that rounding error never moves an exact code such as black.
+    return (0.5 + 0.96 * ((ranks + 0.5) / 64 - 0.5)).astype(np.float32)
+
+
+# 8×8 values that are added to a code before it is truncated.
+ORDERED_DITHER = _bayer_thresholds()
+NO_DITHER = np.full((8, 8), 0.5, np.float32)
+
+# Where a colour is too bright for the display, the share of the excess that is met by darkening
+# it. The rest is met by whitening, which keeps some shading inside flames and neon.
+DARKENING_SHARE = 0.8
+
+_PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128
+PQ_CONSTANTS = (_PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3)
+PQ_PEAK_NITS = 10_000.0
+REFERENCE_WHITE_NITS = 203.0  # BT.2408
+
+
+def nits_to_pq(nits: np.ndarray | float) -> np.ndarray:
+    """SMPTE ST 2084."""
+    power = (np.asarray(nits) / PQ_PEAK_NITS) ** _PQ_M1
+    return np.asarray(((_PQ_C1 + _PQ_C2 * power) / (1 + _PQ_C3 * power)) ** _PQ_M2)
+
+
+def pq_to_nits(signal: np.ndarray | float) -> np.ndarray:
+    root = np.asarray(signal) ** (1 / _PQ_M2)
+    return np.asarray(PQ_PEAK_NITS * (np.maximum(root - _PQ_C1, 0) / (_PQ_C2 - _PQ_C3 * root)) ** (1 / _PQ_M1))

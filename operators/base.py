@@ -1,0 +1,40 @@
+"""What an operator is: frozen parameters, and a function from a scene to a mapping."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..kernels.mapping import Mapping, Table
+from .scene import Scene
+
+
+@dataclass(frozen=True)
+class Operator(ABC):
+    """Holds no state: whatever must last from frame to frame lives in the scene's history."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    # True: changes of overall exposure are taken out of what `analyse` sees and put back on its
+    # result, so that fades and flashes survive. False: it sees the luminance as it was graded.
+    adapts_to_exposure: ClassVar[bool] = True
+    # False for an operator whose colours are known to fit the display already.
+    compresses_gamut: ClassVar[bool] = True
+
+    @abstractmethod
+    def analyse(self, scene: Scene) -> Mapping: ...
+
+
+@dataclass(frozen=True)
+class GlobalOperator(Operator):
+    """One curve for the whole picture, steadied over time."""
+
+    @abstractmethod
+    def curve(self, scene: Scene) -> np.ndarray:
+        """The display signal, 0…1, at each point of LOG_NITS, as if this frame were a still."""
+
+    def analyse(self, scene: Scene) -> Mapping:
+        return Mapping(Table(scene.follow_signal("curve", self.curve(scene))))

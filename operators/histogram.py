@@ -1,0 +1,42 @@
+"""The distribution of a picture's luminance."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels.mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP
+
+# Operators take their range between these, so that a few hot or dead pixels change nothing.
+LOW_PERCENT, HIGH_PERCENT = 0.1, 99.9
+BIN_CENTRES = (LOG_NITS[:-1] + LOG_NITS[1:]) / 2
+
+
+class Histogram:
+    """Counts of lit pixels between successive points of LOG_NITS. Every figure is in log2 nits."""
+
+    def __init__(self, counts: np.ndarray) -> None:
+        self.counts = counts
+
+    @cached_property
+    def cumulative(self) -> np.ndarray:
+        """The share of the pixels below each point of LOG_NITS."""
+        running = np.concatenate(([0.0], np.cumsum(self.counts)))
+        return np.asarray(running / running[-1])
+
+    def percentile(self, percent: float) -> float:
+        share = min(max(percent / 100, 1e-12), 1.0)
+        above = int(np.searchsorted(self.cumulative, share))
+        before, after = self.cumulative[above - 1 : above + 1]
+        return float(LOG_MIN + (above - 1 + (share - before) / (after - before)) / STEPS_PER_STOP)
+
+    def range(self, min_stops: float = 0.0) -> tuple[float, float]:
+        """The robust darkest and brightest, widened about their middle to at least `min_stops`."""
+        low, high = self.percentile(LOW_PERCENT), self.percentile(HIGH_PERCENT)
+        margin = max(min_stops - (high - low), 0.0) / 2
+        return low - margin, high + margin
+
+    @cached_property
+    def log_mean(self) -> float:
+        return float((self.counts * BIN_CENTRES).sum() / self.counts.sum())

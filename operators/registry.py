@@ -1,0 +1,39 @@
+"""Every operator by name. A module is imported only when its operator is wanted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ..kernels.errors import UsageError
+from .parameters import parse_settings
+
+if TYPE_CHECKING:
+    from .base import Operator
+
+# Name: module and class.
+OPERATORS = {
+    "faithful": "faithful.Faithful",
+    "att": "att.Att",
+}
+# Usable by name like the others, but no way to fit HDR onto a display, so left out of comparisons.
+SPECIAL_OPERATORS = {
+    "none": "unchanged.Unchanged",
+}
+GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "att", "none"
+
+
+def operator_class(name: str) -> type[Operator]:
+    location = OPERATORS.get(name) or SPECIAL_OPERATORS.get(name)
+    if location is None:
+        raise UsageError(f"Unknown operator {name!r}. Choose from auto, {', '.join(OPERATORS)}, {SDR_DEFAULT}.")
+    module, class_name = location.split(".")
+    found: type[Operator] = getattr(import_module(f".{module}", __package__), class_name)
+    return found
+
+
+def make_operator(name: str, settings: Mapping[str, object] | None = None) -> Operator:
+    """Settings may be values or the text that a user typed."""
+    chosen = operator_class(name)
+    return chosen(**parse_settings(chosen, settings or {}))

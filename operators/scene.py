@@ -1,0 +1,119 @@
+"""What an operator may know about a frame, and its memory of the shot so far."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels.backend import Backend, LoadedFrame
+from ..kernels.mapping import LOG_MAX, LOG_MIN
+from ..kernels.signal import Transfer
+from .histogram import Histogram
+
+# How fast a steadied display signal may move: 0.6 of an 8-bit video code a frame at 24 fps.
+SIGNAL_RATE_PER_S = 0.066
+
+
+class Area(NamedTuple):
+    """A rectangle; bottom and right are exclusive."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def union(self, other: Area) -> Area:
+        return Area(
+            min(self.top, other.top),
+            max(self.bottom, other.bottom),
+            min(self.left, other.left),
+            max(self.right, other.right),
+        )
+
+
+def lit_area(plane: np.ndarray, black: float) -> Area:
+    """What is left inside the all-black rows and columns at the edges; everything if all is black."""
+    if min(plane[0].max(), plane[-1].max(), plane[:, 0].max(), plane[:, -1].max()) <= black:
+        rows, columns = np.flatnonzero(plane.max(axis=1) > black), np.flatnonzero(plane.max(axis=0) > black)
+        if len(rows):
+            return Area(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
+    return Area(0, plane.shape[0], 0, plane.shape[1])
+
+
+@dataclass
+class Scene:
+    """Luminance is log2 nits throughout, with `gain_stops` already added."""
+
+    frame: LoadedFrame
+    backend: Backend
+    display: Transfer  # For operators that work out display light and must return a signal.
+    warn: Callable[[str], None]
+    width: int
+    height: int
+    is_still: bool  # A single picture, for which time matters less than it does for a video frame.
+    is_calibrated: bool  # False for scene light, whose log mean is set to an assumed level.
+    gain_stops: float
+    source_black: float  # log2 nits before the gain, at or below which a pixel is black.
+
+    # Point samples of the picture, and their histogram without the black ones (never empty).
+    # Highlights that have only just come or gone are not yet counted, so a logo moves nothing.
+    samples: np.ndarray
+    sample_step_px: int
+    histogram: Histogram
+    # The picture inside any black bars, to within a sample step. It only grows during a shot.
+    area_px: Area
+
+    motion_px: tuple[float, float] = (0.0, 0.0)  # How far the picture moved right and down since the last frame.
+    elapsed_s: float = 0.0
+    blend: float = 1.0  # The share of the way to a new value that a steadied one moves in this frame.
+    haste: float = 1.0  # Multiplies rate limits; above 1 while a change of exposure is being followed.
+    history: dict[str, Any] = field(default_factory=dict)  # The operator's own; emptied at every cut.
+    solver_cycles: int | None = None  # Set by an operator that iterates.
+
+    @property
+    def black(self) -> float:
+        """Samples at or below this are black."""
+        return self.source_black + self.gain_stops + 1e-3
+
+    def log_luminance(self, step_px: int = 1, average: bool = True) -> np.ndarray:
+        """A new float32 plane of this very frame, with a value for each step × step block.
+
+        Averages lie on `Lattice.of_blocks(step_px)` and cost a pass over every pixel; point samples cost
+        1/step of that. Black bars are filled with the picture's edge; other black pixels read as black.
+        """
+        plane = self.frame.log_luminance(step_px, average, self.source_black)
+        if self.area_px != (0, self.height, 0, self.width):
+            top, bottom, left, right = self.area_cells(step_px, plane)
+            plane[:top], plane[bottom:] = plane[top], plane[bottom - 1]
+            plane[:, :left], plane[:, right:] = plane[:, left, None], plane[:, right - 1, None]
+        plane += np.float32(self.gain_stops)
+        return np.clip(plane, LOG_MIN, LOG_MAX, out=plane)
+
+    def area_cells(self, step_px: int, plane: np.ndarray | None = None) -> Area:
+        """`area_px` in the cells of a reduced plane, widened to whatever is lit in a raw one."""
+        top, bottom, left, right = self.area_px
+        area = Area(top // step_px, -(-bottom // step_px), left // step_px, -(-right // step_px))
+        return area if plane is None else area.union(lit_area(plane, self.source_black))
+
+    def follow(self, name: str, target: Any, max_rate_per_s: float | None = None) -> Any:
+        """A number or array, steadied over time; at the start of a shot, the target itself."""
+        current = self.history.get(name)
+        if current is not None and np.shape(current) == np.shape(target):
+            step = self.blend * (target - current)
+            if max_rate_per_s is not None:
+                limit = max_rate_per_s * self.elapsed_s * self.haste
+                step = np.clip(step, -limit, limit)
+            target = current + step
+        self.history[name] = target
+        return target
+
+    def follow_signal(self, name: str, target: Any) -> Any:
+        """`follow` for display signals in 0…1, no faster than goes unnoticed. A rising curve stays rising."""
+        return self.follow(name, target, SIGNAL_RATE_PER_S)

@@ -1,0 +1,79 @@
+"""From a colour description to the matrices and constants that the kernels take."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ..kernels import signal
+from ..kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS, Decoding, Encoding, Transfer
+from .colour import Colour, Primaries
+
+TRANSFER_FUNCTIONS = {
+    "pq": Transfer(signal.PQ),
+    "hlg": Transfer(signal.HLG),
+    "bt709": signal.BT1886,
+    "gamma22": Transfer(signal.POWER, 2.2),
+    "srgb": Transfer(signal.SRGB),
+    "linear": Transfer(signal.LINEAR),
+}
+_HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000.0, 1.2  # BT.2100's reference display: 75% signal is 203 nits.
+_ICTCP_RGB_TO_LMS = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]]) / 4096
+_DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.8
+
+
+def _signal_to_codes(colour: Colour, bit_depth: int) -> np.ndarray:
+    """4×4, affine: R'G'B' in 0…1 to the planes' values (BT.2100 table 9)."""
+    is_chroma = np.array([False, True, True]) & (colour.matrix != "rgb")
+    if bit_depth == 32:
+        spans, zeros = np.ones(3), np.where(is_chroma, 0.5, 0.0)
+    elif colour.full_range:
+        spans, zeros = np.full(3, 2.0**bit_depth - 1), np.where(is_chroma, 2.0 ** (bit_depth - 1), 0.0)
+    else:
+        unit = 2.0 ** (bit_depth - 8)
+        spans, zeros = np.where(is_chroma, 224, 219) * unit, np.where(is_chroma, 128, 16) * unit
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = spans[:, None] * colour.rgb_to_components(), zeros
+    return matrix
+
+
+@lru_cache(maxsize=16)
+def decoding(colour: Colour, bit_depth: int) -> Decoding:
+    nits_per_unit = {"pq": 1.0, "hlg": _HLG_PEAK_NITS, "linear": colour.nits_per_unit or 1.0}
+    lms_to_rgb = np.linalg.inv(_ICTCP_RGB_TO_LMS) if colour.matrix == "ictcp" else None
+    dolby = colour.dolby
+    return Decoding(
+        dolby.to_signal if dolby else np.linalg.inv(_signal_to_codes(colour, bit_depth))[:3],
+        TRANSFER_FUNCTIONS[colour.transfer],
+        colour.primaries.to_xyz()[1],
+        math.log2(nits_per_unit.get(colour.transfer, REFERENCE_WHITE_NITS)),
+        _HLG_SYSTEM_GAMMA if colour.transfer == "hlg" else 1.0,
+        colour.chroma_siting,
+        dolby.lms_to_rgb if dolby else lms_to_rgb,
+        dolby.pieces if dolby else None,
+        1 / (2**bit_depth - 1),
+    )
+
+
+@lru_cache(maxsize=16)
+def encoding(
+    source: Primaries, target: Colour, bit_depth: int, saturation: float, soft_gamut: bool, peak_nits: float
+) -> Encoding:
+    """`peak_nits` is what display white stands for in an HDR target."""
+    weights = target.primaries.to_xyz()[1]
+    to_target = source.to(target.primaries)
+    to_display = (saturation * np.eye(3) + (1 - saturation) * weights) @ to_target
+    # Colours on the gamut's edge have to give way only if there are others beyond it.
+    dark_knee = _DARK_KNEE if soft_gamut and to_display.min() < -1e-3 else 1.0
+    unit_nits = PQ_PEAK_NITS if target.transfer == "pq" else target.nits_per_unit or REFERENCE_WHITE_NITS
+    return Encoding(
+        to_display,
+        weights,
+        TRANSFER_FUNCTIONS[target.transfer],
+        _signal_to_codes(target, bit_depth)[:3],
+        2.0**bit_depth - 1,
+        peak_nits / unit_nits,
+        (dark_knee, _BRIGHT_KNEE if soft_gamut else 1.0),
+    )
