@@ -1,0 +1,79 @@
+"""Matrix-and-curves ICC profiles (ICC.1:2022), which Pillow applies only at 8 bits, clipped to sRGB."""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..colour import BT709, Primaries
+from .tags import valid_primaries
+
+_TAG_TABLE_OFFSET = 128
+_MAX_TAGS = 1024
+_PARAMETER_COUNTS = (1, 3, 4, 5, 7)
+CURVE_INPUTS = np.linspace(0, 1, 4096)
+
+
+@dataclass(frozen=True)
+class Profile:
+    primaries: Primaries = BT709
+    curves: np.ndarray | None = None  # Linear light at CURVE_INPUTS, one row a channel.
+    code_points: tuple[int, int] | None = None  # H.273 primaries and transfer, which outrank the rest.
+    description: str = ""
+
+
+def parse_profile(data: bytes) -> Profile | None:
+    """None for a damaged profile. One made of look-up tables has no `curves`."""
+    try:
+        with np.errstate(all="ignore"):
+            return _parse(data)
+    except (struct.error, ValueError, IndexError):
+        return None
+
+
+def _parse(data: bytes) -> Profile:
+    if data[36:40] != b"acsp":
+        raise ValueError("no profile signature")
+    (count,) = struct.unpack_from(">I", data, _TAG_TABLE_OFFSET)
+    tags, view = {}, memoryview(data)
+    for index in range(min(count, _MAX_TAGS)):
+        name, offset, size = struct.unpack_from(">4sII", data, _TAG_TABLE_OFFSET + 4 + 12 * index)
+        tags[name] = view[offset : offset + size]
+    # Dropping the zero bytes reads the ASCII of version 2 and the UTF-16 of version 4 alike.
+    description = bytes(tags.get(b"desc", b"")[12:256]).replace(b"\0", b"").decode("latin-1")
+    code_points = struct.unpack_from("BB", tags[b"cicp"], 8) if b"cicp" in tags else None
+    primaries, curves = None, None
+    if all(name in tags for name in (b"rXYZ", b"gXYZ", b"bXYZ")):
+        colorants = np.array(
+            [struct.unpack_from(">3i", tags[name], 8) for name in (b"rXYZ", b"gXYZ", b"bXYZ")]
+        )
+        xyz = np.vstack([colorants, colorants.sum(axis=0)])
+        primaries = valid_primaries((xyz[:, :2] / xyz.sum(axis=1, keepdims=True)).ravel())
+    names = (b"kTRC",) * 3 if data[16:20] == b"GRAY" else (b"rTRC", b"gTRC", b"bTRC") if primaries else ()
+    if names and all(name in tags for name in names):
+        curves = np.array([_curve(tags[name]) for name in names])
+    return Profile(primaries or BT709, curves, code_points, description)
+
+
+def _curve(tag: memoryview) -> np.ndarray:
+    x = CURVE_INPUTS
+    if tag[:4] == b"curv":
+        (count,) = struct.unpack_from(">I", tag, 8)
+        table = np.frombuffer(tag, ">u2", count, 12)
+        if count > 1:
+            light = np.interp(x, np.linspace(0, 1, count), table / 65535)
+        else:
+            light = x ** (table[0] / 256 if count else 1)
+    elif tag[:4] == b"para":
+        (kind,) = struct.unpack_from(">H", tag, 8)
+        given = np.frombuffer(tag, ">i4", _PARAMETER_COUNTS[kind], 12) / 65536
+        g, a, b, c, d, e, f = (*given, *(1, 1, 0, 0, 0, 0, 0)[len(given) :])
+        power = np.maximum(a * x + b, 0) ** g
+        light = power + c if kind < 3 else np.where(x >= d, power + e, c * x + f)
+    else:
+        raise ValueError("unknown kind of curve")
+    if not np.isfinite(light).all() or light[-1] <= light[0]:
+        raise ValueError("the curve does not rise")
+    return np.asarray(np.clip(light, 0, 1))

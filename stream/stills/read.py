@@ -1,0 +1,116 @@
+"""Reading any picture file as a Still."""
+
+from __future__ import annotations
+
+import stat
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from ...kernels.errors import InputError
+from ..frame import Frame
+from ..output import PathLike
+from .alpha import settle_alpha
+from .formats import input_format
+from .limits import check_size
+from .still import Refusal, Still, Stored, damaged
+
+_MAX_PIXEL_ASPECT = 16
+
+
+def read_still(path: PathLike, *, flatten: bool = False) -> Still:
+    """Read a picture, or raise InputError. With `flatten` it is laid over black and has no alpha."""
+    file = Path(path)
+    try:
+        status = file.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise Refusal("this is not an ordinary file. Give the name of a picture.")
+        file.open("rb").close()
+        if status.st_size == 0:
+            raise damaged("the file is empty")
+        format_name = input_format(file)
+        if format_name is None:
+            raise Refusal("this is not a picture in a known format. Export it as EXR, TIFF, PNG or JPEG.")
+        stored = _read_stored(file, format_name)
+        settle_alpha(stored, flatten)
+        return _finish(stored, format_name)
+    except Refusal as refusal:
+        raise InputError(f"{path}: {_printable(str(refusal))}") from refusal
+    except UnicodeDecodeError as error:  # From the decoders' bindings.
+        raise InputError(f"{path}: {damaged('a name in its header is not text')}") from error
+    except MemoryError as error:
+        raise InputError(
+            f"{path}: the picture is too large for the memory here, or its header is damaged."
+        ) from error
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read: {error.strerror or error}. Check the name and permissions."
+        ) from error
+
+
+def resize_plane(plane: np.ndarray, width: int, height: int) -> np.ndarray:
+    """With a tent filter, which cannot ring around a bright light."""
+    if plane.shape == (height, width):
+        return plane
+    finite = np.nan_to_num(plane.astype(np.float32), copy=False, posinf=65504, neginf=0)
+    resized = np.array(Image.fromarray(finite).resize((width, height), Image.Resampling.BILINEAR))
+    return resized if plane.dtype.kind == "f" else np.rint(resized).astype(plane.dtype)
+
+
+def _read_stored(path: Path, format_name: str) -> Stored:
+    """Each reader is imported on demand, with the library behind it."""
+    if format_name == "exr":
+        from .exr import read_exr
+
+        return read_exr(path)
+    if format_name == "hdr":
+        from .radiance import read_radiance
+
+        return read_radiance(path)
+    if format_name in ("jpeg", "webp"):
+        from .photo import read_photo
+
+        return read_photo(path, format_name)
+    if format_name in ("heif", "avif"):
+        from .heif import read_avif, read_heif
+
+        return read_heif(path) if format_name == "heif" else read_avif(path)
+    if format_name == "raw":
+        from .raw import read_raw
+
+        return read_raw(path)
+    from .raster import read_png, read_raster, read_tiff
+
+    return {"png": read_png, "tiff": read_tiff}.get(format_name, read_raster)(path)
+
+
+def _finish(stored: Stored, format_name: str) -> Still:
+    height, width = stored.channels[0].shape
+    aspect = stored.pixel_aspect
+    if 1 / _MAX_PIXEL_ASPECT <= aspect <= _MAX_PIXEL_ASPECT and abs(aspect - 1) > 0.01:
+        # Stretching, where squeezing would lose detail.
+        width, height = round(width * max(aspect, 1)), round(height / min(aspect, 1))
+        check_size(width, height)
+        stored.notes.append(f"Its pixels are not square, so it was stretched to {width}×{height}.")
+
+    def upright(plane: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(_orient(resize_plane(plane, width, height), stored.orientation))
+
+    planes = [upright(channel) for channel in stored.channels]
+    red, green, blue = planes * (3 // len(planes))
+    frame = Frame((red, green, blue), stored.colour, stored.bit_depth or 8 * red.itemsize)
+    alpha = None if stored.alpha is None else upright(stored.alpha)
+    notes = tuple(map(_printable, stored.notes))
+    return Still(frame, alpha, stored.metadata, notes, stored.origins, format_name)
+
+
+def _orient(plane: np.ndarray, orientation: int) -> np.ndarray:
+    if orientation in (5, 6, 7, 8):
+        plane = plane.T
+    return plane[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+def _printable(text: str) -> str:
+    """Messages quote names from the file, which must not steer a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)

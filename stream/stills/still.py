@@ -1,0 +1,65 @@
+"""A picture ready for the tone mapper, and a picture as its file stores it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..colour import Colour
+from ..frame import Frame
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a picture says about how it was taken. Unknown values are None."""
+
+    exif: bytes | None = None  # A TIFF block, free of whatever described the old pixels.
+    exposure_s: float | None = None
+    f_number: float | None = None
+    iso: float | None = None
+
+
+@dataclass(frozen=True)
+class Still:
+    """An upright picture with square pixels, cut or padded to its display window.
+
+    The frame is RGB, except for AVIF above 8 bits, which stays 4:4:4 Y'CbCr.
+    """
+
+    frame: Frame
+    alpha: np.ndarray | None = None  # Straight: uint8, uint16, or float32 from 0 to 1.
+    metadata: Metadata = Metadata()
+    notes: tuple[str, ...] = ()
+    # Where "transfer", "primaries", "matrix" and "range" came from.
+    origins: dict[str, str] = field(default_factory=dict)
+    format: str = ""
+
+
+@dataclass
+class Stored:
+    """What a format's reader returns. The arrays may be views with any strides."""
+
+    channels: list[np.ndarray]  # One grey channel, or three.
+    colour: Colour
+    origins: dict[str, str]
+    alpha: np.ndarray | None = None
+    alpha_is_associated: bool = False
+    bit_depth: int | None = None  # Only where the codes do not fill their type.
+    orientation: int = 1  # As in EXIF.
+    pixel_aspect: float = 1.0  # A pixel's width over its height.
+    metadata: Metadata = field(default_factory=Metadata)
+    notes: list[str] = field(default_factory=list)
+
+
+class Refusal(Exception):
+    """A reader's cause and remedy for not reading a file; `read_still` adds the file's name."""
+
+
+def damaged(cause: object) -> Refusal:
+    return Refusal(f"the picture is damaged or cut off ({cause}). Copy or export it again.")
+
+
+def origins_from(source: str) -> dict[str, str]:
+    """For an RGB picture whose transfer and primaries have one source."""
+    return {"transfer": source, "primaries": source, "matrix": "format", "range": "format"}

@@ -1,0 +1,124 @@
+"""Writing a frame as a picture file, or as the bytes of one."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ...kernels.errors import OutputError, UsageError
+from ..colour import BT709
+from ..frame import Frame
+from ..output import PathLike, cannot_write, whole_file
+from .alpha import as_codes, multiply
+from .encode import write_lossy, write_png, write_tiff
+from .exif import exif_for_output
+from .formats import OUTPUT_FORMATS, output_bit_depth, still_format
+from .read import resize_plane
+from .still import Still
+
+DEFAULT_QUALITY = 92
+
+
+def write_still(
+    path: PathLike,
+    frame: Frame,
+    like: Still | None = None,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    quality: int = DEFAULT_QUALITY,
+    bit_depth: int | None = None,
+) -> None:
+    """Write sRGB codes as PNG, JPEG, TIFF or WebP, or linear light as EXR, Radiance or PFM.
+
+    `like` gives the alpha and EXIF. Codes keep their depth where they can; `bit_depth=16` makes an EXR half.
+    """
+    format_name = _checked_format(path, format, frame, quality)
+    with whole_file(path, overwrite) as partial:
+        if OUTPUT_FORMATS[format_name].is_linear:
+            _write_linear(partial, frame, like, format_name, bit_depth)
+        else:
+            with partial.open("wb") as file:
+                _write_srgb(file, frame, like, format_name, quality, bit_depth)
+
+
+def encode_still(
+    frame: Frame,
+    format: str = "png",
+    like: Still | None = None,
+    *,
+    quality: int = DEFAULT_QUALITY,
+    bit_depth: int | None = None,
+) -> bytes:
+    """The bytes that `write_still` would write."""
+    format_name = _checked_format("the picture", format, frame, quality)
+    if not OUTPUT_FORMATS[format_name].is_linear:
+        encoded = io.BytesIO()
+        _write_srgb(encoded, frame, like, format_name, quality, bit_depth)
+        return encoded.getvalue()
+    try:
+        with tempfile.TemporaryDirectory(prefix="tonestream-") as folder:
+            path = Path(folder, f"picture.{format_name}")
+            _write_linear(path, frame, like, format_name, bit_depth)
+            return path.read_bytes()
+    except OSError as error:
+        raise cannot_write(tempfile.gettempdir(), error) from error
+
+
+def _checked_format(path: PathLike, requested: str | None, frame: Frame, quality: int) -> str:
+    name = still_format(path, requested)
+    if name is None:
+        raise UsageError(f"{path}: unknown picture format. Use one of: {', '.join(OUTPUT_FORMATS)}.")
+    if not 1 <= quality <= 100:
+        raise UsageError(f"quality must be from 1 to 100, not {quality}.")
+    format, colour = OUTPUT_FORMATS[name], frame.colour
+    is_srgb = colour.transfer == "srgb" and colour.primaries == BT709 and frame.bit_depth in (8, 16)
+    fits = colour.transfer == "linear" if format.is_linear else is_srgb
+    if not (fits and colour.matrix == "rgb" and colour.full_range):
+        holds, others = (
+            ("linear light", "PNG, JPEG, TIFF or WebP") if format.is_linear else ("sRGB", "EXR, HDR or PFM")
+        )
+        raise UsageError(f"{path}: {name.upper()} is written only from {holds}. Choose {others}.")
+    if max(frame.width, frame.height) > format.max_side_px:
+        raise OutputError(
+            f"{path}: {name.upper()} holds at most {format.max_side_px:,} pixels a side. Choose PNG."
+        )
+    return name
+
+
+def _alpha_for(frame: Frame, like: Still | None) -> np.ndarray | None:
+    return None if like is None or like.alpha is None else resize_plane(like.alpha, frame.width, frame.height)
+
+
+def _write_linear(
+    path: Path, frame: Frame, like: Still | None, format_name: str, bit_depth: int | None
+) -> None:
+    from .encode_linear import write_linear
+
+    write_linear(path, frame, _alpha_for(frame, like), format_name, output_bit_depth(format_name, bit_depth))
+
+
+def _write_srgb(
+    file: BinaryIO, frame: Frame, like: Still | None, format_name: str, quality: int, bit_depth: int | None
+) -> None:
+    format = OUTPUT_FORMATS[format_name]
+    depth = output_bit_depth(format_name, bit_depth or min(frame.bit_depth, max(format.bit_depths)))
+    dtype = np.dtype(f"uint{depth}")
+    planes = [as_codes(plane, dtype) for plane in frame.planes]
+    if (alpha := _alpha_for(frame, like)) is not None:
+        planes = (
+            [*planes, as_codes(alpha, dtype)]
+            if format.has_alpha
+            else [multiply(plane, alpha) for plane in planes]
+        )
+    exif = exif_for_output(like.metadata.exif if like else None, frame.width, frame.height)
+    if format_name == "png":
+        write_png(file, planes, exif)
+    elif format_name == "tiff":
+        write_tiff(file, planes, exif)
+    else:
+        write_lossy(file, planes, exif, format_name, quality)
