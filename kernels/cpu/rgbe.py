@@ -18,7 +18,7 @@ def _unpack_planar_runs(data: np.ndarray, position: int, line: np.ndarray) -> in
         while x < width:
             if position + 1 >= data.size:
                 return _DAMAGED
-            code = np.int64(data[position])
+            code = int(np.int64(data[position]))
             is_run = code > 128
             count = code - 128 if is_run else code
             stored = 1 if is_run else count
@@ -41,7 +41,7 @@ def _unpack_pixel_runs(data: np.ndarray, position: int, line: np.ndarray) -> int
         if position + 4 > data.size:
             return _DAMAGED
         if data[position] == 1 and data[position + 1] == 1 and data[position + 2] == 1:
-            count = np.int64(data[position + 3]) << shift
+            count = int(np.int64(data[position + 3])) << shift
             if shift > 16 or x + count > width:
                 return _DAMAGED
             last = x - 1 if x else width - 1  # A run may carry on from the line before.

@@ -77,7 +77,7 @@ def _unpremultiply(stored: Stored, alpha: np.ndarray) -> None:
             peak = as_fraction(np.fmax.reduce(bands))
             room = np.fmin(ceiling * cover / np.fmax(peak, 0), 1) if is_float else 1
             gain = np.where(cover > 1e-9, np.fmax(room * room / cover, 1), 1)
-            glowing += np.count_nonzero((cover == 0) & (peak > 0.02))
+            glowing += int(np.count_nonzero((cover == 0) & (peak > 0.02)))
             for band in bands:
                 band[:] = band * gain if is_float else np.minimum(band * gain + 0.5, np.iinfo(band.dtype).max)
     if glowing > _VISIBLE_GLOW_SHARE * alpha.size:

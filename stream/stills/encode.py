@@ -10,7 +10,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import numpy as np
 from PIL import Image
@@ -116,11 +116,11 @@ def _band_rows(planes: Sequence[np.ndarray]) -> int:
     return max(1, _BAND_BYTES // (len(planes) * int(planes[0][0].nbytes)))
 
 
-def _bands(planes: Sequence[np.ndarray], byte_order: str) -> Iterator[np.ndarray]:
+def _bands(planes: Sequence[np.ndarray], byte_order: Literal["<", ">"]) -> Iterator[np.ndarray]:
     rows = _band_rows(planes)
     for top in range(0, len(planes[0]), rows):
         band = np.stack([plane[top : top + rows] for plane in planes], axis=2)
-        yield band.astype(band.dtype.newbyteorder(byte_order), copy=False)  # type: ignore[call-overload]
+        yield band.astype(band.dtype.newbyteorder(byte_order), copy=False)
 
 
 @cache

@@ -46,7 +46,7 @@ def read_directories(load: Callable[[Image.Exif], None]) -> tuple[Metadata, int]
             for tag in (Base.ExposureTime, Base.FNumber, Base.ISOSpeedRatings):  # TIFF/EP keeps them here.
                 if tag in exif:
                     photo.setdefault(tag, exif[tag])
-            main = {tag: exif[tag] for tag in _KEPT_MAIN_TAGS if tag in exif}
+            main: dict[int, Any] = {tag: exif[tag] for tag in _KEPT_MAIN_TAGS if tag in exif}
             return _metadata(main, photo, exif.get_ifd(IFD.GPSInfo)), orientation
         except Exception:  # Pillow raises many types on malformed directories.
             return Metadata(), orientation
@@ -74,9 +74,13 @@ def exif_for_output(block: bytes | None, width: int, height: int) -> Image.Exif:
     if not block:
         return carried
     carried.load(block)
-    main = {tag: carried[tag] for tag in _KEPT_MAIN_TAGS if tag in carried}
-    pixels = {Base.ColorSpace: _SRGB_COLOUR_SPACE, Base.ExifImageWidth: width, Base.ExifImageHeight: height}
-    photo = {Base.ExifVersion: b"0232", **carried.get_ifd(IFD.Exif), **pixels}
+    main: dict[int, Any] = {tag: carried[tag] for tag in _KEPT_MAIN_TAGS if tag in carried}
+    pixels: dict[int, int] = {
+        Base.ColorSpace: _SRGB_COLOUR_SPACE,
+        Base.ExifImageWidth: width,
+        Base.ExifImageHeight: height,
+    }
+    photo: dict[Any, Any] = {Base.ExifVersion: b"0232", **carried.get_ifd(IFD.Exif), **pixels}
     return _assemble({**main, Base.Orientation: 1}, photo, carried.get_ifd(IFD.GPSInfo))
 
 

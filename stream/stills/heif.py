@@ -25,7 +25,7 @@ def read_heif(path: Path) -> Stored:
     """libheif joins the tiles and applies crop, rotation and mirroring, which outrank EXIF's orientation."""
     try:
         container = pillow_heif.open_heif(path.read_bytes(), convert_hdr_to_8bit=False)
-        check_size(*container.size, path.stat().st_size)
+        check_size(container.size[0], container.size[1], path.stat().st_size)
         pixels = np.asarray(container)
     except PILLOW_ERRORS as error:
         raise damaged(str(error).strip()) from error
@@ -74,7 +74,7 @@ def _decode_deep_avif(path: Path, width: int, height: int, info: dict[str, Any])
     import av
 
     try:
-        with path.open("rb") as file, av.open(file, format="mov") as container:
+        with path.open("rb") as file, av.open(file, "r", format="mov") as container:
             streams = [stream for stream in container.streams.video if stream.codec_context]
             tiles = [stream for stream in streams if stream.disposition & av.stream.Disposition.dependent]
             whole = [stream for stream in streams if (stream.width, stream.height) == (width, height)]

@@ -69,7 +69,7 @@ def _curve(tag: memoryview) -> np.ndarray:
     elif tag[:4] == b"para":
         (kind,) = struct.unpack_from(">H", tag, 8)
         given = np.frombuffer(tag, ">i4", _PARAMETER_COUNTS[kind], 12) / 65536
-        g, a, b, c, d, e, f = (*given, *(1, 1, 0, 0, 0, 0, 0)[len(given) :])
+        g, a, b, c, d, e, f = given.tolist() + [1, 1, 0, 0, 0, 0, 0][len(given) :]
         power = np.maximum(a * x + b, 0) ** g
         light = power + c if kind < 3 else np.where(x >= d, power + e, c * x + f)
     else:

@@ -23,7 +23,7 @@ _GAIN_MAP_MARKS = (b"hdr-gain-map", b"urn:iso:std:iso:ts:21496", b"aux:hdrgainma
 _PILLOW_NAMES = {"jpeg": "Jpeg", "webp": "WebP", "tiff": "Tiff", "avif": "Avif"}
 # Huffman coding spends at least one bit on each block of 8×8.
 _MAX_JPEG_PIXELS_PER_BYTE = 512
-PILLOW_ERRORS = (OSError, SyntaxError, ValueError, EOFError, RuntimeError)
+PILLOW_ERRORS = (OSError, SyntaxError, ValueError, EOFError, RuntimeError, Image.DecompressionBombError)
 
 
 def open_with_pillow(path: Path, format_name: str) -> Image.Image:
@@ -35,7 +35,7 @@ def open_with_pillow(path: Path, format_name: str) -> Image.Image:
         raise damaged(error) from error
     file_bytes = path.stat().st_size
     try:
-        check_size(*image.size, file_bytes)
+        check_size(image.width, image.height, file_bytes)
         if format_name == "jpeg" and image.width * image.height > _MAX_JPEG_PIXELS_PER_BYTE * file_bytes:
             raise too_small_for(image.width, image.height, file_bytes)
     except BaseException:

@@ -1,0 +1,132 @@
+"""One picture through the stages that video takes: a stream of one frame."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.errors import InputError, UsageError
+from ..colour import REFERENCE_WHITE_NITS, SRGB, Colour
+from ..frame import MAX_PIXELS, Frame
+from ..mapper import FrameMapper, linear_light, with_overrides
+from ..options import Options
+from ..output import PathLike, cannot_write, check_output
+from ..report import Observer, Report
+from .alpha import as_fraction
+from .formats import OUTPUT_FORMATS, output_bit_depth, still_format
+from .read import read_still, resize_plane
+from .still import Still
+from .write import DEFAULT_QUALITY, encode_still, write_still
+
+_DISPLAY_LIGHT = Colour("linear", nits_per_unit=REFERENCE_WHITE_NITS)
+
+
+def convert_still(
+    source: PathLike, target: PathLike, options: Options | None = None, observer: Observer | None = None
+) -> Report:
+    """Tone-map a picture to a file, to standard output (`-`), or with the format `null` to nowhere."""
+    started = time.perf_counter()
+    options = options or Options()
+    report = Report(input=os.fspath(source), output=os.fspath(target), observer=observer or Observer())
+    is_discarded, is_piped = options.format == "null", target == "-"
+    format_name = "png" if is_discarded else _choose_format(target, options)
+    format, bit_depth = OUTPUT_FORMATS[format_name], output_bit_depth(format_name, options.bit_depth)
+    if not is_discarded and not is_piped:
+        check_output(target, options.overwrite, [source])
+    try:
+        with FrameMapper(options, report, still=True) as mapper:
+            report.observer.begin(1)
+            with report.timing("decode"):
+                still = load_still(source, options, report, flatten=not format.has_alpha)
+            mapped = (
+                _display_light(mapper, still.frame)
+                if format.is_linear
+                else mapper(still.frame, SRGB, bit_depth)
+            )
+        still = replace(still, frame=mapped)  # Frees the source's pixels.
+        quality = options.quality or DEFAULT_QUALITY
+        with report.timing("encode"):
+            if is_piped and not is_discarded:
+                _write_to_pipe(encode_still(mapped, format_name, still, quality=quality, bit_depth=bit_depth))
+            elif not is_discarded:
+                write_still(
+                    target,
+                    mapped,
+                    still,
+                    format=format_name,
+                    overwrite=options.overwrite,
+                    quality=quality,
+                    bit_depth=bit_depth,
+                )
+    except MemoryError as error:
+        raise InputError(
+            f"{source}: there is not enough memory for this picture. Pass a smaller --size."
+        ) from error
+    report.observer.advance()
+    report.seconds = time.perf_counter() - started
+    return report
+
+
+def load_still(source: PathLike, options: Options, report: Report, *, flatten: bool = False) -> Still:
+    """Read a picture with the user's colour overrides and size applied; its notes become warnings."""
+    still = read_still(source, flatten=flatten)
+    for note in still.notes:
+        report.warn(note)
+    frame = still.frame
+    colour = with_overrides(frame.colour, options)
+    if frame.colour.matrix == "rgb" != colour.matrix:
+        report.warn("--matrix was ignored, since the picture is RGB.")
+        colour = replace(colour, matrix="rgb")
+    overridden = {name: f"--{name}" for name in still.origins if getattr(options, name)}
+    still = replace(still, frame=replace(frame, colour=colour), origins=still.origins | overridden)
+    width, height = options.output_size(frame.width, frame.height)
+    if width * height > MAX_PIXELS:
+        raise UsageError(f"--size {width}x{height} is above the limit of {MAX_PIXELS // 10**6} megapixels.")
+    return still if (width, height) == (frame.width, frame.height) else _resize(still, width, height)
+
+
+def _display_light(mapper: FrameMapper, frame: Frame) -> Frame:
+    """The mapped picture as linear light, where 1 is SDR white."""
+    if mapper.options.hdr_peak_nits:
+        return mapper(frame, _DISPLAY_LIGHT, 32)
+    return Frame.from_rgb(linear_light(mapper(frame, SRGB, 32)) / REFERENCE_WHITE_NITS, _DISPLAY_LIGHT)
+
+
+def _resize(still: Still, width: int, height: int) -> Still:
+    if still.alpha is None:
+        red, green, blue = (resize_plane(plane, width, height) for plane in still.frame.planes)
+        return replace(still, frame=replace(still.frame, planes=(red, green, blue)))
+    # Weighting by alpha keeps the colour of hidden pixels out of the edges.
+    weight = as_fraction(still.alpha) + np.float32(1e-4)
+    total = resize_plane(weight, width, height)
+    planes = []
+    for plane in still.frame.planes:
+        with np.errstate(all="ignore"):
+            mean = resize_plane(plane * weight, width, height) / total
+        planes.append(mean if plane.dtype.kind == "f" else np.rint(mean).astype(plane.dtype))
+    frame = replace(still.frame, planes=(planes[0], planes[1], planes[2]))
+    return replace(still, frame=frame, alpha=resize_plane(still.alpha, width, height))
+
+
+def _choose_format(target: PathLike, options: Options) -> str:
+    name = still_format(target, options.format or ("png" if target == "-" else None))
+    if name is None:
+        asked = f"--format {options.format}" if options.format else f"{target}: this name"
+        raise UsageError(
+            f"{asked} is no picture format that can be written. Use one of: {', '.join(OUTPUT_FORMATS)}."
+        )
+    if options.hdr_peak_nits and not OUTPUT_FORMATS[name].is_linear:
+        raise UsageError(f"{target}: {name.upper()} is written as sRGB. For HDR, write EXR or a video.")
+    return name
+
+
+def _write_to_pipe(data: bytes) -> None:
+    try:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        raise cannot_write("standard output", error) from error
