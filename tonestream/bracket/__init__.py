@@ -1,0 +1,1 @@
+"""Bracketed exposures to one radiance map (Debevec and Malik 1997)."""

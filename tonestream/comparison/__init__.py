@@ -1,0 +1,1 @@
+"""Every operator on one input, as a self-contained page."""
