@@ -11,6 +11,7 @@ Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 LINEAR, POWER, SRGB, PQ, HLG = range(5)
 
 # Columns of a Dolby Vision reshaping table, which has a row for each piece, in rising order.
+# A piece applies above its start, so each component's first one starts below zero.
 PIECE_COMPONENT, PIECE_START, PIECE_IS_MMR, PIECE_COEFFICIENTS = range(4)
 PIECE_COLUMNS = PIECE_COEFFICIENTS + 22
 
@@ -98,4 +99,6 @@ def nits_to_pq(nits: np.ndarray | float) -> np.ndarray:
 
 def pq_to_nits(signal: np.ndarray | float) -> np.ndarray:
     root = np.asarray(signal) ** (1 / _PQ_M2)
-    return np.asarray(PQ_PEAK_NITS * (np.maximum(root - _PQ_C1, 0) / (_PQ_C2 - _PQ_C3 * root)) ** (1 / _PQ_M1))
+    return np.asarray(
+        PQ_PEAK_NITS * (np.maximum(root - _PQ_C1, 0) / (_PQ_C2 - _PQ_C3 * root)) ** (1 / _PQ_M1)
+    )

@@ -27,7 +27,9 @@ class Att(GlobalOperator):
     colour: str = parameter(
         "ratio", "Map luminance and keep colour ratios, or map each channel", choices=("ratio", "channel")
     )
-    ratio_exponent: float = parameter(0.45, "s of the ratio mode; 0.42 keeps chromaticity, the paper has 0.67", 0.1, 1)
+    ratio_exponent: float = parameter(
+        0.45, "s of the ratio mode; 0.42 keeps chromaticity, the paper has 0.67", 0.1, 1
+    )
 
     def curve(self, scene: Scene) -> np.ndarray:
         low, high = scene.histogram.range()
@@ -44,4 +46,6 @@ class Att(GlobalOperator):
     def analyse(self, scene: Scene) -> Mapping:
         # Eq. 8 raises ratios of display codes; the kernels work on display light.
         chroma_power = self.ratio_exponent * _DISPLAY_GAMMA
-        return replace(super().analyse(scene), chroma_power=chroma_power, per_channel=self.colour == "channel")
+        return replace(
+            super().analyse(scene), chroma_power=chroma_power, per_channel=self.colour == "channel"
+        )

@@ -18,7 +18,9 @@ _MIN_CELLS = 4
 class Change:
     shift_cells: tuple[float, float] = (0.0, 0.0)
     exposure_stops: float = 0.0  # The change that the whole picture shares.
-    mismatch: float = 0.0  # Of the edges after alignment: 0 is the same picture, 0.7 and more an unrelated one.
+    mismatch: float = (
+        0.0  # Of the edges after alignment: 0 is the same picture, 0.7 and more an unrelated one.
+    )
     changed_share: float = 0.0  # Of the cells, once motion and exposure are allowed for.
 
 

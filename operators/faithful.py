@@ -23,10 +23,18 @@ class Faithful(GlobalOperator):
     adapts_to_exposure = False
 
     white_nits: float = parameter(
-        REFERENCE_WHITE_NITS, "Luminance that would be display white without the roll-off", 50, 1000, unit="nits"
+        REFERENCE_WHITE_NITS,
+        "Luminance that would be display white without the roll-off",
+        50,
+        1000,
+        unit="nits",
     )
-    peak_nits: float = parameter(0.0, "Luminance shown as display white; 0 measures it", 0, PQ_PEAK_NITS, unit="nits")
-    shoulder: float = parameter(0.5, "How far the roll-off reaches down, for each unit that it removes", 0.1, 2)
+    peak_nits: float = parameter(
+        0.0, "Luminance shown as display white; 0 measures it", 0, PQ_PEAK_NITS, unit="nits"
+    )
+    shoulder: float = parameter(
+        0.5, "How far the roll-off reaches down, for each unit that it removes", 0.1, 2
+    )
 
     def curve(self, scene: Scene) -> np.ndarray:
         peak_nits = self.peak_nits or 2 ** scene.histogram.percentile(HIGH_PERCENT)

@@ -12,7 +12,16 @@ from ..kernels.errors import UsageError
 Value = bool | int | float | str
 Default = TypeVar("Default", bool, int, float, str)
 
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_TRUTH = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +42,9 @@ class Parameter:
             return "true or false"
         if self.choices:
             return " or ".join(self.choices)
-        kind = "an odd number" if self.odd else "a whole number" if isinstance(self.default, int) else "a number"
+        kind = (
+            "an odd number" if self.odd else "a whole number" if isinstance(self.default, int) else "a number"
+        )
         return f"{kind} from {self.low:g} to {self.high:g}"
 
     def parse(self, name: str, given: object) -> Value:

@@ -27,7 +27,9 @@ GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "att", "none"
 def operator_class(name: str) -> type[Operator]:
     location = OPERATORS.get(name) or SPECIAL_OPERATORS.get(name)
     if location is None:
-        raise UsageError(f"Unknown operator {name!r}. Choose from auto, {', '.join(OPERATORS)}, {SDR_DEFAULT}.")
+        raise UsageError(
+            f"Unknown operator {name!r}. Choose from auto, {', '.join(OPERATORS)}, {SDR_DEFAULT}."
+        )
     module, class_name = location.split(".")
     found: type[Operator] = getattr(import_module(f".{module}", __package__), class_name)
     return found

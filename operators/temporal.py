@@ -59,10 +59,19 @@ class SceneTracker:
         self._opening = True
 
     def observe(
-        self, frame: LoadedFrame, size: tuple[int, int], time_s: float, display: Transfer, *, calibrated: bool, adapts_to_exposure: bool
+        self,
+        frame: LoadedFrame,
+        size: tuple[int, int],
+        time_s: float,
+        display: Transfer,
+        *,
+        calibrated: bool,
+        adapts_to_exposure: bool,
     ) -> Scene:
         width, height = size
-        step_px = max(round(math.sqrt(width * height / (_STILL_SAMPLES if self._still else _VIDEO_SAMPLES))), 1)
+        step_px = max(
+            round(math.sqrt(width * height / (_STILL_SAMPLES if self._still else _VIDEO_SAMPLES))), 1
+        )
         black = BLACK_LOG_NITS if calibrated else _SCENE_LIGHT_ZERO
         samples = frame.log_luminance(step_px, False, black)
         elapsed_s, self._time_s = time_s - self._time_s, time_s
@@ -83,7 +92,9 @@ class SceneTracker:
             self._area, self._anchor_stops = area, anchor_stops
         else:
             self._area = self._area.union(area) if top > black + 1 else self._area
-            self._pending_stops = (self._pending_stops + change.exposure_stops) * math.exp(-elapsed_s / EXPOSURE_S)
+            self._pending_stops = (self._pending_stops + change.exposure_stops) * math.exp(
+                -elapsed_s / EXPOSURE_S
+            )
         samples = self._hold_highlights(samples, top, change.exposure_stops, elapsed_s)
 
         pending_stops = self._pending_stops if adapts_to_exposure else 0.0
@@ -150,10 +161,15 @@ class SceneTracker:
         self._opening = self._opening or was_dark
         return change
 
-    def _hold_highlights(self, samples: np.ndarray, top: float, exposure_stops: float, elapsed_s: float) -> np.ndarray:
+    def _hold_highlights(
+        self, samples: np.ndarray, top: float, exposure_stops: float, elapsed_s: float
+    ) -> np.ndarray:
         """Keep the last frame's samples where a small area has jumped to, or from, above all the rest."""
         if self._steady is not None:
-            steady, steady_top = self._steady[0] + np.float32(exposure_stops), self._steady[1] + exposure_stops
+            steady, steady_top = (
+                self._steady[0] + np.float32(exposure_stops),
+                self._steady[1] + exposure_stops,
+            )
             jumped = (samples > steady_top + 1) | (steady > top + 1)
             jumped &= np.abs(samples - steady) > 1
             share = np.count_nonzero(jumped) / jumped.size
@@ -182,4 +198,6 @@ def _area_px(area: Area, shape: tuple[int, ...], step_px: int, size: tuple[int, 
         start_px = min(first * step_px + step_px // 2, length_px - 1) if first else 0
         return start_px, length_px if stop == count else (stop - 1) * step_px + step_px // 2 + 1
 
-    return Area(*span(area.top, area.bottom, shape[0], size[1]), *span(area.left, area.right, shape[1], size[0]))
+    return Area(
+        *span(area.top, area.bottom, shape[0], size[1]), *span(area.left, area.right, shape[1], size[0])
+    )

@@ -23,4 +23,6 @@ class Unchanged(Operator):
         # The table ends at white, so that interpolation does not round off the corner there.
         light = NITS / NITS[-1]
         stops_to_white = float(np.log2(REFERENCE_WHITE_NITS)) - LOG_MAX
-        return Mapping(Table(scene.display.to_signal(light), LOG_MIN + stops_to_white, LOG_MAX + stops_to_white))
+        return Mapping(
+            Table(scene.display.to_signal(light), LOG_MIN + stops_to_white, LOG_MAX + stops_to_white)
+        )

@@ -74,7 +74,9 @@ class FrameMapper:
         self.report.backend = self.backend.name
         self._given_operator = operator
         self._operator: Operator | None = None
-        self._tracker = SceneTracker(self.backend, self.report.warn, temporal=self.options.temporal, still=still)
+        self._tracker = SceneTracker(
+            self.backend, self.report.warn, temporal=self.options.temporal, still=still
+        )
         self._announced_compiling = False
         # The last frame's, for previews and reports.
         self.scene: Scene | None = None
@@ -144,9 +146,13 @@ class FrameMapper:
             adapts_to_exposure=operator.adapts_to_exposure,
         )
         mapping = operator.analyse(scene)
-        light = _expose(display.to_light(mapping.tone.values), self.options.exposure + self._tracker.exposure_stops)
+        light = _expose(
+            display.to_light(mapping.tone.values), self.options.exposure + self._tracker.exposure_stops
+        )
         self.scene = scene
-        self.rendering = Rendering(mapping, replace(mapping.tone, values=light), scene.gain_stops, scene.source_black)
+        self.rendering = Rendering(
+            mapping, replace(mapping.tone, values=light), scene.gain_stops, scene.source_black
+        )
         return scene, operator, self.rendering
 
     def _choose_operator(self, colour: Colour) -> Operator:
@@ -156,10 +162,14 @@ class FrameMapper:
         name = default_operator(colour) if is_auto else self.options.operator
         if operator is None or (operator is self._operator and operator.name != name):
             # Settings were meant for the operator that the stream began with.
-            operator = self._operator = registry.make_operator(name, {} if operator else self.options.settings)
+            operator = self._operator = registry.make_operator(
+                name, {} if operator else self.options.settings
+            )
             self._tracker.history.clear()
             if is_auto and colour.is_sdr:
-                self.report.warn("The input is SDR already, so its look is unchanged. Name an --operator to change it.")
+                self.report.warn(
+                    "The input is SDR already, so its look is unchanged. Name an --operator to change it."
+                )
         if self.report.operator in ("", registry.SDR_DEFAULT) or not is_auto:
             self.report.operator = operator.name
         return operator

@@ -20,8 +20,20 @@ RANGES = ("limited", "full")
 # FFmpeg's names for the same things, and others that people type.
 _ALIASES = {
     "transfer": {"smpte2084": "pq", "st2084": "pq", "arib-std-b67": "hlg", "sdr": "bt709", "bt1886": "bt709"},
-    "primaries": {"smpte432": "p3", "display-p3": "p3", "p3-d65": "p3", "smpte431": "dci-p3", "srgb": "bt709"},
-    "matrix": {"bt2020nc": "bt2020", "bt2020ncl": "bt2020", "smpte170m": "bt601", "bt470bg": "bt601", "gbr": "rgb"},
+    "primaries": {
+        "smpte432": "p3",
+        "display-p3": "p3",
+        "p3-d65": "p3",
+        "smpte431": "dci-p3",
+        "srgb": "bt709",
+    },
+    "matrix": {
+        "bt2020nc": "bt2020",
+        "bt2020ncl": "bt2020",
+        "smpte170m": "bt601",
+        "bt470bg": "bt601",
+        "gbr": "rgb",
+    },
     "range": {"tv": "limited", "mpeg": "limited", "pc": "full", "jpeg": "full"},
 }
 
@@ -123,7 +135,9 @@ def parse_seconds(name: str, given: object, positive: bool = False) -> float:
         parts = [math.nan]
     seconds = sum(part * 60**place for place, part in enumerate(reversed(parts[-3:])))
     if len(parts) > 3 or min(parts) < 0 or not seconds < 1e9 or (positive and seconds == 0):
-        raise UsageError(f"--{name} must be a time{' above 0' * positive}, such as 90.5 or 1:30.5, not {given!r}.")
+        raise UsageError(
+            f"--{name} must be a time{' above 0' * positive}, such as 90.5 or 1:30.5, not {given!r}."
+        )
     return seconds
 
 

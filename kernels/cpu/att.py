@@ -25,7 +25,9 @@ _LAST_POINT = len(LOG_NITS) - 1
 
 @subroutine
 def _jnd_count(log_nits: np.float32, scale: np.ndarray) -> np.float32:
-    position = min(max((log_nits - np.float32(LOG_MIN)) * np.float32(STEPS_PER_STOP), 0), np.float32(_LAST_POINT))
+    position = min(
+        max((log_nits - np.float32(LOG_MIN)) * np.float32(STEPS_PER_STOP), 0), np.float32(_LAST_POINT)
+    )
     index = min(int(position), _LAST_POINT - 1)
     return np.float32(scale[index] + np.float32(position - index) * (scale[index + 1] - scale[index]))
 

@@ -15,7 +15,8 @@ from ..signal import PIECE_COLUMNS, Decoding, Encoding, Planes
 from .decode import Source
 from .encode import Target
 from .frame import apply_rows, linear_light_rows, log_luminance_rows
-from .planes import SPAN_PX, Plane, describe_plane
+from .lanes import LANES
+from .planes import Plane, describe_plane
 from .tone import Lookup, Nodes, Tone
 
 # Less work than this is not worth waking a thread for.
@@ -63,7 +64,9 @@ class CpuFrame:
         self._backend = backend
         self._planes = planes  # Keeps alive the memory that `_source` points to.
         self._height, self._width = planes[0].shape
-        lms_to_rgb = np.zeros((0, 4)) if decoding.lms_to_rgb is None else np.c_[decoding.lms_to_rgb, np.zeros(3)]
+        lms_to_rgb = (
+            np.zeros((0, 4)) if decoding.lms_to_rgb is None else np.c_[decoding.lms_to_rgb, np.zeros(3)]
+        )
         self._source = Source(
             _describe(planes),
             float(decoding.chroma_siting[0]),
@@ -83,7 +86,9 @@ class CpuFrame:
         out = np.empty((-(-self._height // step_px), -(-self._width // step_px)), np.float32)
         arguments = (self._source, int(step_px), bool(average), float(black_log_nits), out)
         pixels = self._width * (self._height if average else len(out))
-        self._backend.in_bands(lambda top, bottom: log_luminance_rows(*arguments, top, bottom), len(out), pixels)
+        self._backend.in_bands(
+            lambda top, bottom: log_luminance_rows(*arguments, top, bottom), len(out), pixels
+        )
         return out
 
     def apply(self, rendering: Rendering, encoding: Encoding, output: Planes) -> None:
@@ -100,7 +105,7 @@ class CpuFrame:
             float(encoding.light_scale),
             _floats(encoding.to_codes),
             float(encoding.max_code),
-            _floats(np.tile(encoding.dither, (1, SPAN_PX // 8))),
+            _floats(np.tile(encoding.dither, (1, LANES // 8))),
         )
         tone = _tone(rendering)
         self._over_rows(lambda top, bottom: apply_rows(self._source, tone, target, top, bottom))
@@ -132,7 +137,9 @@ def _describe(planes: Planes) -> tuple[Plane, Plane, Plane]:
 def _lookup(table: Table | None) -> Lookup:
     if table is None:
         return Lookup(np.zeros(0, np.float32), 0.0, 0.0)
-    return Lookup(_floats(np.append(table.values, table.values[-1])), float(table.first), float(table.steps_per_unit))
+    return Lookup(
+        _floats(np.append(table.values, table.values[-1])), float(table.first), float(table.steps_per_unit)
+    )
 
 
 def _nodes(lattice: Lattice | None, values: np.ndarray | None) -> Nodes:

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..signal import DARKENING_SHARE, POWER, PQ, PQ_CONSTANTS, SRGB
-from .decode import BLUE, GREEN, RED, SPARE
-from .jit import span_loop, subroutine
-from .planes import Plane, transform, write_samples
-from .simd import clamp, exp2, f32, log2, wide_vectors, wide_vectors_distinct_arrays
-from .tone import TONE_ROWS
+from ..signal import DARKENING_SHARE
+from .decode import BLUE, GREEN, RED
+from .formulas import affine, bounded, dot, to_signal
+from .jit import formula, span_loop
+from .lanes import LANES, Lanes, any_greater, evens_and_odds, larger, load, smaller, store
+from .planes import Plane, prefetch, write_lanes
+from .simd import wide_vectors_distinct_arrays
+from .tone import GAIN, TONE_ROWS
 
 _CHROMA_SUMS = TONE_ROWS
 ENCODE_ROWS = TONE_ROWS + 2
-_M1, _M2, _C1, _C2, _C3 = PQ_CONSTANTS
 
 
 class Target(NamedTuple):
@@ -29,96 +30,104 @@ class Target(NamedTuple):
     light_scale: float
     to_codes: np.ndarray
     max_code: float
-    dither: np.ndarray  # Eight rows, each a span long.
+    dither: np.ndarray  # Eight rows, each LANES long.
 
 
 @span_loop
 def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Spans come left to right; with 4:2:0, an even row's span comes just before the odd row's below it."""
-    wide_vectors()
-    red, green, blue = rows[RED], rows[GREEN], rows[BLUE]
-    _fit_gamut(target, count, red, green, blue)
-    for index in range(3):
-        _to_signal(target.transfer, f32(1 / target.gamma), f32(target.light_scale), count, rows[index])
-    transform(target.to_codes, count, red, green, blue)
-    write_samples(target.planes[0], y, x, count, red, target.dither[y % 8], target.max_code)
-    for index in range(1, 3):
-        _write_chroma(target, target.planes[index], y, x, count, rows[index], rows[_CHROMA_SUMS + index - 1], rows[SPARE])
-
-
-@subroutine
-def _squeezed(excess: np.float32, room: np.float32) -> np.float32:
-    """What a rational shoulder takes from an excess, so that the rest never fills the room."""
-    return excess * excess / (room + excess + f32(1e-20))
-
-
-@span_loop
-def _fit_gamut(target: Target, count: int, red: np.ndarray, green: np.ndarray, blue: np.ndarray) -> None:
-    """Move each colour within the plane through it and the grey axis, so its hue stays."""
     wide_vectors_distinct_arrays()
-    matrix, weights = target.to_display, target.luminance_weights
-    dark_knee, bright_knee = f32(target.dark_knee), f32(target.bright_knee)
-    zero, one, tiny = f32(0), f32(1), f32(1e-15)
-    for i in range(count):
-        r = matrix[0, 0] * red[i] + matrix[0, 1] * green[i] + matrix[0, 2] * blue[i]
-        g = matrix[1, 0] * red[i] + matrix[1, 1] * green[i] + matrix[1, 2] * blue[i]
-        b = matrix[2, 0] * red[i] + matrix[2, 1] * green[i] + matrix[2, 2] * blue[i]
-        grey = clamp(weights[0] * r + weights[1] * g + weights[2] * b, zero, one)
-        depth = max(grey - min(r, g, b), tiny)
-        purity = one - _squeezed(max(depth - dark_knee * grey, zero), (one - dark_knee) * grey) / depth
-        height, room = max(purity * (max(r, g, b) - grey), tiny), one - grey
-        over = _squeezed(max(height - bright_knee * room, zero), (one - bright_knee) * room)
-        darkening = f32(DARKENING_SHARE) * grey * over / (grey + height)
-        chroma = purity * (one - (over - darkening) / height)
-        base = grey - darkening - chroma * grey
-        red[i], green[i], blue[i] = base + chroma * r, base + chroma * g, base + chroma * b
+    red, green, blue, gain = rows[RED], rows[GREEN], rows[BLUE], rows[GAIN]
+    matrix, luma, chroma = target.to_display, target.planes[0], target.planes[1]
+    for i in range(0, count, LANES):
+        prefetch(luma, y, x + i)
+        scale, first, second, third = load(gain, i), load(red, i), load(green, i), load(blue, i)
+        r = dot(matrix[0], first, second, third) * scale
+        g = dot(matrix[1], first, second, third) * scale
+        b = dot(matrix[2], first, second, third) * scale
+        r, g, b = _fit_gamut(target.luminance_weights, target.dark_knee, target.bright_knee, r, g, b)
+        store(red, i, r)
+        store(green, i, g)
+        store(blue, i, b)
 
-
-@span_loop
-def _to_signal(transfer: int, exponent: float, light_scale: float, count: int, row: np.ndarray) -> None:
-    wide_vectors_distinct_arrays()
-    if transfer == POWER:
-        for i in range(count):
-            row[i] = exp2(log2(max(row[i], f32(1e-20))) * exponent)
-    elif transfer == SRGB:
-        for i in range(count):
-            x = max(row[i], f32(0))
-            upper = f32(1.055) * exp2(log2(x) * f32(1 / 2.4)) - f32(0.055)
-            row[i] = upper if x > f32(0.0031308) else f32(12.92) * x
-    elif transfer == PQ:
-        for i in range(count):
-            power = exp2(log2(max(row[i] * light_scale, f32(1e-20))) * f32(_M1))
-            row[i] = exp2(log2((f32(_C1) + f32(_C2) * power) / (f32(1) + f32(_C3) * power)) * f32(_M2))
-    else:
-        for i in range(count):
-            row[i] = max(row[i], f32(0)) * light_scale
-
-
-@span_loop
-def _write_chroma(
-    target: Target, plane: Plane, y: int, x: int, count: int, codes: np.ndarray, sums: np.ndarray, out: np.ndarray
-) -> None:
-    """Halved chroma is sited left, between the rows. `sums[0]` carries the last column of the span before."""
-    wide_vectors_distinct_arrays()
-    luma = target.planes[0]
-    if plane.width == luma.width and plane.height == luma.height:
-        write_samples(plane, y, x, count, codes, target.dither[y % 8], target.max_code)
+    subsampled, paired = chroma.width != luma.width, chroma.height != luma.height
+    adds_to_row_above = paired and y % 2 == 1
+    blue_sums, red_sums = rows[_CHROMA_SUMS], rows[_CHROMA_SUMS + 1]
+    exponent, dither = 1 / target.gamma, load(target.dither[y % 8], 0)
+    for i in range(0, count, LANES):
+        r, g, b = to_signal(
+            target.transfer, exponent, target.light_scale, load(red, i), load(green, i), load(blue, i)
+        )
+        first, second, third = affine(target.to_codes, r, g, b)
+        write_lanes(luma, y, x + i, first, dither, target.max_code)
+        if adds_to_row_above:
+            second, third = second + load(blue_sums, LANES + i), third + load(red_sums, LANES + i)
+        store(blue_sums, LANES + i, second)
+        store(red_sums, LANES + i, third)
+    if paired and not adds_to_row_above and y + 1 < luma.height:
         return
-    paired = plane.height != luma.height
-    if paired and y % 2:
-        for i in range(count):
-            sums[i + 1] = f32(0.5) * (sums[i + 1] + codes[i])
-    else:
-        for i in range(count):
-            sums[i + 1] = codes[i]
-        if paired and y + 1 < luma.height:
-            return
+    for index in range(2):
+        _write_chroma(
+            target,
+            target.planes[index + 1],
+            y // 2 if paired else y,
+            x,
+            count,
+            rows[_CHROMA_SUMS + index],
+            0.5 if adds_to_row_above else 1.0,
+            subsampled,
+        )
+
+
+@formula
+def _fit_gamut(
+    weights: np.ndarray, dark_knee: float, bright_knee: float, r: Lanes, g: Lanes, b: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Move each colour within the plane through it and the grey axis, so that its hue stays."""
+    grey = bounded(dot(weights, r, g, b), 0.0, 1.0)
+    lowest, highest = smaller(smaller(r, g), b), larger(larger(r, g), b)
+    # Past each knee a shoulder takes excess² / (room + excess) away, so the room is never quite filled.
+    # Most groups of pixels are inside both knees, and skip the divisions.
+    dark_room = grey * (1 - dark_knee)
+    if any_greater(dark_room, lowest):
+        excess = larger(dark_room - lowest, 0.0)
+        purity = 1.0 - excess * excess / larger((dark_room + excess) * (grey - lowest), 1e-30)
+        base = grey - purity * grey
+        r, g, b, highest = base + purity * r, base + purity * g, base + purity * b, base + purity * highest
+    bright_limit = grey * (1 - bright_knee) + bright_knee
+    if any_greater(highest, bright_limit):
+        excess, height = larger(highest - bright_limit, 0.0), larger(highest - grey, 1e-6)
+        taken = excess * excess / ((excess + (1.000001 - bright_limit)) * larger(highest, 1e-6) * height)
+        darkening = taken * height * grey * DARKENING_SHARE
+        purity = 1.0 - taken * (highest - grey * DARKENING_SHARE)
+        base = grey - darkening - purity * grey
+        r, g, b = base + purity * r, base + purity * g, base + purity * b
+    return r, g, b
+
+
+@formula
+def _write_chroma(
+    target: Target,
+    plane: Plane,
+    y: int,
+    x: int,
+    count: int,
+    sums: np.ndarray,
+    weight: float,
+    subsampled: bool,
+) -> None:
+    """Halved chroma is sited left. The span starts at `sums[LANES]`, after the last column of the span before."""
+    dither = load(target.dither[y % 8], 0)
+    if not subsampled:
+        for i in range(0, count, LANES):
+            write_lanes(plane, y, x + i, load(sums, LANES + i) * weight, dither, target.max_code)
+        return
     if x == 0:
-        sums[0] = sums[1]
-    sums[count + 1] = sums[count]
-    half = (count + 1) // 2
-    for i in range(half):
-        out[i] = f32(0.25) * (sums[2 * i] + sums[2 * i + 2]) + f32(0.5) * sums[2 * i + 1]
-    sums[0] = sums[count]
-    row = y // 2 if paired else y
-    write_samples(plane, row, x // 2, half, out, target.dither[row % 8], target.max_code)
+        sums[LANES - 1] = sums[LANES]
+    sums[LANES + count] = sums[LANES + count - 1]
+    for i in range(0, count, 2 * LANES):
+        centre, right = evens_and_odds(load(sums, LANES + i), load(sums, 2 * LANES + i))
+        left, _ = evens_and_odds(load(sums, LANES + i - 1), load(sums, 2 * LANES + i - 1))
+        codes = (centre * 2.0 + left + right) * (weight / 4)
+        write_lanes(plane, y, (x + i) // 2, codes, dither, target.max_code)
+    sums[LANES - 1] = sums[LANES + count - 1]

@@ -7,11 +7,12 @@ import numpy as np
 from .decode import DECODE_ROWS, LOG_LUMINANCE, LUMINANCE, Source, decode_span
 from .encode import ENCODE_ROWS, Target, encode_span
 from .jit import kernel, span_loop, subroutine
+from .lanes import LANES, larger, load, store, where_greater
 from .planes import SPAN_PX
-from .simd import exp2, f32, wide_vectors, wide_vectors_distinct_arrays
+from .simd import f32, wide_vectors, wide_vectors_distinct_arrays
 from .tone import Tone, tone_span
 
-_ROW_FLOATS = SPAN_PX + 16
+_ROW_FLOATS = SPAN_PX + 2 * LANES
 
 
 @subroutine
@@ -42,7 +43,7 @@ def _walk(
         for x in range(0, width, SPAN_PX):
             count = min(SPAN_PX, width - x)
             for y in range(first, min(first + together, bottom)):
-                decode_span(source, y, x, count, rows)
+                decode_span(source, y, x, count, rows, together)
                 tone_span(tone, y, x, count, rows, slab)
                 encode_span(target, y, x, count, rows)
 
@@ -55,34 +56,58 @@ def log_luminance_rows(
     wide_vectors()
     width, height = source.planes[0].width, source.planes[0].height
     rows = _scratch_rows(DECODE_ROWS)
-    sums, counts = np.zeros(out.shape[1] * step, np.float32), np.zeros(out.shape[1] * step, np.float32)
+    padded = (out.shape[1] + 1) * step + LANES
+    sums, counts = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
     for row in range(top, bottom):
         centre = min(row * step + step // 2, height - 1)
         first, last = (row * step, min((row + 1) * step, height)) if average else (centre, centre + 1)
-        sums[:] = 0
-        counts[:] = 0
         for y in range(first, last):
             for x in range(0, width, SPAN_PX):
                 count = min(SPAN_PX, width - x)
-                decode_span(source, y, x, count, rows)
-                _add_lit(rows[LOG_LUMINANCE], f32(black), count, sums[x:], counts[x:])
-        for column in range(out.shape[1]):
-            centre = min(column * step + step // 2, width - 1)
-            first, last = (column * step, (column + 1) * step) if average else (centre, centre + 1)
-            total, lit = f32(0), f32(0)
-            for at in range(np.uint64(first), np.uint64(last)):
-                total += sums[at]
-                lit += counts[at]
-            out[row, column] = total / lit if lit else black
+                decode_span(source, y, x, count, rows, 1 if average else step)
+                _add_lit(rows[LOG_LUMINANCE], black, count, sums[x:], counts[x:], y == first)
+        _reduce_row(sums, counts, width, step, average, f32(black), out[row])
 
 
 @span_loop
-def _add_lit(values: np.ndarray, black: float, count: int, sums: np.ndarray, counts: np.ndarray) -> None:
+def _add_lit(
+    values: np.ndarray, black: float, count: int, sums: np.ndarray, counts: np.ndarray, restart: bool
+) -> None:
+    wide_vectors()
+    for i in range(0, count, LANES):
+        lit = where_greater(load(values, i), black, 1.0, 0.0)
+        store(sums, i, lit * load(values, i) if restart else lit * load(values, i) + load(sums, i))
+        store(counts, i, lit if restart else lit + load(counts, i))
+
+
+@span_loop
+def _reduce_row(
+    sums: np.ndarray,
+    counts: np.ndarray,
+    width: int,
+    step: int,
+    average: bool,
+    black: np.float32,
+    out: np.ndarray,
+) -> None:
     wide_vectors_distinct_arrays()
-    for i in range(count):
-        lit = f32(1) if values[i] > black else f32(0)
-        sums[i] += lit * values[i]
-        counts[i] += lit
+    if step == 1:
+        for x in range(width):
+            out[x] = sums[x] if counts[x] else black
+    elif not average:
+        for column in range(len(out)):
+            centre = np.uint64(min(column * step + step // 2, width - 1))
+            out[column] = sums[centre] if counts[centre] else black
+    else:
+        sums[width:], counts[width:] = 0, 0
+        # Running along the whole row vectorises; adding up each short block in turn does not.
+        for x in range(0, len(out) * step, LANES):
+            total, lit = load(sums, x), load(counts, x)
+            for offset in range(1, step):
+                total, lit = total + load(sums, x + offset), lit + load(counts, x + offset)
+            store(sums, x, where_greater(lit, 0.0, total / larger(lit, 1.0), black))
+        for column in range(len(out)):
+            out[column] = sums[np.uint64(column * step)]
 
 
 @kernel
@@ -93,8 +118,8 @@ def linear_light_rows(source: Source, out: np.ndarray, top: int, bottom: int) ->
     for y in range(top, bottom):
         for x in range(0, width, SPAN_PX):
             count = min(SPAN_PX, width - x)
-            decode_span(source, y, x, count, rows)
+            decode_span(source, y, x, count, rows, np.intp(1))
             for i in range(count):
-                nits = exp2(min(rows[LOG_LUMINANCE, i], f32(120)))
+                nits = np.exp2(min(rows[LOG_LUMINANCE, i], f32(120)))
                 for channel in range(3):
                     out[y, x + i, channel] = rows[channel, i] / rows[LUMINANCE, i] * nits

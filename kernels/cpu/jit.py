@@ -45,6 +45,13 @@ def span_loop(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
+def formula(function: Function) -> Function:
+    """A function of a few values that is always inlined, so that they stay in registers."""
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+    )
+
+
 @contextmanager
 def on_compile(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if a kernel has to be compiled inside the block."""

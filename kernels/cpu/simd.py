@@ -53,22 +53,6 @@ wide_vectors = _function_hint(_prefer_512_bits)
 wide_vectors_distinct_arrays = _function_hint(_mark_distinct)
 
 
-def _pointer_to(element: Any) -> Any:
-    def pointer(_typing: Any, address: Any) -> Any:
-        target = types.CPointer(element)
-        return target(types.intp), lambda context, builder, _signature, args: builder.inttoptr(
-            args[0], context.get_value_type(target)
-        )
-
-    return intrinsic(pointer)
-
-
-uint8_pointer = _pointer_to(types.uint8)
-uint16_pointer = _pointer_to(types.uint16)
-int32_pointer = _pointer_to(types.int32)
-float32_pointer = _pointer_to(types.float32)
-
-
 @subroutine
 def clamp(value: Any, low: Any, high: Any) -> Any:
     return min(max(value, low), high)
@@ -92,5 +76,7 @@ def exp2(value: Any) -> Any:
     value = max(value, f32(-126))
     whole = np.floor(value)
     x = value - whole
-    series = (((f32(0.01342690) * x + f32(0.05224213)) * x + f32(0.24128037)) * x + f32(0.69304482)) * x + f32(1)
+    series = (
+        ((f32(0.01342690) * x + f32(0.05224213)) * x + f32(0.24128037)) * x + f32(0.69304482)
+    ) * x + f32(1)
     return bits_float(np.int32(float_bits(series) + np.int32(np.int32(whole) << 23)))

@@ -1,0 +1,50 @@
+"""`python -m benchmarks [NAME [ARGUMENT...]]` measures, prints and stores figures; `--publish` writes the docs."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from dataclasses import asdict
+from importlib import import_module
+
+from .harness import DATA, WORK
+from .publish import publish, table
+
+# Module: the page that shows it, and its heading there.
+BENCHMARKS = {
+    "transcode": ("performance", "Whole transcodes"),
+    "stage_cost": ("performance", "Stage cost"),
+    "footprint": ("performance", "Memory and start-up"),
+    "look": ("quality", "Brightness beside libplacebo"),
+    "steadiness": ("quality", "Temporal trials"),
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("name", nargs="?", choices=BENCHMARKS, help="one benchmark; all of them by default")
+    parser.add_argument("arguments", nargs="*", help="for that benchmark, such as operator names; not stored")
+    parser.add_argument("--publish", action="store_true", help="only write the docs from the stored figures")
+    chosen = parser.parse_args()
+    if not DATA.is_dir():
+        parser.error(f"the reference data is not in {DATA}; set TONESTREAM_DATA")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    WORK.mkdir(parents=True, exist_ok=True)
+    missed = False
+    for name in [] if chosen.publish else [chosen.name] if chosen.name else BENCHMARKS:
+        figures = import_module(f".{name}", __package__).measure(*chosen.arguments)
+        print(f"\n{BENCHMARKS[name][1]}\n{table(figures)}", flush=True)
+        missed |= not all(figure.met for figure in figures)
+        if not chosen.arguments:
+            (WORK / f"{name}.json").write_text(
+                json.dumps([asdict(figure) for figure in figures], default=float)
+            )
+    if not chosen.name:
+        publish(BENCHMARKS)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,93 @@
+"""What the benchmarks share: figures, the peers' commands, and timing in turns."""
+
+from __future__ import annotations
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+PROJECT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("TONESTREAM_DATA", PROJECT.parent / "shared" / "data"))
+WORK = PROJECT / "out" / "benchmarks"  # Inputs that are slow to make, and the results.
+TONESTREAM = (sys.executable, "-m", "tonestream")
+
+ZSCALE_CHAIN = (
+    "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0,"
+    "zscale=t=bt709:m=bt709:r=tv,format=yuv420p"
+)
+NO_TONE_MAPPING = "format=yuv420p"
+LIBPLACEBO = "libplacebo=colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=tv:format=yuv420p"
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One row of a results table. A module's docstring is published above its table as the method."""
+
+    name: str
+    value: float
+    unit: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+    detail: str = ""  # Such as the two absolute times behind a ratio.
+
+    @property
+    def met(self) -> bool:
+        too_low = self.at_least is not None and not self.value >= self.at_least
+        return not too_low and (self.at_most is None or self.value <= self.at_most)
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall_s: float
+    cpu_s: float
+    peak_bytes: int
+
+
+def ffmpeg(*arguments: object) -> list[str]:
+    import imageio_ffmpeg
+
+    return [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-nostdin", "-y", *map(str, arguments)]
+
+
+def run(command: Sequence[object], environment: Mapping[str, str] | None = None) -> Usage:
+    """Run a whole process, and fail if it does."""
+    started = time.perf_counter()
+    words = [str(word) for word in command]
+    with subprocess.Popen(
+        words, stdout=subprocess.DEVNULL, env={**os.environ, **(environment or {})}
+    ) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, words)
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Usage(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak_bytes)
+
+
+def in_turns(contenders: Mapping[str, Callable[[], float]], rounds: int = 3) -> dict[str, list[float]]:
+    """Each contender's measurements, taken in turn, because a machine's speed drifts."""
+    results: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, measure in contenders.items():
+            results[name].append(measure())
+    return results
+
+
+def median_ratio(above: Sequence[float], below: Sequence[float]) -> float:
+    return statistics.median(a / b for a, b in zip(above, below, strict=True))
+
+
+def made_once(name: str, command: Callable[[Path], Sequence[object]]) -> Path:
+    """An input under WORK, which `command(path)` writes if it is not there."""
+    path = WORK / name
+    if not path.exists():
+        WORK.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f"partial-{os.getpid()}-{name}")
+        run(command(partial))
+        partial.replace(path)
+    return path

@@ -1,0 +1,82 @@
+"""Stored figures to the pages and chart under docs/."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import os
+import platform
+import re
+from collections.abc import Mapping, Sequence
+from html import escape
+from importlib import import_module
+from pathlib import Path
+
+from .harness import PROJECT, WORK, Figure
+
+_INTRODUCTIONS = {
+    "performance": "Absolute times swing with the machine, so speeds are ratios against a peer run in turn with ours.",
+    "quality": "Scores do not show halos, banding or casts: `tonestream compare` puts the pictures side by side.",
+}
+_CHARTED, _CHART = "stage_cost", "images/stage-cost.svg"
+
+
+def table(figures: Sequence[Figure]) -> str:
+    rows = ["| Figure | Measured | Target | Detail |", "|---|---|---|---|"]
+    for figure in figures:
+        bounds = (("≥", figure.at_least), ("≤", figure.at_most))
+        target = ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
+        value = f"{figure.value:.0f}" if abs(figure.value) >= 1000 else f"{figure.value:.3g}"
+        cells = (
+            figure.name,
+            f"{value} {figure.unit}".strip(),
+            target + "" if figure.met else f"{target} **missed**",
+        )
+        rows.append(f"| {' | '.join(cells)} | {figure.detail} |")
+    return "\n".join(rows)
+
+
+def publish(benchmarks: Mapping[str, tuple[str, str]]) -> None:
+    for page, introduction in _INTRODUCTIONS.items():
+        parts = [f"# {page.capitalize()}", f"`make benchmarks` writes this page. {introduction}", _machine()]
+        for name, (its_page, heading) in benchmarks.items():
+            if its_page != page:
+                continue
+            figures = [Figure(**fields) for fields in json.loads((WORK / f"{name}.json").read_text())]
+            method = inspect.getdoc(import_module(f".{name}", __package__))
+            parts += [f"## {heading}", f"{method}\n\nAlone: `python -m benchmarks {name}`."]
+            if name == _CHARTED:
+                (PROJECT / "docs" / _CHART).write_text(
+                    _chart([f for f in figures if f.at_most and not f.unit])
+                )
+                parts.append(f"![Stage cost of each operator]({_CHART})")
+            parts.append(table(figures))
+        (PROJECT / "docs" / f"{page}.md").write_text("\n\n".join(parts) + "\n")
+
+
+def _machine() -> str:
+    details = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", details.read_text()) if details.exists() else None
+    processor = model[1] if model else platform.processor()
+    return (
+        f"Machine: {processor}, {os.cpu_count()} logical cores, no GPU; Python {platform.python_version()}."
+    )
+
+
+def _chart(figures: Sequence[Figure]) -> str:
+    left, row, height = 110, 22, 22 * len(figures) + 40
+    scale = 480 / max(1.05, *(figure.value for figure in figures))
+    shapes = [f'<rect width="640" height="{height}" fill="#fff"/>']
+    for index, figure in enumerate(sorted(figures, key=lambda figure: figure.value)):
+        y, length = 28 + index * row, figure.value * scale
+        shapes += [
+            f'<text x="{left - 8}" y="{y + 12}" text-anchor="end">{escape(figure.name.strip("`"))}</text>',
+            f'<rect x="{left}" y="{y}" width="{length:.1f}" height="16" fill="#2b6cb0"/>',
+            f'<text x="{left + length + 6:.1f}" y="{y + 12}">{figure.value:.2f}</text>',
+        ]
+    shapes += [
+        f'<path d="M{left + scale:.1f} 22V{height - 8}" stroke="#c53030" stroke-dasharray="4 3"/>',
+        f'<text x="{left + scale:.1f}" y="15" text-anchor="middle" fill="#c53030">zscale chain = 1</text>',
+    ]
+    opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 {height}" font-family="sans-serif" font-size="12">'
+    return "\n".join([opening, *shapes, "</svg>\n"])

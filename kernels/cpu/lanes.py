@@ -1,0 +1,183 @@
+"""A numba type for several float32 values that are computed together.
+
+LLVM's own vectoriser leaves a long formula as one chain of dependent instructions. A value here spans
+two registers, so chains overlap, and a kernel can branch on a whole group of pixels. Arithmetic works
+as on floats, and scalars are spread over the lanes.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils, codegen
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 32 if "+avx512f" in _FEATURES else 16
+
+Lanes = Any  # For annotations: the type exists only inside compiled code.
+
+FLOATS, INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+# Not `arcp`: the divider is otherwise idle, and a reciprocal with its correction is not.
+_FLAGS = ("contract", "nnan", "ninf", "nsz")
+
+
+class _LanesType(types.Type):
+    pass
+
+
+lanes_type = _LanesType("Lanes")
+register_model(_LanesType)(lambda manager, type_: models.PrimitiveModel(manager, type_, FLOATS))
+
+
+def _constant(type_: Any, value: float) -> Any:
+    return ir.Constant(type_, [value] * type_.count)
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    )
+
+
+def _spread(context: Any, builder: Any, value: Any, type_: Any) -> Any:
+    if type_ == lanes_type:
+        return value
+    scalar = context.cast(builder, value, type_, types.float32)
+    return _shuffle(
+        builder, builder.insert_element(_constant(FLOATS, 0.0), scalar, ir.IntType(32)(0)), [0] * LANES
+    )
+
+
+def _on_vectors(build: Callable[..., Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return build(
+            builder, *(_spread(context, builder, *pair) for pair in zip(values, signature.args, strict=True))
+        )
+
+    return generate
+
+
+def _elementwise(arity: int, build: Callable[..., Any], result: Any = lanes_type) -> Any:
+    """A function of lanes or scalars, given how to build it from vectors."""
+    generate = _on_vectors(build)
+    typers = {
+        1: lambda _typing, a: (result(a), generate),
+        2: lambda _typing, a, b: (result(a, b), generate),
+        4: lambda _typing, a, b, c, d: (result(a, b, c, d), generate),
+    }
+    return intrinsic(typers[arity])
+
+
+def _overload(function: Any, build: Callable[..., Any]) -> None:
+    type_callable(function)(lambda _context: lambda a, b: lanes_type if lanes_type in (a, b) else None)
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(function, *pair)(_on_vectors(build))
+
+
+def _select(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
+
+
+_overload(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+_overload(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
+_overload(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
+_overload(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=_FLAGS))
+
+# Each gives its second argument where the first is NaN, so `bounded` makes any value safe as an index.
+larger = _elementwise(2, lambda builder, a, b: _select(builder, a, b, a, b))
+smaller = _elementwise(2, lambda builder, a, b: _select(builder, b, a, a, b))
+where_greater = _elementwise(4, _select)  # (a, b, then, otherwise)
+any_greater = _elementwise(
+    2,
+    lambda builder, a, b: builder.icmp_unsigned(
+        "!=", builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES)), ir.IntType(LANES)(0)
+    ),
+    types.boolean,
+)
+truncate = _elementwise(1, lambda builder, a: builder.sitofp(builder.fptosi(a, INTS), FLOATS))
+lane_numbers: Any = intrinsic(
+    lambda _typing: (lanes_type(), lambda *_: ir.Constant(FLOATS, [float(lane) for lane in range(LANES)]))
+)
+
+
+def _masked_bits(builder: Any, value: Any, keep: int, add: int) -> Any:
+    kept = builder.and_(builder.bitcast(value, INTS), _constant(INTS, keep))
+    return builder.bitcast(builder.or_(kept, _constant(INTS, add)), FLOATS)
+
+
+# The parts of a positive float: x = power_of_two(x) · mantissa(x), with the mantissa in 1…2.
+mantissa = _elementwise(1, lambda builder, a: _masked_bits(builder, a, 0x007FFFFF, 0x3F800000))
+power_of_two = _elementwise(1, lambda builder, a: _masked_bits(builder, a, 0x7F800000, 0))
+# A float's bit pattern as a number, and back: a piecewise linear 2²³ · (log2 x + 127), and its inverse.
+pattern_of = _elementwise(1, lambda builder, a: builder.sitofp(builder.bitcast(a, INTS), FLOATS))
+from_pattern = _elementwise(1, lambda builder, a: builder.bitcast(builder.fptosi(a, INTS), FLOATS))
+
+
+def _rearrangement(order: list[int]) -> Any:
+    """Two groups of lanes, picked from two others."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = [
+            builder.shuffle_vector(*values, ir.Constant(INTS, order[at : at + LANES])) for at in (0, LANES)
+        ]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return intrinsic(lambda _typing, a, b: (types.UniTuple(lanes_type, 2)(a, b), generate))
+
+
+interleave = _rearrangement([lane + half for lane in range(LANES) for half in (0, LANES)])
+evens_and_odds = _rearrangement([*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)])
+
+
+def _element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+
+
+def _load(_typing: Any, row: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer = _element_pointer(context, builder, row, *values)
+        return builder.load(builder.bitcast(pointer, FLOATS.as_pointer()), align=4)
+
+    return lanes_type(row, types.intp), generate
+
+
+def _store(_typing: Any, row: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer = _element_pointer(context, builder, row, *values[:2])
+        builder.store(values[2], builder.bitcast(pointer, FLOATS.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.none(row, types.intp, lanes_type), generate
+
+
+def _neighbours(_typing: Any, table: Any, position: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # One plain 64-bit load fetches both; it measures twice as fast as the gather instructions.
+        word, indices = ir.IntType(64), cgutils.alloca_once(builder, INTS)
+        builder.store(builder.fptosi(values[1], INTS), indices)
+        # Hidden from the optimiser, which would pull each index out of the register at twice the cost.
+        opaque = ir.FunctionType(ir.IntType(32).as_pointer(), [indices.type])
+        indices = builder.asm(opaque, "", "=r,0,~{memory}", [indices], True)
+        pairs = _constant(ir.VectorType(word, LANES), 0)
+        for lane in map(ir.IntType(32), range(LANES)):
+            index = builder.zext(builder.load(builder.gep(indices, [lane])), word)
+            pointer = _element_pointer(context, builder, table, values[0], index)
+            pairs = builder.insert_element(
+                pairs, builder.load(builder.bitcast(pointer, word.as_pointer()), align=4), lane
+            )
+        floats = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
+        halves = [_shuffle(builder, floats, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(lanes_type, 2)(table, lanes_type), generate
+
+
+# These take contiguous float32 arrays and check no bounds: rows are padded to a whole number of lanes.
+load: Any = intrinsic(_load)  # (row, index)
+store: Any = intrinsic(_store)  # (row, index, lanes)
+neighbours: Any = intrinsic(_neighbours)  # (table, position): table[⌊position⌋] and the entry after it

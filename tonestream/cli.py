@@ -1,0 +1,81 @@
+"""The command line. argparse, because the richer libraries take longer to import than `--help` may take."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from .console import say
+from .kernels.errors import TonestreamError, UsageError
+from .kernels.version import VERSION
+
+# Each is a module of `commands`.
+COMMANDS = {
+    "convert": "Tone-map a video, an image sequence or a picture",
+    "probe": "Say what a file is, and what convert would do with it",
+    "operators": "List the operators and their parameters",
+}
+FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}\nSee `{self.prog} --help`.")
+
+
+class _Terminated(KeyboardInterrupt):
+    """Lets SIGTERM clean up just as Ctrl-C does."""
+
+
+def build_parser(only: str | None = None) -> argparse.ArgumentParser:
+    """With `only`, the other commands are listed but not imported."""
+    parser = _Parser(prog="tonestream", description="Streaming HDR tone mapping.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"tonestream {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary}.", allow_abbrev=False)
+        if only in (None, name):
+            module = import_module(f".commands.{name}", __package__)
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # Our matrices are tiny, and BLAS's idle threads spin on cores that the codecs need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _terminate)
+    try:
+        arguments = build_parser(words[0] if words else "").parse_args(words)
+        status = int(arguments.run(arguments))
+        sys.stdout.flush()
+        return status
+    except TonestreamError as error:
+        say(f"tonestream: {error}")
+        return WRONG_CALL if isinstance(error, UsageError) else FAILED
+    except KeyboardInterrupt as stop:
+        say("tonestream: interrupted.")
+        return 128 + signal.SIGTERM if isinstance(stop, _Terminated) else INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python complains again at exit.
+        return FAILED
+    except MemoryError:
+        say("tonestream: out of memory. Close other programs, or use --size.")
+        return FAILED
+    except Exception as error:
+        if "--verbose" in words:
+            raise
+        say(f"tonestream: unexpected {type(error).__name__}: {error}\nThis is a bug; --verbose shows where.")
+        return FAILED
+
+
+def _terminate(_number: int, _frame: object) -> NoReturn:
+    raise _Terminated
