@@ -1,0 +1,149 @@
+"""Conjugate gradients, preconditioned by a V-cycle whose coarse cells each hold a line in the guide.
+
+Every kernel, and `allocate`, `upload` and `download`, is taken through `Backend.choose`. Beyond those,
+a back end's arrays need only NumPy's slicing and arithmetic.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from .backend import Backend
+from .convergence import Accuracy, Solution, sample_slices
+from .cpu import cells
+from .cpu import multigrid as steps
+from .systems import CHEBYSHEV_WEIGHTS, DeviceArray, Product, System
+
+
+@dataclass(frozen=True)
+class _Level:
+    multiply: Product
+    smoothing_weights: tuple[float, ...]
+    centre: DeviceArray
+    inverse_diagonal: DeviceArray
+    rhs: DeviceArray
+    x: DeviceArray
+    product: DeviceArray
+
+
+class Multigrid:
+    """Solves any number of systems of one shape, in arrays that it allocates once."""
+
+    def __init__(self, shape: tuple[int, ...], backend: Backend) -> None:
+        self.shape, self._backend = shape, backend
+        choose = backend.choose
+        self._start, self._relax = choose(steps.start_relaxing), choose(steps.relax)
+        self._restrict, self._prolong = choose(steps.restrict), choose(steps.prolong)
+        self._combine, self._deduct, self._dot = (
+            choose(steps.combine),
+            choose(steps.deduct),
+            choose(steps.dot),
+        )
+        self._upload, self._download = choose(steps.upload), choose(steps.download)
+        zeros = choose(steps.allocate)
+        self._x, self._residual, self._correction, self._direction, self._product = (
+            zeros((1, *shape)) for _ in range(5)
+        )
+        self._links: list[DeviceArray] = []
+        self._cells: list[_Level] = []
+        while not self._cells or max(shape) > 1:
+            shape = tuple((size + 1) // 2 for size in shape)
+            links, centre = zeros((3, 3, *shape)), zeros(shape)
+            multiply = partial(choose(steps.cell_product), links, centre)
+            self._links.append(links)
+            self._cells.append(
+                _Level(multiply, CHEBYSHEV_WEIGHTS, centre, *(zeros((2, *shape)) for _ in range(4)))
+            )
+
+    def solve(
+        self,
+        system: System,
+        accuracy: Accuracy,
+        start: np.ndarray | None = None,
+        fixed: np.ndarray | None = None,
+    ) -> Solution:
+        """Pixels where the boolean plane `fixed` is true keep their values from `start`."""
+        if system.shape != self.shape:
+            raise ValueError(f"this solver is for {self.shape} pixels, not {system.shape}")
+        pixels = self._prepare(system, fixed)
+        x, residual, direction, product = self._x, self._residual, self._direction, self._product
+        x[0] = 0 if start is None else self._upload(start)
+        pixels.multiply(x, product)
+        # Rounding gives the residual a mean that no x can remove, and CG would diverge chasing it.
+        share = 1 / math.prod(self.shape) if fixed is None else 0.0
+        drift = share * self._deduct(residual, product, 1.0, 0.0)
+        direction[:] = 0
+        levels, samples = [pixels, *self._cells], (0, *sample_slices(self.shape))
+        cycles, error, last_energy = 0, math.inf, math.inf
+        while error > accuracy.tolerance and cycles < accuracy.max_cycles:
+            self._cycle(levels)
+            cycles += 1
+            energy = self._dot(residual, pixels.x)
+            self._combine(direction, energy / last_energy, pixels.x, 1.0)
+            pixels.multiply(direction, product)
+            curvature, last_energy = self._dot(direction, product), energy
+            if not (energy > 0 and curvature > 0):
+                # Either nothing is left but rounding, or the iteration has broken down: the correction tells.
+                error = self._size(pixels.x[samples], x[samples], accuracy, fixed)
+                break
+            length = energy / curvature
+            self._combine(x, 1.0, direction, length)
+            drift = share * self._deduct(residual, product, length, drift)
+            error = (
+                system.error_per_step * length * self._size(direction[samples], x[samples], accuracy, fixed)
+            )
+        return Solution(self._download(x[0]), cycles, error, error <= accuracy.tolerance)
+
+    def _size(self, step: DeviceArray, x: DeviceArray, accuracy: Accuracy, fixed: np.ndarray | None) -> float:
+        return accuracy.relative_size(self._download(step), self._download(x), fixed is not None)
+
+    def _prepare(self, system: System, fixed: np.ndarray | None) -> _Level:
+        """Fill the coarse levels and the residual of x = 0, and return the level of the pixels."""
+        choose, stencil = self._backend.choose, system.stencil(self._backend)
+        inverse_diagonal = stencil.inverse_diagonal
+        if fixed is not None:
+            inverse_diagonal *= self._upload(~fixed)
+        choose(cells.link_pixels)(
+            stencil.guide, stencil.conductance, stencil.slope_cost, inverse_diagonal, self._links[0]
+        )
+        for fine, coarse in pairwise(self._links):
+            choose(cells.link_cells)(fine, coarse)
+        for links, level in zip(self._links, self._cells, strict=True):
+            choose(cells.centre_cells)(links, level.centre, level.inverse_diagonal)
+        self._residual[:] = stencil.rhs
+        return _Level(
+            stencil.product,
+            stencil.smoothing_weights,
+            stencil.guide,
+            inverse_diagonal,
+            self._residual,
+            self._correction,
+            self._product,
+        )
+
+    def _cycle(self, levels: list[_Level]) -> None:
+        """Approximate the first level's x from its rhs. Smoothing is alike both ways, as CG requires."""
+        level, *coarser = levels
+        if not coarser:
+            self._start(level.x, level.rhs, level.inverse_diagonal, 1.0)
+            return
+        coarse = coarser[0]
+        self._start(level.x, level.rhs, level.inverse_diagonal, level.smoothing_weights[0])
+        self._smooth(level, level.smoothing_weights[1:])
+        level.multiply(level.x, level.product)
+        self._restrict(
+            level.rhs, level.product, level.inverse_diagonal, level.centre, coarse.centre, coarse.rhs
+        )
+        self._cycle(coarser)
+        self._prolong(coarse.x, coarse.centre, level.centre, level.inverse_diagonal, level.x)
+        self._smooth(level, level.smoothing_weights)
+
+    def _smooth(self, level: _Level, weights: tuple[float, ...]) -> None:
+        for weight in weights:
+            level.multiply(level.x, level.product)
+            self._relax(level.x, level.rhs, level.product, level.inverse_diagonal, weight)
