@@ -18,6 +18,7 @@ from .kernels.version import VERSION
 # Each is a module of `commands`.
 COMMANDS = {
     "convert": "Tone-map a video, an image sequence or a picture",
+    "batch": "Convert files and folders on all cores",
     "probe": "Say what a file is, and what convert would do with it",
     "operators": "List the operators and their parameters",
 }

@@ -14,8 +14,9 @@ from PIL.ExifTags import IFD, Base, Interop
 from ..colour import SRGB, Colour
 from .exif import read_directories
 from .limits import check_size, too_small_for
+from .oiio import last_error, open_picture
 from .profiles import apply_profile, convert_with_profile
-from .still import Stored, damaged, origins_from
+from .still import Refusal, Stored, damaged, origins_from
 from .tags import ADOBE_RGB
 
 GAIN_MAP_NOTE = "It carries an HDR gain map; its SDR base, the rendition meant for SDR screens, is used."
@@ -62,6 +63,8 @@ def read_photo(path: Path, format_name: str) -> Stored:
                 stored.colour, stored.origins = Colour("gamma22", ADOBE_RGB), origins_from("EXIF")
     if has_gain_map(path):
         stored.notes.append(GAIN_MAP_NOTE)
+    elif format_name == "jpeg":
+        stored.notes += _jpeg_damage(path)
     return stored
 
 
@@ -84,6 +87,19 @@ def has_gain_map(path: Path) -> bool:
     """Adobe's, Google's, ISO 21496-1 and Apple's each name themselves in plain text."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         return any(data.find(mark) >= 0 for mark in _GAIN_MAP_MARKS) or data.find(b"tmap", 8, 64) >= 0
+
+
+def _jpeg_damage(path: Path) -> list[str]:
+    """Pillow hides the warnings of libjpeg, which fills lost data with grey. OpenImageIO passes them on."""
+    try:
+        with open_picture(path) as reader:
+            reader.read_scanline(reader.spec().height - 1, 0, "uint8")
+            complaint = last_error(reader, str(path))
+    except Refusal:  # A variant that only Pillow reads.
+        return []
+    if "premature end" in complaint:
+        raise damaged("its data ends early")
+    return ["Its data is irregular, so part of the picture may be damaged."] * ("Corrupt" in complaint)
 
 
 def _exif_says_adobe_rgb(block: bytes) -> bool:

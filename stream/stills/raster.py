@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -14,10 +13,11 @@ from PIL.PngImagePlugin import PngImageFile
 from ..colour import SRGB, Colour
 from .exif import read_directories, read_exif
 from .icc import CURVE_INPUTS
+from .limits import check_size
 from .oiio import open_picture, read_channels
 from .photo import read_photo
 from .profiles import apply_curves, apply_profile
-from .still import Refusal, Stored, origins_from
+from .still import Refusal, Stored, damaged, origins_from
 from .tags import EQUAL_ENERGY, apply_code_points, valid_primaries, xyz_to_rgb
 
 _TIFF_INKS, _TIFF_LOG_LUMINANCE, _TIFF_LOG_LUV = 5, 32844, 32845
@@ -34,19 +34,12 @@ def read_raster(path: Path) -> Stored:
 
 
 def read_png(path: Path) -> Stored:
+    image = _check_png(path)
     stored, spec = _read_pixels(path)
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        file.seek(max(0, os.fstat(file.fileno()).st_size - _PNG_TAIL_BYTES))
-        may_end_with_exif = b"eXIf" in file.read()
-        file.seek(0)
-        try:
-            image = PngImageFile(file)
-            if may_end_with_exif and "exif" not in image.info:
-                image.load()
-        except (OSError, SyntaxError, ValueError):  # The pixels are whole, so only metadata is at fault.
-            stored.notes.append("Some of its metadata is damaged or too long, and was ignored.")
-            _apply_tags(stored, spec)
-            return stored
+    if image is None:
+        stored.notes.append("Some of its metadata is damaged or too long, and was ignored.")
+        _apply_tags(stored, spec)
+        return stored
     stored.metadata, stored.orientation = read_exif(image.info.get("exif"))
     if image.is_animated:
         stored.notes.append("It is animated; only the first frame is used.")
@@ -76,6 +69,28 @@ def read_tiff(path: Path) -> Stored:
     if has_more_pages:
         stored.notes.append("It has several pages; only the first is used.")
     return stored
+
+
+def _check_png(path: Path) -> PngImageFile | None:
+    """Find damage before libpng can print about it. Gives the metadata, or None if only that is bad."""
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        file_bytes = path.stat().st_size
+        file.seek(max(0, file_bytes - _PNG_TAIL_BYTES))
+        may_end_with_exif = b"eXIf" in file.read()
+        file.seek(0)
+        try:
+            image = PngImageFile(file)
+            check_size(image.width, image.height, file_bytes)
+            image.verify()
+            if may_end_with_exif and "exif" not in image.info:
+                file.seek(0)
+                image = PngImageFile(file)
+                image.load()
+        except (OSError, SyntaxError, IndexError) as error:
+            raise damaged(error) from error
+        except ValueError:
+            return None
+    return image
 
 
 def _read_pixels(path: Path) -> tuple[Stored, Any]:

@@ -1,0 +1,116 @@
+"""One file's conversion, and the local processes that run it."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...kernels.errors import TonestreamError
+from ..output import cannot_write
+from ..report import Observer, Report
+from .plan import Job
+
+_STOP_GRACE_S = 5.0
+_is_converting = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: Path
+    target: Path | None
+    status: str  # "converted", "skipped" or "failed"
+    error: str = ""
+    report: Report | None = None
+
+
+class _Stopped(BaseException):
+    """Unwinds a worker, so that it removes its partial file."""
+
+
+def run_job(job: Job, observer: Observer | None = None) -> Outcome:
+    """Convert one file. A failure is returned, not raised, and names the file."""
+    try:
+        if job.options.format != "null":
+            try:
+                job.target.parent.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise cannot_write(job.target.parent, error) from error
+        if job.is_video:
+            from ..convert import convert
+
+            report = convert(job.source, job.target, job.options, observer)
+        else:
+            from ..stills.convert import convert_still
+
+            report = convert_still(job.source, job.target, job.options, observer)
+        return Outcome(job.source, job.target, "converted", report=report)
+    except TonestreamError as error:
+        message = str(error)
+    except Exception as error:  # A fault of ours on one file must not cost the others.
+        message = f"unexpected {type(error).__name__}: {error}"
+    prefix = "" if message.startswith(f"{job.source}:") else f"{job.source}: "
+    return Outcome(job.source, job.target, "failed", prefix + message)
+
+
+def run_job_in_pool(job: Job) -> Outcome:
+    """`run_job` for a LocalPool's worker, which ends as soon as it has cleaned up after a stop."""
+    global _is_converting
+    try:
+        _is_converting = True
+        outcome = run_job(job)
+        _is_converting = False
+    except _Stopped:
+        os._exit(1)
+    return outcome
+
+
+class LocalPool(ProcessPoolExecutor):
+    """Processes, so that a decoder that crashes on one file takes no other with it."""
+
+    def __init__(self, workers: int) -> None:
+        # A fork inherits what is imported already, but is safe only before any thread has started.
+        has_threads = threading.active_count() > 1 or bool({"OpenImageIO", "av", "cupy"} & sys.modules.keys())
+        method = "fork" if sys.platform == "linux" and not has_threads else "spawn"
+        super().__init__(workers, multiprocessing.get_context(method), _prepare_worker, (workers > 1,))
+        self.submit(int)  # Forks now, before a progress bar starts its thread.
+
+    def stop(self) -> None:
+        """End the workers now, leaving no partial file."""
+        workers = list((self._processes or {}).values())
+        for worker in workers:
+            worker.terminate()
+        for worker in workers:
+            worker.join(_STOP_GRACE_S)
+            if worker.is_alive():
+                worker.kill()
+        self.shutdown(cancel_futures=True)
+
+
+def _prepare_worker(shares_cores: bool) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears Ctrl-C too, and stops us in order.
+    signal.signal(signal.SIGTERM, _stop_worker)
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    if shares_cores:
+        os.environ.update(OPENIMAGEIO_THREADS="1", OPENIMAGEIO_OPTIONS="exr_threads=-1")
+
+
+def _stop_worker(_signal: int, _frame: object) -> None:
+    if not _is_converting:
+        os._exit(1)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    raise _Stopped
+
+
+def _stop_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(_STOP_GRACE_S)
+        os._exit(1)

@@ -1,0 +1,89 @@
+"""tonestream batch: files and folders."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..console import Console, say
+from ..stream.batch.plan import VIDEO_FORMATS
+from ..stream.batch.run import BatchObserver, Summary, is_batch_report, run_batch
+from ..stream.output import check_output, write_text
+from ..stream.report import Observer
+from . import flags
+
+_MAX_FAILURES_LISTED = 10
+
+
+class _VideoConsole(Console):
+    def warn(self, message: str) -> None:
+        """The batch repeats it with the file's name."""
+
+
+class _BatchConsole(Console, BatchObserver):
+    def fail(self, message: str) -> None:
+        say(f"tonestream: {message}")
+
+    @contextmanager
+    def follow_video(self, title: str) -> Iterator[Observer]:
+        self.__exit__()  # A terminal shows one bar at a time.
+        self.note(title)
+        with _VideoConsole(self._quiet) as console:
+            yield console
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="IN", help="Pictures, videos, and folders of them")
+    parser.add_argument(
+        "--out-dir", required=True, metavar="DIR", help="Where outputs go; subfolders are mirrored"
+    )
+    parser.add_argument(
+        "--video-format", metavar="NAME", help=f"For videos: {', '.join(VIDEO_FORMATS)}; the first by default"
+    )
+    flags.add_look_flags(parser)
+    flags.add_colour_flags(parser)
+    flags.add_selection_flags(parser)
+    flags.add_encoder_flags(
+        parser, format_help="For pictures: png (the default), jpg, tif, webp, exr, hdr or pfm"
+    )
+    flags.add_run_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = flags.options_from(arguments)
+    if arguments.report:
+        _check_report(arguments.report, arguments.out_dir, arguments.inputs, options.overwrite)
+    with _BatchConsole(arguments.quiet, unit="files") as console:
+        summary = run_batch(
+            arguments.inputs, arguments.out_dir, options, console, video_format=arguments.video_format
+        )
+    for outcome in summary.outcomes if arguments.verbose else ():
+        console.note(f"{outcome.status}: {outcome.source}" + f" -> {outcome.target}" * bool(outcome.target))
+    console.note(_closing_summary(summary))
+    if arguments.report:
+        write_text(arguments.report, summary.to_json(), overwrite=True)
+    return 1 if summary.count("failed") else 0
+
+
+def _check_report(path: str, out_dir: str, inputs: list[str], overwrite: bool) -> None:
+    """A rerun may replace the report of an earlier batch, or the same command could not run twice."""
+    if Path(path).parent.absolute() == Path(out_dir).absolute() and not Path(out_dir).exists():
+        return  # The batch creates the folder.
+    check_output(path, overwrite or is_batch_report(path), inputs)
+
+
+def _closing_summary(summary: Summary) -> str:
+    failed = sorted(str(outcome.source) for outcome in summary.outcomes if outcome.status == "failed")
+    text = f"{summary.count('converted')} converted, {summary.count('skipped')} skipped, {len(failed)} failed"
+    text += f" in {summary.seconds:.1f} s."
+    if summary.count("skipped"):
+        text += " Skipped files have an output already; --overwrite converts them again."
+    if summary.ignored:
+        text += f" Neither picture nor video: {summary.ignored}."
+    if failed:
+        text += f"\nFailed: {', '.join(failed[:_MAX_FAILURES_LISTED])}" + ", …" * (
+            len(failed) > _MAX_FAILURES_LISTED
+        )
+    return text
