@@ -19,6 +19,7 @@ from .kernels.version import VERSION
 COMMANDS = {
     "convert": "Tone-map a video, an image sequence or a picture",
     "batch": "Convert files and folders on all cores",
+    "merge": "Merge bracketed exposures into a radiance map",
     "probe": "Say what a file is, and what convert would do with it",
     "operators": "List the operators and their parameters",
 }

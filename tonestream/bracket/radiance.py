@@ -1,0 +1,50 @@
+"""The weighted mean of what each shot says about each pixel (Liang's eq. 9)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..stream.colour import Colour
+from ..stream.frame import Frame
+from .response import ANCHOR_LEVEL, Response, level_weight
+from .shot import TOP_LEVEL, Shot
+
+_SRGB_LIGHT_AT_ANCHOR = 0.216
+_STRIP_PIXELS = 100_000
+
+
+def radiance_map(shots: Sequence[Shot], response: Response, reference: int) -> Frame:
+    """From aligned shots, darkest first. It is scaled to look like the reference shot on a display."""
+    model = shots[reference]
+    scale = ANCHOR_LEVEL / TOP_LEVEL if model.is_linear else _SRGB_LIGHT_AT_ANCHOR
+    tables = [_tables(shot, response, shot.exposure / model.exposure) for shot in shots]
+    light = np.empty((3, model.frame.height, model.frame.width), np.float32)
+    strip_rows = max(_STRIP_PIXELS // model.frame.width, 1)
+    for top in range(0, model.frame.height, strip_rows):
+        rows = slice(top, top + strip_rows)
+        total, weights = np.zeros((2, *light[:, rows].shape))
+        for shot, (log_light, weight_of, rank_of) in zip(shots, tables, strict=True):
+            codes = np.array([plane[rows] for plane in shot.frame.planes], np.intp)
+            weight = weight_of[codes]
+            if shot.is_linear:  # RAW development spreads one clipped channel into the others.
+                weight *= np.clip(9 - 10 * codes.max(axis=0) / shot.top_code, 0, 1)
+            if shot.seen is not None:  # A repeated edge is only better than a clipped pixel.
+                weight *= np.where(shot.seen[rows], 1, 1e-15)
+            weight += rank_of[codes]
+            total += weight * [table[plane] for table, plane in zip(log_light, codes, strict=True)]
+            weights += weight
+        light[:, rows] = scale * np.exp(np.clip(total / weights, -80, 80))
+    return Frame((light[0], light[1], light[2]), Colour("linear", model.frame.colour.primaries))
+
+
+def _tables(shot: Shot, response: Response, exposure: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By code: each channel's log light, the weight, and a far smaller weight for when all shots are clipped."""
+    levels = np.linspace(0, TOP_LEVEL, shot.top_code + 1)
+    log_light = np.log([response.exposure(channel, levels) / exposure for channel in range(3)])
+    # A longer exposure has less noise, and a short one's black level must not pass for light.
+    weight = (levels if shot.is_linear else level_weight(levels)) * exposure
+    # White is best told by the shortest exposure, and black by the longest.
+    last_resort = np.where(levels > ANCHOR_LEVEL, 1e-40 / exposure**4, 1e-120 * exposure**4)
+    return log_light, weight, last_resort

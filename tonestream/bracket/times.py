@@ -1,0 +1,187 @@
+"""Exposure times as people type them, on the command line or in a text file."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..kernels.errors import InputError, UsageError
+from ..stream.output import PathLike
+
+Times = PathLike | Sequence[str | float]
+
+_NUMBER = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
+_UNIT = r"ms|msec|milliseconds?|s|secs?|seconds?|sek|min|minutes?|\"|''"
+_TIME = re.compile(rf"\+?({_NUMBER})(?:/({_NUMBER})(?:th|nd)?)? ?({_UNIT})?\.?")
+_THOUSANDS = re.compile(r"(?<=/)([1-9]\d?)[., '](\d00)(?![\d/.,])")
+_TIME_HEADINGS = ("shutter", r"exposure[ _-]?time", r"\bs(ec(ond)?s?)?\b|\bms\b", "exposure", "time")
+_MAX_FILE_BYTES = 1 << 20
+_EXAMPLES = "Write it like 1/250, 0.5, 0,5 or 2s."
+
+
+def parse_time(text: str, unit: str = "") -> float | None:
+    """Seconds, or None for text that is no time. `unit` applies to a bare number."""
+    text = re.sub(r'^(\d+)"(\d+)$', r"\1.\2", _tidy(text))  # Cameras show 0.5 s as 0"5.
+    match = _TIME.fullmatch(text) or _TIME.fullmatch(text.strip("\"'"))
+    if not match:
+        return None
+    above, below = (float(number.replace(",", ".")) for number in (match[1], match[2] or "1"))
+    unit = match[3] or unit
+    seconds = (
+        above / below * (60 if unit.startswith("min") else 0.001 if unit[:1] == "m" else 1) if below else 0
+    )
+    return seconds if 1e-9 < seconds < 1e9 else None
+
+
+def read_times(given: Times, pictures: Sequence[Path]) -> list[float]:
+    """A time for each picture, from a list of times or the name of a file that holds them."""
+    words = [os.fspath(given)] if isinstance(given, str | os.PathLike) else [str(word) for word in given]
+    if len(words) == 1 and (os.path.exists(words[0]) or not _looks_like_list(words[0])):
+        return _from_file(words[0], pictures)
+    items = _split_list(" ".join(words), len(pictures))
+    times = [parse_time(item) for item in items]
+    if None in times:
+        raise UsageError(f"--times: {items[times.index(None)]!r} is not an exposure time. {_EXAMPLES}")
+    if len(times) != len(pictures):
+        raise UsageError(f"--times: {_miscount(len(times), len(pictures))}")
+    return [time for time in times if time]
+
+
+def _looks_like_list(text: str) -> bool:
+    return parse_time(re.split("[ ,;]", _tidy(text))[0]) is not None
+
+
+def _miscount(times: int, pictures: int) -> str:
+    return f"found {times} time{'s' * (times != 1)} for {pictures} pictures. Give one for each, with spaces between."
+
+
+def _tidy(text: str) -> str:
+    """Folds case, ½, full-width digits, typographic quotes and odd spaces; closes up 1 / 2 000."""
+    text = re.sub(r"(\d+) ?½", r"\1.5", text)
+    text = unicodedata.normalize("NFKC", text).casefold().translate(str.maketrans("⁄∕“”′’‘", "//\"\"'''"))
+    text = "".join(character for character in text if unicodedata.category(character) != "Cf")
+    return _THOUSANDS.sub(r"\1\2", re.sub(r" */ *", "/", text)).strip()
+
+
+def _split_list(text: str, count: int) -> list[str]:
+    """A comma between digits is a decimal comma, unless only reading it as a separator gives `count` times."""
+    text = re.sub(rf"(?<=\d) (?=(?:{_UNIT})(?!\w))", "", _tidy(text)).strip("[]()")
+    items = [item for item in re.split(r",?[\s;|]+,?|,$", text) if item]
+    at_commas = [part for item in items for part in item.split(",") if part]
+    return at_commas if len(items) != count and len(at_commas) == count else items
+
+
+def _from_file(path: str, pictures: Sequence[Path]) -> list[float]:
+    numbered = enumerate(_read_text(path).splitlines(), 1)
+    lines = {number: _tidy(re.sub(r"(^|\s)#\s.*|^\s*(#|//).*", "", line)) for number, line in numbered}
+    lines = {number: line for number, line in lines.items() if re.search(r"\w", line)}
+    mentions = [_mentions(picture, lines) for picture in pictures]
+    if not any(mentions):
+        return _in_order(path, lines, len(pictures))
+    first_row = min(min(found) for found in mentions if found)
+    headings = [line for number, line in lines.items() if number < first_row]
+    times = []
+    for picture, found in zip(pictures, mentions, strict=True):
+        if not found:
+            raise InputError(f"{path}: no line names {picture.name}. Add one, such as: {picture.name} 1/250")
+        listed = {
+            _row_time(f"{path}, line {number}", lines[number], found[number], headings) for number in found
+        }
+        if len(listed) > 1:
+            numbers = " and ".join(map(str, found))
+            raise InputError(
+                f"{path}: lines {numbers} give {picture.name} different times. Keep one of them."
+            )
+        times.append(listed.pop())
+    return times
+
+
+def _read_text(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read: {error.strerror}. --times takes a text file, or times such as 1/250 1/60 0.5."
+        ) from error
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    else:
+        encoding = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:  # A wrong guess can only fail to match a name, which is reported.
+        text = data.decode("cp1252", "replace")
+    if len(data) > _MAX_FILE_BYTES or "\0" in text:
+        raise InputError(f"{path}: this is not a list of times. Save it as plain text or CSV.")
+    return text.rstrip("\x1a")
+
+
+def _mentions(picture: Path, lines: dict[int, str]) -> dict[int, re.Match[str]]:
+    """Lines that name the picture; failing that, lines with its stem and another suffix or none."""
+    name, stem = (re.escape(_tidy(text)) for text in (picture.name, picture.stem))
+    suffix = r"(\.[a-z]\w{1,3})" + "?" * (parse_time(picture.stem) is None)
+    for pattern in (name, stem + suffix):
+        whole_word = re.compile(rf"([^\s,;|]*[/\\])?(?<![\w.-]){pattern}(?![\w.-])")
+        if found := {number: match for number, line in lines.items() if (match := whole_word.search(line))}:
+            return found
+    return {}
+
+
+def _row_time(place: str, line: str, name: re.Match[str], headings: list[str]) -> float:
+    unit = _heading_unit(headings)
+    rest = f"{line[: name.start()]} {line[name.end() :]}"
+    value = _under_heading(line, headings) or rest.strip(" \t,;:=|>\"'").removeprefix("- ").removeprefix(
+        "-> "
+    )
+    if seconds := parse_time(value, unit):
+        return seconds
+    hint = (
+        _EXAMPLES
+        if len(value.split()) < 2
+        else 'Keep only the name and the time, or head its column "seconds".'
+    )
+    raise InputError(f"{place}: {value[:60]!r} is not an exposure time. {hint}")
+
+
+def _heading_unit(headings: list[str]) -> str:
+    return "ms" if re.search(r"(?<![a-z])(ms|msec|milliseconds)\b", "".join(headings[-1:])) else ""
+
+
+def _under_heading(line: str, headings: list[str]) -> str | None:
+    """The row's cell in the column of times, if this is a table with headings."""
+    for heading in reversed(headings):
+        delimiter = next((mark for mark in "\t;|," if mark in heading), " ")
+        names, cells = csv.reader([heading[:9999], line[:9999]], delimiter=delimiter, skipinitialspace=True)
+        for pattern in _TIME_HEADINGS:
+            for column, title in enumerate(names):
+                if re.search(pattern, title) and len(cells) == len(names) > 2:
+                    return cells[column]
+    return None
+
+
+def _in_order(path: str, lines: dict[int, str], count: int) -> list[float]:
+    """Times alone, after any title or heading."""
+    first_row = next((number for number, line in lines.items() if _looks_like_list(line)), None)
+    if first_row is None:
+        raise InputError(
+            f"{path}: it names none of these pictures and lists no times. Write lines such as: IMG_1.jpg 1/250"
+        )
+    unit = _heading_unit([line for number, line in lines.items() if number < first_row])
+    rows = {number: line for number, line in lines.items() if number >= first_row}
+    times = []
+    for number, line in rows.items():
+        for item in _split_list(line, count if len(rows) == 1 else 1):
+            if not (seconds := parse_time(item, unit)):
+                raise InputError(f"{path}, line {number}: {item[:60]!r} is not an exposure time. {_EXAMPLES}")
+            times.append(seconds)
+    if len(times) != count:
+        raise InputError(f"{path}: {_miscount(len(times), count)}")
+    return times
