@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels import signal
 from ..kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS, Decoding, Encoding, Transfer
-from .colour import Colour, Primaries
+from .colour import ICTCP_RGB_TO_LMS, Colour, Primaries
 
 TRANSFER_FUNCTIONS = {
     "pq": Transfer(signal.PQ),
@@ -20,7 +20,6 @@ TRANSFER_FUNCTIONS = {
     "linear": Transfer(signal.LINEAR),
 }
 _HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000.0, 1.2  # BT.2100's reference display: 75% signal is 203 nits.
-_ICTCP_RGB_TO_LMS = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]]) / 4096
 _DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.8
 
 
@@ -42,7 +41,7 @@ def _signal_to_codes(colour: Colour, bit_depth: int) -> np.ndarray:
 @lru_cache(maxsize=16)
 def decoding(colour: Colour, bit_depth: int) -> Decoding:
     nits_per_unit = {"pq": 1.0, "hlg": _HLG_PEAK_NITS, "linear": colour.nits_per_unit or 1.0}
-    lms_to_rgb = np.linalg.inv(_ICTCP_RGB_TO_LMS) if colour.matrix == "ictcp" else None
+    lms_to_rgb = np.linalg.inv(ICTCP_RGB_TO_LMS) if colour.matrix == "ictcp" else None
     dolby = colour.dolby
     return Decoding(
         dolby.to_signal if dolby else np.linalg.inv(_signal_to_codes(colour, bit_depth))[:3],

@@ -15,6 +15,7 @@ HDR_TRANSFERS = ("pq", "hlg")
 SDR_TRANSFERS = ("bt709", "srgb", "gamma22")  # "bt709" is shown through BT.1886, a 2.4 power.
 TRANSFERS = (*HDR_TRANSFERS, *SDR_TRANSFERS, "linear")
 
+ICTCP_RGB_TO_LMS = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]]) / 4096
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 
 
@@ -130,5 +131,6 @@ class Colour:
 
 
 SRGB = Colour("srgb")
+DISPLAY_LIGHT = Colour("linear", nits_per_unit=REFERENCE_WHITE_NITS)
 SDR_VIDEO = Colour("bt709", BT709, "bt709", full_range=False)
 HDR10 = Colour("pq", BT2020, "bt2020", full_range=False)

@@ -43,6 +43,13 @@ class Frame:
             red, green, blue = np.ascontiguousarray(np.moveaxis(rgb, 2, 0), dtype)
         return cls((red, green, blue), colour, 8 * dtype.itemsize, time_s)
 
+    @classmethod
+    def empty(cls, width: int, height: int, colour: Colour, bit_depth: int, time_s: float = 0.0) -> Frame:
+        """Planes to be filled, with no chroma subsampling; a depth of 32 gives floats."""
+        dtype = np.uint8 if bit_depth == 8 else np.uint16 if bit_depth <= 16 else np.float32
+        first, second, third = np.empty((3, height, width), dtype)
+        return cls((first, second, third), colour, bit_depth, time_s)
+
     def to_rgb(self) -> np.ndarray:
         """The planes of an RGB frame as one (height, width, 3) array."""
         return np.stack(self.planes, axis=2)

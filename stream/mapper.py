@@ -99,9 +99,7 @@ class FrameMapper:
 
     def __call__(self, frame: Frame, colour: Colour = SRGB, bit_depth: int = 8) -> Frame:
         """Map into new planes with no chroma subsampling; a depth of 32 gives floats."""
-        dtype = np.uint8 if bit_depth == 8 else np.uint16 if bit_depth <= 16 else np.float32
-        first, second, third = np.empty((3, frame.height, frame.width), dtype)
-        output = Frame((first, second, third), colour, bit_depth, frame.time_s)
+        output = Frame.empty(frame.width, frame.height, colour, bit_depth, frame.time_s)
         self.map(frame, output)
         return output
 
@@ -119,7 +117,11 @@ class FrameMapper:
                 self.options.hdr_peak_nits or REFERENCE_WHITE_NITS,
             )
             with self.report.timing("apply"):
-                scene.frame.apply(rendering, encoding, output.planes)
+                if self._changes_nothing(operator, frame, output):
+                    for source, target in zip(frame.planes, output.planes, strict=True):
+                        target[...] = source
+                else:
+                    scene.frame.apply(rendering, encoding, output.planes)
         report = self.report
         if self._tracker.is_cut:
             report.cuts.append(report.frames)
@@ -134,7 +136,7 @@ class FrameMapper:
             self._analyse(frame, colour)
 
     def _analyse(self, frame: Frame, target: Colour) -> tuple[Scene, Operator, Rendering]:
-        operator = self._choose_operator(frame.colour)
+        operator = self.choose_operator(frame.colour)
         display = coding.TRANSFER_FUNCTIONS[target.transfer] if target.is_sdr else HDR_SIGNAL
         loaded = self.backend.load(frame.planes, coding.decoding(frame.colour, frame.bit_depth))
         scene = self._tracker.observe(
@@ -155,7 +157,7 @@ class FrameMapper:
         )
         return scene, operator, self.rendering
 
-    def _choose_operator(self, colour: Colour) -> Operator:
+    def choose_operator(self, colour: Colour) -> Operator:
         """`auto` is settled for each frame, since a stream can turn from SDR to HDR."""
         operator = self._given_operator or self._operator
         is_auto = self.options.operator == "auto"
@@ -173,6 +175,17 @@ class FrameMapper:
         if self.report.operator in ("", registry.SDR_DEFAULT) or not is_auto:
             self.report.operator = operator.name
         return operator
+
+    def _changes_nothing(self, operator: Operator, frame: Frame, output: Frame) -> bool:
+        """Then a copy spares the chroma two resamplings."""
+        return (
+            operator.name == registry.SDR_DEFAULT
+            and (self.options.exposure, self.options.saturation) == (0, 1)
+            and frame.colour.is_sdr
+            and frame.bit_depth == output.bit_depth < 32
+            and frame.colour == output.colour
+            and frame.planes[1].shape == output.planes[1].shape
+        )
 
     def _announce_compiling(self) -> None:
         if not self._announced_compiling:

@@ -1,1 +1,43 @@
 """Streaming HDR tone mapping."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .kernels.errors import BackendError, InputError, OutputError, TonestreamError, UsageError
+from .kernels.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from .api import ToneMapper, convert, tonemap
+    from .stream.report import Observer, Report
+
+# Imported on first use, so that `--help` does not wait for NumPy.
+_MODULES = {
+    "convert": ".api",
+    "tonemap": ".api",
+    "ToneMapper": ".api",
+    "Observer": ".stream.report",
+    "Report": ".stream.report",
+}
+__all__ = [
+    "BackendError",
+    "InputError",
+    "Observer",
+    "OutputError",
+    "Report",
+    "ToneMapper",
+    "TonestreamError",
+    "UsageError",
+    "__version__",
+    "convert",
+    "tonemap",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'tonestream' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,164 @@
+"""Numbered pictures, such as shot.%04d.exr, as a source and as a sink."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Self
+
+from ..kernels.errors import InputError, OutputError, UsageError
+from .colour import DISPLAY_LIGHT, SRGB
+from .frame import Frame
+from .options import Options
+from .output import cannot_write, check_output
+from .pipeline import Picture
+from .report import Report
+from .stills.formats import OUTPUT_FORMATS, output_bit_depth, still_format
+from .stills.still import Still
+from .video.shaping import Geometry
+from .video.source import DEFAULT_RATE, exact_seconds
+
+_NUMBER = re.compile(r"%(0\d{1,2})?d")
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A file name with a frame number in it; `digits` is None for a plain name, which stands for one frame."""
+
+    folder: Path
+    before: str
+    digits: int | None = None
+    after: str = ""
+
+    @classmethod
+    def parse(cls, path: str) -> Pattern:
+        name = Path(path).name
+        numbers = list(_NUMBER.finditer(name))
+        if not numbers or os.path.exists(path):
+            return cls(Path(path).parent, name)
+        return cls(
+            Path(path).parent,
+            name[: numbers[-1].start()],
+            int(numbers[-1][1] or 0),
+            name[numbers[-1].end() :],
+        )
+
+    def path(self, number: int) -> Path:
+        return self.folder / (
+            self.before if self.digits is None else f"{self.before}{number:0{self.digits}d}{self.after}"
+        )
+
+    def existing(self) -> dict[int, Path]:
+        """By rising number."""
+        if self.digits is None:
+            return {1: self.path(1)} if self.path(1).exists() else {}
+        shape = re.compile(rf"{re.escape(self.before)}(\d+){re.escape(self.after)}")
+        matches = map(shape.fullmatch, os.listdir(self.folder) if self.folder.is_dir() else ())
+        numbers = sorted(
+            int(match[1]) for match in matches if match and self.path(int(match[1])).name == match[0]
+        )
+        return {number: self.path(number) for number in numbers}
+
+
+class SequenceSource:
+    """A missing number holds the picture before it. A plain name is a sequence of one."""
+
+    def __init__(self, path: str, options: Options, report: Report, *, lead_s: float = 0.0) -> None:
+        self._options, self._report = options, report
+        self.rate = options.fps or DEFAULT_RATE
+        self.time_base = 1 / self.rate
+        self.files = Pattern.parse(path).existing()
+        if not self.files:
+            raise InputError(
+                f"{path}: no such file, and no numbered file matches. Check the name and its digits."
+            )
+        numbers = list(self.files)
+        if missing := numbers[-1] - numbers[0] + 1 - len(numbers):
+            report.warn(
+                f"{missing} frame number(s) are missing from the sequence; the picture before each is held."
+            )
+        start_s, end_s = exact_seconds(options.start), exact_seconds(options.duration or 1e12)
+        spans = zip(numbers, [*numbers[1:], numbers[-1] + 1], strict=True)
+        timed = [
+            (number, (number - numbers[0]) / self.rate - start_s, (after - number) / self.rate)
+            for number, after in spans
+        ]
+        self._timed = [entry for entry in timed if -lead_s <= entry[1] < end_s]
+        shown = [number for number, time_s, _ in self._timed if time_s >= 0]
+        if not shown:
+            raise UsageError(f"{path}: no frame lies in the time asked for; there are {len(numbers)}.")
+        self.first_number, self.frame_estimate = shown[0], len(shown)
+        first = self._load(self._timed[0][0], options)
+        self._first: Frame | None = first.frame
+        self.colour, self.colour_origins, self.format = first.frame.colour, first.origins, first.format
+        self.geometry = Geometry(first.frame.width, first.frame.height)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        pass
+
+    def items(self) -> Generator[Picture, None, None]:
+        sized = replace(self._options, size=(self.geometry.width, self.geometry.height))
+        for number, time_s, duration_s in self._timed:
+            frame, self._first = self._first or self._load(number, sized).frame, None
+            yield Picture.at(frame, time_s, duration_s)
+
+    pictures = items
+
+    def _load(self, number: int, options: Options) -> Still:
+        from .stills.convert import load_still
+
+        return load_still(self.files[number], options, self._report, flatten=True)
+
+
+class SequenceSink:
+    def __init__(self, staging: Pattern, first_number: int, format_name: str, options: Options) -> None:
+        self._staging, self._number, self._format, self._options = staging, first_number, format_name, options
+        self._is_linear = OUTPUT_FORMATS[format_name].is_linear
+        self._bit_depth = output_bit_depth(format_name, options.bit_depth)
+        self.colour = DISPLAY_LIGHT if self._is_linear else SRGB
+
+    def canvas(self, width: int, height: int) -> tuple[Frame, None]:
+        return Frame.empty(width, height, self.colour, 32 if self._is_linear else self._bit_depth), None
+
+    def write(self, picture: Picture) -> None:
+        from .stills.write import DEFAULT_QUALITY, write_still
+
+        path, quality = self._staging.path(self._number), self._options.quality or DEFAULT_QUALITY
+        write_still(path, picture.frame, format=self._format, quality=quality, bit_depth=self._bit_depth)
+        self._number += 1
+
+    def write_packets(self, packets: list[Any]) -> None:
+        pass
+
+
+@contextmanager
+def open_sequence(
+    path: str, first_number: int, options: Options, inputs: list[Path]
+) -> Iterator[SequenceSink]:
+    """The pictures gather in a hidden folder, and take their places only when all are written."""
+    pattern, format_name = Pattern.parse(path), still_format(path, options.format) or "png"
+    if options.hdr_peak_nits and not OUTPUT_FORMATS[format_name].is_linear:
+        raise UsageError(f"{path}: {format_name.upper()} is written as sRGB. For HDR, write EXR or a video.")
+    own = {os.path.realpath(each) for each in inputs}
+    for present in (pattern.path(first_number), *pattern.existing().values()):
+        check_output(present, options.overwrite, [present] if os.path.realpath(present) in own else [])
+    try:
+        with tempfile.TemporaryDirectory(".part", ".tonestream-", pattern.folder) as folder:
+            staging = replace(pattern, folder=Path(folder))
+            try:
+                yield SequenceSink(staging, first_number, format_name, options)
+            except OutputError as error:
+                raise OutputError(str(error).replace(folder, str(pattern.folder))) from error
+            for number, staged in staging.existing().items():
+                staged.replace(pattern.path(number))
+    except OSError as error:
+        raise cannot_write(path, error) from error

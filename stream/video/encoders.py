@@ -1,0 +1,205 @@
+"""Choosing a container, an encoder and its settings from what the user asked for."""
+
+from __future__ import annotations
+
+import io
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import av
+
+from ...kernels.errors import UsageError
+from ..colour import HDR10, SDR_VIDEO, SRGB, Colour
+from ..options import Options
+
+_ENCODERS = {
+    **dict.fromkeys(("h264", "avc", "x264"), "libx264"),
+    **dict.fromkeys(("hevc", "h265", "x265"), "libx265"),
+    **{"av1": "libsvtav1", "vp9": "libvpx-vp9", "prores": "prores_ks"},
+}
+_FORMAT_ALIASES = {
+    **{"mkv": "matroska", "ts": "mpegts", "m2ts": "mpegts", "mts": "mpegts", "y4m": "yuv4mpegpipe"},
+    **{"m4v": "mp4", "qt": "mov", "264": "h264", "265": "hevc", "h265": "hevc", "yuv": "rawvideo"},
+}
+_ONLY_CODEC = {
+    "yuv4mpegpipe": "rawvideo",
+    "rawvideo": "rawvideo",
+    "hevc": "hevc",
+    "webm": "vp9",
+    "ivf": "vp9",
+}
+_SPEEDS = (
+    "placebo",
+    "veryslow",
+    "slower",
+    "slow",
+    "medium",
+    "fast",
+    "faster",
+    "veryfast",
+    "superfast",
+    "ultrafast",
+)
+# The option that takes the speed, and its value for each of _SPEEDS.
+_SPEED_SCALES = {
+    "libsvtav1": ("preset", (1, 2, 4, 5, 7, 8, 9, 10, 11, 12)),
+    "libvpx-vp9": ("cpu-used", (0, 0, 1, 1, 2, 3, 4, 5, 5, 5)),
+}
+_DEFAULT_CRF = {"libx264": 20, "libx265": 22, "libsvtav1": 28, "libvpx-vp9": 28}
+_DEFAULT_SPEED = "fast"
+_ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
+# Above this many pixels the encoders' look-ahead is most of the memory in use.
+_SHORT_LOOKAHEAD_PIXELS, _SHORT_LOOKAHEAD = 5_000_000, 10
+
+
+@dataclass(frozen=True)
+class Target:
+    """What will be written, settled before the input is opened."""
+
+    format: str
+    encoder: str
+    pixel_format: str
+    colour: Colour
+
+    @property
+    def is_quicktime(self) -> bool:
+        return self.format in ("mp4", "mov")
+
+    @property
+    def keeps_aspect(self) -> bool:
+        return self.is_quicktime or self.encoder in ("libx264", "libx265")
+
+    @property
+    def needs_even_size(self) -> bool:
+        return self.encoder not in _ANY_SIZE and "444" not in self.pixel_format
+
+    @property
+    def needs_constant_rate(self) -> bool:
+        return self.format in ("avi", "yuv4mpegpipe", "mxf") or self.encoder in ("mpeg2video", "mpeg4")
+
+
+def plan_target(path: str, options: Options) -> Target:
+    name = (options.format or ("matroska" if path == "-" else Path(path).suffix[1:])).lower()
+    container = _trial_container(_FORMAT_ALIASES.get(name, name), path, options)
+    format_name = container.format.name
+    wanted = options.codec or _ONLY_CODEC.get(format_name) or ("hevc" if options.hdr_peak_nits else "h264")
+    if not options.codec and not _takes(container, _encoder(wanted).name):
+        wanted = container.default_video_codec
+    if container.default_video_codec == "none":
+        raise UsageError(f"{path}: {format_name} holds no video. Write .mp4, .mkv, .mov or .webm.")
+    codec = _encoder(wanted)
+    if not _takes(container, codec.name):
+        raise UsageError(
+            f"{path}: {format_name} cannot hold {wanted}. Write .mkv, or choose another --codec."
+        )
+    pixel_format = _pixel_format(codec, options)
+    colour = HDR10 if options.hdr_peak_nits else SRGB if pixel_format.startswith("gbr") else SDR_VIDEO
+    target = Target(format_name, codec.name, pixel_format, colour)
+    encoder_settings(target, options, 0)  # Refuses a wrong setting before any work.
+    return target
+
+
+def _trial_container(name: str, path: str, options: Options) -> av.container.OutputContainer:
+    for arguments in ({"format": name}, {}):
+        memory = io.BytesIO()
+        memory.name = f"trial.{name}"  # type: ignore[attr-defined]
+        try:
+            container = av.open(memory, "w", **arguments)  # type: ignore[call-overload]
+        except (ValueError, av.FFmpegError):
+            continue
+        # Those that open files or devices of their own could not be written whole or not at all.
+        if name and (name == "null" or not container.format.no_file):
+            return container  # type: ignore[no-any-return]
+    asked = (
+        f"Unknown --format {options.format!r}." if options.format else f"{path}: the name tells no format."
+    )
+    raise UsageError(
+        f"{asked} Use mp4, mkv, mov, webm, ts or a picture format, as a suffix or with --format."
+    )
+
+
+def _encoder(name: str) -> av.Codec:
+    try:
+        codec = av.Codec(_ENCODERS.get(name.lower(), name), "w")
+    except ValueError:
+        codec = None
+    if codec is None or codec.type != "video":
+        raise UsageError(
+            f"Unknown --codec {name!r}. Choose h264, hevc, av1, vp9, prores, ffv1 or an FFmpeg encoder."
+        )
+    return codec
+
+
+def _takes(container: av.container.OutputContainer, encoder: str) -> bool:
+    if container.format.name == "mpegts":  # It would take anything, as data that nothing can play.
+        return av.Codec(encoder, "w").canonical_name in ("h264", "hevc", "mpeg2video", "mpeg4")
+    try:
+        container.add_stream(encoder)
+    except ValueError:
+        return False
+    return True
+
+
+def _pixel_format(codec: av.Codec, options: Options) -> str:
+    offered = {each.name for each in codec.video_formats or ()}
+    depths = (options.bit_depth,) if options.bit_depth else (10,) if options.hdr_peak_nits else (8, 10)
+    for depth in depths:
+        for layout in ("yuv420p", "yuv422p", "yuv444p", "gbrp"):
+            name = layout + (f"{depth}le" if depth > 8 else "")
+            if name in offered or (not offered and depth in (8, 10, 12, 16)):
+                return name
+    if options.bit_depth or options.hdr_peak_nits:
+        raise UsageError(
+            f"{codec.name} cannot write {depths[0]} bits. Choose another --bit-depth or --codec."
+        )
+    raise UsageError(f"{codec.name} takes no planar video. Choose h264, hevc, av1, vp9, prores or ffv1.")
+
+
+def encoder_settings(target: Target, options: Options, pixels: int) -> dict[str, str]:
+    encoder, speed = target.encoder, options.preset or _DEFAULT_SPEED
+    settings: dict[str, object] = {}
+    if encoder in ("libx264", "libx265"):
+        if speed not in _SPEEDS:
+            raise UsageError(f"Unknown --preset {speed!r}. Choose from {', '.join(reversed(_SPEEDS))}.")
+        if (options.crf or 0) > 51:
+            raise UsageError(f"--crf must be from 0 to 51 for {encoder}.")
+        settings["preset"] = speed
+    elif encoder in _SPEED_SCALES:
+        key, scale = _SPEED_SCALES[encoder]
+        settings[key] = scale[_SPEEDS.index(speed)] if speed in _SPEEDS else speed
+    elif options.preset:
+        settings["preset"] = options.preset
+    crf = _DEFAULT_CRF.get(encoder) if options.crf is None else options.crf
+    # A bit rate that the user asks for replaces our default quality.
+    if crf is not None and (options.crf is not None or "b" not in options.encoder_options):
+        settings["cq" if encoder.endswith("_nvenc") else "crf"] = f"{crf:g}"
+
+    is_large = pixels > _SHORT_LOOKAHEAD_PIXELS and speed in _SPEEDS[3:7]
+    if encoder == "libx264" and is_large:
+        settings["rc-lookahead"] = _SHORT_LOOKAHEAD
+    elif encoder == "libx265":
+        ours = ["log-level=none", *[f"rc-lookahead={_SHORT_LOOKAHEAD}"] * is_large]
+        ours += [f"pools={options.threads}"] * bool(options.threads)
+        settings["x265-params"] = ":".join(ours + _hdr10_parameters(options))
+    elif encoder == "libsvtav1":
+        os.environ.setdefault("SVT_LOG", "0")  # It prints a banner otherwise.
+    elif encoder == "libvpx-vp9":
+        settings["row-mt"] = 1
+    elif encoder == "ffv1":
+        settings |= (
+            {"level": 3, "g": 1} if pixels >= 4096 else {"g": 1}
+        )  # Version 3 has threads and checksums.
+    elif encoder == "prores_ks":
+        settings["profile"] = "hq"
+    for key, value in options.encoder_options.items():
+        settings[key] = f"{settings[key]}:{value}" if key == "x265-params" and key in settings else value
+    return {key: str(value) for key, value in settings.items()}
+
+
+def _hdr10_parameters(options: Options) -> list[str]:
+    if not options.hdr_peak_nits:
+        return []
+    peak = round(options.hdr_peak_nits)
+    display = f"G(8500,39850)B(6550,2300)R(35400,14600)WP(15635,16450)L({peak * 10_000},1)"
+    return ["hdr10=1", "repeat-headers=1", f"master-display={display}", f"max-cll={peak},0"]

@@ -1,0 +1,97 @@
+"""The packets of a file, from the right key frame for a start time to wherever they end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import av
+from av import Packet
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from ..report import Report
+from .timeline import ClockJumps
+
+# A seek goes this much further back, to catch subtitles that are still showing. Nothing there is decoded.
+_LEAD_S = 20
+_MAX_READ_ERRORS = 100
+
+
+def has_broadcast_clock(container: InputContainer) -> bool:
+    return bool(container.format.flags & av.format.Flags.ts_discont.value)
+
+
+class PacketReader:
+    def __init__(self, container: InputContainer, video: VideoStream, report: Report, seekable: bool) -> None:
+        self._container, self._video, self._report, self._seekable = container, video, report, seekable
+        self.first_s = Fraction(container.start_time or 0, av.time_base)
+        self.reached_s = self.first_s  # The latest time of any packet so far.
+        self.is_damaged = False
+
+    def starting_at(self, start_s: Fraction | None) -> Iterator[Packet]:
+        """Video begins with the last key frame that is not after the start; other streams may begin earlier."""
+        if start_s is None:
+            yield from self._read()
+            return
+        lead_s = _LEAD_S
+        while True:
+            sought = self._seek(start_s - lead_s, force=lead_s > _LEAD_S)
+            packets = self._read()
+            held, found_key = self._skip_to(packets, start_s)
+            if found_key or not sought:
+                break
+            lead_s *= 4  # Seeking in a transport stream takes no heed of key frames.
+        yield from held
+        yield from packets
+
+    def _seek(self, time_s: Fraction, force: bool) -> bool:
+        """Whether reading now starts anywhere but at the beginning."""
+        wanted = time_s > self.first_s and self._container.start_time is not None
+        if not self._seekable or not (wanted or force):
+            return False
+        try:
+            self._container.seek(int(max(time_s, self.first_s - 1) * av.time_base))
+        except av.FFmpegError:
+            return False
+        return wanted
+
+    def _skip_to(self, packets: Iterator[Packet], start_s: Fraction) -> tuple[list[Packet], bool]:
+        video: list[Packet] = []
+        others: list[Packet] = []
+        found_key = False
+        for packet in packets:
+            if packet.stream_index != self._video.index:
+                if (
+                    packet.pts is None
+                    or (packet.pts + (packet.duration or 0)) * packet.time_base > start_s - 1
+                ):
+                    others.append(packet)
+                continue
+            is_early = packet.pts is not None and packet.pts * packet.time_base <= start_s
+            if packet.is_keyframe and is_early:
+                video, found_key = [], True
+            video.append(packet)
+            if not is_early:
+                break
+        return others + video, found_key
+
+    def _read(self) -> Iterator[Packet]:
+        container = self._container
+        jumps = ClockJumps(self._report.warn) if has_broadcast_clock(container) else None
+        streams = [self._video, *container.streams.audio, *container.streams.subtitles]
+        for _ in range(_MAX_READ_ERRORS):
+            try:
+                for packet in container.demux(streams):
+                    if not packet.size:
+                        continue
+                    if jumps:
+                        jumps.mend(packet)
+                    if packet.pts is not None:
+                        self.reached_s = max(
+                            self.reached_s, (packet.pts + (packet.duration or 0)) * packet.time_base
+                        )
+                    yield packet
+                return
+            except av.FFmpegError:
+                self.is_damaged = True

@@ -1,0 +1,65 @@
+"""PyAV frames as planes that the kernels can use, without copying."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+
+import numpy as np
+from av import VideoFormat, VideoFrame
+
+from ..colour import Colour
+from ..frame import Frame
+
+_PLANAR = re.compile(r"(yuv[aj]?4(20|22|44)p|gbra?p)((9|10|12|14|16|f32|f16)le)?")
+_DEPTHS = (8, 10, 12, 16)
+# ITU-T H.273 code points for what we write.
+_TRANSFER_TAGS, _PRIMARIES_TAGS = {"bt709": 1, "srgb": 13, "pq": 16}, {"bt709": 1, "bt2020": 9}
+_MATRIX_TAGS = {"rgb": 0, "bt709": 1, "bt601": 6, "bt2020": 9}
+
+
+@cache
+def planar_format(name: str, subsampled: bool = True) -> str:
+    """The nearest pixel format that the kernels read: itself, if they read that."""
+    if _PLANAR.fullmatch(name) and (subsampled or "42" not in name):
+        return name
+    source = VideoFormat(name, 16, 16)
+    bits = max(component.bits for component in source.components)
+    if re.search(r"f(16|32)[lb]e$", name):
+        return "gbrpf32le"
+    depth = next((depth for depth in _DEPTHS if depth >= bits), 16)
+    suffix = f"{depth}le" if depth > 8 else ""
+    if source.is_rgb or source.has_palette or name.startswith(("xyz", "gray", "ya", "mono", "bayer")):
+        return f"gbrp{suffix}"
+    chroma = (source.chroma_width(16), source.chroma_height(16)) if subsampled else None
+    layout = "420" if chroma == (8, 8) else "422" if chroma == (8, 16) else "444"
+    return f"yuv{'j' * name.startswith('yuvj')}{layout}p{suffix}"
+
+
+def frame_of(picture: VideoFrame, colour: Colour, time_s: float = 0.0) -> Frame:
+    """A view of a frame in a `planar_format`; the arrays keep it alive."""
+    name, bit_depth = picture.format.name, picture.format.components[0].bits
+    is_half = name.endswith("f16le")
+    dtype = np.dtype("f2" if is_half else "f4" if bit_depth == 32 else "u2" if bit_depth > 8 else "u1")
+    planes = []
+    for plane in picture.planes[:3]:
+        if plane.line_size < 0:
+            raise ValueError("a flipped frame must be copied first")
+        strides = (plane.line_size, dtype.itemsize)
+        planes.append(np.ndarray((plane.height, plane.width), dtype, plane, strides=strides))  # type: ignore[arg-type]
+    if is_half:
+        planes, bit_depth = [plane.astype(np.float32) for plane in planes], 32
+    first, second, third = (planes[2], *planes[:2]) if name.startswith("gbr") else planes
+    return Frame((first, second, third), colour, bit_depth, time_s)
+
+
+def set_colour_tags(holder: object, colour: Colour) -> None:
+    """On a frame, or on an encoder before it opens."""
+    tags = {
+        "color_trc": _TRANSFER_TAGS[colour.transfer],
+        "color_primaries": _PRIMARIES_TAGS[colour.primaries.name],
+        "colorspace": _MATRIX_TAGS[colour.matrix],
+        "color_range": 2 if colour.full_range else 1,
+    }
+    for name, code in tags.items():
+        setattr(holder, name, code)

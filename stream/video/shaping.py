@@ -1,0 +1,192 @@
+"""Bringing decoded frames to one shape: deinterlaced, cropped, turned, scaled and planar."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Generic, TypeVar
+
+import av
+from av import VideoFrame
+
+from ...kernels.errors import UsageError
+from ..colour import Colour
+from ..frame import Frame
+from ..options import Options
+from .opening import MAX_VIDEO_PIXELS
+from .pixels import frame_of, planar_format
+from .tags import DisplayMatrix
+
+Label = TypeVar("Label")
+_SITING_NAMES = {(0.0, 0.5): "left", (0.5, 0.5): "center", (0.0, 0.0): "topleft", (0.5, 0.0): "top"}
+_UNSPECIFIED = 2
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What every frame becomes, and what the container must still say for it to be shown as the source is."""
+
+    width: int
+    height: int
+    crop_px: tuple[int, ...] = (0, 0, 0, 0)  # Left, right, top, bottom; taken first.
+    transpose: bool = False
+    flip_x: bool = False  # After transposing.
+    flip_y: bool = False
+    pixel_aspect: Fraction = Fraction(1)
+    matrix: DisplayMatrix | None = None
+    # The cropped first frame's width over its height, in pixels; later frames of another shape get bars.
+    source_shape: float = 0.0
+
+
+def plan_geometry(
+    first: VideoFrame,
+    options: Options,
+    crop_px: tuple[int, ...] = (0, 0, 0, 0),
+    pixel_aspect: Fraction = Fraction(1),
+    matrix: DisplayMatrix | None = None,
+    *,
+    keeps_matrix: bool = False,
+    keeps_aspect: bool = False,
+) -> Geometry:
+    """Rotation and pixel shape are applied to the pixels unless the output can carry them."""
+    width, height = first.width - sum(crop_px[:2]), first.height - sum(crop_px[2:])
+    if min(width, height) < 1:
+        width, height, crop_px = first.width, first.height, (0, 0, 0, 0)
+    source_shape = width / height
+    if not Fraction(1, 8) <= pixel_aspect <= 8:
+        pixel_aspect = Fraction(1)
+    if pixel_aspect != 1 and (options.size or not keeps_aspect):
+        width, pixel_aspect = max(round(width * pixel_aspect / 2) * 2, 2), Fraction(1)
+    a, b, _, c, d, *_ = matrix or (1, 0, 0, 0, 1)
+    turned = abs(b) + abs(c) > abs(a) + abs(d)
+    shown = options.output_size(*((height, width) if turned else (width, height)))
+    if math.prod(shown) > MAX_VIDEO_PIXELS:
+        raise UsageError(
+            f"{shown[0]}x{shown[1]} is above the limit of {MAX_VIDEO_PIXELS // 10**6} megapixels."
+        )
+    if keeps_matrix:
+        width, height = shown[::-1] if turned else shown
+        return Geometry(
+            width, height, crop_px, pixel_aspect=pixel_aspect, matrix=matrix, source_shape=source_shape
+        )
+    flip_x, flip_y = (c < 0, b < 0) if turned else (a < 0, d < 0)
+    pixel_aspect = 1 / pixel_aspect if turned else pixel_aspect
+    return Geometry(*shown, crop_px, turned, flip_x, flip_y, pixel_aspect, None, source_shape)
+
+
+class Shaper(Generic[Label]):
+    """One frame comes out for each that goes in, with its label; deinterlacing delays it by one."""
+
+    def __init__(self, geometry: Geometry, warn: Callable[[str], None], threads: int | None = None) -> None:
+        self._geometry, self._warn, self._threads = geometry, warn, threads
+        self._layout: tuple[object, ...] | None = None
+        self._first_size: tuple[int, int] | None = None
+        self._graph: av.filter.Graph | None = None
+        self._interlaced = False
+        self._siting = (0.0, 0.5)
+        self._waiting: deque[tuple[Colour, Label]] = deque()
+        self._count = 0
+
+    def push(self, picture: VideoFrame, colour: Colour, label: Label) -> Iterator[tuple[Frame, Label]]:
+        """The frame's tags and timestamp may be overwritten."""
+        self._interlaced = self._interlaced or bool(picture.interlaced_frame)
+        layout = (picture.width, picture.height, picture.format.name, self._interlaced, colour.full_range)
+        if layout != self._layout:
+            yield from self.flush()
+            self._layout, self._graph = layout, self._build(picture, colour)
+        if picture.format.name.startswith(("gray", "ya", "mono")):
+            colour = replace(colour, matrix="rgb")
+        if self._graph is None:
+            yield frame_of(picture, colour), label
+            return
+        # Untagged, the filters move codes and convert no colour. Grey would otherwise be given a range.
+        picture.colorspace = picture.color_trc = picture.color_primaries = _UNSPECIFIED
+        picture.color_range = 0
+        picture.pts, self._count = self._count, self._count + 1
+        self._waiting.append((replace(colour, chroma_siting=self._siting), label))
+        self._graph.push(picture)
+        yield from self._drain(self._graph)
+
+    def flush(self) -> Iterator[tuple[Frame, Label]]:
+        graph, self._graph, self._layout = self._graph, None, None
+        if graph is not None and self._waiting:
+            graph.push(None)
+            yield from self._drain(graph)
+            self._waiting.clear()
+
+    def _drain(self, graph: av.filter.Graph) -> Iterator[tuple[Frame, Label]]:
+        while self._waiting:
+            try:
+                shaped = graph.vpull()
+            except (BlockingIOError, EOFError):
+                return
+            colour, label = self._waiting.popleft()
+            yield frame_of(shaped, colour), label
+
+    def _build(self, picture: VideoFrame, colour: Colour) -> av.filter.Graph | None:
+        steps = self._steps(picture, colour)
+        if not steps:
+            return None
+        graph = av.filter.Graph()
+        graph.threads = self._threads or 0
+        source = graph.add_buffer(
+            width=picture.width, height=picture.height, format=picture.format, time_base=Fraction(1, 25)
+        )
+        graph.link_nodes(source, *(graph.add(*step) for step in steps), graph.add("buffersink")).configure()
+        return graph
+
+    def _steps(self, picture: VideoFrame, colour: Colour) -> list[tuple[str, ...]]:
+        geometry, size = self._geometry, (picture.width, picture.height)
+        self._first_size = self._first_size or size
+        # The transposing filter cannot take chroma that is halved one way only.
+        is_square = picture.format.chroma_width(16) == picture.format.chroma_height(16)
+        planar = planar_format(picture.format.name, is_square or not geometry.transpose)
+        steps: list[tuple[str, ...]] = [("format", planar)] * (planar != picture.format.name)
+        if self._interlaced:
+            self._warn("The video is interlaced, and was deinterlaced at its frame rate.")
+            steps.append(("bwdif", "mode=send_frame:deint=interlaced"))
+        width, height = size
+        if size != self._first_size:
+            self._warn(
+                f"The picture's size changes midway; all of it was fitted to {geometry.width}×{geometry.height}."
+            )
+        elif any(geometry.crop_px):
+            left, right, top, bottom = geometry.crop_px
+            width, height = width - left - right, height - top - bottom
+            steps.append(("crop", f"w={width}:h={height}:x={left}:y={top}:exact=1"))
+
+        frame_size = (
+            (geometry.height, geometry.width) if geometry.transpose else (geometry.width, geometry.height)
+        )
+        stretch = width / height / geometry.source_shape
+        fitted = frame_size
+        if abs(stretch - 1) > 0.02:
+            shares = (min(stretch, 1), min(1 / stretch, 1))
+            fitted = tuple(
+                min(max(int(side * share) // 2 * 2, 2), side)
+                for side, share in zip(frame_size, shares, strict=True)
+            )  # type: ignore[assignment]
+        x, y = colour.chroma_siting
+        if fitted != (width, height):
+            siting = _SITING_NAMES[x, y]
+            steps.append(
+                (
+                    "scale",
+                    f"{fitted[0]}:{fitted[1]}:flags=bicubic:in_chroma_loc={siting}:out_chroma_loc={siting}",
+                )
+            )
+        if fitted != frame_size:
+            # Padding rounds odd sizes down, so pad to even and crop.
+            steps.append(("pad", f"{frame_size[0] + 1}:{frame_size[1] + 1}:-1:-1"))
+            steps.append(("crop", f"{frame_size[0]}:{frame_size[1]}:0:0:exact=1"))
+        if geometry.transpose:
+            steps.append(("transpose", "cclock_flip"))
+            x, y = y, x
+        steps += [("hflip",)] * geometry.flip_x + [("vflip",)] * geometry.flip_y
+        if geometry.flip_y or picture.planes[0].line_size < 0:
+            steps.append(("copy",))  # A flipped frame is only a view whose rows run backward.
+        self._siting = (1 - x if geometry.flip_x else x, 1 - y if geometry.flip_y else y)
+        return steps and [*steps, ("format", planar)]

@@ -1,0 +1,41 @@
+"""Tone mapping inside someone else's PyAV loop: a frame in, a frame out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from av import VideoFrame
+
+from ...kernels.errors import UsageError
+from ..colour import SDR_VIDEO
+from ..mapper import FrameMapper
+from .pixels import frame_of, planar_format, set_colour_tags
+from .tags import ColourReader
+
+
+class FrameAdapter:
+    def __init__(self, mapper: FrameMapper) -> None:
+        self._mapper = mapper
+        self._read_colour = ColourReader("the frame", mapper.options, mapper.report.warn)
+        bit_depth = mapper.options.bit_depth or 8
+        if bit_depth not in (8, 10, 12, 16):
+            raise UsageError(f"A video frame's bit_depth is 8, 10, 12 or 16, not {bit_depth}.")
+        self._pixel_format = "yuv420p" if bit_depth == 8 else f"yuv420p{bit_depth}le"
+
+    def __call__(self, given: VideoFrame, time_s: float) -> VideoFrame:
+        """The caller's frame is left as it was."""
+        colour = self._read_colour(given)
+        width, height = self._mapper.options.output_size(given.width, given.height)
+        planar = planar_format(given.format.name)
+        source = given
+        if (planar, width, height) != (given.format.name, given.width, given.height):
+            source = given.reformat(width, height, planar, interpolation="BICUBIC")
+        if planar.startswith("gbr"):
+            colour = replace(colour, matrix="rgb")
+        result = VideoFrame(width, height, self._pixel_format)
+        self._mapper.map(frame_of(source, colour, time_s), frame_of(result, SDR_VIDEO))
+        set_colour_tags(result, SDR_VIDEO)
+        result.pts, result.duration = given.pts, given.duration
+        if given.time_base:
+            result.time_base = given.time_base
+        return result

@@ -1,0 +1,134 @@
+"""Working out each frame's colour: the user's word, then the frame's tags, the stream's, and last a guess."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable
+from typing import Any
+
+from av import VideoFrame
+from av.sidedata.sidedata import SideDataContainer
+
+from ..colour import (
+    HDR_TRANSFERS,
+    MATRIX_CODES,
+    PRIMARIES,
+    PRIMARIES_CODES,
+    TRANSFER_CODES,
+    Colour,
+    DolbyReshaping,
+)
+from ..options import Options
+from .dolby import parse_reshaping
+from .opening import unreadable_dolby_vision
+from .track_header import TrackHeader
+
+DisplayMatrix = tuple[int, ...]
+
+_FIELDS = {
+    "transfer": ("color_trc", TRANSFER_CODES),
+    "primaries": ("color_primaries", PRIMARIES_CODES),
+    "matrix": ("colorspace", MATRIX_CODES),
+    "range": ("color_range", {1: "limited", 2: "full"}),
+}
+_UNSPECIFIED_CODES = (0, 2, 3)
+_HDR_SIDE_DATA = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS", "DOVI_METADATA")
+
+
+def side_data(frame: VideoFrame) -> Any:
+    """Not `frame.side_data`, which makes a reference cycle that holds the pixels until a collection."""
+    return SideDataContainer(frame)  # type: ignore[call-arg]
+
+
+def display_matrix(frame: VideoFrame) -> DisplayMatrix | None:
+    data = bytes(side_data(frame).get("DISPLAYMATRIX") or b"")
+    return struct.unpack_from("9i", data) if len(data) >= 36 else None
+
+
+def _tags(holder: object) -> dict[str, str]:
+    found = {name: names.get(getattr(holder, field, -1)) for name, (field, names) in _FIELDS.items()}
+    return {name: value for name, value in found.items() if value}
+
+
+class ColourReader:
+    """`context` is the stream's codec context, before decoding overwrites its tags."""
+
+    def __init__(
+        self,
+        name: str,
+        options: Options,
+        warn: Callable[[str], None],
+        context: object = None,
+        header: TrackHeader | None = None,
+    ) -> None:
+        self._name, self._warn, self._header = name, warn, header or TrackHeader()
+        self._stream_tags = _tags(context)
+        self._overrides = {fact: getattr(options, fact) for fact in _FIELDS if getattr(options, fact)}
+        self._dolby: tuple[bytes, DolbyReshaping | None] = (b"", None)
+        self.facts: dict[str, tuple[str, str]] = {}  # The last frame's: name to value and origin.
+
+    def __call__(self, frame: VideoFrame) -> Colour:
+        is_rgb = frame.format.is_rgb or frame.format.has_palette
+        facts: dict[str, tuple[str, str]] = {}
+        for origin, tags in (
+            ("stream", self._stream_tags),
+            ("frame", _tags(frame)),
+            ("override", self._overrides),
+        ):
+            facts |= {name: (value, origin) for name, value in tags.items()}
+        if is_rgb:
+            facts["matrix"] = ("rgb", "pixel format")
+            if "range" not in self._overrides and facts.get("range", ("", ""))[1] != "frame":
+                facts["range"] = ("full", "pixel format")
+        elif facts.get("matrix", ("",))[0] == "rgb" and "444" not in frame.format.name:
+            del facts["matrix"]  # A zeroed tag.
+
+        dolby = self._dolby_reshaping(frame, facts)
+        if dolby:
+            named = {"transfer": "pq", "primaries": "bt2020", "matrix": "ictcp", "range": "full"}
+            facts = {name: (value, "Dolby Vision metadata") for name, value in named.items()}
+        if "transfer" not in facts:
+            facts["transfer"] = self._guess_transfer(frame, facts.get("matrix", ("",))[0])
+        is_wide = facts["transfer"][0] in HDR_TRANSFERS or "bt2020" in (value for value, _ in facts.values())
+        is_standard_definition = frame.width < 1280 and frame.height <= 576
+        facts.setdefault("primaries", ("bt2020" if is_wide else "bt709", "assumed"))
+        facts.setdefault(
+            "matrix", ("bt2020" if is_wide else "bt601" if is_standard_definition else "bt709", "assumed")
+        )
+        facts.setdefault(
+            "range", ("full" if frame.format.name.startswith(("yuvj", "gray")) else "limited", "assumed")
+        )
+        self.facts = {name: facts[name] for name in _FIELDS}
+        transfer, primaries, matrix, code_range = (value for value, _ in self.facts.values())
+        siting = self._header.chroma_siting
+        return Colour(transfer, PRIMARIES[primaries], matrix, code_range == "full", None, siting, dolby)
+
+    def _guess_transfer(self, frame: VideoFrame, matrix: str) -> tuple[str, str]:
+        if frame.format.name.endswith(("f32le", "f32be", "f16le", "f16be")):
+            return "linear", "assumed from float samples"
+        attached, bit_depth = side_data(frame), frame.format.components[0].bits
+        if any(name in attached for name in _HDR_SIDE_DATA):
+            reason = "its HDR metadata"
+        elif matrix == "bt2020" and bit_depth >= 10:
+            reason = f"its BT.2020 matrix at {bit_depth} bits"
+        else:
+            if frame.color_trc not in _UNSPECIFIED_CODES:
+                self._warn(
+                    f"Transfer function {frame.color_trc} is unknown, and was read as SDR. See --transfer."
+                )
+            return "bt709", "assumed"
+        self._warn(
+            f"The video has no transfer tag; {reason} suggests PQ. If it looks wrong, pass --transfer."
+        )
+        return "pq", f"assumed from {reason}"
+
+    def _dolby_reshaping(self, frame: VideoFrame, facts: dict[str, tuple[str, str]]) -> DolbyReshaping | None:
+        if "matrix" in self._overrides or ("matrix" in facts and not self._header.needs_dolby_reshaping):
+            return None
+        data = bytes(side_data(frame).get("DOVI_METADATA") or b"")
+        if data and data != self._dolby[0]:
+            # A frame whose metadata is lost or damaged does best with its neighbour's.
+            self._dolby = (data, parse_reshaping(data) or self._dolby[1])
+        if self._dolby[1] is None and self._header.needs_dolby_reshaping:
+            raise unreadable_dolby_vision(self._name)
+        return self._dolby[1]

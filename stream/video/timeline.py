@@ -1,0 +1,99 @@
+"""Repairing timestamps. Times are exact fractions of a second."""
+
+from __future__ import annotations
+
+import heapq
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+
+from av import Packet, VideoFrame
+
+_JUMP_FORWARD_S, _JUMP_BACK_S = 10, 1
+
+
+class ClockJumps:
+    """Closes the jumps in a broadcast clock, as where two recordings were joined, with all streams in step."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._expected_s: dict[int, Fraction] = {}
+        self._offsets_s: dict[int, Fraction] = {}
+        self._latest_offset_s = Fraction(0)
+
+    def mend(self, packet: Packet) -> None:
+        if packet.dts is None:
+            return
+        index, unit = packet.stream_index, packet.time_base
+        offset = self._offsets_s.get(index, self._latest_offset_s)
+        if packet.stream.type == "subtitle":  # Too sparse to show a jump of its own.
+            offset = self._latest_offset_s
+        elif index in self._expected_s:
+            gap = packet.dts * unit - self._expected_s[index]
+            if _is_jump(gap + offset):
+                # The first stream to jump sets the offset, and the others take it if it fits them.
+                offset = self._latest_offset_s = (
+                    -gap if _is_jump(gap + self._latest_offset_s) else self._latest_offset_s
+                )
+                self._warn("The file's clock jumps; the parts were joined end to end.")
+        self._offsets_s[index] = offset
+        shift_packet(packet, offset)
+        self._expected_s[index] = (packet.dts + (packet.duration or 0)) * unit
+
+
+def _is_jump(gap_s: Fraction) -> bool:
+    return not -_JUMP_BACK_S < gap_s < _JUMP_FORWARD_S
+
+
+def shift_packet(packet: Packet, offset_s: Fraction) -> None:
+    if offset_s:
+        ticks = round(offset_s / packet.time_base)
+        packet.pts = None if packet.pts is None else packet.pts + ticks
+        packet.dts = None if packet.dts is None else packet.dts + ticks
+
+
+def timed_frames(
+    frames: Iterable[VideoFrame],
+    time_base: Fraction,
+    frame_s: Fraction,
+    warn: Callable[[str], None],
+    lookahead: int = 3,
+) -> Iterator[tuple[VideoFrame, Fraction, Fraction]]:
+    """Each frame with a strictly rising time, and its duration.
+
+    A decoder gives pictures in the right order even where their timestamps are not, so the timestamps
+    of a few frames are sorted among them. One that is missing or repeated follows on from the last.
+    """
+    waiting: deque[VideoFrame] = deque()
+    stamps: list[Fraction] = []
+    last: Fraction | None = None
+
+    def release() -> tuple[VideoFrame, Fraction, Fraction]:
+        nonlocal last
+        frame = waiting.popleft()
+        time = None if frame.pts is None else heapq.heappop(stamps)
+        if frame.pts is None:
+            warn(f"Frames lack timestamps, and were timed at {float(1 / frame_s):.5g} a second. See --fps.")
+        elif time != frame.pts * time_base or (last is not None and time <= last):
+            warn("Timestamps were repeated or out of order, and were repaired.")
+        if time is None or (last is not None and time <= last):
+            time = Fraction(0) if last is None else last + frame_s
+            if last is not None and stamps and last < stamps[0] <= time:
+                time = (last + stamps[0]) / 2
+        last = time
+        if stamps and stamps[0] > time and waiting[0].pts is not None:
+            return frame, time, stamps[0] - time
+        return (
+            frame,
+            time,
+            frame.duration * time_base if frame.duration > 0 and frame.pts is not None else frame_s,
+        )
+
+    for frame in frames:
+        waiting.append(frame)
+        if frame.pts is not None:
+            heapq.heappush(stamps, frame.pts * time_base)
+        if len(waiting) > lookahead:
+            yield release()
+    while waiting:
+        yield release()

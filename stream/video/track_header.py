@@ -1,0 +1,60 @@
+"""Facts about a video stream that FFmpeg knows and PyAV does not show: crop, chroma siting, Dolby profile.
+
+FFmpeg writes all three into a Matroska header, so we have it write one to memory and read them there.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import av
+from av.video.stream import VideoStream
+
+# Segment, Tracks, TrackEntry, Video, Colour and BlockAdditionMapping hold other elements.
+_MASTERS = {0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0x55B0, 0x41E4}
+_CROP_LEFT_RIGHT_TOP_BOTTOM = (0x54CC, 0x54DD, 0x54BB, 0x54AA)
+_SITING_X, _SITING_Y, _ADDITION_TYPE, _ADDITION_DATA = 0x55B7, 0x55B8, 0x41E7, 0x41ED
+_SITINGS = {b"\x01": 0.0, b"\x02": 0.5}
+
+
+@dataclass(frozen=True)
+class TrackHeader:
+    crop_px: tuple[int, ...] = (0, 0, 0, 0)  # Left, right, top, bottom.
+    chroma_siting: tuple[float, float] = (0.0, 0.5)
+    needs_dolby_reshaping: bool = False  # Dolby Vision with no compatible base layer.
+
+
+def read_track_header(stream: VideoStream) -> TrackHeader:
+    memory = io.BytesIO()
+    # A codec that Matroska refuses leaves the defaults.
+    with suppress(av.FFmpegError, ValueError), av.open(memory, "w", format="matroska") as container:
+        container.add_stream_from_template(stream, opaque=True)
+        container.start_encoding()
+    return parse_track_header(memory.getvalue())
+
+
+def parse_track_header(data: bytes) -> TrackHeader:
+    found = dict(_elements(data))
+    record = found.get(_ADDITION_DATA, b"") if found.get(_ADDITION_TYPE, b"").startswith(b"dv") else b""
+    return TrackHeader(
+        tuple(int.from_bytes(found.get(side, b"")[-4:]) for side in _CROP_LEFT_RIGHT_TOP_BOTTOM),
+        (_SITINGS.get(found.get(_SITING_X, b""), 0.0), _SITINGS.get(found.get(_SITING_Y, b""), 0.5)),
+        len(record) > 4 and record[2] >> 1 in (5, 10, 20) and record[4] >> 4 == 0,
+    )
+
+
+def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
+    at = 0
+    while at < len(data):
+        size_at = at + 9 - data[at].bit_length()  # Leading zeros give an EBML number's length.
+        if size_at >= len(data):
+            return
+        size_bytes = 9 - data[size_at].bit_length()
+        identifier, at = int.from_bytes(data[at:size_at]), size_at + size_bytes
+        if identifier not in _MASTERS:
+            size = int.from_bytes(data[size_at:at]) & ((1 << 7 * size_bytes) - 1)
+            yield identifier, data[at : at + size]
+            at += size

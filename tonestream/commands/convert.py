@@ -1,0 +1,49 @@
+"""tonestream convert"""
+
+from __future__ import annotations
+
+import argparse
+import os
+
+from ..console import Console
+from ..kernels.errors import UsageError
+from ..stream.options import Options
+from ..stream.output import check_output, write_text
+from . import flags
+
+
+def configure(parser: argparse.ArgumentParser, *, operator: bool = True) -> None:
+    parser.add_argument(
+        "input", metavar="IN", help="A video, a picture, a sequence like shot.%%04d.exr, or - for a pipe"
+    )
+    parser.add_argument("output", metavar="OUT", help="The same kinds; the suffix chooses the format")
+    flags.add_look_flags(parser, operator=operator)
+    flags.add_colour_flags(parser)
+    flags.add_selection_flags(parser)
+    flags.add_encoder_flags(parser)
+    flags.add_run_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    return run_with(arguments, flags.options_from(arguments))
+
+
+def run_with(arguments: argparse.Namespace, options: Options) -> int:
+    """For every command that is a conversion."""
+    if arguments.report:
+        if os.path.realpath(arguments.report) == os.path.realpath(arguments.output):
+            raise UsageError(f"{arguments.report}: the report and the output need different names.")
+        check_output(arguments.report, options.overwrite, [arguments.input])
+    from ..stream.convert import convert
+
+    with Console(arguments.quiet) as console:
+        report = convert(arguments.input, arguments.output, options, console)
+    if arguments.report:
+        write_text(arguments.report, report.to_json(), options.overwrite)
+    speed = f", {report.frames / report.seconds:.1f} fps" if report.frames > 1 else ""
+    frames = f"{report.frames} frame{'s' * (report.frames != 1)}"
+    console.note(f"{report.output}: {frames} with {report.operator} in {report.seconds:.1f} s{speed}")
+    if arguments.verbose:
+        stages = ", ".join(f"{stage} {seconds:.2f} s" for stage, seconds in report.stage_seconds.items())
+        console.note(f"{report.width}×{report.height} on {report.backend}; cuts at {report.cuts}; {stages}")
+    return 0

@@ -1,0 +1,50 @@
+"""tonestream probe"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ..console import printable
+from . import flags
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="IN", help="A video, an image sequence or a picture")
+    parser.add_argument("--json", action="store_true", help="Print JSON")
+    parser.add_argument("--format", metavar="NAME", help="The container to plan for; mp4 by default")
+    flags.add_colour_flags(parser)
+    flags.add_selection_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..stream.probe import probe
+
+    facts = probe(arguments.input, flags.options_from(arguments))
+    print(json.dumps(facts, indent=2) if arguments.json else printable("\n".join(_lines(facts))))
+    return 0
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    plan = facts["convert"]
+    yield f"{facts['input']}: {'HDR' if facts['hdr'] else 'SDR'} {facts['kind']} ({facts['format']})"
+    picture = [f"{facts['width']}×{facts['height']}"]
+    if facts["kind"] == "video":
+        picture += [f"{facts['codec']} {facts['pixel_format']}", f"{facts['fps']:.5g} fps"]
+        picture += [f"{facts['seconds']:.2f} s"] if facts["seconds"] else []
+        picture += [f"turned {facts['rotation_degrees']}°"] if facts["rotation_degrees"] else []
+        picture += [f"pixel aspect {facts['pixel_aspect']:.4g}"] if facts["pixel_aspect"] != 1 else []
+        picture += [name for name in ("mirrored", "interlaced") if facts[name]]
+        picture += [f"{facts['chapters']} chapters"] if facts["chapters"] else []
+    elif facts["kind"] == "sequence":
+        picture.append(f"{facts['frames']} frames")
+    yield f"  {'picture':<11}{', '.join(picture)}"
+    for name, fact in facts["colour"].items():
+        yield f"  {name:<11}{fact['value']} ({fact['from']})"
+    for stream in facts.get("streams", ()):
+        yield f"  {'stream ' + str(stream['index']):<11}{stream['description']}: {stream['action']}"
+    output = f", {plan['encoder']} {plan['pixel_format']} in {plan['format']}" if "encoder" in plan else ""
+    yield f"  {'convert':<11}operator {plan['operator']}, {plan['width']}×{plan['height']}{output}"
+    yield from (f"  {'warning':<11}{warning}" for warning in facts["warnings"])
