@@ -17,6 +17,7 @@ BENCHMARKS = {
     "transcode": ("performance", "Whole transcodes"),
     "stage_cost": ("performance", "Stage cost"),
     "footprint": ("performance", "Memory and start-up"),
+    "batch": ("performance", "Batches of stills"),
     "quality": ("quality", "TMQI beside pfstmo"),
     "look": ("quality", "Brightness beside libplacebo"),
     "steadiness": ("quality", "Temporal trials"),

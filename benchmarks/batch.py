@@ -14,8 +14,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.harness import DATA, TONESTREAM, Figure, in_turns, made_once, median_ratio, run
 from tonestream.kernels.cpu.backend import usable_cores
+
+from .harness import DATA, TONESTREAM, Figure, in_turns, made_once, median_ratio, run
 
 # The readers are called directly, which spares the peer the cost of its shell wrappers.
 _PFS_READERS = {".exr": "pfsinexr", ".hdr": "pfsinrgbe"}

@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pillow_heif
 from PIL import Image
 from PIL.ExifTags import IFD, Base
 
@@ -70,6 +71,11 @@ def radiance_seeds(_folder):
     ]
 
 
+def pfm_seeds(_folder):
+    headers = (b"PF\n4 3\n-1.0\n", b"Pf\r\n# note\r\n12\r\n3\r\n2.5e0\r\n")
+    return [header + files.scene(3, 4).tobytes() for header in headers]
+
+
 def icc_seeds(_folder):
     return [
         files.icc_profile(files.DISPLAY_P3_XYZ, files.SRGB_CURVE),
@@ -95,14 +101,14 @@ def file_seeds(folder):
     seeds = [
         files.save(folder / "seed.exr", rgba, attributes=[chromaticities], full_width=30).read_bytes(),
         files.save(folder / "seed.tif", rgba).read_bytes(),
-        b"PF\n20 12\n-1.0\n" + files.scene().tobytes(),
     ]
     for name in ("png", "jpeg", "webp", "tiff", "avif"):
         encoded = io.BytesIO()
         image = Image.fromarray(codes[..., :3] if name == "jpeg" else codes)
         image.save(encoded, name, exif=exif_seeds(folder)[0], icc_profile=icc_seeds(folder)[0])
         seeds.append(encoded.getvalue())
-    return seeds
+    pillow_heif.from_pillow(image).save(folder / "seed.heic")
+    return [*seeds, (folder / "seed.heic").read_bytes()]
 
 
 def check_file(data, folder):
@@ -132,6 +138,7 @@ def check_exif(data, _folder):
 
 TARGETS = {
     "radiance": (radiance_seeds, check_file),
+    "pfm": (pfm_seeds, check_file),
     "icc": (icc_seeds, check_icc),
     "exif": (exif_seeds, check_exif),
     "files": (file_seeds, check_file),

@@ -75,6 +75,20 @@ def test_chromaticities(tmp_path, xy, expected):
     assert bool(still.notes) == (expected == BT709)
 
 
+def test_channels_that_are_not_rgb(tmp_path):
+    xyz = (RGB @ SRGB_TO_XYZ.T).astype(np.float32)
+    luminance_chroma = np.dstack([xyz[..., 1], RGB[..., ::2] / xyz[..., 1:2] - 1])
+    for pixels, channels in ((xyz, ["X", "Y", "Z"]), (luminance_chroma, ["Y", "RY", "BY"])):
+        np.testing.assert_allclose(
+            bt709(read_still(files.save(tmp_path / "a.exr", pixels, channels))), RGB, rtol=2e-3
+        )
+
+
+def test_a_named_colour_space(tmp_path):
+    path = files.save(tmp_path / "a.exr", RGB, attributes=[("colorInteropID", "lin_ap1_scene")])
+    assert read_still(path).frame.colour.primaries.name == "aces-ap1"
+
+
 def test_anamorphic_exr_is_stretched(tmp_path):
     frame = read_still(files.save(tmp_path / "a.exr", RGB, attributes=[("PixelAspectRatio", 2.0)])).frame
     assert (frame.width, frame.height) == (40, 12)
@@ -144,10 +158,11 @@ def test_xyze(tmp_path):
     np.testing.assert_allclose(bt709(grey), 1, rtol=0.01)
 
 
-@pytest.mark.parametrize(("order", "scale"), [("<", "-1.0"), (">", "1.0")])
-def test_pfm_is_stored_bottom_up_in_either_byte_order(tmp_path, order, scale):
-    data = f"PF\n20 12\n{scale}\n".encode() + RGB[::-1].astype(f"{order}f4").tobytes()
-    np.testing.assert_array_equal(read_bytes(tmp_path, data, "a.pfm").frame.to_rgb(), RGB)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", " \n"])
+@pytest.mark.parametrize(("order", "scale"), [("<", -1.0), (">", 1), ("<", -2.0)])
+def test_pfm_is_stored_bottom_up_in_either_byte_order(tmp_path, order, scale, line_end):
+    data = f"PF\n20 12\n{scale}\n".replace("\n", line_end).encode() + RGB[::-1].astype(f"{order}f4").tobytes()
+    np.testing.assert_array_equal(read_bytes(tmp_path, data, "a.pfm").frame.to_rgb(), RGB * abs(scale))
 
 
 @pytest.mark.parametrize("dtype", [np.float16, np.float32])

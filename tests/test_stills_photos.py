@@ -136,6 +136,7 @@ def test_damaged_metadata_does_not_cost_the_picture(tmp_path, suffix):
         "P.tif",
         "LA.tif",
         "CMYK.tif",
+        "LAB.tif",
         "L.jpg",
         "CMYK.jpg",
         "L.avif",
@@ -273,6 +274,12 @@ def test_real_photographs(name, size, transfer, primaries, has_gain_map):
         primaries,
     )
     assert any("gain map" in note for note in still.notes) == has_gain_map
+
+
+def test_a_tiled_heic_that_is_cut_off_is_refused(tmp_path):
+    (tmp_path / "a.heic").write_bytes(data_file("formats/heic_iphone_pug.heic").read_bytes()[:700_000])
+    with pytest.raises(InputError, match="cut off"):
+        read_still(tmp_path / "a.heic")
 
 
 def test_raw_without_the_extra_says_how_to_get_it(tmp_path, monkeypatch):

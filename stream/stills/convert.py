@@ -12,7 +12,6 @@ import numpy as np
 from ...kernels.errors import InputError, UsageError
 from ..colour import REFERENCE_WHITE_NITS, SRGB, Colour
 from ..frame import MAX_PIXELS, Frame
-from ..mapper import FrameMapper, linear_light, with_overrides
 from ..options import Options
 from ..output import PathLike, cannot_write, check_output
 from ..report import Observer, Report
@@ -32,35 +31,33 @@ def convert_still(
     started = time.perf_counter()
     options = options or Options()
     report = Report(input=os.fspath(source), output=os.fspath(target), observer=observer or Observer())
-    is_discarded, is_piped = options.format == "null", target == "-"
+    is_discarded = options.format == "null"
+    is_piped = target == "-" and not is_discarded
     format_name = "png" if is_discarded else _choose_format(target, options)
-    format, bit_depth = OUTPUT_FORMATS[format_name], output_bit_depth(format_name, options.bit_depth)
+    format, depth = OUTPUT_FORMATS[format_name], output_bit_depth(format_name, options.bit_depth)
     if not is_discarded and not is_piped:
         check_output(target, options.overwrite, [source])
     try:
-        with FrameMapper(options, report, still=True) as mapper:
-            report.observer.begin(1)
-            with report.timing("decode"):
-                still = load_still(source, options, report, flatten=not format.has_alpha)
-            mapped = (
-                _display_light(mapper, still.frame)
-                if format.is_linear
-                else mapper(still.frame, SRGB, bit_depth)
-            )
-        still = replace(still, frame=mapped)  # Frees the source's pixels.
+        report.observer.begin(1)
+        with report.timing("decode"):
+            still = load_still(source, options, report, flatten=not format.has_alpha)
+        # Replacing the frame frees the source's pixels.
+        still = replace(still, frame=_map(still.frame, options, report, None if format.is_linear else depth))
         quality = options.quality or DEFAULT_QUALITY
         with report.timing("encode"):
-            if is_piped and not is_discarded:
-                _write_to_pipe(encode_still(mapped, format_name, still, quality=quality, bit_depth=bit_depth))
+            if is_piped:
+                _write_to_pipe(
+                    encode_still(still.frame, format_name, still, quality=quality, bit_depth=depth)
+                )
             elif not is_discarded:
                 write_still(
                     target,
-                    mapped,
+                    still.frame,
                     still,
                     format=format_name,
                     overwrite=options.overwrite,
                     quality=quality,
-                    bit_depth=bit_depth,
+                    bit_depth=depth,
                 )
     except MemoryError as error:
         raise InputError(
@@ -74,6 +71,8 @@ def convert_still(
 def load_still(source: PathLike, options: Options, report: Report, *, flatten: bool = False) -> Still:
     """Read a picture with the user's colour overrides and size applied; its notes become warnings."""
     still = read_still(source, flatten=flatten)
+    from ..mapper import with_overrides  # Only now, so that a bad file is refused without loading numba.
+
     for note in still.notes:
         report.warn(note)
     frame = still.frame
@@ -89,11 +88,16 @@ def load_still(source: PathLike, options: Options, report: Report, *, flatten: b
     return still if (width, height) == (frame.width, frame.height) else _resize(still, width, height)
 
 
-def _display_light(mapper: FrameMapper, frame: Frame) -> Frame:
-    """The mapped picture as linear light, where 1 is SDR white."""
-    if mapper.options.hdr_peak_nits:
-        return mapper(frame, _DISPLAY_LIGHT, 32)
-    return Frame.from_rgb(linear_light(mapper(frame, SRGB, 32)) / REFERENCE_WHITE_NITS, _DISPLAY_LIGHT)
+def _map(frame: Frame, options: Options, report: Report, srgb_depth: int | None) -> Frame:
+    """To sRGB codes, or without a depth to linear light where 1 is SDR white."""
+    from ..mapper import FrameMapper, linear_light
+
+    with FrameMapper(options, report, still=True) as mapper:
+        if srgb_depth:
+            return mapper(frame, SRGB, srgb_depth)
+        if options.hdr_peak_nits:
+            return mapper(frame, _DISPLAY_LIGHT, 32)
+        return Frame.from_rgb(linear_light(mapper(frame, SRGB, 32)) / REFERENCE_WHITE_NITS, _DISPLAY_LIGHT)
 
 
 def _resize(still: Still, width: int, height: int) -> Still:

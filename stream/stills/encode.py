@@ -13,12 +13,15 @@ from functools import cache
 from typing import BinaryIO, Literal
 
 import numpy as np
+from isal import isal_zlib
 from PIL import Image
 from PIL.ExifTags import Base
 
 _BAND_BYTES = 1 << 19
 _JPEG_MAX_EXIF_BYTES = 65_533
-_PNG_FILTER_UP = 2
+_PNG_FILTER_AVERAGE = 3
+# ISA-L is three times as fast as zlib's fastest setting, for files that are 4% larger.
+_DEFLATE_LEVEL = 2
 _TIFF_DEFLATE, _TIFF_RGB, _TIFF_DIFFERENCES, _TIFF_STRAIGHT_ALPHA = 8, 2, 2, 2
 
 
@@ -35,15 +38,18 @@ def write_png(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif) ->
     chunk(b"sRGB", b"\0")
     if exif:
         chunk(b"eXIf", exif.tobytes().removeprefix(b"Exif\0\0"))
-    compressor = _compressor()
-    above = np.zeros(width * len(planes) * planes[0].itemsize, np.uint8)
+    compressor = isal_zlib.compressobj(_DEFLATE_LEVEL)
+    step = len(planes) * planes[0].itemsize
+    last_row = np.zeros((1, width * step), np.uint8)
     for band in _bands(planes, ">"):
         rows = band.view(np.uint8).reshape(len(band), -1)
+        above, left = np.vstack([last_row, rows[:-1]]), np.pad(rows[:, :-step], ((0, 0), (step, 0)))
         filtered = np.empty((len(rows), 1 + rows.shape[1]), np.uint8)
-        filtered[:, 0] = _PNG_FILTER_UP
-        np.subtract(rows[0], above, out=filtered[0, 1:])
-        np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
-        above = rows[-1]
+        filtered[:, 0] = _PNG_FILTER_AVERAGE
+        np.subtract(
+            rows, (left & above) + ((left ^ above) >> 1), out=filtered[:, 1:]
+        )  # A mean without overflow.
+        last_row = rows[-1:]
         if compressed := compressor.compress(filtered.data):
             chunk(b"IDAT", compressed)
     chunk(b"IDAT", compressor.flush())
@@ -54,8 +60,7 @@ def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif) -
     strips = []
     for band in _bands(planes, "<"):
         band[:, 1:] -= band[:, :-1].copy()
-        compressor = _compressor()
-        strip = compressor.compress(band.data) + compressor.flush()
+        strip = isal_zlib.compress(band.data, _DEFLATE_LEVEL)
         # OpenImageIO refuses a strip that compression has grown, as happens to noise.
         strips.append(strip if len(strip) < band.nbytes else zlib.compress(band.data, 0))
     sizes = [len(strip) for strip in strips]
@@ -105,11 +110,6 @@ def _without_long_tags(exif: Image.Exif) -> bytes:
                 del directory[tag]
     block = exif.tobytes()
     return block if len(block) <= _JPEG_MAX_EXIF_BYTES else b""
-
-
-def _compressor() -> zlib._Compress:
-    # After prediction a photograph has runs but hardly any longer matches, so searching for them is wasted.
-    return zlib.compressobj(1, memLevel=9, strategy=zlib.Z_RLE)
 
 
 def _band_rows(planes: Sequence[np.ndarray]) -> int:

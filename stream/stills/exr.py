@@ -9,18 +9,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL.ExifTags import Base
 
-from ..colour import BT709, Colour
-from .exif import describe_capture
+from ..colour import BT709, BT2020, P3, Colour, Primaries
 from .limits import check_size
-from .oiio import library, open_picture, read_channels
-from .still import Metadata, Refusal, Stored, origins_from
-from .tags import valid_primaries, xyz_to_rgb
+from .oiio import library, open_picture, read_capture, read_channels
+from .still import Refusal, Stored, origins_from
+from .tags import ADOBE_RGB, valid_primaries, xyz_to_rgb
 
 _ROLES = {"r": "R", "red": "R", "g": "G", "green": "G", "b": "B", "blue": "B", "a": "A", "alpha": "A"}
 _FINAL_RENDER = re.compile(r"(^|[._ ])(composite|combined|beauty|final|rgba?|colou?r|image|c)($|[._ ])", re.I)
 _XYZ_CHROMATICITIES = (1, 0, 0, 1, 0, 0)
+_XYZ, _LUMINANCE_CHROMA = ["X", "Y", "Z"], ["Y", "RY", "BY"]
+_ACES_WHITE = (0.32168, 0.33767)
+# The linear spaces of the Color Interop Forum, which newer renderers name in place of chromaticities.
+_NAMED_SPACES = {
+    "lin_rec709": BT709,
+    "lin_p3d65": P3,
+    "lin_rec2020": BT2020,
+    "lin_adobergb": ADOBE_RGB,
+    "lin_ap0": Primaries((0.7347, 0.2653), (0.0, 1.0), (0.0001, -0.077), _ACES_WHITE, "aces-ap0"),
+    "lin_ap1": Primaries((0.713, 0.293), (0.165, 0.830), (0.128, 0.044), _ACES_WHITE, "aces-ap1"),
+}
 _MAX_LAYERS_NAMED = 4
 _reader_choice = threading.Lock()
 
@@ -37,6 +46,11 @@ class _Layer:
     def shown_roles(self) -> list[str]:
         """Its colour channels, or else the one channel to show as grey."""
         colour = [role for role in "RGB" if role in self.channels]
+        if not colour and self.channels.keys() >= set(_LUMINANCE_CHROMA):
+            return _LUMINANCE_CHROMA
+        # In a named layer, X, Y and Z are a position or a normal.
+        if not (colour or self.name or self.part_name) and self.channels.keys() >= set(_XYZ):
+            return _XYZ
         others = [role for role in self.channels if role != "A"]
         return colour or (["Y"] if "Y" in others and "X" not in others else others[:1]) or ["A"]
 
@@ -94,12 +108,12 @@ def _read(path: Path) -> Stored:
         alpha=None if roles == ["A"] else shown.get("A"),
         alpha_is_associated=True,
         pixel_aspect=spec.get_float_attribute("PixelAspectRatio", 1.0),
-        metadata=_capture(spec),
+        metadata=read_capture(spec),
     )
-    if len(roles) == 3:
-        _apply_chromaticities(
-            stored, spec.getattribute("chromaticities") or first_spec.getattribute("chromaticities")
-        )
+    if roles == _XYZ:
+        xyz_to_rgb(stored)
+    elif len(roles) == 3:
+        _apply_primaries(stored, spec, first_spec, is_luminance_chroma=roles == _LUMINANCE_CHROMA)
     elif roles != ["Y"]:
         stored.notes.append(f"It has no colour layer; channel {roles[0]} is shown as grey.")
     others = [other.label for other in layers if other is not layer]
@@ -158,27 +172,22 @@ def _place(plane: np.ndarray, spec: Any, source: tuple[slice, ...], target: tupl
     return window
 
 
-def _apply_chromaticities(stored: Stored, xy: object) -> None:
-    if not isinstance(xy, tuple):
-        return
-    if xy[:6] == _XYZ_CHROMATICITIES:  # Its equal-energy white only scales the axes; it is not the scene's.
-        xyz_to_rgb(stored)
-        return
-    primaries = valid_primaries(xy)
-    stored.colour = Colour(primaries=primaries or BT709)
-    if primaries:
-        stored.origins["primaries"] = "chromaticities"
-    else:
-        stored.notes.append("Its chromaticities describe no colour space; BT.709 is assumed.")
-
-
-def _capture(spec: Any) -> Metadata:
-    names = {Base.Make: "cameraMake", Base.Model: "cameraModel", Base.Copyright: "Copyright"}
-    names |= {Base.ImageDescription: "ImageDescription", Base.DateTime: "DateTime"}
-    text: dict[int, object] = {}
-    for tag, name in names.items():
-        try:
-            text[tag] = spec.get_string_attribute(name)
-        except UnicodeDecodeError:
-            continue
-    return describe_capture(text, *map(spec.get_float_attribute, ("ExposureTime", "FNumber", "isoSpeed")))
+def _apply_primaries(stored: Stored, spec: Any, first_spec: Any, is_luminance_chroma: bool) -> None:
+    """Parts share these attributes, and some writers state them only in the first."""
+    xy = spec.getattribute("chromaticities") or first_spec.getattribute("chromaticities")
+    space = spec.get_string_attribute("colorInteropID") or first_spec.get_string_attribute("colorInteropID")
+    if isinstance(xy, tuple):
+        if xy[:6] == _XYZ_CHROMATICITIES:  # Its equal-energy white scales the axes; it is not the scene's.
+            xyz_to_rgb(stored)
+        elif primaries := valid_primaries(xy):
+            stored.colour, stored.origins["primaries"] = Colour(primaries=primaries), "chromaticities"
+        else:
+            stored.notes.append("Its chromaticities describe no colour space; BT.709 is assumed.")
+    elif primaries := _NAMED_SPACES.get(space.rpartition("_")[0]):
+        stored.colour, stored.origins["primaries"] = Colour(primaries=primaries), "colorInteropID"
+    if is_luminance_chroma:  # At full resolution, which the library leaves as it is.
+        luminance, red_difference, blue_difference = stored.channels
+        weights = stored.colour.primaries.to_xyz()[1].astype(np.float32)
+        with np.errstate(all="ignore"):
+            red, blue = (red_difference + 1) * luminance, (blue_difference + 1) * luminance
+            stored.channels = [red, (luminance - weights[0] * red - weights[2] * blue) / weights[1], blue]

@@ -53,7 +53,7 @@ _SIGNATURES = {
     "jpeg": rb"\xff\xd8\xff",
     "tiff": rb"II[*+]\0|MM\0[*+]",
     "webp": rb"RIFF....WEBP",
-    "pfm": rb"P[Ff]\s+\d",
+    "pfm": rb"P[Ff]\s+[\d#]",
     "pnm": rb"P[2356]\s+[\d#]",
     "hdr": rb"#\?[A-Z]|(?:[^\0]*\n)?FORMAT=32-bit_rle_",
     "avif": rb"....ftyp(?:avif|mif1....(?:....){0,4}avif)",

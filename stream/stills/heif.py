@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +25,7 @@ _CONTAINER = "container"
 def read_heif(path: Path) -> Stored:
     """libheif joins the tiles and applies crop, rotation and mirroring, which outrank EXIF's orientation."""
     try:
-        container = pillow_heif.open_heif(path.read_bytes(), convert_hdr_to_8bit=False)
+        container = pillow_heif.open_heif(_whole_boxes(path.read_bytes()), convert_hdr_to_8bit=False)
         check_size(container.size[0], container.size[1], path.stat().st_size)
         pixels = np.asarray(container)
     except PILLOW_ERRORS as error:
@@ -60,6 +61,20 @@ def read_avif(path: Path) -> Stored:
             stored.notes.append("It is animated; only the first frame is used.")
     _apply_container(stored, info, path)
     return stored
+
+
+def _whole_boxes(data: bytes) -> bytes:
+    """Refuse a cut-off file, whose missing tiles libheif would leave blank without a word."""
+    position = 0
+    while position + 16 <= len(data):
+        size, name, long_size = struct.unpack_from(">I4sQ", data, position)
+        size = long_size if size == 1 else size
+        if size < 8:
+            break
+        position += size
+        if name == b"mdat" and position > len(data):
+            raise damaged(f"its last {position - len(data):,} bytes are missing")
+    return data
 
 
 def _avif_info(path: Path, pillow_info: dict[Any, Any]) -> dict[str, Any]:

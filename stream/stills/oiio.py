@@ -5,15 +5,17 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import OpenImageIO
+from PIL.ExifTags import Base
 
+from .exif import describe_capture
 from .limits import check_size
-from .still import damaged
+from .still import Metadata, damaged
 
 library: Any = OpenImageIO  # Its stubs reject the strings that it takes for types.
 
@@ -58,6 +60,21 @@ def read_channels(reader: Any, path: Path, first: int, stop: int, dtype: str) ->
     if pixels is None or reader.has_error:
         raise damaged(last_error(reader, os.path.abspath(path)))
     return np.moveaxis(pixels.reshape(spec.height, spec.width, -1), 2, 0)
+
+
+def read_capture(spec: Any) -> Metadata:
+    """From attributes, by the library's names or OpenEXR's."""
+    tags = {
+        name: Base[name] for name in ("Make", "Model", "Artist", "Copyright", "ImageDescription", "DateTime")
+    }
+    text: dict[int, object] = {}
+    for name, tag in {**tags, "cameraMake": Base.Make, "cameraModel": Base.Model}.items():
+        with suppress(UnicodeDecodeError):
+            text[tag] = spec.get_string_attribute(name) or text.get(tag)
+    iso = spec.get_float_attribute("isoSpeed") or spec.get_float_attribute("Exif:ISOSpeedRatings")
+    return describe_capture(
+        text, spec.get_float_attribute("ExposureTime"), spec.get_float_attribute("FNumber"), iso
+    )
 
 
 def last_error(holder: Any, name: str) -> str:

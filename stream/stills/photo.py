@@ -24,7 +24,16 @@ _GAIN_MAP_MARKS = (b"hdr-gain-map", b"urn:iso:std:iso:ts:21496", b"aux:hdrgainma
 _PILLOW_NAMES = {"jpeg": "Jpeg", "webp": "WebP", "tiff": "Tiff", "avif": "Avif"}
 # Huffman coding spends at least one bit on each block of 8×8.
 _MAX_JPEG_PIXELS_PER_BYTE = 512
-PILLOW_ERRORS = (OSError, SyntaxError, ValueError, EOFError, RuntimeError, Image.DecompressionBombError)
+_JPEG_CHECK_ROWS = 256
+PILLOW_ERRORS = (
+    OSError,
+    SyntaxError,
+    ValueError,
+    EOFError,
+    IndexError,
+    RuntimeError,
+    Image.DecompressionBombError,
+)
 
 
 def open_with_pillow(path: Path, format_name: str) -> Image.Image:
@@ -47,6 +56,9 @@ def open_with_pillow(path: Path, format_name: str) -> Image.Image:
 
 def read_photo(path: Path, format_name: str) -> Stored:
     with warnings.catch_warnings(action="ignore"), open_with_pillow(path, format_name) as image:
+        notes = [GAIN_MAP_NOTE] * has_gain_map(path)
+        if format_name == "jpeg" and not notes:  # OpenImageIO would spend seconds on applying a gain map.
+            notes = _jpeg_damage(path)
         try:
             image.load()
         except PILLOW_ERRORS as error:
@@ -61,10 +73,7 @@ def read_photo(path: Path, format_name: str) -> Stored:
             stored.metadata, stored.orientation = read_directories(lambda exif: exif.load(block))
             if not image.info.get("icc_profile") and _exif_says_adobe_rgb(block):
                 stored.colour, stored.origins = Colour("gamma22", ADOBE_RGB), origins_from("EXIF")
-    if has_gain_map(path):
-        stored.notes.append(GAIN_MAP_NOTE)
-    elif format_name == "jpeg":
-        stored.notes += _jpeg_damage(path)
+    stored.notes += notes
     return stored
 
 
@@ -75,6 +84,8 @@ def stored_from_pillow(image: Image.Image) -> Stored:
         converted = convert_with_profile(image, profile)
         origins = origins_from("converted from CMYK" + " by its ICC profile" * (converted is not None))
         image, profile = converted or image.convert("RGB"), None
+    elif image.mode == "LAB":
+        image, profile, origins = image.convert("RGB"), None, origins_from("converted from CIELAB")
     elif image.mode not in ("L", "RGB", "RGBA"):
         image = image.convert("RGBA" if image.has_transparency_data else "RGB")
     channels = [np.array(band) for band in image.split()]
@@ -93,7 +104,10 @@ def _jpeg_damage(path: Path) -> list[str]:
     """Pillow hides the warnings of libjpeg, which fills lost data with grey. OpenImageIO passes them on."""
     try:
         with open_picture(path) as reader:
-            reader.read_scanline(reader.spec().height - 1, 0, "uint8")
+            height = reader.spec().height
+            for y in (*range(0, height, _JPEG_CHECK_ROWS), height - 1):
+                if reader.read_scanline(y, 0, "uint8") is None or reader.has_error:
+                    break
             complaint = last_error(reader, str(path))
     except Refusal:  # A variant that only Pillow reads.
         return []

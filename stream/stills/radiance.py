@@ -31,7 +31,6 @@ _RADIANCE_TOOL = re.compile(
     r"^[ \t]*(SOFTWARE= ?RADIANCE|(\S*/)?(rpict|rtrace|rpiece|ra_xyze|pcomb|pfilt)\b)", re.M
 )
 _LUMENS_PER_WATT = 179.0  # XYZE holds cd/m², where RGBE holds watts.
-_MIN_BYTES_PER_LINE = 4
 
 
 @dataclass(frozen=True)
@@ -58,10 +57,12 @@ def read_radiance(path: Path) -> Stored:
         header = _parse_header(file.read(MAX_HEADER_BYTES))
         file_bytes = path.stat().st_size
         check_size(header.line_length, header.lines, file_bytes)
-        if file_bytes - header.size_bytes < _MIN_BYTES_PER_LINE * header.lines:
-            raise too_small_for(header.line_length, header.lines, file_bytes)
         file.seek(header.size_bytes)
         data = np.fromfile(file, np.uint8)
+    # The usual coding needs two bytes for each run of 127 in each of four planes; the old one, one marker.
+    is_planar = data[:2].tobytes() == b"\2\2" and data[2:3].tobytes() < b"\x80"
+    if data.size < header.lines * (4 + 8 * (header.line_length // 127) * is_planar):
+        raise too_small_for(header.line_length, header.lines, file_bytes)
     formats = [value.strip() for value in header.values("FORMAT")]
     if formats and not formats[-1].startswith("32-bit_rle_"):
         raise Refusal(

@@ -1,4 +1,4 @@
-"""PNG, TIFF, PFM and the plainer formats, whose pixels OpenImageIO reads at full depth."""
+"""PNG, TIFF and the plainer formats, whose pixels OpenImageIO reads at full depth."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from ..colour import SRGB, Colour
 from .exif import read_directories, read_exif
 from .icc import CURVE_INPUTS
 from .limits import check_size
-from .oiio import open_picture, read_channels
+from .oiio import open_picture, read_capture, read_channels
 from .photo import read_photo
 from .profiles import apply_curves, apply_profile
 from .still import Refusal, Stored, damaged, origins_from
 from .tags import EQUAL_ENERGY, apply_code_points, valid_primaries, xyz_to_rgb
 
-_TIFF_INKS, _TIFF_LOG_LUMINANCE, _TIFF_LOG_LUV = 5, 32844, 32845
+_TIFF_INKS, _TIFF_LAB, _TIFF_LOG_LUMINANCE, _TIFF_LOG_LUV = 5, 8, 32844, 32845
 _TIFF_SENSOR_DATA = (32803, 34892)
 _PNG_TAIL_BYTES = 1 << 17
 
@@ -28,6 +28,7 @@ _PNG_TAIL_BYTES = 1 << 17
 def read_raster(path: Path) -> Stored:
     stored, spec = _read_pixels(path)
     _apply_tags(stored, spec)
+    stored.metadata = read_capture(spec)
     if spec.get_string_attribute("dpx:Transfer") in ("Printing density", "Logarithmic"):
         stored.notes.append("Its log coding is not undone; export linear EXR for a true conversion.")
     return stored
@@ -60,12 +61,14 @@ def read_tiff(path: Path) -> Stored:
         raise Refusal("this is camera RAW. Give it its own suffix, such as .dng.")
     if photometric in (_TIFF_LOG_LUMINANCE, _TIFF_LOG_LUV):
         stored = _read_log_luv(path)
-    elif photometric == _TIFF_INKS and bits == 8:
+    elif photometric in (_TIFF_INKS, _TIFF_LAB) and bits == 8:
         return read_photo(path, "tiff")
     else:
         stored = read_raster(path)
     with path.open("rb") as file:
-        stored.metadata, _ = read_directories(lambda exif: exif.load_from_fp(file))
+        metadata, _ = read_directories(lambda exif: exif.load_from_fp(file))
+    if metadata.exif:  # Pillow finds none in a BigTIFF.
+        stored.metadata = metadata
     if has_more_pages:
         stored.notes.append("It has several pages; only the first is used.")
     return stored

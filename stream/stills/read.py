@@ -68,6 +68,10 @@ def _read_stored(path: Path, format_name: str) -> Stored:
         from .radiance import read_radiance
 
         return read_radiance(path)
+    if format_name == "pfm":
+        from .pfm import read_pfm
+
+        return read_pfm(path)
     if format_name in ("jpeg", "webp"):
         from .photo import read_photo
 
