@@ -43,6 +43,9 @@ class System(Protocol):
     @property
     def shape(self) -> tuple[int, ...]: ...
 
+    @property
+    def entries_per_row(self) -> int: ...
+
     def stencil(self, backend: Backend) -> Stencil: ...
 
     def assemble(self) -> tuple[csr_array, np.ndarray]:
@@ -55,6 +58,7 @@ class PoissonSystem:
 
     divergence: np.ndarray
     error_per_step: ClassVar[float] = 0.4
+    entries_per_row: ClassVar[int] = 5
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -100,6 +104,10 @@ class WindowSystem:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.guide.shape
+
+    @property
+    def entries_per_row(self) -> int:
+        return (4 * self.radius + 1) ** 2
 
     def stencil(self, backend: Backend) -> Stencil:
         send, zeros = backend.choose(upload), backend.choose(allocate)

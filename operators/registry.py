@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 OPERATORS = {
     "faithful": "faithful.Faithful",
     "att": "att.Att",
+    "windowed": "windowed.Windowed",
+    "gradient": "gradient.Gradient",
 }
 # Usable by name like the others, but no way to fit HDR onto a display, so left out of comparisons.
 SPECIAL_OPERATORS = {

@@ -7,11 +7,15 @@ diagonal is zero is fixed: no step moves it, and its residual is ignored.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .cells import EAST, GROUND, MEAN, SOUTH, SPREAD, WEIGHT
-from .jit import kernel, span_loop
+from .jit import kernel, span_loop, subroutine
 from .simd import f32, wide_vectors, wide_vectors_distinct_arrays
+
+Triple = tuple[Any, Any, Any]
 
 
 def allocate(shape: tuple[int, ...]) -> np.ndarray:
@@ -144,50 +148,67 @@ def _double(plane: np.ndarray, row: int, out: np.ndarray) -> None:
 @kernel
 def cell_product(links: np.ndarray, centre: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
     """A·x on a level of cells, from differences so that float32 holds."""
-    _cell_rows(links, centre, x, out)
+    _cell_rows(links, centre, x, out[0], out[1])
+
+
+@subroutine
+def _pull(link: Triple, own: Triple, far: Triple) -> tuple[float, float]:
+    """A link's force on a cell's value and on its slope. A cell is (value, slope, centre)."""
+    lever = link[MEAN] - own[2]
+    force = link[WEIGHT] * ((own[0] - far[0]) + own[1] * lever - far[1] * (link[MEAN] - far[2]))
+    return force, force * lever + link[SPREAD] * (own[1] - far[1])
+
+
+@subroutine
+def _runs(width: int) -> tuple[tuple[int, int, int, int], ...]:
+    """A row as (first, stop, west step, east step). At the edge a neighbour is the element itself."""
+    return (0, 1, 0, min(width - 1, 1)), (1, width - 1, 1, 1), (max(width - 1, 1), width, 1, 0)
 
 
 @span_loop
-def _cell_rows(links: np.ndarray, centre: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+def _cell_rows(
+    links: np.ndarray, centre: np.ndarray, x: np.ndarray, force: np.ndarray, torque: np.ndarray
+) -> None:
     wide_vectors_distinct_arrays()
-    height, width = centre.shape
-    for y in range(height):
-        for i in range(width):
-            lever = links[GROUND, MEAN, y, i] - centre[y, i]
-            pull = links[GROUND, WEIGHT, y, i] * (x[0, y, i] + x[1, y, i] * lever)
-            out[0, y, i] = pull
-            out[1, y, i] = pull * lever + links[GROUND, SPREAD, y, i] * x[1, y, i]
-        for side in range(4):
-            dy, dx = (side == 3) - (side == 2), (side == 1) - (side == 0)
-            if not 0 <= y + dy < height:
-                continue
-            link, link_y = links[SOUTH if dy else EAST], y + min(dy, 0)
-            weight, mean, spread = link[WEIGHT, link_y], link[MEAN, link_y], link[SPREAD, link_y]
-            here, there = max(-dx, 0), max(dx, 0)
-            value, slope, middle = x[0, y, here:], x[1, y, here:], centre[y, here:]
-            far_value, far_slope, far_middle = (
-                x[0, y + dy, there:],
-                x[1, y + dy, there:],
-                centre[y + dy, there:],
-            )
-            force, torque = out[0, y, here:], out[1, y, here:]
-            for i in range(width - abs(dx)):
-                lever, far_lever = mean[i] - middle[i], mean[i] - far_middle[i]
-                pull = weight[i] * (value[i] - far_value[i] + slope[i] * lever - far_slope[i] * far_lever)
-                force[i] += pull
-                torque[i] += pull * lever + spread[i] * (slope[i] - far_slope[i])
+
+    def link(side: int, y: int, i: np.uint64) -> Triple:
+        return links[side, WEIGHT, y, i], links[side, MEAN, y, i], links[side, SPREAD, y, i]
+
+    def cell(y: int, i: np.uint64) -> Triple:
+        return x[0, y, i], x[1, y, i], centre[y, i]
+
+    for y in range(len(centre)):
+        above, below = max(y - 1, 0), min(y + 1, len(centre) - 1)
+        for first, stop, west, east in _runs(centre.shape[1]):
+            for at in range(first, stop):
+                i, left, right = np.uint64(at), np.uint64(at - west), np.uint64(at + east)
+                own = cell(y, i)
+                a = _pull(link(GROUND, y, i), own, (f32(0), f32(0), f32(0)))
+                b = _pull(link(EAST, y, i), own, cell(y, right))
+                c = _pull(link(SOUTH, y, i), own, cell(below, i))
+                d = _pull(link(EAST, y, left), own, cell(y, left))
+                e = _pull(link(SOUTH, above, i), own, cell(above, i))
+                # Off the grid to the west and north, the link that was read is not this side's.
+                has_west, has_north = f32(west), f32(y - above)
+                force[y, i] = a[0] + b[0] + c[0] + has_west * d[0] + has_north * e[0]
+                torque[y, i] = a[1] + b[1] + c[1] + has_west * d[1] + has_north * e[1]
 
 
 @kernel
 def laplacian_product(x: np.ndarray, out: np.ndarray) -> None:
     """The negated five-point Laplacian, with no flow across the frame's edge."""
-    wide_vectors()
-    _, height, width = x.shape
-    for y in range(height):
-        above, below = max(y - 1, 0), min(y + 1, height - 1)
-        for i in range(width):
-            out[0, y, i] = (x[0, y, i] - x[0, above, i]) + (x[0, y, i] - x[0, below, i])
-        for i in range(width - 1):
-            out[0, y, i] += x[0, y, i] - x[0, y, i + 1]
-        for i in range(width - 1):
-            out[0, y, i + 1] += x[0, y, i + 1] - x[0, y, i]
+    _laplacian_rows(x[0], out[0])
+
+
+@span_loop
+def _laplacian_rows(x: np.ndarray, out: np.ndarray) -> None:
+    wide_vectors_distinct_arrays()
+    for y in range(len(x)):
+        above, below = max(y - 1, 0), min(y + 1, len(x) - 1)
+        for first, stop, west, east in _runs(x.shape[1]):
+            for at in range(first, stop):
+                i, left, right = np.uint64(at), np.uint64(at - west), np.uint64(at + east)
+                own = x[y, i]
+                out[y, i] = (
+                    (own - x[above, i]) + (own - x[below, i]) + (own - x[y, left]) + (own - x[y, right])
+                )

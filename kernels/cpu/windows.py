@@ -6,6 +6,8 @@ but in float32 they lose a dark region's detail beside a bright one.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .jit import kernel, span_loop, subroutine
@@ -17,6 +19,17 @@ def _reach(position: int, radius: int, length: int) -> np.float32:
     return f32(np.int32(min(position + radius + 1, length) - max(position - radius, 0)))
 
 
+@subroutine
+def _is_unrolled(radius: int, y: int, height: int, width: int) -> bool:
+    """Whole 3×3 windows are summed in registers, four times as fast as one neighbour at a time."""
+    return radius == 1 and 0 < y < height - 1 and width > 2
+
+
+@subroutine
+def _other_columns(unrolled: bool, width: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    return ((0, 1), (width - 1, width)) if unrolled else ((0, width), (0, 0))
+
+
 @span_loop
 def _sum_row(
     guide: np.ndarray, x: np.ndarray, radius: int, y: int, total: np.ndarray, moment: np.ndarray
@@ -24,19 +37,25 @@ def _sum_row(
     """Σ Δx and Σ Δx·Δguide for the windows of one row."""
     wide_vectors_distinct_arrays()
     height, width = guide.shape
-    for i in range(width):
-        total[i] = moment[i] = 0
-    for row in range(max(y - radius, 0), min(y + radius + 1, height)):
-        for dx in range(-radius, radius + 1):
-            if dx == 0 and row == y:
-                continue
-            here, there = max(-dx, 0), max(dx, 0)
-            own, own_guide, far, far_guide = x[y, here:], guide[y, here:], x[row, there:], guide[row, there:]
-            totals, moments = total[here:], moment[here:]
-            for i in range(width - abs(dx)):
-                step = far[i] - own[i]
-                totals[i] += step
-                moments[i] += step * (far_guide[i] - own_guide[i])
+    unrolled = _is_unrolled(radius, y, height, width)
+    for i in range(width - 2 if unrolled else 0):
+        steps = products = f32(0)
+        for dy in range(-1, 2):
+            for dx in range(3):
+                step = x[y + dy, i + dx] - x[y, i + 1]
+                steps += step
+                products += step * (guide[y + dy, i + dx] - guide[y, i + 1])
+        total[i + 1], moment[i + 1] = steps, products
+    for first, stop in _other_columns(unrolled, width):
+        for i in range(first, stop):
+            total[i] = moment[i] = 0
+        for row in range(max(y - radius, 0), min(y + radius + 1, height)):
+            for dx in range(-radius, radius + 1):
+                for at in range(max(first, -dx), min(stop, width - dx)):
+                    own, far = np.uint64(at), np.uint64(at + dx)
+                    step = x[row, far] - x[y, own]
+                    total[own] += step
+                    moment[own] += step * (guide[row, far] - guide[y, own])
 
 
 @kernel
@@ -105,23 +124,23 @@ def _misfit_rows(
 ) -> None:
     wide_vectors_distinct_arrays()
     height, width = guide.shape
+
+    def misfit(y: int, i: Any, row: int, column: Any) -> Any:
+        line = gap[row, column] + slope[row, column] * (guide[y, i] - guide[row, column])
+        return weight[row, column] * ((x[y, i] - x[row, column]) - line)
+
     for y in range(height):
-        for i in range(width):
-            out[y, i] = -weight[y, i] * gap[y, i]
-        for row in range(max(y - radius, 0), min(y + radius + 1, height)):
-            for dx in range(-radius, radius + 1):
-                if dx == 0 and row == y:
-                    continue
-                here, there = max(-dx, 0), max(dx, 0)
-                own, own_guide, far, far_guide = (
-                    x[y, here:],
-                    guide[y, here:],
-                    x[row, there:],
-                    guide[row, there:],
-                )
-                gaps, slopes, weights = gap[row, there:], slope[row, there:], weight[row, there:]
-                totals = out[y, here:]
-                for i in range(width - abs(dx)):
-                    totals[i] += weights[i] * (
-                        own[i] - far[i] - gaps[i] - slopes[i] * (own_guide[i] - far_guide[i])
-                    )
+        unrolled = _is_unrolled(radius, y, height, width)
+        for i in range(width - 2 if unrolled else 0):
+            total = f32(0)
+            for dy in range(-1, 2):
+                for dx in range(3):
+                    total += misfit(y, i + 1, y + dy, i + dx)
+            out[y, i + 1] = total
+        for first, stop in _other_columns(unrolled, width):
+            for i in range(first, stop):
+                out[y, i] = 0
+            for row in range(max(y - radius, 0), min(y + radius + 1, height)):
+                for dx in range(-radius, radius + 1):
+                    for at in range(max(first, -dx), min(stop, width - dx)):
+                        out[y, np.uint64(at)] += misfit(y, np.uint64(at), row, np.uint64(at + dx))

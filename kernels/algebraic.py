@@ -1,0 +1,47 @@
+"""The same systems solved by PyAMG: slower and far larger, but it assumes nothing about the picture."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pyamg
+from scipy import sparse
+
+from .convergence import Accuracy, Solution, sample_slices
+from .systems import System
+
+
+def solve_algebraically(
+    system: System, accuracy: Accuracy, start: np.ndarray | None = None, fixed: np.ndarray | None = None
+) -> Solution:
+    """Conjugate gradients with a Ruge–Stüben cycle, stopped by the rule that `Multigrid.solve` uses."""
+    matrix, rhs = system.assemble()
+    x = np.zeros(len(rhs)) if start is None else start.astype(np.float64).ravel()
+    residual = rhs - matrix @ x
+    if fixed is None:
+        residual -= residual.mean()
+    # Holding one pixel removes the constant that a free system leaves open.
+    free = np.arange(1, len(x)) if fixed is None else np.flatnonzero(~fixed)
+    matrix, residual = matrix[free][:, free], residual[free]
+    step, samples = np.zeros(len(x)), sample_slices(system.shape)
+    cycles, error = 0, math.inf if residual.any() else 0.0
+    if error:
+        indices, row_starts = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)  # PyAMG's type.
+        matrix = sparse.csr_array((matrix.data, indices, row_starts), matrix.shape)
+        cycle = pyamg.ruge_stuben_solver(matrix).aspreconditioner()
+    # PyAMG's own CG can stop only on the residual, which says little about the picture.
+    direction, last_energy = np.zeros(len(free)), math.inf
+    while error > accuracy.tolerance and cycles < accuracy.max_cycles:
+        correction = cycle @ residual
+        cycles += 1
+        energy = residual @ correction
+        direction = correction + energy / last_energy * direction
+        product, last_energy = matrix @ direction, energy
+        length = energy / (direction @ product) if energy else 0.0
+        step[free] = length * direction
+        x += step
+        residual -= length * product
+        sampled = (vector.reshape(system.shape)[samples] for vector in (step, x))
+        error = system.error_per_step * accuracy.relative_size(*sampled, has_fixed_pixels=fixed is not None)
+    return Solution(x.reshape(system.shape).astype(np.float32), cycles, error, error <= accuracy.tolerance)

@@ -1,0 +1,84 @@
+"""Carries a solution from one frame to the next, as a warm start and as a check on drift.
+
+A solve over the whole frame lets whatever enters it shift the brightness of everything else. Where the
+luminance stayed the same and the result did not, the difference is taken out and then let in slowly.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.cpu.fields import blurred, resampled
+from ..kernels.cpu.statistics import block_means
+from ..kernels.mapping import Lattice
+from .scene import SIGNAL_RATE_PER_S, Scene
+
+_DRIFT_CELLS = 24  # Along the longer side: too few to hold the outline of anything.
+_UNCHANGED_STOPS = 0.2
+_MAX_DRIFT = 0.25
+_RELEASE_RATE_PER_S = 0.6 * SIGNAL_RATE_PER_S  # The tone curve can be steeper than 1, and moves too.
+_NO_FLOOR = -1e30
+
+
+class _Solved(NamedTuple):
+    lattice: Lattice
+    log_nits: np.ndarray
+    x: np.ndarray
+    slopes: np.ndarray
+    low: float
+    high: float
+    drift: np.ndarray  # In units of high − low.
+
+
+class Carry:
+    """Call `predict` and then `remember` for each frame of a shot."""
+
+    def __init__(self) -> None:
+        self._last: _Solved | None = None
+
+    def predict(self, scene: Scene, lattice: Lattice, log_nits: np.ndarray) -> np.ndarray | None:
+        """The last solution, moved with the picture and adjusted for what the move does not explain."""
+        self._lattice, self._log_nits, last = lattice, log_nits, self._last
+        if last is None:
+            return None
+        self._from_x = (
+            lattice.origin_x_px - last.lattice.origin_x_px - scene.motion_px[0]
+        ) / lattice.step_x_px
+        self._from_y = (
+            lattice.origin_y_px - last.lattice.origin_y_px - scene.motion_px[1]
+        ) / lattice.step_y_px
+        change = log_nits - self._moved(last.log_nits)
+        change -= np.median(change[::5, ::5])  # A change of exposure leaves the solution as it was.
+        self._change = change
+        self._predicted = self._moved(last.x) + self._moved(last.slopes) * change
+        return self._predicted
+
+    def remember(
+        self, scene: Scene, x: np.ndarray, slopes: np.ndarray, low: float, high: float
+    ) -> np.ndarray:
+        """Returns the drift to subtract from (x − low)/(high − low)."""
+        drift, last = np.zeros_like(x), self._last
+        if last is not None:
+            expected = (self._predicted - last.low) / (last.high - last.low) - self._moved(last.drift)
+            drift = self._held_back(scene, (x - low) / (high - low) - expected)
+        self._last = _Solved(self._lattice, self._log_nits, x, slopes, low, high, drift)
+        return drift
+
+    def _held_back(self, scene: Scene, surprise: np.ndarray) -> np.ndarray:
+        """The smooth part of the surprise where luminance is unchanged, less what this frame may show."""
+        height, width = surprise.shape
+        cell = min(-(-max(height, width) // _DRIFT_CELLS), height, width)
+        trust = 1 / (1 + np.square(self._change / np.float32(_UNCHANGED_STOPS)))
+        trust *= trust
+        total, weight = (blurred(block_means(plane, cell, _NO_FLOOR)) for plane in (trust * surprise, trust))
+        drift = np.clip(total / (weight + np.float32(1e-3)), -_MAX_DRIFT, _MAX_DRIFT)
+        limit = _RELEASE_RATE_PER_S * scene.elapsed_s * scene.haste
+        drift -= np.clip(scene.blend * drift, -limit, limit)
+        first = (0.5 - cell / 2) / cell
+        return resampled(drift, height, width, 1 / cell, first, first)
+
+    def _moved(self, plane: np.ndarray) -> np.ndarray:
+        height, width = self._log_nits.shape
+        return resampled(plane, height, width, 1.0, self._from_x, self._from_y)

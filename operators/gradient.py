@@ -1,0 +1,45 @@
+"""Gradient domain compression (Fattal et al. 2002): shrink the large gradients, and integrate again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.cpu.fields import attenuate, attenuated_divergence, blurred, gradient_magnitude, resampled
+from ..kernels.systems import PoissonSystem
+from .parameters import parameter
+from .scene import Scene
+from .solved import Grid, Problem, SolvedOperator
+
+_COARSEST_SIDE = 32
+# β is meant for a pyramid this deep. Other depths share out the same attenuation, so size changes no look.
+_NOMINAL_LEVELS = 5
+_MIN_MEAN_GRADIENT_STOPS = 0.01
+_MIN_RANGE_STOPS = 3.0
+
+
+@dataclass(frozen=True)
+class Gradient(SolvedOperator):
+    name = "gradient"
+    summary = "Attenuates large gradients at every scale and solves a Poisson equation (Fattal et al. 2002)"
+
+    alpha: float = parameter(
+        0.5, "α: gradients below this share of their level's mean are all treated alike", 0.01, 4
+    )
+    beta: float = parameter(0.85, "β: lower attenuates large gradients more; 1 leaves them alone", 0.5, 1)
+
+    def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem:
+        pyramid = [log_nits]
+        while min(pyramid[-1].shape) >= 2 * _COARSEST_SIDE:
+            pyramid.append(np.ascontiguousarray(blurred(blurred(pyramid[-1]))[::2, ::2]))
+        magnitudes = [gradient_magnitude(level) for level in pyramid]
+        means = scene.follow("gradients", np.array([magnitude.mean() for magnitude in magnitudes], float))
+        alphas = self.alpha * np.maximum(means, _MIN_MEAN_GRADIENT_STOPS)
+        power = (self.beta - 1) * _NOMINAL_LEVELS / max(len(pyramid), 3)
+        factor = np.ones((1, 1), np.float32)
+        for magnitude, alpha in zip(magnitudes[::-1], alphas[::-1], strict=True):
+            factor = resampled(factor, magnitude.shape[0], magnitude.shape[1], 0.5, 0.0, 0.0)
+            attenuate(factor, magnitude, alpha, alpha, power)
+        min_range = _MIN_RANGE_STOPS * scene.follow("factor", float(factor.mean()))
+        return Problem(PoissonSystem(attenuated_divergence(log_nits, factor)), factor, min_range)

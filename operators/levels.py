@@ -1,0 +1,60 @@
+"""Fits a solution, whose scale and mean are arbitrary, to the display."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+# The solution's values at these percentiles become 0 and 1.
+LOW_PERCENT, HIGH_PERCENT = 0.5, 99.5
+# The values of v at which the tone curve is tabulated.
+FIRST, LAST = -0.5, 2.0
+_POINTS = np.linspace(FIRST, LAST, 2001)
+_BENDS_STOPS = np.linspace(-1.5, 1.5, 13)
+_QUANTILES = 64
+
+
+class Levels(NamedTuple):
+    """The display signals wanted at the low percentile, on average, and at the high percentile."""
+
+    low: float
+    mean: float
+    high: float
+
+
+def robust_range(ranked: np.ndarray, min_range: float) -> tuple[float, float]:
+    """From sorted samples. A range that is too small is widened about their mean."""
+    low, high = (
+        float(ranked[round((len(ranked) - 1) * percent / 100)]) for percent in (LOW_PERCENT, HIGH_PERCENT)
+    )
+    missing = max(min_range - (high - low), 0.0)
+    share_below = (float(ranked.mean()) - low + missing / 2) / (high - low + missing)
+    low -= missing * min(max(share_below, 0.0), 1.0)
+    return low, max(high, low + min_range)
+
+
+def fitting_bend(ranked_v: np.ndarray, levels: Levels) -> float:
+    """The bend, in stops and within limits, that brings sorted samples of v to the mean level."""
+    v = np.clip(
+        ranked_v[((np.arange(_QUANTILES) + 0.5) * len(ranked_v) / _QUANTILES).astype(int)], 1e-3, 1 - 1e-3
+    )
+    means = _bent(v, _BENDS_STOPS[:, None]).mean(axis=1)
+    return float(
+        np.interp((levels.mean - levels.low) / max(levels.high - levels.low, 1e-6), means, _BENDS_STOPS)
+    )
+
+
+def tone_curve(levels: Levels, bend_stops: float) -> np.ndarray:
+    """Signals for v from FIRST to LAST. Beyond 0 and 1 the curve eases into black and white."""
+    low, span, gain = levels.low, levels.high - levels.low, 2**bend_stops
+    toe_room, head_room = max(low, 1e-6), max(1 - levels.high, 1e-6)
+    toe = toe_room * np.expm1(np.minimum(_POINTS, 0) * span * gain / toe_room)
+    head = head_room * -np.expm1(np.minimum(1 - _POINTS, 0) * span / gain / head_room)
+    return np.asarray(np.clip(low + span * _bent(np.clip(_POINTS, 0, 1), bend_stops) + toe + head, 0, 1))
+
+
+def _bent(v: np.ndarray, bend_stops: np.ndarray | float) -> np.ndarray:
+    """Schlick's bias curve: its slope is 2^bend at 0, and the inverse at 1."""
+    gain = 2.0**bend_stops
+    return np.asarray(gain * v / (1 + (gain - 1) * v))
