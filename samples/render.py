@@ -46,7 +46,7 @@ def main() -> None:
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
     tracer = Tracer()
-    write_samples(folder, photograph(tracer, WIDE, 2560), photograph(tracer, CLOSE, 1600))
+    write_samples(folder, photograph(tracer, WIDE, 2304), photograph(tracer, CLOSE, 1440))
 
 
 if __name__ == "__main__":
