@@ -49,7 +49,7 @@ def peer_scores(path: Path, light: np.ndarray) -> dict[str, Tmqi]:
 
 
 def _score(pipeline: str, folder: str, light: np.ndarray) -> Tmqi | None:
-    command = ["nice", "bash", "-o", "pipefail", "-c", f"pfsinpfm in.pfm | {pipeline} | pfsoutppm -"]
+    command = ["bash", "-o", "pipefail", "-c", f"pfsinpfm in.pfm | {pipeline} | pfsoutppm -"]
     done = subprocess.run(command, cwd=folder, capture_output=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
     if done.returncode:
         return None
