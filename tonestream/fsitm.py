@@ -45,7 +45,8 @@ def _log_codes(light: np.ndarray) -> np.ndarray:
 
 def _spectrum(plane: np.ndarray) -> np.ndarray:
     # Without its offset a flat picture has no features at all, instead of those of rounding error.
-    return np.asarray(fft.fft2(plane.astype(np.float64) - float(plane.min())))
+    offset = plane.astype(np.float64) - float(plane.min())
+    return np.asarray(fft.fft2((offset / (offset.max() or 1)).astype(np.float32)))
 
 
 def _phase(spectrum: np.ndarray, wavelengths_px: tuple[int, int]) -> np.ndarray:
@@ -68,4 +69,5 @@ def _filters(shape: tuple[int, int], wavelengths_px: tuple[int, int]) -> tuple[n
     )
     band = band / (1 + (radius / 0.45) ** 30)  # Keeps the spectrum's corners out.
     band[0, 0] = 0
-    return band * (1 + x / radius) / 2, band * (1 - y / radius) / 2
+    across, up = (np.asarray(band * (1 + cosine) / 2, np.float32) for cosine in (x / radius, -y / radius))
+    return across, up

@@ -11,7 +11,7 @@ from scipy import special
 
 from .kernels.errors import UsageError
 
-_LUMINANCE_WEIGHTS = np.array([0.2126, 0.7152, 0.0722])
+LUMINANCE_WEIGHTS = np.array([0.2126, 0.7152, 0.0722])
 # From fine to coarse: cycles per degree, and the scale's exponent in S.
 _SCALES = ((16, 0.0448), (8, 0.2856), (4, 0.3001), (2, 0.2363), (1, 0.1333))
 _WINDOW_PX = 11
@@ -30,8 +30,8 @@ class Tmqi(NamedTuple):
 def tmqi(hdr_rgb: np.ndarray, sdr_codes: np.ndarray) -> Tmqi:
     """Score display codes in 0…255 against linear light in any unit; both are (height, width, 3) BT.709."""
     check_pair(hdr_rgb, sdr_codes)
-    sdr = sdr_codes @ _LUMINANCE_WEIGHTS
-    structure = _structure(_stretch(finite_light(hdr_rgb) @ _LUMINANCE_WEIGHTS), sdr)
+    sdr = sdr_codes @ LUMINANCE_WEIGHTS
+    structure = _structure(_stretch(finite_light(hdr_rgb) @ LUMINANCE_WEIGHTS), sdr)
     naturalness = _naturalness(sdr)
     return Tmqi(0.8012 * structure**0.3046 + 0.1988 * naturalness**0.7088, structure, naturalness)
 

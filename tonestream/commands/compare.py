@@ -1,0 +1,46 @@
+"""`tonestream compare`: every operator on one input, as a web page."""
+
+from __future__ import annotations
+
+import argparse
+
+from ..console import Console
+from ..operators.parameters import Parameter
+from ..stream.options import parse_seconds
+from ..stream.output import check_output, write_text
+from . import flags
+
+_FRAMES = Parameter(4, "How many frames of a video to show (4)", 1, 24)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="IN", help="A picture, a video or an image sequence")
+    parser.add_argument("--out", required=True, metavar="FILE", help="The HTML page to write")
+    parser.add_argument(
+        "--operators", metavar="LIST", default="", help="Names with commas between; all by default"
+    )
+    group = parser.add_argument_group("video")
+    group.add_argument("--frames", metavar="N", default=_FRAMES.default, help=_FRAMES.help)
+    group.add_argument(
+        "--stretch", metavar="TIME", default=2, help="How much is played round each frame shown (2 s)"
+    )
+    flags.add_selection_flags(parser)
+    flags.add_look_flags(parser, operator=False)
+    flags.add_colour_flags(parser)
+    flags.add_run_flags(parser, report=False)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..comparison.gather import compare
+    from ..comparison.page import render_page
+
+    options = flags.options_from(arguments)
+    frames = int(_FRAMES.parse("--frames", arguments.frames))
+    stretch_s = parse_seconds("stretch", arguments.stretch, positive=True)
+    names = arguments.operators.replace(",", " ").split()
+    check_output(arguments.out, options.overwrite, [arguments.input])
+    with Console(arguments.quiet, "renderings") as console:
+        comparison = compare(arguments.input, names, options, frames, stretch_s, console)
+    write_text(arguments.out, render_page(comparison), options.overwrite)
+    console.note(f"Wrote {arguments.out}. Open it in a browser.")
+    return 0

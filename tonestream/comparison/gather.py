@@ -1,0 +1,158 @@
+"""Playing a picture, or stretches of a clip, through several operators."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ..console import printable
+from ..kernels.errors import InputError, UsageError
+from ..kernels.version import VERSION
+from ..operators.parameters import declared_parameters
+from ..operators.registry import OPERATORS, SDR_DEFAULT, operator_class
+from ..stream.colour import Colour
+from ..stream.convert import open_source
+from ..stream.mapper import default_operator
+from ..stream.options import Options
+from ..stream.pipeline import Picture
+from ..stream.report import Observer, Report
+from .command import convert_command
+from .contender import Contender, Original
+from .results import Comparison
+
+_STILL_PIXELS, _VIDEO_PIXELS = 1600 * 1000, 960 * 540
+
+
+class _Stretch(NamedTuple):
+    start_s: float
+    duration_s: float | None
+    shown_s: list[float]  # From its start.
+
+
+def compare(
+    path: str,
+    names: Sequence[str] = (),
+    options: Options | None = None,
+    frames: int = 4,
+    stretch_s: float = 2.0,
+    observer: Observer | None = None,
+) -> Comparison:
+    """With no names, every operator. A setting goes to each operator that has such a parameter."""
+    options, report = options or Options(), Report(observer=observer or Observer())
+    each_options = _options_for_each(list(dict.fromkeys([SDR_DEFAULT, *(names or OPERATORS)])), options)
+    with open_source(path, options, report) as source:
+        colour, full_size = source.colour, (source.geometry.width, source.geometry.height)
+        count = source.frame_estimate or sum(1 for _ in source.pictures())
+        length_s = float(getattr(source, "duration_s", None) or count / source.rate)
+    is_still = count == 1
+    size = full_size if options.size else _fitted(full_size, _STILL_PIXELS if is_still else _VIDEO_PIXELS)
+    reading = options if size == full_size else replace(options, size=size)
+    stretch_s = max(stretch_s, 2 * length_s / count)  # So that each holds a frame.
+    stretches = _plan(length_s, 1 if is_still else frames, stretch_s, options)
+    if colour.is_sdr:
+        report.warn("The input is SDR already, so there is little for the operators to do.")
+    facts = _facts(colour, full_size, size, None if is_still else length_s)
+    unit = "relative" if colour.is_scene_light else "nits"
+    comparison = Comparison(Path(path).name, *size, unit, default_operator(colour), facts, [])
+    with ExitStack() as stack:
+        contenders = [
+            stack.enter_context(
+                closing(Contender(each, convert_command(path, each, is_still), is_still, report))
+            )
+            for each in each_options
+        ]
+        played = count if len(stretches) == 1 else round(count * frames * stretch_s / length_s)
+        report.observer.begin(played * len(contenders))
+        for stretch in stretches:
+            try:
+                source = open_source(
+                    path, replace(reading, start=stretch.start_s, duration=stretch.duration_s), report
+                )
+            except (InputError, UsageError):  # A file that is cut off is shorter than its header says.
+                if not comparison.moments:
+                    raise
+                report.warn(
+                    f"No frame could be read at {stretch.start_s:.1f} s, so the comparison ends there."
+                )
+                break
+            with source, closing(source.pictures()) as pictures:
+                _play(pictures, stretch, contenders, comparison, report.observer)
+        comparison.entries = [contender.finish() for contender in contenders]
+    own_warnings = [warning for contender in contenders for warning in contender.report.warnings]
+    comparison.warnings = list(map(printable, dict.fromkeys(report.warnings + own_warnings)))
+    if is_still:
+        comparison.stretches.clear()
+    return comparison
+
+
+def _options_for_each(names: list[str], options: Options) -> list[Options]:
+    settings = {}
+    for name in names:
+        declared = declared_parameters(operator_class(name))
+        settings[name] = {key: value for key, value in options.settings.items() if key in declared}
+    for key in options.settings:
+        if not any(key in taken for taken in settings.values()):
+            raise UsageError(
+                f"None of these operators has a parameter {key!r}. `tonestream operators` lists them."
+            )
+    return [replace(options, operator=name, settings=settings[name]) for name in names]
+
+
+def _fitted(size: tuple[int, int], pixels: int) -> tuple[int, int]:
+    scale = (pixels / (size[0] * size[1])) ** 0.5
+    width, height = (max(2 * round(side * scale / 2), 2) for side in size)
+    return (width, height) if scale < 0.95 else size
+
+
+def _plan(length_s: float, frames: int, stretch_s: float, options: Options) -> list[_Stretch]:
+    """A short clip is played whole."""
+    middles = [(index + 0.5) * length_s / frames for index in range(frames)]
+    if length_s <= frames * stretch_s:
+        return [_Stretch(options.start, options.duration, middles)]
+    return [
+        _Stretch(options.start + middle - stretch_s / 2, stretch_s, [stretch_s / 2]) for middle in middles
+    ]
+
+
+def _facts(
+    colour: Colour, full_size: tuple[int, int], size: tuple[int, int], length_s: float | None
+) -> list[str]:
+    light = "scene-linear" if colour.is_scene_light else "SDR" if colour.is_sdr else colour.transfer.upper()
+    facts = ["{}×{}".format(*full_size) + ", compared at {}×{}".format(*size) * (size != full_size)]
+    facts += [f"{length_s:.1f} s"] if length_s else []
+    return [*facts, f"{light}, {colour.primaries.name} primaries", f"Tonestream {VERSION}"]
+
+
+def _play(
+    pictures: Iterator[Picture],
+    stretch: _Stretch,
+    contenders: list[Contender],
+    comparison: Comparison,
+    observer: Observer,
+) -> None:
+    def show(original: Original) -> None:
+        comparison.moments.append(original.moment(times_s[-1]))
+        for contender in contenders:
+            contender.show(original)
+
+    waiting_s = stretch.shown_s
+    times_s: list[float] = []
+    comparison.stretches.append(times_s)
+    for contender in contenders:
+        contender.begin_stretch()
+    for picture in pictures:
+        original = Original(picture.frame)
+        times_s.append(round(stretch.start_s + float(picture.time_s), 4))
+        for contender in contenders:
+            if contender.play(original) and comparison.cuts_s[-1:] != times_s[-1:]:
+                comparison.cuts_s.append(times_s[-1])
+            observer.advance()
+        later_s = [time_s for time_s in waiting_s if time_s >= picture.time_s + picture.duration_s - 1e-6]
+        if is_shown := later_s != waiting_s:
+            show(original)
+        waiting_s = later_s
+    if waiting_s and not is_shown:  # The pictures ended early.
+        show(original)
