@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.errors import InputError, UsageError
-from ..colour import REFERENCE_WHITE_NITS, SRGB, Colour
+from ..colour import DISPLAY_LIGHT, REFERENCE_WHITE_NITS, SRGB
 from ..frame import MAX_PIXELS, Frame
 from ..options import Options
 from ..output import PathLike, cannot_write, check_output
@@ -20,8 +20,6 @@ from .formats import OUTPUT_FORMATS, output_bit_depth, still_format
 from .read import read_still, resize_plane
 from .still import Still
 from .write import DEFAULT_QUALITY, encode_still, write_still
-
-_DISPLAY_LIGHT = Colour("linear", nits_per_unit=REFERENCE_WHITE_NITS)
 
 
 def convert_still(
@@ -96,8 +94,8 @@ def _map(frame: Frame, options: Options, report: Report, srgb_depth: int | None)
         if srgb_depth:
             return mapper(frame, SRGB, srgb_depth)
         if options.hdr_peak_nits:
-            return mapper(frame, _DISPLAY_LIGHT, 32)
-        return Frame.from_rgb(linear_light(mapper(frame, SRGB, 32)) / REFERENCE_WHITE_NITS, _DISPLAY_LIGHT)
+            return mapper(frame, DISPLAY_LIGHT, 32)
+        return Frame.from_rgb(linear_light(mapper(frame, SRGB, 32)) / REFERENCE_WHITE_NITS, DISPLAY_LIGHT)
 
 
 def _resize(still: Still, width: int, height: int) -> Still:

@@ -174,7 +174,9 @@ def _place(plane: np.ndarray, spec: Any, source: tuple[slice, ...], target: tupl
 
 def _apply_primaries(stored: Stored, spec: Any, first_spec: Any, is_luminance_chroma: bool) -> None:
     """Parts share these attributes, and some writers state them only in the first."""
-    xy = spec.getattribute("chromaticities") or first_spec.getattribute("chromaticities")
+    xy = spec.getattribute("chromaticities", "float[8]") or first_spec.getattribute(
+        "chromaticities", "float[8]"
+    )
     space = spec.get_string_attribute("colorInteropID") or first_spec.get_string_attribute("colorInteropID")
     if isinstance(xy, tuple):
         if xy[:6] == _XYZ_CHROMATICITIES:  # Its equal-energy white scales the axes; it is not the scene's.

@@ -119,7 +119,7 @@ def _read_pixels(path: Path) -> tuple[Stored, Any]:
 
 def _apply_tags(stored: Stored, spec: Any, profile: bytes | None = None) -> bool:
     """Adopt cICP or else the ICC profile, and tell whether there was either."""
-    if code_points := spec.getattribute("CICP"):
+    if code_points := spec.getattribute("CICP", "int[4]"):
         primaries, transfer, _, full_range = code_points
         apply_code_points(stored, primaries, transfer, "cICP")
         stored.colour = replace(stored.colour, full_range=bool(full_range))
