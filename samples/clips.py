@@ -31,7 +31,7 @@ class Shot:
 
 
 def view(light: np.ndarray, at: View, width: int) -> np.ndarray:
-    """Resample part of a 16:9 picture. Highlights are compressed meanwhile, or their edges would stay jagged."""
+    """Resample part of a 16:9 picture. Working on square roots keeps bright edges from staying jagged."""
     centre_x, centre_y, share = at
     picture = np.sqrt(np.maximum(light, 0))
     for centre, size in ((centre_y, width * 9 // 16), (centre_x, width)):

@@ -35,7 +35,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _even_directions(pixels: np.ndarray, width: int) -> np.ndarray:
-    """Unit vectors that cover the sphere evenly within any patch of pixels, so that their noise smooths away."""
+    """Unit vectors that cover the sphere evenly in any patch of pixels, so that noise smooths away."""
     row, column = np.divmod(pixels, width)
     # Powers of the real root of x⁵ = x + 1 make a low-discrepancy lattice.
     a, b, c, d = 1.1673039782614187 ** -np.arange(1, 5)
@@ -97,7 +97,7 @@ class Tracer:
         layers[:, hit] = points, normals, self._glow[part], albedo, gloss, sun, direct, bounced, mirrored
 
     def _follow(self, origins: np.ndarray, rays: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Which rays hit, and for those the part, a point just off the surface and the normal on that side."""
+        """Which rays hit; for those, the part, a point just off the surface and that side's normal."""
         triangle, where = self._caster.cast(origins, rays)
         hit = triangle >= 0
         triangle, rays, (distance, u, v) = triangle[hit], rays[hit], where[hit].T

@@ -19,6 +19,8 @@ from .stream.frame import Frame
 from .stream.mapper import FrameMapper, linear_light
 from .stream.options import Options
 from .stream.report import Observer, Report
+from .stream.sequence import SequenceSource
+from .stream.video.source import VideoSource
 from .tmqi import tmqi
 
 SCORE_VERSION = 1
@@ -34,15 +36,21 @@ def score(
     every: int | None = None,
     observer: Observer | None = None,
 ) -> dict[str, Any]:
-    """`options` describe how the source is read. Of a video, one frame in `every` is scored; by default about ten."""
+    """`options` say how the source is read. One video frame in `every` is scored; by default about ten."""
     options, report = options or Options(), Report(observer=observer or Observer())
     with ExitStack() as stack:
-        result = stack.enter_context(open_source(sdr_path, Options(fps=options.fps), report))
+
+        def opened(path: str, how: Options) -> VideoSource | SequenceSource:
+            source = open_source(path, how, report)
+            stack.enter_context(source)
+            return source
+
+        result = opened(sdr_path, Options(fps=options.fps))
         if not result.colour.is_sdr:
             raise InputError(
                 f"{sdr_path}: this is HDR. Name the HDR source first and the tone-mapped result second."
             )
-        source = stack.enter_context(open_source(hdr_path, options, report))
+        source = opened(hdr_path, options)
         if source.colour.is_sdr:
             report.warn(
                 f"{hdr_path} is SDR, and the scores are meant for an HDR source. If it is, pass --transfer."
@@ -50,7 +58,7 @@ def score(
         sizes = [(each.geometry.width, each.geometry.height) for each in (source, result)]
         if sizes[0] != sizes[1]:
             _check_shapes(hdr_path, sdr_path, sizes, report)
-            source = stack.enter_context(open_source(hdr_path, replace(options, size=sizes[1]), report))
+            source = opened(hdr_path, replace(options, size=sizes[1]))
         total = min(filter(None, (source.frame_estimate, result.frame_estimate)), default=None)
         every = every or (-(-total // _SCORED_FRAMES) if total else _UNKNOWN_LENGTH_STEP)
         report.observer.begin(total)

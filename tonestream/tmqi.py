@@ -39,7 +39,7 @@ def tmqi(hdr_rgb: np.ndarray, sdr_codes: np.ndarray) -> Tmqi:
 def check_pair(hdr_rgb: np.ndarray, sdr_codes: np.ndarray) -> None:
     if hdr_rgb.shape != sdr_codes.shape or hdr_rgb.shape[2:] != (3,) or not hdr_rgb.size:
         raise UsageError(
-            f"A score needs two (height, width, 3) pictures of one size, not {hdr_rgb.shape} and {sdr_codes.shape}."
+            f"A score needs two RGB pictures of one size, not {hdr_rgb.shape} and {sdr_codes.shape}."
         )
 
 

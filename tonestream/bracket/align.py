@@ -49,9 +49,7 @@ def find_warps(shots: Sequence[Shot], reference: int, warn: Callable[[str], None
         neighbour = index + 1 if index < reference else index - 1
         step = _register(*_comparable(_grey(shots[neighbour]), _grey(shots[index])))
         if step is None:
-            warn(
-                f"{shots[index].path} shares too little detail with {shots[neighbour].path} to be aligned to it."
-            )
+            warn(f"{shots[index].path} shares too little detail with {shots[neighbour].path} to be aligned.")
         elif largest_move_px(step := to_pixels @ step @ np.linalg.inv(to_pixels), shape) > _NEGLIGIBLE_PX:
             warps[index] = step
         warps[index] = warps[index] @ warps[neighbour]
@@ -112,9 +110,9 @@ def _grey(shot: Shot) -> np.ndarray:
 
 def _comparable(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give both one histogram, flat wherever either is clipped, so that only position differs."""
-    ranks = np.linspace(0, 1, 513)
-    stride = max(round((first.size / 300_000) ** 0.5), 1)
-    quantiles = np.array([np.quantile(plane[::stride, ::stride], ranks) for plane in (first, second)])
+    stride = max(round((first.size / 100_000) ** 0.5), 1)
+    quantiles = np.array([np.sort(plane[::stride, ::stride], None) for plane in (first, second)])
+    quantiles = quantiles[:, np.linspace(0, quantiles.shape[1] - 1, 1025).astype(int)]
     usable = quantiles[:, (quantiles.min(axis=0) > 2) & (quantiles.max(axis=0) < 250)]
     if not usable.size:
         return np.zeros_like(first), np.zeros_like(second)
@@ -130,9 +128,9 @@ def _comparable(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.n
 
 def _detail(plane: np.ndarray, longer_px: int) -> np.ndarray:
     """Reduced and band-passed, which removes what is left of the difference in exposure."""
-    size = tuple(max(round(side * longer_px / max(plane.shape)), 2) for side in plane.shape[::-1])
+    width, height = (max(round(side * longer_px / max(plane.shape)), 2) for side in plane.shape[::-1])
     smooth = ndimage.gaussian_filter(
-        np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.BILINEAR)), 1
+        np.asarray(Image.fromarray(plane).resize((width, height), Image.Resampling.BILINEAR)), 1
     )
     return np.asarray(smooth - ndimage.uniform_filter(smooth, 11))
 
@@ -201,17 +199,17 @@ def _refine(
         warp = warp @ (np.eye(3) + np.tensordot(step, _GENERATORS[:freedom], 1))
         first, second = (np.tanh(values[inside] / tolerance[inside]) for values in (wanted, seen))
         correlation = float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-12))
-        if np.abs(step).max() * to_pixels[0, 0] < 0.004:
+        if np.abs(step).max() * to_pixels[0, 0] < 0.01:
             break
     return warp, correlation
 
 
 def _strongest(steepness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The steepest pixel of each small cell, less the flatter half of those, so that points are well spread."""
+    """The steepest pixel of each small cell, less the flatter half of those: points that are well spread."""
     cell = max(round((steepness.size / _MAX_POINTS / 2) ** 0.5), 1)
     down, across = (side // cell for side in steepness.shape)
-    cells = steepness[: down * cell, : across * cell].reshape(down, cell, across, cell).swapaxes(1, 2)
-    cells = cells.reshape(down, across, -1)
+    blocks = steepness[: down * cell, : across * cell].reshape(down, cell, across, cell).swapaxes(1, 2)
+    cells = blocks.reshape(down, across, -1)
     peaks = cells.max(axis=2)
     kept = peaks >= max(np.median(peaks), 0.03 * np.quantile(peaks, 0.999))
     (row, column), (inner_row, inner_column) = np.nonzero(kept), np.divmod(cells.argmax(axis=2)[kept], cell)

@@ -33,9 +33,7 @@ def expose(shots: Sequence[Shot], times_s: Sequence[float] | None, warn: Callabl
         if None not in values:
             exposures = exposures * np.array(values, float) ** power
         elif any(values):
-            warn(
-                f"{shots[values.index(None)].path} records no {label}, so it is taken to be the same throughout."
-            )
+            warn(f"{shots[values.index(None)].path} records no {label}, so it is taken to be constant.")
     ordered = [
         replace(shots[index], exposure=float(exposures[index]))
         for index in np.argsort(exposures, kind="stable")
@@ -57,8 +55,8 @@ def _check_order(shots: Sequence[Shot]) -> None:
     for (shorter, before), (longer, after) in pairwise(zip(shots, brightness, strict=True)):
         if longer.exposure > 1.3 * shorter.exposure and after < 0.97 * before - 0.5:
             raise InputError(
-                f"{longer.path} ({describe(longer)}) is darker than {shorter.path} ({describe(shorter)}), though "
-                "exposed for more. Check that the times are in the pictures' order, and that 1/250 is not written 250."
+                f"{longer.path} ({describe(longer)}) is darker than {shorter.path} ({describe(shorter)}).\n"
+                "Check that the times are in the pictures' order, and that 1/250 is not written 250."
             )
 
 

@@ -40,7 +40,7 @@ def radiance_map(shots: Sequence[Shot], response: Response, reference: int) -> F
 
 
 def _tables(shot: Shot, response: Response, exposure: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By code: each channel's log light, the weight, and a far smaller weight for when all shots are clipped."""
+    """By code: each channel's log light, the weight, and a far smaller one for when all shots clip."""
     levels = np.linspace(0, TOP_LEVEL, shot.top_code + 1)
     log_light = np.log([response.exposure(channel, levels) / exposure for channel in range(3)])
     # A longer exposure has less noise, and a short one's black level must not pass for light.

@@ -21,8 +21,8 @@ CHANNELS = ("red", "green", "blue")
 LEVELS = np.arange(TOP_LEVEL + 1.0)
 ANCHOR_LEVEL = 128
 
-_CANDIDATES, _SAMPLES = 40_000, 3000
-_STIFFNESS = 300.0  # λ, for each observation.
+_CANDIDATES, _SAMPLES = 25_000, 2500
+_STIFFNESS = 100.0  # λ, for each observation.
 _MAX_LOG_EXPOSURE = 40
 _TOE_LEVELS, _MAX_TOE_GAMMA = 48, 4.0
 _LOG_STEPS = np.diff(np.log(LEVELS + 0.25))
@@ -85,7 +85,7 @@ def recover_response(shots: Sequence[Shot], smoothness: float = 1.0) -> Response
         levels = _sample(shots, channel)
         if len(levels) < 8 or np.ptp(levels[level_weight(levels) > 0]) < 16:
             raise InputError(
-                f"{shots[0].path}: too little of the scene is well exposed in two shots to recover the camera's "
+                f"{shots[0].path}: too little of the scene is well exposed in two shots to recover the "
                 "response. Add shots in between, or pass --response with one saved from another bracket."
             )
         curves.append(_solve(levels, log_exposures, smoothness))
@@ -103,6 +103,7 @@ def _sample(shots: Sequence[Shot], channel: int) -> np.ndarray:
     around = np.clip(rows + down, 0, height - 1), np.clip(columns + across, 0, width - 1)
     patches = np.stack([shot.levels(channel, around) for shot in shots], axis=2)
     levels, roughness = patches.mean(axis=0, dtype=float), patches.std(axis=0).max(axis=1)
+    levels[patches.max(axis=0) > TOP_LEVEL - 0.5] = TOP_LEVEL  # The mean of a partly clipped spot is too low.
     for index, shot in enumerate(shots):
         if shot.seen is not None:
             levels[:, index] *= shot.seen[rows, columns]

@@ -99,7 +99,8 @@ def _check_alike(first: Shot, shot: Shot) -> None:
     size, first_size = (f"{each.frame.width}×{each.frame.height}" for each in (shot, first))
     if size != first_size:
         raise InputError(
-            f"{shot.path} is {size}, but {first.path} is {first_size}. Merge pictures of one size and orientation."
+            f"{shot.path} is {size}, but {first.path} is {first_size}. "
+            "Merge pictures of one size and orientation."
         )
     if shot.is_linear != first.is_linear or shot.frame.colour.primaries != first.frame.colour.primaries:
         raise InputError(

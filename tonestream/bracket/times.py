@@ -57,7 +57,8 @@ def _looks_like_list(text: str) -> bool:
 
 
 def _miscount(times: int, pictures: int) -> str:
-    return f"found {times} time{'s' * (times != 1)} for {pictures} pictures. Give one for each, with spaces between."
+    found = f"{times} time{'s' * (times != 1)}"
+    return f"found {found} for {pictures} pictures. Give one for each, with spaces between."
 
 
 def _tidy(text: str) -> str:
@@ -69,7 +70,7 @@ def _tidy(text: str) -> str:
 
 
 def _split_list(text: str, count: int) -> list[str]:
-    """A comma between digits is a decimal comma, unless only reading it as a separator gives `count` times."""
+    """A comma between digits is a decimal comma, unless only splitting there gives `count` times."""
     text = re.sub(rf"(?<=\d) (?=(?:{_UNIT})(?!\w))", "", _tidy(text)).strip("[]()")
     items = [item for item in re.split(r",?[\s;|]+,?|,$", text) if item]
     at_commas = [part for item in items for part in item.split(",") if part]
@@ -107,7 +108,7 @@ def _read_text(path: str) -> str:
             data = file.read(_MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot read: {error.strerror}. --times takes a text file, or times such as 1/250 1/60 0.5."
+            f"{path}: cannot read: {error.strerror}. --times takes a text file, or times like 1/250 1/60 0.5."
         ) from error
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -172,7 +173,7 @@ def _in_order(path: str, lines: dict[int, str], count: int) -> list[float]:
     first_row = next((number for number, line in lines.items() if _looks_like_list(line)), None)
     if first_row is None:
         raise InputError(
-            f"{path}: it names none of these pictures and lists no times. Write lines such as: IMG_1.jpg 1/250"
+            f"{path}: it names none of these pictures and lists no times. Write lines like: IMG_1.jpg 1/250"
         )
     unit = _heading_unit([line for number, line in lines.items() if number < first_row])
     rows = {number: line for number, line in lines.items() if number >= first_row}

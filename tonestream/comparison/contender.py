@@ -37,7 +37,8 @@ class Original:
         """The samples in each band of luminance that has any, darkest first."""
         order = np.argsort(self.stops)
         ordered = self.stops[order]
-        edges = np.linspace(*np.percentile(ordered, [0.05, 99.99]) + np.array([-0.01, 0.01]), _CURVE_BINS + 1)
+        darkest, brightest = np.percentile(ordered, [0.05, 99.99])
+        edges = np.linspace(darkest - 0.01, brightest + 0.01, _CURVE_BINS + 1)
         bins = [order[start:end] for start, end in pairwise(np.searchsorted(ordered, edges)) if end > start]
         return bins or [order]
 
@@ -91,7 +92,7 @@ class Contender:
         self._scores.append(tmqi(original.light, self._mapped.to_rgb()))
 
     def _curve(self, original: Original) -> Curve:
-        """A global operator's own curve, which pixels would show bent by their colours; else what the pixels show."""
+        """From the pixels of a local operator. A global one's are bent by colour, so its table is used."""
         assert self._mapper and self._mapper.rendering
         rendering, codes = self._mapper.rendering, self._codes
         mapping, percents = rendering.mapping, [10, 50, 90]
