@@ -27,7 +27,7 @@ class Gradient(SolvedOperator):
     alpha: float = parameter(
         0.5, "α: gradients below this share of their level's mean are all treated alike", 0.01, 4
     )
-    beta: float = parameter(0.85, "β: lower attenuates large gradients more; 1 leaves them alone", 0.5, 1)
+    beta: float = parameter(0.9, "β: lower attenuates large gradients more; 1 leaves them alone", 0.5, 1)
 
     def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem:
         pyramid = [log_nits]

@@ -9,8 +9,8 @@ import numpy as np
 # The solution's values at these percentiles become 0 and 1.
 LOW_PERCENT, HIGH_PERCENT = 0.5, 99.5
 # The values of v at which the tone curve is tabulated.
-FIRST, LAST = -0.5, 2.0
-_POINTS = np.linspace(FIRST, LAST, 2001)
+FIRST, LAST = -2.0, 3.0
+_POINTS = np.linspace(FIRST, LAST, 2561)
 _BENDS_STOPS = np.linspace(-1.5, 1.5, 13)
 _QUANTILES = 64
 
@@ -34,6 +34,12 @@ def robust_range(ranked: np.ndarray, min_range: float) -> tuple[float, float]:
     return low, max(high, low + min_range)
 
 
+def levels_of(signals: np.ndarray, min_span: float) -> Levels:
+    """The levels that samples of a picture have."""
+    low, high = robust_range(np.sort(signals), min_span)
+    return Levels(low, float(signals.mean()), high)
+
+
 def fitting_bend(ranked_v: np.ndarray, levels: Levels) -> float:
     """The bend, in stops and within limits, that brings sorted samples of v to the mean level."""
     v = np.clip(
@@ -48,10 +54,15 @@ def fitting_bend(ranked_v: np.ndarray, levels: Levels) -> float:
 def tone_curve(levels: Levels, bend_stops: float) -> np.ndarray:
     """Signals for v from FIRST to LAST. Beyond 0 and 1 the curve eases into black and white."""
     low, span, gain = levels.low, levels.high - levels.low, 2**bend_stops
-    toe_room, head_room = max(low, 1e-6), max(1 - levels.high, 1e-6)
-    toe = toe_room * np.expm1(np.minimum(_POINTS, 0) * span * gain / toe_room)
-    head = head_room * -np.expm1(np.minimum(1 - _POINTS, 0) * span / gain / head_room)
-    return np.asarray(np.clip(low + span * _bent(np.clip(_POINTS, 0, 1), bend_stops) + toe + head, 0, 1))
+    toe = _eased(np.maximum(-_POINTS, 0) * span * gain, low)
+    head = _eased(np.maximum(_POINTS - 1, 0) * span / gain, 1 - levels.high)
+    return np.asarray(np.clip(low + span * _bent(np.clip(_POINTS, 0, 1), bend_stops) - toe + head, 0, 1))
+
+
+def _eased(distance: np.ndarray, room: float) -> np.ndarray:
+    """The distance itself at first; the last quarter of the room is never quite used up."""
+    soft = max(room, 1e-6) / 4
+    return np.asarray(np.minimum(distance, 3 * soft) - soft * np.expm1(np.minimum(3 - distance / soft, 0)))
 
 
 def _bent(v: np.ndarray, bend_stops: np.ndarray | float) -> np.ndarray:

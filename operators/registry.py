@@ -22,6 +22,8 @@ OPERATORS = {
 # Usable by name like the others, but no way to fit HDR onto a display, so left out of comparisons.
 SPECIAL_OPERATORS = {
     "none": "unchanged.Unchanged",
+    "enhance": "ordinary.Enhance",
+    "expand": "ordinary.Expand",
 }
 GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "att", "none"
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _TOLERANCE = 0.0012  # Of the solution's range: a third of an 8-bit code, before
 # Luminance is clipped this far outside its robust range, so that dead and hot pixels pull on nothing.
 _FOOT_STOPS, _HEAD_STOPS = 1.0, 2.0
 _SLOPE_TRUST_STOPS2 = 0.5
+_FULL_DISPLAY = Levels(0.03, 0.46, 0.96)
+_LEVELS_RATE_PER_S = SIGNAL_RATE_PER_S / 2
 _BEND_RATE_STOPS_PER_S = 2 * SIGNAL_RATE_PER_S  # A stop of bend moves the signal by 0.17 at most.
 
 
@@ -66,8 +69,15 @@ class SolvedOperator(Operator):
     @abstractmethod
     def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem: ...
 
-    def levels(self, scene: Scene) -> Levels:
-        return Levels(0.03, 0.46, 0.96)
+    def clipping_range(self, scene: Scene) -> tuple[float, float]:
+        """The log luminances that the system sees. Beyond them, each pixel's own line carries on."""
+        now = scene.histogram.range()
+        steady = scene.follow("range", np.array(now)).tolist()
+        return min(now[0], steady[0]) - _FOOT_STOPS, max(now[1], steady[1]) + _HEAD_STOPS
+
+    def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:
+        """Given samples of the picture."""
+        return _FULL_DISPLAY
 
     def tone(self, scene: Scene, signals: np.ndarray) -> np.ndarray:
         """The tone curve as the display takes it."""
@@ -79,49 +89,56 @@ class SolvedOperator(Operator):
 
     def analyse(self, scene: Scene) -> Mapping:
         grid = self._grid(scene)
-        log_nits = np.ascontiguousarray(scene.log_luminance(grid.step_px)[grid.area.slices])
-        darkest, brightest = scene.follow("range", np.array(scene.histogram.range())).tolist()
-        darkest, brightest = _clipping_range(scene, darkest, brightest)
-        np.clip(log_nits, darkest, brightest, out=log_nits)
-        problem = self.pose(scene, grid, log_nits)
+        unclipped = scene.log_luminance(grid.step_px)[grid.area.slices]
+        log_nits = np.clip(unclipped, *self.clipping_range(scene))
+        problem, pins = self.pose(scene, grid, log_nits), self.pinned(scene, grid)
 
         solver = scene.history.setdefault("solver", Solver(scene.backend, scene.warn))
         carry = scene.history.setdefault("carry", Carry())
+        solve = partial(solver.solve, self.solver, problem.system, Accuracy(_TOLERANCE, problem.min_range))
         predicted = carry.predict(scene, grid.lattice, log_nits)
-        accuracy = Accuracy(_TOLERANCE, problem.min_range)
-        solution = solver.solve(self.solver, problem.system, accuracy, predicted if self.warm_start else None)
+        solution = solve(predicted if self.warm_start else None)
         scene.solver_cycles, x = solution.cycles, solution.values
-        x -= x.mean(dtype=np.float64).astype(np.float32)
-
-        ranked = np.sort(x[sample_slices(x.shape)], axis=None)
-        low, high = scene.follow("span", np.array(levels.robust_range(ranked, problem.min_range))).tolist()
-        wanted = Levels(*scene.follow("levels", np.array(self.levels(scene)), SIGNAL_RATE_PER_S / 3))
-        bend = levels.fitting_bend((ranked - low) / (high - low), wanted)
-        curve = Table(
-            levels.tone_curve(wanted, scene.follow("bend", bend, _BEND_RATE_STOPS_PER_S)),
-            levels.FIRST,
-            levels.LAST,
-        )
-        tone = Table(self.tone(scene, curve.values), curve.first, curve.last)
-
-        pins = self.pinned(scene, grid)
+        low, high, curve = self._fit_display(scene, x, log_nits, problem.min_range)
         if pins is not None:
             # What a signal is in the solution's units is known only now, so pins take a second solve.
             fixed, start = np.isfinite(pins), x.copy()
             start[fixed] = low + (high - low) * _inverse(curve, pins[fixed])
             start[~fixed] += np.mean(start[fixed] - x[fixed])
-            solution = solver.solve(self.solver, problem.system, accuracy, start, fixed)
+            solution = solve(start, fixed)
             scene.solver_cycles += solution.cycles
-        v = (solution.values - np.float32(low)) / np.float32(high - low)
-        if scene.is_still and grid.step_px == 1:
-            return Mapping(tone, slope=0.0, field=Field(grid.lattice, v))
 
-        slopes = local_slopes(log_nits, solution.values, problem.slopes, _SLOPE_TRUST_STOPS2)
-        drift = carry.remember(scene, x, slopes, low, high)
+        tone, scale = replace(curve, values=self.tone(scene, curve.values)), np.float32(1 / (high - low))
+        v = (solution.values - np.float32(low)) * scale
+        if scene.is_still and grid.step_px == 1:
+            beyond = np.nonzero(unclipped != log_nits if pins is None else (unclipped != log_nits) & ~fixed)
+            v[beyond] += scale * problem.slopes[beyond] * (unclipped[beyond] - log_nits[beyond])
+            return Mapping(tone, slope=0.0, field=Field(grid.lattice, v))
+        slopes = local_slopes(log_nits, x, problem.slopes, _SLOPE_TRUST_STOPS2)
+        drift, gain = carry.remember(scene, x, slopes, low, high), slopes * scale
         if pins is None:
             v -= drift
-        gain = slopes / np.float32(high - low)
+        else:
+            gain[fixed] = 0
         return Mapping(tone, slope=0.0, field=Field(grid.lattice, v - gain * log_nits, gain))
+
+    def _fit_display(
+        self, scene: Scene, x: np.ndarray, log_nits: np.ndarray, min_range: float
+    ) -> tuple[float, float, Table]:
+        """Removes the solution's mean, and returns its values for v = 0 and 1 and the curve from v to signal."""
+        samples = sample_slices(x.shape)
+        sampled_nits = log_nits[samples]
+        # The histogram leaves out highlights that have only just come, and so must the levels.
+        counted = sampled_nits <= max(scene.histogram.range()[1] + 0.5, sampled_nits.min())
+        ranked = np.sort(x[samples][counted])
+        x -= ranked.mean()
+        ranked -= ranked.mean()
+        low, high = scene.follow("span", np.array(levels.robust_range(ranked, min_range))).tolist()
+        wanted = self.wanted_levels(scene, sampled_nits[counted])
+        wanted = Levels(*scene.follow("levels", np.array(wanted), _LEVELS_RATE_PER_S))
+        bend = levels.fitting_bend((ranked - low) / (high - low), wanted)
+        signals = levels.tone_curve(wanted, scene.follow("bend", bend, _BEND_RATE_STOPS_PER_S))
+        return low, high, Table(signals, levels.FIRST, levels.LAST)
 
     def _grid(self, scene: Scene) -> Grid:
         automatic = 1 if scene.is_still else math.ceil(max(scene.width, scene.height) / _VIDEO_GRID_SIDE)
@@ -140,11 +157,6 @@ class SolvedOperator(Operator):
                 -(-right // step),
             ),
         )
-
-
-def _clipping_range(scene: Scene, darkest: float, brightest: float) -> tuple[float, float]:
-    low, high = scene.histogram.range()
-    return min(darkest, low) - _FOOT_STOPS, max(brightest, high) + _HEAD_STOPS
 
 
 def _inverse(curve: Table, signals: np.ndarray) -> np.ndarray:

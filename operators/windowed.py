@@ -33,8 +33,8 @@ class WindowedOperator(SolvedOperator):
     beta2: float = parameter(0.2, "β₂: exponent of the window's deviation", 0, 0.5)
     beta3: float = parameter(0.1, "β₃: exponent of the pixel itself", 0, 0.5)
     # Planes as large as the picture. Guidance multiplies c; fixed holds display signals, NaN where free.
-    guidance: np.ndarray | None = field(default=None, compare=False, repr=False)
-    fixed: np.ndarray | None = field(default=None, compare=False, repr=False)
+    guidance: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
+    fixed: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
 
     def activity(self, image: np.ndarray, kappa: float) -> np.ndarray:
         """The bracket of eq. 6."""
@@ -48,33 +48,34 @@ class WindowedOperator(SolvedOperator):
     def edited(self, scene: Scene, grid: Grid, slope: np.ndarray) -> np.ndarray:
         if self.guidance is None:
             return slope
-        edits = _on_grid("guidance", self.guidance, scene, grid)
-        if not (
-            np.min(self.guidance) >= 1 / _MAX_GUIDANCE_EDIT and np.max(self.guidance) <= _MAX_GUIDANCE_EDIT
-        ):
+        factors = _checked("guidance", self.guidance, scene)
+        if not (factors.min() >= 1 / _MAX_GUIDANCE_EDIT and factors.max() <= _MAX_GUIDANCE_EDIT):
             raise UsageError(
                 f"guidance must hold factors from {1 / _MAX_GUIDANCE_EDIT:g} to {_MAX_GUIDANCE_EDIT:g}."
             )
-        return np.asarray(slope * edits)
+        return np.asarray(slope * _on_grid(factors, grid))
 
     def pinned(self, scene: Scene, grid: Grid) -> np.ndarray | None:
         if self.fixed is None:
             return None
-        pins = _on_grid("fixed", self.fixed, scene, grid)
-        if np.any(np.abs(np.asarray(self.fixed, np.float32) - 0.5) > 0.5):
+        signals = _checked("fixed", self.fixed, scene)
+        if np.any(np.abs(signals - 0.5) > 0.5):
             raise UsageError(
                 "fixed must hold display signals from 0 to 1, and NaN for the pixels that are free."
             )
+        pins = _on_grid(signals, grid)
         return None if np.isnan(pins).all() else pins
 
-    def compression(self, scene: Scene, grid: Grid, stops: np.ndarray, kappa: float) -> Problem:
-        """Eq. 3 and 6, for a picture given as log2 of the paper's Iʰ."""
+    def compression(
+        self, scene: Scene, grid: Grid, stops: np.ndarray, kappa: float, min_stops: float
+    ) -> Problem:
+        """Eq. 3 and 6, for a picture given as log2 of the paper's Iʰ. It counts as spanning `min_stops` at least."""
         image = np.exp2(np.clip(stops, -_MAX_STOPS, _MAX_STOPS))
         slope = self.edited(scene, grid, 1 / self.activity(image, kappa))
         stiffness = np.float32(self.epsilon) / np.square(slope)
         system = WindowSystem(image, self.window // 2, slope, stiffness, np.ones_like(image))
         slopes = slope * image * np.float32(math.log(2))
-        return Problem(system, slopes, _MIN_RANGE_STOPS * scene.follow("slope", float(slopes.mean())))
+        return Problem(system, slopes, min_stops * scene.follow("slope", float(slopes.mean())))
 
 
 @dataclass(frozen=True)
@@ -86,17 +87,21 @@ class Windowed(WindowedOperator):
 
     def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem:
         log_mean = scene.follow("log mean", scene.histogram.log_mean)
-        return self.compression(scene, grid, log_nits - np.float32(log_mean), self.kappa)
+        return self.compression(scene, grid, log_nits - np.float32(log_mean), self.kappa, _MIN_RANGE_STOPS)
 
 
-def _on_grid(name: str, plane: np.ndarray, scene: Scene, grid: Grid) -> np.ndarray:
-    """The mean of a user's plane over each cell, NaN aside."""
-    if np.shape(plane) != (scene.height, scene.width):
+def _checked(name: str, given: object, scene: Scene) -> np.ndarray:
+    plane, shape = np.asarray(given), (scene.height, scene.width)
+    if plane.shape != shape or plane.dtype.kind not in "fiu":
         raise UsageError(
-            f"{name} must have the picture's shape, {(scene.height, scene.width)}, not {np.shape(plane)}."
+            f"{name} must be an array of numbers of shape {shape}, not {plane.dtype} {plane.shape}."
         )
-    total = np.nan_to_num(np.asarray(plane, np.float32))
-    count = np.isfinite(plane).astype(np.float32)
+    return plane.astype(np.float32, copy=False)
+
+
+def _on_grid(plane: np.ndarray, grid: Grid) -> np.ndarray:
+    """The mean over each cell, NaN aside."""
+    total, count = np.nan_to_num(plane), np.isfinite(plane).astype(np.float32)
     for axis in (0, 1):
         starts = np.arange(0, total.shape[axis], grid.step_px)
         total, count = np.add.reduceat(total, starts, axis), np.add.reduceat(count, starts, axis)

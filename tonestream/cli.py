@@ -20,6 +20,8 @@ COMMANDS = {
     "convert": "Tone-map a video, an image sequence or a picture",
     "batch": "Convert files and folders on all cores",
     "merge": "Merge bracketed exposures into a radiance map",
+    "enhance": "Lift the shadows of an ordinary picture or video",
+    "expand": "Make HDR from an ordinary picture or video",
     "score": "Measure a tone-mapped picture or video against its source",
     "compare": "Show every operator side by side on a web page",
     "probe": "Say what a file is, and what convert would do with it",

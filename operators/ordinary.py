@@ -1,0 +1,103 @@
+"""The windowed method on ordinary pictures (Shan et al. 2010, section 5): enhancement and expansion."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
+from ..kernels.systems import WindowSystem
+from .levels import Levels, levels_of
+from .parameters import parameter
+from .scene import Scene
+from .solved import Grid, Problem
+from .windowed import WindowedOperator
+
+_WHITE_LOG_NITS = math.log2(REFERENCE_WHITE_NITS)
+_DEPTH_STOPS = 14.0  # Below white; 8-bit codes end before that.
+_GAMMA = 2.4
+_MIN_SPAN = (
+    0.4  # Of the signal. A picture with less keeps its contrast, rather than being fitted by its noise.
+)
+_MID_GREY = 0.46
+_ENHANCED_WHITE, _ENHANCE_KAPPA = 16.0, 0.05  # The paper's Iʰ for white, and its κ.
+_EXPANDED_WHITE = 4.0  # The paper's Iˡ for white. Its guidance then runs from 1 in the shadows to about 3.
+
+
+@dataclass(frozen=True)
+class _OnOrdinaryPictures(WindowedOperator):
+    compresses_gamut = False
+
+    def clipping_range(self, scene: Scene) -> tuple[float, float]:
+        white = _WHITE_LOG_NITS + scene.gain_stops * scene.is_calibrated
+        if scene.histogram.range()[1] > white + 0.5:
+            scene.warn(
+                f"{self.name} is for ordinary pictures, and clips this one's HDR highlights. Use convert."
+            )
+        return white - _DEPTH_STOPS, white
+
+
+@dataclass(frozen=True)
+class Enhance(_OnOrdinaryPictures):
+    name = "enhance"
+    summary = "Lifts an ordinary picture's shadows and the detail in them (Shan et al. 2010, 5.1)"
+
+    beta1: float = parameter(0.4, "β₁: exponent of the window's mean", 0, 1)
+    beta3: float = parameter(0.05, "β₃: exponent of the pixel itself", 0, 0.5)
+    lift: float = parameter(0.6, "How far shadows, and a dark picture as a whole, are brightened", 0, 1)
+
+    def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem:
+        stops = log_nits + np.float32(math.log2(_ENHANCED_WHITE) - _WHITE_LOG_NITS)
+        signal_per_stop = (
+            scene.follow("signal", float(_signal(log_nits[::4, ::4]).mean())) * math.log(2) / _GAMMA
+        )
+        return self.compression(scene, grid, stops, _ENHANCE_KAPPA, _MIN_SPAN / signal_per_stop)
+
+    def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:
+        """Black and white stay where they were, and the tones between them rise."""
+        signals = scene.display.to_signal(np.exp2(np.minimum(log_nits - _WHITE_LOG_NITS, 0)))
+        signals += 1.5 * self.lift * signals * (1 - signals) ** 3
+        mean = float(signals.mean())
+        # At most a doubling: a night scene should stay one, and its noise hidden.
+        wanted = mean + self.lift * min(max(_MID_GREY - mean, 0.0), mean)
+        gain = wanted * (1 - mean) / (mean * (1 - wanted)) if wanted > mean else 1.0
+        return levels_of(gain * signals / (1 + (gain - 1) * signals), _MIN_SPAN)
+
+
+@dataclass(frozen=True)
+class Expand(_OnOrdinaryPictures):
+    name = "expand"
+    summary = "Makes HDR from an ordinary picture by stretching its bright parts (Shan et al. 2010, 5.2)"
+
+    peak_nits: float = parameter(
+        1000.0, "Luminance of the brightest highlights", 100, PQ_PEAK_NITS, unit="nits"
+    )
+
+    def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem:
+        """Eq. 10."""
+        image = _signal(log_nits) * np.float32(_EXPANDED_WHITE)
+        slope = self.edited(scene, grid, self.activity(image, kappa=1.0))
+        stiffness = np.full_like(image, self.epsilon)
+        system = WindowSystem(image, self.window // 2, slope, stiffness, 1 / np.square(slope))
+        slopes = slope * image * np.float32(math.log(2) / _GAMMA)
+        return Problem(
+            system, slopes, _MIN_SPAN * _EXPANDED_WHITE * scene.follow("slope", float(slope.mean()))
+        )
+
+    def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:
+        """Those of a curve that leaves the shadows as they are and takes white to the peak."""
+        light, white = (
+            np.exp2(np.minimum(log_nits - _WHITE_LOG_NITS, 0)),
+            REFERENCE_WHITE_NITS / self.peak_nits,
+        )
+        expanded = light * (white + (1 - white) * light**2) if white < 1 else light
+        return levels_of(expanded ** (1 / _GAMMA), _MIN_SPAN * min(white, 1) ** (1 / _GAMMA))
+
+    def tone(self, scene: Scene, signals: np.ndarray) -> np.ndarray:
+        return scene.display.to_signal(signals**_GAMMA)
+
+
+def _signal(log_nits: np.ndarray) -> np.ndarray:
+    return np.asarray(np.exp2((log_nits - np.float32(_WHITE_LOG_NITS)) / np.float32(_GAMMA)))

@@ -1,0 +1,30 @@
+"""tonestream expand"""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+
+from ..kernels.errors import UsageError
+from ..operators.parameters import declared_parameters
+from ..operators.registry import operator_class
+from . import convert, flags
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    convert.configure(parser, operator=False)
+    parser.add_argument(
+        "--peak", metavar="NITS", help="Luminance of the brightest highlights; 1000 by default"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = flags.options_from(arguments, operator="expand")
+    peak = declared_parameters(operator_class("expand"))["peak_nits"]
+    if arguments.peak is not None and "peak_nits" in options.settings:
+        raise UsageError("--peak and --set peak_nits are the same thing. Give one of them.")
+    given = options.settings.get("peak_nits", peak.default) if arguments.peak is None else arguments.peak
+    nits = float(peak.parse("--peak", given))
+    return convert.run_with(
+        arguments, replace(options, settings={**options.settings, "peak_nits": nits}, hdr_peak_nits=nits)
+    )
