@@ -18,9 +18,13 @@ BENCHMARKS = {
     "stage_cost": ("performance", "Stage cost"),
     "footprint": ("performance", "Memory and start-up"),
     "batch": ("performance", "Batches of stills"),
+    "solvers": ("performance", "Solvers"),
+    "warm_starts": ("performance", "Warm starts"),
+    "solver_memory": ("performance", "Memory of a 24-megapixel solve"),
     "quality": ("quality", "TMQI beside pfstmo"),
     "look": ("quality", "Brightness beside libplacebo"),
     "steadiness": ("quality", "Temporal trials"),
+    "expansion": ("quality", "Expansion"),
 }
 
 

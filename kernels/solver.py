@@ -38,7 +38,7 @@ class Solver:
         if method == "amg":
             if not fits_memory:
                 raise TonestreamError(
-                    "The picture or the window is too large for solver=amg. Use solver=multigrid, or a reduction."
+                    "The picture or window is too large for solver=amg. Use multigrid, or set reduction."
                 )
             solution = _by_amg(system, accuracy, start, fixed)
         else:
@@ -55,7 +55,7 @@ class Solver:
             )
         if not solution.converged:
             self._warn(
-                "The solver did not converge, so brightness may be uneven. Try settings nearer to the defaults."
+                "The solver did not converge, so brightness may be uneven. Try settings nearer the defaults."
             )
         return solution
 

@@ -125,7 +125,7 @@ class SolvedOperator(Operator):
     def _fit_display(
         self, scene: Scene, x: np.ndarray, log_nits: np.ndarray, min_range: float
     ) -> tuple[float, float, Table]:
-        """Removes the solution's mean, and returns its values for v = 0 and 1 and the curve from v to signal."""
+        """Removes the mean of x. Returns its values at v = 0 and 1, and the curve from v to signal."""
         samples = sample_slices(x.shape)
         sampled_nits = log_nits[samples]
         # The histogram leaves out highlights that have only just come, and so must the levels.

@@ -69,7 +69,7 @@ class WindowedOperator(SolvedOperator):
     def compression(
         self, scene: Scene, grid: Grid, stops: np.ndarray, kappa: float, min_stops: float
     ) -> Problem:
-        """Eq. 3 and 6, for a picture given as log2 of the paper's Iʰ. It counts as spanning `min_stops` at least."""
+        """Eq. 3 and 6, for log2 of the paper's Iʰ. A picture counts as spanning `min_stops` at least."""
         image = np.exp2(np.clip(stops, -_MAX_STOPS, _MAX_STOPS))
         slope = self.edited(scene, grid, 1 / self.activity(image, kappa))
         stiffness = np.float32(self.epsilon) / np.square(slope)

@@ -62,7 +62,7 @@ def activity(
     min_contrast: float,
     kappa: float,
 ) -> np.ndarray:
-    """μ^β₁·σ^β₂·I^β₃ + κ (Shan et al. 2010, eq. 6), for μ = image + rise and σ no less than min_contrast·μ."""
+    """μ^β₁·σ^β₂·I^β₃ + κ (Shan et al. 2010, eq. 6), with μ = image + rise and σ at least min_contrast·μ."""
     wide_vectors()
     out = np.empty_like(image)
     of_mean, of_variance, of_pixel = f32(exponents[0]), f32(exponents[1] / 2), f32(exponents[2])
