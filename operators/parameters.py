@@ -89,10 +89,15 @@ def declared_parameters(operator_class: Any) -> dict[str, Parameter]:
     return {field.name: field.metadata["parameter"] for field in fields if "parameter" in field.metadata}
 
 
-def parse_settings(operator_class: Any, settings: Mapping[str, object]) -> dict[str, Value]:
+def parse_settings(operator_class: Any, settings: Mapping[str, object]) -> dict[str, object]:
+    """A field marked `array` can be set only from Python, and the operator checks it."""
     declared = declared_parameters(operator_class)
+    arrays = {field.name for field in dataclasses.fields(operator_class) if "array" in field.metadata}
     for name in settings:
-        if name not in declared:
+        if name not in declared and name not in arrays:
             known = f"It has: {', '.join(declared)}." if declared else "It has none."
             raise UsageError(f"The operator {operator_class.name} has no parameter {name!r}. {known}")
-    return {name: declared[name].parse(name, value) for name, value in settings.items()}
+    return {
+        name: value if name in arrays else declared[name].parse(name, value)
+        for name, value in settings.items()
+    }

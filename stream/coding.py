@@ -43,8 +43,11 @@ def decoding(colour: Colour, bit_depth: int) -> Decoding:
     nits_per_unit = {"pq": 1.0, "hlg": _HLG_PEAK_NITS, "linear": colour.nits_per_unit or 1.0}
     lms_to_rgb = np.linalg.inv(ICTCP_RGB_TO_LMS) if colour.matrix == "ictcp" else None
     dolby = colour.dolby
+    to_signal = np.linalg.inv(_signal_to_codes(colour, bit_depth))[:3]
+    if to_signal[:, 3].any():
+        to_signal[:, 3] -= 5e-7  # Float32 rounding must not lift the black code above zero.
     return Decoding(
-        dolby.to_signal if dolby else np.linalg.inv(_signal_to_codes(colour, bit_depth))[:3],
+        dolby.to_signal if dolby else to_signal,
         TRANSFER_FUNCTIONS[colour.transfer],
         colour.primaries.to_xyz()[1],
         math.log2(nits_per_unit.get(colour.transfer, REFERENCE_WHITE_NITS)),
@@ -73,6 +76,6 @@ def encoding(
         TRANSFER_FUNCTIONS[target.transfer],
         _signal_to_codes(target, bit_depth)[:3],
         2.0**bit_depth - 1,
-        peak_nits / unit_nits,
+        1.0 if target.is_sdr else peak_nits / unit_nits,
         (dark_knee, _BRIGHT_KNEE if soft_gamut else 1.0),
     )

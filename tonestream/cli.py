@@ -69,7 +69,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return WRONG_CALL if isinstance(error, UsageError) else FAILED
     except KeyboardInterrupt as stop:
         say("tonestream: interrupted.")
-        return 128 + signal.SIGTERM if isinstance(stop, _Terminated) else INTERRUPTED
+        status = 128 + signal.SIGTERM if isinstance(stop, _Terminated) else INTERRUPTED
+        if argv is None and any(thread.name == "tonestream-map" for thread in threading.enumerate()):
+            os._exit(status)  # It is still compiling, and would crash an orderly exit.
+        return status
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python complains again at exit.
         return FAILED

@@ -124,7 +124,7 @@ class _Copy:
         if self.end_s is not None and start_s >= self.end_s:
             return False
         if self._is_sound:
-            return end_s > -1  # A second is enough for a decoder to settle.
+            return end_s > -1 and not packet.is_corrupt  # A second is enough for a decoder to settle.
         if start_s < 0 and end_s <= 0:
             return False
         packet.pts = packet.dts = max(packet.pts, 0)

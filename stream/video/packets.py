@@ -92,6 +92,12 @@ class PacketReader:
                             self.reached_s, (packet.pts + (packet.duration or 0)) * packet.time_base
                         )
                     yield packet
+                self.is_damaged |= self._ends_inside_a_transport_packet()
                 return
             except av.FFmpegError:
                 self.is_damaged = True
+
+    def _ends_inside_a_transport_packet(self) -> bool:
+        """A transport stream states no length, so this is the one sign that it was cut off."""
+        size = self._container.size if self._seekable and self._container.format.name == "mpegts" else 0
+        return all((size or 0) % packet_bytes for packet_bytes in (188, 192, 204))

@@ -248,7 +248,7 @@ class VideoSource:
                 f"The file is damaged or cut off: {self._lost_packets} video frame(s) were lost."
             )
         elif self._reader.is_damaged:
-            self._report.warn("The file is damaged; some frames may be missing or show errors.")
+            self._report.warn("The file is damaged or cut off; some frames may be missing or show errors.")
 
     def _nothing_to_show(self) -> Exception:
         length_s = self._reader.reached_s - self._reader.first_s

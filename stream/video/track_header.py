@@ -28,12 +28,16 @@ class TrackHeader:
 
 
 def read_track_header(stream: VideoStream) -> TrackHeader:
+    return parse_track_header(write_track_header(stream))
+
+
+def write_track_header(stream: VideoStream) -> bytes:
     memory = io.BytesIO()
     # A codec that Matroska refuses leaves the defaults.
     with suppress(av.FFmpegError, ValueError), av.open(memory, "w", format="matroska") as container:
         container.add_stream_from_template(stream, opaque=True)
         container.start_encoding()
-    return parse_track_header(memory.getvalue())
+    return memory.getvalue()
 
 
 def parse_track_header(data: bytes) -> TrackHeader:

@@ -1,0 +1,75 @@
+"""Small clips made for a test, and ways to look at what came out."""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import av
+import imageio_ffmpeg
+import numpy as np
+
+TONESTREAM = (sys.executable, "-m", "tonestream")
+PQ_TAGS = "setparams=color_trc=smpte2084:color_primaries=bt2020:colorspace=bt2020nc:range=tv"
+
+
+def ffmpeg(*arguments):
+    """FFmpeg's own program, as an independent maker and reader of files. Returns its standard output."""
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-nostdin", "-y", *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+
+
+def make_clip(path, *arguments, size="96x64", seconds=0.5, rate=24, filters="", sound=False, hdr=True):
+    """A moving test pattern; without arguments, in 10-bit H.264."""
+    inputs = ["-f", "lavfi", "-i", f"testsrc2=s=128x96:r={rate}:d={seconds}"]
+    inputs += ["-f", "lavfi", "-i", f"sine=r=48000:d={seconds}"] if sound else []
+    chain = [
+        f"scale=s={size},setsar=1",
+        "format=yuv420p10le," + PQ_TAGS if hdr else "format=yuv420p",
+        filters,
+    ]
+    codec = [] if "-c:v" in arguments else ["-c:v", "libx264", "-preset", "superfast", "-crf", 10]
+    ffmpeg(*inputs, "-vf", ",".join(filter(None, chain)), *codec, *arguments, path)
+    return path
+
+
+def shown(path, size=(48, 48), frames=1):
+    """RGB frames as FFmpeg would show them: cropped, turned and mirrored as the file says."""
+    scale = f"scale={size[0]}:{size[1]}:flags=area+accurate_rnd+full_chroma_int"
+    options = (
+        "-map",
+        "0:v:0",
+        "-frames:v",
+        frames,
+        "-fps_mode",
+        "passthrough",
+        "-vf",
+        scale,
+        "-pix_fmt",
+        "rgb24",
+    )
+    data = ffmpeg("-i", path, *options, "-f", "rawvideo", "-")
+    return np.frombuffer(data, np.uint8).reshape(-1, size[1], size[0], 3).astype(int)
+
+
+@dataclass
+class Decoded:
+    times: list
+    frames: list  # PyAV's; only the first is kept unless all are asked for.
+    streams: list  # (type, codec)
+    sound_s: float  # Of the first audio stream.
+
+
+def decode(path, keep_all=False):
+    with av.open(str(path), metadata_errors="replace") as container:
+        streams = [
+            (s.type, s.codec_context and s.codec_context.codec.canonical_name) for s in container.streams
+        ]
+        result = Decoded([], [], streams, 0.0)
+        container.streams.video[0].thread_type = "AUTO"
+        for frame in container.decode(*container.streams.video[:1], *container.streams.audio[:1]):
+            if isinstance(frame, av.AudioFrame):
+                result.sound_s += frame.samples / frame.sample_rate
+                continue
+            result.times.append(frame.time)
+            result.frames += [frame] if keep_all or not result.frames else []
+        return result

@@ -1,0 +1,26 @@
+import os
+
+import pytest
+
+# Before NumPy loads: BLAS's spinning threads would slow the other test workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process; returns its status, standard output and standard error."""
+    from tonestream.cli import main
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def pq_clip(tmp_path_factory):
+    """Half a second of 96×64 PQ with sound. Not to be changed."""
+    from tests.clips import make_clip
+
+    return make_clip(tmp_path_factory.mktemp("clips") / "pq.mp4", sound=True)

@@ -1,0 +1,123 @@
+"""Planes to light and light to planes, from the standards and kernels/mapping.py's formula."""
+
+import numpy as np
+from scipy import ndimage
+
+from tonestream.kernels import signal
+
+
+def _to_light(transfer, value):
+    x = np.clip(value, 0, 1)
+    if transfer.kind == signal.PQ:
+        return signal.pq_to_nits(x)
+    if transfer.kind == signal.HLG:
+        return np.where(x <= 0.5, x**2 / 3, (np.exp((x - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+    return np.maximum(value, 0) if transfer.kind == signal.LINEAR else transfer.to_light(x)
+
+
+def _at(values, rows, columns, *levels):
+    return ndimage.map_coordinates(
+        np.asarray(values, float), [rows, columns, *levels], order=1, mode="nearest"
+    )
+
+
+def _reshape(components, pieces):
+    a, b, c = np.moveaxis(components, 2, 0)
+    products = np.stack([a, b, c, a * b, a * c, b * c, a * b * c], axis=2)
+    result = components.copy()
+    for component, start, is_mmr, constant, *weights in pieces:
+        own = components[..., int(component)]
+        if is_mmr:
+            value = np.concatenate([products, products**2, products**3], axis=2) @ weights
+        else:
+            value = weights[0] * own + weights[1] * own**2
+        result[..., int(component)] = np.where(
+            own > start, np.clip(constant + value, 0, 1), result[..., int(component)]
+        )
+    return result
+
+
+def decode(planes, decoding):
+    """Linear RGB in nits, and luminance."""
+    rows, columns = np.indices(planes[0].shape).astype(float)
+    components = []
+    for plane in planes:
+        clean = np.clip(np.nan_to_num(plane.astype(float)), 0, 1e30)
+        y = (rows - decoding.chroma_siting[1]) / 2 if plane.shape[0] < rows.shape[0] else rows
+        x = (columns - decoding.chroma_siting[0]) / 2 if plane.shape[1] < rows.shape[1] else columns
+        components.append(_at(clean, y, x))
+    components = np.stack(components, axis=2)
+    if decoding.reshaping is not None:
+        components = _reshape(np.minimum(components * decoding.reshaping_scale, 1), decoding.reshaping)
+    rgb = _to_light(decoding.transfer, components @ decoding.to_signal[:, :3].T + decoding.to_signal[:, 3])
+    if decoding.lms_to_rgb is not None:
+        rgb = np.maximum(rgb @ decoding.lms_to_rgb.T, 0)
+    weighted = np.maximum(rgb @ decoding.luminance_weights, 1e-32)
+    luminance = weighted**decoding.log_slope * 2**decoding.log_offset
+    return rgb * (luminance / weighted)[..., None], luminance
+
+
+def _display_light(log_nits, rendering):
+    mapping = rendering.mapping
+    rows, columns = np.indices(log_nits.shape)
+
+    def nodes(lattice):
+        return (rows - lattice.origin_y_px) / lattice.step_y_px, (
+            columns - lattice.origin_x_px
+        ) / lattice.step_x_px
+
+    guide = np.maximum(log_nits + rendering.gain_stops, -22)
+    guide = mapping.guide(guide) if mapping.guide else guide
+    value = mapping.slope * guide
+    if field := mapping.field:
+        value = value + _at(field.offset, *nodes(field.lattice))
+        value = value + (0 if field.gain is None else guide * _at(field.gain, *nodes(field.lattice)))
+    if grid := mapping.grid:
+        level = (guide - grid.first) / (grid.last - grid.first) * (grid.values.shape[2] - 1)
+        value = value + _at(grid.values, *nodes(grid.lattice), level)
+    fade = np.clip(log_nits - rendering.black_log_nits, 0, 1) if mapping.is_local else 1
+    return rendering.light(value) * fade
+
+
+def tone(rgb, luminance, rendering):
+    if rendering.mapping.per_channel:
+        channels = np.moveaxis(np.log2(np.maximum(rgb, 1e-60)), 2, 0)
+        return np.stack([_display_light(channel, rendering) for channel in channels], axis=2)
+    ratios = (rgb / luminance[..., None]) ** rendering.mapping.chroma_power
+    return ratios * _display_light(np.log2(luminance), rendering)[..., None]
+
+
+def _shoulder(share, knee):
+    excess = np.maximum(share - knee, 0)
+    return np.minimum(share, knee) + (1 - knee) * excess / np.maximum(1 - knee + excess, 1e-300)
+
+
+def fit_gamut(rgb, weights, knees):
+    grey = np.clip(rgb @ weights, 1e-100, 1 - 1e-12)[..., None]
+    depth = np.maximum(grey - rgb.min(axis=-1, keepdims=True), 1e-200) / grey
+    rgb = grey + (rgb - grey) * _shoulder(depth, knees[0]) / depth
+    highest = np.maximum(rgb.max(axis=-1, keepdims=True), grey * (1 + 1e-13))
+    top = grey + (1 - grey) * _shoulder((highest - grey) / (1 - grey), knees[1])
+    darker = grey * (1 - signal.DARKENING_SHARE * (1 - top / highest))
+    return darker + (rgb - grey) * (top - darker) / (highest - grey)
+
+
+def encode(light, encoding, chroma_shape):
+    """Codes before dither and rounding."""
+    rgb = np.maximum(
+        fit_gamut(light @ encoding.to_display.T, encoding.luminance_weights, encoding.gamut_knees), 0
+    )
+    if encoding.transfer.kind == signal.PQ:
+        rgb = signal.nits_to_pq(rgb * encoding.light_scale * signal.PQ_PEAK_NITS)
+    else:
+        rgb = (
+            rgb * encoding.light_scale
+            if encoding.transfer.kind == signal.LINEAR
+            else encoding.transfer.to_signal(rgb)
+        )
+    first, *chroma = np.moveaxis(rgb @ encoding.to_codes[:, :3].T + encoding.to_codes[:, 3], 2, 0)
+    if chroma_shape[0] < first.shape[0]:
+        chroma = [ndimage.correlate1d(c, [0, 0.5, 0.5], axis=0, mode="nearest")[::2] for c in chroma]
+    if chroma_shape[1] < first.shape[1]:
+        chroma = [ndimage.correlate1d(c, [0.25, 0.5, 0.25], axis=1, mode="nearest")[:, ::2] for c in chroma]
+    return [first, *chroma]

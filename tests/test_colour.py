@@ -1,0 +1,129 @@
+"""Colour conversion against colour-science, and what gamut compression promises."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from tonestream.stream import options
+from tonestream.stream.colour import (
+    BT709,
+    BT2020,
+    DISPLAY_LIGHT,
+    HDR10,
+    P3,
+    PRIMARIES,
+    SDR_VIDEO,
+    Colour,
+)
+from tonestream.stream.frame import Frame
+from tonestream.stream.mapper import FrameMapper, linear_light
+from tonestream.stream.options import Options
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import colour as science
+
+SPACES = {"bt709": "ITU-R BT.709", "bt2020": "ITU-R BT.2020", "p3": "Display P3", "dci-p3": "DCI-P3"}
+WEIGHTS = {"bt709": "ITU-R BT.709", "bt2020": "ITU-R BT.2020", "bt601": "ITU-R BT.601"}
+EOTFS = {
+    "pq": science.models.eotf_ST2084,
+    "hlg": science.models.eotf_BT2100_HLG,
+    "bt709": lambda signal: 203 * science.models.eotf_BT1886(signal),
+    "srgb": lambda signal: 203 * science.models.eotf_sRGB(signal),
+}
+
+
+@pytest.mark.parametrize(
+    ("transfer", "primaries", "matrix", "full_range", "bits"),
+    [
+        ("pq", "bt2020", "bt2020", False, 10),
+        ("pq", "p3", "bt709", True, 12),
+        ("pq", "dci-p3", "bt2020", False, 16),
+        ("hlg", "bt2020", "bt2020", False, 10),
+        ("hlg", "bt2020", "bt2020", True, 8),
+        ("bt709", "bt709", "bt601", False, 8),
+        ("srgb", "p3", "bt709", True, 8),
+    ],
+)
+def test_decoding_agrees_with_colour_science(transfer, primaries, matrix, full_range, bits):
+    weights, signal = (
+        science.WEIGHTS_YCBCR[WEIGHTS[matrix]],
+        np.random.default_rng(0).uniform(0.05, 0.95, (20, 50, 3)),
+    )
+    codes = science.RGB_to_YCbCr(signal, weights, out_bits=bits, out_legal=not full_range, out_int=True)
+    signal = science.YCbCr_to_RGB(codes, weights, in_bits=bits, in_legal=not full_range, in_int=True)
+    expected = science.RGB_to_RGB(EOTFS[transfer](signal), SPACES[primaries], SPACES["bt709"], "Bradford")
+    planes = tuple(np.moveaxis(codes, 2, 0).astype(np.uint16, order="C"))
+    found = linear_light(Frame(planes, Colour(transfer, PRIMARIES[primaries], matrix, full_range), bits))
+    assert (np.abs(found - expected) / np.abs(expected).max(axis=2, keepdims=True)).max() < 1e-3
+
+
+def test_ictcp_agrees_with_colour_science():
+    nits = np.random.default_rng(0).uniform(1, 900, (4, 9, 3))
+    planes = tuple(
+        np.moveaxis(science.RGB_to_ICtCp(nits) + np.array([0, 0.5, 0.5]), 2, 0).astype(np.float32, order="C")
+    )
+    found = linear_light(Frame(planes, Colour("pq", BT2020, "ictcp")))
+    assert np.abs(found - nits @ BT2020.to(BT709).T).max() < 1
+
+
+def test_hlg_at_75_percent_is_reference_white():
+    planes = tuple(np.full((2, 2), code, np.uint16) for code in (721, 512, 512))
+    assert linear_light(Frame(planes, Colour("hlg", BT2020, "bt2020", False), 10)) == pytest.approx(
+        203, abs=0.5
+    )
+
+
+def test_encoding_agrees_with_colour_science():
+    light = np.random.default_rng(0).uniform(0.001, 1, (20, 50, 3))
+    found = FrameMapper(Options("none"))(Frame.from_rgb(light, DISPLAY_LIGHT), SDR_VIDEO, 10).to_rgb()
+    expected = science.RGB_to_YCbCr(science.models.eotf_inverse_BT1886(light), out_bits=10, out_int=True)
+    assert np.abs(found.astype(int) - expected).max() <= 1
+
+
+def _faithful(nits, primaries=BT2020, **chosen):
+    frame = Frame.from_rgb(np.array([nits], float), Colour(primaries=primaries, nits_per_unit=1.0))
+    return linear_light(FrameMapper(Options("faithful", **chosen))(frame, SDR_VIDEO, 16))[0] / 203
+
+
+def _hue_degrees(rgb, primaries):
+    uv = science.xy_to_Luv_uv(science.XYZ_to_xy(np.asarray(rgb) @ primaries.to_xyz().T))
+    u, v = (uv - science.xy_to_Luv_uv(primaries.white)).T
+    return np.degrees(np.arctan2(v, u))
+
+
+@pytest.mark.parametrize("primaries", [BT2020, P3])
+@pytest.mark.parametrize("nits", [20, 300, 4000])
+def test_colours_outside_the_gamut_keep_their_hue(primaries, nits):
+    colours = nits * np.array([(1, 0, 0), (1, 0.3, 0), (1, 1, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1), (1, 0, 1)])
+    turn = _hue_degrees(_faithful(colours, primaries), BT709) - _hue_degrees(colours, primaries)
+    assert np.abs((turn + 180) % 360 - 180).max() < 0.5
+
+
+def test_colours_well_inside_the_gamut_are_left_alone():
+    colours = np.array([(60, 35, 25), (10, 30, 8), (15, 25, 70), (40, 40, 40)])
+    assert _faithful(colours @ BT709.to(BT2020).T) * 203 == pytest.approx(colours, rel=0.005)
+
+
+def test_fire_at_the_peak_stays_orange():
+    red, green, blue = _faithful([(3000, 900, 60)])[0]
+    assert red > 0.95
+    assert red > 1.8 * green > 2.7 * blue
+
+
+def test_exposure_is_in_stops_and_saturation_0_is_grey():
+    colour = [(3, 2, 1)]
+    assert _faithful(colour, exposure=-1) == pytest.approx(_faithful(colour) / 2, rel=0.005)
+    assert _faithful(colour, exposure=1) == pytest.approx(_faithful(colour) * 2, rel=0.02)
+    assert np.ptp(_faithful(colour, saturation=0)) < 1e-5
+
+
+def test_the_options_name_exactly_the_colours_that_exist():
+    from tonestream.stream.coding import TRANSFER_FUNCTIONS
+
+    assert set(options.PRIMARIES) == set(PRIMARIES)
+    assert set(options.TRANSFERS) == set(TRANSFER_FUNCTIONS)
+    for matrix in options.MATRICES:
+        grey = Colour("pq", HDR10.primaries, matrix).rgb_to_components() @ np.ones(3)
+        assert grey == pytest.approx([1, 1, 1] if matrix == "rgb" else [1, 0, 0])

@@ -1,0 +1,202 @@
+"""The fused CPU kernels against float64, on odd sizes and extreme codes."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.reference import frame as reference
+from tonestream.kernels.cpu.backend import CpuBackend
+from tonestream.kernels.mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table
+from tonestream.kernels.signal import BT1886, NO_DITHER, PIECE_COLUMNS
+from tonestream.stream import coding
+from tonestream.stream.colour import BT2020, DISPLAY_LIGHT, HDR10, P3, SDR_VIDEO, SRGB, Colour, DolbyReshaping
+
+CURVE = Table(BT1886.to_signal(NITS / (NITS + 100)))
+GUARD = 77
+
+
+def _dolby():
+    pieces = np.zeros((4, PIECE_COLUMNS))
+    pieces[0, :6], pieces[1, :6] = (0, -1, 0, 0.01, 0.9, 0.2), (0, 0.4502, 0, 0.1, 0.7, 0.1)
+    pieces[2:, :4] = (1, -1, 1, 0.3), (2, -1, 1, 0.35)
+    pieces[2:, 4:] = np.random.default_rng(0).uniform(-0.05, 0.1, (2, PIECE_COLUMNS - 4))
+    plain = coding.decoding(replace(HDR10, matrix="ictcp", full_range=True), 32)
+    return replace(HDR10, dolby=DolbyReshaping(pieces, plain.to_signal, plain.lms_to_rgb))
+
+
+# Colour, bit depth, and the divisors of the chroma planes' height and width.
+SOURCES = {
+    "pq": (HDR10, 10, (2, 2)),
+    "pq top-left": (replace(HDR10, chroma_siting=(0.0, 0.0)), 10, (2, 2)),
+    "pq centred full P3": (Colour("pq", P3, "chroma-derived", True, None, (0.5, 0.5)), 12, (2, 2)),
+    "pq ictcp": (replace(HDR10, matrix="ictcp"), 10, (1, 1)),
+    "hlg 4:2:2": (replace(HDR10, transfer="hlg"), 10, (1, 2)),
+    "sdr": (SDR_VIDEO, 8, (2, 2)),
+    "srgb": (SRGB, 16, (1, 1)),
+    "float": (Colour(primaries=BT2020, nits_per_unit=100.0), 32, (1, 1)),
+    "dolby": (_dolby(), 10, (2, 2)),
+}
+
+
+def random_planes(shape, bit_depth, divisors, seed=0):
+    """Half the samples are any code at all, a tenth are at the very ends, and the rest are near grey."""
+    rng = np.random.default_rng(seed)
+    planes = []
+    for index in range(3):
+        size = (
+            shape if index == 0 else tuple(-(-side // by) for side, by in zip(shape, divisors, strict=True))
+        )
+        values, kind = rng.random(size), rng.random(size)
+        values = np.where(
+            kind < 0.1, values.round(), np.where((kind > 0.6) & (index > 0), 0.45 + values / 10, values)
+        )
+        if bit_depth == 32:
+            planes.append(np.where(values == 0, 0, 10 ** (6 * values - 4)).astype(np.float32))
+        else:
+            planes.append(
+                (values * (2**bit_depth - 1)).round().astype(np.uint8 if bit_depth == 8 else np.uint16)
+            )
+    return tuple(planes)
+
+
+def applied(planes, decoding, rendering, encoding, dtype, divisors, threads=1):
+    """The output planes, after checking that nothing around them was written."""
+    height, width = planes[0].shape
+    shapes = [(height, width), *[(-(-height // divisors[0]), -(-width // divisors[1]))] * 2]
+    padded = [np.full((rows + 2, columns + 80), GUARD, dtype) for rows, columns in shapes]
+    output = tuple(plane[1:-1, 40:-40] for plane in padded)
+    CpuBackend(threads).load(planes, decoding).apply(rendering, encoding, output)
+    result = [plane.copy() for plane in output]
+    for inside, whole in zip(output, padded, strict=True):
+        inside[...] = GUARD
+        assert (whole == GUARD).all()
+    return result
+
+
+def worst_error(source, shape, mapping, target=SDR_VIDEO, divisors=(2, 2)):
+    colour, bit_depth, source_divisors = SOURCES[source]
+    planes, decoding = random_planes(shape, bit_depth, source_divisors), coding.decoding(colour, bit_depth)
+    rendering = Rendering(
+        mapping, replace(mapping.tone, values=BT1886.to_light(mapping.tone.values)), 0.3, -10
+    )
+    encoding = coding.encoding(colour.primaries, target, 8, 1.1, True, 1000.0)
+    light = reference.tone(*reference.decode(planes, decoding), rendering)
+    found = applied(planes, decoding, rendering, encoding, np.float32, divisors)  # Floats are not dithered.
+    expected = reference.encode(light, encoding, found[1].shape)
+    return max(np.abs(a - b).max() for a, b in zip(found, expected, strict=True))
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (7, 33), (5, 1025), (3, 2113)])
+def test_every_source_is_within_a_code(source, shape):
+    assert worst_error(source, shape, Mapping(CURVE)) < 1
+
+
+@pytest.mark.parametrize(
+    ("target", "divisors"),
+    [(SDR_VIDEO, (1, 2)), (SDR_VIDEO, (1, 1)), (SRGB, (1, 1)), (HDR10, (2, 2)), (DISPLAY_LIGHT, (1, 1))],
+)
+def test_every_target_is_within_a_code(target, divisors):
+    assert worst_error("pq", (9, 1071), Mapping(CURVE), target, divisors) < 1
+
+
+def _mappings():
+    rng = np.random.default_rng(2)
+    field = Field(Lattice.of_blocks(4), rng.normal(0, 0.5, (6, 268)), rng.normal(0, 0.05, (6, 268)))
+    grid = Grid(Lattice(37.5, 9.0, 12.0, -3.0), rng.normal(0, 0.5, (3, 28, 7)), -4, 11)
+    return {
+        "per channel": Mapping(CURVE, per_channel=True),
+        "chroma power": Mapping(CURVE, chroma_power=1.6),
+        "guide": Mapping(Table(np.linspace(0, 1, 9) ** 1.5, 0, 0.9), guide=CURVE, slope=0.9),
+        "field": Mapping(CURVE, slope=0.8, field=field),
+        "full-size field": Mapping(
+            CURVE, slope=0, field=Field(Lattice.of_blocks(1), rng.normal(5, 2, (21, 1071)))
+        ),
+        "grid": Mapping(CURVE, grid=grid),
+        "one node": Mapping(CURVE, grid=replace(grid, values=grid.values[:1, :1, :2])),
+        "field and grid": Mapping(CURVE, field=field, grid=grid),
+    }
+
+
+@pytest.mark.parametrize("name", _mappings())
+def test_every_kind_of_mapping_is_within_a_code(name):
+    assert worst_error("pq", (21, 1071), _mappings()[name]) < 1
+
+
+def _plain_rendering():
+    return Rendering(Mapping(CURVE), Table(BT1886.to_light(CURVE.values)))
+
+
+@pytest.mark.parametrize(("bit_depth", "dtype"), [(8, np.uint8), (10, np.uint16)])
+def test_integer_output_is_the_float_output_rounded(bit_depth, dtype):
+    planes, decoding = random_planes((9, 77), 10, (2, 2)), coding.decoding(HDR10, 10)
+    encoding = replace(coding.encoding(BT2020, SDR_VIDEO, bit_depth, 1.0, True, 203.0), dither=NO_DITHER)
+    exact, codes = (
+        applied(planes, decoding, _plain_rendering(), encoding, t, (2, 2)) for t in (np.float32, dtype)
+    )
+    assert max(np.abs(a - b).max() for a, b in zip(exact, codes, strict=True)) <= 0.501
+
+
+def test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone():
+    luma = np.repeat(np.arange(64, 704, dtype=np.uint16), 8)[None].repeat(8, axis=0)
+    planes = (luma, *np.full((2, 4, luma.shape[1] // 2), 512, np.uint16))
+    arguments = (
+        planes,
+        coding.decoding(HDR10, 10),
+        _plain_rendering(),
+        coding.encoding(BT2020, SDR_VIDEO, 8, 1.0, True, 203.0),
+    )
+    exact, dithered = applied(*arguments, np.float32, (2, 2)), applied(*arguments, np.uint8, (2, 2))
+    assert np.abs(dithered[0].reshape(8, -1, 8).mean(axis=(0, 2)) - exact[0][0, ::8]).max() < 0.05
+    assert (dithered[0][:, :8] == 16).all()
+    assert (dithered[1] == 128).all()
+    assert (dithered[2] == 128).all()
+
+
+def test_floats_that_are_not_light_are_cleaned():
+    row = np.array([[np.nan, -np.nan, -1, -np.inf, -0.0, 1e-42, np.inf, 3e38]], np.float32)
+    encoding = coding.encoding(P3, SRGB, 8, 1.0, True, 203.0)
+    result = applied(
+        (row, row, row), coding.decoding(Colour(), 32), _plain_rendering(), encoding, np.uint8, (1, 1)
+    )
+    assert [plane.tolist() for plane in result] == [[[0] * 6 + [255] * 2]] * 3
+
+
+@pytest.mark.parametrize(
+    ("step", "average"), [(1, False), (3, False), (8, False), (2, True), (5, True), (40, True)]
+)
+def test_reduced_log_luminance(step, average):
+    planes, decoding = random_planes((27, 1061), 10, (2, 2)), coding.decoding(HDR10, 10)
+    exact = np.log2(reference.decode(planes, decoding)[1])
+    found = CpuBackend(1).load(planes, decoding).log_luminance(step, average, -3.0)
+    expected = np.empty_like(found)
+    for row, column in np.ndindex(found.shape):
+        block = exact[row * step :, column * step :][:step, :step]
+        lit = block[block > -3]
+        centre = block[min(step // 2, len(block) - 1), min(step // 2, block.shape[1] - 1)]
+        expected[row, column] = (lit.mean() if lit.size else -3) if average else max(centre, -3)
+    assert found.shape == (-(-27 // step), -(-1061 // step))
+    assert np.percentile(np.abs(found - expected), 99.9) < 0.001
+
+
+def test_threads_and_concurrent_pipelines_change_nothing():
+    planes = random_planes((723, 1281), 10, (2, 2))
+    arguments = (
+        planes,
+        coding.decoding(HDR10, 10),
+        _plain_rendering(),
+        coding.encoding(BT2020, SDR_VIDEO, 8, 1.0, True, 203.0),
+    )
+    results = []
+    workers = [
+        threading.Thread(target=lambda: results.append(applied(*arguments, np.uint8, (2, 2), 3)))
+        for _ in "ab"
+    ]
+    for worker in workers:
+        worker.start()
+    alone = applied(*arguments, np.uint8, (2, 2))
+    for worker in workers:
+        worker.join()
+    assert [all(map(np.array_equal, alone, result)) for result in results] == [True, True]

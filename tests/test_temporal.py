@@ -1,0 +1,96 @@
+"""Adapting to the scene must not show as flicker or pumping."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from tests.data import SAMPLES, data_file
+from tests.trials import HEIGHT, LIMITS, WIDTH, Trials, map_clip, photograph, pq_planes
+from tonestream.operators.registry import OPERATORS
+from tonestream.operators.temporal import MEMORY_S
+
+ROOM = SAMPLES / "room.exr"
+
+
+@cache
+def _trials():
+    return Trials(data_file("stills/GoldenGate.exr"), ROOM)
+
+
+@cache
+def _room(width=320, height=180):
+    return photograph(ROOM, width, height)
+
+
+def _levels(clip, operator, **options):
+    frames, report = map_clip(clip, operator, **options)
+    return frames.mean(axis=(1, 2)), report
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_the_nine_trials(operator):
+    figures = _trials().run(operator)
+    assert figures.keys() == LIMITS.keys()
+    assert {name: value for name, value in figures.items() if value > LIMITS[name]} == {}
+
+
+def test_the_trials_fail_without_temporal_adaptation():
+    figures = Trials(ROOM, ROOM).run("att", only=("patch", "fade"), temporal=False)
+    assert figures["blink"] > LIMITS["blink"] or figures["logo"] > LIMITS["logo"]
+    assert figures["half"] > LIMITS["half"]
+
+
+@pytest.mark.parametrize("peak_nits", [200, 1000, 4000])
+def test_faithful_keeps_grey_bands_apart(peak_nits):
+    bands = np.repeat(np.array([1, 3, 6, 12, 18, 25, 50, 100]) * peak_nits / 100, WIDTH // 8)
+    frames, _ = map_clip([pq_planes(np.tile(bands, (HEIGHT, 1)))] * 2, "faithful")
+    levels = frames[-1].reshape(HEIGHT, 8, -1).mean(axis=(0, 2))
+    assert levels[-1] >= 220
+    assert np.diff(levels).min() >= 3
+
+
+@pytest.mark.parametrize("operator", ["faithful", "att"])
+@pytest.mark.parametrize("gain", [1 / 8, 8])
+def test_a_lasting_change_of_light_is_followed_without_a_cut(operator, gain):
+    before, after = pq_planes(_room()), pq_planes(_room() * gain)
+    levels, report = _levels([before] * 4 + [after] * 40, operator, fps=8)
+    assert report.cuts == []
+    assert abs(levels[-1] - _levels([after], operator)[0][0]) < 2
+
+
+@pytest.mark.parametrize("flash", ["brighter", "white-out"])
+def test_a_flash_is_no_cut_and_leaves_no_trace(flash):
+    scene = pq_planes(_room())
+    lit = pq_planes(np.minimum(_room() * 8, 1000) if flash == "brighter" else np.full((180, 320), 1000))
+    levels, report = _levels([scene] * 6 + [lit] * 2 + [scene] * 6, "att")
+    assert report.cuts == []
+    assert levels[6] > levels[5] + 20
+    assert np.abs(levels[8:] - levels[5]).max() < 8
+
+
+def test_a_fade_in_rises_to_the_picture_without_overshooting():
+    levels, report = _levels([pq_planes(_room() * min(index / 24, 1) ** 2.4) for index in range(36)], "att")
+    alone = _levels([pq_planes(_room())], "att")[0][0]
+    assert levels[0] == 16
+    assert levels[1] < alone / 2 + 8
+    assert levels.max() < alone + 6
+    assert abs(levels[-1] - alone) < 2
+    assert report.cuts == []
+
+
+def test_time_constants_are_in_seconds():
+    def after_a_second(fps):
+        return _levels([pq_planes(_room())] + [pq_planes(_room() / 4)] * fps, "att", fps=fps)[0][-1]
+
+    assert abs(after_a_second(12) - after_a_second(60)) < 1.5
+
+
+def test_the_state_forgets_how_it_started():
+    plain, with_logo = _room(), _room().copy()
+    with_logo[10:34, 10:34] = 8000
+    tail = [pq_planes(with_logo)] * round(6 * MEMORY_S)
+    assert (
+        abs(_levels([pq_planes(plain)] + tail, "att", fps=6)[0][-1] - _levels(tail, "att", fps=6)[0][-1])
+        < 0.1
+    )
