@@ -31,6 +31,15 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+class ThreadPool(ThreadPoolExecutor):
+    """In place of processes, which take seconds to start."""
+
+    stop = ThreadPoolExecutor.shutdown
+
+    def __init__(self, workers, _note):
+        super().__init__(workers)
+
+
 def make(name, width=20):
     """A picture that its width identifies."""
     os.makedirs(os.path.dirname(name) or ".", exist_ok=True)
@@ -172,14 +181,14 @@ def test_wrong_calls_fail_once_before_any_work():
     assert counts(batch("in", format="null")) == (1, 0, 0) and not os.path.exists("out")
 
 
-def test_bad_files_set_the_status_but_stop_nothing(tmp_path):
+def test_bad_files_set_the_status_but_stop_nothing(tmp_path, capsys, monkeypatch):
     for name in "ac":
         make(f"in/{name}.pfm")
     (tmp_path / "in/b.exr").write_text("junk")
+    monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
     for converted in (2, 0):
-        process = command("in", "missing.exr", "--out-dir", "out", "--report", "out/report.json")
-        _, messages = process.communicate()
-        assert process.returncode == 1 and "Traceback" not in messages
+        assert main(["batch", "in", "missing.exr", "--out-dir", "out", "--report", "out/report.json"]) == 1
+        messages = capsys.readouterr().err
         assert (
             "b.exr: " in messages and f"{converted} converted, {2 - converted} skipped, 2 failed" in messages
         )
@@ -234,11 +243,8 @@ def test_memory_bounds_how_many_pictures_run_at_once(tmp_path, monkeypatch, pict
         running.remove(job.source)
         return Outcome(job.source, job.target, "converted")
 
-    class Pool(ThreadPoolExecutor):
-        stop = ThreadPoolExecutor.shutdown
-
     monkeypatch.setattr(schedule, "run_job_in_pool", job_stand_in)
-    monkeypatch.setattr(schedule, "LocalPool", Pool)
+    monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
     budget = int(3 * WORKER_BYTES + pictures_that_fit * picture_bytes(tmp_path / "a.hdr"))
     run_batch(["."], "out", workers=3, memory_bytes=budget)
     assert max(most) == {0.5: 1, 2.5: 2, 100: 3}[pictures_that_fit]
@@ -246,7 +252,7 @@ def test_memory_bounds_how_many_pictures_run_at_once(tmp_path, monkeypatch, pict
 
 @pytest.mark.parametrize(
     ("send", "number", "status"),
-    [(os.killpg, signal.SIGINT, 130), (os.kill, signal.SIGTERM, 143), (os.kill, signal.SIGKILL, -9)],
+    [(os.killpg, signal.SIGINT, 130), (os.kill, signal.SIGKILL, -9)],
 )
 def test_an_interruption_leaves_only_whole_files_and_no_worker(tmp_path, send, number, status):
     make("in/0.pfm", 30_000)

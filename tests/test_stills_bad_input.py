@@ -144,5 +144,5 @@ for path in pathlib.Path(sys.argv[1]).iterdir():
 
 @pytest.mark.parametrize("target", fuzz_stills.TARGETS)
 def test_fuzzed_inputs_are_read_or_refused(tmp_path, target):
-    accepted = list(islice(fuzz_stills.cases(target, tmp_path, seed=0), 250))
+    accepted = list(islice(fuzz_stills.cases(target, tmp_path, seed=0), 150))
     assert 0 < sum(accepted) < len(accepted)

@@ -44,7 +44,7 @@ def run_pictures(
     jobs = sorted(jobs, key=lambda job: -os.path.getsize(job.source) if os.path.isfile(job.source) else 0)
     waiting = deque(replace(job, options=replace(job.options, threads=cores // workers)) for job in jobs)
     suspects: deque[Job] = deque()
-    pool = LocalPool(workers)
+    pool = LocalPool(workers, observer.note)
     try:
         observer.begin(len(jobs))
         while waiting or suspects:
@@ -57,7 +57,7 @@ def run_pictures(
                 suspects += lost
             if lost and (waiting or suspects):
                 pool.stop()
-                pool = LocalPool(workers)
+                pool = LocalPool(workers, observer.note)
     finally:
         pool.stop()
 

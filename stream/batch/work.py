@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 from ...kernels.errors import TonestreamError
@@ -18,7 +21,20 @@ from ..report import Observer, Report
 from .plan import Job
 
 _STOP_GRACE_S = 5.0
-_is_converting = False
+
+
+class _Worker(Observer):
+    """The state of this process, if it is a pool's worker."""
+
+    is_converting = False
+    notes: Connection
+
+    def note(self, message: str) -> None:
+        with contextlib.suppress(OSError):
+            self.notes.send(message)
+
+
+_worker = _Worker()
 
 
 @dataclass(frozen=True)
@@ -61,11 +77,10 @@ def run_job(job: Job, observer: Observer | None = None) -> Outcome:
 
 def run_job_in_pool(job: Job) -> Outcome:
     """`run_job` for a LocalPool's worker, which ends as soon as it has cleaned up after a stop."""
-    global _is_converting
     try:
-        _is_converting = True
-        outcome = run_job(job)
-        _is_converting = False
+        _worker.is_converting = True
+        outcome = run_job(job, _worker)
+        _worker.is_converting = False
     except _Stopped:
         os._exit(1)
     return outcome
@@ -74,12 +89,15 @@ def run_job_in_pool(job: Job) -> Outcome:
 class LocalPool(ProcessPoolExecutor):
     """Processes, so that a decoder that crashes on one file takes no other with it."""
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, note: Callable[[str], None]) -> None:
         # A fork inherits what is imported already, but is safe only before any thread has started.
         has_threads = threading.active_count() > 1 or bool({"OpenImageIO", "av", "cupy"} & sys.modules.keys())
         method = "fork" if sys.platform == "linux" and not has_threads else "spawn"
-        super().__init__(workers, multiprocessing.get_context(method), _prepare_worker, (workers > 1,))
-        self.submit(int)  # Forks now, before a progress bar starts its thread.
+        context = multiprocessing.get_context(method)
+        notes, self._note_sender = context.Pipe(duplex=False)
+        super().__init__(workers, context, _prepare_worker, (workers > 1, self._note_sender))
+        self.submit(int)  # Forks now, before any thread starts.
+        threading.Thread(target=_relay_notes, args=(notes, note), daemon=True).start()
 
     def stop(self) -> None:
         """End the workers now, leaving no partial file."""
@@ -91,9 +109,21 @@ class LocalPool(ProcessPoolExecutor):
             if worker.is_alive():
                 worker.kill()
         self.shutdown(cancel_futures=True)
+        self._note_sender.close()
 
 
-def _prepare_worker(shares_cores: bool) -> None:
+def _relay_notes(notes: Connection, note: Callable[[str], None]) -> None:
+    """Each once, though every worker says that it is compiling."""
+    heard = set()
+    with notes, contextlib.suppress(EOFError, OSError):
+        while True:
+            if (message := notes.recv()) not in heard:
+                heard.add(message)
+                note(message)
+
+
+def _prepare_worker(shares_cores: bool, notes: Connection) -> None:
+    _worker.notes = notes
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears Ctrl-C too, and stops us in order.
     signal.signal(signal.SIGTERM, _stop_worker)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
@@ -102,7 +132,7 @@ def _prepare_worker(shares_cores: bool) -> None:
 
 
 def _stop_worker(_signal: int, _frame: object) -> None:
-    if not _is_converting:
+    if not _worker.is_converting:
         os._exit(1)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     raise _Stopped
