@@ -13,7 +13,7 @@ from tonestream.stream.colour import BT709, P3
 from tonestream.stream.stills.read import read_still
 
 RGB = files.scene()
-RGBE_TOLERANCE = {"rtol": 0.01}
+RGBE_TOLERANCE = {"rtol": 1 / 64}  # One step of the smallest mantissa in the scene.
 SRGB_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 
 
@@ -153,7 +153,7 @@ def test_radiance_primaries_and_pixel_aspect(tmp_path):
 
 def test_xyze(tmp_path):
     still = read_bytes(tmp_path, files.radiance(179 * RGB @ SRGB_TO_XYZ.T, format="xyze"))
-    np.testing.assert_allclose(bt709(still), RGB, rtol=0.05)
+    np.testing.assert_allclose(bt709(still), RGB, rtol=0.08)
     grey = read_bytes(tmp_path, files.radiance(np.full((2, 2, 3), 179.0), "rpict -x 2\n", format="xyze"))
     np.testing.assert_allclose(bt709(grey), 1, rtol=0.01)
 

@@ -72,7 +72,7 @@ def test_linear_formats_keep_light_and_colour(tmp_path, suffix):
     frame = read_still(tmp_path / f"a.{suffix}").frame
     assert frame.colour.primaries == (BT2020 if suffix == "exr" else BT709)
     actual = frame.to_rgb() @ frame.colour.primaries.to(BT709).T
-    np.testing.assert_allclose(actual, RGB, rtol=0.01 if suffix == "hdr" else 1e-4)
+    np.testing.assert_allclose(actual, RGB, rtol=1 / 64 if suffix == "hdr" else 1e-4)
 
 
 @pytest.mark.parametrize("suffix", SRGB_SUFFIXES + LINEAR_SUFFIXES)

@@ -83,9 +83,8 @@ def decode_rgbe(data: np.ndarray, scales: np.ndarray, line: np.ndarray, planes: 
             position = _unpack_pixel_runs(data, position, line)
         if position == _DAMAGED:
             return y
+        # Radiance itself adds half a step. Other readers do not, and so pure colours stay pure.
         for component in range(3):
             for x in range(width):
-                planes[component, y, x] = (np.float32(line[component, x]) + np.float32(0.5)) * scales[
-                    line[3, x]
-                ]
+                planes[component, y, x] = np.float32(line[component, x]) * scales[line[3, x]]
     return int(rows)

@@ -50,7 +50,7 @@ class _Recipe:
         """Of the options that differ from their defaults, so that a new option changes no digest."""
         defaults = vars(Options())
         chosen = {name: value for name, value in vars(self.options).items() if value != defaults[name]}
-        for name in ("overwrite", "threads", "backend"):
+        for name in ("overwrite", "threads", "backend", "resume", "segment", "cluster"):
             chosen.pop(name, None)
         return hashlib.sha256(repr(sorted(chosen.items())).encode()).hexdigest()[:16]
 

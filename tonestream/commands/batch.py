@@ -12,6 +12,7 @@ from ..stream.batch.plan import VIDEO_FORMATS
 from ..stream.batch.run import BatchObserver, Summary, is_batch_report, run_batch
 from ..stream.output import check_output, write_text
 from ..stream.report import Observer
+from ..stream.segments.batch import run_batch_on_cluster
 from . import flags
 
 _MAX_FAILURES_LISTED = 10
@@ -49,6 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         parser, format_help="For pictures: png (the default), jpg, tif, webp, exr, hdr or pfm"
     )
     flags.add_run_flags(parser)
+    flags.add_long_job_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -56,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.report:
         _check_report(arguments.report, arguments.out_dir, arguments.inputs, options.overwrite)
     with _BatchConsole(arguments.quiet, unit="files") as console:
-        summary = run_batch(
+        summary = (run_batch_on_cluster if options.cluster else run_batch)(
             arguments.inputs, arguments.out_dir, options, console, video_format=arguments.video_format
         )
     for outcome in summary.outcomes if arguments.verbose else ():
