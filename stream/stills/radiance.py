@@ -78,6 +78,8 @@ def read_radiance(path: Path) -> Stored:
         # PIXASPECT is a pixel's height over its width as shown, so it turns with the picture.
         pixel_aspect=header.product("PIXASPECT") ** (1 if header.orientation > 4 else -1),
     )
+    if header.orientation > 4:
+        stored.notes.append("It was turned, as its header asks. Some old files ask for that in error.")
     if is_xyz:  # Radiance's own tools render grey as equal energy; other programs use D65.
         xyz_to_rgb(stored, EQUAL_ENERGY if _RADIANCE_TOOL.search(header.text) else BT709.white)
     elif stated := header.values("PRIMARIES"):
