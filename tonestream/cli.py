@@ -19,6 +19,7 @@ from .kernels.version import VERSION
 COMMANDS = {
     "convert": "Tone-map a video, an image sequence or a picture",
     "batch": "Convert files and folders on all cores",
+    "live": "Preview a camera, a stream or a file in the browser, and tune it by eye",
     "merge": "Merge bracketed exposures into a radiance map",
     "enhance": "Lift the shadows of an ordinary picture or video",
     "expand": "Make HDR from an ordinary picture or video",

@@ -1,0 +1,257 @@
+"""A camera, a stream or a pipe: decoded as it comes, and opened again when it is lost."""
+
+from __future__ import annotations
+
+import errno
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from fractions import Fraction
+
+import av
+from av import VideoFrame
+from av.container import Flags, InputContainer
+from av.video.stream import VideoStream
+
+from ...kernels.errors import InputError
+from ..options import Options
+from ..pipeline import Picture
+from ..report import Report
+from ..video.opening import MAX_VIDEO_PIXELS, check_size, choose_video
+from ..video.shaping import Shaper, plan_geometry
+from ..video.source import DEFAULT_RATE
+from ..video.tags import ColourReader, display_matrix
+from ..video.timeline import timed_frames
+from ..video.track_header import read_track_header
+from . import cameras
+from .address import Address
+from .backlog import Backlog
+from .feed import Arrival, Feed, Pace
+
+_RETRY_S = 0.5
+_OPENING_S = 10.0
+_NOT_READY_S = 0.005
+_MAX_FRUITLESS_PACKETS = 600  # Longer than any usual wait for a key frame.
+# Frame threads delay every picture, so they are kept for sizes that one thread cannot decode in time.
+_FRAME_THREAD_PIXELS = 1920 * 1200
+_TIME_BASE = Fraction(1, 90_000)
+# Trying again would not help a source that fails like this before it has ever given a frame.
+_HOPELESS = (av.ProtocolNotFoundError, av.HTTPClientError, av.ArgumentError, PermissionError)
+
+
+class Capture(Feed):
+    """A camera is opened at once, so that a missing one is an error; a stream or a pipe is waited for.
+
+    With `keeps_size`, a source that comes back at another size is fitted to the first.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        options: Options,
+        report: Report,
+        *,
+        keeps_size: bool = False,
+        loop: bool = False,
+    ) -> None:
+        super().__init__(address.name, address.kind)
+        self._address, self._options, self._report = address, options, report
+        self._keeps_size, self._loops = keeps_size, loop
+        self._take = 0
+        self._backlog: Backlog | None = None
+        self._read_error: av.FFmpegError | None = None
+        try:
+            self._unread = self._open() if address.kind == "camera" else None
+        except av.FFmpegError as error:
+            raise cameras.cannot_open(address, error) from error
+
+    def stop(self) -> None:
+        super().stop()
+        if self._backlog:
+            self._backlog.close()
+
+    def run(self, deliver: Callable[[Arrival], None]) -> None:
+        while not self._stopping.is_set():
+            try:
+                container, self._unread = self._unread or self._open(), None
+                is_finite = bool(container.duration) and self.kind == "stream"
+                self._play(container, deliver)
+                if not self._address.can_reopen or (is_finite and not self._loops):
+                    self.state = "ended"
+                    return
+                if is_finite:
+                    continue
+                trouble = "the sender stopped"
+            except (av.FFmpegError, InputError) as error:
+                if self.colour is None and self._is_hopeless(error):
+                    raise self._explain(error) from error
+                trouble = _cause(error, self.name)
+                if not self._address.can_reopen:
+                    self.state, self.trouble = "ended", trouble
+                    return
+            self._announce_loss(trouble)
+            self._stopping.wait(_RETRY_S)
+
+    def _open(self) -> InputContainer:
+        address = self._address
+        container = av.open(
+            address.url,
+            "r",
+            format=address.format,
+            options={**address.options, "max_pixels": str(MAX_VIDEO_PIXELS)},
+            timeout=address.silence_s and (_OPENING_S, address.silence_s),
+            metadata_errors="replace",
+        )
+        container.flags &= ~Flags.gen_pts.value  # It holds packets back, to time them by later ones.
+        return container
+
+    def _is_hopeless(self, error: Exception) -> bool:
+        if self.kind != "stream" or getattr(error, "errno", None) == errno.EADDRINUSE:
+            return True
+        is_unreadable = isinstance(error, av.InvalidDataError | InputError)
+        # A broadcast that is joined midway can look like that too.
+        return self._address.url.startswith("http") if is_unreadable else isinstance(error, _HOPELESS)
+
+    def _explain(self, error: av.FFmpegError | InputError) -> InputError:
+        if isinstance(error, InputError):
+            return error
+        if self.kind == "camera":
+            return cameras.cannot_open(self._address, error)
+        remedy = (
+            "Send MPEG-TS, Matroska or NUT." if self.kind == "pipe" else "Check the address and the sender."
+        )
+        return InputError(f"{self.name}: cannot be played ({error.strerror}). {remedy}")
+
+    def _announce_loss(self, trouble: str) -> None:
+        if not self._stopping.is_set() and (self.state == "playing" or not self.trouble):
+            action = "Reconnecting" if self.colour else "Waiting for it"
+            self._report.observer.note(f"{self.name}: {trouble}. {action}.")
+        self.state, self.trouble = "reconnecting" if self.colour else "connecting", trouble
+
+    def _play(self, container: InputContainer, deliver: Callable[[Arrival], None]) -> None:
+        try:
+            stream = choose_video(container, self.name, self._options.video_track)
+        except BaseException:
+            container.close()
+            raise
+        is_raw = bool(container.format.flags & av.format.Flags.no_timestamps.value)
+        rates = (is_raw and self._options.fps, stream.guessed_rate, stream.average_rate, DEFAULT_RATE)
+        rate = next(Fraction(r.numerator, r.denominator) for r in rates if r and 0 < r <= 1000)
+        self.rate, self.time_base, self.has_sound = rate, _TIME_BASE, bool(container.streams.audio)
+        is_stored = container.format.name in ("hls", "dash") or bool(container.duration)
+        backlog = Backlog(float(1 / rate), True if self.kind == "camera" else False if is_stored else None)
+        self._backlog, self._read_error = backlog, None
+        # The container must outlive both the reading and the decoding, and a read cannot be cut short.
+        is_decoded = threading.Event()
+        arguments = (container, stream, is_raw, backlog, is_decoded)
+        reader = threading.Thread(target=self._read, args=arguments, name="tonestream-read", daemon=True)
+        reader.start()
+        try:
+            self._show(stream, backlog, deliver)
+        finally:
+            backlog.close()
+            is_decoded.set()
+            reader.join()
+        if self._read_error:
+            raise self._read_error
+        if self.colour is None and not self._stopping.is_set():
+            raise self._undecodable()
+
+    def _read(
+        self,
+        container: InputContainer,
+        stream: VideoStream,
+        is_raw: bool,
+        backlog: Backlog,
+        is_decoded: threading.Event,
+    ) -> None:
+        try:
+            while not self._stopping.is_set():
+                with suppress(BlockingIOError):  # AVFoundation has no frame yet.
+                    for packet in container.demux(stream):
+                        if is_raw:
+                            packet.pts = packet.dts = None  # FFmpeg's guesses, at its own rate.
+                        if packet.size and not backlog.put(packet):
+                            break
+                    break
+                time.sleep(_NOT_READY_S)
+        except av.FFmpegError as error:
+            self._read_error = error
+        finally:
+            backlog.close()
+            is_decoded.wait()
+            with suppress(av.FFmpegError):
+                container.close()
+
+    def _show(self, stream: VideoStream, backlog: Backlog, deliver: Callable[[Arrival], None]) -> None:
+        options, warn = self._options, self._report.warn
+        header = read_track_header(stream)
+        read_colour = ColourReader(self.name, options, warn, stream.codec_context, header)
+        shaper: Shaper[tuple[Fraction, Fraction, float]] | None = None
+        pace, first_s = Pace(), Fraction(0)
+        unit = _exact(stream.time_base)
+        # Lost packets upset a live source's timestamps all the time, so their repair goes unannounced.
+        frames = timed_frames(self._decode(stream, backlog), unit, 1 / self.rate, lambda _: None, lookahead=0)
+        for decoded, time_s, duration_s in frames:
+            if backlog.is_live:
+                pace.restart()
+            if self._stopping.wait(pace.wait_s(float(time_s))):
+                return
+            ready_at = time.monotonic()
+            check_size(self.name, decoded.width, decoded.height)
+            colour = read_colour(decoded)
+            if shaper is None:
+                self._begin_take(decoded, stream, header.crop_px)
+                shaper, first_s = Shaper(self.geometry, warn, options.threads), time_s
+            self.colour, self.colour_facts = colour, read_colour.facts
+            for frame, label in shaper.push(decoded, colour, (time_s - first_s, duration_s, ready_at)):
+                deliver(Arrival(Picture.at(frame, *label[:2]), self._take, label[2]))
+
+    def _begin_take(self, first: VideoFrame, stream: VideoStream, crop_px: tuple[int, ...]) -> None:
+        if not (self._keeps_size and self._take):
+            aspect = _exact(stream.sample_aspect_ratio or Fraction(1))
+            self.geometry = plan_geometry(first, self._options, crop_px, aspect, display_matrix(first))
+        size = f"{first.width}x{first.height}"
+        if self._address.options.get("video_size", size) != size:
+            self._report.warn(f"The camera gives {size}, not the size that was asked for.")
+        if self.trouble:
+            self._report.observer.note(f"{self.name}: connected.")
+        self.reconnections += self.state == "reconnecting"
+        self._take, self.state, self.trouble = self._take + 1, "playing", ""
+
+    def _decode(self, stream: VideoStream, backlog: Backlog) -> Iterator[VideoFrame]:
+        context, skipped_before = stream.codec_context, self.skipped
+        context.thread_type = "AUTO" if stream.width * stream.height > _FRAME_THREAD_PIXELS else "SLICE"
+        context.thread_count = self._options.threads or 0
+        context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
+        fruitless = 0
+        while taken := backlog.take():
+            packet, follows_gap = taken
+            self.skipped = skipped_before + backlog.skipped
+            if follows_gap and not context.codec.intra_only:
+                context.flush_buffers()
+            frames = []
+            with suppress(av.FFmpegError):
+                frames = context.decode(packet)
+            yield from frames
+            fruitless = 0 if frames else fruitless + 1
+            if fruitless > _MAX_FRUITLESS_PACKETS:  # Perhaps a new sender has another codec.
+                raise self._undecodable()
+        with suppress(av.FFmpegError):
+            yield from context.decode(None)
+
+    def _undecodable(self) -> InputError:
+        return InputError(f"{self.name}: no frame could be decoded. Check what is being sent.")
+
+
+def _exact(ratio: Fraction | None) -> Fraction:
+    """PyAV's own rational type, where it has one, does not mix with Fraction."""
+    return Fraction(ratio.numerator, ratio.denominator) if ratio else _TIME_BASE
+
+
+def _cause(error: av.FFmpegError | InputError, name: str) -> str:
+    if isinstance(error, InputError):
+        return str(error).removeprefix(f"{name}: ").partition(". ")[0]
+    is_silent = isinstance(error, av.ExitError | TimeoutError)
+    return "nothing is arriving" if is_silent else str(error.strerror).lower()

@@ -1,0 +1,43 @@
+"""A hand-over between two threads in which the sender never waits."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value")
+
+
+class Mailbox(Generic[Value]):
+    """Holds the newest few values; by default one, so that the latest wins."""
+
+    def __init__(self, capacity: int = 1) -> None:
+        self.capacity = capacity
+        self._values: deque[Value] = deque()
+        self._changed = threading.Condition()
+        self._is_closed = False
+
+    def put(self, value: Value) -> Value | None:
+        """Returns the value that had to make room, if any."""
+        with self._changed:
+            displaced = self._values.popleft() if len(self._values) >= self.capacity else None
+            self._values.append(value)
+            self._changed.notify()
+            return displaced
+
+    def put_if_empty(self, value: Value) -> None:
+        with self._changed:
+            if not self._values:
+                self.put(value)
+
+    def take(self) -> Value | None:
+        """Waits for a value; None once it is closed and empty."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._values or self._is_closed)
+            return self._values.popleft() if self._values else None
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()

@@ -1,0 +1,154 @@
+"""Writing a video while it is previewed, so that what has been written plays even after a kill."""
+
+from __future__ import annotations
+
+import os
+import threading
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import OutputContainer
+
+from ...kernels.errors import OutputError, TonestreamError, UsageError
+from ..options import Options
+from ..output import cannot_write, check_output
+from ..pipeline import Picture
+from ..report import Report
+from ..video.encoders import plan_target
+from ..video.sink import VideoSink
+from .feed import Arrival, Feed
+from .mailbox import Mailbox
+from .takes import TakeMapper
+
+# Formats that need nothing written at the end, and what makes each write a quarter of a second at a time.
+_FRAGMENTS = {"movflags": "frag_keyframe+empty_moov+default_base_moof", "frag_duration": "250000"}
+_CLUSTERS = {"cluster_time_limit": "250"}
+_FORMATS = {
+    **{"mp4": _FRAGMENTS, "mov": _FRAGMENTS, "matroska": _CLUSTERS, "webm": _CLUSTERS},
+    **{name: dict[str, str]() for name in ("mpegts", "nut", "flv", "yuv4mpegpipe")},
+}
+# Frames that an encoder holds back would be lost in a kill.
+_NO_LOOKAHEAD = {
+    "libx264": {"tune": "zerolatency"},
+    "libx265": {"tune": "zerolatency"},
+    "libvpx-vp9": {"deadline": "realtime", "lag-in-frames": "0"},
+    "libsvtav1": {"svtav1-params": "pred-struct=1"},
+}
+_SPEED = "superfast"
+_WAITING_BYTES, _WAITING_FRAMES = 128 << 20, (2, 24)
+_MAX_GAP_S = 10
+
+
+class Recorder:
+    """Maps the source's frames for itself, as `convert` would, so it goes on when the preview is held.
+
+    The file is not touched until there is a frame for it.
+    """
+
+    def __init__(self, path: str, options: Options, report: Report, source: str = "") -> None:
+        if path == "-":
+            raise UsageError("--record needs the name of a file.")
+        self.path, self._report = path, report
+        self._target = target = plan_target(path, options)
+        if target.format not in _FORMATS:
+            raise UsageError(
+                f"{path}: {target.format} would not play after a crash. Record .mkv, .mp4, .mov or .ts."
+            )
+        check_output(path, options.overwrite, [source] if source else [])
+        if not os.access(path if os.path.exists(path) else Path(path).parent, os.W_OK):
+            raise OutputError(f"{path}: permission to write it is denied. Choose another place or name.")
+        if target.encoder in _NO_LOOKAHEAD:
+            settings = {**_NO_LOOKAHEAD[target.encoder], **options.encoder_options}
+            options = replace(options, preset=options.preset or _SPEED, encoder_options=settings)
+        self._options = options
+        self.frames = self.dropped = 0
+        self.seconds = 0.0
+        self.failure: TonestreamError | None = None
+        self.is_finished = False
+        self._waiting: Mailbox[tuple[Picture, int, Options]] = Mailbox()
+        self._writing = threading.Lock()
+        self._output: tuple[OutputContainer, VideoSink] | None = None
+        self._take: int | None = None
+        self._offset_s = self._end_s = Fraction(0)
+
+    def add(self, arrival: Arrival, options: Options) -> None:
+        """Never waits. Takes are joined end to end; a dropped frame leaves the others' times alone."""
+        if self.is_finished:
+            return
+        picture = arrival.picture
+        if arrival.take != self._take or picture.time_s + self._offset_s > self._end_s + _MAX_GAP_S:
+            self._take, self._offset_s = arrival.take, self._end_s - picture.time_s
+            fitting = _WAITING_BYTES // sum(plane.nbytes for plane in picture.frame.planes)
+            self._waiting.capacity = min(max(fitting, _WAITING_FRAMES[0]), _WAITING_FRAMES[1])
+        picture = replace(picture, time_s=picture.time_s + self._offset_s)
+        self._end_s = picture.time_s + picture.duration_s
+        self.dropped += self._waiting.put((picture, arrival.take, options)) is not None
+
+    def run(self, feed: Feed) -> None:
+        """Write until `end`. Failing to start is an error; a later failure ends only the recording."""
+        mapper = TakeMapper(self._options, Report())
+        try:
+            while (waiting := self._waiting.take()) and not self.is_finished:
+                picture, take, options = waiting
+                with self._writing:
+                    if self.is_finished:
+                        break
+                    sink = self._output[1] if self._output else self._open(feed)
+                output, canvas = sink.canvas(picture.frame.width, picture.frame.height)
+                mapper.tuned(take, options).map(picture.frame, output)
+                with self._writing:
+                    if not self.is_finished:
+                        sink.write(replace(picture, frame=output, canvas=canvas))
+                        self.frames, self.seconds = (
+                            self.frames + 1,
+                            float(picture.time_s + picture.duration_s),
+                        )
+        except (av.FFmpegError, OSError) as error:
+            self._fail(error)
+            if self.failure and not self.frames:
+                raise self.failure from error
+        finally:
+            mapper.close()
+            self.finish()
+
+    def end(self) -> None:
+        """No more frames will be added; `run` returns when it has written those that wait."""
+        self._waiting.close()
+
+    def finish(self) -> None:
+        """Close the file now, from any thread, without the frames that still wait."""
+        self.is_finished = True
+        with self._writing:
+            output, self._output = self._output, None
+            if output is None:
+                return
+            container, sink = output
+            try:
+                sink.finish()
+                container.close()
+            except (av.FFmpegError, OSError) as error:
+                self._fail(error)
+                with suppress(av.FFmpegError, OSError):
+                    container.close()
+
+    def _open(self, feed: Feed) -> VideoSink:
+        check_output(self.path, self._options.overwrite)  # It may have appeared during a wait for the source.
+        if feed.has_sound:
+            self._report.warn("The recording has the picture only, without the source's sound.")
+        target = self._target
+        settings = {**_FORMATS[target.format], "flush_packets": "1"}
+        container = av.open(f"file:{self.path}", "w", format=target.format, container_options=settings)
+        shape: Any = feed  # The sink asks only for its geometry, rate and time base.
+        sink = VideoSink(container, target, shape, self._options, self._report, picture_only=True)
+        self._output = container, sink
+        return sink
+
+    def _fail(self, error: av.FFmpegError | OSError) -> None:
+        if self.failure is None:
+            self.failure = cannot_write(self.path, OSError(error.errno, error.strerror))
+            if self.frames:
+                self._report.warn(f"The recording has stopped. {self.failure}")

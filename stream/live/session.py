@@ -1,0 +1,250 @@
+"""The live pipeline: feed, mapping and JPEG in a thread each, where the latest frame always wins."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+
+from av import VideoFrame
+
+from ...kernels.cpu.jit import on_compile
+from ...kernels.errors import TonestreamError
+from ...operators.registry import SDR_DEFAULT
+from ..frame import Frame
+from ..mapper import FrameMapper, default_operator
+from ..options import Options
+from ..report import Observer, Report
+from .chart import Tones
+from .feed import Arrival, Feed
+from .jpeg import JpegEncoder, jpeg_canvas
+from .mailbox import Mailbox
+from .meter import Meter, Readings
+from .recorder import Recorder
+from .takes import TakeMapper
+
+_BEFORE_LEASE_S = 2.0  # The untouched picture is made for this long after somebody last asked for it.
+_RECORDING_END_S, _THREADS_END_S = 0.5, 0.7
+_POLL_S = 0.1
+
+
+@dataclass(frozen=True)
+class Shown:
+    serial: int
+    jpeg: bytes
+    before_jpeg: bytes | None  # The same frame with no tone mapping.
+    ready_at: float
+    position_s: float
+    size: tuple[int, int]
+    tones: Tones
+
+
+@dataclass(frozen=True)
+class _Mapped:
+    arrival: Arrival
+    is_new: bool  # False when a frame is drawn again, with other settings.
+    canvas: VideoFrame
+    tones: Tones
+
+
+class _Once(Observer):
+    """Passes each message on once, though every take and every change of operator raises it anew."""
+
+    def __init__(self, observer: Observer) -> None:
+        self._observer, self._said = observer, set[str]()
+
+    def warn(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._observer.warn(message)
+
+    def note(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._observer.note(message)
+
+
+class Session:
+    """Every public method is for any thread."""
+
+    def __init__(
+        self, feed: Feed, options: Options, report: Report, recorder: Recorder | None = None
+    ) -> None:
+        self.feed, self.options, self.recorder = feed, options, recorder
+        self._report, self._look_report = report, Report(observer=_Once(report.observer))
+        self._settle_operator()
+        self._mapper = TakeMapper(self.options, self._look_report, still=feed.kind == "picture")
+        self.shown: Shown | None = None
+        self.on_shown: Callable[[], None] = lambda: None  # Called on a thread that it must not hold up.
+        self.is_compiling = False
+        self.arrived_at: float | None = None
+        self.mapping_since: float | None = None
+        self._meter = Meter()
+        self._arrivals: Mailbox[Arrival | str] = Mailbox()  # Text asks for the last frame again.
+        self._mapped: Mailbox[_Mapped] = Mailbox()
+        self._snapshots: deque[Future[Frame]] = deque()
+        self._before_until = 0.0
+        self._has_begun, self._is_over = threading.Event(), threading.Event()
+        self._failure: BaseException | None = None
+        self._threads: dict[str, threading.Thread] = {}
+
+    @property
+    def automatic_operator(self) -> str | None:
+        """What `auto` stands for; None until the source's colour is known."""
+        return default_operator(self.feed.colour) if self.feed.colour else None
+
+    @property
+    def backend(self) -> str:
+        return self._look_report.backend
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._report.warnings, *self._look_report.warnings]
+
+    def readings(self) -> Readings:
+        readings = self._meter.read()
+        return replace(readings, dropped=readings.dropped + self.feed.skipped)
+
+    def start(self) -> None:
+        self._spawn("feed", self._run_feed)
+        self._spawn("map", self._run_mapping)
+        self._spawn("jpeg", self._run_encoding)
+        if recorder := self.recorder:
+            self._spawn("record", lambda: recorder.run(self.feed))
+
+    def wait(self) -> None:
+        """Until it is closed, or fails. A source that has ended can still be looked at and tuned."""
+        while not self._is_over.wait(_POLL_S):  # On Windows an endless wait would not hear Ctrl-C.
+            pass
+        if self._failure:
+            raise self._failure
+
+    def close(self) -> None:
+        """Takes under a second. A thread that is compiling, or waiting to read, ends when it is through."""
+        started = time.monotonic()
+        self._is_over.set()
+        self._has_begun.set()
+        self.feed.stop()
+        self._arrivals.close()
+        self._mapped.close()
+        if self.recorder and "record" in self._threads:
+            self.recorder.end()
+            self._threads["record"].join(_RECORDING_END_S)
+            self._spawn("finish", self.recorder.finish)
+        for thread in self._threads.values():
+            thread.join(max(started + _THREADS_END_S - time.monotonic(), 0.0))
+
+    def retune(self, options: Options) -> None:
+        if options.operator != self.options.operator:
+            self._look_report.warnings.clear()
+        self.options = options
+        self._redraw()
+
+    def want_before(self) -> None:
+        now = time.monotonic()
+        was_wanted, self._before_until = now < self._before_until, now + _BEFORE_LEASE_S
+        if not was_wanted:
+            self._redraw()
+
+    def snapshot(self) -> Future[Frame]:
+        """The frame on show, as sRGB with no compression or chroma subsampling."""
+        future: Future[Frame] = Future()
+        self._snapshots.append(future)
+        self._redraw()
+        return future
+
+    def _redraw(self) -> None:
+        self._arrivals.put_if_empty("again")
+
+    def _settle_operator(self) -> None:
+        """Settings belong to one operator, so they fix the choice that `auto` makes first."""
+        if self.options.settings and self.options.operator == "auto" and self.automatic_operator:
+            self.options = replace(self.options, operator=self.automatic_operator)
+
+    def _spawn(self, name: str, work: Callable[[], None]) -> None:
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:
+                self._failure = self._failure or error
+                self._is_over.set()
+
+        self._threads[name] = threading.Thread(target=guarded, name=f"tonestream-{name}", daemon=True)
+        self._threads[name].start()
+
+    def _run_feed(self) -> None:
+        self.feed.run(self._deliver)
+        if self.recorder:
+            self.recorder.end()
+
+    def _deliver(self, arrival: Arrival) -> None:
+        self._settle_operator()
+        self.arrived_at = time.monotonic()
+        if self.recorder:
+            self.recorder.add(arrival, self.options)
+        is_held = self.feed.is_paused and not self.feed.is_file and self.shown is not None
+        if not is_held and isinstance(self._arrivals.put(arrival), Arrival):
+            self._meter.count_drop()
+        if self.feed.is_file:
+            self._has_begun.wait()  # A short file would be over before the kernels had loaded.
+
+    def _run_mapping(self) -> None:
+        arrival: Arrival | None = None
+        working = self.options
+        try:
+            while (taken := self._arrivals.take()) and not self._is_over.is_set():
+                arrival = taken if isinstance(taken, Arrival) else arrival
+                if arrival is None:
+                    continue
+                options, self.mapping_since = self.options, time.monotonic()
+                try:
+                    with on_compile(lambda: setattr(self, "is_compiling", True)):
+                        self._map(arrival, arrival is taken, options)
+                    working = options
+                except (TonestreamError, MemoryError, ArithmeticError) as error:
+                    if options is working:
+                        raise
+                    # One bad choice on the page should not end the preview.
+                    self.retune(working)
+                    self._look_report.warn(f"That change was undone: {str(error) or 'out of memory.'}")
+                finally:
+                    self.is_compiling, self.mapping_since = False, None
+        finally:
+            self._mapper.close()
+
+    def _map(self, arrival: Arrival, is_new: bool, options: Options) -> None:
+        frame, mapper = arrival.picture.frame, self._mapper.tuned(arrival.take, options)
+        output, canvas = jpeg_canvas(frame.width, frame.height)
+        mapper.map(frame, output)
+        assert mapper.scene and mapper.rendering
+        tones = Tones.of(mapper.scene, mapper.rendering, output)
+        displaced = self._mapped.put(_Mapped(arrival, is_new, canvas, tones))
+        if displaced and displaced.is_new:
+            self._meter.count_drop()
+        while self._snapshots:
+            future = self._snapshots.popleft()
+            if future.set_running_or_notify_cancel():
+                future.set_result(mapper(frame))
+
+    def _run_encoding(self) -> None:
+        encode, serial = JpegEncoder(), 0
+        plain = Options(SDR_DEFAULT, temporal=False, backend=self.options.backend, threads=1)
+        with FrameMapper(plain) as untouched:
+            while (mapped := self._mapped.take()) and not self._is_over.is_set():
+                arrival, before = mapped.arrival, None
+                frame = arrival.picture.frame
+                if time.monotonic() < self._before_until:
+                    output, canvas = jpeg_canvas(frame.width, frame.height)
+                    untouched.map(frame, output)
+                    before = encode(canvas)
+                serial, jpeg, size = serial + 1, encode(mapped.canvas), (frame.width, frame.height)
+                self.shown = Shown(
+                    serial, jpeg, before, arrival.ready_at, arrival.position_s, size, mapped.tones
+                )
+                if mapped.is_new:
+                    self._meter.count_frame(arrival.ready_at)
+                self._has_begun.set()
+                self.on_shown()

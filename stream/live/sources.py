@@ -1,0 +1,66 @@
+"""Telling from what the user typed which kind of source it is."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from ...kernels.errors import InputError, UsageError
+from ..options import Options
+from ..report import Report
+from ..sequence import Pattern
+from .address import Address, is_url, pipe_address, session_description_address, stream_address
+from .cameras import Camera, CameraMode, camera_address, find_camera
+from .capture import Capture
+from .feed import Feed
+from .player import Player
+
+
+def open_feed(
+    source: str,
+    options: Options,
+    report: Report,
+    mode: CameraMode | None = None,
+    *,
+    loop: bool = False,
+    keeps_size: bool = False,
+) -> Feed:
+    """A file that exists wins over a camera of the same name."""
+    mode = mode or CameraMode()
+    if source.startswith("file://"):
+        source = url2pathname(urlsplit(source).path)
+    address = _address(source, mode)
+    if (mode.size or mode.pixel_format) and (address is None or address.kind != "camera"):
+        raise UsageError(
+            "--camera-size and --pixel-format are for cameras. To scale other sources, use --size."
+        )
+    if address is None:
+        return Player(source, options, report, loop)
+    if options.start or options.duration:
+        raise UsageError(f"{address.name}: --start and --duration are for files. Leave them out.")
+    return Capture(address, options, report, keeps_size=keeps_size, loop=loop)
+
+
+def _address(source: str, mode: CameraMode) -> Address | None:
+    """None for a file."""
+    if source == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise UsageError("Standard input is a terminal. Pipe video into it, or name a source.")
+        return pipe_address(source)
+    path = Path(source)
+    if os.path.exists(source):
+        if path.is_fifo():
+            return pipe_address(source)
+        if path.is_char_device():
+            return camera_address(Camera(0, source, source), mode)
+        return session_description_address(source) if path.suffix.lower() == ".sdp" else None
+    if is_url(source):
+        return stream_address(source)
+    if camera := find_camera(source):
+        return camera_address(camera, mode)
+    if Pattern.parse(source).digits is not None:
+        return None
+    raise InputError(f"{source}: no such file or camera. Check the name, or see `tonestream live --list`.")

@@ -1,0 +1,147 @@
+"""tonestream live"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import threading
+from typing import TYPE_CHECKING
+
+from ..console import Console, printable, say
+from ..kernels.errors import UsageError
+from ..stream.options import Options, parse_size
+from ..stream.report import Report
+from . import flags
+
+if TYPE_CHECKING:
+    from ..stream.live.session import Session
+
+DEFAULT_PORT = 8765
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source", nargs="?", metavar="SOURCE", help="A camera's index or name, a URL, a file, or - for a pipe"
+    )
+    parser.add_argument("--list", action="store_true", help="List the cameras and capture cards")
+    page = parser.add_argument_group("page")
+    page.add_argument(
+        "--port", type=int, metavar="N", help=f"{DEFAULT_PORT} if it is free; 0 takes any free port"
+    )
+    page.add_argument(
+        "--host",
+        default="127.0.0.1",
+        metavar="ADDRESS",
+        help="Where to listen; beyond loopback a token is needed",
+    )
+    page.add_argument("--no-browser", action="store_true", help="Only print the page's address")
+    source = parser.add_argument_group("source")
+    source.add_argument("--camera-size", metavar="WxH", help="The size to ask a camera for")
+    source.add_argument(
+        "--fps", metavar="RATE", help="Frame rate of a camera, an image sequence or a raw stream"
+    )
+    source.add_argument(
+        "--pixel-format", metavar="NAME", help="What to ask a camera for, such as yuyv422, p010le or mjpeg"
+    )
+    source.add_argument("--loop", action="store_true", help="Play a file again and again")
+    source.add_argument("--start", metavar="TIME", help="Play a file from this time: seconds, or h:m:s")
+    source.add_argument("--duration", metavar="TIME", help="Play only this much of a file")
+    source.add_argument("--video-track", type=int, metavar="N", help="The video stream's number")
+    flags.add_look_flags(parser)
+    flags.add_colour_flags(parser)
+    parser.add_argument("--record", metavar="OUT", help="Also write a video, which plays even after a crash")
+    flags.add_encoder_flags(parser, format_help="The recording's format, where its name does not tell")
+    flags.add_run_flags(parser, report=False)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.list:
+        return _list_cameras()
+    if not arguments.source:
+        raise UsageError(
+            "Name a SOURCE: a camera's index or name, a URL, a file, or -.\nSee `tonestream live --list`."
+        )
+    if not arguments.host:
+        raise UsageError("--host needs an address, such as 127.0.0.1, or 0.0.0.0 for every network.")
+    options, console = flags.options_from(arguments), Console(arguments.quiet)
+    from ..preview.access import Access, listen
+
+    is_any_port = arguments.port is None
+    with listen(
+        arguments.host, DEFAULT_PORT if is_any_port else arguments.port, or_any_port=is_any_port
+    ) as listener:
+        access = Access.at(arguments.host, *listener.getsockname()[:2])
+        session = _open_session(arguments, options, Report(observer=console))
+        from ..preview.server import Server
+
+        server = Server(session, listener, access)
+        try:
+            server.start()
+            # Even --quiet must tell an address that cannot be known otherwise.
+            (say if access.token or not arguments.port else console.note)(
+                f"Preview at {access.url} (Ctrl-C stops it)"
+            )
+            session.start()
+            if not arguments.no_browser:
+                _open_browser(access.url)
+            session.wait()
+        finally:
+            server.close()
+            session.close()
+            _summarise(session, console)
+    return 0
+
+
+def _open_session(arguments: argparse.Namespace, options: Options, report: Report) -> Session:
+    from ..preview.controls import check_operator
+    from ..stream.live.cameras import CameraMode
+    from ..stream.live.recorder import Recorder
+    from ..stream.live.session import Session
+    from ..stream.live.sources import open_feed
+
+    check_operator(options.operator)
+    mode = CameraMode(_camera_size(arguments.camera_size), options.fps, arguments.pixel_format)
+    recorder = Recorder(arguments.record, options, report, arguments.source) if arguments.record else None
+    feed = open_feed(arguments.source, options, report, mode, loop=arguments.loop, keeps_size=bool(recorder))
+    return Session(feed, options, report, recorder)
+
+
+def _camera_size(text: str | None) -> tuple[int, int] | None:
+    try:
+        if text is None or all(size := parse_size(text)):
+            return None if text is None else size
+    except UsageError:
+        pass
+    raise UsageError(f"--camera-size must be like 1280x720, not {text!r}.")
+
+
+def _list_cameras() -> int:
+    from ..stream.live.cameras import driver, list_cameras
+
+    cameras = list_cameras()
+    for camera in cameras:
+        print(printable(f"{camera.index:<4}{camera.label}  ({camera.device})"))
+    if not cameras:
+        say(
+            f"No cameras were found through {driver()}. Check the cable, and your permission to use one."
+        )
+    return 0
+
+
+def _open_browser(url: str) -> None:
+    import webbrowser
+
+    # With no desktop, the module would start a text browser in this very terminal.
+    if sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+def _summarise(session: Session, console: Console) -> None:
+    readings, recorder = session.readings(), session.recorder
+    if readings.frames:
+        console.note(f"{readings.frames} frames shown, {readings.dropped} dropped")
+    if recorder and recorder.frames:
+        console.note(
+            f"{recorder.path}: {recorder.frames} frames, {recorder.seconds:.1f} s, {recorder.dropped} dropped"
+        )

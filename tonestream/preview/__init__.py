@@ -1,0 +1,1 @@
+"""The live preview's server and page."""

@@ -1,0 +1,103 @@
+"""The controls that the page may show, and the checking of every value that comes back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+
+from ..kernels.errors import UsageError
+from ..operators import registry
+from ..operators.parameters import Parameter, Value, declared_parameters
+from ..stream.live.session import Session
+from ..stream.options import EXPOSURE, SATURATION, Options
+
+_COMMON = {"exposure": EXPOSURE, "saturation": SATURATION}
+_CONTROLS = ("operator", "settings", *_COMMON, "paused", "position_s")
+_PAUSED = Parameter(False, "")
+_MAKES_HDR = ("expand",)  # Which a JPEG cannot show.
+
+
+def operator_names() -> list[str]:
+    return [name for name in (*registry.OPERATORS, *registry.SPECIAL_OPERATORS) if name not in _MAKES_HDR]
+
+
+def check_operator(name: object) -> str:
+    if name != "auto" and name not in operator_names():
+        raise UsageError(
+            f"The preview has no operator {name!r}. Choose from auto, {', '.join(operator_names())}."
+        )
+    return str(name)
+
+
+@cache
+def catalogue() -> dict[str, object]:
+    """The page builds its controls from this."""
+    operators = {}
+    for name in operator_names():
+        found = registry.operator_class(name)
+        operators[name] = {"summary": found.summary, "parameters": _described(declared_parameters(found))}
+    return {"common": _described(_COMMON), "operators": operators}
+
+
+def _described(parameters: Mapping[str, Parameter]) -> list[dict[str, object]]:
+    return [
+        {
+            **vars(declared),
+            "name": name,
+            "type": type(declared.default).__name__,
+            "low": declared.low if math.isfinite(declared.low) else None,
+            "high": declared.high if math.isfinite(declared.high) else None,
+        }
+        for name, declared in parameters.items()
+    ]
+
+
+def parsed_settings(operator: str, settings: Mapping[str, object]) -> dict[str, Value]:
+    """Those that differ from their defaults. Only declared parameters pass, and none of them names a file."""
+    declared = declared_parameters(registry.operator_class(operator))
+    for name in settings:
+        if name not in declared:
+            raise UsageError(f"The operator {operator} has no parameter {name!r}.")
+    values = {name: declared[name].parse(name, value) for name, value in settings.items()}
+    return {name: value for name, value in values.items() if value != declared[name].default}
+
+
+def apply_change(session: Session, change: object) -> None:
+    """All of it, or with UsageError none. `settings` replaces all of the operator's settings."""
+    if not isinstance(change, dict):
+        raise UsageError("A change is a JSON object.")
+    for name in change:
+        if name not in _CONTROLS:
+            raise UsageError(f"There is no control {name!r}. There are: {', '.join(_CONTROLS)}.")
+    options = _with_look(session, change)
+    is_paused = _PAUSED.parse("paused", change["paused"]) if "paused" in change else None
+    if "position_s" in change:
+        if session.feed.duration_s is None:
+            raise UsageError("This source cannot seek.")
+        position = Parameter(0.0, "", 0, session.feed.duration_s)
+        session.feed.seek(float(position.parse("position_s", change["position_s"])))
+    if is_paused is not None:
+        session.feed.pause(bool(is_paused))
+    if options != session.options:
+        session.retune(options)
+
+
+def _with_look(session: Session, change: Mapping[str, object]) -> Options:
+    options = session.options
+    operator = check_operator(change.get("operator", options.operator))
+    settings = change.get("settings", options.settings if operator == options.operator else {})
+    if not isinstance(settings, Mapping):
+        raise UsageError("settings must be an object of names and values.")
+    if settings and ("settings" in change or operator != options.operator):
+        # Settings belong to one operator, so they fix the choice that `auto` has made.
+        operator = session.automatic_operator or "" if operator == "auto" else operator
+        if not operator:
+            raise UsageError("Name the operator: `auto` has not chosen one yet.")
+        settings = parsed_settings(operator, settings)
+    exposure, saturation = (
+        float(declared.parse(name, change.get(name, getattr(options, name))))
+        for name, declared in _COMMON.items()
+    )
+    return replace(options, operator=operator, settings=settings, exposure=exposure, saturation=saturation)

@@ -1,0 +1,95 @@
+// Everything that only reports: the source, its state, the meters, warnings and the command.
+
+import { element } from "./controls.js";
+
+const $ = (id) => document.getElementById(id);
+// A status's label, its tone, and for those that cover the picture, what to say there.
+const STATUSES = {
+  playing: ["Live", "good"],
+  paused: ["Paused", "idle"],
+  ended: ["Ended", "idle"],
+  working: ["Working", "busy", "Tone-mapping the next frame."],
+  compiling: ["Compiling", "busy", "Kernels are being built for this machine. This happens once, and can take a minute."],
+  connecting: ["Connecting", "busy", "Waiting for the source to send."],
+  stalled: ["No signal", "busy", "The source has gone quiet."],
+  reconnecting: ["Reconnecting", "bad", "The source was lost. The picture returns when it does."],
+  offline: ["Disconnected", "bad", "Tonestream is not answering. This page resumes when it does."],
+};
+const NAMES = { pq: "PQ", hlg: "HLG", srgb: "sRGB", p3: "P3" };
+const dismissed = new Set();
+
+/** Writes only what differs, so that a selection survives and a screen reader is not told twice. */
+function setText(id, text) {
+  if ($(id).textContent !== text) $(id).textContent = text;
+}
+
+function setChildren(id, items, make) {
+  const key = JSON.stringify(items);
+  if ($(id).dataset.key !== key) $(id).replaceChildren(...items.map(make));
+  $(id).dataset.key = key;
+}
+
+export function clock(seconds, decimals = 0) {
+  const unit = 10 ** decimals;
+  const rounded = Math.floor(seconds * unit + 1e-3) / unit;
+  const [hours, minutes] = [Math.floor(rounded / 3600), Math.floor(rounded / 60) % 60];
+  const rest = (rounded % 60).toFixed(decimals).padStart(decimals ? 3 + decimals : 2, "0");
+  return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
+}
+
+export function showStatus(status, { kind = "", trouble = "" } = {}) {
+  const [label, tone, detail] = STATUSES[status];
+  const isShown = status === "playing" || status === "ended";
+  setText("status", kind === "picture" && isShown ? "Still" : kind === "file" && status === "playing" ? "Playing" : label);
+  $("status").dataset.tone = $("notice").dataset.tone = tone;
+  $("notice").hidden = !detail;
+  setText("notice-title", trouble ? `${label}: ${trouble}` : label);
+  setText("notice-detail", detail ?? "");
+}
+
+export function showReport(state) {
+  const { source, recording } = state;
+  showStatus(state.status, { kind: source.kind, trouble: state.trouble });
+  setText("name", source.name);
+  document.title = `${source.name} – Tonestream`;
+  showFacts(source);
+  showMeters(state);
+  $("recording").hidden = !recording;
+  if (recording) {
+    const dropped = recording.dropped ? `, ${recording.dropped} dropped` : "";
+    setText("recording", `${recording.is_finished ? "Recorded" : "Recording"} ${clock(recording.seconds)}${dropped}`);
+    $("recording").title = recording.name;
+    $("recording").dataset.tone = recording.is_finished ? "idle" : "bad";
+  }
+  // A flag stays on one line with its value.
+  setChildren("command", state.command.split(/(?<= )(?=--)/), (words) => element("span", {}, words));
+  $("stand-in").hidden = source.kind === "file" || source.kind === "picture";
+  $("snapshot").setAttribute("aria-disabled", !source.size);
+  setChildren("warnings", state.warnings.filter((text) => !dismissed.has(text)), (text) => {
+    const onclick = (event) => dismissed.add(text) && event.target.parentNode.remove();
+    return element("li", {}, text, element("button", { className: "plain", onclick }, "Dismiss"));
+  });
+}
+
+function showFacts({ size, colour, reconnections }) {
+  const facts = size ? [[size.join("×"), "The size that is tone-mapped"]] : [];
+  for (const fact of ["transfer", "primaries", "range"].filter((name) => colour[name])) {
+    const [value, origin] = colour[fact];
+    const name = fact === "transfer" && value === "bt709" ? "SDR" : (NAMES[value] ?? value.replace(/^bt/, "BT."));
+    facts.push([fact === "range" ? `${name} range` : name, `${fact}: ${origin}. --${fact} overrides it`, origin]);
+  }
+  if (reconnections) facts.push([`reconnected ${reconnections}×`, "Times that the source was lost and came back"]);
+  setChildren("facts", facts, ([text, title, origin = ""]) =>
+    origin.startsWith("assumed") ? element("li", { title, className: "is-assumed" }, `${text}?`) : element("li", { title }, text),
+  );
+}
+
+function showMeters({ source, fps, delay_ms, delay_p95_ms, frames, dropped }) {
+  const note = (id, unit, more) => setChildren(id, [unit, more], (text, isMore) => (isMore ? element("span", {}, text) : text));
+  setText("fps", fps ? fps.toFixed(1) : "–");
+  note("fps-note", "fps", source.rate && source.kind !== "picture" ? ` of ${Number(source.rate.toFixed(2))}` : "");
+  setText("delay", delay_ms === null ? "–" : delay_ms.toFixed(0));
+  note("delay-note", "ms", delay_p95_ms === null ? "" : `, 95% under ${Math.ceil(delay_p95_ms)}`);
+  setText("dropped", dropped.toLocaleString("en"));
+  setText("dropped-note", `of ${(frames + dropped).toLocaleString("en")}`);
+}
