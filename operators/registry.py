@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 OPERATORS = {
     "faithful": "faithful.Faithful",
     "att": "att.Att",
+    "haleq": "haleq.Haleq",
+    "alha": "alha.Alha",
+    "barladian": "barladian.Barladian",
+    "reinhard": "reinhard.Reinhard",
+    "ward": "ward.Ward",
+    "kimkautz": "kimkautz.KimKautz",
     "windowed": "windowed.Windowed",
     "gradient": "gradient.Gradient",
 }

@@ -1,0 +1,57 @@
+"""ALHA (Duan et al. 2010, section 4): HALEQ in blocks, blended by distance and similarity."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.cpu.alha import blend_curves, block_curves, block_histograms
+from ..kernels.mapping import Grid, Mapping, Table
+from .base import Operator
+from .curves import max_slope_parameter
+from .haleq import compact_luminance, key_parameter, max_gain
+from .parameters import parameter
+from .sampling import Samples
+from .scene import Scene
+
+_PAPER_SIZE_PX = math.sqrt(1024 * 768)
+_MIN_SCALE = 0.5  # Smaller blocks hold too few pixels for a histogram.
+_HISTOGRAM_BINS = 512
+# The grid on which eq. 12 is tabulated. An odd count puts a node on each block's centre, where eq. 13 peaks.
+_NODES_PER_BLOCK, _LEVELS = 3, 128
+_IDENTITY = Table(np.linspace(0, 1, 1025), 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Alha(Operator):
+    name = "alha"
+    summary = "Local histogram adjustment in blocks, for detail in every region (Duan et al. 2010)"
+
+    beta: float = parameter(0.6, "β of a textured block: 0 keeps the log mapping, 1 equalises", 0, 1)
+    key: float = key_parameter()
+    block_px: float = parameter(
+        32.0, "Width of the 4:3 blocks in a 1024×768 picture; it scales with the picture", 16, 512, unit="px"
+    )
+    smoothness: float = parameter(0.625, "σd, in block widths: higher is less local", 0.25, 2)
+    similarity: float = parameter(0.1, "σs: lower removes more halo, and more local contrast", 0.02, 1)
+    uniformity: float = parameter(17.0, "η: blocks that score this or more out of 20 get a lower β", 0, 20)
+    max_slope: float = max_slope_parameter(0.5)
+
+    def analyse(self, scene: Scene) -> Mapping:
+        compact = scene.follow_signal("compact", compact_luminance(scene.histogram, self.key))
+        gain = scene.follow("gain", max_gain(scene.histogram, self.max_slope))
+        samples, choose = Samples.of(scene), scene.backend.choose
+        width_px = self.block_px * max(samples.size_px / _PAPER_SIZE_PX, _MIN_SCALE)
+        rows, columns = samples.blocks(width_px, 0.75 * width_px)
+        blocks, sigma_px = samples.lattice(rows, columns), self.smoothness * width_px
+
+        counts = choose(block_histograms)(
+            samples.plane, scene.black, compact.astype(np.float32), rows, columns, _HISTOGRAM_BINS
+        )
+        curves, means = choose(block_curves)(counts, self.beta, self.uniformity, gain, _LEVELS)
+        block_size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)
+        values = choose(blend_curves)(curves, means, *block_size, self.similarity, _NODES_PER_BLOCK)
+        grid = Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)
+        return Mapping(_IDENTITY, guide=Table(compact), slope=0.0, grid=grid)

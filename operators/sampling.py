@@ -1,0 +1,44 @@
+"""The pixels that a local operator gathers into blocks."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.mapping import Lattice
+from .scene import Area, Scene
+
+# Every pixel up to 1080p; sparser samples make block statistics shimmer as the picture moves.
+_MAX_SAMPLES = 2_300_000
+
+
+class Samples(NamedTuple):
+    """Point samples of this very frame's log luminance, inside any black bars."""
+
+    plane: np.ndarray
+    step_px: int
+    area_px: Area
+    size_px: float  # The side of a square as large as the picture, which local scales follow.
+
+    @classmethod
+    def of(cls, scene: Scene) -> Samples:
+        step = math.ceil(math.sqrt(scene.width * scene.height / _MAX_SAMPLES))
+        cells = scene.area_cells(step)
+        plane = np.ascontiguousarray(scene.log_luminance(step, average=False)[cells.slices])
+        # A title on black is not a small picture between wide bars.
+        pixels = max(plane.size * step**2, scene.width * scene.height / 2)
+        return cls(plane, step, Area(*(edge * step for edge in cells)), math.sqrt(pixels))
+
+    def blocks(self, width_px: float, height_px: float) -> tuple[int, int]:
+        """The rows and columns of blocks of about this size that tile the samples."""
+        height, width = self.plane.shape
+        rows, columns = round(height * self.step_px / height_px), round(width * self.step_px / width_px)
+        return min(max(rows, 1), height), min(max(columns, 1), width)
+
+    def lattice(self, rows: int, columns: int) -> Lattice:
+        """The centres of that many equal blocks."""
+        top, bottom, left, right = self.area_px
+        step_x, step_y = (right - left) / columns, (bottom - top) / rows
+        return Lattice(step_x, step_y, left + (step_x - 1) / 2, top + (step_y - 1) / 2)
