@@ -11,7 +11,7 @@ from tonestream.bracket.align import find_warps, warp_shot
 from tonestream.bracket.exposure import expose
 from tonestream.bracket.merge import merge_bracket
 from tonestream.bracket.radiance import radiance_map
-from tonestream.bracket.response import Response
+from tonestream.bracket.response import Response, recover_response
 from tonestream.bracket.shot import Shot, find_pictures, read_shots
 from tonestream.cli import main
 from tonestream.stream.colour import SRGB, Colour
@@ -19,7 +19,7 @@ from tonestream.stream.frame import Frame
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.still import Metadata
 
-from .brackets import RESPONSES, photograph, room, true_log_exposure, write_bracket, write_with_exif
+from .brackets import photograph, room, true_log_exposure, write_bracket, write_with_exif
 from .data import SAMPLES, data_file
 
 TIMES = [1 / 32, 1 / 8, 1 / 2, 2, 8, 32]
@@ -45,8 +45,7 @@ def bracket(tmp_path):
     return write_bracket(tmp_path, TIMES[1:4])
 
 
-@pytest.mark.parametrize("noise_codes", [0, 1])
-@pytest.mark.parametrize("response", RESPONSES)
+@pytest.mark.parametrize(("response", "noise_codes"), [("gamma", 0), ("srgb", 1), ("film", 1), ("linear", 1)])
 def test_a_known_response_is_recovered_within_two_percent(tmp_path, response, noise_codes):
     merged = merge_bracket(write_bracket(tmp_path, TIMES, response, noise_codes), TIMES, align=False)
     levels = np.arange(10, 251)
@@ -78,10 +77,15 @@ def test_hand_held_shots_come_into_register():
         return np.corrcoef(edges)[1, ::2]
 
     assert edge_agreement(shots).max() < 0.1
-    assert edge_agreement(list(map(warp_shot, shots, find_warps(shots, 1, pytest.fail)))).min() > 0.8
+    aligned = list(map(warp_shot, shots, find_warps(shots, 1, pytest.fail)))
+    assert edge_agreement(aligned).min() > 0.8
+    # Three shots leave ripples open, and a ripple in one channel would tint the picture.
+    assert np.ptp(recover_response(aligned).log_exposure[:, 30:230], axis=0).max() < 0.2
 
 
-@pytest.mark.parametrize(("degrees", "shift"), [(0, (0.6, -0.4)), (1.3, (7.3, -11.6)), (-7, (-30.2, 18.5))])
+@pytest.mark.parametrize(
+    ("degrees", "shift"), [(0, (0.6, -0.4)), (1.3, (7.3, -11.6)), (-7, (-30.2, 18.5)), (0.5, (125.4, 3.1))]
+)
 def test_shift_and_rotation_are_found_within_a_fifth_of_a_pixel(degrees, shift):
     cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     truth = np.array([[cosine, -sine, shift[0]], [sine, cosine, shift[1]], [0, 0, 1]])

@@ -69,6 +69,7 @@ def test_a_file(tmp_path, text, encoding):
         ("café 1.jpg 1\ncafé 10.jpg 02-Jan\n2.jpg 2", "line 2: '02-jan'"),
         ("café 1.jpg 32 8 0\n", "head its column"),
         ("café 1.jpg 1\ncafé 1.jpg 2", "lines 1 and 2"),
+        ("file\tISO\tseconds\ncafé 1.jpg\t100\t\n", "line 2: no time"),
         ("1\n2\n", "2 times for 3 pictures"),
         ("a.jpg 1\nb.jpg 2\nc.jpg 4", "names none"),
         ("", "lists no times"),

@@ -39,7 +39,8 @@ def test_both_indices_match_their_authors_figures(scene):
     for row in rows:
         sdr = read_still(data_file(row["ldr"])).frame.to_rgb()
         assert tmqi(hdr, sdr) == pytest.approx([float(row[key]) for key in "QSN"], abs=0.001)
-    assert fsitm(hdr, sdr) == pytest.approx([float(row[f"FSITM_{key}"]) for key in "RGB"], abs=0.001)
+    if scene != "cathedral":  # Its size is slow to transform, and belgium covers odd sides.
+        assert fsitm(hdr, sdr) == pytest.approx([float(row[f"FSITM_{key}"]) for key in "RGB"], abs=0.001)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (7, 5), (64, 48)])

@@ -12,7 +12,9 @@ from .response import ANCHOR_LEVEL, Response, level_weight
 from .shot import TOP_LEVEL, Shot
 
 _SRGB_LIGHT_AT_ANCHOR = 0.216
-_STRIP_PIXELS = 100_000
+_STRIP_PIXELS = 30_000
+_MAX_LOG_LIGHT = 80.0
+_CLIPPED_SLACK = 0.2  # In ln units, since the response is least certain at its top.
 
 
 def radiance_map(shots: Sequence[Shot], response: Response, reference: int) -> Frame:
@@ -25,17 +27,23 @@ def radiance_map(shots: Sequence[Shot], response: Response, reference: int) -> F
     for top in range(0, model.frame.height, strip_rows):
         rows = slice(top, top + strip_rows)
         total, weights = np.zeros((2, *light[:, rows].shape))
-        for shot, (log_light, weight_of, rank_of) in zip(shots, tables, strict=True):
+        at_least = np.full_like(total, -_MAX_LOG_LIGHT)
+        for shot, (log_light, weight_of, last_resort) in zip(shots, tables, strict=True):
             codes = np.array([plane[rows] for plane in shot.frame.planes], np.intp)
-            weight = weight_of[codes]
-            if shot.is_linear:  # RAW development spreads one clipped channel into the others.
-                weight *= np.clip(9 - 10 * codes.max(axis=0) / shot.top_code, 0, 1)
-            if shot.seen is not None:  # A repeated edge is only better than a clipped pixel.
-                weight *= np.where(shot.seen[rows], 1, 1e-15)
-            weight += rank_of[codes]
-            total += weight * [table[plane] for table, plane in zip(log_light, codes, strict=True)]
+            seen = np.True_ if shot.seen is None else shot.seen[rows]
+            estimate = np.array([table[plane] for table, plane in zip(log_light, codes, strict=True)])
+            # One clipped channel spoils the others: a little in a JPEG, wholly in developed RAW.
+            headroom = 1 - codes.max(axis=0) / shot.top_code
+            trust = np.clip(10 * headroom - 1, 0, 1) if shot.is_linear else np.clip(10 * headroom, 0.05, 1)
+            # A repeated edge is only better than a clipped pixel.
+            weight = weight_of[codes] * (trust * np.where(seen, 1, 1e-15)) + last_resort[codes]
+            total += weight * estimate
             weights += weight
-        light[:, rows] = scale * np.exp(np.clip(total / weights, -80, 80))
+            if shot.exposure >= model.exposure:
+                # Where something moved, a clipped channel must not be filled with the dark behind it.
+                clipped = (codes > 0.96 * shot.top_code) & (seen & (codes.min(axis=0) > 0))
+                np.maximum(at_least, estimate - _CLIPPED_SLACK, out=at_least, where=clipped)
+        light[:, rows] = scale * np.exp(np.clip(total / weights, at_least, _MAX_LOG_LIGHT))
     return Frame((light[0], light[1], light[2]), Colour("linear", model.frame.colour.primaries))
 
 

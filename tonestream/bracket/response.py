@@ -23,6 +23,7 @@ ANCHOR_LEVEL = 128
 
 _CANDIDATES, _SAMPLES = 25_000, 2500
 _STIFFNESS = 100.0  # λ, for each observation.
+_CLEAN_ERROR, _MAX_STIFFENING = 0.22, 40  # The median weighted error that one code of noise leaves.
 _MAX_LOG_EXPOSURE = 40
 _TOE_LEVELS, _MAX_TOE_GAMMA = 48, 4.0
 _LOG_STEPS = np.diff(np.log(LEVELS + 0.25))
@@ -134,13 +135,16 @@ def _solve(levels: np.ndarray, log_exposures: np.ndarray, smoothness: float) -> 
     prior = sparse.vstack([np.sqrt(_STIFFNESS * smoothness * len(rows) / len(LEVELS)) * _bending(), anchor])
     prior_normal = sparse.block_diag([sparse.csr_array((count, count)), prior.T @ prior])
     weights = hat = level_weight(seen)
+    stiffening = 1.0
     for _ in range(4):
         weighted = fit.T @ sparse.diags_array(weights**2)
-        normal = (weighted @ fit + prior_normal).tocsc()
+        normal = (weighted @ fit + stiffening * prior_normal).tocsc()
         unknowns = spsolve(normal, weighted @ log_exposures[shot], permc_spec="NATURAL")
         # Things that moved between shots would bend the curve, so large errors count for less next time.
         error = hat * np.abs(fit @ unknowns - log_exposures[shot])
         weights = hat / np.hypot(1, error / (4 * np.median(error) + 0.2))
+        # Evenly spaced shots cannot see a ripple with their own period, so a poor fit would grow one.
+        stiffening = float(np.clip((np.median(error) / _CLEAN_ERROR) ** 2, 1, _MAX_STIFFENING))
     rises = np.diff(isotonic_regression(unknowns[count:]).x)
     # Toward a raised black level g falls without bound, which would turn noise into holes.
     rises[:_TOE_LEVELS] = np.minimum(rises, _MAX_TOE_GAMMA * _LOG_STEPS)[:_TOE_LEVELS]
@@ -152,4 +156,6 @@ def _bending() -> sparse.csr_array:
     """w(z)·g″(z), but taken against ln z, so that a pure power law costs nothing and is not flattened."""
     slopes = np.diff(np.eye(len(LEVELS)), axis=0) / _LOG_STEPS[:, None]
     inner = LEVELS[1:-1, None]
-    return sparse.csr_array(np.diff(slopes, axis=0) / inner * (level_weight(inner) + 8))
+    return sparse.csr_array(
+        np.diff(slopes, axis=0) / inner * np.minimum(inner + 8, np.maximum(252 - inner, 3))
+    )

@@ -20,6 +20,8 @@ _UNIT = r"ms|msec|milliseconds?|s|secs?|seconds?|sek|min|minutes?|\"|''"
 _TIME = re.compile(rf"\+?({_NUMBER})(?:/({_NUMBER})(?:th|nd)?)? ?({_UNIT})?\.?")
 _THOUSANDS = re.compile(r"(?<=/)([1-9]\d?)[., '](\d00)(?![\d/.,])")
 _TIME_HEADINGS = ("shutter", r"exposure[ _-]?time", r"\bs(ec(ond)?s?)?\b|\bms\b", "exposure", "time")
+# Columns whose numbers could pass for times.
+_OTHER_HEADINGS = re.compile(r"(^|[\t,;|])\W*(iso|aperture|f[ -]?(number|stop)|ev|stops)\W*($|[\t,;|])")
 _MAX_FILE_BYTES = 1 << 20
 _EXAMPLES = "Write it like 1/250, 0.5, 0,5 or 2s."
 
@@ -139,9 +141,10 @@ def _mentions(picture: Path, lines: dict[int, str]) -> dict[int, re.Match[str]]:
 def _row_time(place: str, line: str, name: re.Match[str], headings: list[str]) -> float:
     unit = _heading_unit(headings)
     rest = f"{line[: name.start()]} {line[name.end() :]}"
-    value = _under_heading(line, headings) or rest.strip(" \t,;:=|>\"'").removeprefix("- ").removeprefix(
-        "-> "
-    )
+    value = _under_heading(line, headings)
+    if value is None and _OTHER_HEADINGS.search("".join(headings[-1:])):
+        raise InputError(f'{place}: no time found. Give each row one, in a column headed "seconds".')
+    value = value or rest.strip(" \t,;:=|>\"'").removeprefix("- ").removeprefix("-> ")
     if seconds := parse_time(value, unit):
         return seconds
     hint = (
@@ -164,7 +167,7 @@ def _under_heading(line: str, headings: list[str]) -> str | None:
         for pattern in _TIME_HEADINGS:
             for column, title in enumerate(names):
                 if re.search(pattern, title) and len(cells) == len(names) > 2:
-                    return cells[column]
+                    return cells[column] or None
     return None
 
 
