@@ -17,6 +17,8 @@ BENCHMARKS = {
     "transcode": ("performance", "Whole transcodes"),
     "stage_cost": ("performance", "Stage cost"),
     "footprint": ("performance", "Memory and start-up"),
+    "live": ("performance", "Live preview"),
+    "live_soak": ("performance", "Ten minutes of live preview"),
     "batch": ("performance", "Batches of stills"),
     "solvers": ("performance", "Solvers"),
     "warm_starts": ("performance", "Warm starts"),
