@@ -17,7 +17,7 @@ from .backend import Backend
 from .convergence import Accuracy, Solution, sample_slices
 from .cpu import cells
 from .cpu import multigrid as steps
-from .systems import CHEBYSHEV_WEIGHTS, DeviceArray, Product, System
+from .systems import CHEBYSHEV_WEIGHTS, DeviceArray, Product, Stencil, System
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,8 @@ class Multigrid:
         """Pixels where the boolean plane `fixed` is true keep their values from `start`."""
         if system.shape != self.shape:
             raise ValueError(f"this solver is for {self.shape} pixels, not {system.shape}")
-        pixels = self._prepare(system, fixed)
+        levels = self._prepare(system, fixed)
+        pixels = levels[0]
         x, residual, direction, product = self._x, self._residual, self._direction, self._product
         x[0] = 0 if start is None else self._upload(start)
         pixels.multiply(x, product)
@@ -78,7 +79,7 @@ class Multigrid:
         share = 1 / math.prod(self.shape) if fixed is None else 0.0
         drift = share * self._deduct(residual, product, 1.0, 0.0)
         direction[:] = 0
-        levels, samples = [pixels, *self._cells], (0, *sample_slices(self.shape))
+        samples = (0, *sample_slices(self.shape))
         cycles, error, last_energy = 0, math.inf, math.inf
         while error > accuracy.tolerance and cycles < accuracy.max_cycles:
             self._cycle(levels)
@@ -102,48 +103,50 @@ class Multigrid:
     def _size(self, step: DeviceArray, x: DeviceArray, accuracy: Accuracy, fixed: np.ndarray | None) -> float:
         return accuracy.relative_size(self._download(step), self._download(x), fixed is not None)
 
-    def _prepare(self, system: System, fixed: np.ndarray | None) -> _Level:
-        """Fill the coarse levels and the residual of x = 0, and return the level of the pixels."""
+    def _prepare(self, system: System, fixed: np.ndarray | None) -> list[_Level]:
+        """Fill the levels, finest first, and the residual of x = 0."""
         choose, stencil = self._backend.choose, system.stencil(self._backend)
-        inverse_diagonal = stencil.inverse_diagonal
         if fixed is not None:
-            inverse_diagonal *= self._upload(~fixed)
-        choose(cells.link_pixels)(
-            stencil.guide, stencil.conductance, stencil.slope_cost, inverse_diagonal, self._links[0]
-        )
-        for fine, coarse in pairwise(self._links):
-            choose(cells.link_cells)(fine, coarse)
-        for links, level in zip(self._links, self._cells, strict=True):
-            choose(cells.centre_cells)(links, level.centre, level.inverse_diagonal)
+            stencil.inverse_diagonal[0] *= self._upload(~fixed)
         self._residual[:] = stencil.rhs
-        return _Level(
-            stencil.product,
-            stencil.smoothing_weights,
-            stencil.guide,
-            inverse_diagonal,
-            self._residual,
-            self._correction,
-            self._product,
-        )
+        levels = [_pixel_level(stencil, self._residual, self._correction, self._product)]
+        while fixed is None and (halved := system.halved()):
+            system, stencil, room = halved, halved.stencil(self._backend), self._cells[len(levels) - 1]
+            levels.append(_pixel_level(stencil, room.rhs[:1], room.x[:1], room.product[:1]))
+        links, cell_levels = self._links[len(levels) - 1 :], self._cells[len(levels) - 1 :]
+        planes = (stencil.guide, stencil.conductance, stencil.slope_cost, stencil.inverse_diagonal)
+        choose(cells.link_pixels)(*planes, links[0])
+        for fine, coarse in pairwise(links):
+            choose(cells.link_cells)(fine, coarse)
+        for own_links, level in zip(links, cell_levels, strict=True):
+            choose(cells.centre_cells)(own_links, level.centre, level.inverse_diagonal)
+        return levels + cell_levels
 
-    def _cycle(self, levels: list[_Level]) -> None:
-        """Approximate the first level's x from its rhs. Smoothing is alike both ways, as CG requires."""
-        level, *coarser = levels
-        if not coarser:
+    def _cycle(self, levels: list[_Level], depth: int = 0) -> None:
+        """Approximate a level's x from its rhs. Smoothing is alike both ways, as CG requires."""
+        level = levels[depth]
+        if level is levels[-1]:
             self._start(level.x, level.rhs, level.inverse_diagonal, 1.0)
             return
-        coarse = coarser[0]
+        # Transfers always take both fields of the coarse level, though a halved system uses only the first.
+        coarse, coarse_centre = self._cells[depth], levels[depth + 1].centre
         self._start(level.x, level.rhs, level.inverse_diagonal, level.smoothing_weights[0])
         self._smooth(level, level.smoothing_weights[1:])
         level.multiply(level.x, level.product)
         self._restrict(
-            level.rhs, level.product, level.inverse_diagonal, level.centre, coarse.centre, coarse.rhs
+            level.rhs, level.product, level.inverse_diagonal, level.centre, coarse_centre, coarse.rhs
         )
-        self._cycle(coarser)
-        self._prolong(coarse.x, coarse.centre, level.centre, level.inverse_diagonal, level.x)
+        self._cycle(levels, depth + 1)
+        self._prolong(coarse.x, coarse_centre, level.centre, level.inverse_diagonal, level.x)
         self._smooth(level, level.smoothing_weights)
 
     def _smooth(self, level: _Level, weights: tuple[float, ...]) -> None:
         for weight in weights:
             level.multiply(level.x, level.product)
             self._relax(level.x, level.rhs, level.product, level.inverse_diagonal, weight)
+
+
+def _pixel_level(stencil: Stencil, rhs: DeviceArray, x: DeviceArray, product: DeviceArray) -> _Level:
+    return _Level(
+        stencil.product, stencil.smoothing_weights, stencil.guide, stencil.inverse_diagonal, rhs, x, product
+    )

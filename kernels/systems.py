@@ -20,6 +20,8 @@ Product = Callable[[DeviceArray, DeviceArray], None]  # Writes A·x, its first a
 
 # Two Jacobi steps that make the Chebyshev polynomial for the eigenvalues from 0.5 to 2.
 CHEBYSHEV_WEIGHTS = (0.56, 1.39)
+_MIN_DIAGONAL_SHARE = 0.002  # Above the rounding in the diagonal's sums.
+_MIN_HALVED_SIDE = 128  # Halving an odd side rounds it up, which matters on small grids.
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,9 @@ class System(Protocol):
 
     def stencil(self, backend: Backend) -> Stencil: ...
 
+    def halved(self) -> System | None:
+        """The same equations on a grid of half the size, where that is quicker than cells and as good."""
+
     def assemble(self) -> tuple[csr_array, np.ndarray]:
         """The float64 matrix and right-hand side, with pixels in row order."""
 
@@ -70,12 +75,15 @@ class PoissonSystem:
         return Stencil(
             backend.choose(laplacian_product),
             send(-self.divergence[None]),
-            send(1 / np.maximum(np.add.outer(*_window_sides(self.shape, 1)) - 2, 1)[None]),
+            ones[None] / 4,
             CHEBYSHEV_WEIGHTS,
             guide=ones,
             conductance=ones,
             slope_cost=ones,
         )
+
+    def halved(self) -> PoissonSystem | None:
+        return PoissonSystem(self.divergence[::2, ::2]) if min(self.shape) >= _MIN_HALVED_SIDE else None
 
     def assemble(self) -> tuple[csr_array, np.ndarray]:
         from scipy import sparse
@@ -117,18 +125,22 @@ class WindowSystem:
         rise, compliance, fits = zeros(self.shape), zeros(self.shape), zeros((2, *self.shape))
         backend.choose(window_moments)(guide, radius, rise, compliance)
         row_sides, column_sides = (send(sides) for sides in _window_sides(self.shape, radius))
-        compliance *= row_sides[:, None] * column_sides
+        counts = row_sides[:, None] * column_sides
+        compliance *= counts
         compliance += stiffness
         compliance **= -1
 
-        # The misfits of x = 0 to suitable lines give the sum of the weights, and the right-hand side.
-        nothing, diagonal, rhs = (zeros((1, *self.shape)) for _ in range(3))
-        fits[0] = -1
-        misfits(guide, weight, radius, nothing, fits, diagonal)
-        diagonal **= -1
-        fits[1] = -send(self.slope) * stiffness * compliance
-        fits[0] = -fits[1] * rise
-        misfits(guide, weight, radius, nothing, fits, rhs)
+        def summed(constant: DeviceArray, slope: DeviceArray) -> DeviceArray:
+            """Σ weightᵢ·(constantᵢ + slopeᵢ·(guide − μᵢ)) over the windows i that hold each pixel."""
+            fits[0], fits[1], total = slope * rise - constant, -slope, zeros((1, *self.shape))
+            misfits(guide, weight, radius, zeros((1, *self.shape)), fits, total)
+            return total
+
+        rhs = summed(0.0, send(self.slope) * stiffness * compliance)
+        # The weights alone bound the matrix, but would barely move a lone bright pixel, whose diagonal is tiny.
+        bound = summed(1.0, 0.0)
+        diagonal = bound + summed(-1 / counts, (guide + rise) * compliance) - guide * summed(0.0, compliance)
+        inverse_diagonal = 1 / (bound * (2 * diagonal / bound).clip(_MIN_DIAGONAL_SHARE, 1))
 
         def product(x: DeviceArray, out: DeviceArray) -> None:
             fit(guide, rise, compliance, radius, x, fits)
@@ -137,7 +149,10 @@ class WindowSystem:
         # A unit ramp costs a flat window of m pixels m·(side² − 1)/12; a textured one explains part of it.
         rows, columns = (min(2 * radius + 1, size) for size in self.shape)
         ramp_cost = 0.7 * rows * columns * max(max(rows, columns) ** 2 - 1, 1) / 12
-        return Stencil(product, rhs, diagonal, (1.1,), guide, weight * ramp_cost, weight * stiffness)
+        return Stencil(product, rhs, inverse_diagonal, (1.1,), guide, weight * ramp_cost, weight * stiffness)
+
+    def halved(self) -> None:
+        return None
 
     def assemble(self) -> tuple[csr_array, np.ndarray]:
         from scipy import sparse

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.fields import blurred, resampled
+from ..kernels.cpu.fields import blurred, remaining_shift, resampled
 from ..kernels.cpu.statistics import block_means
 from ..kernels.mapping import Lattice
 from .scene import SIGNAL_RATE_PER_S, Scene
 
+_MOTION_REFINEMENTS = 3  # The scene's motion comes from a thumbnail, and can be a cell out.
 _DRIFT_CELLS = 24  # Along the longer side: too few to hold the outline of anything.
 _UNCHANGED_STOPS = 0.2
 _MAX_DRIFT = 0.25
@@ -49,6 +50,9 @@ class Carry:
         self._from_y = (
             lattice.origin_y_px - last.lattice.origin_y_px - scene.motion_px[1]
         ) / lattice.step_y_px
+        for _ in range(_MOTION_REFINEMENTS):
+            right, down = remaining_shift(self._moved(last.log_nits), log_nits)
+            self._from_x, self._from_y = self._from_x - right, self._from_y - down
         change = log_nits - self._moved(last.log_nits)
         change -= np.median(change[::5, ::5])  # A change of exposure leaves the solution as it was.
         self._change = change

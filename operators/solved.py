@@ -23,7 +23,7 @@ from .parameters import parameter
 from .scene import SIGNAL_RATE_PER_S, Area, Scene
 
 _VIDEO_GRID_SIDE = 480
-_TOLERANCE = 0.0012  # Of the solution's range: a third of an 8-bit code, before the tone curve.
+_TOLERANCE = 0.002  # Of the solution's range: half of an 8-bit code, before the tone curve.
 # Luminance is clipped this far outside its robust range, so that dead and hot pixels pull on nothing.
 _FOOT_STOPS, _HEAD_STOPS = 1.0, 2.0
 _SLOPE_TRUST_STOPS2 = 0.5

@@ -142,3 +142,27 @@ def local_slopes(guide: np.ndarray, x: np.ndarray, expected: np.ndarray, trust: 
         for i in range(width):
             out[y, i] = max(products[i] / squares[i], f32(0))
     return out
+
+
+@kernel
+def remaining_shift(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
+    """The (dx, dy), within a pixel or so, that takes `before` to `after` (Lucas and Kanade 1981).
+
+    Pixels that differ much count for little, so that moving objects do not outvote the background.
+    """
+    wide_vectors()
+    xx = yy = f32(1e-3)
+    xy = xd = yd = f32(0)
+    for y in range(1, len(after) - 1, 2):
+        for x in range(after.shape[1] - 2):
+            across = (after[y, x + 2] - after[y, x] + before[y, x + 2] - before[y, x]) / f32(4)
+            down = after[y + 1, x + 1] - after[y - 1, x + 1] + before[y + 1, x + 1] - before[y - 1, x + 1]
+            down /= f32(4)
+            loss = before[y, x + 1] - after[y, x + 1]
+            weight = f32(1) / (f32(0.05) + loss * loss + across * across + down * down)
+            xx, xy, yy = xx + weight * across * across, xy + weight * across * down, yy + weight * down * down
+            xd, yd = xd + weight * across * loss, yd + weight * down * loss
+    determinant = max(xx * yy - xy * xy, f32(1e-3) * xx * yy)
+    return clamp((yy * xd - xy * yd) / determinant, -1.0, 1.0), clamp(
+        (xx * yd - xy * xd) / determinant, -1.0, 1.0
+    )
