@@ -46,7 +46,12 @@ def convert(
             still_report = convert_still(path, target, options, observer)
             still_report.input = report.input
             return still_report
-        (_to_pictures if wants_pictures else _to_video)(path, pipe, options, report)
+        if options.is_segmented:
+            from .segments.job import convert_in_segments
+
+            convert_in_segments(path, pipe is not None, options, report)
+        else:
+            (_to_pictures if wants_pictures else _to_video)(path, pipe, options, report)
     report.seconds = time.perf_counter() - started
     return report
 
@@ -58,11 +63,10 @@ def open_source(
     target: Target | None = None,
     *,
     pipe: BinaryIO | None = None,
-    lead_s: float = 0.0,
 ) -> VideoSource | SequenceSource:
     """Any input as a stream of pictures. Without a target to carry them, rotation and pixel shape are applied."""
     if pipe is None and (is_still(path) or Pattern.parse(path).digits is not None):
-        return SequenceSource(path, options, report, lead_s=lead_s)
+        return SequenceSource(path, options, report)
     return VideoSource(
         path,
         options,
@@ -70,7 +74,6 @@ def open_source(
         pipe=pipe,
         keeps_matrix=target is not None and (target.is_quicktime or target.format == "null"),
         keeps_aspect=target is not None and target.keeps_aspect,
-        lead_s=lead_s,
     )
 
 

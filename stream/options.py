@@ -49,6 +49,7 @@ _NUMBERS = {
     "hdr_peak_nits": Parameter(0.0, "", 100, 10_000),
 }
 _MAX_SIDE_PX = 65_535
+_CLUSTER = r"local|(\w+://)?[^\s/]+:\d{1,5}/?"
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,10 @@ class Options:
     threads: int | None = None
     overwrite: bool = False
 
+    resume: bool = False
+    segment: float | None = None  # Seconds.
+    cluster: str | None = None  # "local", or a Dask scheduler's address.
+
     def __post_init__(self) -> None:
         parsed: dict[str, object] = {
             "start": parse_seconds("start", self.start),
@@ -101,6 +106,12 @@ class Options:
                 parsed[name] = _choice(name, getattr(self, name), choices)
         if self.duration is not None:
             parsed["duration"] = parse_seconds("duration", self.duration, positive=True)
+        if self.segment is not None:
+            parsed["segment"] = parse_seconds("segment", self.segment, positive=True)
+        if self.cluster is not None and not re.fullmatch(_CLUSTER, str(self.cluster)):
+            raise UsageError(
+                f"--cluster must be local, or an address like tcp://host:8786, not {self.cluster!r}."
+            )
         if self.size is not None:
             parsed["size"] = parse_size(self.size)
         if self.fps is not None:
@@ -109,6 +120,10 @@ class Options:
             object.__setattr__(self, name, value)
         if self.operator != "auto":
             make_operator(self.operator, self.settings)
+
+    @property
+    def is_segmented(self) -> bool:
+        return bool(self.resume or self.segment or self.cluster)
 
     def output_size(self, width: int, height: int) -> tuple[int, int]:
         """The size asked for, given the size at which the source is shown."""

@@ -22,6 +22,7 @@ def configure(parser: argparse.ArgumentParser, *, operator: bool = True) -> None
     flags.add_selection_flags(parser)
     flags.add_encoder_flags(parser)
     flags.add_run_flags(parser)
+    flags.add_long_job_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -98,6 +98,19 @@ def add_run_flags(parser: argparse.ArgumentParser, *, report: bool = True) -> No
     group.add_argument("--verbose", action="store_true", help="Print details, and the traceback of a bug")
 
 
+def add_long_job_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("long jobs")
+    group.add_argument(
+        "--resume",
+        action="store_true",
+        help="Keep finished segments of a video, and go on from any that exist",
+    )
+    group.add_argument("--segment", metavar="SECONDS", help="Length of a segment; 60 by default")
+    group.add_argument(
+        "--cluster", metavar="local|ADDRESS", help="Spread the work over local processes, or a Dask cluster"
+    )
+
+
 def options_from(arguments: argparse.Namespace, **fixed: object) -> Options:
     """From whichever of the flags the command has; `fixed` overrides them."""
     given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(Options)}

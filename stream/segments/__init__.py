@@ -1,0 +1,1 @@
+"""Long jobs in segments: they survive a kill, and can run on many machines."""
