@@ -69,7 +69,7 @@ class Pattern:
 class SequenceSource:
     """A missing number holds the picture before it. A plain name is a sequence of one."""
 
-    def __init__(self, path: str, options: Options, report: Report, *, lead_s: float = 0.0) -> None:
+    def __init__(self, path: str, options: Options, report: Report) -> None:
         self._options, self._report = options, report
         self.rate = options.fps or DEFAULT_RATE
         self.time_base = 1 / self.rate
@@ -89,11 +89,10 @@ class SequenceSource:
             (number, (number - numbers[0]) / self.rate - start_s, (after - number) / self.rate)
             for number, after in spans
         ]
-        self._timed = [entry for entry in timed if -lead_s <= entry[1] < end_s]
-        shown = [number for number, time_s, _ in self._timed if time_s >= 0]
-        if not shown:
+        self._timed = [entry for entry in timed if 0 <= entry[1] < end_s]
+        if not self._timed:
             raise UsageError(f"{path}: no frame lies in the time asked for; there are {len(numbers)}.")
-        self.first_number, self.frame_estimate = shown[0], len(shown)
+        self.first_number, self.frame_estimate = self._timed[0][0], len(self._timed)
         first = self._load(self._timed[0][0], options)
         self._first: Frame | None = first.frame
         self.colour, self.colour_origins, self.format = first.frame.colour, first.origins, first.format
@@ -104,6 +103,15 @@ class SequenceSource:
 
     def __exit__(self, *_exception: object) -> None:
         pass
+
+    @property
+    def times_s(self) -> list[Fraction]:
+        return [time_s for _, time_s, _ in self._timed]
+
+    def skip_to(self, from_s: Fraction) -> None:
+        """Start at the picture that is showing then."""
+        if (skipped := sum(time_s <= from_s for time_s in self.times_s) - 1) > 0:
+            self._timed, self._first = self._timed[skipped:], None
 
     def items(self) -> Generator[Picture, None, None]:
         sized = replace(self._options, size=(self.geometry.width, self.geometry.height))

@@ -42,7 +42,7 @@ def clip(tmp_path_factory):
 
 def planned(path, length_s):
     with VideoSource(str(path), Options(), Report()) as source:
-        return plan_segments(source, Fraction(length_s), None)
+        return plan_segments(source, Fraction(length_s))
 
 
 @pytest.mark.parametrize(

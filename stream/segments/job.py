@@ -12,12 +12,13 @@ from pathlib import Path
 from ...kernels.errors import InputError, OutputError, UsageError
 from ...kernels.version import VERSION
 from ...operators.registry import make_operator
+from ..convert import open_source
 from ..mapper import default_operator
 from ..options import Options
 from ..output import check_output
 from ..report import Report
 from ..sequence import Pattern
-from ..stills.formats import is_still, still_format
+from ..stills.formats import still_format
 from ..video.encoders import plan_target
 from ..video.sink import VideoSink
 from ..video.source import exact_seconds
@@ -26,7 +27,7 @@ from .folder import Record, UnreadableRecord, WorkFolder
 from .identity import content_digest, encoder_digest, modification_digest, option_digests
 from .join import join, merge_reports
 from .plan import plan_segments
-from .sources import SequencePart, WholeVideo
+from .sources import Opening, Source
 from .store import Summary, read_summary
 from .work import Job, Progress, convert_run, unwritten_container
 
@@ -59,7 +60,6 @@ class _Conversion:
     def __init__(self, path: str, options: Options, report: Report) -> None:
         self._path, self._options, self._report = path, options, report
         self._target = plan_target(report.output, options)
-        self._is_sequence = is_still(path) or Pattern.parse(path).digits is not None
         self.folder = WorkFolder(report.output)
         self.is_under_way = False
 
@@ -89,10 +89,8 @@ class _Conversion:
         check_output(report.output, options.overwrite)
         joined.replace(self.folder.output)
 
-    def _open_source(self) -> WholeVideo | SequencePart:
-        if self._is_sequence:
-            return SequencePart(self._path, self._options, self._report)
-        return WholeVideo(self._path, self._options, self._report, self._target)
+    def _open_source(self) -> Source:
+        return open_source(self._path, self._options, self._report, self._target)
 
     def _input_identity(self) -> dict[str, str]:
         files = list(Pattern.parse(self._path).existing().values()) or [Path(self._path)]
@@ -116,16 +114,14 @@ class _Conversion:
             if record is None:
                 self.folder.clear()
                 length_s = exact_seconds(options.segment or DEFAULT_SEGMENT_S)
-                times_s = source.times_s if isinstance(source, SequencePart) else None
-                record = Record(identity, *plan_segments(source, length_s, times_s))
+                record = Record(identity, *plan_segments(source, length_s))
                 self.folder.write_record(record)
             frame_estimate = source.frame_estimate
         job = Job(
             os.path.abspath(self._path) if options.cluster else self._path,
-            self._is_sequence,
             options,
             self._target,
-            source.opening,
+            Opening.of(source),
             default_operator(source.colour),
             encoder,
             identity["the input"],

@@ -15,14 +15,15 @@ from ..options import Options
 from ..report import Report
 from ..video.encoders import Target
 from ..video.sink import VideoSink, open_container
-from .sources import SequencePart, WholeVideo
+from ..video.source import VideoSource
+from .sources import Source
 from .store import Summary, read_packets
 
 
 def join(
     paths: Sequence[Path],
     summaries: Sequence[Summary],
-    source: WholeVideo | SequencePart,
+    source: Source,
     joined: Path,
     target: Target,
     options: Options,
@@ -33,7 +34,7 @@ def join(
         sink = VideoSink(container, target, source, options, report)
         video = _video_packets(paths, summaries, container.streams.video[0])
         waiting = next(video, None)
-        for reached_s, packets in source.side_packets() if isinstance(source, WholeVideo) else ():
+        for reached_s, packets in source.side_packets() if isinstance(source, VideoSource) else ():
             # In step with the source, or the muxer would hold one stream in memory until the other came.
             while waiting is not None and waiting[0] <= reached_s:
                 container.mux(waiting[1])
@@ -43,7 +44,7 @@ def join(
             container.mux(waiting[1])
             waiting = next(video, None)
         sink.finish()
-    if isinstance(source, WholeVideo):
+    if isinstance(source, VideoSource):
         source.report_damage(
             sum(summary.lost_frames for summary in summaries),
             any(summary.is_damaged for summary in summaries),

@@ -40,14 +40,15 @@ class _Survey:
     obstacle: str = ""  # Why the input cannot be entered midway.
 
 
-def plan_segments(
-    source: VideoSource | SequenceSource, length_s: Fraction, times_s: list[Fraction] | None
-) -> tuple[list[Segment], str]:
+def plan_segments(source: VideoSource | SequenceSource, length_s: Fraction) -> tuple[list[Segment], str]:
     """The segments, and why they must be decoded from the beginning, if they must.
 
-    `times_s` are those of a sequence's pictures; a video's packets are read, but not decoded.
+    A video's packets are read, but not decoded.
     """
-    survey = _Survey(times_s, times_s[0], times_s[-1]) if times_s else _survey(source)  # type: ignore[arg-type]
+    if isinstance(source, SequenceSource):
+        survey = _Survey(source.times_s, source.times_s[0], source.times_s[-1])
+    else:
+        survey = _survey(source)
     keys_s, wait_s = survey.keys_s, max(_KEY_WAIT_S, length_s) if survey.keys_s else 0
     # Containers round their times, so a key frame a tick early is on time.
     step_s = max(length_s - Fraction(1, 1000), 1 / (2 * source.rate)) if keys_s else length_s

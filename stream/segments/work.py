@@ -27,7 +27,7 @@ from ..video.sink import VideoSink
 from . import seams
 from .identity import encoder_digest
 from .plan import LEAD_S, Segment
-from .sources import NoFrames, Opening, SequencePart, VideoPart
+from .sources import Opening, Source, open_midway, take_damage
 from .store import Seam, SegmentWriter, Summary, read_summary
 
 _TOKEN_POLL_S = 1.0
@@ -38,10 +38,9 @@ class Job:
     """All that a worker needs. It pickles."""
 
     source: str
-    is_sequence: bool
     options: Options
     target: Target
-    opening: Opening
+    opening: Opening | None
     first_default_operator: str
     encoder_digest: str
     content_digest: str
@@ -91,13 +90,8 @@ def convert_run(job: Job, run: range, progress: Progress, *, checks_seam: bool) 
 def _convert(job: Job, run: range, entry: Segment, before: Summary | None, progress: Progress) -> None:
     report, options, from_s = Report(observer=progress), job.options, entry.start_s - LEAD_S
     with ExitStack() as stack:
-        source: SequencePart | VideoPart | None = None
-        with suppress(NoFrames):
-            source = stack.enter_context(
-                SequencePart(job.source, options, report, from_s)
-                if job.is_sequence
-                else VideoPart(job.source, options, report, job.opening, from_s, entry.seek_s)
-            )
+        if source := open_midway(job.source, options, report, job.opening, from_s, entry.seek_s):
+            stack.push(source)
         sink = stack.enter_context(closing(_RunSink(job, run, source, report, before, progress)))
         if source is not None:
             if options.operator == "auto" and default_operator(source.colour) != job.first_default_operator:
@@ -114,7 +108,7 @@ class _RunSink:
         self,
         job: Job,
         run: range,
-        source: SequencePart | VideoPart | None,
+        source: Source | None,
         report: Report,
         before: Summary | None,
         progress: Progress,
@@ -128,7 +122,7 @@ class _RunSink:
         self._files = ExitStack()
         self._open_segment()
 
-    def select(self, source: SequencePart | VideoPart) -> Iterator[Picture]:
+    def select(self, source: Source) -> Iterator[Picture]:
         """The pictures that the run needs, its lead with negative times. Runs in the decoder's thread."""
         index, is_leading = self._run[0], self._run[0] > 0
         with closing(source.pictures()) as pictures:
@@ -138,14 +132,14 @@ class _RunSink:
                     yield replace(picture, time_s=Fraction(-1))
                     continue
                 if is_leading:
-                    is_leading, _ = False, source.take_damage()  # The segment before answers for that.
+                    is_leading, _ = False, take_damage(source)  # The segment before answers for that.
                 while index in self._run and self._is_after(index, picture):
-                    self._damage[index], index = source.take_damage(), index + 1
+                    self._damage[index], index = take_damage(source), index + 1
                 yield picture
                 if index not in self._run:
                     return
         if not is_leading:
-            self._damage[index] = source.take_damage()
+            self._damage[index] = take_damage(source)
 
     def canvas(self, width: int, height: int) -> tuple[Frame, Any]:
         return self._encoder.canvas(width, height)

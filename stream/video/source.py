@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
 from typing import BinaryIO, Self
@@ -23,19 +24,32 @@ from .track_header import read_track_header
 
 DEFAULT_RATE = Fraction(24)
 _LATE_START_S = 60  # A file that starts later than this was cut from something longer.
-_PACKETS_PER_ITEM = 256
 _INTERLEAVING_S = 10  # How far behind the video a file may keep its sound.
+_Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
 
 
 def exact_seconds(seconds: float) -> Fraction:
     return Fraction(seconds).limit_denominator(10**6)
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A place midway at which to start, keeping the times that the pictures have in one pass."""
+
+    origin_s: Fraction  # As one pass settled it.
+    from_s: Fraction  # The first picture is the one showing then.
+    key_s: Fraction | None  # The key frame to decode from, or None for the beginning.
+
+
+class NothingAfterEntry(Exception):
+    pass
+
+
 class VideoSource:
     """Opening decodes the first frame, so that its size and colour are known before any output exists.
 
-    Times are on the output's timeline, which is 0 at `options.start`. With `lead_s`, that much more is
-    decoded before the start, and comes with negative times.
+    Times are on the output's timeline, which is 0 at `options.start`. With an `entry` there are only
+    pictures, and damage is left to `take_damage`.
     """
 
     def __init__(
@@ -47,18 +61,18 @@ class VideoSource:
         pipe: BinaryIO | None = None,
         keeps_matrix: bool = False,
         keeps_aspect: bool = False,
-        lead_s: float = 0.0,
+        entry: Entry | None = None,
     ) -> None:
         self.path, self._options, self._report = path, options or Options(), report or Report()
-        self._is_being_read = False
+        self._entry, self._is_being_read = entry, False
         self._side_packets: list[Packet] = []
         self._lost_packets = 0
         self.container = open_video(path, pipe)
         try:
-            self._prepare(pipe is None, exact_seconds(lead_s))
+            self._prepare(pipe is None)
             first = next(self._frames, None)
             if first is None:
-                raise self._nothing_to_show()
+                raise NothingAfterEntry() if entry else self._nothing_to_show()
             self._frames = chain([first], self._frames)
             self.colour = self._read_colour(first[0])
             self.colour_facts = self._read_colour.facts
@@ -80,7 +94,7 @@ class VideoSource:
             self.container.close()
             raise
 
-    def _prepare(self, seekable: bool, lead_s: Fraction) -> None:
+    def _prepare(self, seekable: bool) -> None:
         container, options, report = self.container, self._options, self._report
         stream = self.stream = choose_video(container, self.path, options.video_track)
         self._header = read_track_header(stream)
@@ -116,10 +130,17 @@ class VideoSource:
         )
         if container.format.name.startswith("matroska") and container.duration:
             self._declared_end_s = Fraction(container.duration, av.time_base)  # Counted from 0 there.
-        self._packets = self._reader.starting_at(
-            self.origin_s - lead_s if options.start and not is_raw else None
-        )
-        self._frames: Iterator[tuple[VideoFrame, Fraction, Fraction]] = self._in_range(is_raw, lead_s)
+        self._packets = self._reader.starting_at(self.origin_s if options.start and not is_raw else None)
+        self._frames = self._in_range(is_raw)
+        if self._entry:
+            self._enter(self._entry)
+
+    def _enter(self, entry: Entry) -> None:
+        if entry.key_s is not None:
+            self.origin_s = entry.origin_s
+            self._packets = self._reader.starting_at(entry.origin_s + entry.key_s)
+        self._packets = (packet for packet in self._packets if packet.stream_index == self.stream.index)
+        self._frames = _showing_from(entry.from_s, self._frames)
 
     @property
     def duration_s(self) -> Fraction | None:
@@ -160,14 +181,16 @@ class VideoSource:
                 for frame, times in shaper.push(decoded, self._read_colour(decoded), (timing[0], timing[1])):
                     yield Picture.at(frame, *times)
             yield from (Picture.at(frame, *times) for frame, times in shaper.flush())
-            yield from self._remaining_side_packets()
-            self._report_damage()
+            if self._entry is None:
+                has_others = self.container.streams.audio or self.container.streams.subtitles
+                yield from (packets for _, packets in (self.side_packets() if has_others else ()))
+                self.report_damage(*self.take_damage())
         except av.FFmpegError as error:
             raise InputError(f"{self.path}: its pictures cannot be converted ({error.strerror}).") from error
         finally:
             self._is_being_read = False
 
-    def _in_range(self, is_raw: bool, lead_s: Fraction) -> Iterator[tuple[VideoFrame, Fraction, Fraction]]:
+    def _in_range(self, is_raw: bool) -> Iterator[_Timed]:
         # Containers round their times, so a frame within a tick of a limit counts as being on it.
         slack_s = min(self.time_base, Fraction(1, 1000)) / 2
         unit = _fraction(self.stream.time_base)
@@ -179,9 +202,9 @@ class VideoSource:
                 return
             if not self._options.start and time_s < 0:
                 self.origin_s, time_s = self.origin_s + time_s, Fraction(0)
-            if time_s >= -lead_s - slack_s:
+            if time_s >= -slack_s:
                 duration_s = duration_s if self.end_s is None else min(duration_s, self.end_s - time_s)
-                yield frame, Fraction(0) if -slack_s <= time_s < 0 else time_s, duration_s
+                yield frame, max(time_s, Fraction(0)), duration_s
 
     def _decode(self, is_raw: bool) -> Iterator[VideoFrame]:
         cut_short: list[Packet] = []
@@ -216,22 +239,31 @@ class VideoSource:
         if packets:
             yield packets
 
-    def _remaining_side_packets(self) -> Iterator[list[Packet]]:
-        """After a trim's last picture, its sound may still be to come."""
-        has_others = bool(self.container.streams.audio or self.container.streams.subtitles)
-        for packet in self._packets if has_others and self.end_s is not None else ():
-            if (
-                self.end_s is not None
-                and self._reader.reached_s > self.origin_s + self.end_s + _INTERLEAVING_S
-            ):
+    def side_packets(self) -> Iterator[tuple[Fraction, list[Packet]]]:
+        """The sound and subtitles still unread, each lot with the time that the video has reached.
+
+        Nothing is decoded. After a trim's last picture, its sound may still be to come.
+        """
+        reached_s = Fraction(0)
+        stop_s = None if self.end_s is None else self.origin_s + self.end_s + _INTERLEAVING_S
+        for packet in self._packets:
+            if stop_s is not None and self._reader.reached_s > stop_s:
                 break
             if packet.stream_index != self.stream.index:
                 self._side_packets.append(packet)
-            if len(self._side_packets) >= _PACKETS_PER_ITEM:
-                yield from self._take_side_packets()
-        yield from self._take_side_packets()
+            elif packet.pts is not None:
+                reached_s = packet.pts * packet.time_base - self.origin_s
+            yield from ((reached_s, packets) for packets in self._take_side_packets())
+        yield from ((reached_s, packets) for packets in self._take_side_packets())
 
-    def _report_damage(self) -> None:
+    def take_damage(self) -> tuple[int, bool]:
+        """The frames lost, and whether anything was damaged, since the last call."""
+        damage = self._lost_packets, self._reader.is_damaged
+        self._lost_packets, self._reader.is_damaged = 0, False
+        return damage
+
+    def report_damage(self, lost_frames: int, is_damaged: bool) -> None:
+        """Once all packets are read, with what the decoders found."""
         reached_s = self._reader.reached_s - self.origin_s
         expected_s = self.duration_s
         is_stated = not has_broadcast_clock(self.container)  # Otherwise it is itself a measurement.
@@ -243,11 +275,9 @@ class VideoSource:
             self._report.warn(
                 f"The file is cut off: only {float(reached_s):.2f} s of {float(expected_s):.2f} s could be read."
             )
-        elif self._lost_packets:
-            self._report.warn(
-                f"The file is damaged or cut off: {self._lost_packets} video frame(s) were lost."
-            )
-        elif self._reader.is_damaged:
+        elif lost_frames:
+            self._report.warn(f"The file is damaged or cut off: {lost_frames} video frame(s) were lost.")
+        elif is_damaged or self._reader.is_damaged:
             self._report.warn("The file is damaged or cut off; some frames may be missing or show errors.")
 
     def _nothing_to_show(self) -> Exception:
@@ -259,6 +289,18 @@ class VideoSource:
         return InputError(
             f"{self.path}: no frame could be decoded. The file is damaged, or its pictures are above the size limit."
         )
+
+
+def _showing_from(time_s: Fraction, frames: Iterator[_Timed]) -> Iterator[_Timed]:
+    held: list[_Timed] = []
+    for timed in frames:
+        if timed[1] > time_s:
+            held.append(timed)
+            break
+        held = [timed]
+    while held:
+        yield held.pop(0)
+    yield from frames
 
 
 def _fraction(value: object) -> Fraction:
