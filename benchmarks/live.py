@@ -2,6 +2,7 @@
 FFmpeg sends through a pipe. A client reads `/stream.mjpg`, and asks for the state as often as the page does; it shares
 the cores. Each operator gets ten seconds. Delay runs from the moment when a frame is decoded (in a file, decoded and
 due) until the client has the last byte of its JPEG. The rate may be 1% short, which allows for the ends of the count.
+CPU time is the whole process's, decoding included.
 """
 
 from __future__ import annotations
@@ -47,7 +48,7 @@ def _watch(preview: Preview, source: str, operators: Sequence[str]) -> Iterator[
                 len(delays_ms) / (end - start),
                 "fps",
                 at_least=0.99 * RATE,
-                detail=f"{dropped} dropped; {1000 * cpu_s / len(delays_ms):.0f} ms of CPU time a frame, decoding included",
+                detail=f"{dropped} dropped; {1000 * cpu_s / len(delays_ms):.0f} ms of CPU time a frame",
             )
             yield Figure(
                 f"`{operator}`, {source}: 95th-percentile delay",

@@ -16,7 +16,9 @@ _NETWORK_PROTOCOLS = (
 # FFmpeg would study the first five seconds before it gave a frame.
 _SHORT_PROBE = {"analyzeduration": "500000"}
 SILENCE_S = 5.0
+_DATAGRAM_SILENCE_S = 2.0  # There is no connection to close, so silence is the one sign of a new sender.
 _PLAYLIST_SILENCE_S = 30.0  # Nothing comes between one segment and the next.
+_LOOPBACK_HOST = re.compile(r"@?(127\.[\d.]+|localhost|\[::1\]):\d")
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,28 @@ def is_url(source: str) -> bool:
 
 def stream_address(url: str) -> Address:
     scheme, rest = url.split("://", 1)
-    # Passwords come before an @ or in the query, and RTMP's key is the path.
-    shown = re.split(r"[?#]", rest.rpartition("@")[2])[0]
-    shown = shown.partition("/")[0] if scheme.lower().startswith("rtmp") else shown
-    options = {**_SHORT_PROBE, "protocol_whitelist": _NETWORK_PROTOCOLS, "overrun_nonfatal": "1"}
+    scheme = scheme.lower()
+    options = {
+        **_SHORT_PROBE,
+        "protocol_whitelist": _NETWORK_PROTOCOLS,
+        "overrun_nonfatal": "1",
+        "merge_pmt_versions": "1",  # A restarted sender may give its video another PID.
+    }
     silence_s = _PLAYLIST_SILENCE_S if ".m3u8" in rest.lower() else SILENCE_S
-    return Address(f"{scheme}://{shown}", "stream", f"{scheme.lower()}://{rest}", None, options, silence_s)
+    if scheme in ("udp", "rtp"):
+        silence_s = _DATAGRAM_SILENCE_S
+        if host := _LOOPBACK_HOST.match(rest):
+            options["localaddr"] = host[1].strip("[]")  # FFmpeg would listen on every network.
+    name = f"{scheme}://{_without_secrets(scheme, rest)}"
+    return Address(name, "stream", f"{scheme}://{rest}", None, options, silence_s)
+
+
+def _without_secrets(scheme: str, rest: str) -> str:
+    """Passwords come before an @ or in the query, and RTMP's key is the path."""
+    before, _, after = rest.rpartition("@")
+    if re.search(r"[?#]", before):  # Either side of the @ may be the secret.
+        return "…"
+    return re.split(r"[/?#]" if scheme.startswith("rtmp") else r"[?#]", after)[0]
 
 
 def session_description_address(path: str) -> Address:

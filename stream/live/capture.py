@@ -33,8 +33,10 @@ _RETRY_S = 0.5
 _OPENING_S = 10.0
 _NOT_READY_S = 0.005
 _MAX_FRUITLESS_PACKETS = 600  # Longer than any usual wait for a key frame.
-# Frame threads delay every picture, so they are kept for sizes that one thread cannot decode in time.
-_FRAME_THREAD_PIXELS = 1920 * 1200
+# A stream that was playing and then wastes this many has a new sender, with another codec.
+_MAX_WASTED_PACKETS = 40
+# Frame threads delay every picture, so they are kept for video that one thread cannot decode in time.
+_FRAME_THREAD_PIXELS_PER_S = 1920 * 1200 * 30
 _TIME_BASE = Fraction(1, 90_000)
 # Trying again would not help a source that fails like this before it has ever given a frame.
 _HOPELESS = (av.ProtocolNotFoundError, av.HTTPClientError, av.ArgumentError, PermissionError)
@@ -222,21 +224,26 @@ class Capture(Feed):
 
     def _decode(self, stream: VideoStream, backlog: Backlog) -> Iterator[VideoFrame]:
         context, skipped_before = stream.codec_context, self.skipped
-        context.thread_type = "AUTO" if stream.width * stream.height > _FRAME_THREAD_PIXELS else "SLICE"
+        is_heavy = stream.width * stream.height * self.rate > _FRAME_THREAD_PIXELS_PER_S
+        context.thread_type = "AUTO" if is_heavy else "SLICE"
         context.thread_count = self._options.threads or 0
         context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
-        fruitless = 0
+        fruitless, has_played = 0, False
         while taken := backlog.take():
             packet, follows_gap = taken
             self.skipped = skipped_before + backlog.skipped
             if follows_gap and not context.codec.intra_only:
                 context.flush_buffers()
+                fruitless = 0
             frames = []
             with suppress(av.FFmpegError):
                 frames = context.decode(packet)
             yield from frames
-            fruitless = 0 if frames else fruitless + 1
-            if fruitless > _MAX_FRUITLESS_PACKETS:  # Perhaps a new sender has another codec.
+            # The wrong decoder still makes a frame now and then, so one frame does not clear the count.
+            fruitless = (max(fruitless - 2, 0) if has_played else 0) if frames else fruitless + 1
+            has_played = has_played or bool(frames)
+            may_have_changed = has_played and backlog.is_live and self.kind == "stream"
+            if fruitless > (_MAX_WASTED_PACKETS if may_have_changed else _MAX_FRUITLESS_PACKETS):
                 raise self._undecodable()
         with suppress(av.FFmpegError):
             yield from context.decode(None)

@@ -22,7 +22,7 @@ from ..video.encoders import plan_target
 from ..video.sink import VideoSink
 from .feed import Arrival, Feed
 from .mailbox import Mailbox
-from .takes import TakeMapper
+from .takes import MAPPING_ERRORS, TakeMapper
 
 # Formats that need nothing written at the end, and what makes each write a quarter of a second at a time.
 _FRAGMENTS = {"movflags": "frag_keyframe+empty_moov+default_base_moof", "frag_duration": "250000"}
@@ -99,14 +99,16 @@ class Recorder:
                         break
                     sink = self._output[1] if self._output else self._open(feed)
                 output, canvas = sink.canvas(picture.frame.width, picture.frame.height)
-                mapper.tuned(take, options).map(picture.frame, output)
+                try:
+                    mapper.tuned(take, options).map(picture.frame, output)
+                except MAPPING_ERRORS:  # The preview meets the same error, and undoes the change or ends.
+                    self.dropped += 1
+                    continue
                 with self._writing:
                     if not self.is_finished:
                         sink.write(replace(picture, frame=output, canvas=canvas))
-                        self.frames, self.seconds = (
-                            self.frames + 1,
-                            float(picture.time_s + picture.duration_s),
-                        )
+                        self.frames += 1
+                        self.seconds = float(picture.time_s + picture.duration_s)
         except (av.FFmpegError, OSError) as error:
             self._fail(error)
             if self.failure and not self.frames:

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from av import VideoFrame
 
 from ...kernels.cpu.jit import on_compile
-from ...kernels.errors import TonestreamError
 from ...operators.registry import SDR_DEFAULT
 from ..frame import Frame
 from ..mapper import FrameMapper, default_operator
@@ -24,7 +23,7 @@ from .jpeg import JpegEncoder, jpeg_canvas
 from .mailbox import Mailbox
 from .meter import Meter, Readings
 from .recorder import Recorder
-from .takes import TakeMapper
+from .takes import MAPPING_ERRORS, TakeMapper
 
 _BEFORE_LEASE_S = 2.0  # The untouched picture is made for this long after somebody last asked for it.
 _RECORDING_END_S, _THREADS_END_S = 0.5, 0.7
@@ -204,7 +203,7 @@ class Session:
                     with on_compile(lambda: setattr(self, "is_compiling", True)):
                         self._map(arrival, arrival is taken, options)
                     working = options
-                except (TonestreamError, MemoryError, ArithmeticError) as error:
+                except MAPPING_ERRORS as error:
                     if options is working:
                         raise
                     # One bad choice on the page should not end the preview.
@@ -225,9 +224,9 @@ class Session:
         if displaced and displaced.is_new:
             self._meter.count_drop()
         while self._snapshots:
-            future = self._snapshots.popleft()
+            still, future = mapper(frame), self._snapshots.popleft()  # After a failure it is still waiting.
             if future.set_running_or_notify_cancel():
-                future.set_result(mapper(frame))
+                future.set_result(still)
 
     def _run_encoding(self) -> None:
         encode, serial = JpegEncoder(), 0

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from ...kernels.errors import TonestreamError
 from ..mapper import FrameMapper
 from ..options import Options
 from ..report import Report
+
+# How an operator fails on settings that it cannot work with.
+MAPPING_ERRORS = (TonestreamError, MemoryError, ArithmeticError)
 
 
 class TakeMapper:
