@@ -27,6 +27,7 @@ COMMANDS = {
     "compare": "Show every operator side by side on a web page",
     "probe": "Say what a file is, and what convert would do with it",
     "operators": "List the operators and their parameters",
+    "doctor": "Check the install, the encoders and the GPU",
 }
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 

@@ -1,0 +1,134 @@
+// ALHA's block histograms, block curves and bilateral weighting (Duan et al. 2010, section 4).
+// The launch grid has a block of threads for each block of the picture, or for each node of the result.
+
+constexpr float LOG_MIN = -22.0f;
+constexpr int STEPS_PER_STOP = 64, LOG_BINS = 3072;
+constexpr int CUT_LEVELS = 64, UNIFORMITY_BINS = 20, REACH_BLOCKS = 2, MAX_ALHA_BINS = 1024;
+
+__device__ inline float clamp(float value, float low, float high) { return fminf(fmaxf(value, low), high); }
+
+// The first sample of a block, where sample x lies in block floor((x + 1/2) * blocks / length).
+__device__ inline int first_sample(int block, int blocks, int length) {
+    return int((2LL * length * block + blocks - 1) / blocks / 2);
+}
+
+extern "C" __global__ void block_histograms(const float* plane, int height, int width, float black,
+                                            const float* compact, int bins, int* counts) {
+    __shared__ int own[MAX_ALHA_BINS];
+    for (int bin = threadIdx.x; bin < bins; bin += blockDim.x) own[bin] = 0;
+    __syncthreads();
+
+    const int top = first_sample(blockIdx.y, gridDim.y, height), left = first_sample(blockIdx.x, gridDim.x, width);
+    const int rows = first_sample(blockIdx.y + 1, gridDim.y, height) - top;
+    const int columns = first_sample(blockIdx.x + 1, gridDim.x, width) - left;
+    for (int i = threadIdx.x; i < rows * columns; i += blockDim.x) {
+        const float value = plane[(top + i / columns) * width + left + i % columns];
+        const float position = clamp((value - LOG_MIN) * STEPS_PER_STOP, 0.0f, LOG_BINS - 0.001f);
+        const int point = int(position);
+        const float level = compact[point] + (position - point) * (compact[point + 1] - compact[point]);
+        if (value > black) atomicAdd(&own[int(clamp(level * bins, 0.0f, bins - 1.0f))], 1);
+    }
+    __syncthreads();
+
+    int* out = counts + size_t(blockIdx.y * gridDim.x + blockIdx.x) * bins;
+    for (int bin = threadIdx.x; bin < bins; bin += blockDim.x) out[bin] = own[bin];
+}
+
+// `cumulative` counts the pixels below each of bins + 1 evenly spaced points from D = 0 to 1.
+__device__ inline float count_below(const float* cumulative, int bins, float position) {
+    const float at = clamp(position, 0.0f, 1.0f) * bins;
+    const int bin = min(int(at), bins - 1);
+    return cumulative[bin] + (at - bin) * (cumulative[bin + 1] - cumulative[bin]);
+}
+
+// Where rising `values` reach `wanted`, as an index with a fraction, from `first` to `last` + 1.
+__device__ inline float crossing(const float* values, int first, int last, float wanted) {
+    for (int length = last - first + 1; length > 1; length -= length / 2) {
+        if (values[first + length / 2] < wanted) first += length / 2;
+    }
+    return first + clamp((wanted - values[first]) / fmaxf(values[first + 1] - values[first], 1e-20f), 0.0f, 1.0f);
+}
+
+// Eq. 9, scaled so that a block in one bin scores 20, with a bin centred on the block's mean.
+__device__ inline float uniformity(const float* cumulative, int bins, float mean) {
+    const float width = 1.0f / UNIFORMITY_BINS, total = fmaxf(cumulative[bins], 1.0f);
+    const float first = fmodf(mean + width / 2, width);
+    float before = 0.0f, excess = 0.0f;
+#pragma unroll 1
+    for (int bin = 0; bin <= UNIFORMITY_BINS; ++bin) {
+        const float after = count_below(cumulative, bins, first + bin * width) / total;
+        excess += fmaxf(after - before - width, 0.0f);
+        before = after;
+    }
+    return UNIFORMITY_BINS * excess / (1 - width);
+}
+
+// Needs CUT_LEVELS / 2 threads or more: each round's cuts are placed side by side.
+extern "C" __global__ void block_curves(const int* counts, int bins, float beta, float threshold, float max_gain,
+                                        int levels, float* curves, float* means) {
+    __shared__ float cumulative[MAX_ALHA_BINS + 1], cuts[CUT_LEVELS + 1], below[CUT_LEVELS + 1], own_beta;
+    const size_t block = blockIdx.x;
+    if (threadIdx.x == 0) {
+        long long total = 0, moment = 0;
+        cumulative[0] = 0.0f;
+        for (int bin = 0; bin < bins; ++bin) {
+            const long long count = counts[block * bins + bin];
+            total += count, moment += count * (2 * bin + 1);
+            cumulative[bin + 1] = total;
+        }
+        const float mean = total ? float(moment / (2.0 * bins * total)) : 0.0f, score = uniformity(cumulative, bins, mean);
+        means[block] = mean;
+        own_beta = score >= threshold ? beta * (1 - expf(fminf(score - UNIFORMITY_BINS, 0.0f))) : beta;  // Eq. 10, 11
+        cuts[0] = below[0] = 0.0f, cuts[CUT_LEVELS] = 1.0f, below[CUT_LEVELS] = total;
+    }
+    __syncthreads();
+
+#pragma unroll 1
+    for (int half = CUT_LEVELS / 2; half; half /= 2) {
+        if (const int middle = (2 * threadIdx.x + 1) * half; middle < CUT_LEVELS) {
+            const float low = cuts[middle - half], high = cuts[middle + half], least = half / (CUT_LEVELS * max_gain);
+            float cut = 0.5f * (low + high), before = below[middle - half];
+            if (const float after = below[middle + half]; after - before > 1e-6f * cumulative[bins]) {
+                const int first = min(int(low * bins), bins - 1), last = min(int(high * bins), bins - 1);
+                const float median = crossing(cumulative, first, last, 0.5f * (before + after)) / bins;
+                cut = clamp(cut + own_beta * (median - cut), low + least, high - least);  // Eq. 5
+                before = count_below(cumulative, bins, cut);
+            }
+            cuts[middle] = cut, below[middle] = before;
+        }
+        __syncthreads();
+    }
+
+    for (int level = threadIdx.x; level < levels; level += blockDim.x) {
+        curves[block * levels + level] = crossing(cuts, 0, CUT_LEVELS - 1, level / (levels - 1.0f)) / CUT_LEVELS;
+    }
+}
+
+// Eq. 12 at the centres of nodes x nodes equal parts of each block, whose size is in units of sigma_d.
+extern "C" __global__ void blend_curves(const float* curves, const float* means, int levels, float block_width,
+                                        float block_height, float similarity, int nodes, float* grid) {
+    constexpr int SIDE = 2 * REACH_BLOCKS + 1;
+    __shared__ float nearness[SIDE][SIDE];
+    const int rows = gridDim.y / nodes, columns = gridDim.x / nodes, row = blockIdx.y / nodes, column = blockIdx.x / nodes;
+    for (int i = threadIdx.x; i < SIDE * SIDE; i += blockDim.x) {  // Eq. 13
+        const float down = (i / SIDE - REACH_BLOCKS + 0.5f - (blockIdx.y % nodes + 0.5f) / nodes) * block_height;
+        const float across = (i % SIDE - REACH_BLOCKS + 0.5f - (blockIdx.x % nodes + 0.5f) / nodes) * block_width;
+        nearness[i / SIDE][i % SIDE] = expf(-fminf(sqrtf(down * down + across * across), 20.0f));
+    }
+    __syncthreads();
+
+    const float rate = -1 / similarity;
+    for (int level = threadIdx.x; level < levels; level += blockDim.x) {
+        const float at = level / (levels - 1.0f);
+        float total = 0.0f, weights = 0.0f;
+        for (int i = max(row - REACH_BLOCKS, 0); i < min(row + REACH_BLOCKS + 1, rows); ++i) {
+            for (int j = max(column - REACH_BLOCKS, 0); j < min(column + REACH_BLOCKS + 1, columns); ++j) {
+                const size_t block = i * columns + j;
+                const float likeness = expf(fabsf(at - means[block]) * rate);  // Eq. 14 and 15
+                const float weight = nearness[i - row + REACH_BLOCKS][j - column + REACH_BLOCKS] * likeness;
+                weights += weight, total += weight * curves[block * levels + level];
+            }
+        }
+        grid[size_t(blockIdx.y * gridDim.x + blockIdx.x) * levels + level] = total / weights;
+    }
+}

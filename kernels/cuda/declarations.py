@@ -1,0 +1,69 @@
+"""Reads constants, structs and kernel parameters from our CUDA files, so that each is declared only there.
+
+CuPy passes a scalar with whatever width it has, and never compares it with the kernel's parameter.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+FOLDER = Path(__file__).parent
+_SCALARS: dict[str, np.dtype] = {"int": np.dtype("i4"), "float": np.dtype("f4"), "double": np.dtype("f8")}
+POINTER = np.dtype("u8")
+
+
+@dataclass(frozen=True)
+class Declarations:
+    source: str
+    constants: dict[str, int]
+    structs: dict[str, np.dtype]  # Those made of scalars, pointers and each other.
+    kernels: dict[str, tuple[np.dtype, ...]]
+
+    def pack(self, struct: str, **fields: Any) -> np.ndarray:
+        """A struct to pass by value. Fields left out are zero, and pointers are given as device arrays."""
+        packed = np.zeros((), self.structs[struct])
+        for name, value in fields.items():
+            field = packed[name]
+            field[...] = value.data.ptr if field.dtype == POINTER else np.reshape(value, field.shape)
+        return packed
+
+
+def module_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.cu"))
+
+
+@cache
+def declarations(module: str) -> Declarations:
+    source = (FOLDER / f"{module}.cu").read_text(encoding="ascii")
+    code, types = re.sub(r"//.*", "", source), dict(_SCALARS)
+    constants = {
+        name: int(value)
+        for line in re.findall(r"^constexpr int (.*;)", code, re.MULTILINE)
+        for name, value in re.findall(r"(\w+) = (\d+)[,;]", line)
+    }
+    for name, body in re.findall(r"^struct (\w+) \{(.*?);\s*\};", code, re.MULTILINE | re.DOTALL):
+        statements = [_declared(statement) for statement in body.split(";")]
+        if all(kind in types or kind == "*" for kind, _ in statements):
+            fields = [
+                (field, types.get(kind, POINTER), (int(count),) if count else ())
+                for kind, names in statements
+                for field, count in re.findall(r"(\w+)(?:\[(\d+)\])?", names)
+            ]
+            types[name] = np.dtype(fields, align=True)
+    kernels = {
+        name: tuple((types | {"*": POINTER})[_declared(each)[0]] for each in parameters.split(","))
+        for name, parameters in re.findall(r"__global__ void (\w+)\((.*?)\)", code, re.DOTALL)
+    }
+    return Declarations(source, constants, {k: v for k, v in types.items() if v.names}, kernels)
+
+
+def _declared(statement: str) -> tuple[str, str]:
+    """The type, `*` for any pointer, and the names that follow it."""
+    kind, names = statement.strip().removeprefix("const ").split(maxsplit=1)
+    return "*" if kind.endswith("*") else kind, names

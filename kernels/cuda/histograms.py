@@ -1,0 +1,116 @@
+"""The histogram operators' kernels. Each has the name and signature of its twin in kernels/cpu."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..mapping import LOG_NITS
+from .declarations import declarations
+from .device import THREADS, Device, DeviceArray
+from .frame import CudaFrame
+
+# A block's histogram is worth clearing and merging only for this many samples.
+_SAMPLES_PER_BLOCK = 8192
+
+
+class HistogramKernels:
+    """ALHA's samples, counts, curves and grid stay on the device, where only the next kernel needs them."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+
+    def log_histogram(self, samples: np.ndarray, black: float, gain_stops: float) -> np.ndarray:
+        counts = self._device.zeroed("log counts", len(LOG_NITS) - 1)
+        self._over_samples("log_histogram", samples, black, gain_stops, counts)
+        return self._device.fetch(counts).astype(np.int64)
+
+    def att_curve(
+        self,
+        samples: np.ndarray,
+        black: float,
+        scale: np.ndarray,
+        low: float,
+        high: float,
+        bins: int,
+        weight: float,
+    ) -> np.ndarray:
+        _check_bins(bins, "att")
+        device, cells = self._device, int(high - low) + 1
+        # Room for the whole scale, so that the buffer need not grow with the picture's range.
+        counts, occupied = (
+            device.zeroed("att counts", bins),
+            device.zeroed("att cells", max(cells, int(scale[-1]) + 2)),
+        )
+        binning = (device.resident("att scale", scale), low, high - low, bins)
+        self._over_samples("att_histogram", samples, black, *binning, counts, occupied)
+        curve = device.buffer("att curve", LOG_NITS.shape, np.float64)
+        device.launch("att_table", (1,), (THREADS,), counts, occupied, *binning, weight, curve)
+        return device.fetch(curve)
+
+    def point_samples(
+        self,
+        frame: CudaFrame,
+        step_px: int,
+        black_log_nits: float,
+        gain_stops: float,
+        cells: tuple[int, int, int, int],
+    ) -> DeviceArray:
+        return frame.point_samples(step_px, black_log_nits, gain_stops, cells)
+
+    def block_histograms(
+        self, plane: DeviceArray, black: float, compact: np.ndarray, rows: int, columns: int, bins: int
+    ) -> DeviceArray:
+        _check_bins(bins, "alha")
+        device = self._device
+        counts = device.buffer("block counts", (rows, columns, bins), np.int32)
+        plane, table = device.resident("block samples", plane), device.resident("compact", compact)
+        device.launch(
+            "block_histograms", (columns, rows), (THREADS,), plane, *plane.shape, black, table, bins, counts
+        )
+        return counts
+
+    def block_curves(
+        self, counts: DeviceArray, beta: float, threshold: float, max_gain: float, levels: int
+    ) -> tuple[DeviceArray, DeviceArray]:
+        device, (rows, columns, bins) = self._device, counts.shape
+        _check_bins(bins, "alha")
+        curves, means = (
+            device.buffer("curves", (rows, columns, levels)),
+            device.buffer("means", (rows, columns)),
+        )
+        arguments = (
+            device.resident("block counts", counts, np.int32),
+            bins,
+            beta,
+            threshold,
+            max_gain,
+            levels,
+        )
+        threads = declarations("alha").constants["CUT_LEVELS"]
+        device.launch("block_curves", (rows * columns,), (threads,), *arguments, curves, means)
+        return curves, means
+
+    def blend_curves(
+        self,
+        curves: DeviceArray,
+        means: DeviceArray,
+        block_width: float,
+        block_height: float,
+        similarity: float,
+        nodes: int,
+    ) -> DeviceArray:
+        device, (rows, columns, levels) = self._device, curves.shape
+        grid = device.buffer("blended curves", (rows * nodes, columns * nodes, levels))
+        blocks = (device.resident("curves", curves), device.resident("means", means), levels)
+        arguments = (*blocks, block_width, block_height, similarity, nodes, grid)
+        device.launch("blend_curves", (columns * nodes, rows * nodes), (min(levels, THREADS),), *arguments)
+        return grid
+
+    def _over_samples(self, name: str, samples: np.ndarray, *arguments: object) -> None:
+        resident, blocks = self._device.resident("samples", samples), -(-samples.size // _SAMPLES_PER_BLOCK)
+        self._device.launch(name, (blocks,), (THREADS,), resident, samples.size, *arguments)
+
+
+def _check_bins(bins: int, module: str) -> None:
+    if bins > (limit := declarations(module).constants[f"MAX_{module.upper()}_BINS"]):
+        raise ValueError(f"{module}.cu has shared memory for {limit} bins, not {bins}")

@@ -1,0 +1,41 @@
+"""What this machine's FFmpeg is, and which of its encoders really start."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import av
+
+from ...kernels.errors import TonestreamError
+from ..options import Options
+from .encoders import encoder_settings, plan_target
+
+SOFTWARE_CODECS = ("h264", "hevc", "av1", "vp9", "prores", "ffv1")
+NVENC_CODECS = ("h264_nvenc", "hevc_nvenc", "av1_nvenc")
+_TRIAL_SIZE = (320, 240)  # NVENC refuses very small pictures.
+
+
+def ffmpeg_version() -> str:
+    return str(av.ffmpeg_version_info)
+
+
+def encoder_fault(codec: str) -> str | None:
+    """Why a `--codec` cannot be used here. Hardware encoders are listed even where they cannot start."""
+    options = Options(codec=codec, threads=1)
+    try:
+        target = plan_target("trial.mkv", options)
+    except TonestreamError:
+        return "not in this FFmpeg"
+    context = av.VideoCodecContext.create(target.encoder, "w")
+    assert isinstance(context, av.VideoCodecContext)
+    context.width, context.height = _TRIAL_SIZE
+    context.pix_fmt, context.time_base = target.pixel_format, Fraction(1, 24)
+    context.options = encoder_settings(target, options, context.width * context.height)
+    try:
+        context.open()
+        context.encode(None)  # Some encoders complain if they are closed without an end of stream.
+    except (av.FFmpegError, ValueError) as error:
+        if codec in NVENC_CODECS:
+            return "needs an NVIDIA GPU with this NVENC codec, and a current driver"
+        return f"cannot start ({getattr(error, 'strerror', None) or error})"
+    return None
