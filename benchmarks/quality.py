@@ -29,6 +29,8 @@ QUALITY_TARGETS = {
     "bilateral": 0.87,
     "reinhard": 0.87,
     "levelset": 0.86,
+    "windowed": 0.88,
+    "gradient": 0.87,
     "vivid": 0.96,
 }
 STRUCTURE_TARGETS = {"vivid": 0.90}

@@ -22,18 +22,14 @@ def _contrast_sensitivity(adaptation_nits: float) -> float:
 
 
 @dataclass(frozen=True)
-class Barladian(GlobalOperator):
-    name = "barladian"
-    summary = "Matches perceived brightness, so dim scenes stay dim, with a white point (Barladian 2003)"
+class BarladianResponse:
+    """The curve and its parameters, which the level-set operator builds on."""
 
     display_adaptation_nits: float = parameter(
         20.0, "L_da: what the viewer is adapted to, where white is 100", 2, 100, unit="nits"
     )
     display_contrast: float = parameter(100.0, "C_max: the display's white over its black", 10, 1000)
     white_level: float = parameter(0.98, "L_dwt: the display light given to the scene's white", 0.5, 1)
-
-    def curve(self, scene: Scene) -> np.ndarray:
-        return scene.display.to_signal(self.responses(scene)[1])
 
     def responses(self, scene: Scene, gain: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """log2 L_d (eq. 14, or 6 without gain) and L_df (eq. 10) on LOG_NITS; `gain` is k / K_max."""
@@ -52,3 +48,12 @@ class Barladian(GlobalOperator):
         at_white = response[-1]
         burn = abs((self.white_level - 1) * at_white + self.white_level) / at_white**2  # Eq. 13, inverted
         return log_response[:-1], (response * (1 + burn * response) / (1 + response))[:-1]
+
+
+@dataclass(frozen=True)
+class Barladian(BarladianResponse, GlobalOperator):
+    name = "barladian"
+    summary = "Matches perceived brightness, so dim scenes stay dim, with a white point (Barladian 2003)"
+
+    def curve(self, scene: Scene) -> np.ndarray:
+        return scene.display.to_signal(self.responses(scene)[1])

@@ -1,10 +1,13 @@
-"""What several operators' curves share: a least range, and ceilings on their slope."""
+"""What several operators' curves share: a least range, ceilings on their slope, and a shoulder."""
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
-from ..kernels.mapping import LOG_NITS, STEPS_PER_STOP
+from ..kernels.mapping import LOG_NITS, STEPS_PER_STOP, Table
+from ..kernels.signal import Transfer
 from .parameters import parameter
 from .scene import SIGNAL_RATE_PER_S
 
@@ -12,6 +15,15 @@ from .scene import SIGNAL_RATE_PER_S
 MIN_RANGE_STOPS = 3.0
 # For curves that give log2 display light: below white, a stop moves the signal by about a quarter at most.
 LIGHT_RATE_STOPS_PER_S = 4 * SIGNAL_RATE_PER_S
+_LOG_LIGHT = np.linspace(-24, 4, 28 * 32 + 1)
+
+
+@cache
+def log_light_tone(display: Transfer, knee: float) -> Table:
+    """From log2 display light to the signal. Light above the knee eases into white instead of clipping."""
+    light = np.exp2(_LOG_LIGHT)
+    eased = np.minimum(light, knee) + (knee - 1) * np.expm1(np.minimum(knee - light, 0) / (1 - knee))
+    return Table(display.to_signal(eased), float(_LOG_LIGHT[0]), float(_LOG_LIGHT[-1]))
 
 
 def max_slope_parameter(default: float) -> float:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.cpu.samples import point_samples
 from ..kernels.mapping import Lattice
 from .scene import Area, Scene
 
-# Every pixel up to 1080p; sparser samples make block statistics shimmer as the picture moves.
-_MAX_SAMPLES = 2_300_000
+# Much sparser samples make block statistics shimmer as the picture moves.
+_STILL_SAMPLES, _VIDEO_SAMPLES = 2_300_000, 240_000
 
 
 class Samples(NamedTuple):
@@ -23,10 +24,13 @@ class Samples(NamedTuple):
     size_px: float  # The side of a square as large as the picture, which local scales follow.
 
     @classmethod
-    def of(cls, scene: Scene) -> Samples:
-        step = math.ceil(math.sqrt(scene.width * scene.height / _MAX_SAMPLES))
+    def of(cls, scene: Scene, on_device: bool = False) -> Samples:
+        """With `on_device`, the plane is only for the back end's own kernels to read."""
+        most = _STILL_SAMPLES if scene.is_still else _VIDEO_SAMPLES
+        step = math.ceil(math.sqrt(scene.width * scene.height / most))
         cells = scene.area_cells(step)
-        plane = np.ascontiguousarray(scene.log_luminance(step, average=False)[cells.slices])
+        take = scene.backend.choose(point_samples) if on_device else point_samples
+        plane = take(scene.frame, step, scene.source_black, scene.gain_stops, cells)
         # A title on black is not a small picture between wide bars.
         pixels = max(plane.size * step**2, scene.width * scene.height / 2)
         return cls(plane, step, Area(*(edge * step for edge in cells)), math.sqrt(pixels))

@@ -1,0 +1,75 @@
+"""Level-set tone mapping with detail refinement (Tai et al., section 3)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.cpu.levelset import dodge_and_burn, level_set_profile, recompose
+from ..kernels.mapping import Field, Lattice, Mapping
+from .barladian import BarladianResponse
+from .base import Operator
+from .curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone
+from .parameters import parameter
+from .scene import Scene
+
+_HISTOGRAM_BINS = 256
+_NOTABLE_DETAIL = 0.03
+_SHOULDER_KNEE = 0.85  # Late, since the curve has a shoulder of its own and only detail passes it.
+
+
+@dataclass(frozen=True)
+class Levelset(BarladianResponse, Operator):
+    name = "levelset"
+    summary = "Barladian's curve on a level-set profile, with the fine detail put back (Tai et al.)"
+
+    steps: int = parameter(10, "Steps of the level-set flow; more take coarser detail", 0, 100)
+    edge_stops: float = parameter(
+        0.5, "Steps between pixels above this stay in the profile", 0.05, 2, unit="stops"
+    )
+    detail: float = parameter(1.0, "Contrast of the detail layer; 1 is the scene's", 0, 3)
+    bright_percent: float = parameter(
+        5.0, "100 / q: the share of the pixels that makes up the bright region", 0.1, 50, unit="%"
+    )
+    gain_bias: float = parameter(0.6, "b: higher gives the bright region more contrast", 0.01, 0.99)
+
+    def analyse(self, scene: Scene) -> Mapping:
+        plane = scene.log_luminance()
+        profile = level_set_profile(plane, self.steps, self.edge_stops)
+
+        step = scene.sample_step_px
+        sampled, levels = (layer[scene.area_px.slices][::step, ::step] for layer in (plane, profile))
+        lit = sampled > scene.black
+        levels, details = levels[lit], np.exp2((sampled - levels)[lit])
+
+        log_response, light = self.responses(scene, self.adaptive_gain(scene, levels, details))
+        response = np.exp2(scene.follow("response", log_response, LIGHT_RATE_STOPS_PER_S))
+        light = scene.display.to_light(scene.follow_signal("curve", scene.display.to_signal(light)))
+        shown = dodge_and_burn(profile, response.astype(np.float32), light.astype(np.float32))
+        spread = scene.follow("spread", _spread(details))
+        recompose(plane, profile, shown, spread.astype(np.float32), self.detail)
+        tone = log_light_tone(scene.display, _SHOULDER_KNEE)
+        return Mapping(tone, slope=0.0, field=Field(Lattice.of_blocks(1), plane))
+
+    def adaptive_gain(self, scene: Scene, levels: np.ndarray, details: np.ndarray) -> float:
+        """k / K_max by eq. 15 and 16, from samples of the profile and the detail."""
+        low, high = scene.histogram.range(MIN_RANGE_STOPS)
+        notable = levels[np.abs(details - 1) > _NOTABLE_DETAIL]
+        wanted = int(len(levels) * self.bright_percent / 100) + 1
+        if len(notable) < wanted:
+            return 0.0
+        dimmest = float(np.partition(notable, -wanted)[-wanted])
+        bins_below = min(
+            max(math.floor((dimmest - low) / (high - low) * _HISTOGRAM_BINS), 0), _HISTOGRAM_BINS - 1
+        )
+        return float((bins_below / _HISTOGRAM_BINS) ** math.log(self.gain_bias, 0.5))
+
+
+def _spread(details: np.ndarray) -> np.ndarray:
+    """detail_min, mean⁻, mean⁺ and detail_max, kept apart for a picture without detail."""
+    below, above = details[details < 1], details[details >= 1]
+    mean_below, mean_above = (float(part.mean()) if part.size else 1.0 for part in (below, above))
+    least = below.min(initial=mean_below * (1 - _NOTABLE_DETAIL))
+    return np.array([least, mean_below, mean_above, above.max(initial=mean_above * (1 + _NOTABLE_DETAIL))])
