@@ -30,9 +30,9 @@ class Alha(Operator):
     summary = "Local histogram adjustment in blocks, for detail in every region (Duan et al. 2010)"
 
     beta: float = parameter(0.6, "β of a textured block: 0 keeps the log mapping, 1 equalises", 0, 1)
-    key: float = key_parameter()
+    key: float = key_parameter(0.45)
     block_px: float = parameter(
-        32.0, "Width of the 4:3 blocks in a 1024×768 picture; it scales with the picture", 16, 512, unit="px"
+        48.0, "Width of the 4:3 blocks in a 1024×768 picture; it scales with the picture", 16, 512, unit="px"
     )
     smoothness: float = parameter(0.625, "σd, in block widths: higher is less local", 0.25, 2)
     similarity: float = parameter(0.1, "σs: lower removes more halo, and more local contrast", 0.02, 1)
@@ -42,7 +42,7 @@ class Alha(Operator):
     def analyse(self, scene: Scene) -> Mapping:
         compact = scene.follow_signal("compact", compact_luminance(scene.histogram, self.key))
         gain = scene.follow("gain", max_gain(scene.histogram, self.max_slope))
-        samples, choose = Samples.of(scene), scene.backend.choose
+        samples, choose = Samples.of(scene, on_device=True), scene.backend.choose
         width_px = self.block_px * max(samples.size_px / _PAPER_SIZE_PX, _MIN_SCALE)
         rows, columns = samples.blocks(width_px, 0.75 * width_px)
         blocks, sigma_px = samples.lattice(rows, columns), self.smoothness * width_px

@@ -9,12 +9,9 @@ import numpy as np
 from ..kernels.cpu.att import JND_COUNT, JND_COUNT_32, att_curve
 from ..kernels.mapping import LOG_NITS, Mapping
 from .base import GlobalOperator
+from .curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
 from .parameters import parameter
 from .scene import Scene
-
-_DISPLAY_GAMMA = 2.4
-# A picture with less range than this does not get the whole display, which would show only its noise.
-_MIN_RANGE_STOPS = 3.0
 
 
 @dataclass(frozen=True)
@@ -27,25 +24,27 @@ class Att(GlobalOperator):
     colour: str = parameter(
         "ratio", "Map luminance and keep colour ratios, or map each channel", choices=("ratio", "channel")
     )
-    ratio_exponent: float = parameter(
-        0.45, "s of the ratio mode; 0.42 keeps chromaticity, the paper has 0.67", 0.1, 1
+    ratio_power: float = parameter(
+        1.0,
+        "Power of the colour ratios, in linear light; 1 keeps them, 1.6 is the paper's s of 0.67",
+        0.2,
+        2.4,
     )
+    max_slope: float = max_slope_parameter(0.5)
 
     def curve(self, scene: Scene) -> np.ndarray:
         low, high = scene.histogram.range()
-        wide_low, wide_high = scene.histogram.range(_MIN_RANGE_STOPS)
+        wide_low, wide_high = scene.histogram.range(MIN_RANGE_STOPS)
         first, last = np.interp((low, high), LOG_NITS, JND_COUNT)
         curve = scene.backend.choose(att_curve)(
             scene.samples, scene.black, JND_COUNT_32, float(first), float(last) + 1e-3, self.bins, self.weight
         )
         if wide_low < low:
-            share = ((high - low) / _MIN_RANGE_STOPS) ** 2
+            share = ((high - low) / MIN_RANGE_STOPS) ** 2
             curve = share * curve + (1 - share) * np.interp(LOG_NITS, (wide_low, wide_high), (0, 1))
-        return curve
+        return slope_limited(curve, wide_low, wide_high, self.max_slope)
 
     def analyse(self, scene: Scene) -> Mapping:
-        # Eq. 8 raises ratios of display codes; the kernels work on display light.
-        chroma_power = self.ratio_exponent * _DISPLAY_GAMMA
         return replace(
-            super().analyse(scene), chroma_power=chroma_power, per_channel=self.colour == "channel"
+            super().analyse(scene), chroma_power=self.ratio_power, per_channel=self.colour == "channel"
         )

@@ -22,8 +22,8 @@ _TAU_REACH_STOPS = 12.0
 _BISECTIONS = 20
 
 
-def key_parameter() -> float:
-    return parameter(0.4, "A: where the log mean of an even scene goes; higher is brighter", 0.1, 0.9)
+def key_parameter(default: float) -> float:
+    return parameter(default, "A: where the log mean of an even scene goes; higher is brighter", 0.1, 0.9)
 
 
 def compact_luminance(histogram: Histogram, key: float) -> np.ndarray:
@@ -55,7 +55,7 @@ class Haleq(GlobalOperator):
     summary = "A log mapping, then a balance of linear and equalised levels (Duan et al. 2010)"
 
     beta: float = parameter(0.5, "β: 0 keeps the log mapping, 1 equalises the histogram", 0, 1)
-    key: float = key_parameter()
+    key: float = key_parameter(0.4)
     max_slope: float = max_slope_parameter(0.5)
 
     def curve(self, scene: Scene) -> np.ndarray:

@@ -12,6 +12,8 @@ from .simd import clamp, exp2, f32, wide_vectors, wide_vectors_distinct_arrays
 # Six rounds of cuts: the last two of the paper's eight move a block's curve by about a code.
 CUT_LEVELS = 64
 UNIFORMITY_BINS = 20
+# The share of D's range that those bins cover. Over all of it, most textures would fit in one bin.
+UNIFORMITY_SPAN = 1 / 3
 REACH_BLOCKS = 2  # Eq. 12 sums over 5×5 blocks.
 _LOG2_E = 1.4426950408889634
 
@@ -100,13 +102,16 @@ def _uniformity(cumulative: np.ndarray, mean: np.float32) -> float:
 
     With fixed bins, a plain sky would count as texture wherever it crosses from one to the next.
     """
-    width, total = 1 / UNIFORMITY_BINS, max(cumulative[len(cumulative) - 1], 1)
-    first, before, excess = (mean + width / 2) % width, 0.0, 0.0
-    for index in range(UNIFORMITY_BINS + 1):
-        after = count_below(cumulative, f32(first + index * width)) / total
-        excess += max(after - before - width, 0)  # Half of Σ|count − mean count|, as a share.
+    even, total = 1 / UNIFORMITY_BINS, max(cumulative[len(cumulative) - 1], 1)
+    width = UNIFORMITY_SPAN * even
+    first, before, excess = mean - (UNIFORMITY_BINS - 1) / 2 * width, 0.0, 0.0
+    for index in range(1, UNIFORMITY_BINS + 1):  # The outer two bins take whatever lies beyond them.
+        after = (
+            count_below(cumulative, f32(first + index * width)) / total if index < UNIFORMITY_BINS else 1.0
+        )
+        excess += max(after - before - even, 0)  # Half of Σ|count − mean count|, as a share.
         before = after
-    return float(UNIFORMITY_BINS * excess / (1 - width))
+    return float(UNIFORMITY_BINS * excess / (1 - even))
 
 
 @span_loop
