@@ -7,6 +7,7 @@ CPU time is the whole process's, decoding included.
 
 from __future__ import annotations
 
+import signal
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -59,9 +60,16 @@ def _watch(preview: Preview, source: str, operators: Sequence[str]) -> Iterator[
             )
 
 
+def _interrupt(preview: Preview, source: str) -> Figure:
+    start = time.monotonic()
+    preview.process.send_signal(signal.SIGINT)
+    preview.process.wait()
+    return Figure(f"From Ctrl-C to exit, {source}", time.monotonic() - start, "s", at_most=2)
+
+
 def measure(*operators: str) -> list[Figure]:
     clip, operators = sample_clip(720), operators or _OPERATORS
     with launched(clip, "--loop") as preview:
-        figures = list(_watch(preview, "file", operators))
+        figures = [*_watch(preview, "file", operators), _interrupt(preview, "file")]
     with sending(clip) as sender, launched("-", stdin=sender.stdout) as preview:
-        return [*figures, *_watch(preview, "pipe", operators)]
+        return [*figures, *_watch(preview, "pipe", operators), _interrupt(preview, "pipe")]

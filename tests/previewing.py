@@ -4,12 +4,14 @@ import http.client
 import io
 import json
 import re
+import signal
 import socket
 import subprocess
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
 import imageio_ffmpeg
 import numpy as np
@@ -122,7 +124,9 @@ def _running(command, **streams):
 def launched(*arguments, program=TONESTREAM, stdin=subprocess.DEVNULL):
     """As a process of its own."""
     command = [*program, "live", *arguments, "--port", 0, "--no-browser"]
-    with _running(command, stdin=stdin, stderr=subprocess.PIPE, text=True) as process:
+    # A job that a shell put in the background would pass on its deafness to Ctrl-C.
+    hears = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with _running(command, stdin=stdin, stderr=subprocess.PIPE, text=True, preexec_fn=hears) as process:
         said = ""
         while not (address := re.search(rf"http://{LOOPBACK}:(\d+)/", said)):
             line = process.stderr.readline()
@@ -133,7 +137,8 @@ def launched(*arguments, program=TONESTREAM, stdin=subprocess.DEVNULL):
 
 def sending(clip, url="pipe:1", *arguments):
     """FFmpeg's own program, sending a clip as MPEG-TS at its own rate, again and again."""
-    source = ("-v", "fatal", "-nostdin", "-re", "-stream_loop", -1, "-i", clip)
+    pace = ("-re", "-readrate_catchup", 100)  # Or it would run 5% fast for long after any wait.
+    source = ("-v", "fatal", "-nostdin", *pace, "-stream_loop", -1, "-i", clip)
     target = ("-c", "copy", "-f", "mpegts", "-flush_packets", 1, "-omit_video_pes_length", 0, *arguments, url)
     return _running([imageio_ffmpeg.get_ffmpeg_exe(), *source, *target], stdout=subprocess.PIPE)
 

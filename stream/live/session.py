@@ -187,8 +187,7 @@ class Session:
         is_held = self.feed.is_paused and not self.feed.is_file and self.shown is not None
         if not is_held and isinstance(self._arrivals.put(arrival), Arrival):
             self._meter.count_drop()
-        if self.feed.is_file:
-            self._has_begun.wait()  # A short file would be over before the kernels had loaded.
+        self._has_begun.wait()  # A source that can be kept waiting loses nothing while the kernels load.
 
     def _run_mapping(self) -> None:
         arrival: Arrival | None = None

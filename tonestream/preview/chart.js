@@ -49,7 +49,7 @@ export class Chart {
     const bin = this.#pointerX === null ? -1 : Math.floor((bins * (this.#pointerX - x(0))) / (x(1) - x(0)));
     const code = chart.curve[bin] ?? null;
     $("probe").setAttribute("r", code === null ? 0 : 4);
-    $("legend").textContent = chart.band ? "Local: median and middle 80%" : "Nits in, codes out";
+    $("legend").textContent = chart.band ? "Median, middle 80%" : "Nits in, codes out";
     if (code === null) return;
     const [low, high] = chart.nits;
     const nits = Number((low * (high / low) ** ((bin + 0.5) / bins)).toPrecision(2));
@@ -72,7 +72,7 @@ export class Chart {
     }
     const white = at(REFERENCE_WHITE_NITS);
     if (this.#chart.is_calibrated) yield shape("line", { class: "white", x1: white, x2: white, y1: y(0), y2: y(1) });
-    const note = this.#chart.is_calibrated ? "reference white" : "assumed level";
-    yield shape("text", { x: this.#chart.is_calibrated ? white + 5 : x(0) + 6, y: y(0.55) }, note);
+    const note = this.#chart.is_calibrated ? "ref. white" : "assumed level";
+    yield shape("text", { x: this.#chart.is_calibrated ? white + 5 : x(0) + 6, y: y(0) - 6 }, note);
   }
 }

@@ -82,7 +82,8 @@ function build(container, declarations, change) {
     const id = `${container.id}-${declared.name}`;
     inputs.at(-1).id = id;
     inputs.at(-1).setAttribute("aria-describedby", `${id}-help`);
-    const label = element("label", { htmlFor: id }, declared.name, element("small", {}, declared.unit));
+    const unit = declared.name.endsWith(`_${declared.unit}`) ? "" : declared.unit;
+    const label = element("label", { htmlFor: id }, declared.name, element("small", {}, unit));
     const help = element("p", { className: "hint", id: `${id}-help` }, declared.help);
     const row = container.appendChild(element("div", { className: "control" }, label, ...inputs, help));
     return (values) => {

@@ -50,6 +50,7 @@ def describe(session: Session) -> dict[str, object]:
         "recording": recorder
         and {
             "name": printable(os.path.basename(recorder.path)),
+            "frames": recorder.frames,
             "seconds": recorder.seconds,
             "dropped": recorder.dropped,
             "is_finished": recorder.is_finished,

@@ -61,8 +61,8 @@ export function showReport(state) {
     $("recording").title = recording.name;
     $("recording").dataset.tone = recording.is_finished ? "idle" : "bad";
   }
-  // A flag stays on one line with its value.
-  setChildren("command", state.command.split(/(?<= )(?=--)/), (words) => element("span", {}, words));
+  // Lines break between words, not at their hyphens, and a flag stays with its value.
+  setChildren("command", state.command.match(/(--\S+ (?!--))?\S+\s*/g), (words) => element("span", {}, words));
   $("stand-in").hidden = source.kind === "file" || source.kind === "picture";
   $("snapshot").setAttribute("aria-disabled", !source.size);
   setChildren("warnings", state.warnings.filter((text) => !dismissed.has(text)), (text) => {
@@ -89,7 +89,7 @@ function showMeters({ source, fps, delay_ms, delay_p95_ms, frames, dropped }) {
   setText("fps", fps ? fps.toFixed(1) : "–");
   note("fps-note", "fps", source.rate && source.kind !== "picture" ? ` of ${Number(source.rate.toFixed(2))}` : "");
   setText("delay", delay_ms === null ? "–" : delay_ms.toFixed(0));
-  note("delay-note", "ms", delay_p95_ms === null ? "" : `, 95% under ${Math.ceil(delay_p95_ms)}`);
+  note("delay-note", "ms", delay_p95_ms === null ? "" : `, p95 ${Math.ceil(delay_p95_ms)}`);
   setText("dropped", dropped.toLocaleString("en"));
   setText("dropped-note", `of ${(frames + dropped).toLocaleString("en")}`);
 }
