@@ -1,7 +1,7 @@
 // ALHA's block histograms, block curves and bilateral weighting (Duan et al. 2010, section 4).
 // The launch grid has a block of threads for each block of the picture, or for each node of the result.
 
-constexpr float LOG_MIN = -22.0f;
+constexpr float LOG_MIN = -22.0f, UNIFORMITY_SPAN = 1.0f / 3;
 constexpr int STEPS_PER_STOP = 64, LOG_BINS = 3072;
 constexpr int CUT_LEVELS = 64, UNIFORMITY_BINS = 20, REACH_BLOCKS = 2, MAX_ALHA_BINS = 1024;
 
@@ -49,18 +49,18 @@ __device__ inline float crossing(const float* values, int first, int last, float
     return first + clamp((wanted - values[first]) / fmaxf(values[first + 1] - values[first], 1e-20f), 0.0f, 1.0f);
 }
 
-// Eq. 9, scaled so that a block in one bin scores 20, with a bin centred on the block's mean.
+// Eq. 9, scaled so that a block in one bin scores 20. A bin is centred on the mean; the outer two take the rest.
 __device__ inline float uniformity(const float* cumulative, int bins, float mean) {
-    const float width = 1.0f / UNIFORMITY_BINS, total = fmaxf(cumulative[bins], 1.0f);
-    const float first = fmodf(mean + width / 2, width);
+    const float even = 1.0f / UNIFORMITY_BINS, width = UNIFORMITY_SPAN * even, total = fmaxf(cumulative[bins], 1.0f);
+    const float first = mean - 0.5f * (UNIFORMITY_BINS - 1) * width;
     float before = 0.0f, excess = 0.0f;
 #pragma unroll 1
-    for (int bin = 0; bin <= UNIFORMITY_BINS; ++bin) {
-        const float after = count_below(cumulative, bins, first + bin * width) / total;
-        excess += fmaxf(after - before - width, 0.0f);
+    for (int bin = 1; bin <= UNIFORMITY_BINS; ++bin) {
+        const float after = bin < UNIFORMITY_BINS ? count_below(cumulative, bins, first + bin * width) / total : 1.0f;
+        excess += fmaxf(after - before - even, 0.0f);
         before = after;
     }
-    return UNIFORMITY_BINS * excess / (1 - width);
+    return UNIFORMITY_BINS * excess / (1 - even);
 }
 
 // Needs CUT_LEVELS / 2 threads or more: each round's cuts are placed side by side.
@@ -68,7 +68,7 @@ extern "C" __global__ void block_curves(const int* counts, int bins, float beta,
                                         int levels, float* curves, float* means) {
     __shared__ float cumulative[MAX_ALHA_BINS + 1], cuts[CUT_LEVELS + 1], below[CUT_LEVELS + 1], own_beta;
     const size_t block = blockIdx.x;
-    if (threadIdx.x == 0) {
+    if (threadIdx.x == 0) {  // The first cut is this thread's too, so no barrier is needed before it.
         long long total = 0, moment = 0;
         cumulative[0] = 0.0f;
         for (int bin = 0; bin < bins; ++bin) {
@@ -81,7 +81,6 @@ extern "C" __global__ void block_curves(const int* counts, int bins, float beta,
         own_beta = score >= threshold ? beta * (1 - expf(fminf(score - UNIFORMITY_BINS, 0.0f))) : beta;  // Eq. 10, 11
         cuts[0] = below[0] = 0.0f, cuts[CUT_LEVELS] = 1.0f, below[CUT_LEVELS] = total;
     }
-    __syncthreads();
 
 #pragma unroll 1
     for (int half = CUT_LEVELS / 2; half; half /= 2) {
