@@ -78,5 +78,6 @@ def _chart(figures: Sequence[Figure]) -> str:
         f'<path d="M{left + scale:.1f} 22V{height - 8}" stroke="#c53030" stroke-dasharray="4 3"/>',
         f'<text x="{left + scale:.1f}" y="15" text-anchor="middle" fill="#c53030">zscale chain = 1</text>',
     ]
-    opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 {height}" font-family="sans-serif" font-size="12">'
+    font = 'font-family="sans-serif" font-size="12"'
+    opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 {height}" {font}>'
     return "\n".join([opening, *shapes, "</svg>\n"])

@@ -70,14 +70,15 @@ class FrameMapper:
     ) -> None:
         self.options = options or Options()
         self.report = report or Report()
-        self.backend = open_backend(self.options.backend, self.options.threads, self.report.warn)
+        self._announced_compiling = False
+        with on_compile(self._announce_compiling):  # A GPU's self-check runs the CPU kernels.
+            self.backend = open_backend(self.options.backend, self.options.threads, self.report.warn)
         self.report.backend = self.backend.name
         self._given_operator = operator
         self._operator: Operator | None = None
         self._tracker = SceneTracker(
             self.backend, self.report.warn, temporal=self.options.temporal, still=still
         )
-        self._announced_compiling = False
         # The last frame's, for previews and reports.
         self.scene: Scene | None = None
         self.rendering: Rendering | None = None

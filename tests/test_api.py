@@ -42,8 +42,16 @@ def test_tonemap_keeps_the_shape_and_leaves_its_input_alone():
 
 @pytest.mark.parametrize(
     ("array", "options"),
-    [(np.ones(5), {}), (np.ones((0, 4, 3)), {}), (np.ones((2, 2, 2)), {}), (np.full((2, 2, 3), "a"), {}), (LIGHT, {"weight": 1}), (LIGHT, {"operator": "x"}), (LIGHT, {"bit_depth": 10})],
-)  # fmt: skip
+    [
+        (np.ones(5), {}),
+        (np.ones((0, 4, 3)), {}),
+        (np.ones((2, 2, 2)), {}),
+        (np.full((2, 2, 3), "a"), {}),
+        (LIGHT, {"weight": 1}),
+        (LIGHT, {"operator": "x"}),
+        (LIGHT, {"bit_depth": 10}),
+    ],
+)
 def test_tonemap_refuses_wrong_calls(array, options):
     with pytest.raises(tonestream.UsageError):
         tonestream.tonemap(array, **options)

@@ -9,12 +9,15 @@ import socket
 import subprocess
 import time
 
+import av
 import pytest
 
 from tests.clips import TONESTREAM, decode, ffmpeg, make_clip
 from tests.data import SAMPLES
 from tonestream.cli import COMMANDS
 from tonestream.operators.registry import OPERATORS
+from tonestream.stream.options import Options
+from tonestream.stream.video.encoders import encoder_settings, plan_target
 
 
 @pytest.fixture(autouse=True)
@@ -73,8 +76,10 @@ def test_probe_and_operators(cli):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--operator nonesuch", "--set nonesuch=1", "--set shoulder=99", "--set shoulder", "--codec nonesuch", "--codec aac",
-        "--codec vp9 --format mpegts", "--preset nonesuch", "--crf 60", "--crf x", "--bit-depth 9", "--size 0x0", "--size big",
+        "--operator nonesuch", "--set nonesuch=1", "--set shoulder=99", "--set shoulder",
+        "--codec nonesuch", "--codec aac",
+        "--codec vp9 --format mpegts", "--preset nonesuch", "--crf 60", "--crf x", "--bit-depth 9",
+        "--size 0x0", "--size big",
         "--start -1", "--start 99", "--duration 0", "--fps 1/0", "--transfer nonesuch", "--range wide", "--backend gpu",
         "--threads 0", "--exposure nan", "--saturation -1", "--format nonesuch", "--format wav", "--format hls",
         "--encoder-option nonesuch=1", "--encoder-option profile=nonesuch", "--report a.mp4", "--nonesuch",
@@ -252,3 +257,12 @@ def test_a_vast_header_is_refused_under_a_memory_cap(tmp_path, side):
     done = _limited(resource.RLIMIT_AS, 2 << 30, "convert", "vast.y4m", "a.mp4")
     assert (done.returncode, is_one_short_message(done.stderr)) == (1, True)
     assert "vast.y4m" in done.stderr
+
+
+def test_nvenc_gets_a_quality_a_speed_and_ten_bits_in_its_own_terms():
+    options = Options(codec="hevc_nvenc", preset="slow", bit_depth=10)
+    if "hevc_nvenc" not in av.codecs_available:
+        pytest.skip("this PyAV has no NVENC")
+    target = plan_target("out.mp4", options)
+    assert (target.pixel_format, target.encoder_pixel_format) == ("yuv420p10le", "p010le")
+    assert encoder_settings(target, options, 0) == {"preset": "p6", "cq": "23", "b": "0"}

@@ -91,6 +91,6 @@ def test_the_state_forgets_how_it_started():
     with_logo[10:34, 10:34] = 8000
     tail = [pq_planes(with_logo)] * round(6 * MEMORY_S)
     assert (
-        abs(_levels([pq_planes(plain)] + tail, "att", fps=6)[0][-1] - _levels(tail, "att", fps=6)[0][-1])
+        abs(_levels([pq_planes(plain), *tail], "att", fps=6)[0][-1] - _levels(tail, "att", fps=6)[0][-1])
         < 0.1
     )

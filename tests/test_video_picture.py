@@ -61,8 +61,22 @@ def test_no_hdr_side_data_is_left(tmp_path, source):
 
 @pytest.mark.parametrize(
     "pixel_format",
-    ["yuv420p", "yuv422p10le", "yuv444p12le", "yuv420p16le", "yuva444p10le", "yuv411p", "yuv440p", "nv12", "uyvy422", "yuv444p16be", "gbrp10le", "rgb48le", "bgr0"],
-)  # fmt: skip
+    [
+        "yuv420p",
+        "yuv422p10le",
+        "yuv444p12le",
+        "yuv420p16le",
+        "yuva444p10le",
+        "yuv411p",
+        "yuv440p",
+        "nv12",
+        "uyvy422",
+        "yuv444p16be",
+        "gbrp10le",
+        "rgb48le",
+        "bgr0",
+    ],
+)
 @pytest.mark.parametrize("code_range", ["limited", "full"])
 def test_pixel_formats_and_ranges_look_alike(tmp_path, pixel_format, code_range):
     is_rgb = pixel_format.startswith(("gbr", "rgb", "bgr"))

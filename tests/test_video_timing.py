@@ -87,7 +87,8 @@ def test_any_timestamps_become_rising_ones(stamps):
 def _flash_and_beep(path, seconds, *arguments):
     """Every 10 s, from 1 s on, both at once. The frame rate varies."""
     frames = "select='not(mod(n,5))+eq(mod(n,20),7)*gt(mod(t,10),2)'"
-    video = f"color=s=16x16:r=10:d={seconds},{frames},format=yuv420p,geq='if(between(mod(T,10),0.99,1.2),200,30)':128:128,{PQ_TAGS}"
+    flash = "geq='if(between(mod(T,10),0.99,1.2),200,30)':128:128"
+    video = f"color=s=16x16:r=10:d={seconds},{frames},format=yuv420p,{flash},{PQ_TAGS}"
     sound = f"aevalsrc='between(mod(t,10),1,1.2)*sin(2*PI*500*t)':s=8000:d={seconds}"
     inputs = ("-f", "lavfi", "-i", video, "-f", "lavfi", "-i", sound)
     ffmpeg(*inputs, "-fps_mode", "passthrough", "-c:v", "libx264", "-g", 25, *arguments, path)

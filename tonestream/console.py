@@ -35,7 +35,7 @@ class Console(Observer):
         self._quiet, self._unit = quiet, unit
         self._bar: tuple[Progress, TaskID] | None = None
         self._lock = threading.Lock()
-        self._done = 0
+        self._done = self._done_at_start = 0
         self._total: int | None = None
         self._started = self._logged = time.monotonic()
 
@@ -67,8 +67,10 @@ class Console(Observer):
 
     def advance(self, frames: int = 1) -> None:
         with self._lock:
-            self._done += frames
             now = time.monotonic()
+            if not self._done:  # Start-up and compiling say nothing about the speed to come.
+                self._started, self._logged, self._done_at_start = now, now, frames
+            self._done += frames
             if self._bar:
                 self._bar[0].update(self._bar[1], completed=self._done, description=self._status(now))
             elif not self._quiet and now - self._logged >= _LOG_INTERVAL_S:
@@ -83,7 +85,9 @@ class Console(Observer):
             say(message)
 
     def _status(self, now: float) -> str:
-        rate = self._done / max(now - self._started, 1e-6)
+        rate = (self._done - self._done_at_start) / max(now - self._started, 1e-6)
+        if not rate:
+            return f"{self._done} {self._unit}"
         speed = f"{rate:.1f} {'fps' if self._unit == 'frames' else self._unit + '/s'}"
         if not self._total or not 0 < self._done <= self._total:
             return f"{self._done} {self._unit}, {speed}"

@@ -45,8 +45,10 @@ _SPEEDS = (
 _SPEED_SCALES = {
     "libsvtav1": ("preset", (1, 2, 4, 5, 7, 8, 9, 10, 11, 12)),
     "libvpx-vp9": ("cpu-used", (0, 0, 1, 1, 2, 3, 4, 5, 5, 5)),
+    "nvenc": ("preset", ("p7", "p7", "p7", "p6", "p5", "p4", "p3", "p2", "p1", "p1")),
 }
-_DEFAULT_CRF = {"libx264": 20, "libx265": 22, "libsvtav1": 28, "libvpx-vp9": 28}
+_DEFAULT_CRF = {"libx264": 20, "libx265": 22, "libsvtav1": 28, "libvpx-vp9": 28, "nvenc": 23}
+_INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
 _DEFAULT_SPEED = "fast"
 _ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
 # Above this many pixels the encoders' look-ahead is most of the memory in use.
@@ -65,6 +67,16 @@ class Target:
     @property
     def is_quicktime(self) -> bool:
         return self.format in ("mp4", "mov")
+
+    @property
+    def encoder_pixel_format(self) -> str:
+        """Hardware encoders may want interleaved chroma; PyAV repacks each frame for them."""
+        offered = {each.name for each in av.Codec(self.encoder, "w").video_formats or ()}
+        return (
+            _INTERLEAVED[self.pixel_format]
+            if offered and self.pixel_format not in offered
+            else self.pixel_format
+        )
 
     @property
     def keeps_aspect(self) -> bool:
@@ -149,6 +161,9 @@ def _pixel_format(codec: av.Codec, options: Options) -> str:
             name = layout + (f"{depth}le" if depth > 8 else "")
             if name in offered or (not offered and depth in (8, 10, 12, 16)):
                 return name
+        planar = "yuv420p" + (f"{depth}le" if depth > 8 else "")
+        if _INTERLEAVED.get(planar) in offered:
+            return planar
     if options.bit_depth or options.hdr_peak_nits:
         raise UsageError(
             f"{codec.name} cannot write {depths[0]} bits. Choose another --bit-depth or --codec."
@@ -157,7 +172,8 @@ def _pixel_format(codec: av.Codec, options: Options) -> str:
 
 
 def encoder_settings(target: Target, options: Options, pixels: int) -> dict[str, str]:
-    encoder, speed = target.encoder, options.preset or _DEFAULT_SPEED
+    encoder = "nvenc" if target.encoder.endswith("_nvenc") else target.encoder
+    speed = options.preset or _DEFAULT_SPEED
     settings: dict[str, object] = {}
     if encoder in ("libx264", "libx265"):
         if speed not in _SPEEDS:
@@ -173,7 +189,7 @@ def encoder_settings(target: Target, options: Options, pixels: int) -> dict[str,
     crf = _DEFAULT_CRF.get(encoder) if options.crf is None else options.crf
     # A bit rate that the user asks for replaces our default quality.
     if crf is not None and (options.crf is not None or "b" not in options.encoder_options):
-        settings["cq" if encoder.endswith("_nvenc") else "crf"] = f"{crf:g}"
+        settings |= {"cq": f"{crf:g}", "b": 0} if encoder == "nvenc" else {"crf": f"{crf:g}"}
 
     is_large = pixels > _SHORT_LOOKAHEAD_PIXELS and speed in _SPEEDS[3:7]
     if encoder == "libx264" and is_large:
@@ -187,9 +203,8 @@ def encoder_settings(target: Target, options: Options, pixels: int) -> dict[str,
     elif encoder == "libvpx-vp9":
         settings["row-mt"] = 1
     elif encoder == "ffv1":
-        settings |= (
-            {"level": 3, "g": 1} if pixels >= 4096 else {"g": 1}
-        )  # Version 3 has threads and checksums.
+        # Version 3 has threads and checksums, but refuses tiny frames.
+        settings |= {"level": 3, "g": 1} if pixels >= 4096 else {"g": 1}
     elif encoder == "prores_ks":
         settings["profile"] = "hq"
     for key, value in options.encoder_options.items():

@@ -145,11 +145,8 @@ class VideoSink:
             target.encoder, source.rate, dict(settings), width=width, height=height, time_base=self._time_base
         )
         context = stream.codec_context
-        context.pix_fmt, context.thread_type, context.thread_count = (
-            target.pixel_format,
-            "AUTO",
-            options.threads or 0,
-        )
+        context.pix_fmt = target.encoder_pixel_format
+        context.thread_type, context.thread_count = "AUTO", options.threads or 0
         context.sample_aspect_ratio = source.geometry.pixel_aspect
         set_colour_tags(context, target.colour)
         stream.set_display_matrix(source.geometry.matrix)

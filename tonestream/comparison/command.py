@@ -26,7 +26,7 @@ def convert_command(path: str, options: Options, is_still: bool) -> str:
     defaults = Options()
     for name in _CARRIED:
         if (value := getattr(options, name)) != getattr(defaults, name):
-            words += [f"--{name}", format(value, ".10g" if isinstance(value, float) else "")]
+            words += [f"--{name}", _plain(value)]
     if options.size:
         words += ["--size", "x".join(str(side or "") for side in options.size)]
     if options.video_track is not None:
@@ -34,6 +34,11 @@ def convert_command(path: str, options: Options, is_still: bool) -> str:
     if not options.temporal:
         words.append("--no-temporal")
     return " ".join(map(_quote_for_powershell if os.name == "nt" else _quote, words))
+
+
+def _plain(value: object) -> str:
+    """With no exponent, since argparse takes `-1e-05` for a flag."""
+    return f"{value:.10f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)
 
 
 def _quote(word: str) -> str:
