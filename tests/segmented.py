@@ -12,10 +12,10 @@ from tonestream.stream.report import Observer
 
 # The light keeps changing, so that a segment that started cold would show.
 BREATHING = "geq=lum='lum(X,Y)*(0.75+0.2*sin(T*2))':cb='cb(X,Y)':cr='cr(X,Y)'"
-TINY = {"size": "64x48", "rate": 8}
+TINY = {"size": "64x48", "rate": 4}
 
 
-def long_clip(path, *arguments, seconds=12, filters=BREATHING, gop=8, **options):
+def long_clip(path, *arguments, seconds=12, filters=BREATHING, gop=4, **options):
     """Longer than a lead, so that later segments seek."""
     return make_clip(path, "-g", gop, *arguments, seconds=seconds, filters=filters, **TINY | options)
 
@@ -93,7 +93,7 @@ def assert_same(segmented, one_pass, tolerance=0.5):
     assert np.abs(lumas - expected_lumas).max() <= tolerance
 
 
-def convert_both_ways(source, folder, suffix="mkv", *, cluster=None, segment=3, tolerance=0.5, **options):
+def convert_both_ways(source, folder, suffix="mkv", *, cluster=None, segment=5, tolerance=0.5, **options):
     """Returns the listener of the segmented one, which has been held to one pass."""
     one_pass, segmented, listener = folder / f"one.{suffix}", folder / f"segmented.{suffix}", Listener()
     options.setdefault("operator", "att")
@@ -105,7 +105,7 @@ def convert_both_ways(source, folder, suffix="mkv", *, cluster=None, segment=3, 
     for key in ("frames", "width", "height", "operator", "backend", "cuts"):
         assert report[key] == expected[key], key
     assert len(report.solver_cycles) == len(expected.solver_cycles)
-    listener.extra_warnings = set(report.warnings) - set(expected.warnings)
+    listener.report, listener.extra_warnings = report, set(report.warnings) - set(expected.warnings)
     assert set(expected.warnings) <= set(report.warnings)
     assert not list(folder.glob(".*"))
     return listener

@@ -17,8 +17,11 @@ from tonestream.stream.frame import Frame
 from tonestream.stream.options import Options
 from tonestream.stream.report import Report
 from tonestream.stream.segments import seams, work
+from tonestream.stream.segments.identity import encoder_digest
 from tonestream.stream.segments.plan import plan_segments
 from tonestream.stream.stills.write import write_still
+from tonestream.stream.video.encoders import plan_target
+from tonestream.stream.video.sink import VideoSink
 from tonestream.stream.video.source import VideoSource
 
 
@@ -47,11 +50,11 @@ def planned(path, length_s):
 
 @pytest.mark.parametrize(
     ("codec", "suffix"),
-    [("h264", "mp4"), ("h264", "ts"), ("hevc", "mp4"), ("ffv1", "mkv"), ("vp9", "webm"), ("av1", "mkv")],
+    [("h264", "mp4"), ("h264", "ts"), ("hevc", "mp4"), ("ffv1", "mkv"), ("vp9", "webm"), ("av1", "mp4")],
 )
 def test_every_codec_matches_one_pass(apart, clip, codec, suffix):
-    listener = apart(clip, suffix, codec=codec, crf=None if codec == "ffv1" else 12, segment=5)
-    assert (listener.totals, listener.frames) == ([96], 96)
+    listener = apart(clip, suffix, codec=codec, crf=None if codec == "ffv1" else 12)
+    assert (listener.totals, listener.frames) == ([48], 48)
 
 
 @pytest.mark.parametrize("operator", ["faithful", "windowed"])
@@ -79,7 +82,7 @@ def test_on_one_machine_the_pictures_are_exactly_those_of_one_pass(clip, tmp_pat
 @pytest.mark.parametrize(("codec", "suffix"), [("h264", "mp4"), ("hevc", "mp4"), ("ffv1", "mkv")])
 def test_variable_rate(apart, tmp_path, codec, suffix):
     """Long frames open each segment, so that its encoder's first decoding times fall inside the one before."""
-    uneven = "settb=1/1000,setpts='floor(N/8)*1000+if(eq(mod(N,8),0),0,850+mod(N,8)*20)'"
+    uneven = "settb=1/1000,setpts='floor(N/4)*1000+if(eq(mod(N,4),0),0,850+mod(N,4)*40)'"
     timing = ("-fps_mode", "passthrough", "-enc_time_base", "1/1000")
     source = long_clip(tmp_path / "uneven.mkv", *timing, filters=uneven)
     apart(source, suffix, codec=codec, crf=None if codec == "ffv1" else 12)
@@ -87,7 +90,7 @@ def test_variable_rate(apart, tmp_path, codec, suffix):
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
 def test_segments_of_one_frame(apart, tmp_path, codec):
-    apart(long_clip(tmp_path / "intra.mp4", seconds=0.75, gop=1), "mp4", codec=codec, crf=8, segment=0.01)
+    apart(long_clip(tmp_path / "intra.mp4", seconds=1, gop=1), "mp4", codec=codec, crf=8, segment=0.01)
 
 
 @pytest.mark.parametrize(
@@ -118,13 +121,13 @@ def test_a_trim(apart, clip, suffix):
 def test_a_turned_clip_with_an_edit_list_and_wide_pixels(apart, clip, tmp_path, suffix):
     source = tmp_path / "phone.mp4"
     ffmpeg("-ss", 0.6, "-display_rotation", 90, "-i", clip, "-c", "copy", "-aspect", "2:1", source)
-    apart(source, suffix, crf=12, segment=5)
+    apart(source, suffix, crf=12)
 
 
 @pytest.mark.parametrize("suffix", ["mkv", "mp4"])
 def test_subtitles_chapters_and_attachments(apart, clip, tmp_path, suffix):
     words, chapters, source = tmp_path / "words.srt", tmp_path / "chapters.txt", tmp_path / "film.mkv"
-    words.write_text("1\n00:00:02,500 --> 00:00:07,000\nOver two seams\n")
+    words.write_text("1\n00:00:02,500 --> 00:00:11,000\nOver two seams\n")
     chapters.write_text(";FFMETADATA1\ntitle=Film\n[CHAPTER]\nTIMEBASE=1/1\nSTART=4\nEND=9\ntitle=Middle\n")
     attached = ("-attach", chapters, "-metadata:s:t", "mimetype=text/plain", "-metadata:s:a", "language=fin")
     ffmpeg("-i", clip, "-i", words, "-i", chapters, "-map_metadata", 2, "-c", "copy", *attached, source)
@@ -137,7 +140,7 @@ def test_subtitles_chapters_and_attachments(apart, clip, tmp_path, suffix):
 
 def test_a_late_start(apart, clip, tmp_path):
     ffmpeg("-i", clip, "-c", "copy", "-output_ts_offset", 20, tmp_path / "late.mkv")
-    apart(tmp_path / "late.mkv", codec="ffv1", segment=5)
+    apart(tmp_path / "late.mkv", codec="ffv1")
 
 
 def test_a_cut_off_file_is_reported_once(apart, clip, tmp_path):
@@ -164,12 +167,30 @@ def test_an_image_sequence_with_a_gap(apart, tmp_path):
     apart(tmp_path / "shot.%03d.exr", codec="ffv1", fps=2)
 
 
-def test_cuts_are_counted_from_the_first_frame(apart):
-    apart(data_file("video/pq_cup.mp4"), codec="ffv1", size="160x", segment=2.5)
+def test_cuts_are_counted_from_the_first_frame(apart, tmp_path):
+    other_shot = "geq=lum='if(lt(T,6.5),lum(X,Y),300+9*mod(Y*7,48))':cb='cb(X,Y)':cr='cr(X,Y)'"
+    source = long_clip(tmp_path / "cut.mp4", seconds=8, filters=other_shot)
+    assert 26 in apart(source, codec="ffv1").report.cuts
+
+
+def test_a_real_clip_at_the_default_quality(apart):
+    apart(data_file("video/hlg_360p.mov"), "mp4", operator="auto", size="160x", segment=0.5, duration=2)
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc", "ffv1", "vp9", "av1", "prores"])
+def test_machines_with_few_and_many_cores_set_the_encoder_up_alike(clip, codec):
+    digests = set()
+    for threads in (1, 16):
+        options = Options(codec=codec, threads=threads, size="640x360")
+        target = plan_target("out.mkv", options)
+        with VideoSource(str(clip), options) as source, work.unwritten_container(target) as container:
+            VideoSink(container, target, source, options, Report())
+            digests.add(encoder_digest(container.streams.video[0]))
+    assert len(digests) == 1
 
 
 def test_segments_start_at_key_frames(tmp_path):
-    source = long_clip(tmp_path / "clip.mp4", gop=12)
+    source = long_clip(tmp_path / "clip.mp4", gop=6)
     with av.open(str(source)) as container:
         keys_s = {packet.pts * packet.time_base for packet in container.demux(video=0) if packet.is_keyframe}
     starts_s = [segment.start_s for segment in planned(source, 2)[0]]

@@ -93,7 +93,8 @@ def _feed(
                 next_share = None
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job, _ = running.pop(future)
-                error = future.exception()
+                # Dask cancels what it had queued when it loses its scheduler.
+                error = BrokenExecutor() if future.cancelled() else future.exception()
                 if isinstance(error, BrokenExecutor):
                     lost.append(job)
                 else:

@@ -6,7 +6,7 @@ import os
 import secrets
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -29,6 +29,7 @@ from .cluster import (
 
 # This machine reads and joins each video, so only so many are in progress at once.
 _MAX_OPEN_VIDEOS = 16
+_MAX_QUEUED_FILES = 1000  # Enough to keep a large cluster busy; the rest of a library waits here.
 
 
 def run_batch_on_cluster(
@@ -41,7 +42,15 @@ def run_batch_on_cluster(
 ) -> Summary:
     inputs, out_dir = [os.path.abspath(path) for path in inputs], os.path.abspath(out_dir)
     with _ClusterExecutor(inputs, Path(out_dir), options, observer) as executor:
-        return run_batch(inputs, out_dir, options, observer, video_format=video_format, executor=executor)
+        return run_batch(
+            inputs,
+            out_dir,
+            options,
+            observer,
+            video_format=video_format,
+            executor=executor,
+            workers=_MAX_QUEUED_FILES,
+        )
 
 
 class _ClusterExecutor(Executor):
@@ -58,6 +67,8 @@ class _ClusterExecutor(Executor):
     def submit(self, function: Callable[..., Outcome], job: Job) -> Future[Outcome]:  # type: ignore[override]
         if self._client is None:
             self._connect()
+        if self._client.status != "running":
+            raise BrokenExecutor
         if job.is_video and job.options.format != "null":
             return self._videos.submit(self._direct_video, function, job)
         whole = replace(job, options=replace(job.options, cluster=None, resume=False, segment=None))
