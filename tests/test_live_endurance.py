@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from tests.clips import decode, ffmpeg, make_clip
@@ -36,6 +37,14 @@ def test_a_slow_operator_gets_the_latest_frame_and_the_rest_are_counted(tmp_path
         state = preview.until(lambda state: state["position_s"] > 58.5 / 60)
         state = preview.until(lambda state: state["frames"] + state["dropped"] == 60)
     assert 2 <= state["frames"] < 30 and state["delay_ms"] >= 200
+
+
+def test_a_snapshot_has_the_look_that_was_set_before_it(pq_clip, monkeypatch):
+    register(Slow, monkeypatch.setitem)
+    with previewing(pq_clip, loop=True, operator="slow") as preview:
+        preview.play(1)
+        preview.control(saturation=0)  # While a frame with colour is being mapped.
+        assert np.ptp(preview.snapshot(), axis=2).max() <= 1
 
 
 def test_a_change_that_fails_is_undone(pq_clip, tmp_path, monkeypatch):

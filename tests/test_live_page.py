@@ -89,9 +89,8 @@ def test_the_keyboard_does_everything(tab, preview):
     for _ in range(5):
         tab.keyboard.press("-")
     preview.until(lambda state: state["look"]["exposure"] == -1)
-    darker = eventually(
-        lambda: (preview.snapshot(), held(tab, preview))[1], lambda seen: seen.mean() < plain.mean()
-    )
+    redrawn(tab, plain)
+    darker = held(tab, preview)
     tab.keyboard.press("w")
     wiped = redrawn(tab, darker)
     assert wiped[:, :48].mean() > darker[:, :48].mean()

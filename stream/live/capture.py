@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from typing import cast
 
 import av
 from av import VideoFrame
@@ -37,6 +38,9 @@ _MAX_FRUITLESS_PACKETS = 600  # Longer than any usual wait for a key frame.
 _MAX_WASTED_PACKETS = 40
 # Frame threads delay every picture, so they are kept for video that one thread cannot decode in time.
 _FRAME_THREAD_PIXELS_PER_S = 1920 * 1200 * 30
+# PyAV's stubs take these for members of the enumeration.
+_HOLDS_PACKETS_BACK = cast(int, Flags.gen_pts.value)  # In order to time them by later ones.
+_NO_TIMESTAMPS = cast(int, av.format.Flags.no_timestamps.value)
 _TIME_BASE = Fraction(1, 90_000)
 # Trying again would not help a source that fails like this before it has ever given a frame.
 _HOPELESS = (av.ProtocolNotFoundError, av.HTTPClientError, av.ArgumentError, PermissionError)
@@ -105,7 +109,7 @@ class Capture(Feed):
             timeout=address.silence_s and (_OPENING_S, address.silence_s),
             metadata_errors="replace",
         )
-        container.flags &= ~Flags.gen_pts.value  # It holds packets back, to time them by later ones.
+        container.flags &= ~_HOLDS_PACKETS_BACK
         return container
 
     def _is_hopeless(self, error: Exception) -> bool:
@@ -137,7 +141,7 @@ class Capture(Feed):
         except BaseException:
             container.close()
             raise
-        is_raw = bool(container.format.flags & av.format.Flags.no_timestamps.value)
+        is_raw = bool(container.format.flags & _NO_TIMESTAMPS)
         rates = (is_raw and self._options.fps, stream.guessed_rate, stream.average_rate, DEFAULT_RATE)
         rate = next(Fraction(r.numerator, r.denominator) for r in rates if r and 0 < r <= 1000)
         self.rate, self.time_base, self.has_sound = rate, _TIME_BASE, bool(container.streams.audio)

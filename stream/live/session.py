@@ -27,6 +27,7 @@ from .takes import MAPPING_ERRORS, TakeMapper
 
 _BEFORE_LEASE_S = 2.0  # The untouched picture is made for this long after somebody last asked for it.
 _RECORDING_END_S, _THREADS_END_S = 0.5, 0.7
+_FEED_END_S = 0.2  # A feed that takes longer is waiting for a silent source.
 _POLL_S = 0.1
 
 
@@ -133,8 +134,9 @@ class Session:
             self.recorder.end()
             self._threads["record"].join(_RECORDING_END_S)
             self._spawn("finish", self.recorder.finish)
-        for thread in self._threads.values():
-            thread.join(max(started + _THREADS_END_S - time.monotonic(), 0.0))
+        for name, thread in self._threads.items():
+            allowed_s = _FEED_END_S if name == "feed" else _THREADS_END_S
+            thread.join(max(started + allowed_s - time.monotonic(), 0.0))
 
     def retune(self, options: Options) -> None:
         if options.operator != self.options.operator:
@@ -197,10 +199,13 @@ class Session:
                 arrival = taken if isinstance(taken, Arrival) else arrival
                 if arrival is None:
                     continue
+                snapshots = len(self._snapshots)  # Later ones may follow a change that this pass lacks.
                 options, self.mapping_since = self.options, time.monotonic()
                 try:
                     with on_compile(lambda: setattr(self, "is_compiling", True)):
-                        self._map(arrival, arrival is taken, options)
+                        mapper = self._mapper.tuned(arrival.take, options)
+                        self._map(mapper, arrival, arrival is taken)
+                        self._take_snapshots(mapper, arrival.picture.frame, snapshots)
                     working = options
                 except MAPPING_ERRORS as error:
                     if options is working:
@@ -213,8 +218,8 @@ class Session:
         finally:
             self._mapper.close()
 
-    def _map(self, arrival: Arrival, is_new: bool, options: Options) -> None:
-        frame, mapper = arrival.picture.frame, self._mapper.tuned(arrival.take, options)
+    def _map(self, mapper: FrameMapper, arrival: Arrival, is_new: bool) -> None:
+        frame = arrival.picture.frame
         output, canvas = jpeg_canvas(frame.width, frame.height)
         mapper.map(frame, output)
         assert mapper.scene and mapper.rendering
@@ -222,7 +227,9 @@ class Session:
         displaced = self._mapped.put(_Mapped(arrival, is_new, canvas, tones))
         if displaced and displaced.is_new:
             self._meter.count_drop()
-        while self._snapshots:
+
+    def _take_snapshots(self, mapper: FrameMapper, frame: Frame, count: int) -> None:
+        for _ in range(count):
             still, future = mapper(frame), self._snapshots.popleft()  # After a failure it is still waiting.
             if future.set_running_or_notify_cancel():
                 future.set_result(still)
