@@ -8,7 +8,7 @@ demo: .venv/.product
 	mkdir -p out
 	$(BIN)/tonestream convert samples/room_hdr10.mp4 out/room_sdr.mp4 --overwrite
 
-test: .venv/.test
+test: .venv/.test .venv/.cupy
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: .venv/.test
@@ -32,3 +32,11 @@ $(BIN)/python:
 .venv/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch $@ .venv/.product
+
+# The tests check our calls against the real CuPy. It goes in a side folder, where `--backend auto` does not find it.
+.venv/.cupy: | .venv/.test
+ifeq ($(shell uname),Linux)
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile --upgrade --target .venv/cupy \
+		"cupy-cuda13x==14.2.*" "cuda-pathfinder==1.*"
+endif
+	touch $@

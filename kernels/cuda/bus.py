@@ -64,7 +64,7 @@ class Bus:
 
     def close(self) -> None:
         """The pinned memory goes back to a pool, so no copy may outlive it."""
-        for slot in self._slots:
+        for slot in tuple(self._slots):  # After Ctrl-C, the mapping thread may still turn the ring.
             slot.settle()
 
     def _stages(self, host: np.ndarray, device: Any) -> Iterator[tuple[_Slot, np.ndarray, np.ndarray, Any]]:

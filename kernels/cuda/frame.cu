@@ -119,14 +119,27 @@ __device__ inline float3 reshape(const Source& source, float3 codes) {
     return codes;
 }
 
+// These two fits are those of kernels/cpu/formulas.py. With exact functions, one sample in 200 would land in
+// another histogram bin than on the CPU, and ALHA's medians can turn that into several codes.
+__device__ inline float pq_to_nits(float x) {
+    const float above = ((((19020.38324f * x + 17238.31982f) * x + 15837.84698f) * x + 2777.543569f) * x + 31.98536382f) * x + 0.01631822743f;
+    const float below = (((-77.09749253f * x + 296.2554756f) * x - 391.0457978f) * x + 176.3777936f) * x + 1.0f;
+    return __fdividef(x * above, below);
+}
+
+__device__ inline float fitted_log2(float x) {
+    const int pattern = __float_as_int(x);
+    const float m = __int_as_float((pattern & 0x7FFFFF) | 0x3F800000);
+    const float bend = ((((-0.025841427f * m + 0.276846402f) * m - 1.274515851f) * m + 3.303977082f) * m - 5.363823989f) * m;
+    return (pattern * (1.0f / (1 << 23)) - 127.0f) + ((bend + 5.127141635f) * m - 2.043783851f);
+}
+
 // Nits for PQ, scene light in 0...1 for HLG, display light in 0...1 for SDR.
 __device__ inline float to_light(const Source& source, float signal) {
     const float x = clamp(signal, 0.0f, 1.0f);
     switch (source.transfer) {
-    case PQ: {
-        const float root = power(x, 1 / PQ_M2);
-        return root > PQ_C1 ? 10000.0f * power(__fdividef(root - PQ_C1, PQ_C2 - PQ_C3 * root), 1 / PQ_M1) : 0.0f;
-    }
+    case PQ:
+        return pq_to_nits(x);
     case HLG:
         return x > 0.5f ? (expf((x - 0.55991073f) * (1 / 0.17883277f)) + 0.28466892f) * (1 / 12.0f) : x * x * (1 / 3.0f);
     case SRGB:
@@ -153,7 +166,7 @@ __device__ inline Pixel decode(const Source& source, int y, int x) {
         rgb = {fmaxf(rgb.x, 0.0f), fmaxf(rgb.y, 0.0f), fmaxf(rgb.z, 0.0f)};
     }
     const float luminance = fmaxf(dot(source.luminance_weights, rgb), 1e-32f);
-    return {scaled(rgb, 1 / luminance, 0.0f), log2f(luminance) * source.log_slope + source.log_offset};
+    return {scaled(rgb, 1 / luminance, 0.0f), fitted_log2(luminance) * source.log_slope + source.log_offset};
 }
 
 __device__ inline float centre_log_nits(const Source& source, int step, int row, int column) {

@@ -10,8 +10,8 @@ from unittest import mock
 
 
 def parameters(member):
-    """[name, C type or "", is required, can be given by position] for each; None for what is no function."""
-    if not callable(member):
+    """[name, C type or "", is required, can be given by position] for each; None for values and operators."""
+    if not callable(member) or re.fullmatch(r"__(?!call)\w+__", member.__name__):
         return None
     # Cython puts the signature, with its types, at the top of the docstring.
     if match := re.match(r"[\w.]+\((.*)\)( -> .*)?$", (member.__doc__ or "").partition("\n")[0]):

@@ -1,7 +1,6 @@
 // What nvcc gives a .cu file, for g++. Compiled ahead of each file; fibers.cpp runs the result.
 #pragma once
 
-#include <math.h>
 #include <stddef.h>
 
 #include <utility>
@@ -19,9 +18,16 @@ extern uint3 threadIdx, blockIdx, blockDim, gridDim;
 extern "C" int dropped_line;  // Only a build made for it looks at this; see `emulator.weakened`.
 void wait_at_barrier(int line);
 
+// Not <math.h>, which takes longer to compile than our files do, and whose fminf is a call.
+extern "C" float expf(float), exp2f(float), log2f(float), sqrtf(float), fabsf(float);
+extern "C" double fmin(double, double), fmax(double, double);
+static inline float fminf(float a, float b) { return b < a || a != a ? b : a; }
+static inline float fmaxf(float a, float b) { return b > a || a != a ? b : a; }
 inline int min(int a, int b) { return a < b ? a : b; }
 inline int max(int a, int b) { return a > b ? a : b; }
 inline float __fdividef(float a, float b) { return a / b; }
+inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
+inline float __int_as_float(int value) { return __builtin_bit_cast(float, value); }
 
 // Indivisible, since fibers switch only when asked to.
 inline int atomicAdd(int* address, int value) {

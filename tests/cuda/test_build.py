@@ -69,7 +69,7 @@ def test_structs_are_packed_as_the_compiler_lays_them_out(build):
 def _public(holder, prefix=""):
     """Every name that the stand-in offers."""
     for name, member in vars(holder).items():
-        if not name.startswith("_") or name == "__call__":
+        if not name.startswith("_") or (name.endswith("__") and inspect.isfunction(member)):
             if not isinstance(member, SimpleNamespace):
                 yield prefix + name, member
             if isinstance(member, SimpleNamespace | type):
@@ -108,8 +108,12 @@ def _misfits(ours, theirs):
 
 
 def test_every_call_that_the_stand_in_takes_fits_cupys_signature(real):
-    # Only CuPy itself makes kernels and pointers.
-    called = {name: member for name, member in OFFERED.items() if callable(member)}
+    # Operators need only exist, and only CuPy itself makes kernels and pointers.
+    called = {
+        name: member
+        for name, member in OFFERED.items()
+        if callable(member) and not re.search(r"__(?!call)\w+__", name)
+    }
     del called["RawKernel"], called["cuda.MemoryPointer"]
     misfits = {name: list(_misfits(member, real["members"][name])) for name, member in called.items()}
     assert len(called) > 20

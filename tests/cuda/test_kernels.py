@@ -8,6 +8,7 @@ import pytest
 
 from tests import test_frame_kernels as frame_cases
 from tests.reference.solvers import solve_poisson, solve_windows
+from tonestream.backend_trial import panning_clip
 from tonestream.kernels.convergence import Accuracy
 from tonestream.kernels.cpu import alha, att, statistics
 from tonestream.kernels.cpu.backend import CpuBackend
@@ -17,6 +18,8 @@ from tonestream.kernels.cuda.backend import TWINS, CudaBackend
 from tonestream.kernels.mapping import LOG_NITS, Mapping
 from tonestream.kernels.multigrid import Multigrid
 from tonestream.kernels.systems import PoissonSystem, WindowSystem
+from tonestream.stream import coding
+from tonestream.stream.colour import HDR10
 
 
 @pytest.fixture
@@ -46,6 +49,13 @@ def test_bands_and_small_staging_buffers_leave_no_seam(cuda_for_cpu, monkeypatch
     monkeypatch.setattr(frame, "BAND_PIXELS", 1000)
     monkeypatch.setattr(bus, "SLOT_BYTES", 400)  # Less than a row of floats, and the ring goes round often.
     assert frame_cases.worst_error("pq", (35, 125), Mapping(frame_cases.CURVE), divisors=divisors) < 1
+
+
+def test_luminance_is_near_enough_to_the_cpus_to_fall_in_the_same_bins(cuda):
+    """Fails if frame.cu's fits to PQ and log2 are no longer those of kernels/cpu/formulas.py."""
+    arguments = (panning_clip(64, 48)[0].planes, coding.decoding(HDR10, 10))
+    ours, theirs = (each.load(*arguments).log_luminance(1, False, -10.0) for each in (cuda, CpuBackend(1)))
+    assert np.abs(ours - theirs).mean() < 3e-6
 
 
 def test_strided_arrays_cross_the_bus_both_ways(cuda):

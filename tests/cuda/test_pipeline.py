@@ -1,14 +1,18 @@
 """Whole conversions on the CUDA back end, and what they move and allocate."""
 
 import json
+import re
+from itertools import product
 
 import numpy as np
 import pytest
 
 from tests.clips import decode
-from tests.data import SAMPLES, data_file
+from tests.cuda import emulator
+from tests.data import PROJECT, SAMPLES, data_file
+from tonestream import backend_trial
 from tonestream.backend_trial import OPERATORS as TRIED
-from tonestream.backend_trial import panning_clip
+from tonestream.backend_trial import panning_clip, run_trial
 from tonestream.kernels.cpu.multigrid import download
 from tonestream.kernels.cpu.samples import point_samples
 from tonestream.kernels.cuda import frame
@@ -18,25 +22,28 @@ from tonestream.stream.colour import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Options
+from tonestream.stream.report import Observer
 
 
-@pytest.mark.parametrize("operator", ["att", "alha", "windowed"])
-@pytest.mark.parametrize("clip", ["sample", "camera"])
-def test_a_clip_converts_to_within_a_code_of_the_cpu(cupy_in_place, cli, tmp_path, clip, operator):
+@pytest.mark.parametrize(
+    ("operator", "clip", "size", "frames"),
+    [
+        *product(["att", "alha", "windowed"], ["sample", "camera"], ["256x144"], [4]),
+        ("alha", "sample", "960x540", 2),  # Among this many blocks, some have medians that rounding can move.
+    ],
+)
+def test_a_clip_converts_to_within_a_code_of_the_cpu(
+    cupy_in_place, cli, tmp_path, clip, size, frames, operator
+):
     source = SAMPLES / "room_hdr10.mp4" if clip == "sample" else data_file("video/pq_cup.mp4")
-    codes = {}
+    codes, extent = {}, ("--size", size, "--duration", (frames - 0.5) / 24)
     for backend in ("cpu", "cuda"):
         output, report = tmp_path / f"{backend}.mkv", tmp_path / f"{backend}.json"
-        choices = ("--operator", operator, "--backend", backend, "--report", report)
-        assert (
-            cli(
-                "convert", source, output, *choices, "--codec", "ffv1", "--size", "256x144", "--duration", 0.2
-            )[0]
-            == 0
-        )
+        choices = ("--operator", operator, "--backend", backend, "--report", report, "--codec", "ffv1")
+        assert cli("convert", source, output, *choices, *extent)[0] == 0
         assert json.loads(report.read_text())["backend"] == backend
         codes[backend] = np.array([each.to_ndarray() for each in decode(output, keep_all=True).frames], int)
-    assert len(codes["cuda"]) >= 5
+    assert len(codes["cuda"]) >= frames
     assert codes["cuda"][:, :144].std() > 10
     assert np.abs(codes["cuda"] - codes["cpu"]).max() <= 1
 
@@ -86,3 +93,23 @@ def test_planes_cross_once_each_way_and_in_bands_on_their_own_streams(emulate, m
     assert moved("down", device.downloads) == [plane.nbytes // 4 for plane in output.planes] * 4
     assert gpu.launches.count("apply_mapping") == 4
     assert device.bus.bytes_sent + device.bus.bytes_fetched == sum(size for _, size, _ in gpu.copies)
+
+
+@pytest.mark.parametrize("operator", TRIED)
+def test_the_manual_gives_the_bytes_of_a_4k_frame(emulate, monkeypatch, operator):
+    emulate()
+    launch = emulator.Program.launch
+    # The slowest kernel to emulate has no say in what is moved.
+    monkeypatch.setattr(
+        emulator.Program,
+        "launch",
+        lambda self, name, *rest: name == "apply_mapping" or launch(self, name, *rest),
+    )
+    monkeypatch.setattr(backend_trial, "_WARM_FRAMES", 1)
+    monkeypatch.setattr(backend_trial, "_TIMED_FRAMES", 1)
+    trial = run_trial(panning_clip(3840, 2160), operator, "cuda", Observer())
+    manual = (PROJECT / "docs" / "cuda.md").read_text(encoding="utf-8")
+    stated = re.search(rf"^\| `{operator}` \| ([\d.]+) \| ([\d.]+) \|", manual, re.MULTILINE).groups()
+    assert (trial.bytes_up / 1e6, trial.bytes_down / 1e6) == pytest.approx(
+        tuple(map(float, stated)), rel=0.03
+    )
