@@ -19,16 +19,16 @@ from tests.previewing import Preview, Viewer, launched, sending
 
 from .harness import PROJECT, Figure, ffmpeg, made_once
 
-RATE = 30
+_RATE = 30
 _OPERATORS = ("faithful", "att", "alha")
 _WATCHED_S, _PAGE_REFRESH_S = 10, 0.15
 
 
-def sample_clip(height: int) -> Path:
-    """Every frame of the sample, at RATE."""
-    source = ("-r", RATE, "-i", PROJECT / "samples" / "room_hdr10.mp4", "-an", "-vf", f"scale=-2:{height}")
+def sample_clip(height: int, rate: int) -> Path:
+    """Every frame of the sample, at another size and rate."""
+    source = ("-r", rate, "-i", PROJECT / "samples" / "room_hdr10.mp4", "-an", "-vf", f"scale=-2:{height}")
     codec = ("-c:v", "libx265", "-preset", "veryfast", "-crf", 18, "-x265-params", "log-level=none")
-    return made_once(f"live-{height}p.mp4", lambda path: ffmpeg(*source, *codec, path))
+    return made_once(f"live-{height}p{rate}.mp4", lambda path: ffmpeg(*source, *codec, path))
 
 
 def _watch(preview: Preview, source: str, operators: Sequence[str]) -> Iterator[Figure]:
@@ -36,7 +36,7 @@ def _watch(preview: Preview, source: str, operators: Sequence[str]) -> Iterator[
     with Viewer(preview).keep_reading() as viewer:
         for operator in operators:
             preview.control(operator=operator)
-            before = preview.play(RATE)
+            before = preview.play(_RATE)
             start, cpu_before_s = time.time(), sum(process.cpu_times()[:2])
             while (end := time.time()) < start + _WATCHED_S:
                 time.sleep(_PAGE_REFRESH_S)
@@ -48,14 +48,14 @@ def _watch(preview: Preview, source: str, operators: Sequence[str]) -> Iterator[
                 f"`{operator}`, {source}: rate",
                 len(delays_ms) / (end - start),
                 "fps",
-                at_least=0.99 * RATE,
+                at_least=0.99 * _RATE,
                 detail=f"{dropped} dropped; {1000 * cpu_s / len(delays_ms):.0f} ms of CPU time a frame",
             )
             yield Figure(
                 f"`{operator}`, {source}: 95th-percentile delay",
                 float(np.percentile(delays_ms, 95)),
                 "ms",
-                at_most=2000 // RATE,
+                at_most=2000 // _RATE,
                 detail=f"median {np.median(delays_ms):.0f} ms",
             )
 
@@ -68,7 +68,7 @@ def _interrupt(preview: Preview, source: str) -> Figure:
 
 
 def measure(*operators: str) -> list[Figure]:
-    clip, operators = sample_clip(720), operators or _OPERATORS
+    clip, operators = sample_clip(720, _RATE), operators or _OPERATORS
     with launched(clip, "--loop") as preview:
         figures = [*_watch(preview, "file", operators), _interrupt(preview, "file")]
     with sending(clip) as sender, launched("-", stdin=sender.stdout) as preview:

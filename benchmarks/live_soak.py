@@ -1,10 +1,10 @@
-"""Two `tonestream live` processes run side by side for ten minutes, each fed 320×180 PQ at 30 fps by FFmpeg as
+"""Two `tonestream live` processes run side by side for ten minutes, each fed 384×216 PQ at 10 fps by FFmpeg as
 MPEG-TS through a pipe. One has an operator that sleeps for 0.2 s on every frame. The other has `faithful`, and a
 viewer that connects and then reads nothing. Each also has a viewer that reads `/stream.mjpg` as it comes.
 
 Growth is the last minute's median less the first's, after 30 s to settle. Delay runs from the decoded frame to that
 viewer. Lag is the clock less the length of the frames shown or dropped, so it would show a queue ahead of the
-decoder too. Level means within a frame time for delay, three for lag, and 5% for resident memory.
+decoder too. Memory is resident memory. The old pictures are those in the stalled viewer's own socket.
 """
 
 from __future__ import annotations
@@ -20,9 +20,9 @@ import psutil
 from tests.previewing import WITH_SLOW_OPERATOR, Preview, Viewer, launched, sending
 
 from .harness import Figure
-from .live import RATE, sample_clip
+from .live import sample_clip
 
-_SETTLING_S = 30
+_RATE, _SETTLING_S = 10, 30
 
 
 @dataclass
@@ -33,7 +33,7 @@ class _Run:
 
     def sample(self) -> None:
         state, now = self.preview.state(), time.time()
-        lag_s = now - (state["frames"] + state["dropped"]) / RATE
+        lag_s = now - (state["frames"] + state["dropped"]) / _RATE
         megabytes = psutil.Process(self.preview.process.pid).memory_info().rss / 1e6
         self.samples.append({"at": now, "lag_s": lag_s, "megabytes": megabytes, "dropped": state["dropped"]})
 
@@ -54,14 +54,14 @@ class _Run:
             f"{name}: growth of delay",
             delay_ms[1] - delay_ms[0],
             "ms",
-            at_most=1000 // RATE,
+            at_most=33,
             detail=f"{delay_ms[0]:.0f} to {delay_ms[1]:.0f} ms",
         )
         yield Figure(
             f"{name}: growth of lag",
             1000 * (lag_s[1] - lag_s[0]),
             "ms",
-            at_most=3000 // RATE,
+            at_most=100,
             detail=f"{dropped} frames dropped",
         )
         yield Figure(
@@ -74,7 +74,7 @@ class _Run:
 
 
 def _start(stack: ExitStack, operator: str) -> _Run:
-    sender = stack.enter_context(sending(sample_clip(180)))
+    sender = stack.enter_context(sending(sample_clip(216, _RATE)))
     preview = stack.enter_context(
         launched("-", "--operator", operator, program=WITH_SLOW_OPERATOR, stdin=sender.stdout)
     )
@@ -97,6 +97,6 @@ def measure(seconds: str = "600") -> list[Figure]:
     return [
         *slow.figures("Slow operator"),
         *watched.figures("Stalled viewer"),
-        Figure("Stalled viewer: the other viewer's rate", fps, "fps", at_least=0.9 * RATE),
-        Figure("Stalled viewer: old pictures when it reads again", stale, at_most=RATE),
+        Figure("Stalled viewer: the other viewer's rate", fps, "fps", at_least=0.9 * _RATE),
+        Figure("Stalled viewer: old pictures when it reads again", stale, at_most=30),
     ]

@@ -91,6 +91,18 @@ def test_a_decoder_that_falls_behind_skips_only_in_a_live_source(clock, speed, f
     assert (packet.dts, waiting.skipped, follows_gap) == (first, skipped, bool(skipped))
 
 
+def test_frames_inside_the_decoder_are_not_lost_at_a_skip(tmp_path, monkeypatch):
+    clip = make_clip(tmp_path / "clip.mkv", "-g", 6, "-x264-params", "b-adapt=0")
+    os.mkfifo(pipe := tmp_path / "pipe")
+    take = backlog.Backlog.take
+    monkeypatch.setattr(
+        backlog.Backlog, "take", lambda self: (taken := take(self)) and (taken[0], taken[0].is_keyframe)
+    )
+    with previewing(pipe) as preview:
+        pipe.write_bytes(clip.read_bytes())
+        preview.until(lambda state: state["frames"] + state["dropped"] == 12)
+
+
 @pytest.mark.parametrize("suffix", ["mkv", "mp4", "mov", "ts"])
 def test_a_recording_plays_at_any_moment(pq_clip, tmp_path, suffix):
     recording, copy = tmp_path / f"out.{suffix}", tmp_path / f"copy.{suffix}"

@@ -11,8 +11,9 @@ from fractions import Fraction
 from typing import cast
 
 import av
-from av import VideoFrame
+from av import Packet, VideoFrame
 from av.container import Flags, InputContainer
+from av.video.codeccontext import VideoCodecContext
 from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError
@@ -237,11 +238,10 @@ class Capture(Feed):
             packet, follows_gap = taken
             self.skipped = skipped_before + backlog.skipped
             if follows_gap and not context.codec.intra_only:
+                yield from _decoded(context, None)  # Or those that it holds would be lost uncounted.
                 context.flush_buffers()
                 fruitless = 0
-            frames = []
-            with suppress(av.FFmpegError):
-                frames = context.decode(packet)
+            frames = _decoded(context, packet)
             yield from frames
             # The wrong decoder still makes a frame now and then, so one frame does not clear the count.
             fruitless = (max(fruitless - 2, 0) if has_played else 0) if frames else fruitless + 1
@@ -249,11 +249,17 @@ class Capture(Feed):
             may_have_changed = has_played and backlog.is_live and self.kind == "stream"
             if fruitless > (_MAX_WASTED_PACKETS if may_have_changed else _MAX_FRUITLESS_PACKETS):
                 raise self._undecodable()
-        with suppress(av.FFmpegError):
-            yield from context.decode(None)
+        yield from _decoded(context, None)
 
     def _undecodable(self) -> InputError:
         return InputError(f"{self.name}: no frame could be decoded. Check what is being sent.")
+
+
+def _decoded(context: VideoCodecContext, packet: Packet | None) -> list[VideoFrame]:
+    try:
+        return context.decode(packet)
+    except av.FFmpegError:
+        return []
 
 
 def _exact(ratio: Fraction | None) -> Fraction:
