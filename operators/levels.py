@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.mapping import Table
+
 # The solution's values at these percentiles become 0 and 1.
 LOW_PERCENT, HIGH_PERCENT = 0.5, 99.5
 # The values of v at which the tone curve is tabulated.
@@ -57,6 +59,11 @@ def tone_curve(levels: Levels, bend_stops: float) -> np.ndarray:
     toe = _eased(np.maximum(-_POINTS, 0) * span * gain, low)
     head = _eased(np.maximum(_POINTS - 1, 0) * span / gain, 1 - levels.high)
     return np.asarray(np.clip(low + span * _bent(np.clip(_POINTS, 0, 1), bend_stops) - toe + head, 0, 1))
+
+
+def inverse(curve: Table, signals: np.ndarray) -> np.ndarray:
+    """The v of each signal. Black and white are taken a quarter of a code inside, where the curve still rises."""
+    return np.asarray(np.interp(np.clip(signals, 0.001, 0.999), curve.values, _POINTS))
 
 
 def _eased(distance: np.ndarray, room: float) -> np.ndarray:

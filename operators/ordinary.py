@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels.mapping import Table
 from ..kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
 from ..kernels.systems import WindowSystem
-from .levels import Levels, levels_of
+from .levels import Levels, inverse, levels_of
 from .parameters import parameter
 from .scene import Scene
 from .solved import Grid, Problem
@@ -18,9 +19,8 @@ from .windowed import WindowedOperator
 _WHITE_LOG_NITS = math.log2(REFERENCE_WHITE_NITS)
 _DEPTH_STOPS = 14.0  # Below white; 8-bit codes end before that.
 _GAMMA = 2.4
-_MIN_SPAN = (
-    0.4  # Of the signal. A picture with less keeps its contrast, rather than being fitted by its noise.
-)
+# Of the signal. A picture with less keeps its contrast, rather than being fitted by its noise.
+_MIN_SPAN = 0.4
 _MID_GREY = 0.46
 _ENHANCED_WHITE, _ENHANCE_KAPPA = 16.0, 0.05  # The paper's Iʰ for white, and its κ.
 _EXPANDED_WHITE = 4.0  # The paper's Iˡ for white. Its guidance then runs from 1 in the shadows to about 3.
@@ -87,13 +87,22 @@ class Expand(_OnOrdinaryPictures):
         )
 
     def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:
-        """Those of a curve that leaves the shadows as they are and takes white to the peak."""
-        light, white = (
-            np.exp2(np.minimum(log_nits - _WHITE_LOG_NITS, 0)),
-            REFERENCE_WHITE_NITS / self.peak_nits,
-        )
-        expanded = light * (white + (1 - white) * light**2) if white < 1 else light
-        return levels_of(expanded ** (1 / _GAMMA), _MIN_SPAN * min(white, 1) ** (1 / _GAMMA))
+        return levels_of(self._plain_curve(log_nits), _MIN_SPAN * self._white ** (1 / _GAMMA))
+
+    def restrained(self, curve: Table, log_nits: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The solve shifts whole regions by amounts that are slight in highlights, but stops near black."""
+        plain = inverse(curve, self._plain_curve(log_nits)).astype(np.float32)
+        return np.asarray(plain + np.minimum(_signal(log_nits), 1) * (v - plain))
+
+    @property
+    def _white(self) -> float:
+        """SDR white as a share of the peak."""
+        return min(REFERENCE_WHITE_NITS / self.peak_nits, 1)
+
+    def _plain_curve(self, log_nits: np.ndarray) -> np.ndarray:
+        """Signals that leave the shadows as they are and take white to the peak."""
+        light = np.exp2(np.minimum(log_nits - _WHITE_LOG_NITS, 0))
+        return np.asarray((light * (self._white + (1 - self._white) * light * light * light)) ** (1 / _GAMMA))
 
     def tone(self, scene: Scene, signals: np.ndarray) -> np.ndarray:
         return scene.display.to_signal(signals**_GAMMA)

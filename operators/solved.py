@@ -83,6 +83,10 @@ class SolvedOperator(Operator):
         """The tone curve as the display takes it."""
         return signals
 
+    def restrained(self, curve: Table, log_nits: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The solution as it is to be shown through the curve, where no pixels are fixed."""
+        return v
+
     def pinned(self, scene: Scene, grid: Grid) -> np.ndarray | None:
         """The display signals that cells must have, NaN where they are free."""
         return None
@@ -103,7 +107,7 @@ class SolvedOperator(Operator):
         if pins is not None:
             # What a signal is in the solution's units is known only now, so pins take a second solve.
             fixed, start = np.isfinite(pins), x.copy()
-            start[fixed] = low + (high - low) * _inverse(curve, pins[fixed])
+            start[fixed] = low + (high - low) * levels.inverse(curve, pins[fixed])
             start[~fixed] += np.mean(start[fixed] - x[fixed])
             solution = solve(start, fixed)
             scene.solver_cycles += solution.cycles
@@ -111,13 +115,14 @@ class SolvedOperator(Operator):
         tone, scale = replace(curve, values=self.tone(scene, curve.values)), np.float32(1 / (high - low))
         v = (solution.values - np.float32(low)) * scale
         if scene.is_still and grid.step_px == 1:
+            v = self.restrained(curve, log_nits, v) if pins is None else v
             beyond = np.nonzero(unclipped != log_nits if pins is None else (unclipped != log_nits) & ~fixed)
             v[beyond] += scale * problem.slopes[beyond] * (unclipped[beyond] - log_nits[beyond])
             return Mapping(tone, slope=0.0, field=Field(grid.lattice, v))
         slopes = local_slopes(log_nits, x, problem.slopes, _SLOPE_TRUST_STOPS2)
         drift, gain = carry.remember(scene, x, slopes, low, high), slopes * scale
         if pins is None:
-            v -= drift
+            v = self.restrained(curve, log_nits, v - drift)
         else:
             gain[fixed] = 0
         return Mapping(tone, slope=0.0, field=Field(grid.lattice, v - gain * log_nits, gain))
@@ -142,10 +147,8 @@ class SolvedOperator(Operator):
 
     def _grid(self, scene: Scene) -> Grid:
         automatic = 1 if scene.is_still else math.ceil(max(scene.width, scene.height) / _VIDEO_GRID_SIDE)
-        step, margin = (
-            self.reduction or automatic,
-            scene.sample_step_px - 1,
-        )  # The bars' edge is known no better.
+        step = self.reduction or automatic
+        margin = scene.sample_step_px - 1  # The bars' edge is known no better.
         top, bottom, left, right = scene.area_px
         bottom, right = min(bottom + margin, scene.height), min(right + margin, scene.width)
         return Grid(
@@ -157,11 +160,3 @@ class SolvedOperator(Operator):
                 -(-right // step),
             ),
         )
-
-
-def _inverse(curve: Table, signals: np.ndarray) -> np.ndarray:
-    """Black and white are taken a quarter of a code inside, where the curve still rises."""
-    inside = np.clip(signals, 0.001, 0.999)
-    return np.asarray(
-        np.interp(inside, curve.values, np.linspace(curve.first, curve.last, len(curve.values)))
-    )

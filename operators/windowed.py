@@ -91,12 +91,11 @@ class Windowed(WindowedOperator):
 
 
 def _checked(name: str, given: object, scene: Scene) -> np.ndarray:
-    plane, shape = np.asarray(given), (scene.height, scene.width)
-    if plane.shape != shape or plane.dtype.kind not in "fiu":
-        raise UsageError(
-            f"{name} must be an array of numbers of shape {shape}, not {plane.dtype} {plane.shape}."
-        )
-    return plane.astype(np.float32, copy=False)
+    shape = (scene.height, scene.width)
+    if not isinstance(given, np.ndarray) or given.shape != shape or given.dtype.kind not in "fiu":
+        found = f"{given.dtype} {given.shape}" if isinstance(given, np.ndarray) else type(given).__name__
+        raise UsageError(f"{name} must be a NumPy array of numbers of shape {shape}, not {found}.")
+    return given.astype(np.float32, copy=False)
 
 
 def _on_grid(plane: np.ndarray, grid: Grid) -> np.ndarray:

@@ -20,6 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     options = flags.options_from(arguments, operator="expand")
+    if options.bit_depth is not None and options.bit_depth < 10:
+        raise UsageError("HDR needs 10 bits or more. Leave out --bit-depth.")
     peak = declared_parameters(operator_class("expand"))["peak_nits"]
     if arguments.peak is not None and "peak_nits" in options.settings:
         raise UsageError("--peak and --set peak_nits are the same thing. Give one of them.")
