@@ -1,5 +1,6 @@
 """Measurements of the solved operators that tests and benchmarks share. Differences are in 8-bit codes."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -44,6 +45,12 @@ def codes_apart(first, second):
     return float(np.percentile(np.abs(first.astype(np.float32) - second), 99.9))
 
 
+def mirrored(frame, width, height):
+    """A larger RGB frame with the same kind of detail."""
+    margins = ((0, height - frame.height), (0, width - frame.width))
+    return replace(frame, planes=tuple(np.pad(plane, margins, "symmetric") for plane in frame.planes))
+
+
 def noisy_clip(path, frames):
     scene = photograph(path)
     noise = np.random.default_rng(2).standard_normal((frames, *scene.shape[:2], 1), np.float32)
@@ -63,9 +70,9 @@ def warm_against_cold(clip, operator):
     return share, max(map(codes_apart, warm, cold))
 
 
-def expanded(frame, peak_nits=1000.0):
+def expanded(frame, **settings):
     """Linear light, where 1 is SDR white."""
-    options = Options("expand", {"peak_nits": peak_nits}, hdr_peak_nits=peak_nits, backend="cpu")
+    options = Options("expand", settings, hdr_peak_nits=1000, backend="cpu")
     with FrameMapper(options, still=True) as mapper:
         return mapper(frame, DISPLAY_LIGHT, 32).to_rgb()
 
