@@ -1,6 +1,6 @@
 """The CPU time that an operator adds to decoding a 1080p PQ frame, planes in to 4:2:0 planes out, as a share of
-what FFmpeg's zscale chain adds. Both run on one thread over `pq_cup.mp4`, its cut included; the figure is the
-median of three turns. The aim for global operators is 0.125.
+what FFmpeg's zscale chain adds. Both run on one thread over 48 frames of `pq_cup.mp4`; ours are half from
+each shot, leaving out its fade to black, which is cheaper. The figure is the median of three turns. The aim for global operators is 0.125.
 """
 
 from __future__ import annotations
@@ -27,13 +27,13 @@ LIMITS = {
     **dict.fromkeys(("faithful", "att", "haleq", "barladian", "reinhard", "ward", "kimkautz"), 0.25),
     **{"alha": 1, "bilateral": 1, "vivid": 1, "windowed": 2, "gradient": 2, "levelset": 3},
 }
-_FIRST_FRAME, _FRAMES = 64, 48
+_SECOND_SHOT, _FRAMES = 88, 48
 
 
 def decoded(path: Path, first: int, count: int) -> Iterator[Frame]:
     with av.open(str(path)) as container:
         container.streams.video[0].thread_count = 1
-        for index, frame in enumerate(islice(container.decode(video=0), first, first + count)):
+        for index, frame in enumerate(islice(container.decode(video=0), first, first + count), first):
             planes = (np.frombuffer(p, np.uint16).reshape(p.height, -1)[:, : p.width] for p in frame.planes)
             yield Frame(tuple(planes), HDR10, 10, index / 30)
 
@@ -56,7 +56,7 @@ def _zscale_seconds_per_frame() -> float:
 
 
 def measure(*names: str) -> list[Figure]:
-    frames = list(decoded(CLIP, _FIRST_FRAME, _FRAMES))
+    frames = [frame for first in (0, _SECOND_SHOT) for frame in decoded(CLIP, first, _FRAMES // 2)]
     ours: dict[str, list[float]] = {name: [] for name in names or OPERATORS}
     for name in ours:
         seconds_per_frame(name, frames[:3])  # Loads the kernels.

@@ -54,6 +54,19 @@ class Decoding:
     reshaping_scale: float = 1.0  # Codes to the 0…1 that reshaping works on.
 
 
+def _bayer_thresholds() -> np.ndarray:
+    ranks = np.zeros((1, 1))
+    for _ in range(3):
+        ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])
+    # Kept clear of 0 and 1, so that rounding error never moves an exact code such as black.
+    return (0.5 + 0.96 * ((ranks + 0.5) / 64 - 0.5)).astype(np.float32)
+
+
+# 8×8 values that are added to a code before it is truncated.
+ORDERED_DITHER = _bayer_thresholds()
+NO_DITHER = np.full((8, 8), 0.5, np.float32)
+
+
 @dataclass(frozen=True)
 class Encoding:
     """Display light in 0…1, in the source's primaries, to codes."""
@@ -69,18 +82,6 @@ class Encoding:
     dither: np.ndarray = field(default_factory=lambda: ORDERED_DITHER)
 
 
-def _bayer_thresholds() -> np.ndarray:
-    ranks = np.zeros((1, 1))
-    for _ in range(3):
-        ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])
-    # Kept clear of 0 and 1, so that rounding error never moves an exact code such as black.
-    return (0.5 + 0.96 * ((ranks + 0.5) / 64 - 0.5)).astype(np.float32)
-
-
-# 8×8 values that are added to a code before it is truncated.
-ORDERED_DITHER = _bayer_thresholds()
-NO_DITHER = np.full((8, 8), 0.5, np.float32)
-
 # Where a colour is too bright for the display, the share of the excess that is met by darkening
 # it. The rest is met by whitening, which keeps some shading inside flames and neon.
 DARKENING_SHARE = 0.8
@@ -88,6 +89,7 @@ DARKENING_SHARE = 0.8
 _PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128
 PQ_CONSTANTS = (_PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3)
 PQ_PEAK_NITS = 10_000.0
+HLG_CONSTANTS = (0.17883277, 0.28466892, 0.55991073)
 REFERENCE_WHITE_NITS = 203.0  # BT.2408
 
 
@@ -102,3 +104,9 @@ def pq_to_nits(signal: np.ndarray | float) -> np.ndarray:
     return np.asarray(
         PQ_PEAK_NITS * (np.maximum(root - _PQ_C1, 0) / (_PQ_C2 - _PQ_C3 * root)) ** (1 / _PQ_M1)
     )
+
+
+def hlg_to_scene_light(signal: np.ndarray) -> np.ndarray:
+    """BT.2100's inverse OETF."""
+    a, b, c = HLG_CONSTANTS
+    return np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - c) / a) + b) / 12)

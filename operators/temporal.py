@@ -27,6 +27,8 @@ BLACK_LOG_NITS = -10.0  # 0.001 nits, which covers coding noise in black bars.
 # A graded frame whose highlights are below this is meant to be dark: it is dimmed in proportion.
 DIM_LOG_NITS = 1.0
 _DARK_LOG_NITS = -2.0  # Too dark to tell one shot from another.
+# Highlights that come out of the dark below the first level begin a fade-in, which is taken to end at the second.
+_FADE_IN_LOG_NITS = (3.0, 7.5)
 _SCENE_LIGHT_ZERO = -90.0
 
 _VIDEO_SAMPLES, _STILL_SAMPLES, _THUMBNAIL_CELLS = 32_000, 1_000_000, 2_000
@@ -43,7 +45,7 @@ class SceneTracker:
         self._time_s = 0.0
         self._reference: np.ndarray | None = None  # The last thumbnail that had structure.
         self._mismatch = 0.0
-        self._was_dark = False
+        self._was_dark = self._fading_in = False
         self._area = Area(0, 0, 0, 0)
         self._anchor_stops = 0.0
         self._start_shot()
@@ -79,23 +81,28 @@ class SceneTracker:
         self._shape = (size, calibrated)
 
         anchor_stops = 0.0 if calibrated else _anchor_stops(samples)
-        top = self._histogram(samples, black, anchor_stops).percentile(HIGH_PERCENT) - anchor_stops
-        change, cell_px = Change(), 0
+        histogram = self._histogram(samples, black, anchor_stops)
+        top = histogram.percentile(HIGH_PERCENT) - anchor_stops
+        change, cell_px, was_dark = Change(), 0, self._was_dark
         if self._temporal:
             cell = max(round(math.sqrt(samples.size / _THUMBNAIL_CELLS)), 1)
             change, cell_px = self._compare(samples, cell, top, black, calibrated, restart), cell * step_px
         # A shot that opens by growing brighter is a fade-in: its dim first frames must leave no trace.
         self._opening = self._opening and change.exposure_stops > 0.01
         area = lit_area(samples, black)
+        emerges = was_dark and top < _FADE_IN_LOG_NITS[0]
+        self._fading_in = calibrated and not restart and (emerges or (self._fading_in and self._opening))
         if restart or self.is_cut or self._opening or self._steady is None:
             self._start_shot()
             self._area, self._anchor_stops = area, anchor_stops
+            if self._fading_in:
+                self._pending_stops = min(max(top, DIM_LOG_NITS) - _FADE_IN_LOG_NITS[1], 0.0)
         else:
             self._area = self._area.union(area) if top > black + 1 else self._area
             self._pending_stops = (self._pending_stops + change.exposure_stops) * math.exp(
                 -elapsed_s / EXPOSURE_S
             )
-        samples = self._hold_highlights(samples, top, change.exposure_stops, elapsed_s)
+        held = self._hold_highlights(samples, top, change.exposure_stops, elapsed_s)
 
         pending_stops = self._pending_stops if adapts_to_exposure else 0.0
         dimming_stops = min(top - DIM_LOG_NITS, 0.0) if calibrated and adapts_to_exposure else 0.0
@@ -103,6 +110,8 @@ class SceneTracker:
         gain_stops = self._anchor_stops - pending_stops
         if not calibrated:
             black = max(LOG_MIN + 1 - gain_stops, black)
+        if held is not samples or gain_stops or not calibrated:
+            histogram = self._histogram(held, black, gain_stops)
         return Scene(
             frame,
             self._backend,
@@ -114,9 +123,9 @@ class SceneTracker:
             is_calibrated=calibrated,
             gain_stops=gain_stops,
             source_black=black,
-            samples=np.maximum(samples + np.float32(gain_stops), np.float32(black + gain_stops)),
+            samples=np.maximum(held + np.float32(gain_stops), np.float32(black + gain_stops)),
             sample_step_px=step_px,
-            histogram=self._histogram(samples, black, gain_stops),
+            histogram=histogram,
             area_px=_area_px(self._area, samples.shape, step_px, size),
             motion_px=(change.shift_cells[0] * cell_px, change.shift_cells[1] * cell_px),
             elapsed_s=max(elapsed_s, 0.0),
@@ -148,7 +157,8 @@ class SceneTracker:
             self._mismatch = 0.0
             return Change()
         if before is None:
-            self.is_cut, self._opening, self._steady = not is_dark, True, None
+            self.is_cut = not is_dark and (top >= _FADE_IN_LOG_NITS[0] or not calibrated)
+            self._opening, self._steady = True, None
             return Change()
         old, new = np.ascontiguousarray(before[inside]), np.ascontiguousarray(thumbnail[inside])
         change = measure_change(*((old, new) if min(new.shape) >= 8 else (before, thumbnail)))

@@ -73,7 +73,8 @@ def test_a_fade_in_rises_to_the_picture_without_overshooting():
     levels, report = _levels([pq_planes(_room() * min(index / 24, 1) ** 2.4) for index in range(36)], "att")
     alone = _levels([pq_planes(_room())], "att")[0][0]
     assert levels[0] == 16
-    assert levels[1] < alone / 2 + 8
+    assert levels[1] < 16 + (alone - 16) / 4
+    assert np.diff(levels).max() < (alone - 16) / 4
     assert levels.max() < alone + 6
     assert abs(levels[-1] - alone) < 2
     assert report.cuts == []

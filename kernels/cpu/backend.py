@@ -16,6 +16,7 @@ from .decode import Source
 from .encode import Target
 from .frame import apply_rows, linear_light_rows, log_luminance_rows
 from .lanes import LANES
+from .pieces import PIECES_PER_SIGNAL, light_pieces, root_pieces
 from .planes import Plane, describe_plane
 from .tone import Lookup, Nodes, Tone
 
@@ -48,6 +49,8 @@ class CpuBackend:
     def in_bands(self, work: Callable[[int, int], None], rows: int, pixels: int) -> None:
         """Call `work(top, bottom)` over bands that start on even rows."""
         bands = max(min(self.threads, pixels // _MIN_BAND_PIXELS, rows // 2), 1)
+        if bands == 1:
+            return work(0, rows)
         edges = [rows * band // bands // 2 * 2 for band in range(bands)] + [rows]
         first, *others = pairwise(edges)
         futures = [self._pool.submit(work, *band) for band in others]
@@ -65,15 +68,19 @@ class CpuFrame:
         self._planes = planes  # Keeps alive the memory that `_source` points to.
         self._height, self._width = planes[0].shape
         lms_to_rgb = (
-            np.zeros((0, 4)) if decoding.lms_to_rgb is None else np.c_[decoding.lms_to_rgb, np.zeros(3)]
+            np.zeros((0, 4))
+            if decoding.lms_to_rgb is None
+            else np.column_stack((decoding.lms_to_rgb, np.zeros(3)))
         )
+        pieces = light_pieces(decoding.transfer.kind)
         self._source = Source(
             _describe(planes),
             float(decoding.chroma_siting[0]),
             float(decoding.chroma_siting[1]),
-            _floats(decoding.to_signal),
+            _floats(decoding.to_signal * (PIECES_PER_SIGNAL if len(pieces) else 1)),
             decoding.transfer.kind,
             float(decoding.transfer.gamma),
+            pieces,
             _floats(lms_to_rgb),
             _floats(decoding.luminance_weights),
             float(decoding.log_slope),
@@ -102,6 +109,7 @@ class CpuFrame:
             float(encoding.gamut_knees[1]),
             encoding.transfer.kind,
             float(encoding.transfer.gamma),
+            root_pieces(1 / encoding.transfer.gamma),
             float(encoding.light_scale),
             _floats(encoding.to_codes),
             float(encoding.max_code),
@@ -122,7 +130,8 @@ class CpuFrame:
 
 def _floats(array: np.ndarray) -> np.ndarray:
     """Always the same numba type, so that nothing is compiled twice."""
-    return np.require(array, np.float32, ["C", "W", "A"])
+    floats = np.ascontiguousarray(array, np.float32)
+    return floats if floats.flags.behaved else floats.copy()
 
 
 def _describe(planes: Planes) -> tuple[Plane, Plane, Plane]:

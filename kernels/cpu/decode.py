@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..signal import PIECE_COEFFICIENTS, PIECE_COMPONENT, PIECE_IS_MMR, PIECE_START
-from .formulas import affine, bounded, dot, log2, to_light
+from .formulas import affine, bounded, dot, log2, piecewise, to_light
 from .jit import formula, span_loop
-from .lanes import LANES, Lanes, interleave, larger, load, smaller, store, where_greater
+from .lanes import CAN_PICK, LANES, Lanes, interleave, larger, load, smaller, store, where_greater
 from .planes import Plane, prefetch, read_lanes
 from .simd import wide_vectors, wide_vectors_distinct_arrays
 
@@ -25,6 +25,7 @@ class Source(NamedTuple):
     to_signal: np.ndarray
     transfer: int
     gamma: float
+    light_pieces: np.ndarray
     lms_to_rgb: np.ndarray  # 3×4, or no rows.
     luminance_weights: np.ndarray
     log_slope: float
@@ -34,34 +35,60 @@ class Source(NamedTuple):
 
 
 @span_loop
-def decode_span(source: Source, y: int, x: int, count: int, rows: np.ndarray, rows_ahead: int) -> None:
-    """`x` is even. The same span `rows_ahead` further down is prefetched."""
+def read_span(source: Source, y: int, x: int, count: int, rows: np.ndarray) -> None:
+    """Codes at every pixel, into the first three rows. `x` is even."""
     wide_vectors_distinct_arrays()
-    red, green, blue, luminance = rows[RED], rows[GREEN], rows[BLUE], rows[LUMINANCE]
     for i in range(0, count, LANES):
-        store(red, i, read_lanes(source.planes[0], y, x + i))
+        store(rows[RED], i, read_lanes(source.planes[0], y, x + i))
     for index in range(1, 3):
         _read_chroma(source, source.planes[index], y, x, count, rows[index], rows[SPARE])
+
+
+@span_loop
+def linearise_span(source: Source, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
+    """Codes to linear RGB and luminance. The same span of row `next_y` is prefetched."""
+    wide_vectors_distinct_arrays()
+    red, green, blue, luminance = rows[RED], rows[GREEN], rows[BLUE], rows[LUMINANCE]
     if len(source.reshaping):
         _reshape(source.reshaping, source.reshaping_scale, count, rows)
-    luma, chroma = source.planes[0], source.planes[1 + y % 2]
-    chroma_y = (y + rows_ahead) * chroma.height // luma.height + 1
+    luma, chroma = source.planes[0], source.planes[1 + next_y % 2]
+    chroma_y = next_y * chroma.height // luma.height + 1
     chroma_shift = 0 if chroma.width == luma.width else 1
     for i in range(0, count, LANES):
         # Asked for here, where there is arithmetic to do while they come.
-        prefetch(luma, y + rows_ahead, x + i)
+        prefetch(luma, next_y, x + i)
         prefetch(chroma, chroma_y, (x + i) >> chroma_shift)
         r, g, b = affine(source.to_signal, load(red, i), load(green, i), load(blue, i))
-        r, g, b = to_light(source.transfer, source.gamma, r, g, b)
-        if len(source.lms_to_rgb):
-            r, g, b = affine(source.lms_to_rgb, r, g, b)
-            r, g, b = larger(r, 0.0), larger(g, 0.0), larger(b, 0.0)
         store(red, i, r)
         store(green, i, g)
         store(blue, i, b)
-        store(luminance, i, larger(dot(source.luminance_weights, r, g, b), 1e-32))
+    if CAN_PICK and len(source.light_pieces):
+        for index in range(3):
+            for i in range(0, count, LANES):
+                store(rows[index], i, piecewise(source.light_pieces, load(rows[index], i)))
+    else:
+        for i in range(0, count, LANES):
+            r, g, b = to_light(source.transfer, source.gamma, load(red, i), load(green, i), load(blue, i))
+            store(red, i, r)
+            store(green, i, g)
+            store(blue, i, b)
     for i in range(0, count, LANES):
-        store(rows[LOG_LUMINANCE], i, log2(load(luminance, i)) * source.log_slope + source.log_offset)
+        r, g, b = load(red, i), load(green, i), load(blue, i)
+        if len(source.lms_to_rgb):
+            r, g, b = affine(source.lms_to_rgb, r, g, b)
+            r, g, b = larger(r, 0.0), larger(g, 0.0), larger(b, 0.0)
+            store(red, i, r)
+            store(green, i, g)
+            store(blue, i, b)
+        store(luminance, i, larger(dot(source.luminance_weights, r, g, b), 1e-32))
+
+
+@span_loop
+def log_span(source: Source, count: int, rows: np.ndarray) -> None:
+    """Luminance to log2 nits."""
+    wide_vectors()
+    for i in range(0, count, LANES):
+        store(rows[LOG_LUMINANCE], i, log2(load(rows[LUMINANCE], i)) * source.log_slope + source.log_offset)
 
 
 @formula

@@ -27,6 +27,7 @@ class Target(NamedTuple):
     bright_knee: float
     transfer: int
     gamma: float
+    root_pieces: np.ndarray
     light_scale: float
     to_codes: np.ndarray
     max_code: float
@@ -56,7 +57,13 @@ def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) ->
     exponent, dither = 1 / target.gamma, load(target.dither[y % 8], 0)
     for i in range(0, count, LANES):
         r, g, b = to_signal(
-            target.transfer, exponent, target.light_scale, load(red, i), load(green, i), load(blue, i)
+            target.transfer,
+            exponent,
+            target.root_pieces,
+            target.light_scale,
+            load(red, i),
+            load(green, i),
+            load(blue, i),
         )
         first, second, third = affine(target.to_codes, r, g, b)
         write_lanes(luma, y, x + i, first, dither, target.max_code)
@@ -84,10 +91,12 @@ def _fit_gamut(
     weights: np.ndarray, dark_knee: float, bright_knee: float, r: Lanes, g: Lanes, b: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Move each colour within the plane through it and the grey axis, so that its hue stays."""
-    grey = bounded(dot(weights, r, g, b), 0.0, 1.0)
     lowest, highest = smaller(smaller(r, g), b), larger(larger(r, g), b)
+    # Most groups of pixels are well inside both knees.
+    if not any_greater(larger(highest * (1 - dark_knee) - lowest, highest - bright_knee), 0.0):
+        return r, g, b
+    grey = bounded(dot(weights, r, g, b), 0.0, 1.0)
     # Past each knee a shoulder takes excess² / (room + excess) away, so the room is never quite filled.
-    # Most groups of pixels are inside both knees, and skip the divisions.
     dark_room = grey * (1 - dark_knee)
     if any_greater(dark_room, lowest):
         excess = larger(dark_room - lowest, 0.0)

@@ -4,9 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..signal import HLG, POWER, PQ, PQ_CONSTANTS, SRGB
+from ..signal import HLG, HLG_CONSTANTS, POWER, PQ, PQ_CONSTANTS, SRGB
 from .jit import formula
-from .lanes import Lanes, from_pattern, larger, mantissa, pattern_of, power_of_two, smaller, where_greater
+from .lanes import (
+    CAN_PICK,
+    PIECES,
+    Lanes,
+    any_greater,
+    from_pattern,
+    larger,
+    mantissa,
+    pattern_of,
+    pick,
+    pick_by_exponent,
+    power_of_two,
+    smaller,
+    where_greater,
+)
+from .pieces import PIECES_PER_SIGNAL, ROOT_FLOOR
 
 _PATTERN_UNIT = 2.0**23
 # Minimax fits on the mantissa m, highest power first, exact at both ends: log2(m) - (m - 1), and 2^(m - 1).
@@ -18,6 +33,7 @@ _EXP_COARSE = (0.078267969, -0.008496226, 0.477612894, 0.452615362)
 _PQ_ABOVE = (19020.38324, 17238.31982, 15837.84698, 2777.543569, 31.98536382, 0.01631822743)
 _PQ_BELOW = (-77.09749253, 296.2554756, -391.0457978, 176.3777936, 1.0)
 _M1, _M2, _C1, _C2, _C3 = PQ_CONSTANTS
+_HLG_A, _HLG_B, _HLG_C = HLG_CONSTANTS
 
 
 @formula
@@ -47,8 +63,12 @@ def exp2(x: Lanes) -> Lanes:
 
 
 @formula
-def _root(x: Lanes, exponent: float) -> Lanes:
+def _root(x: Lanes, exponent: float, pieces: np.ndarray) -> Lanes:
     """x^exponent for an exponent under a half, within 0.0004 relative: a tenth of an 8-bit code."""
+    if CAN_PICK:
+        x = larger(x, ROOT_FLOOR)
+        cubic = (pieces[PIECES], pieces[PIECES + 1], pieces[PIECES + 2], pieces[PIECES + 3])
+        return pick_by_exponent(pieces, x) * _polynomial(mantissa(x), cubic)
     x = larger(x, 1e-30)
     scale, fraction = exponent * _PATTERN_UNIT, mantissa(x)
     a, b, c, d = _LOG_COARSE
@@ -94,8 +114,8 @@ def _pq_to_nits(r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 @formula
 def _hlg_to_scene(signal: Lanes) -> Lanes:
     x = bounded(signal, 0.0, 1.0)
-    stops_per_unit = 1.44269504 / 0.17883277
-    upper = exp2(x * stops_per_unit - 0.55991073 * stops_per_unit) * (1 / 12) + 0.28466892 / 12
+    stops_per_unit = 1.44269504 / _HLG_A
+    upper = exp2(x * stops_per_unit - _HLG_C * stops_per_unit) * (1 / 12) + _HLG_B / 12
     return where_greater(x, 0.5, upper, x * x * (1 / 3))
 
 
@@ -108,12 +128,29 @@ def _sdr_to_light(signal: Lanes, transfer: int, gamma: float) -> Lanes:
 
 
 @formula
+def _cubic_piece(pieces: np.ndarray, row: int, x: Lanes) -> Lanes:
+    upper = pick(pieces[row], x) * x + pick(pieces[row + 1], x)
+    return (upper * x + pick(pieces[row + 2], x)) * x + pick(pieces[row + 3], x)
+
+
+@formula
+def piecewise(pieces: np.ndarray, position: Lanes) -> Lanes:
+    """`to_light` for one channel, from `light_pieces`."""
+    x = bounded(position, 0.0, PIECES_PER_SIGNAL)
+    light = _cubic_piece(pieces, 0, x)
+    if any_greater(x, x * x):  # In the first piece, and not black.
+        return where_greater(1.0, x, larger(_cubic_piece(pieces, 4, x * PIECES), 0.0), light)
+    return light
+
+
+@formula
 def to_light(transfer: int, gamma: float, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Nits for PQ, scene light in 0…1 for HLG, display light in 0…1 for SDR."""
-    if transfer == PQ:
-        return _pq_to_nits(r, g, b)
-    if transfer == HLG:
-        return _hlg_to_scene(r), _hlg_to_scene(g), _hlg_to_scene(b)
+    if not CAN_PICK:  # Otherwise these two go through `piecewise`.
+        if transfer == PQ:
+            return _pq_to_nits(r, g, b)
+        if transfer == HLG:
+            return _hlg_to_scene(r), _hlg_to_scene(g), _hlg_to_scene(b)
     if transfer in (POWER, SRGB):
         return (
             _sdr_to_light(r, transfer, gamma),
@@ -136,10 +173,10 @@ def _fine_signal(light: Lanes, transfer: int, scale: float) -> Lanes:
 
 @formula
 def to_signal(
-    transfer: int, exponent: float, scale: float, r: Lanes, g: Lanes, b: Lanes
+    transfer: int, exponent: float, pieces: np.ndarray, scale: float, r: Lanes, g: Lanes, b: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     if transfer == POWER:
-        return _root(r, exponent), _root(g, exponent), _root(b, exponent)
+        return _root(r, exponent, pieces), _root(g, exponent, pieces), _root(b, exponent, pieces)
     return (
         _fine_signal(r, transfer, scale),
         _fine_signal(g, transfer, scale),

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .decode import DECODE_ROWS, LOG_LUMINANCE, LUMINANCE, Source, decode_span
+from .decode import DECODE_ROWS, LOG_LUMINANCE, LUMINANCE, Source, linearise_span, log_span, read_span
 from .encode import ENCODE_ROWS, Target, encode_span
+from .gains import GAIN_COUNT, fill_gains, gain_span, has_gain_table, level_until
 from .jit import kernel, span_loop, subroutine
 from .lanes import LANES, larger, load, store, where_greater
 from .planes import SPAN_PX
@@ -29,22 +30,39 @@ def apply_rows(source: Source, tone: Tone, target: Target, top: int, bottom: int
     wide_vectors()
     rows = _scratch_rows(ENCODE_ROWS)
     widest = max(tone.offset.values.shape[1], 2 * tone.grid.values.shape[1])
-    _walk(source, tone, target, top, bottom, rows, np.zeros(widest + 2, np.float32))
+    slab = np.zeros(widest + 2, np.float32)
+    gains = np.zeros(GAIN_COUNT if has_gain_table(source, tone, target) else 0, np.float32)
+    if len(gains):
+        fill_gains(source, tone, rows, slab, gains)
+    _walk(source, tone, target, top, bottom, rows, slab, gains)
 
 
 @span_loop
 def _walk(
-    source: Source, tone: Tone, target: Target, top: int, bottom: int, rows: np.ndarray, slab: np.ndarray
+    source: Source,
+    tone: Tone,
+    target: Target,
+    top: int,
+    bottom: int,
+    rows: np.ndarray,
+    slab: np.ndarray,
+    gains: np.ndarray,
 ) -> None:
     wide_vectors()
     width = source.planes[0].width
+    level_below = level_until(source, gains) if len(gains) else 0.0
     together = 1 if target.planes[1].height == target.planes[0].height else 2
     for first in range(top, bottom, together):
         for x in range(0, width, SPAN_PX):
             count = min(SPAN_PX, width - x)
             for y in range(first, min(first + together, bottom)):
-                decode_span(source, y, x, count, rows, together)
-                tone_span(tone, y, x, count, rows, slab)
+                read_span(source, y, x, count, rows)
+                linearise_span(source, y + together, x, count, rows)
+                if len(gains):
+                    gain_span(source, gains, level_below, count, rows)
+                else:
+                    log_span(source, count, rows)
+                    tone_span(tone, y, x, count, rows, slab)
                 encode_span(target, y, x, count, rows)
 
 
@@ -59,14 +77,44 @@ def log_luminance_rows(
     padded = (out.shape[1] + 1) * step + LANES
     sums, counts = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
     for row in range(top, bottom):
-        centre = min(row * step + step // 2, height - 1)
-        first, last = (row * step, min((row + 1) * step, height)) if average else (centre, centre + 1)
-        for y in range(first, last):
+        if not average or step == 1:
+            y = min(row * step + step // 2, height - 1)
+            _sample_row(source, y, step, f32(black), rows, out[row])
+            continue
+        for y in range(row * step, min((row + 1) * step, height)):
             for x in range(0, width, SPAN_PX):
                 count = min(SPAN_PX, width - x)
-                decode_span(source, y, x, count, rows, 1 if average else step)
-                _add_lit(rows[LOG_LUMINANCE], black, count, sums[x:], counts[x:], y == first)
-        _reduce_row(sums, counts, width, step, average, f32(black), out[row])
+                read_span(source, y, x, count, rows)
+                linearise_span(source, y + 1, x, count, rows)
+                log_span(source, count, rows)
+                _add_lit(rows[LOG_LUMINANCE], black, count, sums[x:], counts[x:], y == row * step)
+        _reduce_row(sums, counts, width, step, f32(black), out[row])
+
+
+@span_loop
+def _sample_row(
+    source: Source, y: int, step: int, black: np.float32, rows: np.ndarray, out: np.ndarray
+) -> None:
+    """The codes of the wanted pixels are drawn together first, so that no others are linearised."""
+    wide_vectors()
+    width, done = source.planes[0].width, 0
+    for x in range(0, width, SPAN_PX):
+        count = kept = min(SPAN_PX, width - x)
+        read_span(source, y, x, count, rows)
+        if step > 1:
+            kept = 0
+            while done + kept < len(out):
+                at = min((done + kept) * step + step // 2, width - 1) - x
+                if at >= count:
+                    break
+                for index in range(3):
+                    rows[index, np.uint64(kept)] = rows[index, np.uint64(at)]
+                kept += 1
+        linearise_span(source, y + step, x, kept, rows)
+        log_span(source, kept, rows)
+        for i in range(kept):
+            out[np.uint64(done + i)] = max(rows[LOG_LUMINANCE, i], black)
+        done += kept
 
 
 @span_loop
@@ -82,32 +130,19 @@ def _add_lit(
 
 @span_loop
 def _reduce_row(
-    sums: np.ndarray,
-    counts: np.ndarray,
-    width: int,
-    step: int,
-    average: bool,
-    black: np.float32,
-    out: np.ndarray,
+    sums: np.ndarray, counts: np.ndarray, width: int, step: int, black: np.float32, out: np.ndarray
 ) -> None:
     wide_vectors_distinct_arrays()
-    if step == 1:
-        for x in range(width):
-            out[x] = sums[x] if counts[x] else black
-    elif not average:
-        for column in range(len(out)):
-            centre = np.uint64(min(column * step + step // 2, width - 1))
-            out[column] = sums[centre] if counts[centre] else black
-    else:
-        sums[width:], counts[width:] = 0, 0
-        # Running along the whole row vectorises; adding up each short block in turn does not.
-        for x in range(0, len(out) * step, LANES):
-            total, lit = load(sums, x), load(counts, x)
-            for offset in range(1, step):
-                total, lit = total + load(sums, x + offset), lit + load(counts, x + offset)
-            store(sums, x, where_greater(lit, 0.0, total / larger(lit, 1.0), black))
-        for column in range(len(out)):
-            out[column] = sums[np.uint64(column * step)]
+    for x in range(width, len(sums)):
+        sums[x] = counts[x] = 0
+    # Running along the whole row vectorises; adding up each short block in turn does not.
+    for x in range(0, len(out) * step, LANES):
+        total, lit = load(sums, x), load(counts, x)
+        for offset in range(1, step):
+            total, lit = total + load(sums, x + offset), lit + load(counts, x + offset)
+        store(sums, x, where_greater(lit, 0.0, total / larger(lit, 1.0), black))
+    for column in range(len(out)):
+        out[column] = sums[np.uint64(column * step)]
 
 
 @kernel
@@ -118,7 +153,9 @@ def linear_light_rows(source: Source, out: np.ndarray, top: int, bottom: int) ->
     for y in range(top, bottom):
         for x in range(0, width, SPAN_PX):
             count = min(SPAN_PX, width - x)
-            decode_span(source, y, x, count, rows, np.intp(1))
+            read_span(source, y, x, count, rows)
+            linearise_span(source, y + 1, x, count, rows)
+            log_span(source, count, rows)
             for i in range(count):
                 nits = np.exp2(min(rows[LOG_LUMINANCE, i], f32(120)))
                 for channel in range(3):

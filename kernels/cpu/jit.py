@@ -14,10 +14,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import config, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# numba's own annotations leave out the settings and options used here.
+numba_config: Any = config
+_njit: Any = numba.njit
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _SIBLING_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
@@ -27,29 +30,27 @@ def kernel(function: Function) -> Function:
 
     `fastmath` removes NaN checks, so its input must be finite.
     """
-    default_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_root() / _source_digest(Path(function.__code__.co_filename)))
+    default_folder = numba_config.CACHE_DIR
+    numba_config.CACHE_DIR = str(_cache_root() / _source_digest(Path(function.__code__.co_filename)))
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, _njit(cache=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = default_folder
+        numba_config.CACHE_DIR = default_folder
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call; LLVM inlines the small ones."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def span_loop(function: Function) -> Function:
     """A subroutine that allocates nothing, and so is spared the atomic reference counts on its arrays."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
 def formula(function: Function) -> Function:
     """A function of a few values that is always inlined, so that they stay in registers."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
-    )
+    return cast(Function, _njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
 @contextmanager

@@ -12,12 +12,18 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 32 if "+avx512f" in _FEATURES else 16
+from .jit import numba_config
+
+_FEATURES = (
+    codegen.get_host_cpu_features() if numba_config.CPU_FEATURES is None else numba_config.CPU_FEATURES
+)
+# AVX-512 picks from a table of PIECES floats in one instruction.
+CAN_PICK, PIECES = "+avx512f" in _FEATURES, 32
+LANES = 32 if CAN_PICK else 16
 
 Lanes = Any  # For annotations: the type exists only inside compiled code.
 
@@ -155,21 +161,33 @@ def _store(_typing: Any, row: Any, index: Any, value: Any) -> Any:
     return types.none(row, types.intp, lanes_type), generate
 
 
+def _gathered(builder: Any, table: Any, indices: Any, entry: Any) -> Any:
+    """One plain load for each lane, which measures twice as fast as the gather instructions."""
+    # Hidden from the optimiser, which would pull each index out of a register at twice the cost.
+    opaque = ir.FunctionType(ir.IntType(32).as_pointer(), [indices.type])
+    indices = builder.asm(opaque, "", "=r,0,~{memory}", [indices], True)
+    found = _constant(ir.VectorType(entry, LANES), 0)
+    for lane in map(ir.IntType(32), range(LANES)):
+        index = builder.zext(builder.load(builder.gep(indices, [lane])), ir.IntType(64))
+        pointer = builder.bitcast(builder.gep(table, [index]), entry.as_pointer())
+        found = builder.insert_element(found, builder.load(pointer, align=4), lane)
+    return found
+
+
+def _entries(_typing: Any, table: Any, row: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        start = context.make_array(table)(context, builder, values[0]).data
+        return _gathered(builder, start, _element_pointer(context, builder, row, *values[1:]), ir.FloatType())
+
+    return lanes_type(table, row, types.intp), generate
+
+
 def _neighbours(_typing: Any, table: Any, position: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # One plain 64-bit load fetches both; it measures twice as fast as the gather instructions.
-        word, indices = ir.IntType(64), cgutils.alloca_once(builder, INTS)
+        indices = cgutils.alloca_once(builder, INTS)
         builder.store(builder.fptosi(values[1], INTS), indices)
-        # Hidden from the optimiser, which would pull each index out of the register at twice the cost.
-        opaque = ir.FunctionType(ir.IntType(32).as_pointer(), [indices.type])
-        indices = builder.asm(opaque, "", "=r,0,~{memory}", [indices], True)
-        pairs = _constant(ir.VectorType(word, LANES), 0)
-        for lane in map(ir.IntType(32), range(LANES)):
-            index = builder.zext(builder.load(builder.gep(indices, [lane])), word)
-            pointer = _element_pointer(context, builder, table, values[0], index)
-            pairs = builder.insert_element(
-                pairs, builder.load(builder.bitcast(pointer, word.as_pointer()), align=4), lane
-            )
+        start = context.make_array(table)(context, builder, values[0]).data
+        pairs = _gathered(builder, start, indices, ir.IntType(64))  # One load fetches both.
         floats = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
         halves = [_shuffle(builder, floats, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
         return context.make_tuple(builder, signature.return_type, halves)
@@ -177,7 +195,35 @@ def _neighbours(_typing: Any, table: Any, position: Any) -> Any:
     return types.UniTuple(lanes_type, 2)(table, lanes_type), generate
 
 
+def _picker(to_indices: Callable[[Any, Any], Any]) -> Any:
+    def pick(_typing: Any, table: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            floats, ints = ir.VectorType(ir.FloatType(), 16), ir.VectorType(ir.IntType(32), 16)
+            permute = cgutils.get_or_insert_function(
+                builder.module,
+                ir.FunctionType(floats, [floats, ints, floats]),
+                "llvm.x86.avx512.vpermi2var.ps.512",
+            )
+            start = _element_pointer(context, builder, table, values[0], ir.IntType(32)(0))
+            entries = builder.load(builder.bitcast(start, FLOATS.as_pointer()), align=4)
+            halves, indices = [list(range(at, at + 16)) for at in (0, 16)], to_indices(builder, values[1])
+            low, high = (_shuffle(builder, entries, half) for half in halves)
+            picked = [builder.call(permute, [low, _shuffle(builder, indices, half), high]) for half in halves]
+            return builder.shuffle_vector(*picked, ir.Constant(INTS, list(range(LANES))))
+
+        return lanes_type(table, lanes_type), generate
+
+    return intrinsic(pick)
+
+
+# Only where CAN_PICK. (table, x): the entry at ⌊x⌋, or at x's biased binary exponent, modulo PIECES.
+pick = _picker(lambda builder, x: builder.fptosi(x, INTS))
+pick_by_exponent = _picker(lambda builder, x: builder.lshr(builder.bitcast(x, INTS), _constant(INTS, 23)))
+
 # These take contiguous float32 arrays and check no bounds: rows are padded to a whole number of lanes.
 load: Any = intrinsic(_load)  # (row, index)
 store: Any = intrinsic(_store)  # (row, index, lanes)
 neighbours: Any = intrinsic(_neighbours)  # (table, position): table[⌊position⌋] and the entry after it
+entries: Any = intrinsic(
+    _entries
+)  # (table, row, index): the entries whose indices are the row's bit patterns
