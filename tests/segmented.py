@@ -12,30 +12,35 @@ from tonestream.stream.report import Observer
 
 # The light keeps changing, so that a segment that started cold would show.
 BREATHING = "geq=lum='lum(X,Y)*(0.75+0.2*sin(T*2))':cb='cb(X,Y)':cr='cr(X,Y)'"
-TINY = {"size": "64x48", "rate": 4}
+TINY = {"size": "32x24", "rate": 2}
 
 
-def long_clip(path, *arguments, seconds=12, filters=BREATHING, gop=4, **options):
+def long_clip(path, *arguments, seconds=12, filters=BREATHING, gop=2, **options):
     """Longer than a lead, so that later segments seek."""
+    arguments += ("-ar", 16_000)  # Quick to encode.
     return make_clip(path, "-g", gop, *arguments, seconds=seconds, filters=filters, **TINY | options)
 
 
 @pytest.fixture(scope="module")
 def threads_cluster():
     """The address of a cluster inside this process, on which every segment is converted apart."""
+    import dask
     from distributed import LocalCluster
 
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    ) as cluster:
+    with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
         yield cluster.scheduler_address
 
 

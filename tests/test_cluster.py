@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import tonestream
-from tests.data import SAMPLES
+from tests import still_files
 from tests.segmented import Listener, assert_same, long_clip, threads_cluster  # noqa: F401
 from tonestream.kernels.errors import BackendError
 from tonestream.stream import mapper
@@ -47,6 +47,7 @@ def farm(tmp_path_factory):
     folder = tmp_path_factory.mktemp("farm")
     contact = folder / "scheduler.json"
     environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(folder)}
+    environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
     with ExitStack() as stack:
 
         def start(*words):
@@ -87,8 +88,8 @@ def test_a_worker_that_cannot_see_the_files_is_reported_first(farm, short_clip, 
 
 
 def test_a_worker_is_killed_mid_job(farm, tmp_path, monkeypatch):
-    source, listener = long_clip(tmp_path / "clip.mp4", seconds=15, sound=True), Listener()
-    options = {"operator": "att", "crf": 12}
+    source, listener = long_clip(tmp_path / "clip.mp4", seconds=15, rate=4, sound=True), Listener()
+    options = {"operator": "att", "crf": 6}
     tonestream.convert(source, tmp_path / "one.mp4", **options)
     monkeypatch.delattr(mapper, "open_backend")  # Only the workers choose one.
 
@@ -135,14 +136,14 @@ def test_a_batch(threads_cluster, short_clip, tmp_path, monkeypatch, cli):  # no
     monkeypatch.chdir(tmp_path)
     os.makedirs("in/reel")
     shutil.copy(short_clip, "in/reel")
-    shutil.copy(SAMPLES / "room.exr", "in")
+    still_files.save(tmp_path / "in" / "room.exr", still_files.scene())
     (tmp_path / "in" / "bad.exr").write_text("not a picture")
-    words = ("batch", "in", "--operator", "att", "--codec", "ffv1", "--size", "64x", "--segment", 1)
+    words = ("batch", "in", "--operator", "att", "--codec", "ffv1", "--segment", 1)
     status, _, messages = cli(*words, "--out-dir", "out", "--cluster", threads_cluster)
     assert status == 1
     assert "2 converted, 0 skipped, 1 failed" in messages
-    tonestream.convert("in/room.exr", "room.png", "att", size="64x")
-    tonestream.convert(short_clip, "one.mkv", "att", codec="ffv1", size="64x")
+    tonestream.convert("in/room.exr", "room.png", "att")
+    tonestream.convert(short_clip, "one.mkv", "att", codec="ffv1")
     assert (tmp_path / "out" / "room.png").read_bytes() == (tmp_path / "room.png").read_bytes()
     assert_same("out/reel/short.mkv", "one.mkv", tolerance=0)
     assert os.listdir("out/reel") == ["short.mkv"]
@@ -172,7 +173,7 @@ def test_a_lost_scheduler_ends_a_batch_with_the_reason(farm, tmp_path, monkeypat
     """Last, since the farm does not survive it."""
     monkeypatch.setattr(cluster, "CONNECT_S", 3)  # Also how long Dask tries to reconnect.
     video = long_clip(tmp_path / "a.mp4")
-    pictures = [shutil.copy(SAMPLES / "room.exr", tmp_path / f"b{number}.exr") for number in range(30)]
+    pictures = [still_files.save(tmp_path / f"b{number}.exr", still_files.scene()) for number in range(30)]
     observer, options = BatchObserver(), Options("att", cluster=farm.address, segment=1)
     observer.advance = lambda: farm.scheduler.poll() is None and farm.scheduler.kill()
     summary = run_batch_on_cluster([video, *pictures], tmp_path / "out", options, observer)

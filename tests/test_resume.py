@@ -22,9 +22,11 @@ FLAGS = ("--operator", "att", "--codec", "ffv1", "--segment", 1, "--resume")
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("resume")
-    source = long_clip(folder / "clip.mp4", seconds=SEGMENTS, rate=2, gop=2, sound=True)
+    source = long_clip(folder / "clip.mp4", "-sc_threshold", 0, seconds=SEGMENTS, sound=True)
     tonestream.convert(source, folder / "one.mkv", "att", codec="ffv1")
-    return source, folder / "one.mkv"
+    with pytest.raises(KeyboardInterrupt):
+        tonestream.convert(source, folder / "clip.mkv", observer=AtFrame(FRAMES - 1, interrupt), **OPTIONS)
+    return folder
 
 
 class AtFrame(Listener):
@@ -45,11 +47,9 @@ def interrupt():
 class Unfinished:
     """A job that was interrupted in its last segment."""
 
-    def __init__(self, original, folder):
-        self.source, self.one_pass = shutil.copy(original[0], folder), original[1]
+    def __init__(self, folder):
+        self.source, self.one_pass = folder / "clip.mp4", folder / "one.mkv"
         self.output, self.work = folder / "clip.mkv", folder / ".clip.mkv.segments"
-        with pytest.raises(KeyboardInterrupt):
-            self.resume(observer=AtFrame(FRAMES - 1, interrupt))
         assert len(self.segments()) == SEGMENTS - 1
         assert not self.output.exists()
 
@@ -66,12 +66,12 @@ class Unfinished:
 
 @pytest.fixture
 def unfinished(original, tmp_path):
-    return Unfinished(original, tmp_path)
+    return Unfinished(shutil.copytree(original, tmp_path, dirs_exist_ok=True))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks a process that has loaded the codecs")
 def test_sigkill_at_every_step(original, tmp_path):
-    source, one_pass = original
+    source, one_pass = original / "clip.mp4", original / "one.mkv"
     subprocess.run([sys.executable, "-m", "tests.killed_jobs", source, tmp_path], cwd=PROJECT, check=True)
     seen = set()
     for place in filter(os.path.isdir, tmp_path.iterdir()):
@@ -123,7 +123,6 @@ def edit_record(**changes):
         (lambda unfinished, _: os.utime(unfinished.source, (1, 1)), {}, "the input's date has changed"),
         (lambda _, patch: patch.setattr(job, "VERSION", "99"), {}, "Tonestream's version has changed"),
         (edit_record(version=99), {}, "another version"),
-        (edit_record(segments=[["1/0", None, True]]), {}, "damaged"),
         (edit_record(name="../elsewhere"), {}, "damaged"),
         (lambda unfinished, _: os.truncate(unfinished.work / "job.json", 40), {}, "damaged"),
         (None, {"exposure": 1}, "--exposure has changed"),

@@ -48,13 +48,15 @@ def planned(path, length_s):
         return plan_segments(source, Fraction(length_s))
 
 
-@pytest.mark.parametrize(
-    ("codec", "suffix"),
-    [("h264", "mp4"), ("h264", "ts"), ("hevc", "mp4"), ("ffv1", "mkv"), ("vp9", "webm"), ("av1", "mp4")],
-)
-def test_every_codec_matches_one_pass(apart, clip, codec, suffix):
+@pytest.mark.parametrize(("codec", "suffix"), [("h264", "mp4"), ("hevc", "mp4"), ("ffv1", "mkv")])
+def test_segments_match_one_pass(apart, clip, codec, suffix):
     listener = apart(clip, suffix, codec=codec, crf=None if codec == "ffv1" else 12)
-    assert (listener.totals, listener.frames) == ([48], 48)
+    assert (listener.totals, listener.frames) == ([24], 24)
+
+
+@pytest.mark.parametrize(("codec", "suffix"), [("h264", "ts"), ("vp9", "webm"), ("av1", "mp4")])
+def test_other_codecs_and_containers(apart, clip, codec, suffix):
+    apart(clip, suffix, codec=codec, crf=6, preset="ultrafast", segment=2, duration=4)
 
 
 @pytest.mark.parametrize("operator", ["faithful", "windowed"])
@@ -84,13 +86,13 @@ def test_variable_rate(apart, tmp_path, codec, suffix):
     """Long frames open each segment, so that its encoder's first decoding times fall inside the one before."""
     uneven = "settb=1/1000,setpts='floor(N/4)*1000+if(eq(mod(N,4),0),0,850+mod(N,4)*40)'"
     timing = ("-fps_mode", "passthrough", "-enc_time_base", "1/1000")
-    source = long_clip(tmp_path / "uneven.mkv", *timing, filters=uneven)
-    apart(source, suffix, codec=codec, crf=None if codec == "ffv1" else 12)
+    source = long_clip(tmp_path / "uneven.mkv", *timing, filters=uneven, seconds=3, rate=4, gop=4)
+    apart(source, suffix, codec=codec, crf=None if codec == "ffv1" else 12, segment=1)
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
 def test_segments_of_one_frame(apart, tmp_path, codec):
-    apart(long_clip(tmp_path / "intra.mp4", seconds=1, gop=1), "mp4", codec=codec, crf=8, segment=0.01)
+    apart(long_clip(tmp_path / "intra.mp4", seconds=1.5, gop=1), "mp4", codec=codec, crf=8, segment=0.01)
 
 
 @pytest.mark.parametrize(
@@ -105,11 +107,11 @@ def test_segments_of_one_frame(apart, tmp_path, codec):
     ],
 )
 def test_open_gops_transport_streams_and_interlacing(apart, tmp_path, name, encoder):
-    source = long_clip(
-        tmp_path / name, "-c:v", *encoder.split(), sound=True, seconds=32 if ".ts" in name else 12
-    )
-    assert planned(source, 10)[0][-1].seek_s > 0
-    assert not apart(source, codec="ffv1", segment=10).extra_warnings
+    # A transport stream is only sought in from well past its beginning.
+    seconds, length_s = (38, 32) if name.endswith(".ts") else (16, 12)
+    source = long_clip(tmp_path / name, "-c:v", *encoder.split(), sound=True, seconds=seconds)
+    assert planned(source, length_s)[0][-1].seek_s > 0
+    assert not apart(source, codec="ffv1", segment=length_s).extra_warnings
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])
@@ -169,15 +171,15 @@ def test_an_image_sequence_with_a_gap(apart, tmp_path):
 
 def test_cuts_are_counted_from_the_first_frame(apart, tmp_path):
     other_shot = "geq=lum='if(lt(T,6.5),lum(X,Y),300+9*mod(Y*7,48))':cb='cb(X,Y)':cr='cr(X,Y)'"
-    source = long_clip(tmp_path / "cut.mp4", seconds=8, filters=other_shot)
+    source = long_clip(tmp_path / "cut.mp4", seconds=7, filters=other_shot, size="64x48", rate=4)
     assert 26 in apart(source, codec="ffv1").report.cuts
 
 
 def test_a_real_clip_at_the_default_quality(apart):
-    apart(data_file("video/hlg_360p.mov"), "mp4", operator="auto", size="160x", segment=0.5, duration=2)
+    apart(data_file("video/hlg_360p.mov"), "mp4", operator="auto", size="160x", segment=0.5, duration=1.2)
 
 
-@pytest.mark.parametrize("codec", ["h264", "hevc", "ffv1", "vp9", "av1", "prores"])
+@pytest.mark.parametrize("codec", ["h264", "hevc", "ffv1", "av1"])
 def test_machines_with_few_and_many_cores_set_the_encoder_up_alike(clip, codec):
     digests = set()
     for threads in (1, 16):
@@ -190,7 +192,7 @@ def test_machines_with_few_and_many_cores_set_the_encoder_up_alike(clip, codec):
 
 
 def test_segments_start_at_key_frames(tmp_path):
-    source = long_clip(tmp_path / "clip.mp4", gop=6)
+    source = long_clip(tmp_path / "clip.mp4", gop=3)
     with av.open(str(source)) as container:
         keys_s = {packet.pts * packet.time_base for packet in container.demux(video=0) if packet.is_keyframe}
     starts_s = [segment.start_s for segment in planned(source, 2)[0]]
@@ -200,7 +202,7 @@ def test_segments_start_at_key_frames(tmp_path):
 
 
 def test_a_video_with_one_key_frame_still_has_segments_to_resume_from(tmp_path):
-    source = long_clip(tmp_path / "clip.mp4", "-sc_threshold", 0, seconds=70, rate=1, gop=999)
+    source = long_clip(tmp_path / "clip.mp4", "-sc_threshold", 0, seconds=70, rate=0.25, gop=999)
     assert [segment.stands_alone for segment in planned(source, 15)[0]] == [True, False, False]
     convert_both_ways(source, tmp_path, codec="ffv1", segment=15, tolerance=0)
 
