@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..kernels.cpu.alha import blend_curves, block_curves, block_histograms
+from ..kernels.cpu.grids import follow_grid
+from ..kernels.cpu.multigrid import download
 from ..kernels.mapping import Grid, Mapping, Table
 from .base import Operator
-from .curves import max_slope_parameter
-from .haleq import compact_luminance, key_parameter, max_gain
+from .curves import MIN_RANGE_STOPS, max_slope_parameter
+from .haleq import compact_luminance, key_parameter
 from .parameters import parameter
 from .sampling import Samples
 from .scene import Scene
@@ -21,6 +23,7 @@ _MIN_SCALE = 0.5  # Smaller blocks hold too few pixels for a histogram.
 _HISTOGRAM_BINS = 512
 # The grid on which eq. 12 is tabulated. An odd count puts a node on each block's centre, where eq. 13 peaks.
 _NODES_PER_BLOCK, _LEVELS = 3, 128
+_GRID_S = 0.2  # Time constant of the local curves.
 _IDENTITY = Table(np.linspace(0, 1, 1025), 0.0, 1.0)
 
 
@@ -29,19 +32,21 @@ class Alha(Operator):
     name = "alha"
     summary = "Local histogram adjustment in blocks, for detail in every region (Duan et al. 2010)"
 
-    beta: float = parameter(0.6, "β of a textured block: 0 keeps the log mapping, 1 equalises", 0, 1)
-    key: float = key_parameter(0.45)
+    beta: float = parameter(0.68, "β of a textured block: 0 keeps the log mapping, 1 equalises", 0, 1)
+    key: float = key_parameter(0.47)
     block_px: float = parameter(
-        48.0, "Width of the 4:3 blocks in a 1024×768 picture; it scales with the picture", 16, 512, unit="px"
+        64.0, "Width of the 4:3 blocks in a 1024×768 picture; it scales with the picture", 16, 512, unit="px"
     )
     smoothness: float = parameter(0.625, "σd, in block widths: higher is less local", 0.25, 2)
     similarity: float = parameter(0.1, "σs: lower removes more halo, and more local contrast", 0.02, 1)
     uniformity: float = parameter(17.0, "η: blocks that score this or more out of 20 get a lower β", 0, 20)
-    max_slope: float = max_slope_parameter(0.5)
+    max_slope: float = max_slope_parameter(0.25)
 
     def analyse(self, scene: Scene) -> Mapping:
         compact = scene.follow_signal("compact", compact_luminance(scene.histogram, self.key))
-        gain = scene.follow("gain", max_gain(scene.histogram, self.max_slope))
+        low, high = scene.histogram.range(MIN_RANGE_STOPS)
+        # How much steeper than eq. 1, which spreads the range over the display, a block's curve may be.
+        gain = scene.follow("gain", max(self.max_slope * (high - low), 1.0))
         samples, choose = Samples.of(scene, on_device=True), scene.backend.choose
         width_px = self.block_px * max(samples.size_px / _PAPER_SIZE_PX, _MIN_SCALE)
         rows, columns = samples.blocks(width_px, 0.75 * width_px)
@@ -54,4 +59,17 @@ class Alha(Operator):
         block_size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)
         values = choose(blend_curves)(curves, means, *block_size, self.similarity, _NODES_PER_BLOCK)
         grid = Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)
-        return Mapping(_IDENTITY, guide=Table(compact), slope=0.0, grid=grid)
+        return Mapping(_IDENTITY, guide=Table(compact), slope=0.0, grid=_steadied(scene, grid))
+
+
+def _steadied(scene: Scene, grid: Grid) -> Grid:
+    """Blocks stay put while the picture moves through them, so on their own their curves shimmer in a pan."""
+    if scene.is_still:
+        return grid
+    values, lattice = scene.backend.choose(download)(grid.values), grid.lattice
+    before = scene.history.get("grid")
+    if before is not None and (before.lattice, before.values.shape) == (lattice, values.shape):
+        right, down = scene.motion_px[0] / lattice.step_x_px, scene.motion_px[1] / lattice.step_y_px
+        values = follow_grid(before.values, values, right, down, -math.expm1(-scene.elapsed_s / _GRID_S))
+    scene.history["grid"] = grid = replace(grid, values=values)
+    return grid

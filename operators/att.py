@@ -30,7 +30,7 @@ class Att(GlobalOperator):
         0.2,
         2.4,
     )
-    max_slope: float = max_slope_parameter(0.5)
+    max_slope: float = max_slope_parameter(0.4)
 
     def curve(self, scene: Scene) -> np.ndarray:
         low, high = scene.histogram.range()

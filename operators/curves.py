@@ -28,7 +28,7 @@ def log_light_tone(display: Transfer, knee: float) -> Table:
 
 def max_slope_parameter(default: float) -> float:
     return parameter(
-        default, "Most of the display range that one stop may take, which keeps noise down", 0.35, 100
+        default, "Most of the display range that one stop may take, which keeps noise down", 0.1, 100
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..kernels.cpu.haleq import DISPLAY_LEVELS, haleq_cuts
 from ..kernels.mapping import NITS
 from .base import GlobalOperator
-from .curves import MIN_RANGE_STOPS, max_slope_parameter
+from .curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
 from .histogram import Histogram
 from .parameters import parameter
 from .scene import Scene
@@ -43,12 +43,6 @@ def compact_luminance(histogram: Histogram, key: float) -> np.ndarray:
     return np.asarray(np.log1p((np.clip(NITS, darkest, brightest) - darkest) / floor) / span)
 
 
-def max_gain(histogram: Histogram, max_slope: float) -> float:
-    """How much steeper than eq. 1 a curve may be, given that eq. 1 spreads the range over the display."""
-    low, high = histogram.range(MIN_RANGE_STOPS)
-    return max_slope * (high - low)
-
-
 @dataclass(frozen=True)
 class Haleq(GlobalOperator):
     name = "haleq"
@@ -56,11 +50,11 @@ class Haleq(GlobalOperator):
 
     beta: float = parameter(0.5, "β: 0 keeps the log mapping, 1 equalises the histogram", 0, 1)
     key: float = key_parameter(0.4)
-    max_slope: float = max_slope_parameter(0.5)
+    max_slope: float = max_slope_parameter(0.4)
 
     def curve(self, scene: Scene) -> np.ndarray:
         compact = compact_luminance(scene.histogram, self.key)
         cumulative = np.interp(_BIN_EDGES, compact, scene.histogram.cumulative).astype(np.float32)
         cumulative[0], cumulative[-1] = 0, 1  # Pixels outside the robust range count at its ends.
-        cuts = haleq_cuts(cumulative, self.beta, max_gain(scene.histogram, self.max_slope))
-        return np.asarray(np.interp(compact, cuts, _LEVELS))
+        curve = np.interp(compact, haleq_cuts(cumulative, self.beta), _LEVELS)
+        return slope_limited(curve, *scene.histogram.range(MIN_RANGE_STOPS), self.max_slope)
