@@ -119,7 +119,9 @@ class Options:
         for name, value in parsed.items():
             object.__setattr__(self, name, value)
         if self.operator != "auto":
-            make_operator(self.operator, self.settings)
+            operator = make_operator(self.operator, self.settings)
+            if self.operator == "expand":  # Its result is HDR, however it was asked for.
+                object.__setattr__(self, "hdr_peak_nits", vars(operator)["peak_nits"])
 
     @property
     def is_segmented(self) -> bool:

@@ -13,7 +13,7 @@ from .report import Report
 from .sequence import SequenceSource
 from .video.encoders import plan_target
 from .video.source import VideoSource
-from .video.tracks import describe, plan_tracks
+from .video.tracks import describe, plan_tracks, track_warnings
 
 PROBE_VERSION = 1
 
@@ -40,7 +40,7 @@ def probe(path: str, options: Options) -> dict[str, Any]:
                 {"index": track.stream.index, "description": describe(track.stream), "action": track.action}
                 for track in tracks
             ]
-            report.warnings += [track.warning for track in tracks if track.warning]
+            report.warnings += track_warnings(tracks)
         return facts | {"hdr": not source.colour.is_sdr, "convert": plan, "warnings": report.warnings}
 
 

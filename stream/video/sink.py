@@ -22,7 +22,7 @@ from .carry import Carrier, copy_chapters, copy_tags
 from .encoders import Target, encoder_settings
 from .pixels import frame_of, set_colour_tags
 from .source import VideoSource
-from .tracks import plan_tracks
+from .tracks import plan_tracks, track_warnings
 
 if TYPE_CHECKING:
     from ..sequence import SequenceSource
@@ -87,9 +87,8 @@ def carry_over(
 ) -> Carrier:
     """Give an output all that the source has beside its picture, and name what it cannot take."""
     plans = [] if target.format == "null" else plan_tracks(source.container, source.stream, target, options)
-    for plan in plans:
-        if plan.warning:
-            report.warn(plan.warning)
+    for warning in track_warnings(plans):
+        report.warn(warning)
     copy_tags(source.container, container)
     copy_tags(source.stream, video)
     video.disposition = source.stream.disposition.value

@@ -29,13 +29,22 @@ class TrackPlan:
     encoder: str = ""
     reason: str = ""  # Empty for a stream that the user left out, or that needs no word.
 
-    @property
-    def warning(self) -> str:
-        outcome = "dropped" if self.action == "drop" else f"re-encoded as {self.encoder}"
-        return (
-            self.reason
-            and f"Stream {self.stream.index} ({describe(self.stream)}) is {outcome}: {self.reason}."
-        )
+
+def track_warnings(plans: Iterable[TrackPlan]) -> list[str]:
+    """Streams that fare alike share one: a phone's clip can have six data tracks."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for plan in plans:
+        if plan.reason:
+            outcome = "dropped" if plan.action == "drop" else f"re-encoded as {plan.encoder}"
+            groups.setdefault((describe(plan.stream), f"{outcome}: {plan.reason}"), []).append(
+                str(plan.stream.index)
+            )
+    return [
+        f"Stream {numbers[0]} ({kind}) is {fate}."
+        if len(numbers) == 1
+        else f"Streams {', '.join(numbers)} ({kind}) are {fate}."
+        for (kind, fate), numbers in groups.items()
+    ]
 
 
 def codec_name(stream: Stream) -> str:

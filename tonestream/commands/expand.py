@@ -27,6 +27,4 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError("--peak and --set peak_nits are the same thing. Give one of them.")
     given = options.settings.get("peak_nits", peak.default) if arguments.peak is None else arguments.peak
     nits = float(peak.parse("--peak", given))
-    return convert.run_with(
-        arguments, replace(options, settings={**options.settings, "peak_nits": nits}, hdr_peak_nits=nits)
-    )
+    return convert.run_with(arguments, replace(options, settings={**options.settings, "peak_nits": nits}))
