@@ -42,6 +42,6 @@ def solve_algebraically(
         step[free] = length * direction
         x += step
         residual -= length * product
-        sampled = (vector.reshape(system.shape)[samples] for vector in (step, x))
-        error = system.error_per_step * accuracy.relative_size(*sampled, has_fixed_pixels=fixed is not None)
+        sampled_step, sampled_x = (vector.reshape(system.shape)[samples] for vector in (step, x))
+        error = system.error_per_step * accuracy.relative_size(sampled_step, sampled_x, fixed is not None)
     return Solution(x.reshape(system.shape).astype(np.float32), cycles, error, error <= accuracy.tolerance)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.mapping import Table
+from ..kernels.cpu.fields import local_slopes
+from ..kernels.mapping import LOG_NITS, Table
 from ..kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
 from ..kernels.systems import WindowSystem
 from .levels import Levels, inverse, levels_of
 from .parameters import parameter
 from .scene import Scene
-from .solved import Grid, Problem
+from .solved import Grid, Lines, Problem
 from .windowed import WindowedOperator
 
 _WHITE_LOG_NITS = math.log2(REFERENCE_WHITE_NITS)
@@ -22,6 +23,8 @@ _GAMMA = 2.4
 # Of the signal. A picture with less keeps its contrast, rather than being fitted by its noise.
 _MIN_SPAN = 0.4
 _MID_GREY = 0.46
+_SLOPE_TRUST_SIGNAL2 = 0.01
+_MAX_GAIN = 2.0  # Of v against the signal, where the cells around say nothing: a thin title may lie within.
 _ENHANCED_WHITE, _ENHANCE_KAPPA = 16.0, 0.05  # The paper's Iʰ for white, and its κ.
 _EXPANDED_WHITE = 4.0  # The paper's Iˡ for white. Its guidance then runs from 1 in the shadows to about 3.
 
@@ -65,6 +68,13 @@ class Enhance(_OnOrdinaryPictures):
         gain = wanted * (1 - mean) / (mean * (1 - wanted)) if wanted > mean else 1.0
         return levels_of(gain * signals / (1 + (gain - 1) * signals), _MIN_SPAN)
 
+    def lines(self, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray) -> Lines:
+        signals = _signal(log_nits)
+        expected = np.minimum(gain_per_stop / (signals * np.float32(math.log(2) / _GAMMA)), _MAX_GAIN)
+        return Lines(
+            Table(_signal(LOG_NITS)), signals, local_slopes(signals, v, expected, _SLOPE_TRUST_SIGNAL2)
+        )
+
 
 @dataclass(frozen=True)
 class Expand(_OnOrdinaryPictures):
@@ -92,7 +102,13 @@ class Expand(_OnOrdinaryPictures):
     def restrained(self, curve: Table, log_nits: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The solve shifts whole regions by amounts that are slight in highlights, but stops near black."""
         plain = inverse(curve, self._plain_curve(log_nits)).astype(np.float32)
-        return np.asarray(plain + np.minimum(_signal(log_nits), 1) * (v - plain))
+        return np.asarray(plain + np.minimum(_signal(log_nits), 1) ** 2 * (v - plain))
+
+    def lines(self, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray) -> Lines:
+        """The plain curve, stretched from black by a factor for each cell."""
+        guide = Table(inverse(curve, self._plain_curve(LOG_NITS)))
+        plain, black = guide(log_nits).astype(np.float32), np.float32(guide.values[0])
+        return Lines(guide, plain, np.maximum(1 + (v - plain) / (plain - black + np.float32(1e-3)), 0))
 
     @property
     def _white(self) -> float:

@@ -50,6 +50,14 @@ class Problem(NamedTuple):
     min_range: float  # A flatter solution is not stretched over the display, which would show only noise.
 
 
+class Lines(NamedTuple):
+    """How v follows the pixels within each cell of a reduced grid."""
+
+    guide: Table | None  # What v is a line in; None for log luminance.
+    at_cells: np.ndarray  # The guide's value for each cell.
+    gain: np.ndarray
+
+
 @dataclass(frozen=True)
 class SolvedOperator(Operator):
     solver: str = parameter(
@@ -87,6 +95,10 @@ class SolvedOperator(Operator):
         """The solution as it is to be shown through the curve, where no pixels are fixed."""
         return v
 
+    def lines(self, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray) -> Lines:
+        """Where v is far from straight in the guide, hard edges get smudges."""
+        return Lines(None, log_nits, gain_per_stop)
+
     def pinned(self, scene: Scene, grid: Grid) -> np.ndarray | None:
         """The display signals that cells must have, NaN where they are free."""
         return None
@@ -120,12 +132,13 @@ class SolvedOperator(Operator):
             v[beyond] += scale * problem.slopes[beyond] * (unclipped[beyond] - log_nits[beyond])
             return Mapping(tone, slope=0.0, field=Field(grid.lattice, v))
         slopes = local_slopes(log_nits, x, problem.slopes, _SLOPE_TRUST_STOPS2)
-        drift, gain = carry.remember(scene, x, slopes, low, high), slopes * scale
+        drift = carry.remember(scene, x, slopes, low, high)
         if pins is None:
             v = self.restrained(curve, log_nits, v - drift)
-        else:
+        guide, at_cells, gain = self.lines(curve, log_nits, v, slopes * scale)
+        if pins is not None:
             gain[fixed] = 0
-        return Mapping(tone, slope=0.0, field=Field(grid.lattice, v - gain * log_nits, gain))
+        return Mapping(tone, guide, slope=0.0, field=Field(grid.lattice, v - gain * at_cells, gain))
 
     def _fit_display(
         self, scene: Scene, x: np.ndarray, log_nits: np.ndarray, min_range: float

@@ -104,6 +104,20 @@ class TestBoth:
         assert np.log(change(noisy)).std() < 2.5 * np.log(light_of(noisy)).std()
 
 
+@pytest.mark.parametrize("operator", ["enhance", "expand"])
+def test_a_reduced_grid_keeps_thin_titles_and_leaves_no_smudge_beside_them(codes, operator):
+    titled = codes.copy()
+    titled[:20], titled[-20:] = 225, 12
+    titled[6:14, 20:100:9], titled[-14:-6, 20:100:9] = 8, 245
+    frame = Frame.from_rgb(titled, SRGB)
+    if operator == "enhance":
+        signal = map_still(frame, operator, reduction=4)[0][..., 1] / 255
+    else:
+        signal = (expanded(frame, reduction=4)[..., 1] * WHITE_NITS / 1000) ** (1 / 2.4)
+    assert signal[10, 21:100:9].min() > 0.9 * signal[1, 21:100:9].mean()
+    assert signal[-10, 20:100:9].min() > 0.7
+
+
 def test_enhance_lifts_video_steadily_and_keeps_its_sound(cli, clip, tmp_path):
     assert cli("enhance", clip, tmp_path / "out.mp4", "--crf", 8)[0] == 0
     result, means = decode(tmp_path / "out.mp4"), shown(tmp_path / "out.mp4", frames=6).mean(axis=(1, 2, 3))
