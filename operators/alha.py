@@ -16,14 +16,14 @@ from .curves import MIN_RANGE_STOPS, max_slope_parameter
 from .haleq import compact_luminance, key_parameter
 from .parameters import parameter
 from .sampling import Samples
-from .scene import Scene
+from .scene import SIGNAL_RATE_PER_S, Scene
 
 _PAPER_SIZE_PX = math.sqrt(1024 * 768)
 _MIN_SCALE = 0.5  # Smaller blocks hold too few pixels for a histogram.
 _HISTOGRAM_BINS = 512
 # The grid on which eq. 12 is tabulated. An odd count puts a node on each block's centre, where eq. 13 peaks.
 _NODES_PER_BLOCK, _LEVELS = 3, 128
-_GRID_S = 0.2  # Time constant of the local curves.
+_GRID_S = 0.3  # Time constant of the local curves.
 _IDENTITY = Table(np.linspace(0, 1, 1025), 0.0, 1.0)
 
 
@@ -43,7 +43,8 @@ class Alha(Operator):
     max_slope: float = max_slope_parameter(0.25)
 
     def analyse(self, scene: Scene) -> Mapping:
-        compact = scene.follow_signal("compact", compact_luminance(scene.histogram, self.key))
+        # Slower than a global curve, because the local curves steepen whatever it does.
+        compact = scene.follow("compact", compact_luminance(scene.histogram, self.key), SIGNAL_RATE_PER_S / 3)
         low, high = scene.histogram.range(MIN_RANGE_STOPS)
         # How much steeper than eq. 1, which spreads the range over the display, a block's curve may be.
         gain = scene.follow("gain", max(self.max_slope * (high - low), 1.0))
