@@ -12,16 +12,12 @@ from .harness import DATA, TONESTREAM, WORK, Figure, run
 
 
 def _write_picture(path: Path) -> None:
-    import numpy as np
-
-    from tonestream.stream.frame import Frame
+    from tests.solving import mirrored
     from tonestream.stream.stills.read import read_still
     from tonestream.stream.stills.write import write_still
 
     frame = read_still(DATA / "stills" / "GoldenGate.exr", flatten=True).frame
-    margins = ((0, 4000 - frame.height), (0, 6000 - frame.width))
-    red, green, blue = (np.pad(plane, margins, "symmetric") for plane in frame.planes)
-    write_still(path, Frame((red, green, blue), frame.colour))
+    write_still(path, mirrored(frame, 6000, 4000))
 
 
 def measure(*names: str) -> list[Figure]:

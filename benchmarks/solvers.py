@@ -1,18 +1,22 @@
 """The `windowed` and `gradient` operators on stills, on one thread. Errors are the 99.9th percentile of the
 difference in 8-bit codes from the same operator with an exact solve: sparse LU for `windowed` on three
-photographs at 320×240, the DCT for `gradient` on the same three at full size. Cycles are counted on one 2160p
-frame, scaled down. Speed is CPU time on `GoldenGate.exr` (1.1 megapixels), from linear light in memory to
-codes. PyAMG assembles the same matrix and stops by the same rule; pfstmo_fattal02 reads and writes pfs streams.
+photographs at 320×240, the DCT for `gradient` on the same three at full size. Cycles are counted at three
+sizes in two ways: on `memorial.hdr`, mirrored to each size, which keeps the kind of detail; and on a 2160p frame
+of city lights, scaled down, which turns the lights into lone pixels, the hardest case for `windowed`. The figure
+is the most cycles at any size over those at the smallest. Speed is CPU time on `GoldenGate.exr` (1.1
+megapixels), from linear light in memory to codes. PyAMG assembles the same matrix, stops by the same rule, and
+runs once, between runs of ours; pfstmo_fattal02 reads and writes pfs streams, in five turns.
 """
 
 from __future__ import annotations
 
 import statistics
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
-from tests.solving import codes_apart, map_exactly, map_still
+from tests.solving import codes_apart, map_exactly, map_still, mirrored
 from tests.trials import photograph
 from tonestream.stream.colour import Colour
 from tonestream.stream.convert import open_source
@@ -26,7 +30,7 @@ from tonestream.stream.stills.write import write_still
 from .harness import DATA, WORK, Figure, in_turns, median_ratio, run
 
 _PHOTOGRAPHS = [DATA / "stills" / name for name in ("memorial.hdr", "groveD.hdr", "Desk.exr")]
-_WIDTHS = (426, 1280, 3840)
+_SIZES = ((426, 240), (1280, 720), (3840, 2160))
 
 
 def measure(*parts: str) -> list[Figure]:
@@ -50,23 +54,28 @@ def _accuracy() -> list[Figure]:
     ]
 
 
-def _cycles() -> list[Figure]:
-    cycles: dict[str, list[int]] = {"windowed": [], "gradient": []}
-    for width in _WIDTHS:
-        options = Options(size=(width, 0))
-        with open_source(str(DATA / "video" / "hdr10plus_2160p_1frame.hevc"), options, Report()) as source:
-            frame = next(iter(source.pictures())).frame
+def _scaled_city() -> Iterator[Frame]:
+    path = str(DATA / "video" / "hdr10plus_2160p_1frame.hevc")
+    for size in _SIZES:
+        with open_source(path, Options(size=size), Report()) as source:
+            yield next(iter(source.pictures())).frame
+
+
+def _cycles() -> Iterator[Figure]:
+    tile = Frame.from_rgb(photograph(_PHOTOGRAPHS[0], *_SIZES[0]), Colour())
+    for kind, frames in (
+        ("mirrored", (mirrored(tile, *size) for size in _SIZES)),
+        ("scaled", _scaled_city()),
+    ):
+        cycles: dict[str, list[int]] = {"windowed": [], "gradient": []}
+        for frame in frames:
             for name, counts in cycles.items():
                 counts += map_still(frame, name)[1].solver_cycles
-    return [
-        Figure(
-            f"`{name}`: cycles at 8 megapixels over those at 0.1",
-            counts[-1] / counts[0],
-            at_most=1.5,
-            detail=f"{', '.join(map(str, counts))} cycles at 0.1, 0.9 and 8.3",
-        )
-        for name, counts in cycles.items()
-    ]
+        for name, counts in cycles.items():
+            detail = f"{', '.join(map(str, counts))} cycles at 0.1, 0.9 and 8.3 megapixels"
+            yield Figure(
+                f"`{name}`, {kind}: growth of cycles", max(counts) / counts[0], at_most=1.5, detail=detail
+            )
 
 
 def _speed() -> list[Figure]:
@@ -85,8 +94,9 @@ def _speed() -> list[Figure]:
 
     for name in ("windowed", "gradient"):
         seconds(name)  # Loads the kernels.
-    gradient = in_turns({"peer": peer_seconds, "ours": lambda: seconds("gradient")})
-    windowed = in_turns({"peer": lambda: seconds("windowed", "amg"), "ours": lambda: seconds("windowed")}, 2)
+    gradient = in_turns({"peer": peer_seconds, "ours": lambda: seconds("gradient")}, 5)
+    before, amg, after = (seconds("windowed", solver) for solver in ("multigrid", "amg", "multigrid"))
+    windowed = {"peer": [amg, amg], "ours": [before, after]}
 
     def speed_up(name: str, times: dict[str, list[float]], target: float) -> Figure:
         detail = f"{statistics.median(times['ours']):.2f} s against {statistics.median(times['peer']):.2f} s"
