@@ -8,8 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..mapping import LOG_MIN, STEPS_PER_STOP
-from .jit import kernel, span_loop
-from .simd import clamp, exp2, f32, log2, wide_vectors_distinct_arrays
+from .jit import formula, kernel, span_loop
+from .lanes import LANES, larger, load, neighbours, smaller, store, truncate
+from .simd import bits_float, clamp, exp2, f32, float_bits, log2, wide_vectors_distinct_arrays
 
 # With |F| ≤ 1 and a flux of at most twice the largest step, a pixel moves at most half way to a neighbour.
 TIME_STEP = 0.25
@@ -48,9 +49,18 @@ def level_set_profile(plane: np.ndarray, steps: int, edge_stops: float) -> np.nd
     return profile
 
 
-@span_loop
+@formula
+def _inverse_root(value: np.float32) -> np.float32:
+    """Within 5e-6, for positive values. Two Newton steps from the bit pattern are faster than the divider."""
+    guess = bits_float(np.int32(np.int32(0x5F375A86) - np.int32(float_bits(value) >> 1)))
+    for _ in range(2):
+        guess *= f32(1.5) - f32(0.5) * value * guess * guess
+    return f32(guess)
+
+
+@formula
 def _tilt(along: np.float32, across: np.float32) -> np.float32:
-    return f32(along / np.sqrt(f32(HEIGHT_UNIT_STOPS**2) + along * along + across * across))
+    return f32(along * _inverse_root(f32(HEIGHT_UNIT_STOPS**2) + along * along + across * across))
 
 
 @span_loop
@@ -90,17 +100,20 @@ def _advance(
             max(sign * (below[x + 1] - centre), f32(0)),
         )
         squared = west * west + east * east + north * north + south * south
-        out[x] = centre + f32(TIME_STEP) * curvature * np.sqrt(squared) / (f32(1) + squared * edge_weight)
+        flux = squared * _inverse_root(max(squared, f32(1e-20)))
+        out[x] = centre + f32(TIME_STEP) * curvature * flux / (f32(1) + squared * edge_weight)
 
 
 @span_loop
 def _look_up(table: np.ndarray, log_nits: np.ndarray, out: np.ndarray) -> None:
+    """`out` has room for a whole number of lanes."""
     wide_vectors_distinct_arrays()
-    following, top = table[1:], f32(len(table) - 1.001)
     for x in range(len(log_nits)):
-        position = clamp((log_nits[x] - f32(LOG_MIN)) * f32(STEPS_PER_STOP), f32(0), top)
-        point = np.int32(max(np.int32(position), np.int32(0)))
-        out[x] = table[point] + (position - f32(point)) * (following[point] - table[point])
+        out[x] = (log_nits[x] - f32(LOG_MIN)) * f32(STEPS_PER_STOP)
+    for x in range(0, len(log_nits), LANES):
+        position = smaller(larger(load(out, x), 0.0), len(table) - 1.001)
+        below, above = neighbours(table, position)
+        store(out, x, below + (position - truncate(position)) * (above - below))
 
 
 @kernel
@@ -109,19 +122,22 @@ def dodge_and_burn(profile: np.ndarray, response: np.ndarray, light: np.ndarray)
     height, width = profile.shape
     side = 2 * _DODGE_REACH_PX + 1
     shown = np.empty_like(profile)
-    responses, sums = np.empty((side, width), np.float32), np.empty(width + side - 1, np.float32)
+    responses, sums = np.zeros((side, width + LANES), np.float32), np.empty(width + side - 1, np.float32)
+    plain = np.zeros(width + LANES, np.float32)
     for y in range(1 - side, height):
         _look_up(
             response, profile[min(max(y + _DODGE_REACH_PX, 0), height - 1)], responses[(y + side) % side]
         )
         if y >= 0:
-            _look_up(light, profile[y], shown[y])
-            _dodge_row(responses, responses[(y + side - _DODGE_REACH_PX) % side], sums, shown[y])
+            _look_up(light, profile[y], plain)
+            _dodge_row(responses, responses[(y + side - _DODGE_REACH_PX) % side], plain, sums, shown[y])
     return shown
 
 
 @span_loop
-def _dodge_row(responses: np.ndarray, own: np.ndarray, sums: np.ndarray, shown: np.ndarray) -> None:
+def _dodge_row(
+    responses: np.ndarray, own: np.ndarray, plain: np.ndarray, sums: np.ndarray, shown: np.ndarray
+) -> None:
     wide_vectors_distinct_arrays()
     width = len(shown)
     for x in range(width):
@@ -131,7 +147,7 @@ def _dodge_row(responses: np.ndarray, own: np.ndarray, sums: np.ndarray, shown: 
     for x in range(width):
         mean = (sums[x] + sums[x + 1] + sums[x + 2] + sums[x + 3] + sums[x + 4]) * f32(1 / 25)
         surround = clamp(mean, own[x] * f32(1 / MAX_SURROUND_RATIO), own[x] * f32(MAX_SURROUND_RATIO))
-        shown[x] *= (f32(1) + own[x]) / (f32(1) + f32(0.5) * (own[x] + surround))
+        shown[x] = plain[x] * (f32(1) + own[x]) / (f32(1) + f32(0.5) * (own[x] + surround))
 
 
 @kernel
