@@ -16,7 +16,7 @@ from .decode import Source
 from .encode import Target
 from .frame import apply_rows, linear_light_rows, log_luminance_rows
 from .lanes import LANES
-from .pieces import PIECES_PER_SIGNAL, light_pieces, root_pieces
+from .pieces import NO_PIECES, PIECES_PER_SIGNAL, light_pieces, root_pieces
 from .planes import Plane, describe_plane
 from .tone import Lookup, Nodes, Tone
 
@@ -72,15 +72,14 @@ class CpuFrame:
             if decoding.lms_to_rgb is None
             else np.column_stack((decoding.lms_to_rgb, np.zeros(3)))
         )
-        pieces = light_pieces(decoding.transfer.kind)
         self._source = Source(
             _describe(planes),
             float(decoding.chroma_siting[0]),
             float(decoding.chroma_siting[1]),
-            _floats(decoding.to_signal * (PIECES_PER_SIGNAL if len(pieces) else 1)),
+            _floats(decoding.to_signal),
             decoding.transfer.kind,
             float(decoding.transfer.gamma),
-            pieces,
+            NO_PIECES,
             _floats(lms_to_rgb),
             _floats(decoding.luminance_weights),
             float(decoding.log_slope),
@@ -115,8 +114,11 @@ class CpuFrame:
             float(encoding.max_code),
             _floats(np.tile(encoding.dither, (1, LANES // 8))),
         )
-        tone = _tone(rendering)
-        self._over_rows(lambda top, bottom: apply_rows(self._source, tone, target, top, bottom))
+        source, tone = self._source, _tone(rendering)
+        # Not for analysis, which must put a pixel in the same histogram bin on every machine and back end.
+        if len(pieces := light_pieces(source.transfer)):
+            source = source._replace(to_signal=source.to_signal * PIECES_PER_SIGNAL, light_pieces=pieces)
+        self._over_rows(lambda top, bottom: apply_rows(source, tone, target, top, bottom))
 
     def linear_light(self) -> np.ndarray:
         """(height, width, 3) nits in the source's primaries, for scores and reports."""

@@ -146,11 +146,10 @@ def piecewise(pieces: np.ndarray, position: Lanes) -> Lanes:
 @formula
 def to_light(transfer: int, gamma: float, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Nits for PQ, scene light in 0…1 for HLG, display light in 0…1 for SDR."""
-    if not CAN_PICK:  # Otherwise these two go through `piecewise`.
-        if transfer == PQ:
-            return _pq_to_nits(r, g, b)
-        if transfer == HLG:
-            return _hlg_to_scene(r), _hlg_to_scene(g), _hlg_to_scene(b)
+    if transfer == PQ:
+        return _pq_to_nits(r, g, b)
+    if transfer == HLG:
+        return _hlg_to_scene(r), _hlg_to_scene(g), _hlg_to_scene(b)
     if transfer in (POWER, SRGB):
         return (
             _sdr_to_light(r, transfer, gamma),

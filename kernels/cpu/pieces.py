@@ -15,6 +15,7 @@ ROOT_FLOOR = 2.0**-30
 _CUBIC_NODES = np.array([0, 0.293, 0.707, 1])
 # A signal times this has its piece as the whole part.
 PIECES_PER_SIGNAL = PIECES - 2.0**-10
+NO_PIECES = np.zeros((0, PIECES), np.float32)
 
 
 @cache
@@ -25,7 +26,7 @@ def light_pieces(transfer: int) -> np.ndarray:
     """
     function = {PQ: pq_to_nits, HLG: hlg_to_scene_light}.get(transfer)
     if function is None or not CAN_PICK:
-        return np.zeros((0, PIECES), np.float32)
+        return NO_PIECES
     positions = np.arange(PIECES)[:, None] + _CUBIC_NODES
     powers = positions[..., None] ** np.arange(4)[::-1]
     tables = [
