@@ -76,7 +76,10 @@ class Player(Feed):
     def _play(self, position_s: float, deliver: Callable[[Arrival], None]) -> bool:
         """Whether the end was reached."""
         pace, elapsed_s = Pace(), 0.0
-        with closing(ahead(partial(self._decode, position_s), "play")) as arrivals:
+        decode: Callable[[], Iterator[Arrival]] = partial(self._decode, position_s)
+        if self._loops:  # Refilling the decoder at the seam can take longer than one queue lasts.
+            decode = partial(ahead, decode, "decode")
+        with closing(ahead(decode, "play")) as arrivals:
             for index, arrival in enumerate(arrivals):
                 # The first frame is shown even in a pause, since it is the one that was sought.
                 if index and not self._wait_until(elapsed_s, pace):

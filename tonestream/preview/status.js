@@ -84,9 +84,9 @@ function showFacts({ size, colour, reconnections }) {
   );
 }
 
-function showMeters({ source, fps, delay_ms, delay_p95_ms, frames, dropped }) {
+function showMeters({ source, paused, fps, delay_ms, delay_p95_ms, frames, dropped }) {
   const note = (id, unit, more) => setChildren(id, [unit, more], (text, isMore) => (isMore ? element("span", {}, text) : text));
-  setText("fps", fps ? fps.toFixed(1) : "–");
+  setText("fps", fps && !paused ? fps.toFixed(1) : "–");
   note("fps-note", "fps", source.rate && source.kind !== "picture" ? ` of ${Number(source.rate.toFixed(2))}` : "");
   setText("delay", delay_ms === null ? "–" : delay_ms.toFixed(0));
   note("delay-note", "ms", delay_p95_ms === null ? "" : `, p95 ${Math.ceil(delay_p95_ms)}`);
