@@ -123,9 +123,7 @@ def _list_cameras() -> int:
     for camera in cameras:
         print(printable(f"{camera.index:<4}{camera.label}  ({camera.device})"))
     if not cameras:
-        say(
-            f"No cameras were found through {driver()}. Check the cable, and your permission to use one."
-        )
+        say(f"No cameras were found through {driver()}. Check the cable, and your permission to use one.")
     return 0
 
 
