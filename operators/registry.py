@@ -26,6 +26,7 @@ OPERATORS = {
     "kimkautz": "kimkautz.KimKautz",
     "windowed": "windowed.Windowed",
     "gradient": "gradient.Gradient",
+    "vivid": "vivid.Vivid",
 }
 # Usable by name like the others, but no way to fit HDR onto a display, so left out of comparisons.
 SPECIAL_OPERATORS = {
