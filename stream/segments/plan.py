@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import cast
 
 import av
 
@@ -72,7 +73,7 @@ def _survey(source: VideoSource) -> _Survey:
     count = 0
     with open_video(source.path) as container:
         stream = container.streams.video[source.container.streams.video.index(source.stream)]
-        is_raw = bool(container.format.flags & av.format.Flags.no_timestamps.value)
+        is_raw = bool(container.format.flags & cast(int, av.format.Flags.no_timestamps.value))
         unit = Fraction(str(stream.time_base))
         reader = PacketReader(container, stream, repairs, not is_raw)
         is_trimmed = source.origin_s > reader.first_s and not is_raw
