@@ -27,7 +27,7 @@ class Levelset(BarladianResponse, Operator):
 
     steps: int = parameter(10, "Steps of the level-set flow; more take coarser detail", 0, 100)
     edge_stops: float = parameter(
-        0.5, "Steps between pixels above this stay in the profile", 0.05, 2, unit="stops"
+        0.25, "Steps between pixels above this stay in the profile", 0.05, 2, unit="stops"
     )
     detail: float = parameter(1.0, "Contrast of the detail layer; 1 is the scene's", 0, 3)
     bright_percent: float = parameter(

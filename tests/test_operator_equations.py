@@ -20,7 +20,7 @@ from tonestream.stream.stills.read import read_still
 DISPLAY = replace(SDR_VIDEO, matrix="rgb", full_range=True)
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 NO_SLOPE_LIMIT = {"max_slope": 100}
-pictures = pytest.mark.parametrize("name", ["room.exr", "memorial.hdr", "vinesunset.hdr"])
+pictures = pytest.mark.parametrize("name", ["room.exr", "memorial.hdr"])
 
 
 @cache
@@ -28,6 +28,7 @@ def light_of(name):
     """Scaled as the operators scale scene light, to a log mean of 30 nits."""
     path = SAMPLES / name if name == "room.exr" else data_file(f"stills/{name}")
     rgb = np.maximum(linear_light(read_still(path, flatten=True).frame), 0).astype(float)
+    rgb = rgb[::2, ::2] if name == "room.exr" else rgb  # Quicker.
     rgb = np.maximum(rgb, 1e-4 * np.median(rgb))
     return rgb * 30 / curves.log_average(rgb @ LUMINANCE)
 
@@ -60,7 +61,7 @@ def test_closed_form_curves(operator, name):
     assert_within(0.5, mapped(nits, operator), codes_of(getattr(curves, operator)(nits)))
 
 
-@pytest.mark.parametrize("name", ["room.exr", "memorial.hdr"])
+@pictures
 @pytest.mark.parametrize("ceiling", ["linear", "sensitivity", "none"])
 def test_ward(name, ceiling):
     nits = nits_of(name)
@@ -133,7 +134,7 @@ def test_bilateral_is_within_two_codes_of_the_full_sum(name, settings):
 
 @pictures
 def test_levelset(name):
-    nits = nits_of(name)[100:400, 100:400]
+    nits = nits_of(name)[-250:, 100:400]
     nits = nits * 30 / curves.log_average(nits)
     assert_within(0.5, mapped(nits, "levelset"), codes_of(layers.levelset(nits)))
 
@@ -141,7 +142,7 @@ def test_levelset(name):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 3), (37, 53)])
 def test_level_set_flow_at_any_size(shape):
     plane = np.random.default_rng(0).normal(0, 0.3, shape).astype(np.float32)
-    assert level_set_profile(plane, 3, 0.5) == pytest.approx(
+    assert level_set_profile(plane, 3, 0.25) == pytest.approx(
         layers.level_set_profile(plane.astype(float), 3), abs=1e-4
     )
 

@@ -17,7 +17,7 @@ TIME_STEP = 0.25
 # The height, in stops, that counts as much as a pixel's width in the surface's curvature.
 HEIGHT_UNIT_STOPS = 0.05
 # Dodging follows its surroundings no further than this factor, or lamps would have dark rims.
-MAX_SURROUND_RATIO = 2.0
+MAX_SURROUND_RATIO = 1.2
 _DODGE_REACH_PX = 2
 
 

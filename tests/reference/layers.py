@@ -74,7 +74,7 @@ def bilateral(nits, pixels, base_stops=7.0, key=0.17, detail=1.0, radius_percent
     return shoulder(key * 2 ** (compressed + detail * (log[tuple(pixels.T)] - base)), 0.25)
 
 
-def level_set_profile(log, steps=10, edge_stops=0.5):
+def level_set_profile(log, steps=10, edge_stops=0.25):
     """Tai's eq. 2, with Osher and Sethian's upwind fluxes."""
     for _ in range(steps):
         padded = np.pad(log, 1, "edge")
@@ -126,7 +126,7 @@ def levelset(nits):
     response = tumblin_rushmeier(profile, average, held)
     burn = response / white_point_squared(tumblin_rushmeier(white, average, k))
     surround = np.clip(
-        ndimage.convolve(response, np.full((5, 5), 1 / 25), mode="nearest"), response / 2, response * 2
+        ndimage.convolve(response, np.full((5, 5), 1 / 25), mode="nearest"), response / 1.2, response * 1.2
     )
     shown = np.minimum(response * (1 + burn), 1 + response) / (1 + (response + surround) / 2)  # Eq. 17, 18
     mean = ndimage.uniform_filter(shown, 3, mode="nearest")
