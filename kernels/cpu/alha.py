@@ -102,12 +102,14 @@ def _uniformity(cumulative: np.ndarray, mean: np.float32) -> float:
 
     With fixed bins, a plain sky would count as texture wherever it crosses from one to the next.
     """
-    even, total = 1 / UNIFORMITY_BINS, max(cumulative[len(cumulative) - 1], 1)
+    even, total = 1 / UNIFORMITY_BINS, max(float(cumulative[len(cumulative) - 1]), 1.0)
     width = UNIFORMITY_SPAN * even
     first, before, excess = mean - (UNIFORMITY_BINS - 1) / 2 * width, 0.0, 0.0
     for index in range(1, UNIFORMITY_BINS + 1):  # The outer two bins take whatever lies beyond them.
         after = (
-            count_below(cumulative, f32(first + index * width)) / total if index < UNIFORMITY_BINS else 1.0
+            float(count_below(cumulative, f32(first + index * width))) / total
+            if index < UNIFORMITY_BINS
+            else 1.0
         )
         excess += max(after - before - even, 0)  # Half of Σ|count − mean count|, as a share.
         before = after

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..mapping import LOG_MIN, LOG_NITS, NITS, STEPS_PER_STOP
 from .jit import kernel, subroutine
+from .simd import clamp, f32
 
 
 def threshold_nits(nits: np.ndarray) -> np.ndarray:
@@ -25,9 +26,7 @@ _LAST_POINT = len(LOG_NITS) - 1
 
 @subroutine
 def _jnd_count(log_nits: np.float32, scale: np.ndarray) -> np.float32:
-    position = min(
-        max((log_nits - np.float32(LOG_MIN)) * np.float32(STEPS_PER_STOP), 0), np.float32(_LAST_POINT)
-    )
+    position = clamp((log_nits - f32(LOG_MIN)) * f32(STEPS_PER_STOP), f32(0), f32(_LAST_POINT))
     index = min(int(position), _LAST_POINT - 1)
     return np.float32(scale[index] + np.float32(position - index) * (scale[index + 1] - scale[index]))
 
