@@ -33,7 +33,8 @@ _NOISE_STOPS = 0.08  # Fine detail this strong is as likely to be noise as textu
 _NOISY_DEPTH_STOPS = 12.0  # This far below the highlights, shot noise doubles the variance.
 _MAX_GRAIN = 0.003  # Lifting faint detail adds less than this much signal, under a code, to the mean grain.
 _MAX_FAINT_GAIN = 1.0
-_TEXTURE_GAINS = 0.55 * 2.0 ** np.linspace(-4, 0, 9)  # In signal per stop.
+# What a stop of texture may add to the signal. Video gets less, because its noise moves and its blocks show.
+_STILL_GAINS, _VIDEO_GAINS = np.geomspace(0.035, 0.55, 9), np.geomspace(0.035, 0.25, 7)
 _GAIN_RATE_STOPS_PER_S = 0.5
 
 _LEVEL_LOG_NITS = np.linspace(LOG_MIN, LOG_MAX, round((LOG_MAX - LOG_MIN) * loops.LEVELS_PER_STOP) + 1)
@@ -75,8 +76,9 @@ class Vivid(Operator):
         level_signals = np.interp(_LEVEL_LOG_NITS, LOG_NITS, curve).astype(np.float32)
         signals, texture = self._layers(scene, levels, level_signals, fine)
         probes = signals.take(sites), texture.take(sites)
-        contrasts = [loops.mean_contrast(*probes, gain) for gain in _TEXTURE_GAINS]
-        wanted = np.interp(self.contrast, np.maximum.accumulate(contrasts), np.log2(_TEXTURE_GAINS))
+        gains = _STILL_GAINS if scene.is_still else _VIDEO_GAINS
+        contrasts = [loops.mean_contrast(*probes, gain) for gain in gains]
+        wanted = np.interp(self.contrast, np.maximum.accumulate(contrasts), np.log2(gains))
         loops.add_texture(
             signals, texture, 2.0 ** float(scene.follow("gain", wanted, _GAIN_RATE_STOPS_PER_S))
         )
@@ -87,14 +89,16 @@ class Vivid(Operator):
             field = Field(lattice, _film_exposure(signals) - np.float32(chroma_power) * log_nits)
             return Mapping(_FILM, slope=chroma_power, field=field, per_channel=True)
         # Only the departure from the curve is interpolated. It is zero at an edge, which so stays sharp.
-        field = Field(lattice, signals - level_signals.take(levels))
-        return Mapping(_IDENTITY, guide=Table(curve), field=field, chroma_power=chroma_power)
+        loops.subtract_curve(signals, levels, level_signals)
+        return Mapping(
+            _IDENTITY, guide=Table(curve), field=Field(lattice, signals), chroma_power=chroma_power
+        )
 
     def _key(self, histogram: Histogram) -> float:
-        """The mean signal: lower where a few lights tower over the rest, or where little light is known to be."""
+        """The mean signal. It is lower where a few lights tower over the rest, and follows known nits a little."""
         towering_stops = histogram.range()[1] - histogram.percentile(50)
         by_shape = np.interp(towering_stops, (9, 15), (1, 0.88))
-        by_nits = np.interp(histogram.log_mean, (-2, 4), (0.4, 1))
+        by_nits = np.interp(histogram.log_mean, (-2, 4, 5, 6.5), (0.4, 1, 1, 1.25))
         return float(self.brightness * by_shape * by_nits)
 
     def _curve(self, histogram: Histogram, max_slope: float) -> np.ndarray:

@@ -80,15 +80,16 @@ def test_a_slanted_noisy_step_inside_a_photograph_is_not_overshot(mapped, ratio)
     assert max(profile[0] - profile.min(), profile.max() - profile[-1]) <= 2
 
 
-def test_texture_is_raised_more_than_noise():
+def test_texture_is_raised_and_noise_gains_about_a_code():
     random, ramp = np.random.default_rng(0), np.tile(2 ** np.linspace(0, 10, 256), (128, 1))
+    codes_per_stop = np.ptp(as_still(ramp)[0, 96:160]) / 2.5
 
-    def codes_per_stop(deviation):
+    def added_codes(deviation):
         grainy = as_still(ramp * 2 ** random.normal(0, deviation, ramp.shape))
-        return grainy[:, 96:160, 1].std(axis=0).mean() / deviation
+        return grainy[:, 96:160].std(axis=0).mean() - deviation * codes_per_stop
 
-    assert codes_per_stop(0.02) * 0.02 < 2
-    assert codes_per_stop(0.2) > 1.5 * codes_per_stop(0.02)
+    assert max(added_codes(0.005), added_codes(0.02)) < 1.2
+    assert added_codes(0.2) > 6
 
 
 def test_a_scene_known_to_be_dark_stays_darker():

@@ -180,3 +180,10 @@ def add_texture(base: np.ndarray, texture: np.ndarray, gain: float) -> None:
     signals, changes = base.ravel(), texture.ravel()
     for i in range(len(signals)):
         signals[i] = _added(signals[i], f32(gain) * changes[i])
+
+
+@kernel
+def subtract_curve(signals: np.ndarray, levels: np.ndarray, curve: np.ndarray) -> None:
+    for y in range(len(signals)):
+        for x in range(signals.shape[1]):
+            signals[y, x] -= curve[levels[y, x]]
