@@ -22,6 +22,7 @@ BENCHMARKS = {
     "batch": ("performance", "Batches of stills"),
     "solvers": ("performance", "Solvers"),
     "warm_starts": ("performance", "Warm starts"),
+    "visibility": ("performance", "Visibility"),
     "solver_memory": ("performance", "Memory of a 24-megapixel solve"),
     "quality": ("quality", "TMQI beside pfstmo"),
     "look": ("quality", "Brightness beside libplacebo"),

@@ -27,6 +27,7 @@ OPERATORS = {
     "windowed": "windowed.Windowed",
     "gradient": "gradient.Gradient",
     "vivid": "vivid.Vivid",
+    "visibility": "visibility.Visibility",
 }
 # Usable by name like the others, but no way to fit HDR onto a display, so left out of comparisons.
 SPECIAL_OPERATORS = {
@@ -34,7 +35,7 @@ SPECIAL_OPERATORS = {
     "enhance": "ordinary.Enhance",
     "expand": "ordinary.Expand",
 }
-GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "att", "none"
+GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "vivid", "none"
 
 
 def operator_class(name: str) -> type[Operator]:

@@ -1,0 +1,104 @@
+"""The picture nearest to Reinhard's that keeps every visible difference and gradient sign (Liang, section 4)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.cpu.fields import remaining_shift, resampled
+from ..kernels.mapping import Field, Lattice, Mapping, Table
+from ..kernels.ordering import nearest_ordered, neighbour_drops
+from .base import Operator
+from .parameters import parameter
+from .reinhard import Reinhard
+from .scene import Scene
+
+_VIDEO_GRID_SIDE = 192
+# In display light, where white is 1. The smallest step of an 8-bit code is 3e-4, and a step near white 9e-3.
+_STILL_TOLERANCE, _VIDEO_TOLERANCE = 1e-4, 3e-4
+_MOTION_REFINEMENTS = 2
+# The lower quartile of |a − b − c + d| over 2×2 pixels, per deviation of the noise in a difference of two.
+_QUARTILE_PER_DEVIATION = 0.3186 * math.sqrt(2)
+
+
+class _Solved(NamedTuple):
+    log_nits: np.ndarray
+    forces: np.ndarray
+
+
+@dataclass(frozen=True)
+class Visibility(Operator):
+    name = "visibility"
+    summary = "The nearest picture to Reinhard's that keeps every visible difference (Liang)"
+
+    key: float = parameter(0.36, "a: what the log mean is scaled to; higher is brighter", 0.01, 2)
+    threshold: float = parameter(
+        1.0, "The least difference between neighbours that is visible", 0.1, 5, unit="%"
+    )
+    noise: float = parameter(
+        2.0, "Deviations of the picture's noise that a visible difference must exceed", 0, 10
+    )
+    max_cycles: int = parameter(200, "Give up, with a warning, after this many cycles", 1, 10_000)
+    warm_start: bool = parameter(True, "Start each frame's solve from the last, moved with the picture")
+
+    def analyse(self, scene: Scene) -> Mapping:
+        signals = scene.follow_signal("curve", Reinhard(self.key).curve(scene))
+        photographic = Table(scene.display.to_light(signals))
+        step = 1 if scene.is_still else math.ceil(max(scene.width, scene.height) / _VIDEO_GRID_SIDE)
+        log_nits = scene.log_luminance(step)
+        target = photographic(log_nits)
+        solution = nearest_ordered(
+            target,
+            log_nits,
+            self.least_ratios(log_nits, gradual=not scene.is_still),
+            _STILL_TOLERANCE if scene.is_still else _VIDEO_TOLERANCE,
+            self.max_cycles,
+            _moved_forces(scene, log_nits, step),
+        )
+        scene.solver_cycles = solution.cycles
+        if self.warm_start and not scene.is_still:
+            scene.history["solved"] = _Solved(log_nits, solution.forces.astype(np.float32))
+        if not solution.converged:
+            scene.warn(
+                f"The visibility solver did not converge in {self.max_cycles} cycles: differences are kept, "
+                "but highlights may be darker than they need be. Raise it with --set max_cycles=N."
+            )
+        gain = solution.values / np.maximum(target, 1e-30)  # Eq. 23's G, relative to the photographic curve
+        field = Field(Lattice.of_blocks(step), np.zeros(gain.shape, np.float32), gain)
+        linear = Table(scene.display.to_signal(np.linspace(0, 1, 1025)), 0.0, 1.0)
+        return Mapping(linear, guide=photographic, slope=0.0, field=field)
+
+    def least_ratios(self, log_nits: np.ndarray, gradual: bool = False) -> np.ndarray:
+        """For each pixel and its neighbour to the right, then below: eq. 26's ratio, or eq. 27's 1.
+
+        With `gradual`, a difference just short of visible keeps part of the ratio, so that none flickers.
+        """
+        ratio = (200 + self.threshold) / (200 - self.threshold)
+        visible_stops = max(math.log2(ratio), self.noise * _noise_stops(log_nits))
+        size = np.abs(neighbour_drops(log_nits)) / visible_stops
+        share = np.clip(2 * size - 1, 0, 1) if gradual else size > 1
+        return 1 + (ratio - 1) * share.astype(np.float64)
+
+
+def _noise_stops(log_nits: np.ndarray) -> float:
+    """The deviation that noise gives a difference of neighbours, in the brighter half, where constraints bind."""
+    corner = log_nits[1:, 1:]
+    twists = np.abs(np.diff(np.diff(log_nits, axis=0), axis=1))
+    if not twists.size:
+        return 0.0
+    return float(np.percentile(twists[corner >= np.median(corner)], 25)) / _QUARTILE_PER_DEVIATION
+
+
+def _moved_forces(scene: Scene, log_nits: np.ndarray, step: int) -> np.ndarray | None:
+    last: _Solved | None = scene.history.get("solved")
+    if last is None:
+        return None
+    height, width = log_nits.shape
+    from_x, from_y = -scene.motion_px[0] / step, -scene.motion_px[1] / step
+    for _ in range(_MOTION_REFINEMENTS):
+        right, down = remaining_shift(resampled(last.log_nits, height, width, 1.0, from_x, from_y), log_nits)
+        from_x, from_y = from_x - right, from_y - down
+    return np.array([resampled(plane, height, width, 1.0, from_x, from_y) for plane in last.forces])
