@@ -16,7 +16,7 @@ import numpy as np
 from .cpu.visibility import ascend, displace, enforce, extrapolate
 
 _SWEEPS_PER_CYCLE = 24
-_RELAXATION = 1.9
+_RELAXATION = 1.7
 _PLAIN_CYCLES = 4
 
 
@@ -45,12 +45,14 @@ def nearest_ordered(
     width = target.shape[1]
     signed = (ratios * np.sign(neighbour_drops(source))).reshape(2, -1)
     wanted = target.astype(np.float64).ravel()
-    x = wanted.copy()
+    x, ceilings, rising = wanted.copy(), np.ones(target.size), np.argsort(source, axis=None)
+    # No feasible picture is brighter than this one. Knowing that spares forces the climb up long chains to white.
+    enforce(ceilings, signed, width, rising)
     flat = np.zeros((3, x.size)) if forces is None else forces.astype(np.float64).reshape(3, -1)
     displace(x, signed, flat, width)
     cycles, run, last_cost, last = 0, 0, math.inf, flat
     while True:
-        residual = ascend(x, wanted, signed, flat, width, _SWEEPS_PER_CYCLE, _RELAXATION, tolerance)
+        residual = ascend(x, wanted, ceilings, signed, flat, width, _SWEEPS_PER_CYCLE, _RELAXATION, tolerance)
         cycles += 1
         if residual <= tolerance or cycles == max_cycles:
             break
@@ -58,12 +60,12 @@ def nearest_ordered(
             last = flat.copy()
         elif cycles > _PLAIN_CYCLES:
             # Where two chains compete, force drains from one at a steady crawl, which momentum speeds up.
-            cost = float(x @ x / 2 + flat[2].sum())  # The dual objective, negated.
+            cost = float(x @ x / 2 + flat[2] @ ceilings)  # The dual objective, negated.
             run, last_cost = run + 1 if cost < last_cost else 0, cost
             extrapolate(flat, last, run / (run + 3))
             x[:] = wanted
             displace(x, signed, flat, width)
-    enforce(x, signed, width, np.argsort(source, axis=None))
+    enforce(x, signed, width, rising)
     return Ordered(x.reshape(target.shape), flat.reshape(3, *target.shape), cycles, residual <= tolerance)
 
 

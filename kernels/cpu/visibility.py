@@ -2,7 +2,7 @@
 
 `ratios[0, i]` belongs to the pair of pixels i and i + 1, and `ratios[1, i]` to i and i + width. It is positive
 where i is the brighter, negative where it is the darker, and 0 where the pair is free or does not exist.
-`forces` holds the dual variables: two rows for the pairs, signed like their ratios, and one for x ≤ 1.
+`forces` holds the dual variables: two rows for the pairs, signed like their ratios, and one for x ≤ ceiling.
 """
 
 from __future__ import annotations
@@ -48,6 +48,7 @@ def _ends(i: int, stride: int, ratio: float) -> tuple[int, int]:
 def ascend(
     x: np.ndarray,
     target: np.ndarray,
+    ceilings: np.ndarray,
     ratios: np.ndarray,
     forces: np.ndarray,
     width: int,
@@ -79,13 +80,13 @@ def ascend(
                     state[pairs, 2] = relaxation / (1 + ratio * ratio)
                     pairs += 1
     for i in range(len(x)):
-        if forces[2, i] > 0 or x[i] > 1 - _NEAR:
-            residual = max(residual, abs(min(1 - x[i], forces[2, i])))
+        if forces[2, i] > 0 or x[i] > (1 - _NEAR) * ceilings[i]:
+            residual = max(residual, abs(min(ceilings[i] - x[i], forces[2, i])))
             capped[caps] = i
             caps += 1
     if residual > tolerance:
         for _ in range(sweeps):
-            _sweep(x, ends[:pairs], state, capped[:caps], forces[2])
+            _sweep(x, ends[:pairs], state, capped[:caps], ceilings, forces[2])
         for pair in range(pairs):
             axis, i = divmod(np.int64(ends[pair, 2]), len(x))
             forces[axis, i] = state[pair, 0] if ratios[axis, i] > 0 else -state[pair, 0]
@@ -93,7 +94,14 @@ def ascend(
 
 
 @span_loop
-def _sweep(x: np.ndarray, ends: np.ndarray, state: np.ndarray, capped: np.ndarray, caps: np.ndarray) -> None:
+def _sweep(
+    x: np.ndarray,
+    ends: np.ndarray,
+    state: np.ndarray,
+    capped: np.ndarray,
+    ceilings: np.ndarray,
+    caps: np.ndarray,
+) -> None:
     for pair in range(len(ends)):
         bright, dark, force, ratio = ends[pair, 0], ends[pair, 1], state[pair, 0], state[pair, 1]
         change = max((ratio * x[dark] - x[bright]) * state[pair, 2], -force)
@@ -101,7 +109,7 @@ def _sweep(x: np.ndarray, ends: np.ndarray, state: np.ndarray, capped: np.ndarra
         x[bright] += change
         x[dark] -= ratio * change
     for i in capped:
-        change = max(x[i] - 1, -caps[i])
+        change = max(x[i] - ceilings[i], -caps[i])
         caps[i] += change
         x[i] -= change
 
