@@ -20,6 +20,7 @@ _DRIFT_CELLS = 24  # Along the longer side: too few to hold the outline of anyth
 _UNCHANGED_STOPS = 0.2
 _MAX_DRIFT = 0.25
 _RELEASE_RATE_PER_S = 0.6 * SIGNAL_RATE_PER_S  # The tone curve can be steeper than 1, and moves too.
+_RELEASE_PACE = 0.5  # Of the pace at which statistics adapt, so that a blinking light barely moves the rest.
 _NO_FLOOR = -1e30
 
 
@@ -79,7 +80,7 @@ class Carry:
         total, weight = (blurred(block_means(plane, cell, _NO_FLOOR)) for plane in (trust * surprise, trust))
         drift = np.clip(total / (weight + np.float32(1e-3)), -_MAX_DRIFT, _MAX_DRIFT)
         limit = _RELEASE_RATE_PER_S * scene.elapsed_s * scene.haste
-        drift -= np.clip(scene.blend * drift, -limit, limit)
+        drift -= np.clip(_RELEASE_PACE * scene.blend * drift, -limit, limit)
         first = (0.5 - cell / 2) / cell
         return resampled(drift, height, width, 1 / cell, first, first)
 
