@@ -25,7 +25,7 @@ class Levelset(BarladianResponse, Operator):
     name = "levelset"
     summary = "Barladian's curve on a level-set profile, with the fine detail put back (Tai et al.)"
 
-    steps: int = parameter(10, "Steps of the level-set flow; more take coarser detail", 0, 100)
+    steps: int = parameter(6, "Steps of the level-set flow; more take coarser detail", 0, 100)
     edge_stops: float = parameter(
         0.25, "Steps between pixels above this stay in the profile", 0.05, 2, unit="stops"
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..mapping import LOG_MIN, LOG_NITS, NITS, STEPS_PER_STOP
-from .jit import kernel, subroutine
+from .jit import formula, kernel
 from .simd import clamp, f32
 
 
@@ -24,11 +24,11 @@ JND_COUNT_32 = JND_COUNT.astype(np.float32)
 _LAST_POINT = len(LOG_NITS) - 1
 
 
-@subroutine
+@formula
 def _jnd_count(log_nits: np.float32, scale: np.ndarray) -> np.float32:
     position = clamp((log_nits - f32(LOG_MIN)) * f32(STEPS_PER_STOP), f32(0), f32(_LAST_POINT))
-    index = min(int(position), _LAST_POINT - 1)
-    return np.float32(scale[index] + np.float32(position - index) * (scale[index + 1] - scale[index]))
+    index = min(np.uint32(position), np.uint32(_LAST_POINT - 1))  # Unsigned, so no check for wrapping.
+    return f32(scale[index] + (position - f32(index)) * (scale[index + np.uint32(1)] - scale[index]))
 
 
 @kernel
@@ -45,8 +45,8 @@ def att_curve(
     for value in samples.ravel():
         above_low = _jnd_count(value, scale) - np.float32(low)
         if value > black and 0 <= above_low <= high - low:
-            counts[min(int(above_low * bins_per_jnd), bins - 1)] += 1
-            occupied[int(above_low)] = 1
+            counts[np.uint32(min(int(above_low * bins_per_jnd), bins - 1))] += 1
+            occupied[np.uint32(above_low)] = 1
 
     # Refinement: all the pixels of a one-threshold cell count as one, in the bin of the cell's middle.
     refined = np.zeros(bins)

@@ -74,7 +74,7 @@ def bilateral(nits, pixels, base_stops=7.0, key=0.17, detail=1.0, radius_percent
     return shoulder(key * 2 ** (compressed + detail * (log[tuple(pixels.T)] - base)), 0.25)
 
 
-def level_set_profile(log, steps=10, edge_stops=0.25):
+def level_set_profile(log, steps=6, edge_stops=0.25):
     """Tai's eq. 2, with Osher and Sethian's upwind fluxes."""
     for _ in range(steps):
         padded = np.pad(log, 1, "edge")
