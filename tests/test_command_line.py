@@ -76,7 +76,7 @@ def test_probe_and_operators(cli):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--operator nonesuch", "--set nonesuch=1", "--set shoulder=99", "--set shoulder",
+        "--operator nonesuch", "--set nonesuch=1", "--set headroom=99", "--set headroom",
         "--codec nonesuch", "--codec aac",
         "--codec vp9 --format mpegts", "--preset nonesuch", "--crf 60", "--crf x", "--bit-depth 9",
         "--size 0x0", "--size big",

@@ -178,12 +178,12 @@ def test_a_shell_reads_the_command_as_it_was_meant(pq_clip, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     shutil.copy(pq_clip, name)
     with previewing(name) as preview:
-        command = preview.control(exposure=-0.5, settings={"shoulder": 1})["command"]
+        command = preview.control(exposure=-0.5, settings={"headroom": 2})["command"]
     script = f'tonestream() {{ printf "%s\\0" "$@"; }}; {command}'
     said = subprocess.run(["bash", "-c", script], capture_output=True, check=True).stdout
     verb, source, _target, *flags = map(os.fsdecode, said.split(b"\0")[:-1])
     assert verb == "convert" and os.path.samefile(source, name) and not source.startswith("-")
-    assert flags == ["--operator", "faithful", "--set", "shoulder=1.0", "--exposure", "-0.5"]
+    assert flags == ["--operator", "faithful", "--set", "headroom=2.0", "--exposure", "-0.5"]
 
 
 def test_the_command_gives_what_the_preview_and_its_recording_show(cli, tmp_path, monkeypatch):

@@ -95,3 +95,11 @@ def test_the_state_forgets_how_it_started():
         abs(_levels([pq_planes(plain), *tail], "att", fps=6)[0][-1] - _levels(tail, "att", fps=6)[0][-1])
         < 0.1
     )
+
+
+def test_a_logo_too_small_to_be_held_barely_moves_faithful():
+    plain = np.minimum(_room(), 250)
+    with_logo = plain.copy()
+    with_logo[10:16, 10:16] = 4000
+    frames, _ = map_clip([pq_planes(plain)] * 2 + [pq_planes(with_logo)] * 16, "faithful", fps=8)
+    assert np.ptp(frames[:, :, 160:].mean(axis=(1, 2))) < LIMITS["logo"]
