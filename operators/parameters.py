@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from ..kernels.errors import UsageError
 
@@ -81,7 +81,7 @@ def parameter(
 ) -> Default:
     """Declare a field of an operator's frozen dataclass."""
     declared = Parameter(default, help, low, high, unit, choices, odd)
-    return cast(Default, dataclasses.field(default=default, metadata={"parameter": declared}))
+    return dataclasses.field(default=default, metadata={"parameter": declared})
 
 
 def declared_parameters(operator_class: Any) -> dict[str, Parameter]:

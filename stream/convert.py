@@ -81,10 +81,11 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
     target = plan_target(report.output, options)
     if report.output != "-" and target.format != "null":
         check_output(report.output, options.overwrite, [path])
-    with ExitStack() as stack:
-        source = stack.enter_context(open_source(path, options, report, target, pipe=pipe))
-        mapper = stack.enter_context(_mapper(source, options, report))
-        container = stack.enter_context(open_container(report.output, target, options.overwrite))
+    with (
+        open_source(path, options, report, target, pipe=pipe) as source,
+        _mapper(source, options, report) as mapper,
+        open_container(report.output, target, options.overwrite) as container,
+    ):
         sink = VideoSink(container, target, source, options, report)
         report.observer.begin(source.frame_estimate)
         run_pipeline(source.items(), mapper, sink)
@@ -95,8 +96,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
 def _to_pictures(path: str, pipe: BinaryIO | None, options: Options, report: Report) -> None:
     """A name with no frame number in it gets the first frame."""
     is_single = Pattern.parse(report.output).digits is None
-    with ExitStack() as stack:
-        source = stack.enter_context(open_source(path, options, report, pipe=pipe))
+    with open_source(path, options, report, pipe=pipe) as source, ExitStack() as stack:
         mapper = stack.enter_context(_mapper(source, options, report))
         inputs, first_number = [Path(path)], 1
         if isinstance(source, SequenceSource):

@@ -44,7 +44,12 @@ def copy_chapters(
         if is_inside:
             end = end if end_s is None else min(end, end_s)
             kept.append(
-                {**chapter, "start": round(max(start, 0) / unit), "end": round(end / unit), "time_base": unit}
+                {
+                    **chapter,
+                    "start": round(max(start, Fraction(0)) / unit),
+                    "end": round(end / unit),
+                    "time_base": unit,
+                }
             )
     output.set_chapters(kept)  # type: ignore[arg-type]
 

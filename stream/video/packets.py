@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from enum import Flag
 from fractions import Fraction
 
 import av
@@ -18,8 +19,12 @@ _LEAD_S = 20
 _MAX_READ_ERRORS = 100
 
 
+def has_format_flag(container: InputContainer, flag: Flag) -> bool:
+    return bool(container.format.flags & flag.value)
+
+
 def has_broadcast_clock(container: InputContainer) -> bool:
-    return bool(container.format.flags & av.format.Flags.ts_discont.value)
+    return has_format_flag(container, av.format.Flags.ts_discont)
 
 
 class PacketReader:

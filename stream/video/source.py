@@ -16,7 +16,7 @@ from ..options import Options
 from ..pipeline import Item, Picture
 from ..report import Report
 from .opening import MAX_VIDEO_PIXELS, check_size, choose_video, open_video
-from .packets import PacketReader, has_broadcast_clock
+from .packets import PacketReader, has_broadcast_clock, has_format_flag
 from .shaping import Shaper, plan_geometry
 from .tags import ColourReader, display_matrix
 from .timeline import shift_packet, timed_frames
@@ -103,7 +103,7 @@ class VideoSource:
         stream.codec_context.thread_count = options.threads or 0
         stream.codec_context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 
-        is_raw = bool(container.format.flags & av.format.Flags.no_timestamps.value)
+        is_raw = has_format_flag(container, av.format.Flags.no_timestamps)
         rates = map(_fraction, (stream.guessed_rate, stream.average_rate))
         self.rate = (options.fps if is_raw else None) or next(
             (r for r in rates if 0 < r <= 1000), DEFAULT_RATE
@@ -131,7 +131,7 @@ class VideoSource:
         if container.format.name.startswith("matroska") and container.duration:
             self._declared_end_s = Fraction(container.duration, av.time_base)  # Counted from 0 there.
         self._packets = self._reader.starting_at(self.origin_s if options.start and not is_raw else None)
-        self._frames = self._in_range(is_raw)
+        self._frames: Iterator[_Timed] = self._in_range(is_raw)
         if self._entry:
             self._enter(self._entry)
 
