@@ -20,6 +20,7 @@ BENCHMARKS = {
     "live": ("performance", "Live preview"),
     "live_soak": ("performance", "Ten minutes of live preview"),
     "batch": ("performance", "Batches of stills"),
+    "segments": ("performance", "Segments and clusters"),
     "solvers": ("performance", "Solvers"),
     "warm_starts": ("performance", "Warm starts"),
     "visibility": ("performance", "Visibility"),
