@@ -6,6 +6,9 @@ sRGB picture to light and multiplies it, likewise by the best factor.
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
+
 import numpy as np
 
 from tests.solving import round_trip_errors_stops
@@ -24,7 +27,8 @@ def measure(*operators: str) -> list[Figure]:
     paths = sorted(path for path in (DATA / "stills").iterdir() if path.suffix != ".tsv")
     frames, figures = [_reduced(read_still(path, flatten=True).frame) for path in paths], []
     for name in operators or ("windowed", "att", "reinhard"):
-        ours, linear = np.transpose([round_trip_errors_stops(frame, name) for frame in frames])
+        with ThreadPoolExecutor(2) as pool:
+            ours, linear = np.transpose(list(pool.map(round_trip_errors_stops, frames, repeat(name))))
         detail = f"linear scaling {linear.mean():.2f}; better on {np.sum(ours < linear)} of {len(frames)}"
         figures.append(Figure(f"After `{name}`", ours.mean(), "stops", at_most=linear.mean(), detail=detail))
     return figures

@@ -6,7 +6,8 @@ scaled to 960 px along their longer side, which leaves the grid as it is, and ru
 
 from __future__ import annotations
 
-from itertools import islice
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice, repeat
 
 from tests.solving import noisy_clip, panning_clip, warm_against_cold
 from tonestream.stream.convert import open_source
@@ -21,20 +22,26 @@ _REAL_CLIPS = {"pq_cup.mp4": (960, 0), "pq_av1_portrait.mp4": (0, 960), "dv8_spa
 
 
 def measure(*photographs: str) -> list[Figure]:
+    with ThreadPoolExecutor(2) as pool:  # Nothing here is timed.
+        return _figures(pool, photographs or _PHOTOGRAPHS)
+
+
+def _figures(pool: ThreadPoolExecutor, photographs: tuple[str, ...]) -> list[Figure]:
     figures = []
     for shot, make, limit in (("still shot", noisy_clip, 0.4), ("pan", panning_clip, 0.8)):
-        clips = [make(DATA / "stills" / name, 8) for name in photographs or _PHOTOGRAPHS]
+        clips = list(pool.map(make, (DATA / "stills" / name for name in photographs), repeat(8)))
         for name in _OPERATORS:
-            shares, differences = zip(*(warm_against_cold(clip, name) for clip in clips), strict=True)
+            shares, differences = zip(*pool.map(warm_against_cold, clips, repeat(name)), strict=True)
             detail = ", ".join(f"{share:.2f}" for share in shares)
             figures.append(Figure(f"`{name}`, {shot}: cycles", max(shares), at_most=limit, detail=detail))
             figures.append(Figure(f"`{name}`, {shot}: difference", max(differences), "codes", at_most=2))
     for file, size in _REAL_CLIPS.items():
         with open_source(str(DATA / "video" / file), Options(size=size), Report()) as source:
             clip = [
-                [plane.copy() for plane in picture.frame.planes] for picture in islice(source.pictures(), 30)
+                tuple(plane.copy() for plane in picture.frame.planes)
+                for picture in islice(source.pictures(), 30)
             ]
-        for name in _OPERATORS:
-            share, difference = warm_against_cold([tuple(planes) for planes in clip], name)
+        results = pool.map(warm_against_cold, repeat(clip), _OPERATORS)
+        for name, (share, difference) in zip(_OPERATORS, results, strict=True):
             figures.append(Figure(f"`{name}`, `{file}`: cycles", share, detail=f"{difference:g} codes apart"))
     return figures
