@@ -52,6 +52,8 @@ class VideoSource:
     pictures, and damage is left to `take_damage`.
     """
 
+    _frames: Iterator[_Timed]
+
     def __init__(
         self,
         path: str,
@@ -131,7 +133,7 @@ class VideoSource:
         if container.format.name.startswith("matroska") and container.duration:
             self._declared_end_s = Fraction(container.duration, av.time_base)  # Counted from 0 there.
         self._packets = self._reader.starting_at(self.origin_s if options.start and not is_raw else None)
-        self._frames: Iterator[_Timed] = self._in_range(is_raw)
+        self._frames = self._in_range(is_raw)
         if self._entry:
             self._enter(self._entry)
 
