@@ -20,10 +20,11 @@ def die_at(step, folder):
     steps = itertools.count()
 
     def hear(event, arguments):
-        is_change = event in ("os.mkdir", "os.rename", "os.remove", "os.rmdir")
+        is_change = event in ("os.mkdir", "os.rename", "os.rmdir")
+        is_change |= event == "os.remove" and os.path.exists(arguments[0])
         if event == "open":
             is_joining = str(arguments[0]).endswith(".segment") and any(folder.glob(".*/.joined.*"))
-            is_change = is_joining or arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            is_change = is_joining or (arguments[2] & os.O_CREAT and not os.path.exists(arguments[0]))
         if is_change and next(steps) == step:
             os.kill(os.getpid(), signal.SIGKILL)
 

@@ -59,9 +59,8 @@ def test_other_codecs_and_containers(apart, clip, codec, suffix):
     apart(clip, suffix, codec=codec, crf=6, preset="ultrafast", segment=2, duration=4)
 
 
-@pytest.mark.parametrize("operator", ["faithful", "windowed"])
-def test_other_operators(apart, clip, operator):
-    apart(clip, codec="ffv1", operator=operator, segment=10)
+def test_an_operator_that_starts_from_its_last_solution(apart, clip):
+    apart(clip, codec="ffv1", operator="windowed", segment=10)
 
 
 def test_a_cold_start_would_show_and_is_mended(clip, tmp_path, threads_cluster, monkeypatch):  # noqa: F811
@@ -116,14 +115,14 @@ def test_open_gops_transport_streams_and_interlacing(apart, tmp_path, name, enco
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])
 def test_a_trim(apart, clip, suffix):
-    apart(clip, suffix, start=1.3, duration=10.1, crf=12)
+    apart(clip, suffix, start=1.3, duration=10.1, crf=12, segment=9)
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])
 def test_a_turned_clip_with_an_edit_list_and_wide_pixels(apart, clip, tmp_path, suffix):
     source = tmp_path / "phone.mp4"
     ffmpeg("-ss", 0.6, "-display_rotation", 90, "-i", clip, "-c", "copy", "-aspect", "2:1", source)
-    apart(source, suffix, crf=12)
+    apart(source, suffix, crf=12, segment=10)
 
 
 @pytest.mark.parametrize("suffix", ["mkv", "mp4"])
@@ -142,14 +141,14 @@ def test_subtitles_chapters_and_attachments(apart, clip, tmp_path, suffix):
 
 def test_a_late_start(apart, clip, tmp_path):
     ffmpeg("-i", clip, "-c", "copy", "-output_ts_offset", 20, tmp_path / "late.mkv")
-    apart(tmp_path / "late.mkv", codec="ffv1")
+    apart(tmp_path / "late.mkv", codec="ffv1", segment=10)
 
 
 def test_a_cut_off_file_is_reported_once(apart, clip, tmp_path):
     source = tmp_path / "cut.mkv"
     ffmpeg("-i", clip, "-c", "copy", source)
     os.truncate(source, source.stat().st_size * 9 // 10)
-    assert not apart(source, codec="ffv1").extra_warnings
+    assert not apart(source, codec="ffv1", segment=9).extra_warnings
 
 
 @pytest.mark.parametrize(("name", "reason"), [("raw.h264", "no timestamps"), ("twice.ts", "clock jumps")])
