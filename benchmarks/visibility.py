@@ -2,7 +2,8 @@
 photograph at full size, in the luminance of the unrounded result; one is met if it holds to 0.01% of the
 brighter pixel, a hundredth of the least visible difference. They are counted in grey, and again in colour, where
 fitting the gamut dims bright saturated pixels after the solve. Speed is CPU time on `GoldenGate.exr`
-(1.1 megapixels), from linear light in memory to codes; pfstmo_mantiuk06 reads and writes pfs streams.
+(1.1 megapixels), from linear light in memory to codes; pfstmo_mantiuk06 reads and writes pfs streams, and on
+this picture runs to its limit of iterations.
 """
 
 from __future__ import annotations
@@ -77,7 +78,7 @@ def _speed() -> list[Figure]:
 
     def peer() -> float:
         return run(
-            ["bash", "-c", 'exec pfstmo_mantiuk06 < "$0.pfs"', picture], {"OMP_NUM_THREADS": "1"}
+            ["bash", "-c", 'exec pfstmo_mantiuk06 < "$0.pfs" 2> "$0.log"', picture], {"OMP_NUM_THREADS": "1"}
         ).cpu_s
 
     cycles = map_still(frame, "visibility")[1].solver_cycles[0]  # Also loads the kernels.

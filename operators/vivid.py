@@ -19,7 +19,7 @@ from .scene import Area, Scene
 
 # The finest detail is a few screen pixels wide; a picture larger than a screen is seen scaled down.
 _FINE_PX, _SCREEN_PX = 4, 1920
-_VIDEO_GRID_SIDE = 1024
+_VIDEO_GRID_SIDE = 640
 _CONTRAST_SITES = 16_000
 
 _BINS, _BIN_BLUR_STOPS = 128, 0.3
@@ -123,7 +123,7 @@ class Vivid(Operator):
     def _layers(
         self, scene: Scene, levels: np.ndarray, level_signals: np.ndarray, fine: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        radius, step = max(round(self.radius * max(levels.shape)), fine), 2 * fine
+        radius, step = max(round(self.radius * max(levels.shape)), fine), max(2 * fine, 4)
 
         def bounds(reach: int) -> tuple[np.ndarray, np.ndarray]:
             return envelope(levels, 2 * reach + 1, False), envelope(levels, 2 * reach + 1, True)
