@@ -88,7 +88,8 @@ def ascend(
         for _ in range(sweeps):
             _sweep(x, ends[:pairs], state, capped[:caps], ceilings, forces[2])
         for pair in range(pairs):
-            axis, i = divmod(np.int64(ends[pair, 2]), len(x))
+            axis = int(ends[pair, 2] >= len(x))
+            i = ends[pair, 2] - axis * len(x)
             forces[axis, i] = state[pair, 0] if ratios[axis, i] > 0 else -state[pair, 0]
     return residual
 

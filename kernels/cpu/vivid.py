@@ -22,7 +22,7 @@ def quantised(log_nits: np.ndarray, low: float, high: float) -> np.ndarray:
     wide_vectors()
     out = np.empty(log_nits.shape, np.uint16)
     for y in range(len(out)):
-        for x in range(out.shape[1]):
+        for x in range(log_nits.shape[1]):
             stops = clamp(log_nits[y, x], f32(low), f32(high)) - f32(LOG_MIN)
             out[y, x] = np.int32(stops * f32(LEVELS_PER_STOP) + f32(0.5))
     return out
