@@ -1,6 +1,7 @@
 """The CPU time that an operator adds to decoding a 1080p PQ frame, planes in to 4:2:0 planes out, as a share of
 what FFmpeg's zscale chain adds. Both run on one thread over 48 frames of `pq_cup.mp4`; ours are half from
-each shot, leaving out its fade to black, which is cheaper. The figure is the median of three turns. The aim for global operators is 0.125.
+each shot, leaving out its fade to black, which is cheaper. The figure is the median of three turns.
+The aim for global operators is 0.125.
 """
 
 from __future__ import annotations

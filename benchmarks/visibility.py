@@ -1,7 +1,6 @@
 """The `visibility` operator on stills, on one thread. Constraints are counted on every third reference
 photograph at full size, in the luminance of the unrounded result; one is met if it holds to 0.01% of the
-brighter pixel, a hundredth of the least visible difference. They are counted in grey, and again in colour, where
-fitting the gamut dims bright saturated pixels after the solve. Speed is CPU time on `GoldenGate.exr`
+brighter pixel, a hundredth of the least visible difference. Speed is CPU time on `GoldenGate.exr`
 (1.1 megapixels), from linear light in memory to codes; pfstmo_mantiuk06 reads and writes pfs streams, and on
 this picture runs to its limit of iterations.
 """
@@ -32,9 +31,9 @@ def measure(*parts: str) -> list[Figure]:
     return [figure for part in parts or every for figure in every[part]()]
 
 
-def _percent_met(frame: Frame, operator: str, saturation: float, **settings: float) -> tuple[float, bool]:
+def _percent_met(frame: Frame, operator: str, **settings: float) -> tuple[float, bool]:
     """And whether it came without a warning."""
-    with FrameMapper(Options(operator, settings, saturation=saturation, threads=1), still=True) as mapper:
+    with FrameMapper(Options(operator, settings, threads=1), still=True) as mapper:
         light = linear_light(mapper(frame, SRGB, 32)) @ LUMINANCE
         assert mapper.scene is not None
         source = mapper.scene.log_luminance()
@@ -46,10 +45,8 @@ def _constraints() -> list[Figure]:
     paths = sorted(filter(is_still, (DATA / "stills").iterdir()))[::3]
     frames = {path.stem: read_still(path, flatten=True).frame for path in paths}
 
-    def worst(name: str, target: float | None, operator: str, saturation: float, **settings: float) -> Figure:
-        found = {
-            scene: _percent_met(frame, operator, saturation, **settings) for scene, frame in frames.items()
-        }
+    def worst(name: str, target: float | None, operator: str, **settings: float) -> Figure:
+        found = {scene: _percent_met(frame, operator, **settings) for scene, frame in frames.items()}
         scene = min(found, key=lambda key: found[key])
         mean = statistics.fmean(percent for percent, _ in found.values())
         warned = sum(not clean for _, clean in found.values())
@@ -59,9 +56,8 @@ def _constraints() -> list[Figure]:
         )
 
     return [
-        worst("in grey", 99.9, "visibility", 0),
-        worst("in colour", None, "visibility", 1),
-        worst("in grey by `reinhard` alone", None, "reinhard", 0, key=0.36),
+        worst("by `visibility`", 99.9, "visibility"),
+        worst("by `reinhard` alone", None, "reinhard", key=0.36),
     ]
 
 

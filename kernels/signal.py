@@ -64,7 +64,6 @@ def _bayer_thresholds() -> np.ndarray:
 
 # 8×8 values that are added to a code before it is truncated.
 ORDERED_DITHER = _bayer_thresholds()
-NO_DITHER = np.full((8, 8), 0.5, np.float32)
 
 
 @dataclass(frozen=True)
@@ -79,12 +78,11 @@ class Encoding:
     light_scale: float = 1.0  # What 1.0 becomes ahead of a PQ or linear transfer.
     # The share of the way from grey to the gamut's dark and bright faces at which compression starts.
     gamut_knees: tuple[float, float] = (1.0, 1.0)
+    # Where a colour is too bright for the display, the share of the excess that is met by darkening
+    # it. The rest is met by whitening, which keeps some shading inside flames and neon.
+    darkening_share: float = 0.8
     dither: np.ndarray = field(default_factory=lambda: ORDERED_DITHER)
 
-
-# Where a colour is too bright for the display, the share of the excess that is met by darkening
-# it. The rest is met by whitening, which keeps some shading inside flames and neon.
-DARKENING_SHARE = 0.8
 
 _PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128
 PQ_CONSTANTS = (_PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3)

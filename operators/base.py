@@ -23,6 +23,8 @@ class Operator(ABC):
     adapts_to_exposure: ClassVar[bool] = True
     # False for an operator whose colours are known to fit the display already.
     compresses_gamut: ClassVar[bool] = True
+    # True where luminance is a promise: colours that are too bright are then only whitened, never dimmed.
+    keeps_luminance: ClassVar[bool] = False
 
     @abstractmethod
     def analyse(self, scene: Scene) -> Mapping: ...

@@ -33,6 +33,7 @@ class _Solved(NamedTuple):
 class Visibility(Operator):
     name = "visibility"
     summary = "The nearest picture to Reinhard's that keeps every visible difference (Liang)"
+    keeps_luminance = True
 
     key: float = parameter(0.36, "a: what the log mean is scaled to; higher is brighter", 0.01, 2)
     threshold: float = parameter(

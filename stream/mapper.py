@@ -117,6 +117,8 @@ class FrameMapper:
                 operator.compresses_gamut,
                 self.options.hdr_peak_nits or REFERENCE_WHITE_NITS,
             )
+            if operator.keeps_luminance:
+                encoding = replace(encoding, darkening_share=0.0)
             with self.report.timing("apply"):
                 if self._changes_nothing(operator, frame, output):
                     for source, target in zip(frame.planes, output.planes, strict=True):

@@ -9,12 +9,13 @@ import pytest
 from tests.reference import frame as reference
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table
-from tonestream.kernels.signal import BT1886, NO_DITHER, PIECE_COLUMNS
+from tonestream.kernels.signal import BT1886, PIECE_COLUMNS
 from tonestream.stream import coding
 from tonestream.stream.colour import BT2020, DISPLAY_LIGHT, HDR10, P3, SDR_VIDEO, SRGB, Colour, DolbyReshaping
 
 CURVE = Table(BT1886.to_signal(NITS / (NITS + 100)))
 GUARD = 77
+NO_DITHER = np.full((8, 8), 0.5, np.float32)
 
 
 def _dolby():

@@ -5,7 +5,7 @@ import pytest
 
 from tests.data import SAMPLES
 from tests.reference import visibility as reference
-from tests.solving import map_still, noisy_clip, panning_clip, warm_against_cold
+from tests.solving import LUMINANCE, map_still, noisy_clip, panning_clip, warm_against_cold
 from tests.trials import map_clip, photograph
 from tonestream.kernels.ordering import nearest_ordered
 from tonestream.operators.visibility import Visibility
@@ -91,3 +91,14 @@ def test_a_warm_start_saves_cycles_and_changes_nothing():
     share, codes = warm_against_cold(noisy_clip(ROOM, 4), "visibility")
     assert share < 1
     assert codes <= 1
+
+
+def test_colours_too_bright_for_the_display_keep_their_luminance():
+    grey = np.repeat(photograph(SAMPLES / "room.exr", 48, 32)[..., 1:2], 3, axis=2)
+    orange = np.array([2.5, 0.64, 0.15], np.float32)
+    luminances = [
+        TRANSFER_FUNCTIONS["srgb"].to_light(map_still(Frame.from_rgb(rgb, Colour()), "visibility")[0] / 255)
+        @ LUMINANCE
+        for rgb in (grey, grey * orange)
+    ]
+    assert np.abs(np.subtract(*luminances)).max() < 0.005

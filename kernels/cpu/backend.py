@@ -106,6 +106,7 @@ class CpuFrame:
             _floats(encoding.luminance_weights),
             float(encoding.gamut_knees[0]),
             float(encoding.gamut_knees[1]),
+            float(encoding.darkening_share),
             encoding.transfer.kind,
             float(encoding.transfer.gamma),
             root_pieces(1 / encoding.transfer.gamma),

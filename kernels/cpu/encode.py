@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..signal import DARKENING_SHARE
 from .decode import BLUE, GREEN, RED
 from .formulas import affine, bounded, dot, to_signal
 from .jit import formula, span_loop
@@ -25,6 +24,7 @@ class Target(NamedTuple):
     luminance_weights: np.ndarray
     dark_knee: float
     bright_knee: float
+    darkening_share: float
     transfer: int
     gamma: float
     root_pieces: np.ndarray
@@ -46,7 +46,7 @@ def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) ->
         r = dot(matrix[0], first, second, third) * scale
         g = dot(matrix[1], first, second, third) * scale
         b = dot(matrix[2], first, second, third) * scale
-        r, g, b = _fit_gamut(target.luminance_weights, target.dark_knee, target.bright_knee, r, g, b)
+        r, g, b = _fit_gamut(target, r, g, b)
         store(red, i, r)
         store(green, i, g)
         store(blue, i, b)
@@ -87,15 +87,14 @@ def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) ->
 
 
 @formula
-def _fit_gamut(
-    weights: np.ndarray, dark_knee: float, bright_knee: float, r: Lanes, g: Lanes, b: Lanes
-) -> tuple[Lanes, Lanes, Lanes]:
+def _fit_gamut(target: Target, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Move each colour within the plane through it and the grey axis, so that its hue stays."""
+    dark_knee, bright_knee = target.dark_knee, target.bright_knee
     lowest, highest = smaller(smaller(r, g), b), larger(larger(r, g), b)
     # Most groups of pixels are well inside both knees.
     if not any_greater(larger(highest * (1 - dark_knee) - lowest, highest - bright_knee), 0.0):
         return r, g, b
-    grey = bounded(dot(weights, r, g, b), 0.0, 1.0)
+    grey = bounded(dot(target.luminance_weights, r, g, b), 0.0, 1.0)
     # Past each knee a shoulder takes excess² / (room + excess) away, so the room is never quite filled.
     dark_room = grey * (1 - dark_knee)
     if any_greater(dark_room, lowest):
@@ -107,8 +106,8 @@ def _fit_gamut(
     if any_greater(highest, bright_limit):
         excess, height = larger(highest - bright_limit, 0.0), larger(highest - grey, 1e-6)
         taken = excess * excess / ((excess + (1.000001 - bright_limit)) * larger(highest, 1e-6) * height)
-        darkening = taken * height * grey * DARKENING_SHARE
-        purity = 1.0 - taken * (highest - grey * DARKENING_SHARE)
+        darkening = taken * height * grey * target.darkening_share
+        purity = 1.0 - taken * (highest - grey * target.darkening_share)
         base = grey - darkening - purity * grey
         r, g, b = base + purity * r, base + purity * g, base + purity * b
     return r, g, b

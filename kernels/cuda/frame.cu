@@ -3,7 +3,7 @@
 
 constexpr int POWER = 1, SRGB = 2, PQ = 3, HLG = 4;
 constexpr int PIECE_COMPONENT = 0, PIECE_START = 1, PIECE_IS_MMR = 2, PIECE_COEFFICIENTS = 3, PIECE_COLUMNS = 25;
-constexpr float LOG_MIN = -22.0f, LOG_MAX = 26.0f, DARKENING_SHARE = 0.8f;
+constexpr float LOG_MIN = -22.0f, LOG_MAX = 26.0f;
 constexpr float PQ_M1 = 2610.0f / 16384, PQ_M2 = 2523.0f / 32;
 constexpr float PQ_C1 = 3424.0f / 4096, PQ_C2 = 2413.0f / 128, PQ_C3 = 2392.0f / 128;
 
@@ -48,7 +48,7 @@ struct Target {
     Plane planes[3];
     const float* dither;
     int transfer;
-    float exponent, light_scale, dark_knee, bright_knee, max_code;
+    float exponent, light_scale, dark_knee, bright_knee, darkening_share, max_code;
     float to_display[9], luminance_weights[3], to_codes[12];
 };
 
@@ -264,8 +264,8 @@ __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
     if (const float excess = highest - bright_limit; excess > 0.0f) {
         const float height = fmaxf(highest - grey, 1e-6f);
         const float taken = excess * excess / ((excess + (1.000001f - bright_limit)) * fmaxf(highest, 1e-6f) * height);
-        const float purity = 1 - taken * (highest - grey * DARKENING_SHARE);
-        rgb = scaled(rgb, purity, grey - taken * height * grey * DARKENING_SHARE - purity * grey);
+        const float purity = 1 - taken * (highest - grey * target.darkening_share);
+        rgb = scaled(rgb, purity, grey - taken * height * grey * target.darkening_share - purity * grey);
     }
     return rgb;
 }

@@ -112,6 +112,7 @@ class CudaFrame:
             light_scale=encoding.light_scale,
             dark_knee=encoding.gamut_knees[0],
             bright_knee=encoding.gamut_knees[1],
+            darkening_share=encoding.darkening_share,
             max_code=encoding.max_code,
             to_display=encoding.to_display,
             luminance_weights=encoding.luminance_weights,

@@ -92,21 +92,20 @@ def _shoulder(share, knee):
     return np.minimum(share, knee) + (1 - knee) * excess / np.maximum(1 - knee + excess, 1e-300)
 
 
-def fit_gamut(rgb, weights, knees):
+def fit_gamut(rgb, encoding):
+    weights, knees = encoding.luminance_weights, encoding.gamut_knees
     grey = np.clip(rgb @ weights, 1e-100, 1 - 1e-12)[..., None]
     depth = np.maximum(grey - rgb.min(axis=-1, keepdims=True), 1e-200) / grey
     rgb = grey + (rgb - grey) * _shoulder(depth, knees[0]) / depth
     highest = np.maximum(rgb.max(axis=-1, keepdims=True), grey * (1 + 1e-13))
     top = grey + (1 - grey) * _shoulder((highest - grey) / (1 - grey), knees[1])
-    darker = grey * (1 - signal.DARKENING_SHARE * (1 - top / highest))
+    darker = grey * (1 - encoding.darkening_share * (1 - top / highest))
     return darker + (rgb - grey) * (top - darker) / (highest - grey)
 
 
 def encode(light, encoding, chroma_shape):
     """Codes before dither and rounding."""
-    rgb = np.maximum(
-        fit_gamut(light @ encoding.to_display.T, encoding.luminance_weights, encoding.gamut_knees), 0
-    )
+    rgb = np.maximum(fit_gamut(light @ encoding.to_display.T, encoding), 0)
     if encoding.transfer.kind == signal.PQ:
         rgb = signal.nits_to_pq(rgb * encoding.light_scale * signal.PQ_PEAK_NITS)
     else:
