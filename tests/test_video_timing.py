@@ -353,3 +353,12 @@ def test_one_frame_of_a_video_and_a_video_of_one_picture(tmp_path, pq_clip):
     assert tonestream.convert(pq_clip, tmp_path / "a.png", start=0.25).frames == 1
     assert tonestream.convert(SAMPLES / "room.exr", tmp_path / "a.mp4", "att", size="64x").frames == 1
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.mp4", "a.png"]
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_tags_that_are_not_utf_8_do_not_fail_the_job(tmp_path, pq_clip, name):
+    source = tmp_path / "tagged.mkv"
+    ffmpeg("-i", pq_clip, "-c", "copy", "-metadata", "title=cafX", "-metadata:s:a", "title=cafX", source)
+    source.write_bytes(source.read_bytes().replace(b"cafX", b"caf\xe9"))
+    assert tonestream.convert(source, tmp_path / name).frames == len(decode(pq_clip).frames)
+    assert b"caf" in (tmp_path / name).read_bytes()

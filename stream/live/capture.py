@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import cast
 
 import av
 from av import Packet, VideoFrame
@@ -21,6 +20,7 @@ from ..options import Options
 from ..pipeline import Picture
 from ..report import Report
 from ..video.opening import MAX_VIDEO_PIXELS, check_size, choose_video
+from ..video.pyav import LENIENT_TAGS, exact, flag_bits
 from ..video.shaping import Shaper, plan_geometry
 from ..video.source import DEFAULT_RATE
 from ..video.tags import ColourReader, display_matrix
@@ -39,9 +39,8 @@ _MAX_FRUITLESS_PACKETS = 600  # Longer than any usual wait for a key frame.
 _MAX_WASTED_PACKETS = 40
 # Frame threads delay every picture, so they are kept for video that one thread cannot decode in time.
 _FRAME_THREAD_PIXELS_PER_S = 1920 * 1200 * 30
-# PyAV's stubs take these for members of the enumeration.
-_HOLDS_PACKETS_BACK = cast(int, Flags.gen_pts.value)  # In order to time them by later ones.
-_NO_TIMESTAMPS = cast(int, av.format.Flags.no_timestamps.value)
+_HOLDS_PACKETS_BACK = flag_bits(Flags.gen_pts)  # In order to time them by later ones.
+_NO_TIMESTAMPS = flag_bits(av.format.Flags.no_timestamps)
 _TIME_BASE = Fraction(1, 90_000)
 # Trying again would not help a source that fails like this before it has ever given a frame.
 _HOPELESS = (av.ProtocolNotFoundError, av.HTTPClientError, av.ArgumentError, PermissionError)
@@ -108,7 +107,7 @@ class Capture(Feed):
             format=address.format,
             options={**address.options, "max_pixels": str(MAX_VIDEO_PIXELS)},
             timeout=address.silence_s and (_OPENING_S, address.silence_s),
-            metadata_errors="replace",
+            **LENIENT_TAGS,
         )
         container.flags &= ~_HOLDS_PACKETS_BACK
         return container
@@ -197,7 +196,7 @@ class Capture(Feed):
         read_colour = ColourReader(self.name, options, warn, stream.codec_context, header)
         shaper: Shaper[tuple[Fraction, Fraction, float]] | None = None
         pace, first_s = Pace(), Fraction(0)
-        unit = _exact(stream.time_base)
+        unit = exact(stream.time_base) or _TIME_BASE
         # Lost packets upset a live source's timestamps all the time, so their repair goes unannounced.
         frames = timed_frames(self._decode(stream, backlog), unit, 1 / self.rate, lambda _: None, lookahead=0)
         for decoded, time_s, duration_s in frames:
@@ -217,7 +216,7 @@ class Capture(Feed):
 
     def _begin_take(self, first: VideoFrame, stream: VideoStream, crop_px: tuple[int, ...]) -> None:
         if not (self._keeps_size and self._take):
-            aspect = _exact(stream.sample_aspect_ratio or Fraction(1))
+            aspect = exact(stream.sample_aspect_ratio) or Fraction(1)
             self.geometry = plan_geometry(first, self._options, crop_px, aspect, display_matrix(first))
         size = f"{first.width}x{first.height}"
         if self._address.options.get("video_size", size) != size:
@@ -260,11 +259,6 @@ def _decoded(context: VideoCodecContext, packet: Packet | None) -> list[VideoFra
         return context.decode(packet)
     except av.FFmpegError:
         return []
-
-
-def _exact(ratio: Fraction | None) -> Fraction:
-    """PyAV's own rational type, where it has one, does not mix with Fraction."""
-    return Fraction(ratio.numerator, ratio.denominator) if ratio else _TIME_BASE
 
 
 def _cause(error: av.FFmpegError | InputError, name: str) -> str:

@@ -173,8 +173,9 @@ class Session:
                 self._failure = self._failure or error
                 self._is_over.set()
 
-        self._threads[name] = threading.Thread(target=guarded, name=f"tonestream-{name}", daemon=True)
-        self._threads[name].start()
+        thread = threading.Thread(target=guarded, name=f"tonestream-{name}", daemon=True)
+        thread.start()
+        self._threads[name] = thread  # Only now, since Ctrl-C can come first and `close` joins them all.
 
     def _run_feed(self) -> None:
         self.feed.run(self._deliver)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import cast
 
 import av
 
@@ -13,7 +12,7 @@ from ...operators.temporal import MEMORY_S
 from ..report import Report
 from ..sequence import SequenceSource
 from ..video.opening import open_video
-from ..video.packets import PacketReader
+from ..video.packets import PacketReader, has_format_flag
 from ..video.source import VideoSource, exact_seconds
 
 LEAD_S = exact_seconds(MEMORY_S)
@@ -73,7 +72,7 @@ def _survey(source: VideoSource) -> _Survey:
     count = 0
     with open_video(source.path) as container:
         stream = container.streams.video[source.container.streams.video.index(source.stream)]
-        is_raw = bool(container.format.flags & cast(int, av.format.Flags.no_timestamps.value))
+        is_raw = has_format_flag(container, av.format.Flags.no_timestamps)
         unit = Fraction(str(stream.time_base))
         reader = PacketReader(container, stream, repairs, not is_raw)
         is_trimmed = source.origin_s > reader.first_s and not is_raw

@@ -23,6 +23,7 @@ from ..output import whole_file
 from ..pipeline import Picture, run_pipeline
 from ..report import Observer, Report
 from ..video.encoders import Target
+from ..video.pyav import LENIENT_TAGS
 from ..video.sink import VideoSink
 from . import seams
 from .identity import encoder_digest
@@ -61,7 +62,7 @@ class _BadSeam(Exception):
 @contextmanager
 def unwritten_container(target: Target) -> Iterator[OutputContainer]:
     """An encoder that is added to this is set up just as for the output."""
-    container = av.open(io.BytesIO(), "w", format=target.format, metadata_errors="replace")
+    container = av.open(io.BytesIO(), "w", format=target.format, **LENIENT_TAGS)
     try:
         yield container
     finally:

@@ -99,9 +99,9 @@ def _decode_deep_avif(path: Path, width: int, height: int, info: dict[str, Any])
             columns, rows = -(-width // max(chosen[0].width, 1)), -(-height // max(chosen[0].height, 1))
             chosen = chosen[: columns * rows]
             frames: dict[int, Any] = {}
-            for packet in container.demux(chosen):
-                if packet.stream.index not in frames and (decoded := packet.decode()):
-                    frames[packet.stream.index] = decoded[0]
+            for packet in container.demux(*chosen):
+                if packet.stream_index not in frames and (decoded := packet.decode()):
+                    frames[packet.stream_index] = decoded[0]
                 if len(frames) == len(chosen):
                     break
             ordered = [frames[stream.index] for stream in chosen if stream.index in frames]

@@ -13,6 +13,7 @@ from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError, UsageError
 from ..frame import MAX_SIDE_PX
+from .pyav import LENIENT_TAGS
 
 MAX_VIDEO_PIXELS = 16384 * 8704  # A little over 16K.
 _SNIFFED_BYTES = 4 << 20
@@ -32,7 +33,7 @@ def open_video(path: str, pipe: BinaryIO | None = None) -> InputContainer:
             raise InputError(f"{path}: the file is empty. Copy or export it again.")
     options = {"protocol_whitelist": "file", "max_pixels": str(MAX_VIDEO_PIXELS)}
     try:
-        container = av.open(pipe or f"file:{path}", "r", options=options, metadata_errors="replace")
+        container = av.open(pipe or f"file:{path}", "r", options=options, **LENIENT_TAGS)
     except PermissionError as error:
         raise InputError(f"{path}: permission to read it is denied.") from error
     except av.FFmpegError as error:
@@ -71,8 +72,14 @@ def choose_video(container: InputContainer, path: str, wanted_index: int | None 
         raise InputError(
             f"{path}: there is no decoder for its video. Export it as H.264, HEVC, AV1 or ProRes."
         )
-    chosen = max(videos, key=lambda s: (bool(s.disposition & Disposition.default), s.width * s.height))
-    check_size(path, chosen.width, chosen.height)
+    chosen = max(
+        videos,
+        key=lambda s: (
+            bool(s.disposition & Disposition.default),
+            s.codec_context.width * s.codec_context.height,
+        ),
+    )
+    check_size(path, chosen.codec_context.width, chosen.codec_context.height)
     return chosen
 
 

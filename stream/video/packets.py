@@ -87,7 +87,7 @@ class PacketReader:
         streams = [self._video, *container.streams.audio, *container.streams.subtitles]
         for _ in range(_MAX_READ_ERRORS):
             try:
-                for packet in container.demux(streams):
+                for packet in container.demux(*streams):
                     if not packet.size:
                         continue
                     if jumps:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Generic, TypeVar
 
-import av
 from av import VideoFrame
+from av.filter.graph import Graph
 
 from ...kernels.errors import UsageError
 from ..colour import Colour
@@ -84,7 +84,7 @@ class Shaper(Generic[Label]):
         self._geometry, self._warn, self._threads = geometry, warn, threads
         self._layout: tuple[object, ...] | None = None
         self._first_size: tuple[int, int] | None = None
-        self._graph: av.filter.Graph | None = None
+        self._graph: Graph | None = None
         self._interlaced = False
         self._siting = (0.0, 0.5)
         self._waiting: deque[tuple[Colour, Label]] = deque()
@@ -117,7 +117,7 @@ class Shaper(Generic[Label]):
             yield from self._drain(graph)
             self._waiting.clear()
 
-    def _drain(self, graph: av.filter.Graph) -> Iterator[tuple[Frame, Label]]:
+    def _drain(self, graph: Graph) -> Iterator[tuple[Frame, Label]]:
         while self._waiting:
             try:
                 shaped = graph.vpull()
@@ -126,11 +126,11 @@ class Shaper(Generic[Label]):
             colour, label = self._waiting.popleft()
             yield frame_of(shaped, colour), label
 
-    def _build(self, picture: VideoFrame, colour: Colour) -> av.filter.Graph | None:
+    def _build(self, picture: VideoFrame, colour: Colour) -> Graph | None:
         steps = self._steps(picture, colour)
         if not steps:
             return None
-        graph = av.filter.Graph()
+        graph = Graph()
         graph.threads = self._threads or 0
         source = graph.add_buffer(
             width=picture.width, height=picture.height, format=picture.format, time_base=Fraction(1, 25)

@@ -21,6 +21,7 @@ from ..report import Report
 from .carry import Carrier, copy_chapters, copy_tags
 from .encoders import Target, encoder_settings
 from .pixels import frame_of, set_colour_tags
+from .pyav import LENIENT_TAGS
 from .source import VideoSource
 from .tracks import plan_tracks, track_warnings
 
@@ -43,9 +44,7 @@ def open_container(path: str, target: Target, overwrite: bool) -> Iterator[Outpu
     with nullcontext() if is_piped or target.format == "null" else whole_file(path, overwrite) as partial:
         pipe = _Pipe()
         where = f"file:{partial}" if partial else pipe
-        container = av.open(
-            where, "w", format=target.format, container_options=options, metadata_errors="replace"
-        )
+        container = av.open(where, "w", format=target.format, container_options=options, **LENIENT_TAGS)
         try:
             yield container
             container.close()

@@ -17,6 +17,7 @@ from ..pipeline import Item, Picture
 from ..report import Report
 from .opening import MAX_VIDEO_PIXELS, check_size, choose_video, open_video
 from .packets import PacketReader, has_broadcast_clock, has_format_flag
+from .pyav import exact
 from .shaping import Shaper, plan_geometry
 from .tags import ColourReader, display_matrix
 from .timeline import shift_packet, timed_frames
@@ -87,7 +88,7 @@ class VideoSource:
                 first[0],
                 self._options,
                 self._header.crop_px,
-                _fraction(self.stream.sample_aspect_ratio) or Fraction(1),
+                exact(self.stream.sample_aspect_ratio) or Fraction(1),
                 self.display_matrix,
                 keeps_matrix=keeps_matrix,
                 keeps_aspect=keeps_aspect,
@@ -106,17 +107,17 @@ class VideoSource:
         stream.codec_context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 
         is_raw = has_format_flag(container, av.format.Flags.no_timestamps)
-        rates = map(_fraction, (stream.guessed_rate, stream.average_rate))
+        rates = map(exact, (stream.guessed_rate, stream.average_rate))
         self.rate = (options.fps if is_raw else None) or next(
             (r for r in rates if 0 < r <= 1000), DEFAULT_RATE
         )
         if options.fps and not is_raw:
             report.warn("--fps was ignored, since the video has timestamps of its own.")
-        self.time_base = 1 / self.rate if is_raw else _fraction(stream.time_base)
+        self.time_base = 1 / self.rate if is_raw else exact(stream.time_base)
 
         self._reader = PacketReader(container, stream, report, seekable and not is_raw)
         first_s = Fraction(0) if is_raw else self._reader.first_s
-        video_first_s = (stream.start_time or 0) * _fraction(stream.time_base)
+        video_first_s = (stream.start_time or 0) * exact(stream.time_base)
         # The source's time that becomes 0. An ordinary file keeps its own times.
         if options.start:
             self.origin_s = first_s + exact_seconds(options.start)
@@ -154,7 +155,7 @@ class VideoSource:
 
     @property
     def frame_estimate(self) -> int | None:
-        rate = _fraction(self.stream.average_rate) or self.rate
+        rate = exact(self.stream.average_rate) or self.rate
         return None if self.duration_s is None else max(round(self.duration_s * rate), 1)
 
     def __enter__(self) -> Self:
@@ -195,7 +196,7 @@ class VideoSource:
     def _in_range(self, is_raw: bool) -> Iterator[_Timed]:
         # Containers round their times, so a frame within a tick of a limit counts as being on it.
         slack_s = min(self.time_base, Fraction(1, 1000)) / 2
-        unit = _fraction(self.stream.time_base)
+        unit = exact(self.stream.time_base)
         for frame, time_s, duration_s in timed_frames(
             self._decode(is_raw), unit, 1 / self.rate, self._report.warn
         ):
@@ -303,8 +304,3 @@ def _showing_from(time_s: Fraction, frames: Iterator[_Timed]) -> Iterator[_Timed
     while held:
         yield held.pop(0)
     yield from frames
-
-
-def _fraction(value: object) -> Fraction:
-    """PyAV gives a Fraction, its own rational type or None, depending on the version."""
-    return Fraction(value.numerator, value.denominator) if value else Fraction(0)  # type: ignore[attr-defined]

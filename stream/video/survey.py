@@ -29,8 +29,8 @@ def encoder_fault(codec: str) -> str | None:
     context = av.VideoCodecContext.create(target.encoder, "w")
     assert isinstance(context, av.VideoCodecContext)
     context.width, context.height = _TRIAL_SIZE
-    context.pix_fmt, context.time_base = target.pixel_format, Fraction(1, 24)
-    context.options = encoder_settings(target, options, context.width * context.height)
+    context.pix_fmt, context.time_base = target.encoder_pixel_format, Fraction(1, 24)
+    context.options = dict(encoder_settings(target, options, context.width * context.height))
     try:
         context.open()
         context.encode(None)  # Some encoders complain if they are closed without an end of stream.

@@ -26,7 +26,9 @@ class ClockJumps:
             return
         index, unit = packet.stream_index, packet.time_base
         offset = self._offsets_s.get(index, self._latest_offset_s)
-        if packet.stream.type == "subtitle":  # Too sparse to show a jump of its own.
+        if (
+            packet.stream is not None and packet.stream.type == "subtitle"
+        ):  # Too sparse to show a jump of its own.
             offset = self._latest_offset_s
         elif index in self._expected_s:
             gap = packet.dts * unit - self._expected_s[index]
