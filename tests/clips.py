@@ -8,6 +8,8 @@ import av
 import imageio_ffmpeg
 import numpy as np
 
+from tonestream.stream.video.pyav import LENIENT_TAGS
+
 TONESTREAM = (sys.executable, "-m", "tonestream")
 PQ_TAGS = "setparams=color_trc=smpte2084:color_primaries=bt2020:colorspace=bt2020nc:range=tv"
 
@@ -60,7 +62,7 @@ class Decoded:
 
 
 def decode(path, keep_all=False):
-    with av.open(str(path), metadata_errors="replace") as container:
+    with av.open(str(path), **LENIENT_TAGS) as container:
         streams = [
             (s.type, s.codec_context and s.codec_context.codec.canonical_name) for s in container.streams
         ]

@@ -9,6 +9,7 @@ import pytest
 import tonestream
 from tests.clips import make_clip
 from tonestream.stream.report import Observer
+from tonestream.stream.video.pyav import LENIENT_TAGS
 
 # The light keeps changing, so that a segment that started cold would show.
 BREATHING = "geq=lum='lum(X,Y)*(0.75+0.2*sin(T*2))':cb='cb(X,Y)':cr='cr(X,Y)'"
@@ -60,7 +61,7 @@ class Listener(Observer):
 
 def contents(path):
     """Each frame's mean luma, and everything else that two conversions must share exactly."""
-    with av.open(str(path), metadata_errors="replace") as container:
+    with av.open(str(path), **LENIENT_TAGS) as container:
         video, lumas = container.streams.video[0], []
         facts = {
             "duration": container.duration,

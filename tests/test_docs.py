@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -26,12 +27,9 @@ def _text(page):
 def test_examples_run(page, tmp_path):
     shutil.copytree(SAMPLES, tmp_path / "samples", ignore=shutil.ignore_patterns("*.py", "__pycache__"))
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    examples = _EXAMPLE.findall(_text(page))
-    shell = "".join(code for language, code in examples if language == "sh")
-    python = "".join(code for language, code in examples if language == "python")
-    for command in filter(
-        lambda words: words[-1], (["bash", "-eo", "pipefail", "-c", shell], [sys.executable, "-c", python])
-    ):
+    for language, examples in groupby(_EXAMPLE.findall(_text(page)), key=lambda example: example[0]):
+        interpreter = ["bash", "-eo", "pipefail"] if language == "sh" else [sys.executable]
+        command = [*interpreter, "-c", "".join(code for _, code in examples)]
         done = subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, stdin=subprocess.DEVNULL
         )

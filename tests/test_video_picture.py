@@ -235,7 +235,10 @@ def test_non_square_pixels_keep_the_shape(tmp_path, name, options):
     converted(make_clip(tmp_path / "wide.mp4", filters="setsar=2", seconds=0.1), tmp_path / name, **options)
     with av.open(str(tmp_path / name)) as container:
         stream = container.streams.video[0]
-        assert stream.width * float(stream.sample_aspect_ratio or 1) / stream.height == 3
+        assert (
+            stream.codec_context.width * float(stream.sample_aspect_ratio or 1) / stream.codec_context.height
+            == 3
+        )
 
 
 def test_container_crop_is_applied(tmp_path):

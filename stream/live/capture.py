@@ -228,7 +228,7 @@ class Capture(Feed):
 
     def _decode(self, stream: VideoStream, backlog: Backlog) -> Iterator[VideoFrame]:
         context, skipped_before = stream.codec_context, self.skipped
-        is_heavy = stream.width * stream.height * self.rate > _FRAME_THREAD_PIXELS_PER_S
+        is_heavy = context.width * context.height * self.rate > _FRAME_THREAD_PIXELS_PER_S
         context.thread_type = "AUTO" if is_heavy else "SLICE"
         context.thread_count = self._options.threads or 0
         context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}

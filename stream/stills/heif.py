@@ -92,16 +92,18 @@ def _decode_deep_avif(path: Path, width: int, height: int, info: dict[str, Any])
         with path.open("rb") as file, av.open(file, "r", format="mov") as container:
             streams = [stream for stream in container.streams.video if stream.codec_context]
             tiles = [stream for stream in streams if stream.disposition & av.stream.Disposition.dependent]
-            whole = [stream for stream in streams if (stream.width, stream.height) == (width, height)]
+            whole = [stream for stream in streams if _size(stream) == (width, height)]
             chosen = tiles if tiles and (info.get("tiling") or not whole) else (whole or streams)[:1]
             if not chosen:
                 raise damaged("it holds no picture")
-            columns, rows = -(-width // max(chosen[0].width, 1)), -(-height // max(chosen[0].height, 1))
+            tile_width, tile_height = _size(chosen[0])
+            columns, rows = -(-width // max(tile_width, 1)), -(-height // max(tile_height, 1))
             chosen = chosen[: columns * rows]
             frames: dict[int, Any] = {}
             for packet in container.demux(*chosen):
-                if packet.stream_index not in frames and (decoded := packet.decode()):
-                    frames[packet.stream_index] = decoded[0]
+                tile: Any = packet.stream  # A flushing packet has a stream, but no index.
+                if tile.index not in frames and (decoded := packet.decode()):
+                    frames[tile.index] = decoded[0]
                 if len(frames) == len(chosen):
                     break
             ordered = [frames[stream.index] for stream in chosen if stream.index in frames]
@@ -147,3 +149,7 @@ def _apply_container(stored: Stored, info: dict[str, Any], path: Path) -> None:
     if stored.colour.is_sdr and has_gain_map(path):
         stored.notes.append(GAIN_MAP_NOTE)
     stored.metadata, _ = read_exif(info.get("exif"))
+
+
+def _size(stream: Any) -> tuple[int, int]:
+    return stream.codec_context.width, stream.codec_context.height

@@ -155,7 +155,8 @@ class _Sound(_Copy):
         source = self._source.codec_context
         rate = source.sample_rate if encoder == "aac" and source.sample_rate in _AAC_RATES else 48_000
         stream: Any = output.add_stream(encoder, rate=rate, layout=_LAYOUTS.get(source.channels, "stereo"))
-        stream.bit_rate = min(_AUDIO_BITS_PER_CHANNEL, 3 * rate) * stream.channels
+        self._encoder = stream.codec_context
+        self._encoder.bit_rate = min(_AUDIO_BITS_PER_CHANNEL, 3 * rate) * self._encoder.channels
         self._resampler: tuple[object, av.AudioResampler] | None = None
         self._samples: int | None = None
         return stream
@@ -167,7 +168,7 @@ class _Sound(_Copy):
             if self._resampler is None or self._resampler[0] != layout:  # Broadcasts change it midway.
                 self._resampler = (
                     layout,
-                    av.AudioResampler(self.stream.format, self.stream.layout, self.stream.rate),
+                    av.AudioResampler(self._encoder.format, self._encoder.layout, self._encoder.sample_rate),
                 )
             for resampled in self._resampler[1].resample(frame):
                 encoded += self._encode(resampled)
@@ -175,7 +176,7 @@ class _Sound(_Copy):
 
     def _encode(self, frame: av.AudioFrame) -> list[Packet]:
         """Samples are counted, since containers round their times; a real gap is filled with silence."""
-        rate, encoded = self.stream.rate, []
+        rate, encoded = self._encoder.sample_rate, []
         stamped = None if frame.time is None else round(frame.time * rate)
         if self._samples is None:
             self._samples = stamped or 0
@@ -191,7 +192,7 @@ class _Sound(_Copy):
         return encoded + self._append(frame)
 
     def _append(self, frame: av.AudioFrame) -> list[Packet]:
-        frame.pts, frame.time_base = self._samples, Fraction(1, self.stream.rate)
+        frame.pts, frame.time_base = self._samples, Fraction(1, self._encoder.sample_rate)
         self._samples = (self._samples or 0) + frame.samples
         return list(self.stream.encode(frame))
 

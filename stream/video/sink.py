@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from fractions import Fraction
@@ -151,7 +152,8 @@ class VideoSink:
         if target.is_quicktime and context.codec.canonical_name == "hevc":
             context.codec_tag = "hvc1"  # Apple's players take no other.
         try:
-            context.open()
+            with warnings.catch_warnings(action="ignore"):  # PyAV 19 warns of unused options, as we do below.
+                context.open()
         except (av.FFmpegError, ValueError) as error:
             raise _cannot_start(target.encoder, self._size, options, error) from error
         if context.options:
