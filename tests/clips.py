@@ -67,7 +67,7 @@ def decode(path, keep_all=False):
             (s.type, s.codec_context and s.codec_context.codec.canonical_name) for s in container.streams
         ]
         result = Decoded([], [], streams, 0.0)
-        container.streams.video[0].thread_type = "AUTO"
+        container.streams.video[0].codec_context.thread_type = "AUTO"
         for frame in container.decode(*container.streams.video[:1], *container.streams.audio[:1]):
             if isinstance(frame, av.AudioFrame):
                 result.sound_s += frame.samples / frame.sample_rate

@@ -115,7 +115,8 @@ def test_open_gops_transport_streams_and_interlacing(apart, tmp_path, name, enco
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])
 def test_a_trim(apart, clip, suffix):
-    apart(clip, suffix, start=1.3, duration=10.1, crf=12, segment=9)
+    # MP4 keeps a shortened last frame only if it is also decoded last, which is the encoder's choice.
+    apart(clip, suffix, start=1.3, duration=10.2 if suffix == "mp4" else 10.1, crf=12, segment=9)
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])

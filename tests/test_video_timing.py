@@ -242,7 +242,9 @@ def test_everything_beside_the_picture_is_carried_or_named(tmp_path, film, name,
     assert _subtitles(tmp_path / name) == SUBTITLES.strip()
     with av.open(str(tmp_path / name)) as container:
         sound = container.streams.audio
-        assert [(stream.language, bool(stream.disposition & 1), stream.channels) for stream in sound] == [
+        assert [
+            (stream.language, bool(stream.disposition & 1), stream.codec_context.channels) for stream in sound
+        ] == [
             ("fra", False, 1),
             ("deu", True, 6),
         ]
@@ -360,5 +362,5 @@ def test_tags_that_are_not_utf_8_do_not_fail_the_job(tmp_path, pq_clip, name):
     source = tmp_path / "tagged.mkv"
     ffmpeg("-i", pq_clip, "-c", "copy", "-metadata", "title=cafX", "-metadata:s:a", "title=cafX", source)
     source.write_bytes(source.read_bytes().replace(b"cafX", b"caf\xe9"))
-    assert tonestream.convert(source, tmp_path / name).frames == len(decode(pq_clip).frames)
+    assert tonestream.convert(source, tmp_path / name).frames == len(decode(pq_clip).times)
     assert b"caf" in (tmp_path / name).read_bytes()

@@ -140,6 +140,8 @@ def _encoder(name: str) -> av.Codec:
         raise UsageError(
             f"Unknown --codec {name!r}. Choose h264, hevc, av1, vp9, prores, ffv1 or an FFmpeg encoder."
         )
+    if codec.name == "libsvtav1":
+        os.environ.setdefault("SVT_LOG", "0")  # It prints a banner otherwise.
     return codec
 
 
@@ -198,8 +200,6 @@ def encoder_settings(target: Target, options: Options, pixels: int) -> dict[str,
         ours = ["log-level=none", *[f"rc-lookahead={_SHORT_LOOKAHEAD}"] * is_large]
         ours += [f"pools={options.threads}"] * bool(options.threads)
         settings["x265-params"] = ":".join(ours + _hdr10_parameters(options))
-    elif encoder == "libsvtav1":
-        os.environ.setdefault("SVT_LOG", "0")  # It prints a banner otherwise.
     elif encoder == "libvpx-vp9":
         settings["row-mt"] = 1
     elif encoder == "ffv1":
