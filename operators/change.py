@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.statistics import best_shift
+from ..kernels.cpu.motion import best_shift, edge_strength, fine_shift
 
 # A thumbnail whose cells differ from their neighbours by less than this shows nothing to compare.
 _FLAT_STOPS = 0.002
@@ -18,14 +18,13 @@ _MIN_CELLS = 4
 class Change:
     shift_cells: tuple[float, float] = (0.0, 0.0)
     exposure_stops: float = 0.0  # The change that the whole picture shares.
-    mismatch: float = (
-        0.0  # Of the edges after alignment: 0 is the same picture, 0.7 and more an unrelated one.
-    )
+    # Of the edges after alignment: 0 is the same picture, 0.7 and more an unrelated one.
+    mismatch: float = 0.0
     changed_share: float = 0.0  # Of the cells, once motion and exposure are allowed for.
 
 
 def has_structure(thumbnail: np.ndarray) -> bool:
-    return min(thumbnail.shape) >= _MIN_CELLS and _edge_strength(thumbnail) > _FLAT_STOPS
+    return min(thumbnail.shape) >= _MIN_CELLS and edge_strength(thumbnail) > _FLAT_STOPS
 
 
 def measure_change(before: np.ndarray, after: np.ndarray) -> Change:
@@ -34,18 +33,9 @@ def measure_change(before: np.ndarray, after: np.ndarray) -> Change:
     dx, dy = best_shift(before, after, min(width // 8, 5), min(height // 8, 3))
     new = after[max(dy, 0) : height + min(dy, 0), max(dx, 0) : width + min(dx, 0)]
     old = before[max(-dy, 0) : height + min(-dy, 0), max(-dx, 0) : width + min(-dx, 0)]
-
-    # One least-squares step (Lucas and Kanade 1981) finds the fraction of a cell.
-    both = new + old
-    slope_x, slope_y = (both[1:-1, 2:] - both[1:-1, :-2]) / 4, (both[2:, 1:-1] - both[:-2, 1:-1]) / 4
-    difference = (new - old)[1:-1, 1:-1]
-    centred = difference - difference.mean()
-    xx, xy, yy = _dot(slope_x, slope_x) + 1e-3, _dot(slope_x, slope_y), _dot(slope_y, slope_y) + 1e-3
-    xd, yd = _dot(slope_x, centred), _dot(slope_y, centred)
-    determinant = max(xx * yy - xy * xy, 1e-9)
-    fine_x = min(max((xy * yd - yy * xd) / determinant, -1.0), 1.0)
-    fine_y = min(max((xy * xd - xx * yd) / determinant, -1.0), 1.0)
-    residual = difference + fine_x * slope_x + fine_y * slope_y
+    new, old = new.copy(), old.copy()  # Contiguous, so that the kernels are compiled once.
+    residual = np.empty((new.shape[0] - 2, new.shape[1] - 2), np.float32)
+    fine_x, fine_y = fine_shift(old, new, residual)
 
     exposure_stops = _median(residual)
     spread = np.abs(residual - exposure_stops)
@@ -54,21 +44,10 @@ def measure_change(before: np.ndarray, after: np.ndarray) -> Change:
     return Change(
         (dx + fine_x, dy + fine_y),
         exposure_stops * agreement,
-        _edge_strength(residual) / (_edge_strength(new) + _edge_strength(old) + 1e-6),
+        edge_strength(residual) / (edge_strength(new) + edge_strength(old) + 1e-6),
         np.count_nonzero(spread > _CHANGED_STOPS) / spread.size,
     )
 
 
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    return float((first * second).sum())
-
-
 def _median(values: np.ndarray) -> float:
     return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
-
-
-def _edge_strength(cells: np.ndarray) -> float:
-    """The root keeps a few strong edges, such as a logo's, from outweighing the rest."""
-    corner = cells[:-1, :-1]
-    edges = np.abs(cells[1:, :-1] - corner) + np.abs(cells[:-1, 1:] - corner)
-    return float(np.minimum(edges, np.sqrt(edges)).sum()) / max(edges.size, 1)

@@ -27,8 +27,8 @@ class Histogram:
 
     def percentile(self, percent: float) -> float:
         share = min(max(percent / 100, 1e-12), 1.0)
-        above = int(np.searchsorted(self.cumulative, share))
-        before, after = self.cumulative[above - 1 : above + 1]
+        above = int(self.cumulative.searchsorted(share))
+        before, after = self.cumulative[above - 1 : above + 1].tolist()
         return float(LOG_MIN + (above - 1 + (share - before) / (after - before)) / STEPS_PER_STOP)
 
     def range(self, min_stops: float = 0.0) -> tuple[float, float]:

@@ -90,7 +90,7 @@ def worst_error(source, shape, mapping, target=SDR_VIDEO, divisors=(2, 2)):
 
 
 @pytest.mark.parametrize("source", SOURCES)
-@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (7, 33), (5, 1025), (3, 2113)])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (7, 33), (5, 1025), (5, 2049), (3, 2113)])
 def test_every_source_is_within_a_code(source, shape):
     assert worst_error(source, shape, Mapping(CURVE)) < 1
 
@@ -100,20 +100,20 @@ def test_every_source_is_within_a_code(source, shape):
     [(SDR_VIDEO, (1, 2)), (SDR_VIDEO, (1, 1)), (SRGB, (1, 1)), (HDR10, (2, 2)), (DISPLAY_LIGHT, (1, 1))],
 )
 def test_every_target_is_within_a_code(target, divisors):
-    assert worst_error("pq", (9, 1071), Mapping(CURVE), target, divisors) < 1
+    assert worst_error("pq", (9, 2095), Mapping(CURVE), target, divisors) < 1
 
 
 def _mappings():
     rng = np.random.default_rng(2)
-    field = Field(Lattice.of_blocks(4), rng.normal(0, 0.5, (6, 268)), rng.normal(0, 0.05, (6, 268)))
-    grid = Grid(Lattice(37.5, 9.0, 12.0, -3.0), rng.normal(0, 0.5, (3, 28, 7)), -4, 11)
+    field = Field(Lattice.of_blocks(4), rng.normal(0, 0.5, (6, 524)), rng.normal(0, 0.05, (6, 524)))
+    grid = Grid(Lattice(37.5, 9.0, 12.0, -3.0), rng.normal(0, 0.5, (3, 56, 7)), -4, 11)
     return {
         "per channel": Mapping(CURVE, per_channel=True),
         "chroma power": Mapping(CURVE, chroma_power=1.6),
         "guide": Mapping(Table(np.linspace(0, 1, 9) ** 1.5, 0, 0.9), guide=CURVE, slope=0.9),
         "field": Mapping(CURVE, slope=0.8, field=field),
         "full-size field": Mapping(
-            CURVE, slope=0, field=Field(Lattice.of_blocks(1), rng.normal(5, 2, (21, 1071)))
+            CURVE, slope=0, field=Field(Lattice.of_blocks(1), rng.normal(5, 2, (21, 2095)))
         ),
         "grid": Mapping(CURVE, grid=grid),
         "one node": Mapping(CURVE, grid=replace(grid, values=grid.values[:1, :1, :2])),
@@ -123,7 +123,7 @@ def _mappings():
 
 @pytest.mark.parametrize("name", _mappings())
 def test_every_kind_of_mapping_is_within_a_code(name):
-    assert worst_error("pq", (21, 1071), _mappings()[name]) < 1
+    assert worst_error("pq", (21, 2095), _mappings()[name]) < 1
 
 
 def _plain_rendering():
@@ -169,7 +169,7 @@ def test_floats_that_are_not_light_are_cleaned():
     ("step", "average"), [(1, False), (3, False), (8, False), (2, True), (5, True), (40, True)]
 )
 def test_reduced_log_luminance(step, average):
-    planes, decoding = random_planes((27, 1061), 10, (2, 2)), coding.decoding(HDR10, 10)
+    planes, decoding = random_planes((27, 2085), 10, (2, 2)), coding.decoding(HDR10, 10)
     exact = np.log2(reference.decode(planes, decoding)[1])
     found = CpuBackend(1).load(planes, decoding).log_luminance(step, average, -3.0)
     expected = np.empty_like(found)
@@ -178,7 +178,7 @@ def test_reduced_log_luminance(step, average):
         lit = block[block > -3]
         centre = block[min(step // 2, len(block) - 1), min(step // 2, block.shape[1] - 1)]
         expected[row, column] = (lit.mean() if lit.size else -3) if average else max(centre, -3)
-    assert found.shape == (-(-27 // step), -(-1061 // step))
+    assert found.shape == (-(-27 // step), -(-2085 // step))
     assert np.percentile(np.abs(found - expected), 99.9) < 0.001
 
 

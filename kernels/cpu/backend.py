@@ -22,6 +22,7 @@ from .tone import Lookup, Nodes, Tone
 
 # Less work than this is not worth waking a thread for.
 _MIN_BAND_PIXELS = 300_000
+_DITHER_COLUMNS = np.arange(LANES) % 8
 
 
 def usable_cores() -> int:
@@ -113,7 +114,7 @@ class CpuFrame:
             float(encoding.light_scale),
             _floats(encoding.to_codes),
             float(encoding.max_code),
-            _floats(np.tile(encoding.dither, (1, LANES // 8))),
+            _floats(encoding.dither[:, _DITHER_COLUMNS]),
         )
         source, tone = self._source, _tone(rendering)
         # Not for analysis, which must put a pixel in the same histogram bin on every machine and back end.
@@ -150,7 +151,9 @@ def _lookup(table: Table | None) -> Lookup:
     if table is None:
         return Lookup(np.zeros(0, np.float32), 0.0, 0.0)
     return Lookup(
-        _floats(np.append(table.values, table.values[-1])), float(table.first), float(table.steps_per_unit)
+        _floats(np.concatenate((table.values, table.values[-1:]))),
+        float(table.first),
+        float(table.steps_per_unit),
     )
 
 

@@ -46,9 +46,9 @@ def read_span(source: Source, y: int, x: int, count: int, rows: np.ndarray) -> N
 
 @span_loop
 def linearise_span(source: Source, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
-    """Codes to linear RGB and luminance. The same span of row `next_y` is prefetched."""
+    """Codes to linear RGB. The same span of row `next_y` is prefetched."""
     wide_vectors_distinct_arrays()
-    red, green, blue, luminance = rows[RED], rows[GREEN], rows[BLUE], rows[LUMINANCE]
+    red, green, blue = rows[RED], rows[GREEN], rows[BLUE]
     if len(source.reshaping):
         _reshape(source.reshaping, source.reshaping_scale, count, rows)
     luma, chroma = source.planes[0], source.planes[1 + next_y % 2]
@@ -72,23 +72,26 @@ def linearise_span(source: Source, next_y: int, x: int, count: int, rows: np.nda
             store(red, i, r)
             store(green, i, g)
             store(blue, i, b)
-    for i in range(0, count, LANES):
-        r, g, b = load(red, i), load(green, i), load(blue, i)
-        if len(source.lms_to_rgb):
-            r, g, b = affine(source.lms_to_rgb, r, g, b)
-            r, g, b = larger(r, 0.0), larger(g, 0.0), larger(b, 0.0)
-            store(red, i, r)
-            store(green, i, g)
-            store(blue, i, b)
-        store(luminance, i, larger(dot(source.luminance_weights, r, g, b), 1e-32))
+    for i in range(0, count if len(source.lms_to_rgb) else 0, LANES):
+        r, g, b = affine(source.lms_to_rgb, load(red, i), load(green, i), load(blue, i))
+        store(red, i, larger(r, 0.0))
+        store(green, i, larger(g, 0.0))
+        store(blue, i, larger(b, 0.0))
+
+
+@formula
+def luminance_at(source: Source, rows: np.ndarray, i: int) -> Lanes:
+    return dot(source.luminance_weights, load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i))
 
 
 @span_loop
 def log_span(source: Source, count: int, rows: np.ndarray) -> None:
-    """Luminance to log2 nits."""
-    wide_vectors()
+    """Linear RGB to luminance, and that to log2 nits."""
+    wide_vectors_distinct_arrays()
     for i in range(0, count, LANES):
-        store(rows[LOG_LUMINANCE], i, log2(load(rows[LUMINANCE], i)) * source.log_slope + source.log_offset)
+        luminance = larger(luminance_at(source, rows, i), 1e-32)
+        store(rows[LUMINANCE], i, luminance)
+        store(rows[LOG_LUMINANCE], i, log2(luminance) * source.log_slope + source.log_offset)
 
 
 @formula

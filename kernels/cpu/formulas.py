@@ -128,19 +128,18 @@ def _sdr_to_light(signal: Lanes, transfer: int, gamma: float) -> Lanes:
 
 
 @formula
-def _cubic_piece(pieces: np.ndarray, row: int, x: Lanes) -> Lanes:
-    upper = pick(pieces[row], x) * x + pick(pieces[row + 1], x)
-    return (upper * x + pick(pieces[row + 2], x)) * x + pick(pieces[row + 3], x)
+def _piece(pieces: np.ndarray, row: int, x: Lanes) -> Lanes:
+    return (pick(pieces[row], x) * x + pick(pieces[row + 1], x)) * x + pick(pieces[row + 2], x)
 
 
 @formula
 def piecewise(pieces: np.ndarray, position: Lanes) -> Lanes:
     """`to_light` for one channel, from `light_pieces`."""
     x = bounded(position, 0.0, PIECES_PER_SIGNAL)
-    light = _cubic_piece(pieces, 0, x)
+    root = _piece(pieces, 0, x)
     if any_greater(x, x * x):  # In the first piece, and not black.
-        return where_greater(1.0, x, larger(_cubic_piece(pieces, 4, x * PIECES), 0.0), light)
-    return light
+        root = where_greater(1.0, x, _piece(pieces, 3, x * PIECES), root)
+    return root * root
 
 
 @formula

@@ -9,16 +9,18 @@ from __future__ import annotations
 import numpy as np
 
 from ..signal import LINEAR, POWER, PQ, SRGB
-from .decode import LOG_LUMINANCE, LUMINANCE, Source, log_span
+from .decode import LOG_LUMINANCE, LUMINANCE, Source, log_span, luminance_at
 from .encode import Target
 from .formulas import bounded
 from .jit import formula, span_loop
-from .lanes import LANES, any_greater, entries, from_pattern, lane_numbers, load, pattern_of, store
+from .lanes import LANES, any_greater, entries, from_pattern, lane_numbers, load, shifted_pattern, store
 from .planes import SPAN_PX
-from .simd import bits_float, wide_vectors
+from .simd import bits_float, wide_vectors, wide_vectors_distinct_arrays
 from .tone import GAIN, Tone, tone_span
 
-_STEPS_PER_STOP, _STOPS = 512, 32
+_STEP_BITS, _STOPS = 9, 32
+_STEPS_PER_STOP = 2**_STEP_BITS
+_step_of = shifted_pattern(23 - _STEP_BITS)
 GAIN_COUNT = _STEPS_PER_STOP * _STOPS  # A whole number of spans.
 _PATTERN_STEP = 2.0**23 / _STEPS_PER_STOP
 
@@ -41,14 +43,15 @@ def _first_step(source: Source) -> float:
 
 @span_loop
 def fill_gains(source: Source, tone: Tone, rows: np.ndarray, slab: np.ndarray, gains: np.ndarray) -> None:
-    """Tone a ramp in the ordinary way."""
+    """Tone a grey ramp in the ordinary way."""
     wide_vectors()
     # As plain integers, since numba would compile the callees again for constants.
     count, origin = int(np.intp(SPAN_PX)), int(np.intp(0))
     for first in range(0, GAIN_COUNT, SPAN_PX):
         for i in range(0, count, LANES):
             steps = lane_numbers() + (_first_step(source) + first + i + 0.5)
-            store(rows[LUMINANCE], i, from_pattern(steps * _PATTERN_STEP))
+            for channel in range(3):
+                store(rows[channel], i, from_pattern(steps * _PATTERN_STEP))
         log_span(source, count, rows)
         tone_span(tone, origin, origin, count, rows, slab)
         for i in range(0, count, LANES):
@@ -67,11 +70,15 @@ def level_until(source: Source, gains: np.ndarray) -> float:
 @span_loop
 def gain_span(source: Source, gains: np.ndarray, level_below: float, count: int, rows: np.ndarray) -> None:
     """In place of `log_span` and `tone_span`. Two short loops overlap better than one long one."""
-    wide_vectors()
+    wide_vectors_distinct_arrays()
     luminance, indices, gain, first = rows[LUMINANCE], rows[LOG_LUMINANCE], rows[GAIN], _first_step(source)
+    least = bits_float(np.int32(first * _PATTERN_STEP))
+    most = bits_float(np.int32((first + GAIN_COUNT - 1) * _PATTERN_STEP))
     for i in range(0, count, LANES):
-        position = pattern_of(load(luminance, i)) * (1 / _PATTERN_STEP) - first
-        store(indices, i, from_pattern(bounded(position, 0.0, GAIN_COUNT - 1.0)))
+        held = bounded(luminance_at(source, rows, i), least, most)
+        store(luminance, i, held)
+        store(indices, i, _step_of(held))
     level = lane_numbers() * 0.0 + gains[0]
     for i in range(0, count, LANES):
-        store(gain, i, entries(gains, indices, i) if any_greater(load(luminance, i), level_below) else level)
+        is_level = not any_greater(load(luminance, i), level_below)
+        store(gain, i, level if is_level else entries(gains, int(first), indices, i))

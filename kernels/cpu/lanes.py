@@ -124,6 +124,16 @@ pattern_of = _elementwise(1, lambda builder, a: builder.sitofp(builder.bitcast(a
 from_pattern = _elementwise(1, lambda builder, a: builder.bitcast(builder.fptosi(a, INTS), FLOATS))
 
 
+def shifted_pattern(bits: int) -> Any:
+    """A function that drops the low bits of a pattern, which leaves an index for `entries`."""
+    return _elementwise(
+        1,
+        lambda builder, a: builder.bitcast(
+            builder.lshr(builder.bitcast(a, INTS), _constant(INTS, bits)), FLOATS
+        ),
+    )
+
+
 def _rearrangement(order: list[int]) -> Any:
     """Two groups of lanes, picked from two others."""
 
@@ -174,12 +184,12 @@ def _gathered(builder: Any, table: Any, indices: Any, entry: Any) -> Any:
     return found
 
 
-def _entries(_typing: Any, table: Any, row: Any, index: Any) -> Any:
+def _entries(_typing: Any, table: Any, first: Any, row: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        start = context.make_array(table)(context, builder, values[0]).data
-        return _gathered(builder, start, _element_pointer(context, builder, row, *values[1:]), ir.FloatType())
+        start = _element_pointer(context, builder, table, values[0], builder.neg(values[1]))
+        return _gathered(builder, start, _element_pointer(context, builder, row, *values[2:]), ir.FloatType())
 
-    return lanes_type(table, row, types.intp), generate
+    return lanes_type(table, types.intp, row, types.intp), generate
 
 
 def _neighbours(_typing: Any, table: Any, position: Any) -> Any:
@@ -224,6 +234,5 @@ pick_by_exponent = _picker(lambda builder, x: builder.lshr(builder.bitcast(x, IN
 load: Any = intrinsic(_load)  # (row, index)
 store: Any = intrinsic(_store)  # (row, index, lanes)
 neighbours: Any = intrinsic(_neighbours)  # (table, position): table[⌊position⌋] and the entry after it
-entries: Any = intrinsic(
-    _entries
-)  # (table, row, index): the entries whose indices are the row's bit patterns
+# (table, first, row, index): the entries that the row's bit patterns number, counting from `first`.
+entries: Any = intrinsic(_entries)

@@ -1,4 +1,4 @@
-"""Transfer functions as 32 cubic pieces, for CPUs that can hold such a table in registers."""
+"""Transfer functions as 32 polynomial pieces, for CPUs that can hold such a table in registers."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .lanes import CAN_PICK, PIECES
 # The lowest piece of a root gives zero, so that black is exact. This lies in it.
 ROOT_FLOOR = 2.0**-30
 # Both ends, so that pieces join, and the points between at which the error is least.
-_CUBIC_NODES = np.array([0, 0.293, 0.707, 1])
+_QUADRATIC_NODES, _CUBIC_NODES = np.array([0, 0.5, 1]), np.array([0, 0.293, 0.707, 1])
 # A signal times this has its piece as the whole part.
 PIECES_PER_SIGNAL = PIECES - 2.0**-10
 NO_PIECES = np.zeros((0, PIECES), np.float32)
@@ -20,17 +20,17 @@ NO_PIECES = np.zeros((0, PIECES), np.float32)
 
 @cache
 def light_pieces(transfer: int) -> np.ndarray:
-    """Rows of coefficients, highest power first, in signal × PIECES_PER_SIGNAL. No rows but for PQ and HLG.
+    """The root of PQ's or HLG's light: rows of coefficients in signal × PIECES_PER_SIGNAL, highest power first.
 
-    Four more rows divide the first piece again, because PQ bends sharply near black.
+    Three more rows divide the first piece again, because PQ bends sharply near black.
     """
     function = {PQ: pq_to_nits, HLG: hlg_to_scene_light}.get(transfer)
     if function is None or not CAN_PICK:
         return NO_PIECES
-    positions = np.arange(PIECES)[:, None] + _CUBIC_NODES
-    powers = positions[..., None] ** np.arange(4)[::-1]
+    positions = np.arange(PIECES)[:, None] + _QUADRATIC_NODES
+    powers = positions[..., None] ** np.arange(3)[::-1]
     tables = [
-        np.linalg.solve(powers, function(positions / (PIECES_PER_SIGNAL * zoom))[..., None])[..., 0].T
+        np.linalg.solve(powers, function(positions / (PIECES_PER_SIGNAL * zoom))[..., None] ** 0.5)[..., 0].T
         for zoom in (1, PIECES)
     ]
     return np.ascontiguousarray(np.concatenate(tables), np.float32)

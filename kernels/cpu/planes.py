@@ -17,8 +17,8 @@ from .formulas import bounded
 from .jit import formula
 from .lanes import FLOATS, INTS, LANES, Lanes, lanes_type, smaller, where_greater
 
-# Pixels handled at a time: few enough that the working rows stay in the first-level cache.
-SPAN_PX = 1024
+# Pixels handled at a time: a whole 1080p row, and few enough that the working rows stay in cache.
+SPAN_PX = 2048
 
 
 class Plane(NamedTuple):

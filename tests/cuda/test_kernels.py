@@ -72,7 +72,7 @@ def test_twins_have_the_cpu_kernels_signatures(cuda):
             twin = cuda.choose(cpu_kernel)
             assert twin is not cpu_kernel
             assert list(inspect.signature(twin).parameters) == list(inspect.signature(cpu_kernel).parameters)
-    assert cuda.choose(statistics.best_shift) is statistics.best_shift
+    assert cuda.choose(statistics.block_means) is statistics.block_means
 
 
 def _planes():
