@@ -14,7 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import config, event
+from numba.core import caching, config, event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +26,15 @@ _OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True, "no_cfunc_w
 _SIBLING_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
 
+class _QuickCache(caching.FunctionCache):
+    """Loads compiled code without first importing all of numba's compiler, a third of our start-up."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk.
 
@@ -33,7 +43,9 @@ def kernel(function: Function) -> Function:
     default_folder = numba_config.CACHE_DIR
     numba_config.CACHE_DIR = str(_cache_root() / _source_digest(Path(function.__code__.co_filename)))
     try:
-        return cast(Function, _njit(cache=True, **_OPTIONS)(function))
+        dispatcher = _njit(**_OPTIONS)(function)
+        dispatcher._cache = _QuickCache(function)
+        return cast(Function, dispatcher)
     finally:
         numba_config.CACHE_DIR = default_folder
 
