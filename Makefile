@@ -9,7 +9,7 @@ demo: .venv/.product
 	$(BIN)/tonestream convert samples/room_hdr10.mp4 out/room_sdr.mp4 --overwrite
 
 test: .venv/.test .venv/.cupy
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Peak resident memory and start-up of whole processes. The 4K clip is the first second of `pq_2160p_aac.mkv`,
+"""Peak resident memory and start-up of whole processes. The 4K clip is the first 36 frames of `pq_2160p_aac.mkv`,
 encoded with the default settings; each operator's memory is for 1080p with no encoder. Growth is CPU time for a
 pixel of `faithful`, on a frame of `pq_cup.mp4` resampled to each size.
 """
@@ -48,8 +48,8 @@ def _start_up() -> list[Figure]:
 
 
 def _memory_at_4k() -> list[Figure]:
-    second = ("-i", DATA / "video" / "pq_2160p_aac.mkv", "-map", "0:v", "-frames:v", 60, "-c", "copy")
-    short = made_once("4k-short.mp4", lambda path: ffmpeg(*second, path))
+    opening = ("-i", DATA / "video" / "pq_2160p_aac.mkv", "-map", "0:v", "-frames:v", 36, "-c", "copy")
+    short = made_once("4k-short.mp4", lambda path: ffmpeg(*opening, path))
     long = made_once("4k-long.mp4", lambda path: ffmpeg("-stream_loop", 9, "-i", short, "-c", "copy", path))
     short_bytes, long_bytes = _convert(short).peak_bytes, _convert(long).peak_bytes
     return [
