@@ -266,3 +266,9 @@ def test_nvenc_gets_a_quality_a_speed_and_ten_bits_in_its_own_terms():
     target = plan_target("out.mp4", options)
     assert (target.pixel_format, target.encoder_pixel_format) == ("yuv420p10le", "p010le")
     assert encoder_settings(target, options, 0) == {"preset": "p6", "cq": "23", "b": "0"}
+
+
+def test_a_quiet_process_that_reads_a_picture_prints_nothing_even_as_it_exits():
+    command = [*TONESTREAM, "convert", SAMPLES / "room.exr", "a.png", "--operator", "reinhard", "--quiet"]
+    done = subprocess.run(command, capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import atexit
 import gc
 import os
 import signal
@@ -64,9 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)
-        # Walking numba's objects slows start-up and exit, and stalls a preview. Frames are in no cycles.
+        # Walking numba's objects slows start-up and stalls a preview. Frames are in no cycles.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        atexit.register(gc.freeze)
     try:
         arguments = build_parser(words[0] if words else "").parse_args(words)
         status = int(arguments.run(arguments))
