@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
-QUEUE_LENGTH = 4
+QUEUE_LENGTH = 3
 _POLL_S = 0.1
 _JOIN_S = 1.0
 _END = object()

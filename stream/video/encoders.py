@@ -52,7 +52,7 @@ _INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
 _DEFAULT_SPEED = "fast"
 _ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
 # Above this many pixels the encoders' look-ahead is most of the memory in use.
-_SHORT_LOOKAHEAD_PIXELS, _SHORT_LOOKAHEAD = 5_000_000, 10
+_SHORT_LOOKAHEAD_PIXELS, _SHORT_LOOKAHEAD = 5_000_000, 6
 
 
 @dataclass(frozen=True)
