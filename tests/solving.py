@@ -72,7 +72,7 @@ def warm_against_cold(clip, operator):
 
 def expanded(frame, **settings):
     """Linear light, where 1 is SDR white."""
-    options = Options("expand", settings, hdr_peak_nits=1000, backend="cpu")
+    options = Options("expand", settings, backend="cpu")
     with FrameMapper(options, still=True) as mapper:
         return mapper(frame, DISPLAY_LIGHT, 32).to_rgb()
 

@@ -20,6 +20,7 @@ from ..options import Options
 from ..pipeline import Picture
 from ..report import Report
 from ..video.opening import MAX_VIDEO_PIXELS, check_size, choose_video
+from ..video.packets import is_raw_stream
 from ..video.pyav import LENIENT_TAGS, exact, flag_bits
 from ..video.shaping import Shaper, plan_geometry
 from ..video.source import DEFAULT_RATE
@@ -40,7 +41,6 @@ _MAX_WASTED_PACKETS = 40
 # Frame threads delay every picture, so they are kept for video that one thread cannot decode in time.
 _FRAME_THREAD_PIXELS_PER_S = 1920 * 1200 * 30
 _HOLDS_PACKETS_BACK = flag_bits(Flags.gen_pts)  # In order to time them by later ones.
-_NO_TIMESTAMPS = flag_bits(av.format.Flags.no_timestamps)
 _TIME_BASE = Fraction(1, 90_000)
 # Trying again would not help a source that fails like this before it has ever given a frame.
 _HOPELESS = (av.ProtocolNotFoundError, av.HTTPClientError, av.ArgumentError, PermissionError)
@@ -141,9 +141,9 @@ class Capture(Feed):
         except BaseException:
             container.close()
             raise
-        is_raw = bool(container.format.flags & _NO_TIMESTAMPS)
+        is_raw = is_raw_stream(container)
         rates = (is_raw and self._options.fps, stream.guessed_rate, stream.average_rate, DEFAULT_RATE)
-        rate = next(Fraction(r.numerator, r.denominator) for r in rates if r and 0 < r <= 1000)
+        rate = next(exact(r) for r in rates if r and 0 < r <= 1000)
         self.rate, self.time_base, self.has_sound = rate, _TIME_BASE, bool(container.streams.audio)
         is_stored = container.format.name in ("hls", "dash") or bool(container.duration)
         backlog = Backlog(float(1 / rate), True if self.kind == "camera" else False if is_stored else None)

@@ -6,13 +6,12 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from fractions import Fraction
 
-import av
-
 from ...operators.temporal import MEMORY_S
 from ..report import Report
 from ..sequence import SequenceSource
 from ..video.opening import open_video
-from ..video.packets import PacketReader, has_format_flag
+from ..video.packets import PacketReader, is_raw_stream
+from ..video.pyav import exact
 from ..video.source import VideoSource, exact_seconds
 
 LEAD_S = exact_seconds(MEMORY_S)
@@ -72,8 +71,8 @@ def _survey(source: VideoSource) -> _Survey:
     count = 0
     with open_video(source.path) as container:
         stream = container.streams.video[source.container.streams.video.index(source.stream)]
-        is_raw = has_format_flag(container, av.format.Flags.no_timestamps)
-        unit = Fraction(str(stream.time_base))
+        is_raw = is_raw_stream(container)
+        unit = exact(stream.time_base)
         reader = PacketReader(container, stream, repairs, not is_raw)
         is_trimmed = source.origin_s > reader.first_s and not is_raw
         end = None if source.end_s is None else (source.origin_s + source.end_s) / unit

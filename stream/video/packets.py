@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from enum import Flag
 from fractions import Fraction
 
 import av
@@ -12,6 +11,7 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from ..report import Report
+from .pyav import flag_bits
 from .timeline import ClockJumps
 
 # A seek goes this much further back, to catch subtitles that are still showing. Nothing there is decoded.
@@ -19,12 +19,12 @@ _LEAD_S = 20
 _MAX_READ_ERRORS = 100
 
 
-def has_format_flag(container: InputContainer, flag: Flag) -> bool:
-    return bool(container.format.flags & flag.value)
+def is_raw_stream(container: InputContainer) -> bool:
+    return bool(container.format.flags & flag_bits(av.format.Flags.no_timestamps))
 
 
 def has_broadcast_clock(container: InputContainer) -> bool:
-    return has_format_flag(container, av.format.Flags.ts_discont)
+    return bool(container.format.flags & flag_bits(av.format.Flags.ts_discont))
 
 
 class PacketReader:

@@ -16,7 +16,7 @@ from ..options import Options
 from ..pipeline import Item, Picture
 from ..report import Report
 from .opening import MAX_VIDEO_PIXELS, check_size, choose_video, open_video
-from .packets import PacketReader, has_broadcast_clock, has_format_flag
+from .packets import PacketReader, has_broadcast_clock, is_raw_stream
 from .pyav import exact
 from .shaping import Shaper, plan_geometry
 from .tags import ColourReader, display_matrix
@@ -106,7 +106,7 @@ class VideoSource:
         stream.codec_context.thread_count = options.threads or 0
         stream.codec_context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 
-        is_raw = has_format_flag(container, av.format.Flags.no_timestamps)
+        is_raw = is_raw_stream(container)
         rates = map(exact, (stream.guessed_rate, stream.average_rate))
         self.rate = (options.fps if is_raw else None) or next(
             (r for r in rates if 0 < r <= 1000), DEFAULT_RATE
