@@ -38,7 +38,7 @@ class Transfer:
 BT1886 = Transfer(POWER, 2.4)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Decoding:
     """Codes to linear RGB, and that to luminance."""
 
@@ -66,7 +66,7 @@ def _bayer_thresholds() -> np.ndarray:
 ORDERED_DITHER = _bayer_thresholds()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Encoding:
     """Display light in 0…1, in the source's primaries, to codes."""
 

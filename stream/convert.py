@@ -88,7 +88,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
     ):
         sink = VideoSink(container, target, source, options, report)
         report.observer.begin(source.frame_estimate)
-        run_pipeline(source.items(), mapper, sink)
+        run_pipeline(source.items(), mapper, sink, source.threads)
         with report.timing("encode"):
             sink.finish()
 

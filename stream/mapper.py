@@ -199,5 +199,5 @@ class FrameMapper:
 def _expose(light: np.ndarray, stops: float) -> np.ndarray:
     """Scale display light; a gain above 1 rolls off toward white instead of clipping."""
     gain = 2.0 ** min(max(stops, -60.0), 60.0)
-    exposed = gain * light / (1 + max(gain - 1, 0.0) * light)
+    exposed = gain * light / (1 + (gain - 1) * light) if gain > 1 else gain * light
     return np.where(exposed > 1e-12, exposed, 0.0)  # Denormal floats would slow the kernels.

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from .colour import Colour
 from .frame import Frame
 from .mapper import FrameMapper
+from .priority import decoders_among, give_way
 
 if TYPE_CHECKING:
     from av import Packet
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 QUEUE_LENGTH = 3
+_HELD_UP_VALUES = 8
 _POLL_S = 0.1
 _JOIN_S = 1.0
 _END = object()
@@ -52,9 +54,17 @@ class Sink(Protocol):
     def write_packets(self, packets: list[Packet]) -> None: ...
 
 
-def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink) -> None:
-    """Pictures from before time 0 only warm the temporal state. The sink is written on the caller's thread."""
+def run_pipeline(
+    items: Iterable[Item], mapper: FrameMapper, sink: Sink, source_threads: Iterable[int] = ()
+) -> None:
+    """Pictures from before time 0 only warm the temporal state. The sink is written on the caller's thread.
+
+    `source_threads` are those that began while the source was being opened.
+    """
     report = mapper.report
+
+    def favour_sink() -> None:
+        give_way([threading.get_native_id(), *decoders_among(source_threads)])
 
     def decoded() -> Iterator[Item]:
         source = iter(items)
@@ -82,7 +92,7 @@ def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink) -> None
                 mapper.map(frame, output)
                 yield replace(item, frame=output, canvas=canvas)
 
-    with closing(ahead(mapped, "map")) as results:
+    with closing(ahead(mapped, "map", favour_sink)) as results:
         for result in results:
             with report.timing("encode"):
                 if isinstance(result, Picture):
@@ -92,8 +102,13 @@ def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink) -> None
                     sink.write_packets(result)
 
 
-def ahead(produce: Callable[[], Iterator[Value]], name: str) -> Generator[Value, None, None]:
-    """Run a generator in a thread, a few values ahead. Its errors are raised here; closing this stops it."""
+def ahead(
+    produce: Callable[[], Iterator[Value]], name: str, when_held_up: Callable[[], None] | None = None
+) -> Generator[Value, None, None]:
+    """Run a generator in a thread, a few values ahead. Its errors are raised here; closing this stops it.
+
+    `when_held_up` is called once in that thread, if the consumer proves to be the slower of the two.
+    """
     values: queue.Queue[Any] = queue.Queue(QUEUE_LENGTH)
     stop = threading.Event()
     failure: list[BaseException] = []
@@ -106,7 +121,12 @@ def ahead(produce: Callable[[], Iterator[Value]], name: str) -> Generator[Value,
     def work() -> None:
         try:
             with closing(produce()) as source:  # type: ignore[type-var]
+                held_up = 0
                 for value in source:
+                    if when_held_up and held_up < _HELD_UP_VALUES:
+                        held_up = held_up + 1 if values.full() else max(held_up - 1, 0)
+                        if held_up == _HELD_UP_VALUES:
+                            when_held_up()
                     offer(value)
                     if stop.is_set():
                         break

@@ -69,6 +69,8 @@ class Pattern:
 class SequenceSource:
     """A missing number holds the picture before it. A plain name is a sequence of one."""
 
+    threads: frozenset[int] = frozenset()
+
     def __init__(self, path: str, options: Options, report: Report) -> None:
         self._options, self._report = options, report
         self.rate = options.fps or DEFAULT_RATE

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .decode import BLUE, GREEN, RED
-from .formulas import affine, bounded, dot, to_signal
+from ..signal import POWER
+from .decode import BLUE, DECODE_ROWS, GREEN, RED, SPARE
+from .formulas import root, to_signal
 from .jit import formula, span_loop
-from .lanes import LANES, Lanes, any_greater, evens_and_odds, larger, load, smaller, store
-from .planes import Plane, prefetch, write_lanes
+from .lanes import LANES, Lanes, first_halves, load, one_lane_back, place_of, second_halves, split, store
+from .planes import Plane, Run, finish_run, prefetch, run_ahead, run_to_write, write_pixels, write_samples
 from .simd import wide_vectors_distinct_arrays
-from .tone import GAIN, TONE_ROWS
 
-_CHROMA_SUMS = TONE_ROWS
-ENCODE_ROWS = TONE_ROWS + 2
+# R'G'B', summed over the rows that share chroma. Each has one group ahead of the span.
+_SUMS = DECODE_ROWS
+ENCODE_ROWS = _SUMS + 3
 
 
 class Target(NamedTuple):
@@ -25,6 +26,7 @@ class Target(NamedTuple):
     dark_knee: float
     bright_knee: float
     darkening_share: float
+    least_light: float
     transfer: int
     gamma: float
     root_pieces: np.ndarray
@@ -38,104 +40,98 @@ class Target(NamedTuple):
 def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Spans come left to right; with 4:2:0, an even row's span comes just before the odd row's below it."""
     wide_vectors_distinct_arrays()
-    red, green, blue, gain = rows[RED], rows[GREEN], rows[BLUE], rows[GAIN]
-    matrix, luma, chroma = target.to_display, target.planes[0], target.planes[1]
-    for i in range(0, count, LANES):
-        prefetch(luma, y, x + i)
-        scale, first, second, third = load(gain, i), load(red, i), load(green, i), load(blue, i)
-        r = dot(matrix[0], first, second, third) * scale
-        g = dot(matrix[1], first, second, third) * scale
-        b = dot(matrix[2], first, second, third) * scale
-        r, g, b = _fit_gamut(target, r, g, b)
-        store(red, i, r)
-        store(green, i, g)
-        store(blue, i, b)
-
-    subsampled, paired = chroma.width != luma.width, chroma.height != luma.height
+    luma, paired = target.planes[0], target.planes[1].height != target.planes[0].height
     adds_to_row_above = paired and y % 2 == 1
-    blue_sums, red_sums = rows[_CHROMA_SUMS], rows[_CHROMA_SUMS + 1]
-    exponent, dither = 1 / target.gamma, load(target.dither[y % 8], 0)
-    for i in range(0, count, LANES):
-        r, g, b = to_signal(
-            target.transfer,
-            exponent,
-            target.root_pieces,
-            target.light_scale,
-            load(red, i),
-            load(green, i),
-            load(blue, i),
+    run = run_to_write(luma, y, x, count, rows[SPARE])
+    if target.transfer == POWER and target.max_code <= 255 and run.sample_bytes == 1:
+        _write_luma(target, Run(run.address, 1), POWER, True, adds_to_row_above, y, x, count, rows)
+    else:
+        _write_luma(
+            target, run, target.transfer, target.max_code <= 255, adds_to_row_above, y, x, count, rows
         )
-        first, second, third = affine(target.to_codes, r, g, b)
-        write_lanes(luma, y, x + i, first, dither, target.max_code)
-        if adds_to_row_above:
-            second, third = second + load(blue_sums, LANES + i), third + load(red_sums, LANES + i)
-        store(blue_sums, LANES + i, second)
-        store(red_sums, LANES + i, third)
-    if paired and not adds_to_row_above and y + 1 < luma.height:
-        return
-    for index in range(2):
-        _write_chroma(
-            target,
-            target.planes[index + 1],
-            y // 2 if paired else y,
-            x,
-            count,
-            rows[_CHROMA_SUMS + index],
-            0.5 if adds_to_row_above else 1.0,
-            subsampled,
-        )
+    finish_run(luma, y, x, count, run)
+    if adds_to_row_above or not paired or y + 1 == luma.height:
+        _write_chroma(target, y // 2 if paired else y, x, count, rows, 0.5 if adds_to_row_above else 1.0)
 
 
 @formula
-def _fit_gamut(target: Target, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Move each colour within the plane through it and the grey axis, so that its hue stays."""
-    dark_knee, bright_knee = target.dark_knee, target.bright_knee
-    lowest, highest = smaller(smaller(r, g), b), larger(larger(r, g), b)
-    # Most groups of pixels are well inside both knees.
-    if not any_greater(larger(highest * (1 - dark_knee) - lowest, highest - bright_knee), 0.0):
-        return r, g, b
-    grey = bounded(dot(target.luminance_weights, r, g, b), 0.0, 1.0)
-    # Past each knee a shoulder takes excess² / (room + excess) away, so the room is never quite filled.
-    dark_room = grey * (1 - dark_knee)
-    if any_greater(dark_room, lowest):
-        excess = larger(dark_room - lowest, 0.0)
-        purity = 1.0 - excess * excess / larger((dark_room + excess) * (grey - lowest), 1e-30)
-        base = grey - purity * grey
-        r, g, b, highest = base + purity * r, base + purity * g, base + purity * b, base + purity * highest
-    bright_limit = grey * (1 - bright_knee) + bright_knee
-    if any_greater(highest, bright_limit):
-        excess, height = larger(highest - bright_limit, 0.0), larger(highest - grey, 1e-6)
-        taken = excess * excess / ((excess + (1.000001 - bright_limit)) * larger(highest, 1e-6) * height)
-        darkening = taken * height * grey * target.darkening_share
-        purity = 1.0 - taken * (highest - grey * target.darkening_share)
-        base = grey - darkening - purity * grey
-        r, g, b = base + purity * r, base + purity * g, base + purity * b
-    return r, g, b
-
-
-@formula
-def _write_chroma(
+def _write_luma(
     target: Target,
-    plane: Plane,
+    run: Run,
+    transfer: int,
+    is_coarse: bool,
+    adds_to_row_above: bool,
     y: int,
     x: int,
     count: int,
-    sums: np.ndarray,
-    weight: float,
-    subsampled: bool,
+    rows: np.ndarray,
 ) -> None:
-    """Halved chroma is sited left. The span starts at `sums[LANES]`, after the last column of the span before."""
+    dither, below = split(load(target.dither[y % 8], 0)), run_ahead(target.planes[0], y + 1, x)
+    for i in range(0, count, LANES):
+        prefetch(below, i)
+        r = _signal(target, transfer, is_coarse, load(rows[RED], i))
+        g = _signal(target, transfer, is_coarse, load(rows[GREEN], i))
+        b = _signal(target, transfer, is_coarse, load(rows[BLUE], i))
+        write_pixels(run, i, _codes(target.to_codes[0], r, g, b), dither, target.max_code)
+        at = LANES + i
+        if adds_to_row_above:
+            r, g, b = r + load(rows[_SUMS], at), g + load(rows[_SUMS + 1], at), b + load(rows[_SUMS + 2], at)
+        store(rows[_SUMS], at, r)
+        store(rows[_SUMS + 1], at, g)
+        store(rows[_SUMS + 2], at, b)
+
+
+@formula
+def _signal(target: Target, transfer: int, is_coarse: bool, light: Lanes) -> Lanes:
+    if transfer == POWER:
+        return root(light, 1 / target.gamma, target.root_pieces, is_coarse)
+    return to_signal(light, transfer, target.light_scale)
+
+
+@formula
+def _codes(weights: np.ndarray, r: Lanes, g: Lanes, b: Lanes) -> Lanes:
+    return r * weights[0] + weights[3] + g * weights[1] + b * weights[2]
+
+
+@span_loop
+def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, weight: float) -> None:
+    """Halved chroma is sited left."""
+    wide_vectors_distinct_arrays()
+    blue, red = target.planes[1], target.planes[2]
+    is_halved = blue.width != target.planes[0].width
+    first, samples = (x // 2, (count + 1) // 2) if is_halved else (x, count)
+    blue_run = run_to_write(blue, y, first, samples, rows[SPARE])
+    red_run = run_to_write(red, y, first, samples, rows[SPARE + 1])
     dither = load(target.dither[y % 8], 0)
-    if not subsampled:
-        for i in range(0, count, LANES):
-            write_lanes(plane, y, x + i, load(sums, LANES + i) * weight, dither, target.max_code)
-        return
-    if x == 0:
-        sums[LANES - 1] = sums[LANES]
-    sums[LANES + count] = sums[LANES + count - 1]
-    for i in range(0, count, 2 * LANES):
-        centre, right = evens_and_odds(load(sums, LANES + i), load(sums, 2 * LANES + i))
-        left, _ = evens_and_odds(load(sums, LANES + i - 1), load(sums, 2 * LANES + i - 1))
-        codes = (centre * 2.0 + left + right) * (weight / 4)
-        write_lanes(plane, y, (x + i) // 2, codes, dither, target.max_code)
-    sums[LANES - 1] = sums[LANES + count - 1]
+    if is_halved:
+        for index in range(_SUMS, _SUMS + 3):
+            if x == 0:
+                rows[index, LANES - 1] = rows[index, LANES]
+            rows[index, LANES + place_of(count)] = rows[index, LANES + place_of(count - 1)]
+        for i in range(0, samples, LANES):
+            prefetch(run_ahead(blue, y + 1, first), i)
+            prefetch(run_ahead(red, y + 1, first), i)
+            r = _halved(rows[_SUMS], LANES + 2 * i) * (weight / 4)
+            g = _halved(rows[_SUMS + 1], LANES + 2 * i) * (weight / 4)
+            b = _halved(rows[_SUMS + 2], LANES + 2 * i) * (weight / 4)
+            write_samples(blue_run, i, _codes(target.to_codes[1], r, g, b), dither, target.max_code)
+            write_samples(red_run, i, _codes(target.to_codes[2], r, g, b), dither, target.max_code)
+        for index in range(_SUMS, _SUMS + 3):
+            rows[index, LANES - 1] = rows[index, LANES + place_of(count - 1)]
+    else:
+        for i in range(0, samples, LANES):
+            r = load(rows[_SUMS], LANES + i) * weight
+            g = load(rows[_SUMS + 1], LANES + i) * weight
+            b = load(rows[_SUMS + 2], LANES + i) * weight
+            write_pixels(blue_run, i, _codes(target.to_codes[1], r, g, b), split(dither), target.max_code)
+            write_pixels(red_run, i, _codes(target.to_codes[2], r, g, b), split(dither), target.max_code)
+    finish_run(blue, y, first, samples, blue_run)
+    finish_run(red, y, first, samples, red_run)
+
+
+@formula
+def _halved(sums: np.ndarray, at: int) -> Lanes:
+    """Two groups become one: twice each even pixel, and the odd ones on both sides of it."""
+    first, second = load(sums, at), load(sums, at + LANES)
+    odd = second_halves(first, second)
+    return first_halves(first, second) * 2.0 + odd + one_lane_back(load(sums, at - LANES), odd)

@@ -10,18 +10,16 @@ from .lanes import (
     CAN_PICK,
     PIECES,
     Lanes,
-    any_greater,
     from_pattern,
     larger,
     mantissa,
     pattern_of,
-    pick,
-    pick_by_exponent,
+    picker,
     power_of_two,
     smaller,
     where_greater,
 )
-from .pieces import PIECES_PER_SIGNAL, ROOT_FLOOR
+from .pieces import BLACK_POSITION, PIECE_BITS, WHITE_POSITION
 
 _PATTERN_UNIT = 2.0**23
 # Minimax fits on the mantissa m, highest power first, exact at both ends: log2(m) - (m - 1), and 2^(m - 1).
@@ -34,6 +32,7 @@ _PQ_ABOVE = (19020.38324, 17238.31982, 15837.84698, 2777.543569, 31.98536382, 0.
 _PQ_BELOW = (-77.09749253, 296.2554756, -391.0457978, 176.3777936, 1.0)
 _M1, _M2, _C1, _C2, _C3 = PQ_CONSTANTS
 _HLG_A, _HLG_B, _HLG_C = HLG_CONSTANTS
+_pick_by_exponent, _pick_by_position = picker(23), picker(23 - PIECE_BITS)
 
 
 @formula
@@ -63,13 +62,15 @@ def exp2(x: Lanes) -> Lanes:
 
 
 @formula
-def _root(x: Lanes, exponent: float, pieces: np.ndarray) -> Lanes:
-    """x^exponent for an exponent under a half, within 0.0004 relative: a tenth of an 8-bit code."""
+def root(x: Lanes, exponent: float, pieces: np.ndarray, is_coarse: bool) -> Lanes:
+    """x^exponent for an exponent under a half, within 0.0004 relative; 0.0006, a seventh of an 8-bit code, if coarse.
+
+    x is at least LEAST_ROOTED, and `pieces` are of degree 2 if coarse and 3 if not.
+    """
     if CAN_PICK:
-        x = larger(x, ROOT_FLOOR)
-        cubic = (pieces[PIECES], pieces[PIECES + 1], pieces[PIECES + 2], pieces[PIECES + 3])
-        return pick_by_exponent(pieces, x) * _polynomial(mantissa(x), cubic)
-    x = larger(x, 1e-30)
+        fraction = mantissa(x)
+        curve = (fraction + pieces[PIECES]) * fraction + pieces[PIECES + 1]
+        return _pick_by_exponent(pieces, x) * (curve if is_coarse else curve * fraction + pieces[PIECES + 2])
     scale, fraction = exponent * _PATTERN_UNIT, mantissa(x)
     a, b, c, d = _LOG_COARSE
     bend = ((fraction * (a * scale) + b * scale) * fraction + c * scale) * fraction
@@ -128,18 +129,13 @@ def _sdr_to_light(signal: Lanes, transfer: int, gamma: float) -> Lanes:
 
 
 @formula
-def _piece(pieces: np.ndarray, row: int, x: Lanes) -> Lanes:
-    return (pick(pieces[row], x) * x + pick(pieces[row + 1], x)) * x + pick(pieces[row + 2], x)
-
-
-@formula
 def piecewise(pieces: np.ndarray, position: Lanes) -> Lanes:
     """`to_light` for one channel, from `light_pieces`."""
-    x = bounded(position, 0.0, PIECES_PER_SIGNAL)
-    root = _piece(pieces, 0, x)
-    if any_greater(x, x * x):  # In the first piece, and not black.
-        root = where_greater(1.0, x, _piece(pieces, 3, x * PIECES), root)
-    return root * root
+    x = bounded(position, BLACK_POSITION, WHITE_POSITION)
+    total = _pick_by_position(pieces[0], x)
+    for row in range(1, 4):
+        total = total * x + _pick_by_position(pieces[row], x)
+    return total * total
 
 
 @formula
@@ -159,24 +155,12 @@ def to_light(transfer: int, gamma: float, r: Lanes, g: Lanes, b: Lanes) -> tuple
 
 
 @formula
-def _fine_signal(light: Lanes, transfer: int, scale: float) -> Lanes:
-    x = larger(light * scale, 0.0)
+def to_signal(light: Lanes, transfer: int, scale: float) -> Lanes:
+    """For all but POWER, which `root` serves."""
+    x = light * scale
     if transfer == SRGB:
         return where_greater(x, 0.0031308, exp2(log2(x) * (1 / 2.4)) * 1.055 - 0.055, x * 12.92)
     if transfer == PQ:
         power = exp2(log2(x) * _M1)
         return exp2(log2((power * _C2 + _C1) / (power * _C3 + 1.0)) * _M2)
     return x
-
-
-@formula
-def to_signal(
-    transfer: int, exponent: float, pieces: np.ndarray, scale: float, r: Lanes, g: Lanes, b: Lanes
-) -> tuple[Lanes, Lanes, Lanes]:
-    if transfer == POWER:
-        return _root(r, exponent, pieces), _root(g, exponent, pieces), _root(b, exponent, pieces)
-    return (
-        _fine_signal(r, transfer, scale),
-        _fine_signal(g, transfer, scale),
-        _fine_signal(b, transfer, scale),
-    )

@@ -4,16 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from .decode import DECODE_ROWS, LOG_LUMINANCE, LUMINANCE, Source, linearise_span, log_span, read_span
+from .decode import (
+    DECODE_ROWS,
+    LOG_LUMINANCE,
+    LUMINANCE,
+    SPARE,
+    Source,
+    decode_span,
+    linearise_span,
+    log_span,
+    read_span,
+)
 from .encode import ENCODE_ROWS, Target, encode_span
-from .gains import GAIN_COUNT, fill_gains, gain_span, has_gain_table, level_until
+from .gains import GAIN_COUNT, fill_gains, has_gain_table
+from .gamut import display_span
 from .jit import kernel, span_loop, subroutine
-from .lanes import LANES, larger, load, store, where_greater
+from .lanes import LANES, larger, load, place_of, split, store, unsplit, where_greater
 from .planes import SPAN_PX
 from .simd import f32, wide_vectors, wide_vectors_distinct_arrays
 from .tone import Tone, tone_span
 
-_ROW_FLOATS = SPAN_PX + 2 * LANES
+_ROW_FLOATS = SPAN_PX + 3 * LANES
 
 
 @subroutine
@@ -32,9 +43,8 @@ def apply_rows(source: Source, tone: Tone, target: Target, top: int, bottom: int
     widest = max(tone.offset.values.shape[1], 2 * tone.grid.values.shape[1])
     slab = np.zeros(widest + 2, np.float32)
     gains = np.zeros(GAIN_COUNT if has_gain_table(source, tone, target) else 0, np.float32)
-    if len(gains):
-        fill_gains(source, tone, rows, slab, gains)
-    _walk(source, tone, target, top, bottom, rows, slab, gains)
+    marks = np.empty((2, SPAN_PX // LANES), np.intp)
+    _walk(source, tone, target, top, bottom, rows, slab, gains, marks)
 
 
 @span_loop
@@ -46,23 +56,22 @@ def _walk(
     bottom: int,
     rows: np.ndarray,
     slab: np.ndarray,
-    gains: np.ndarray,
+    gain_values: np.ndarray,
+    marks: np.ndarray,
 ) -> None:
     wide_vectors()
     width = source.planes[0].width
-    level_below = level_until(source, gains) if len(gains) else 0.0
+    gains = fill_gains(source, tone, rows, slab, gain_values)
     together = 1 if target.planes[1].height == target.planes[0].height else 2
     for first in range(top, bottom, together):
         for x in range(0, width, SPAN_PX):
             count = min(SPAN_PX, width - x)
             for y in range(first, min(first + together, bottom)):
-                read_span(source, y, x, count, rows)
-                linearise_span(source, y + together, x, count, rows)
-                if len(gains):
-                    gain_span(source, gains, level_below, count, rows)
-                else:
+                decode_span(source, y, y + together, x, count, rows)
+                if not len(gain_values):
                     log_span(source, count, rows)
                     tone_span(tone, y, x, count, rows, slab)
+                display_span(target, gains, count, rows, marks)
                 encode_span(target, y, x, count, rows)
 
 
@@ -84,8 +93,7 @@ def log_luminance_rows(
         for y in range(row * step, min((row + 1) * step, height)):
             for x in range(0, width, SPAN_PX):
                 count = min(SPAN_PX, width - x)
-                read_span(source, y, x, count, rows)
-                linearise_span(source, y + 1, x, count, rows)
+                decode_span(source, y, y + 1, x, count, rows)
                 log_span(source, count, rows)
                 _add_lit(rows[LOG_LUMINANCE], black, count, sums[x:], counts[x:], y == row * step)
         _reduce_row(sums, counts, width, step, f32(black), out[row])
@@ -100,18 +108,25 @@ def _sample_row(
     width, done = source.planes[0].width, 0
     for x in range(0, width, SPAN_PX):
         count = kept = min(SPAN_PX, width - x)
-        read_span(source, y, x, count, rows)
-        if step > 1:
+        if step == 1:
+            decode_span(source, y, y + 1, x, count, rows)
+        else:
+            read_span(source, y, x, count, rows)
             kept = 0
             while done + kept < len(out):
                 at = min((done + kept) * step + step // 2, width - 1) - x
                 if at >= count:
                     break
                 for index in range(3):
-                    rows[index, np.uint64(kept)] = rows[index, np.uint64(at)]
+                    rows[SPARE + index, np.uint64(kept)] = rows[index, np.uint64(place_of(at))]
                 kept += 1
-        linearise_span(source, y + step, x, kept, rows)
+            for index in range(3):
+                for i in range(0, kept, LANES):
+                    store(rows[index], i, split(load(rows[SPARE + index], i)))
+            linearise_span(source, y + step, x, kept, rows)
         log_span(source, kept, rows)
+        for i in range(0, kept, LANES):
+            store(rows[LOG_LUMINANCE], i, unsplit(load(rows[LOG_LUMINANCE], i)))
         for i in range(kept):
             out[np.uint64(done + i)] = max(rows[LOG_LUMINANCE, i], black)
         done += kept
@@ -123,8 +138,9 @@ def _add_lit(
 ) -> None:
     wide_vectors()
     for i in range(0, count, LANES):
-        lit = where_greater(load(values, i), black, 1.0, 0.0)
-        store(sums, i, lit * load(values, i) if restart else lit * load(values, i) + load(sums, i))
+        value = unsplit(load(values, i))
+        lit = where_greater(value, black, 1.0, 0.0)
+        store(sums, i, lit * value if restart else lit * value + load(sums, i))
         store(counts, i, lit if restart else lit + load(counts, i))
 
 
@@ -153,10 +169,10 @@ def linear_light_rows(source: Source, out: np.ndarray, top: int, bottom: int) ->
     for y in range(top, bottom):
         for x in range(0, width, SPAN_PX):
             count = min(SPAN_PX, width - x)
-            read_span(source, y, x, count, rows)
-            linearise_span(source, y + 1, x, count, rows)
+            decode_span(source, y, y + 1, x, count, rows)
             log_span(source, count, rows)
             for i in range(count):
-                nits = np.exp2(min(rows[LOG_LUMINANCE, i], f32(120)))
+                at = place_of(i)
+                nits = np.exp2(min(rows[LOG_LUMINANCE, at], f32(120)))
                 for channel in range(3):
-                    out[y, x + i, channel] = rows[channel, i] / rows[LUMINANCE, i] * nits
+                    out[y, x + i, channel] = rows[channel, at] / rows[LUMINANCE, at] * nits

@@ -6,8 +6,8 @@ import hashlib
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -65,23 +65,24 @@ def formula(function: Function) -> Function:
     return cast(Function, _njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
-@contextmanager
-def on_compile(announce: Callable[[], None]) -> Iterator[None]:
+class _FirstCompile(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce, self._announced = announce, False
+
+    def on_start(self, _event: object) -> None:
+        if not self._announced:
+            self._announced = True
+            self._announce()
+
+    def on_end(self, _event: object) -> None:
+        pass
+
+
+def on_compile(announce: Callable[[], None]) -> AbstractContextManager[object]:
     """Call `announce` once if a kernel has to be compiled inside the block."""
-
-    class FirstCompile(event.Listener):
-        announced = False
-
-        def on_start(self, _event: object) -> None:
-            if not self.announced:
-                self.announced = True
-                announce()
-
-        def on_end(self, _event: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", FirstCompile()):
-        yield
+    return cast(
+        AbstractContextManager[object], event.install_listener("numba:compile", _FirstCompile(announce))
+    )
 
 
 @cache

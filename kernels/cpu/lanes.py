@@ -3,12 +3,15 @@
 LLVM's own vectoriser leaves a long formula as one chain of dependent instructions. A value here spans
 two registers, so chains overlap, and a kernel can branch on a whole group of pixels. Arithmetic works
 as on floats, and scalars are spread over the lanes.
+
+A group of pixels is kept *split*: its even pixels in the first half of the lanes, its odd ones in the second.
+Each half then lines up with the samples of a halved chroma plane, and nothing needs interleaving.
 """
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -16,7 +19,7 @@ from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .jit import numba_config
+from .jit import formula, numba_config
 
 _FEATURES = (
     codegen.get_host_cpu_features() if numba_config.CPU_FEATURES is None else numba_config.CPU_FEATURES
@@ -24,6 +27,8 @@ _FEATURES = (
 # AVX-512 picks from a table of PIECES floats in one instruction.
 CAN_PICK, PIECES = "+avx512f" in _FEATURES, 32
 LANES = 32 if CAN_PICK else 16
+HALF = LANES // 2
+PIXEL_OF_LANE = [*range(0, LANES, 2), *range(1, LANES, 2)]
 
 Lanes = Any  # For annotations: the type exists only inside compiled code.
 
@@ -106,9 +111,14 @@ any_greater = _elementwise(
     types.boolean,
 )
 truncate = _elementwise(1, lambda builder, a: builder.sitofp(builder.fptosi(a, INTS), FLOATS))
-lane_numbers: Any = intrinsic(
-    lambda _typing: (lanes_type(), lambda *_: ir.Constant(FLOATS, [float(lane) for lane in range(LANES)]))
-)
+
+
+def _numbering(numbers: Iterable[int]) -> Any:
+    constant = ir.Constant(FLOATS, [float(number) for number in numbers])
+    return intrinsic(lambda _typing: (lanes_type(), lambda *_: constant))
+
+
+lane_numbers, pixel_numbers = _numbering(range(LANES)), _numbering(PIXEL_OF_LANE)
 
 
 def _masked_bits(builder: Any, value: Any, keep: int, add: int) -> Any:
@@ -134,20 +144,23 @@ def shifted_pattern(bits: int) -> Any:
     )
 
 
-def _rearrangement(order: list[int]) -> Any:
-    """Two groups of lanes, picked from two others."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        halves = [
-            builder.shuffle_vector(*values, ir.Constant(INTS, order[at : at + LANES])) for at in (0, LANES)
-        ]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    return intrinsic(lambda _typing, a, b: (types.UniTuple(lanes_type, 2)(a, b), generate))
+def _rearrangement(order: Iterable[int]) -> Any:
+    """A function of two groups, whose lanes are numbered one after the other."""
+    picked = ir.Constant(INTS, list(order))
+    return _elementwise(2, lambda builder, a, b: builder.shuffle_vector(a, b, picked))
 
 
-interleave = _rearrangement([lane + half for lane in range(LANES) for half in (0, LANES)])
-evens_and_odds = _rearrangement([*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)])
+first_halves = _rearrangement([*range(HALF), *range(LANES, LANES + HALF)])
+second_halves = _rearrangement([*range(HALF, LANES), *range(LANES + HALF, 2 * LANES)])
+one_lane_back = _rearrangement(range(LANES - 1, 2 * LANES - 1))  # (group before, group)
+split = _elementwise(1, lambda builder, a: _shuffle(builder, a, PIXEL_OF_LANE))
+unsplit = _elementwise(1, lambda builder, a: _shuffle(builder, a, [*map(PIXEL_OF_LANE.index, range(LANES))]))
+
+
+@formula
+def place_of(pixel: int) -> int:
+    """Where a pixel lies in a row of split groups."""
+    return (pixel & -LANES) + (pixel & 1) * HALF + ((pixel & (LANES - 1)) >> 1)
 
 
 def _element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -171,11 +184,11 @@ def _store(_typing: Any, row: Any, index: Any, value: Any) -> Any:
     return types.none(row, types.intp, lanes_type), generate
 
 
-def _gathered(builder: Any, table: Any, indices: Any, entry: Any) -> Any:
+def _gathered(builder: Any, table: Any, indices: Any, entry: Any, just_stored: bool) -> Any:
     """One plain load for each lane, which measures twice as fast as the gather instructions."""
     # Hidden from the optimiser, which would pull each index out of a register at twice the cost.
     opaque = ir.FunctionType(ir.IntType(32).as_pointer(), [indices.type])
-    indices = builder.asm(opaque, "", "=r,0,~{memory}", [indices], True)
+    indices = builder.asm(opaque, "", "=r,0" + ",~{memory}" * just_stored, [indices], just_stored)
     found = _constant(ir.VectorType(entry, LANES), 0)
     for lane in map(ir.IntType(32), range(LANES)):
         index = builder.zext(builder.load(builder.gep(indices, [lane])), ir.IntType(64))
@@ -187,7 +200,8 @@ def _gathered(builder: Any, table: Any, indices: Any, entry: Any) -> Any:
 def _entries(_typing: Any, table: Any, first: Any, row: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         start = _element_pointer(context, builder, table, values[0], builder.neg(values[1]))
-        return _gathered(builder, start, _element_pointer(context, builder, row, *values[2:]), ir.FloatType())
+        indices = _element_pointer(context, builder, row, *values[2:])
+        return _gathered(builder, start, indices, ir.FloatType(), just_stored=False)
 
     return lanes_type(table, types.intp, row, types.intp), generate
 
@@ -197,7 +211,7 @@ def _neighbours(_typing: Any, table: Any, position: Any) -> Any:
         indices = cgutils.alloca_once(builder, INTS)
         builder.store(builder.fptosi(values[1], INTS), indices)
         start = context.make_array(table)(context, builder, values[0]).data
-        pairs = _gathered(builder, start, indices, ir.IntType(64))  # One load fetches both.
+        pairs = _gathered(builder, start, indices, ir.IntType(64), just_stored=True)  # One load fetches both.
         floats = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
         halves = [_shuffle(builder, floats, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
         return context.make_tuple(builder, signature.return_type, halves)
@@ -205,7 +219,9 @@ def _neighbours(_typing: Any, table: Any, position: Any) -> Any:
     return types.UniTuple(lanes_type, 2)(table, lanes_type), generate
 
 
-def _picker(to_indices: Callable[[Any, Any], Any]) -> Any:
+def picker(dropped_bits: int) -> Any:
+    """Only where CAN_PICK. (table, x): the entry that x's bit pattern numbers, modulo PIECES."""
+
     def pick(_typing: Any, table: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             floats, ints = ir.VectorType(ir.FloatType(), 16), ir.VectorType(ir.IntType(32), 16)
@@ -216,7 +232,8 @@ def _picker(to_indices: Callable[[Any, Any], Any]) -> Any:
             )
             start = _element_pointer(context, builder, table, values[0], ir.IntType(32)(0))
             entries = builder.load(builder.bitcast(start, FLOATS.as_pointer()), align=4)
-            halves, indices = [list(range(at, at + 16)) for at in (0, 16)], to_indices(builder, values[1])
+            halves = [list(range(at, at + 16)) for at in (0, 16)]
+            indices = builder.lshr(builder.bitcast(values[1], INTS), _constant(INTS, dropped_bits))
             low, high = (_shuffle(builder, entries, half) for half in halves)
             picked = [builder.call(permute, [low, _shuffle(builder, indices, half), high]) for half in halves]
             return builder.shuffle_vector(*picked, ir.Constant(INTS, list(range(LANES))))
@@ -225,10 +242,6 @@ def _picker(to_indices: Callable[[Any, Any], Any]) -> Any:
 
     return intrinsic(pick)
 
-
-# Only where CAN_PICK. (table, x): the entry at ⌊x⌋, or at x's biased binary exponent, modulo PIECES.
-pick = _picker(lambda builder, x: builder.fptosi(x, INTS))
-pick_by_exponent = _picker(lambda builder, x: builder.lshr(builder.bitcast(x, INTS), _constant(INTS, 23)))
 
 # These take contiguous float32 arrays and check no bounds: rows are padded to a whole number of lanes.
 load: Any = intrinsic(_load)  # (row, index)

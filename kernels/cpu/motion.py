@@ -4,30 +4,55 @@ from __future__ import annotations
 
 import numpy as np
 
-from .jit import kernel
-from .simd import clamp, f32
+from .jit import kernel, subroutine
+from .simd import clamp, f32, wide_vectors
 
 
 @kernel
 def best_shift(before: np.ndarray, after: np.ndarray, reach_x: int, reach_y: int) -> tuple[int, int]:
     """The whole (dx, dy) for which after[y, x] best matches before[y - dy, x - dx], brightness aside."""
+    wide_vectors()
     height, width = after.shape
+    # Gradients are compared, so that a change of exposure counts for nothing.
+    old_across, old_down = _gradients(before)
+    new_across, new_down = _gradients(after)
+    shared = np.empty(len(new_across), np.float32)
     best, best_cost = (0, 0), f32(1e30)
-    for dy in range(-reach_y, reach_y + 1):
-        for dx in range(-reach_x, reach_x + 1):
-            # Gradients are compared, so that a change of exposure counts for nothing.
-            total, columns = f32(0), width - abs(dx) - 1
-            for y in range(max(dy, 0), height + min(dy, 0) - 1):
-                new, new_below = after[y, max(dx, 0) :], after[y + 1, max(dx, 0) :]
-                old, old_below = before[y - dy, max(-dx, 0) :], before[y - dy + 1, max(-dx, 0) :]
-                for x in range(columns):
-                    change = new[x] - old[x]
-                    total += abs(new[x + 1] - old[x + 1] - change) + abs(new_below[x] - old_below[x] - change)
+    for dx in range(-reach_x, reach_x + 1):
+        # Marking the columns in view lets one long loop run over all rows.
+        columns = width - abs(dx) - 1
+        for y in range(height):
+            for x in range(width):
+                shared[np.uint64(y * width + x)] = max(dx, 0) <= x < max(dx, 0) + columns
+        for dy in range(-reach_y, reach_y + 1):
+            rows, total = height - abs(dy) - 1, f32(0)
+            new, old = (
+                np.uint64(max(dy, 0) * width + max(dx, 0)),
+                np.uint64(max(-dy, 0) * width + max(-dx, 0)),
+            )
+            for i in range(np.uint64(rows * width)):
+                across, down = (
+                    new_across[new + i] - old_across[old + i],
+                    new_down[new + i] - old_down[old + i],
+                )
+                total += shared[new + i] * (abs(across) + abs(down))
             # Without the bias a shift could win merely by pushing something new out of view.
-            cost = total / f32(columns * (height - abs(dy) - 1)) + f32(0.002) * f32(abs(dx) + abs(dy))
+            cost = total / f32(columns * rows) + f32(0.002) * f32(abs(dx) + abs(dy))
             if cost < best_cost:
                 best, best_cost = (dx, dy), cost
     return best
+
+
+@subroutine
+def _gradients(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """To the right and downward, flattened; zero in the last row and column."""
+    height, width = cells.shape
+    across, down = np.zeros(cells.size, np.float32), np.zeros(cells.size, np.float32)
+    for y in range(height - 1):
+        for x in range(width - 1):
+            across[np.uint64(y * width + x)] = cells[y, x + 1] - cells[y, x]
+            down[np.uint64(y * width + x)] = cells[y + 1, x] - cells[y, x]
+    return across, down
 
 
 @kernel

@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mapping import LOG_MIN
-from .decode import DECODE_ROWS, LOG_LUMINANCE, LUMINANCE, SPARE
+from .decode import LOG_LUMINANCE, LUMINANCE, SPARE
 from .formulas import bounded, exp2, log2
 from .jit import formula, span_loop
-from .lanes import LANES, Lanes, lane_numbers, larger, load, neighbours, smaller, store, truncate
+from .lanes import LANES, Lanes, larger, load, neighbours, pixel_numbers, smaller, store, truncate
 from .simd import clamp, f32, wide_vectors, wide_vectors_distinct_arrays
 
 # After toning, a pixel's display light is its RGB rows times this one.
 GAIN = SPARE
-_GUIDE, _CHANNEL_LOG = SPARE + 1, DECODE_ROWS
-TONE_ROWS = DECODE_ROWS + 1
+_GUIDE, _CHANNEL_LOG = SPARE + 1, SPARE + 2
 
 
 class Lookup(NamedTuple):
@@ -49,6 +48,11 @@ class Tone(NamedTuple):
     black_log_nits: float
     chroma_power: float
     per_channel: bool
+
+
+@formula
+def is_local(tone: Tone) -> bool:
+    return len(tone.offset.values) > 0 or len(tone.grid.values) > 0
 
 
 @span_loop
@@ -90,8 +94,7 @@ def _display_light(
     slab: np.ndarray,
 ) -> None:
     wide_vectors()
-    is_local = len(tone.offset.values) > 0 or len(tone.grid.values) > 0
-    if not is_local and not len(tone.guide.values) and tone.slope == 1:
+    if not is_local(tone) and not len(tone.guide.values) and tone.slope == 1:
         _look_up(tone.light, tone.gain_stops, count, log_luminance, out)
         return
     if len(tone.guide.values):
@@ -108,7 +111,7 @@ def _display_light(
     if len(tone.grid.values):
         _add_grid(tone.grid, tone.grid_first, tone.grid_steps_per_unit, y, x, count, slab, out, guide)
     _look_up(tone.light, 0.0, count, out, out)
-    if is_local:
+    if is_local(tone):
         for i in range(0, count, LANES):
             store(out, i, load(out, i) * bounded(load(log_luminance, i) - tone.black_log_nits, 0.0, 1.0))
 
@@ -167,7 +170,7 @@ def _add_field(
     start, top = _blend_rows(nodes, y, x, count, slab)
     step = 1 / nodes.step_x_px
     for i in range(0, count, LANES):
-        local = _interpolate(slab, bounded(lane_numbers() * step + (start + i * step), 0.0, top))
+        local = _interpolate(slab, bounded(pixel_numbers() * step + (start + i * step), 0.0, top))
         store(value, i, load(value, i) + (local * load(guide, i) if is_gain else local))
 
 
@@ -188,7 +191,7 @@ def _add_grid(
     levels, step = nodes.values.shape[1] // nodes.columns, 1 / nodes.step_x_px
     next_column = slab[levels:]
     for i in range(0, count, LANES):
-        position = bounded(lane_numbers() * step + (start + i * step), 0.0, top)
+        position = bounded(pixel_numbers() * step + (start + i * step), 0.0, top)
         level = bounded((load(guide, i) - first) * steps_per_unit, 0.0, levels - 1.0)
         column, whole_level = truncate(position), truncate(level)
         index, rise = column * levels + whole_level, level - whole_level

@@ -14,6 +14,7 @@ from av import Packet, VideoFrame
 from ...kernels.errors import InputError, UsageError
 from ..options import Options
 from ..pipeline import Item, Picture
+from ..priority import thread_ids
 from ..report import Report
 from .opening import MAX_VIDEO_PIXELS, check_size, choose_video, open_video
 from .packets import PacketReader, has_broadcast_clock, is_raw_stream
@@ -73,7 +74,9 @@ class VideoSource:
         self.container = open_video(path, pipe)
         try:
             self._prepare(pipe is None)
+            earlier_threads = thread_ids()
             first = next(self._frames, None)
+            self.threads = thread_ids() - earlier_threads
             if first is None:
                 raise NothingAfterEntry() if entry else self._nothing_to_show()
             self._frames = chain([first], self._frames)
