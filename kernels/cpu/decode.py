@@ -93,7 +93,7 @@ def linearise_span(source: Source, next_y: int, x: int, count: int, rows: np.nda
         prefetch(luma_ahead, i)
         prefetch(chroma_ahead, i)
         r, g, b = affine(source.to_signal, load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i))
-        r, g, b = _light(source, CAN_PICK and len(source.light_pieces) > 0, r, g, b)
+        r, g, b = _light(source, len(source.light_pieces) > 0, r, g, b)
         if len(source.lms_to_rgb):
             r, g, b = affine(source.lms_to_rgb, r, g, b)
             r, g, b = larger(r, 0.0), larger(g, 0.0), larger(b, 0.0)
@@ -116,10 +116,10 @@ def _decode_halved(source: Source, y: int, next_y: int, x: int, count: int, rows
     for index in range(3):
         _repeat_edges(rows[SPARE + index], start, stop)
     luma = run_to_read(source.planes[0], y, x, count, rows[SPARE + 3])
-    if CAN_PICK and len(source.light_pieces) > 0 and luma.sample_bytes == 2:
+    if len(source.light_pieces) > 0 and luma.sample_bytes == 2:
         _add_luma(source, Run(luma.address, 2), True, next_y, x, count, rows)
     else:
-        _add_luma(source, luma, CAN_PICK and len(source.light_pieces) > 0, next_y, x, count, rows)
+        _add_luma(source, luma, len(source.light_pieces) > 0, next_y, x, count, rows)
 
 
 @formula
@@ -141,10 +141,9 @@ def _add_luma(
 
 @formula
 def _light(source: Source, by_pieces: bool, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    if CAN_PICK:
-        if by_pieces:
-            pieces = source.light_pieces
-            return piecewise(pieces, r), piecewise(pieces, g), piecewise(pieces, b)
+    if CAN_PICK and by_pieces:
+        pieces = source.light_pieces
+        return piecewise(pieces, r), piecewise(pieces, g), piecewise(pieces, b)
     return to_light(source.transfer, source.gamma, r, g, b)
 
 

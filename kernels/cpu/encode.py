@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..signal import POWER
+from ..signal import POWER, SRGB
 from .decode import BLUE, DECODE_ROWS, GREEN, RED, SPARE
-from .formulas import root, to_signal
+from .formulas import root, to_signal, with_srgb_toe
 from .jit import formula, span_loop
 from .lanes import LANES, Lanes, first_halves, load, one_lane_back, place_of, second_halves, split, store
 from .planes import Plane, Run, finish_run, prefetch, run_ahead, run_to_write, write_pixels, write_samples
@@ -45,6 +45,8 @@ def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) ->
     run = run_to_write(luma, y, x, count, rows[SPARE])
     if target.transfer == POWER and target.max_code <= 255 and run.sample_bytes == 1:
         _write_luma(target, Run(run.address, 1), POWER, True, adds_to_row_above, y, x, count, rows)
+    elif target.transfer == SRGB and target.max_code <= 255 and run.sample_bytes == 1:
+        _write_luma(target, Run(run.address, 1), SRGB, True, adds_to_row_above, y, x, count, rows)
     else:
         _write_luma(
             target, run, target.transfer, target.max_code <= 255, adds_to_row_above, y, x, count, rows
@@ -66,13 +68,13 @@ def _write_luma(
     count: int,
     rows: np.ndarray,
 ) -> None:
-    dither, below = split(load(target.dither[y % 8], 0)), run_ahead(target.planes[0], y + 1, x)
+    offsets, below = split(_offsets(target, 0, y)), run_ahead(target.planes[0], y + 1, x)
     for i in range(0, count, LANES):
         prefetch(below, i)
         r = _signal(target, transfer, is_coarse, load(rows[RED], i))
         g = _signal(target, transfer, is_coarse, load(rows[GREEN], i))
         b = _signal(target, transfer, is_coarse, load(rows[BLUE], i))
-        write_pixels(run, i, _codes(target.to_codes[0], r, g, b), dither, target.max_code)
+        write_pixels(run, i, _codes(target.to_codes[0], offsets, r, g, b), target.max_code)
         at = LANES + i
         if adds_to_row_above:
             r, g, b = r + load(rows[_SUMS], at), g + load(rows[_SUMS + 1], at), b + load(rows[_SUMS + 2], at)
@@ -85,12 +87,22 @@ def _write_luma(
 def _signal(target: Target, transfer: int, is_coarse: bool, light: Lanes) -> Lanes:
     if transfer == POWER:
         return root(light, 1 / target.gamma, target.root_pieces, is_coarse)
+    if transfer == SRGB and is_coarse:
+        return with_srgb_toe(light, root(light, 1 / 2.4, target.root_pieces, is_coarse))
     return to_signal(light, transfer, target.light_scale)
 
 
 @formula
-def _codes(weights: np.ndarray, r: Lanes, g: Lanes, b: Lanes) -> Lanes:
-    return r * weights[0] + weights[3] + g * weights[1] + b * weights[2]
+def _offsets(target: Target, plane: int, y: int) -> Lanes:
+    """What is added to a row's codes: the plane's zero, and dither unless it holds floats."""
+    return (
+        load(target.dither[y % 8], 0) * int(target.planes[plane].sample_bytes < 4) + target.to_codes[plane, 3]
+    )
+
+
+@formula
+def _codes(weights: np.ndarray, offsets: Lanes, r: Lanes, g: Lanes, b: Lanes) -> Lanes:
+    return r * weights[0] + offsets + g * weights[1] + b * weights[2]
 
 
 @span_loop
@@ -102,7 +114,7 @@ def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, 
     first, samples = (x // 2, (count + 1) // 2) if is_halved else (x, count)
     blue_run = run_to_write(blue, y, first, samples, rows[SPARE])
     red_run = run_to_write(red, y, first, samples, rows[SPARE + 1])
-    dither = load(target.dither[y % 8], 0)
+    blue_offsets, red_offsets = _offsets(target, 1, y), _offsets(target, 2, y)
     if is_halved:
         for index in range(_SUMS, _SUMS + 3):
             if x == 0:
@@ -114,8 +126,8 @@ def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, 
             r = _halved(rows[_SUMS], LANES + 2 * i) * (weight / 4)
             g = _halved(rows[_SUMS + 1], LANES + 2 * i) * (weight / 4)
             b = _halved(rows[_SUMS + 2], LANES + 2 * i) * (weight / 4)
-            write_samples(blue_run, i, _codes(target.to_codes[1], r, g, b), dither, target.max_code)
-            write_samples(red_run, i, _codes(target.to_codes[2], r, g, b), dither, target.max_code)
+            write_samples(blue_run, i, _codes(target.to_codes[1], blue_offsets, r, g, b), target.max_code)
+            write_samples(red_run, i, _codes(target.to_codes[2], red_offsets, r, g, b), target.max_code)
         for index in range(_SUMS, _SUMS + 3):
             rows[index, LANES - 1] = rows[index, LANES + place_of(count - 1)]
     else:
@@ -123,8 +135,10 @@ def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, 
             r = load(rows[_SUMS], LANES + i) * weight
             g = load(rows[_SUMS + 1], LANES + i) * weight
             b = load(rows[_SUMS + 2], LANES + i) * weight
-            write_pixels(blue_run, i, _codes(target.to_codes[1], r, g, b), split(dither), target.max_code)
-            write_pixels(red_run, i, _codes(target.to_codes[2], r, g, b), split(dither), target.max_code)
+            write_pixels(
+                blue_run, i, _codes(target.to_codes[1], split(blue_offsets), r, g, b), target.max_code
+            )
+            write_pixels(red_run, i, _codes(target.to_codes[2], split(red_offsets), r, g, b), target.max_code)
     finish_run(blue, y, first, samples, blue_run)
     finish_run(red, y, first, samples, red_run)
 

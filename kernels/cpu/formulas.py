@@ -155,11 +155,16 @@ def to_light(transfer: int, gamma: float, r: Lanes, g: Lanes, b: Lanes) -> tuple
 
 
 @formula
+def with_srgb_toe(light: Lanes, its_root: Lanes) -> Lanes:
+    return where_greater(light, 0.0031308, its_root * 1.055 - 0.055, light * 12.92)
+
+
+@formula
 def to_signal(light: Lanes, transfer: int, scale: float) -> Lanes:
     """For all but POWER, which `root` serves."""
     x = light * scale
     if transfer == SRGB:
-        return where_greater(x, 0.0031308, exp2(log2(x) * (1 / 2.4)) * 1.055 - 0.055, x * 12.92)
+        return with_srgb_toe(x, exp2(log2(x) * (1 / 2.4)))
     if transfer == PQ:
         power = exp2(log2(x) * _M1)
         return exp2(log2((power * _C2 + _C1) / (power * _C3 + 1.0)) * _M2)

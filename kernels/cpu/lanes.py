@@ -126,8 +126,26 @@ def _masked_bits(builder: Any, value: Any, keep: int, add: int) -> Any:
     return builder.bitcast(builder.or_(kept, _constant(INTS, add)), FLOATS)
 
 
+def _by_register(builder: Any, name: str, arguments: Callable[..., list[Any]], *groups: Any) -> Any:
+    """An AVX-512 instruction, applied to each half of the groups."""
+    results = []
+    for half in (0, HALF):
+        given = arguments(*(_shuffle(builder, group, list(range(half, half + HALF))) for group in groups))
+        signature = ir.FunctionType(ir.VectorType(ir.FloatType(), HALF), [each.type for each in given])
+        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx512.{name}.ps.512")
+        results.append(builder.call(function, given))
+    return builder.shuffle_vector(*results, ir.Constant(INTS, list(range(LANES))))
+
+
+def _mantissa(builder: Any, value: Any) -> Any:
+    if not CAN_PICK:
+        return _masked_bits(builder, value, 0x007FFFFF, 0x3F800000)
+    number, all_lanes = ir.IntType(32), ir.IntType(16)(-1)
+    return _by_register(builder, "mask.getmant", lambda x: [x, number(4), x, all_lanes, number(4)], value)
+
+
 # The parts of a positive float: x = power_of_two(x) · mantissa(x), with the mantissa in 1…2.
-mantissa = _elementwise(1, lambda builder, a: _masked_bits(builder, a, 0x007FFFFF, 0x3F800000))
+mantissa = _elementwise(1, _mantissa)
 power_of_two = _elementwise(1, lambda builder, a: _masked_bits(builder, a, 0x7F800000, 0))
 # A float's bit pattern as a number, and back: a piecewise linear 2²³ · (log2 x + 127), and its inverse.
 pattern_of = _elementwise(1, lambda builder, a: builder.sitofp(builder.bitcast(a, INTS), FLOATS))
@@ -190,10 +208,16 @@ def _gathered(builder: Any, table: Any, indices: Any, entry: Any, just_stored: b
     opaque = ir.FunctionType(ir.IntType(32).as_pointer(), [indices.type])
     indices = builder.asm(opaque, "", "=r,0" + ",~{memory}" * just_stored, [indices], just_stored)
     found = _constant(ir.VectorType(entry, LANES), 0)
-    for lane in map(ir.IntType(32), range(LANES)):
-        index = builder.zext(builder.load(builder.gep(indices, [lane])), ir.IntType(64))
-        pointer = builder.bitcast(builder.gep(table, [index]), entry.as_pointer())
-        found = builder.insert_element(found, builder.load(pointer, align=4), lane)
+    wide = ir.IntType(64)
+    for first in range(0, LANES, 2):
+        # Two indices to a load; hidden too, or it would be made two loads again.
+        place = builder.bitcast(builder.gep(indices, [wide(first)]), wide.as_pointer())
+        pair = builder.asm(ir.FunctionType(wide, [wide]), "", "=r,0", [builder.load(place, align=4)], False)
+        for lane, index in enumerate(
+            (builder.and_(pair, wide(2**32 - 1)), builder.lshr(pair, wide(32))), first
+        ):
+            pointer = builder.bitcast(builder.gep(table, [index]), entry.as_pointer())
+            found = builder.insert_element(found, builder.load(pointer, align=4), ir.IntType(32)(lane))
     return found
 
 
@@ -224,19 +248,11 @@ def picker(dropped_bits: int) -> Any:
 
     def pick(_typing: Any, table: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            floats, ints = ir.VectorType(ir.FloatType(), 16), ir.VectorType(ir.IntType(32), 16)
-            permute = cgutils.get_or_insert_function(
-                builder.module,
-                ir.FunctionType(floats, [floats, ints, floats]),
-                "llvm.x86.avx512.vpermi2var.ps.512",
-            )
             start = _element_pointer(context, builder, table, values[0], ir.IntType(32)(0))
             entries = builder.load(builder.bitcast(start, FLOATS.as_pointer()), align=4)
-            halves = [list(range(at, at + 16)) for at in (0, 16)]
+            low, high = (_shuffle(builder, entries, list(range(at, at + HALF))) for at in (0, HALF))
             indices = builder.lshr(builder.bitcast(values[1], INTS), _constant(INTS, dropped_bits))
-            low, high = (_shuffle(builder, entries, half) for half in halves)
-            picked = [builder.call(permute, [low, _shuffle(builder, indices, half), high]) for half in halves]
-            return builder.shuffle_vector(*picked, ir.Constant(INTS, list(range(LANES))))
+            return _by_register(builder, "vpermi2var", lambda half: [low, half, high], indices)
 
         return lanes_type(table, lanes_type), generate
 

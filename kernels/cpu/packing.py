@@ -64,7 +64,6 @@ def _bare_sources(decoding: Decoding) -> tuple[Source, Source]:
 @lru_cache(maxsize=16)
 def _bare_target(encoding: Encoding) -> Target:
     is_power = encoding.transfer.kind == POWER
-    is_coarse = encoding.max_code <= 255
     return Target(
         _NO_PLANES,
         _floats(encoding.to_display),
@@ -75,7 +74,7 @@ def _bare_target(encoding: Encoding) -> Target:
         LEAST_ROOTED if is_power else 0.0,
         encoding.transfer.kind,
         float(encoding.transfer.gamma),
-        root_pieces(1 / encoding.transfer.gamma, 2 if is_coarse else 3) if is_power else NO_PIECES.ravel(),
+        root_pieces(1 / (encoding.transfer.gamma if is_power else 2.4), 2 if encoding.max_code <= 255 else 3),
         float(encoding.light_scale),
         _floats(encoding.to_codes),
         float(encoding.max_code),

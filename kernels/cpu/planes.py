@@ -215,22 +215,22 @@ def read_pixels(run: Run, i: int) -> Lanes:
 
 
 @formula
-def write_samples(run: Run, i: int, codes: Lanes, dither: Lanes, max_code: float) -> None:
-    """No code is negative. Floats are neither dithered nor limited."""
+def write_samples(run: Run, i: int, codes: Lanes, max_code: float) -> None:
+    """No code is negative. Floats are not limited."""
     if run.sample_bytes == 1:
-        _store_8(run.address + i, smaller(codes + dither, max_code))
+        _store_8(run.address + i, smaller(codes, max_code))
     elif run.sample_bytes == 2:
-        _store_16(run.address + 2 * i, smaller(codes + dither, max_code))
+        _store_16(run.address + 2 * i, smaller(codes, max_code))
     else:
         _store_32(run.address + 4 * i, codes)
 
 
 @formula
-def write_pixels(run: Run, i: int, codes: Lanes, dither: Lanes, max_code: float) -> None:
+def write_pixels(run: Run, i: int, codes: Lanes, max_code: float) -> None:
     """The same, from a split group."""
     if run.sample_bytes == 1:
-        _store_split_8(run.address + i, smaller(codes + dither, max_code))
+        _store_split_8(run.address + i, smaller(codes, max_code))
     elif run.sample_bytes == 2:
-        _store_split_16(run.address + 2 * i, smaller(codes + dither, max_code))
+        _store_split_16(run.address + 2 * i, smaller(codes, max_code))
     else:
         _store_32(run.address + 4 * i, unsplit(codes))
