@@ -71,6 +71,6 @@ def _steadied(scene: Scene, grid: Grid) -> Grid:
     before = scene.history.get("grid")
     if before is not None and (before.lattice, before.values.shape) == (lattice, values.shape):
         right, down = scene.motion_px[0] / lattice.step_x_px, scene.motion_px[1] / lattice.step_y_px
-        values = follow_grid(before.values, values, right, down, -math.expm1(-scene.elapsed_s / _GRID_S))
+        follow_grid(before.values, values, right, down, -math.expm1(-scene.elapsed_s / _GRID_S))
     scene.history["grid"] = grid = replace(grid, values=values)
     return grid

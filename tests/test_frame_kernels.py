@@ -140,6 +140,23 @@ def test_integer_output_is_the_float_output_rounded(bit_depth, dtype):
     assert max(np.abs(a - b).max() for a, b in zip(exact, codes, strict=True)) <= 0.501
 
 
+@pytest.mark.parametrize("target", [SDR_VIDEO, replace(SDR_VIDEO, full_range=True), SRGB])
+@pytest.mark.parametrize("source", ["pq centred full P3", "hlg 4:2:2", "sdr", "float"])
+@pytest.mark.parametrize("width", [61, 64, 2048 + 62])
+def test_eight_bit_codes_are_the_reference_rounded(source, target, width):
+    colour, bit_depth, source_divisors = SOURCES[source]
+    planes, decoding = (
+        random_planes((5, width), bit_depth, source_divisors),
+        coding.decoding(colour, bit_depth),
+    )
+    encoding = replace(coding.encoding(colour.primaries, target, 8, 1.0, True, 203.0), dither=NO_DITHER)
+    divisors = (1, 1) if target is SRGB else (2, 2)
+    found = applied(planes, decoding, _plain_rendering(), encoding, np.uint8, divisors)
+    light = reference.tone(*reference.decode(planes, decoding), _plain_rendering())
+    expected = reference.encode(light, encoding, found[1].shape)
+    assert max(np.abs(a - b).max() for a, b in zip(found, expected, strict=True)) < 1
+
+
 def test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone():
     luma = np.repeat(np.arange(64, 704, dtype=np.uint16), 8)[None].repeat(8, axis=0)
     planes = (luma, *np.full((2, 4, luma.shape[1] // 2), 512, np.uint16))

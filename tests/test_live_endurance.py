@@ -19,6 +19,7 @@ from tests.slow_operator import Slow, register
 from tonestream.kernels.errors import TonestreamError
 from tonestream.operators.faithful import Faithful
 from tonestream.stream.live import backlog
+from tonestream.stream.live.mailbox import Mailbox
 from tonestream.stream.video.sink import VideoSink
 
 
@@ -165,3 +166,12 @@ def test_ctrl_c_ends_a_wait_on_a_silent_pipe():
     with launched("-", stdin=subprocess.PIPE) as preview:
         assert preview.state()["status"] == "connecting"
         _interrupt(preview)
+
+
+def test_stale_values_are_discarded_oldest_first_and_never_the_newest():
+    mailbox = Mailbox(4)
+    for value in (1, 2, 7, 3):
+        mailbox.put(value)
+    assert mailbox.discard_while(lambda value: value < 5) == [1, 2]
+    assert mailbox.discard_while(lambda value: True) == [7]
+    assert mailbox.take() == 3

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..signal import POWER, SRGB
-from .decode import BLUE, DECODE_ROWS, GREEN, RED, SPARE
+from .decode import BLUE, DECODE_ROWS, GREEN, RED, STAGING
 from .formulas import root, to_signal, with_srgb_toe
 from .jit import formula, span_loop
 from .lanes import LANES, Lanes, first_halves, load, one_lane_back, place_of, second_halves, split, store
@@ -42,7 +42,7 @@ def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) ->
     wide_vectors_distinct_arrays()
     luma, paired = target.planes[0], target.planes[1].height != target.planes[0].height
     adds_to_row_above = paired and y % 2 == 1
-    run = run_to_write(luma, y, x, count, rows[SPARE])
+    run = run_to_write(luma, y, x, count, rows[STAGING])
     if target.transfer == POWER and target.max_code <= 255 and run.sample_bytes == 1:
         _write_luma(target, Run(run.address, 1), POWER, True, adds_to_row_above, y, x, count, rows)
     elif target.transfer == SRGB and target.max_code <= 255 and run.sample_bytes == 1:
@@ -112,8 +112,8 @@ def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, 
     blue, red = target.planes[1], target.planes[2]
     is_halved = blue.width != target.planes[0].width
     first, samples = (x // 2, (count + 1) // 2) if is_halved else (x, count)
-    blue_run = run_to_write(blue, y, first, samples, rows[SPARE])
-    red_run = run_to_write(red, y, first, samples, rows[SPARE + 1])
+    blue_run = run_to_write(blue, y, first, samples, rows[STAGING])
+    red_run = run_to_write(red, y, first, samples, rows[STAGING + 1])
     blue_offsets, red_offsets = _offsets(target, 1, y), _offsets(target, 2, y)
     if is_halved:
         for index in range(_SUMS, _SUMS + 3):

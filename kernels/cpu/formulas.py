@@ -14,11 +14,11 @@ from .lanes import (
     larger,
     mantissa,
     pattern_of,
-    picker,
     power_of_two,
     smaller,
     where_greater,
 )
+from .lookups import picker
 from .pieces import BLACK_POSITION, PIECE_BITS, WHITE_POSITION
 
 _PATTERN_UNIT = 2.0**23

@@ -13,7 +13,8 @@ from .encode import Target
 from .formulas import bounded, dot
 from .gains import Gains
 from .jit import formula, span_loop
-from .lanes import LANES, Lanes, any_greater, entries, lane_numbers, larger, load, smaller, store
+from .lanes import LANES, Lanes, any_greater, lane_numbers, larger, load, smaller, store
+from .lookups import entries
 from .simd import wide_vectors_distinct_arrays
 from .tone import GAIN
 

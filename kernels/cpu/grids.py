@@ -5,17 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import kernel
-from .simd import clamp, f32, wide_vectors
+from .simd import clamp, f32, wide_vectors_distinct_arrays
 
 
 @kernel
-def follow_grid(
-    before: np.ndarray, target: np.ndarray, right: float, down: float, blend: float
-) -> np.ndarray:
-    """Move `before` by so many nodes, then the share `blend` of the way to `target`; both are float32."""
-    wide_vectors()
+def follow_grid(before: np.ndarray, target: np.ndarray, right: float, down: float, blend: float) -> None:
+    """Overwrite `target` with `before`, moved by so many nodes and the share `blend` of the way to it."""
+    wide_vectors_distinct_arrays()
     rows, columns, levels = target.shape
-    followed = np.empty_like(target)
     for row in range(rows):
         y = clamp(row - down, 0.0, rows - 1.0)
         top, bottom, fall = int(y), min(int(y) + 1, rows - 1), f32(y - int(y))
@@ -29,5 +26,4 @@ def follow_grid(
                 above = before[top, left, level] * (f32(1) - run) + before[top, beside, level] * run
                 below = before[bottom, left, level] * (f32(1) - run) + before[bottom, beside, level] * run
                 old = above + fall * (below - above)
-                followed[row, column, level] = old + share * (target[row, column, level] - old)
-    return followed
+                target[row, column, level] = old + share * (target[row, column, level] - old)

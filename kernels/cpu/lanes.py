@@ -45,11 +45,11 @@ lanes_type = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, type_: models.PrimitiveModel(manager, type_, FLOATS))
 
 
-def _constant(type_: Any, value: float) -> Any:
+def ir_constant(type_: Any, value: float) -> Any:
     return ir.Constant(type_, [value] * type_.count)
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+def ir_shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(
         vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
     )
@@ -59,8 +59,8 @@ def _spread(context: Any, builder: Any, value: Any, type_: Any) -> Any:
     if type_ == lanes_type:
         return value
     scalar = context.cast(builder, value, type_, types.float32)
-    return _shuffle(
-        builder, builder.insert_element(_constant(FLOATS, 0.0), scalar, ir.IntType(32)(0)), [0] * LANES
+    return ir_shuffle(
+        builder, builder.insert_element(ir_constant(FLOATS, 0.0), scalar, ir.IntType(32)(0)), [0] * LANES
     )
 
 
@@ -122,15 +122,15 @@ lane_numbers, pixel_numbers = _numbering(range(LANES)), _numbering(PIXEL_OF_LANE
 
 
 def _masked_bits(builder: Any, value: Any, keep: int, add: int) -> Any:
-    kept = builder.and_(builder.bitcast(value, INTS), _constant(INTS, keep))
-    return builder.bitcast(builder.or_(kept, _constant(INTS, add)), FLOATS)
+    kept = builder.and_(builder.bitcast(value, INTS), ir_constant(INTS, keep))
+    return builder.bitcast(builder.or_(kept, ir_constant(INTS, add)), FLOATS)
 
 
-def _by_register(builder: Any, name: str, arguments: Callable[..., list[Any]], *groups: Any) -> Any:
+def ir_by_register(builder: Any, name: str, arguments: Callable[..., list[Any]], *groups: Any) -> Any:
     """An AVX-512 instruction, applied to each half of the groups."""
     results = []
     for half in (0, HALF):
-        given = arguments(*(_shuffle(builder, group, list(range(half, half + HALF))) for group in groups))
+        given = arguments(*(ir_shuffle(builder, group, list(range(half, half + HALF))) for group in groups))
         signature = ir.FunctionType(ir.VectorType(ir.FloatType(), HALF), [each.type for each in given])
         function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx512.{name}.ps.512")
         results.append(builder.call(function, given))
@@ -141,7 +141,7 @@ def _mantissa(builder: Any, value: Any) -> Any:
     if not CAN_PICK:
         return _masked_bits(builder, value, 0x007FFFFF, 0x3F800000)
     number, all_lanes = ir.IntType(32), ir.IntType(16)(-1)
-    return _by_register(builder, "mask.getmant", lambda x: [x, number(4), x, all_lanes, number(4)], value)
+    return ir_by_register(builder, "mask.getmant", lambda x: [x, number(4), x, all_lanes, number(4)], value)
 
 
 # The parts of a positive float: x = power_of_two(x) · mantissa(x), with the mantissa in 1…2.
@@ -157,7 +157,7 @@ def shifted_pattern(bits: int) -> Any:
     return _elementwise(
         1,
         lambda builder, a: builder.bitcast(
-            builder.lshr(builder.bitcast(a, INTS), _constant(INTS, bits)), FLOATS
+            builder.lshr(builder.bitcast(a, INTS), ir_constant(INTS, bits)), FLOATS
         ),
     )
 
@@ -171,8 +171,10 @@ def _rearrangement(order: Iterable[int]) -> Any:
 first_halves = _rearrangement([*range(HALF), *range(LANES, LANES + HALF)])
 second_halves = _rearrangement([*range(HALF, LANES), *range(LANES + HALF, 2 * LANES)])
 one_lane_back = _rearrangement(range(LANES - 1, 2 * LANES - 1))  # (group before, group)
-split = _elementwise(1, lambda builder, a: _shuffle(builder, a, PIXEL_OF_LANE))
-unsplit = _elementwise(1, lambda builder, a: _shuffle(builder, a, [*map(PIXEL_OF_LANE.index, range(LANES))]))
+split = _elementwise(1, lambda builder, a: ir_shuffle(builder, a, PIXEL_OF_LANE))
+unsplit = _elementwise(
+    1, lambda builder, a: ir_shuffle(builder, a, [*map(PIXEL_OF_LANE.index, range(LANES))])
+)
 
 
 @formula
@@ -181,13 +183,13 @@ def place_of(pixel: int) -> int:
     return (pixel & -LANES) + (pixel & 1) * HALF + ((pixel & (LANES - 1)) >> 1)
 
 
-def _element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+def ir_element(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
 def _load(_typing: Any, row: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        pointer = _element_pointer(context, builder, row, *values)
+        pointer = ir_element(context, builder, row, *values)
         return builder.load(builder.bitcast(pointer, FLOATS.as_pointer()), align=4)
 
     return lanes_type(row, types.intp), generate
@@ -195,73 +197,13 @@ def _load(_typing: Any, row: Any, index: Any) -> Any:
 
 def _store(_typing: Any, row: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        pointer = _element_pointer(context, builder, row, *values[:2])
+        pointer = ir_element(context, builder, row, *values[:2])
         builder.store(values[2], builder.bitcast(pointer, FLOATS.as_pointer()), align=4)
         return context.get_dummy_value()
 
     return types.none(row, types.intp, lanes_type), generate
 
 
-def _gathered(builder: Any, table: Any, indices: Any, entry: Any, just_stored: bool) -> Any:
-    """One plain load for each lane, which measures twice as fast as the gather instructions."""
-    # Hidden from the optimiser, which would pull each index out of a register at twice the cost.
-    opaque = ir.FunctionType(ir.IntType(32).as_pointer(), [indices.type])
-    indices = builder.asm(opaque, "", "=r,0" + ",~{memory}" * just_stored, [indices], just_stored)
-    found = _constant(ir.VectorType(entry, LANES), 0)
-    wide = ir.IntType(64)
-    for first in range(0, LANES, 2):
-        # Two indices to a load; hidden too, or it would be made two loads again.
-        place = builder.bitcast(builder.gep(indices, [wide(first)]), wide.as_pointer())
-        pair = builder.asm(ir.FunctionType(wide, [wide]), "", "=r,0", [builder.load(place, align=4)], False)
-        for lane, index in enumerate(
-            (builder.and_(pair, wide(2**32 - 1)), builder.lshr(pair, wide(32))), first
-        ):
-            pointer = builder.bitcast(builder.gep(table, [index]), entry.as_pointer())
-            found = builder.insert_element(found, builder.load(pointer, align=4), ir.IntType(32)(lane))
-    return found
-
-
-def _entries(_typing: Any, table: Any, first: Any, row: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        start = _element_pointer(context, builder, table, values[0], builder.neg(values[1]))
-        indices = _element_pointer(context, builder, row, *values[2:])
-        return _gathered(builder, start, indices, ir.FloatType(), just_stored=False)
-
-    return lanes_type(table, types.intp, row, types.intp), generate
-
-
-def _neighbours(_typing: Any, table: Any, position: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        indices = cgutils.alloca_once(builder, INTS)
-        builder.store(builder.fptosi(values[1], INTS), indices)
-        start = context.make_array(table)(context, builder, values[0]).data
-        pairs = _gathered(builder, start, indices, ir.IntType(64), just_stored=True)  # One load fetches both.
-        floats = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
-        halves = [_shuffle(builder, floats, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    return types.UniTuple(lanes_type, 2)(table, lanes_type), generate
-
-
-def picker(dropped_bits: int) -> Any:
-    """Only where CAN_PICK. (table, x): the entry that x's bit pattern numbers, modulo PIECES."""
-
-    def pick(_typing: Any, table: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            start = _element_pointer(context, builder, table, values[0], ir.IntType(32)(0))
-            entries = builder.load(builder.bitcast(start, FLOATS.as_pointer()), align=4)
-            low, high = (_shuffle(builder, entries, list(range(at, at + HALF))) for at in (0, HALF))
-            indices = builder.lshr(builder.bitcast(values[1], INTS), _constant(INTS, dropped_bits))
-            return _by_register(builder, "vpermi2var", lambda half: [low, half, high], indices)
-
-        return lanes_type(table, lanes_type), generate
-
-    return intrinsic(pick)
-
-
 # These take contiguous float32 arrays and check no bounds: rows are padded to a whole number of lanes.
 load: Any = intrinsic(_load)  # (row, index)
 store: Any = intrinsic(_store)  # (row, index, lanes)
-neighbours: Any = intrinsic(_neighbours)  # (table, position): table[⌊position⌋] and the entry after it
-# (table, first, row, index): the entries that the row's bit patterns number, counting from `first`.
-entries: Any = intrinsic(_entries)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..mapping import LOG_MIN, STEPS_PER_STOP
 from .jit import formula, kernel, span_loop
-from .lanes import LANES, larger, load, neighbours, smaller, store, truncate
+from .lanes import LANES, larger, load, smaller, store, truncate
+from .lookups import neighbours
 from .simd import bits_float, clamp, exp2, f32, float_bits, log2, wide_vectors_distinct_arrays
 
 # With |F| ≤ 1 and a flux of at most twice the largest step, a pixel moves at most half way to a neighbour.

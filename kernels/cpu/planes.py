@@ -13,6 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .formulas import bounded
 from .jit import formula
 from .lanes import FLOATS, HALF, INTS, LANES, Lanes, lanes_type, smaller, split, unsplit, where_greater
 
@@ -104,7 +105,8 @@ _load_32, _store_32 = _accessors(
 
 def _copy_bytes(_typing: Any, target: Any, source: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        cgutils.raw_memcpy(builder, *(_at(builder, each, ir.IntType(8)) for each in values[:2]), values[2], 1)
+        to, start = (_at(builder, address, ir.IntType(8)) for address in values[:2])
+        cgutils.raw_memcpy(builder, to, start, values[2], 1)
         return context.get_dummy_value()
 
     return types.none(types.intp, types.intp, types.intp), generate
@@ -216,11 +218,11 @@ def read_pixels(run: Run, i: int) -> Lanes:
 
 @formula
 def write_samples(run: Run, i: int, codes: Lanes, max_code: float) -> None:
-    """No code is negative. Floats are not limited."""
+    """Floats are not limited."""
     if run.sample_bytes == 1:
-        _store_8(run.address + i, smaller(codes, max_code))
+        _store_8(run.address + i, bounded(codes, 0.0, max_code))
     elif run.sample_bytes == 2:
-        _store_16(run.address + 2 * i, smaller(codes, max_code))
+        _store_16(run.address + 2 * i, bounded(codes, 0.0, max_code))
     else:
         _store_32(run.address + 4 * i, codes)
 
@@ -229,8 +231,8 @@ def write_samples(run: Run, i: int, codes: Lanes, max_code: float) -> None:
 def write_pixels(run: Run, i: int, codes: Lanes, max_code: float) -> None:
     """The same, from a split group."""
     if run.sample_bytes == 1:
-        _store_split_8(run.address + i, smaller(codes, max_code))
+        _store_split_8(run.address + i, smaller(codes, max_code))  # None is a whole 8-bit code below zero.
     elif run.sample_bytes == 2:
-        _store_split_16(run.address + 2 * i, smaller(codes, max_code))
+        _store_split_16(run.address + 2 * i, bounded(codes, 0.0, max_code))
     else:
         _store_32(run.address + 4 * i, unsplit(codes))

@@ -10,7 +10,8 @@ from ..mapping import LOG_MIN
 from .decode import LOG_LUMINANCE, LUMINANCE, SPARE
 from .formulas import bounded, exp2, log2
 from .jit import formula, span_loop
-from .lanes import LANES, Lanes, larger, load, neighbours, pixel_numbers, smaller, store, truncate
+from .lanes import LANES, Lanes, larger, load, pixel_numbers, smaller, store, truncate
+from .lookups import neighbours
 from .simd import clamp, f32, wide_vectors, wide_vectors_distinct_arrays
 
 # After toning, a pixel's display light is its RGB rows times this one.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -30,6 +31,14 @@ class Mailbox(Generic[Value]):
         with self._changed:
             if not self._values:
                 self.put(value)
+
+    def discard_while(self, is_stale: Callable[[Value], bool]) -> list[Value]:
+        """From the oldest on, and never the newest."""
+        with self._changed:
+            discarded = []
+            while len(self._values) > 1 and is_stale(self._values[0]):
+                discarded.append(self._values.popleft())
+            return discarded
 
     def take(self) -> Value | None:
         """Waits for a value; None once it is closed and empty."""

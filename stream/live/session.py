@@ -29,6 +29,8 @@ _BEFORE_LEASE_S = 2.0  # The untouched picture is made for this long after someb
 _RECORDING_END_S, _THREADS_END_S = 0.5, 0.7
 _FEED_END_S = 0.2  # A feed that takes longer is waiting for a silent source.
 _POLL_S = 0.1
+# After a slow key frame the decoder delivers in a burst. A frame that has waited less than this is still shown.
+_FRESH_S = 0.03
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Session:
         self.arrived_at: float | None = None
         self.mapping_since: float | None = None
         self._meter = Meter()
-        self._arrivals: Mailbox[Arrival | str] = Mailbox()  # Text asks for the last frame again.
+        self._arrivals: Mailbox[Arrival | str] = Mailbox(2)  # Text asks for the last frame again.
         self._mapped: Mailbox[_Mapped] = Mailbox()
         self._snapshots: deque[Future[Frame]] = deque()
         self._before_until = 0.0
@@ -192,11 +194,20 @@ class Session:
             self._meter.count_drop()
         self._has_begun.wait()  # A source that can be kept waiting loses nothing while the kernels load.
 
+    def _take_arrival(self) -> Arrival | str | None:
+        oldest_at = time.monotonic() - _FRESH_S
+        for stale in self._arrivals.discard_while(
+            lambda each: isinstance(each, str) or each.ready_at < oldest_at
+        ):
+            if isinstance(stale, Arrival):
+                self._meter.count_drop()
+        return self._arrivals.take()
+
     def _run_mapping(self) -> None:
         arrival: Arrival | None = None
         working = self.options
         try:
-            while (taken := self._arrivals.take()) and not self._is_over.is_set():
+            while (taken := self._take_arrival()) and not self._is_over.is_set():
                 arrival = taken if isinstance(taken, Arrival) else arrival
                 if arrival is None:
                     continue

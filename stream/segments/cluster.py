@@ -33,6 +33,9 @@ _LOCAL_SETTINGS = {
     # Sampling stacks, and handing each frame's memory back to the system, both cost CPU time.
     "distributed.worker.profile.enabled": False,
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # At their usual rates these timers, which only feed statistics, take an eighth of a core.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
 }
 
 # Set by a batch, whose videos all use its connection, and give up once its event is set.

@@ -1,0 +1,75 @@
+"""Looking up a table for every lane: from memory, or with AVX-512 from registers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .lanes import FLOATS, HALF, INTS, LANES, ir_by_register, ir_constant, ir_element, ir_shuffle, lanes_type
+
+
+def _gathered(builder: Any, table: Any, indices: Any, entry: Any, just_stored: bool) -> Any:
+    """One plain load for each lane, which measures twice as fast as the gather instructions."""
+    # Hidden from the optimiser, which would pull each index out of a register at twice the cost.
+    opaque = ir.FunctionType(ir.IntType(32).as_pointer(), [indices.type])
+    indices = builder.asm(opaque, "", "=r,0" + ",~{memory}" * just_stored, [indices], just_stored)
+    found = ir_constant(ir.VectorType(entry, LANES), 0)
+    wide = ir.IntType(64)
+    for first in range(0, LANES, 2):
+        # Two indices to a load; hidden too, or it would be made two loads again.
+        place = builder.bitcast(builder.gep(indices, [wide(first)]), wide.as_pointer())
+        pair = builder.asm(ir.FunctionType(wide, [wide]), "", "=r,0", [builder.load(place, align=4)], False)
+        for lane, index in enumerate(
+            (builder.and_(pair, wide(2**32 - 1)), builder.lshr(pair, wide(32))), first
+        ):
+            pointer = builder.bitcast(builder.gep(table, [index]), entry.as_pointer())
+            found = builder.insert_element(found, builder.load(pointer, align=4), ir.IntType(32)(lane))
+    return found
+
+
+def _entries(_typing: Any, table: Any, first: Any, row: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        start = ir_element(context, builder, table, values[0], builder.neg(values[1]))
+        indices = ir_element(context, builder, row, *values[2:])
+        return _gathered(builder, start, indices, ir.FloatType(), just_stored=False)
+
+    return lanes_type(table, types.intp, row, types.intp), generate
+
+
+def _neighbours(_typing: Any, table: Any, position: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        indices = cgutils.alloca_once(builder, INTS)
+        builder.store(builder.fptosi(values[1], INTS), indices)
+        start = context.make_array(table)(context, builder, values[0]).data
+        pairs = _gathered(builder, start, indices, ir.IntType(64), just_stored=True)  # One load fetches both.
+        floats = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
+        halves = [ir_shuffle(builder, floats, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(lanes_type, 2)(table, lanes_type), generate
+
+
+def picker(dropped_bits: int) -> Any:
+    """Only where CAN_PICK. (table, x): the entry that x's bit pattern numbers, modulo PIECES."""
+
+    def pick(_typing: Any, table: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            start = ir_element(context, builder, table, values[0], ir.IntType(32)(0))
+            entries = builder.load(builder.bitcast(start, FLOATS.as_pointer()), align=4)
+            low, high = (ir_shuffle(builder, entries, list(range(at, at + HALF))) for at in (0, HALF))
+            indices = builder.lshr(builder.bitcast(values[1], INTS), ir_constant(INTS, dropped_bits))
+            return ir_by_register(builder, "vpermi2var", lambda half: [low, half, high], indices)
+
+        return lanes_type(table, lanes_type), generate
+
+    return intrinsic(pick)
+
+
+# These take contiguous float32 arrays and check no bounds.
+neighbours: Any = intrinsic(_neighbours)  # (table, position): table[⌊position⌋] and the entry after it
+# (table, first, row, index): the entries that the row's bit patterns number, counting from `first`.
+entries: Any = intrinsic(_entries)
