@@ -88,7 +88,7 @@ def _signal(target: Target, transfer: int, is_coarse: bool, light: Lanes) -> Lan
     if transfer == POWER:
         return root(light, 1 / target.gamma, target.root_pieces, is_coarse)
     if transfer == SRGB and is_coarse:
-        return with_srgb_toe(light, root(light, 1 / 2.4, target.root_pieces, is_coarse))
+        return with_srgb_toe(light, root(light, 1 / 2.4, target.root_pieces, False))
     return to_signal(light, transfer, target.light_scale)
 
 

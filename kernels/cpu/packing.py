@@ -64,6 +64,7 @@ def _bare_sources(decoding: Decoding) -> tuple[Source, Source]:
 @lru_cache(maxsize=16)
 def _bare_target(encoding: Encoding) -> Target:
     is_power = encoding.transfer.kind == POWER
+    root_degree = 2 if is_power and encoding.max_code <= 255 else 3
     return Target(
         _NO_PLANES,
         _floats(encoding.to_display),
@@ -74,7 +75,7 @@ def _bare_target(encoding: Encoding) -> Target:
         LEAST_ROOTED if is_power else 0.0,
         encoding.transfer.kind,
         float(encoding.transfer.gamma),
-        root_pieces(1 / (encoding.transfer.gamma if is_power else 2.4), 2 if encoding.max_code <= 255 else 3),
+        root_pieces(1 / (encoding.transfer.gamma if is_power else 2.4), root_degree),
         float(encoding.light_scale),
         _floats(encoding.to_codes),
         float(encoding.max_code),
