@@ -22,9 +22,8 @@ _PLAIN_CYCLES = 4
 
 class Ordered(NamedTuple):
     values: np.ndarray  # They meet every constraint, converged or not.
-    forces: (
-        np.ndarray
-    )  # The dual variables, of shape (3, height, width), from which a like problem can start.
+    # The dual variables, of shape (3, height, width), from which a like problem can start.
+    forces: np.ndarray
     cycles: int
     converged: bool
 

@@ -16,6 +16,13 @@ PIECE_COMPONENT, PIECE_START, PIECE_IS_MMR, PIECE_COEFFICIENTS = range(4)
 PIECE_COLUMNS = PIECE_COEFFICIENTS + 22
 
 
+def check_chroma_sizes(planes: Planes) -> None:
+    """The kernels check no bounds."""
+    allowed = [(side, (side + 1) // 2) for side in planes[0].shape]
+    if any(chroma.shape[0] not in allowed[0] or chroma.shape[1] not in allowed[1] for chroma in planes[1:]):
+        raise ValueError("a chroma plane must be as large as the first plane, or half of it")
+
+
 @dataclass(frozen=True)
 class Transfer:
     kind: int

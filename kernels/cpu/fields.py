@@ -163,6 +163,5 @@ def remaining_shift(before: np.ndarray, after: np.ndarray) -> tuple[float, float
             xx, xy, yy = xx + weight * across * across, xy + weight * across * down, yy + weight * down * down
             xd, yd = xd + weight * across * loss, yd + weight * down * loss
     determinant = max(xx * yy - xy * xy, f32(1e-3) * xx * yy)
-    return clamp((yy * xd - xy * yd) / determinant, -1.0, 1.0), clamp(
-        (xx * yd - xy * xd) / determinant, -1.0, 1.0
-    )
+    dx, dy = (yy * xd - xy * yd) / determinant, (xx * yd - xy * xd) / determinant
+    return clamp(dx, -1.0, 1.0), clamp(dy, -1.0, 1.0)

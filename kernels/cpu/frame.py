@@ -18,13 +18,14 @@ from .decode import (
 from .encode import ENCODE_ROWS, Target, encode_span
 from .gains import GAIN_COUNT, fill_gains, has_gain_table
 from .gamut import display_span
-from .jit import kernel, span_loop, subroutine
+from .jit import formula, kernel, span_loop, subroutine
 from .lanes import LANES, larger, load, place_of, split, store, unsplit, where_greater
 from .planes import SPAN_PX
 from .simd import f32, wide_vectors, wide_vectors_distinct_arrays
 from .tone import Tone, tone_span
 
 _ROW_FLOATS = SPAN_PX + 3 * LANES
+_MAX_DENSE_STEP = 3  # Up to here, linearising a whole row costs less than picking codes out of it.
 
 
 @subroutine
@@ -103,33 +104,39 @@ def log_luminance_rows(
 def _sample_row(
     source: Source, y: int, step: int, black: np.float32, rows: np.ndarray, out: np.ndarray
 ) -> None:
-    """The codes of the wanted pixels are drawn together first, so that no others are linearised."""
     wide_vectors()
-    width, done = source.planes[0].width, 0
+    width, done, logs = source.planes[0].width, 0, rows[LOG_LUMINANCE]
     for x in range(0, width, SPAN_PX):
-        count = kept = min(SPAN_PX, width - x)
-        if step == 1:
-            decode_span(source, y, y + 1, x, count, rows)
+        count = min(SPAN_PX, width - x)
+        kept = (len(out) if x + count == width else (x + count - step // 2 - 1) // step + 1) - done
+        first, is_dense = done * step + step // 2 - x, step <= _MAX_DENSE_STEP
+        if is_dense:
+            decode_span(source, y, y + step, x, count, rows)
         else:
             read_span(source, y, x, count, rows)
-            kept = 0
-            while done + kept < len(out):
-                at = min((done + kept) * step + step // 2, width - 1) - x
-                if at >= count:
-                    break
-                for index in range(3):
-                    rows[SPARE + index, np.uint64(kept)] = rows[index, np.uint64(place_of(at))]
-                kept += 1
-            for index in range(3):
-                for i in range(0, kept, LANES):
-                    store(rows[index], i, split(load(rows[SPARE + index], i)))
-            linearise_span(source, y + step, x, kept, rows)
-        log_span(source, kept, rows)
-        for i in range(0, kept, LANES):
-            store(rows[LOG_LUMINANCE], i, unsplit(load(rows[LOG_LUMINANCE], i)))
+            _draw_together(first, step, kept, count, rows)
+            count = kept
+            linearise_span(source, y + step, x, count, rows)
+        log_span(source, count, rows)
+        for i in range(0, count, LANES):
+            store(logs, i, unsplit(load(logs, i)))
+        for i in range(kept if is_dense and step > 1 else 0):
+            logs[np.uint64(i)] = logs[np.uint64(min(first + i * step, count - 1))]
         for i in range(kept):
-            out[np.uint64(done + i)] = max(rows[LOG_LUMINANCE, i], black)
+            out[np.uint64(done + i)] = max(logs[i], black)
         done += kept
+
+
+@formula
+def _draw_together(first: int, step: int, kept: int, count: int, rows: np.ndarray) -> None:
+    """Moves the wanted pixels' codes to the start of their rows, so that no others are linearised."""
+    for i in range(kept):
+        at = np.uint64(place_of(min(first + i * step, count - 1)))
+        for index in range(3):
+            rows[SPARE + index, np.uint64(i)] = rows[index, at]
+    for index in range(3):
+        for i in range(0, kept, LANES):
+            store(rows[index], i, split(load(rows[SPARE + index], i)))
 
 
 @span_loop

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..mapping import LOG_MIN, STEPS_PER_STOP
+from .formulas import bounded, interpolated
 from .jit import formula, kernel, span_loop
-from .lanes import LANES, larger, load, smaller, store, truncate
-from .lookups import neighbours
+from .lanes import LANES, load, store
 from .simd import bits_float, clamp, exp2, f32, float_bits, log2, wide_vectors_distinct_arrays
 
 # With |F| ≤ 1 and a flux of at most twice the largest step, a pixel moves at most half way to a neighbour.
@@ -96,10 +96,8 @@ def _advance(
         # A hollow fills from its higher neighbours (∇⁻), and a bump drains to its lower ones (∇⁺).
         sign, centre = f32(1) if curvature > f32(0) else f32(-1), here[x + 1]
         west, east = max(sign * (here[x] - centre), f32(0)), max(sign * (here[x + 2] - centre), f32(0))
-        north, south = (
-            max(sign * (above[x + 1] - centre), f32(0)),
-            max(sign * (below[x + 1] - centre), f32(0)),
-        )
+        north = max(sign * (above[x + 1] - centre), f32(0))
+        south = max(sign * (below[x + 1] - centre), f32(0))
         squared = west * west + east * east + north * north + south * south
         flux = squared * _inverse_root(max(squared, f32(1e-20)))
         out[x] = centre + f32(TIME_STEP) * curvature * flux / (f32(1) + squared * edge_weight)
@@ -112,9 +110,7 @@ def _look_up(table: np.ndarray, log_nits: np.ndarray, out: np.ndarray) -> None:
     for x in range(len(log_nits)):
         out[x] = (log_nits[x] - f32(LOG_MIN)) * f32(STEPS_PER_STOP)
     for x in range(0, len(log_nits), LANES):
-        position = smaller(larger(load(out, x), 0.0), len(table) - 1.001)
-        below, above = neighbours(table, position)
-        store(out, x, below + (position - truncate(position)) * (above - below))
+        store(out, x, interpolated(table, bounded(load(out, x), 0.0, len(table) - 1.001)))
 
 
 @kernel

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..mapping import Lattice, Rendering, Table
-from ..signal import PIECE_COLUMNS, POWER, Decoding, Encoding, Planes
+from ..signal import PIECE_COLUMNS, POWER, Decoding, Encoding, Planes, check_chroma_sizes
 from .decode import Source
 from .encode import Target
 from .gains import stepped_range
@@ -90,11 +90,8 @@ def _floats(array: np.ndarray) -> np.ndarray:
 
 
 def _describe(planes: Planes) -> tuple[Plane, Plane, Plane]:
+    check_chroma_sizes(planes)
     luma, blue, red = (describe_plane(plane) for plane in planes)
-    for chroma in (blue, red):
-        fits = chroma.width in (luma.width, (luma.width + 1) // 2)
-        if not fits or chroma.height not in (luma.height, (luma.height + 1) // 2):
-            raise ValueError("a chroma plane must be as large as the first plane, or half of it")
     return luma, blue, red
 
 

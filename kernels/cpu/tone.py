@@ -8,9 +8,9 @@ import numpy as np
 
 from ..mapping import LOG_MIN
 from .decode import LOG_LUMINANCE, LUMINANCE, SPARE
-from .formulas import bounded, exp2, log2
+from .formulas import bounded, exp2, interpolated, log2
 from .jit import formula, span_loop
-from .lanes import LANES, Lanes, larger, load, pixel_numbers, smaller, store, truncate
+from .lanes import LANES, larger, load, pixel_numbers, smaller, store, truncate
 from .lookups import neighbours
 from .simd import clamp, f32, wide_vectors, wide_vectors_distinct_arrays
 
@@ -117,22 +117,14 @@ def _display_light(
             store(out, i, load(out, i) * bounded(load(log_luminance, i) - tone.black_log_nits, 0.0, 1.0))
 
 
-@formula
-def _interpolate(values: np.ndarray, position: Lanes) -> Lanes:
-    """`values` has one entry beyond the last position."""
-    below, above = neighbours(values, position)
-    return below + (position - truncate(position)) * (above - below)
-
-
 @span_loop
 def _look_up(table: Lookup, shift: float, count: int, at: np.ndarray, out: np.ndarray) -> None:
     """The table's last value is there twice."""
     wide_vectors()
     start, top = (shift - table.first) * table.steps_per_unit, len(table.values) - 2.0
     for i in range(0, count, LANES):
-        store(
-            out, i, _interpolate(table.values, bounded(load(at, i) * table.steps_per_unit + start, 0.0, top))
-        )
+        position = bounded(load(at, i) * table.steps_per_unit + start, 0.0, top)
+        store(out, i, interpolated(table.values, position))
 
 
 @span_loop
@@ -171,7 +163,7 @@ def _add_field(
     start, top = _blend_rows(nodes, y, x, count, slab)
     step = 1 / nodes.step_x_px
     for i in range(0, count, LANES):
-        local = _interpolate(slab, bounded(pixel_numbers() * step + (start + i * step), 0.0, top))
+        local = interpolated(slab, bounded(pixel_numbers() * step + (start + i * step), 0.0, top))
         store(value, i, load(value, i) + (local * load(guide, i) if is_gain else local))
 
 

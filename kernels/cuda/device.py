@@ -23,9 +23,8 @@ def import_cupy() -> Any:
     """CuPy, once it is known to have a device. Otherwise the error says what to install."""
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "CUDA path could not be detected"
-            )  # Harmless with pip's toolkit.
+            # Harmless with pip's toolkit.
+            warnings.filterwarnings("ignore", "CUDA path could not be detected")
             import cupy
     except Exception as error:  # A broken install can raise anything.
         is_absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..mapping import Lattice, Rendering, Table
-from ..signal import Decoding, Encoding, Planes
+from ..signal import Decoding, Encoding, Planes, check_chroma_sizes
 from .declarations import declarations
 from .device import Device, DeviceArray
 
@@ -93,11 +93,7 @@ class CudaFrame:
         for plane in planes:
             if plane.dtype not in (np.uint8, np.uint16, np.float32):
                 raise TypeError(f"planes are uint8, uint16 or float32, not {plane.dtype}")
-            if any(
-                side not in (full, (full + 1) // 2)
-                for side, full in zip(plane.shape, planes[0].shape, strict=True)
-            ):
-                raise ValueError("a chroma plane must be as large as the first plane, or half of it")
+        check_chroma_sizes(planes)
         return [
             self._device.buffer(f"{name} {i}", plane.shape, plane.dtype) for i, plane in enumerate(planes)
         ]

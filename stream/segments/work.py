@@ -98,7 +98,7 @@ def _convert(job: Job, run: range, entry: Segment, before: Summary | None, progr
             if options.operator == "auto" and default_operator(source.colour) != job.first_default_operator:
                 options = replace(options, settings={})  # They were for the kind of video that came first.
             mapper = stack.enter_context(FrameMapper(options, report))
-            run_pipeline(sink.select(source), mapper, sink)
+            run_pipeline(sink.select(source), mapper, sink, source.threads)
         sink.finish()
 
 
