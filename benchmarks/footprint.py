@@ -1,4 +1,4 @@
-"""Peak resident memory and start-up of whole processes. The 4K clip is the first 36 frames of `pq_2160p_aac.mkv`,
+"""Peak resident memory and start-up of whole processes. The 4K clip is the first 60 frames of `pq_2160p_aac.mkv`,
 encoded with the default settings; each operator's memory is for 1080p with no encoder. Growth is CPU time for a
 pixel of `faithful`, on a frame of `pq_cup.mp4` resampled to each size.
 """
@@ -25,17 +25,8 @@ def _convert(clip: object, *flags: object, environment: dict[str, str] | None = 
 
 
 def _start_up() -> list[Figure]:
-    sample = (
-        "-i",
-        PROJECT / "samples" / "room_hdr10.mp4",
-        "-frames:v",
-        5,
-        "-vf",
-        "scale=160:90",
-        "-c:v",
-        "ffv1",
-    )
-    tiny = made_once("tiny.mkv", lambda path: ffmpeg(*sample, path))
+    sample = ("-i", PROJECT / "samples" / "room_hdr10.mp4", "-frames:v", 5, "-vf", "scale=160:90")
+    tiny = made_once("tiny.mkv", lambda path: ffmpeg(*sample, "-c:v", "ffv1", path))
     with tempfile.TemporaryDirectory() as empty:
         cold_s = _convert(tiny, environment={"TONESTREAM_CACHE_DIR": empty}).wall_s
     warm_s = statistics.median(_convert(tiny).wall_s for _ in range(5))
@@ -48,7 +39,7 @@ def _start_up() -> list[Figure]:
 
 
 def _memory_at_4k() -> list[Figure]:
-    opening = ("-i", DATA / "video" / "pq_2160p_aac.mkv", "-map", "0:v", "-frames:v", 36, "-c", "copy")
+    opening = ("-i", DATA / "video" / "pq_2160p_aac.mkv", "-map", "0:v", "-frames:v", 60, "-c", "copy")
     short = made_once("4k-short.mp4", lambda path: ffmpeg(*opening, path))
     long = made_once("4k-long.mp4", lambda path: ffmpeg("-stream_loop", 9, "-i", short, "-c", "copy", path))
     short_bytes, long_bytes = _convert(short).peak_bytes, _convert(long).peak_bytes
@@ -61,10 +52,9 @@ def _memory_at_4k() -> list[Figure]:
 def _operator_memory() -> list[Figure]:
     figures = []
     for name in OPERATORS:
-        _convert(
-            CLIP, "--operator", name, "--format", "null", "--duration", 0.1
-        )  # Compiling takes memory too.
-        usage = _convert(CLIP, "--operator", name, "--format", "null", "--duration", 0.5)
+        flags = ("--operator", name, "--format", "null", "--duration")
+        _convert(CLIP, *flags, 0.1)  # Compiling takes memory too.
+        usage = _convert(CLIP, *flags, 0.5)
         figures.append(Figure(f"Memory with `{name}`", usage.peak_bytes / _MEGABYTE, "MB"))
     return figures
 

@@ -1,4 +1,4 @@
-"""The worst figure of each operator in the nine [temporal trials](temporal.md#the-trials), over every seventh
+"""The worst figure of each operator in the nine [temporal trials](temporal.md#the-trials), over every fourth
 reference photograph, as a share of that trial's limit.
 """
 
@@ -14,7 +14,7 @@ def measure(*names: str) -> list[Figure]:
     """Arguments are operator names, and `all` for every photograph."""
     photographs = sorted(path for path in (DATA / "stills").iterdir() if path.suffix != ".tsv")
     worst = {name: dict.fromkeys(LIMITS, 0.0) for name in [n for n in names if n != "all"] or OPERATORS}
-    for index in range(0, len(photographs), 1 if "all" in names else 7):
+    for index in range(0, len(photographs), 1 if "all" in names else 4):
         trials = Trials(photographs[index], photographs[index - 3])
         for name, figures in worst.items():
             figures.update({trial: max(value, figures[trial]) for trial, value in trials.run(name).items()})

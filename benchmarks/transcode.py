@@ -47,18 +47,8 @@ def _wall_s(command: list[object]) -> float:
 def _case(case: str) -> list[Figure]:
     name, times, size, turns = CASES[case]
     clip, output = looped(name, times), WORK / "transcode.mp4"
-    ours = [
-        *TONESTREAM,
-        "convert",
-        clip,
-        output,
-        "--preset",
-        "veryfast",
-        "--crf",
-        23,
-        "--overwrite",
-        "--quiet",
-    ]
+    flags = ("--preset", "veryfast", "--crf", 23, "--overwrite", "--quiet")
+    ours = [*TONESTREAM, "convert", clip, output, *flags]
     commands = {"ours": ours + (["--size", size] if size else [])}
     for peer, chain in (("the zscale chain", ZSCALE_CHAIN), ("no tone mapping", NO_TONE_MAPPING)):
         filters = f"scale=s={size},{chain}" if size else chain

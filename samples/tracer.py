@@ -176,9 +176,8 @@ class Tracer:
     ) -> np.ndarray:
         ideal, roughness = rays - 2 * _dot(rays, normals) * normals, self._roughness[part]
         scattered = unit(ideal + roughness * jitter)
-        light = (
-            np.minimum(self._incoming(points, scattered, 1), 2500) + 25
-        )  # The constant stands for bounces.
+        # The constant stands for bounces.
+        light = np.minimum(self._incoming(points, scattered, 1), 2500) + 25
         escaped = self._caster.cast(points, scattered, any_hit=True)[0] < 0
         light[escaped] = textures.outdoors(scattered[escaped])
         spread = roughness**2 + 0.0006

@@ -126,9 +126,8 @@ def test_windowed_systems_reach_the_exact_solution(cuda, shape, radius, pins):
 
 
 def test_a_poisson_system_reaches_the_exact_solution(cuda):
-    divergence = (
-        np.random.default_rng(5).normal(size=(129, 141)).astype(np.float32)
-    )  # Large enough to be halved.
+    # Large enough to be halved.
+    divergence = np.random.default_rng(5).normal(size=(129, 141)).astype(np.float32)
     divergence -= divergence.mean()
     found = Multigrid(divergence.shape, cuda).solve(PoissonSystem(divergence), Accuracy(1e-4))
     assert found.converged
