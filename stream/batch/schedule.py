@@ -11,7 +11,8 @@ from dataclasses import replace
 from ..report import Observer
 from .memory import WORKER_BYTES, memory_budget_bytes, picture_bytes
 from .plan import Job
-from .work import LocalPool, Outcome, run_job, run_job_in_pool
+from .pool import LocalPool, run_job_in_pool
+from .work import Outcome, run_job
 
 Finish = Callable[[Outcome], None]
 
