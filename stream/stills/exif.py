@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from PIL import Image
@@ -30,11 +31,17 @@ _SRGB_COLOUR_SPACE = 1
 
 def read_exif(block: bytes | None) -> tuple[Metadata, int]:
     """The metadata and the orientation in an EXIF block."""
-    return read_directories(lambda exif: exif.load(block)) if block else (Metadata(), 1)
+    return _read(lambda exif: exif.load(block)) if block else (Metadata(), 1)
 
 
-def read_directories(load: Callable[[Image.Exif], None]) -> tuple[Metadata, int]:
-    """The same from any source that `load` reads. Damaged EXIF never costs the picture."""
+def read_tiff_exif(path: Path) -> Metadata:
+    """From a file that is itself laid out as TIFF, as most camera RAW is."""
+    with path.open("rb") as file:
+        return _read(lambda exif: exif.load_from_fp(file))[0]
+
+
+def _read(load: Callable[[Image.Exif], None]) -> tuple[Metadata, int]:
+    """Damaged EXIF never costs the picture."""
     orientation = 1
     with warnings.catch_warnings(action="ignore"):
         try:

@@ -12,7 +12,7 @@ from PIL import Image
 from PIL.ExifTags import IFD, Base, Interop
 
 from ..colour import SRGB, Colour
-from .exif import read_directories
+from .exif import read_exif, read_tiff_exif
 from .limits import check_size, too_small_for
 from .oiio import last_error, open_picture
 from .profiles import apply_profile, convert_with_profile
@@ -67,10 +67,9 @@ def read_photo(path: Path, format_name: str) -> Stored:
         if getattr(image, "is_animated", False):
             stored.notes.append("It has several frames; only the first is used.")
         if format_name == "tiff":  # Pillow has already turned it upright.
-            with path.open("rb") as file:
-                stored.metadata, _ = read_directories(lambda exif: exif.load_from_fp(file))
+            stored.metadata = read_tiff_exif(path)
         elif block := image.info.get("exif"):
-            stored.metadata, stored.orientation = read_directories(lambda exif: exif.load(block))
+            stored.metadata, stored.orientation = read_exif(block)
             if not image.info.get("icc_profile") and _exif_says_adobe_rgb(block):
                 stored.colour, stored.origins = Colour("gamma22", ADOBE_RGB), origins_from("EXIF")
     stored.notes += notes

@@ -11,7 +11,7 @@ import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
 from ..colour import SRGB, Colour
-from .exif import read_directories, read_exif
+from .exif import read_exif, read_tiff_exif
 from .icc import CURVE_INPUTS
 from .limits import check_size
 from .oiio import open_picture, read_capture, read_channels
@@ -65,8 +65,7 @@ def read_tiff(path: Path) -> Stored:
         return read_photo(path, "tiff")
     else:
         stored = read_raster(path)
-    with path.open("rb") as file:
-        metadata, _ = read_directories(lambda exif: exif.load_from_fp(file))
+    metadata = read_tiff_exif(path)
     if metadata.exif:  # Pillow finds none in a BigTIFF.
         stored.metadata = metadata
     if has_more_pages:

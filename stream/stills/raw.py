@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..colour import BT2020, Colour
-from .exif import describe_capture, read_directories
+from .exif import describe_capture, read_tiff_exif
 from .limits import check_size
 from .still import Refusal, Stored, damaged, origins_from
 
@@ -38,8 +38,7 @@ def read_raw(path: Path) -> Stored:
     stored = Stored(
         list(np.moveaxis(rgb, 2, 0)), Colour("linear", BT2020), origins_from("developed from RAW")
     )
-    with path.open("rb") as file:
-        stored.metadata, _ = read_directories(lambda exif: exif.load_from_fp(file))
+    stored.metadata = read_tiff_exif(path)
     if stored.metadata.exif is None:  # The formats that are not built on TIFF.
         stored.metadata = describe_capture({}, shot.shutter_speed, shot.aperture, shot.iso_speed)
     return stored
