@@ -6,6 +6,8 @@ import zlib
 import numpy as np
 import OpenImageIO as oiio
 
+from tests.clips import ffmpeg
+
 # Colorants adapted to D50, as published in each space's ICC profile.
 DISPLAY_P3_XYZ = ((0.51512, 0.24120, -0.00105), (0.29198, 0.69225, 0.04189), (0.15710, 0.06657, 0.78407))
 ADOBE_RGB_XYZ = ((0.60974, 0.31111, 0.01947), (0.20528, 0.62567, 0.06087), (0.14919, 0.06322, 0.74457))
@@ -115,3 +117,24 @@ def load(path):
     config["oiio:UnassociatedAlpha"] = 1
     reader = oiio.ImageInput.open(str(path), config)
     return reader.read_image(reader.spec().format)
+
+
+def write_flat_avif(path, signal, layout, full_range=True, profile=None):
+    """64×64 and grey, in one of FFmpeg's pixel formats of 10 or 12 bits."""
+    unit = 1 << (int(layout[-4:-2]) - 8)
+    code = round(signal * (256 * unit - 1) if full_range else (16 + 219 * signal) * unit)
+    codes = {"gra": [code], "gbr": [code] * 3, "yuv": [code, 128 * unit, 128 * unit]}[layout[:3]]
+    path.with_suffix(".raw").write_bytes(np.repeat(codes, 64 * 64).astype("<u2").tobytes())
+    tags = ["-pix_fmt", layout, "-color_range", "pc" if full_range else "tv"]
+    ffmpeg("-f", "rawvideo", "-s", "64x64", *tags, "-i", path.with_suffix(".raw"), *tags, "-crf", 0, path)
+    if profile:
+        data = bytearray(path.read_bytes())
+        start, first_pixel = data.index(b"colr") - 4, data.index(b"mdat") + 4
+        box = struct.pack(">I", 12 + len(profile)) + b"colrprof" + profile
+        old_size = int.from_bytes(data[start : start + 4])
+        sizes = [data.index(name) - 4 for name in (b"meta", b"iprp", b"ipco")]
+        for at in (*sizes, data.index(first_pixel.to_bytes(4), data.index(b"iloc"))):
+            data[at : at + 4] = (int.from_bytes(data[at : at + 4]) + len(box) - old_size).to_bytes(4)
+        data[start : start + old_size] = box
+        path.write_bytes(data)
+    return path

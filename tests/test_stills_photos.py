@@ -15,7 +15,8 @@ from PIL.ExifTags import IFD, Base
 from tests import still_files as files
 from tests.data import data_file
 from tonestream.kernels.errors import InputError
-from tonestream.stream.colour import BT709, BT2020, P3
+from tonestream.stream.colour import BT709, BT2020, P3, REFERENCE_WHITE_NITS
+from tonestream.stream.mapper import linear_light
 from tonestream.stream.stills.read import read_still
 
 _ROWS, _COLUMNS = np.mgrid[:64, :96]
@@ -287,3 +288,19 @@ def test_raw_without_the_extra_says_how_to_get_it(tmp_path, monkeypatch):
     (tmp_path / "a.NEF").write_bytes(b"MM\0*" + bytes(100))
     with pytest.raises(InputError, match=r"tonestream\[raw\]"):
         read_still(tmp_path / "a.NEF")
+
+
+@pytest.mark.parametrize(
+    ("layout", "full_range"),  # AV1 itself has no way to mark sRGB planes as limited.
+    [
+        ("gray10le", False),
+        ("gray10le", True),
+        ("gbrp12le", True),
+        ("yuv444p10le", False),
+        ("yuv444p10le", True),
+    ],
+)
+def test_a_profiles_curve_applies_to_deep_avif(tmp_path, layout, full_range):
+    profile = files.icc_profile(files.ADOBE_RGB_XYZ, files.gamma_curve(1.5))
+    frame = read_still(files.write_flat_avif(tmp_path / "a.avif", 0.5, layout, full_range, profile)).frame
+    np.testing.assert_allclose(linear_light(frame), REFERENCE_WHITE_NITS * 0.5**1.5, rtol=0.01)

@@ -9,13 +9,16 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
+from ..coding import TRANSFER_FUNCTIONS, decoding
 from ..colour import BT709, BT2020, TRANSFER_CODES
+from .alpha import as_codes
 from .icc import CURVE_INPUTS, parse_profile
 from .still import Stored
-from .tags import apply_code_points
+from .tags import apply_code_points, mix_channels
 
 _SAME_CURVE_TOLERANCE = 0.6 / 255
 _ORIGIN = "ICC profile"
+_encode_srgb = TRANSFER_FUNCTIONS["srgb"].to_signal
 
 
 def apply_profile(stored: Stored, data: bytes | None) -> None:
@@ -36,7 +39,7 @@ def apply_profile(stored: Stored, data: bytes | None) -> None:
         stored.colour = replace(stored.colour, primaries=profile.primaries)
         stored.origins["primaries"] = _ORIGIN
         apply_curves(stored, profile.curves, _ORIGIN)
-    elif stored.colour.matrix == "rgb" and stored.channels[0].dtype.kind == "u" and len(stored.channels) == 3:
+    elif stored.channels[0].dtype.kind == "u" and len(stored.channels) == 3:
         _apply_tables(stored, data)
     else:
         stored.notes.append(
@@ -59,7 +62,8 @@ def apply_curves(stored: Stored, curves: np.ndarray, source: str) -> None:
         "bt709": np.abs(encoded - _encode_srgb(CURVE_INPUTS**2.4)).max(),
     }
     transfer = min(errors, key=lambda name: errors[name])
-    if errors[transfer] > _SAME_CURVE_TOLERANCE and stored.colour.matrix == "rgb":
+    if errors[transfer] > _SAME_CURVE_TOLERANCE:
+        _to_full_rgb(stored)
         transfer, source = "srgb", f"converted from its {source}"
         grey_or_rgb = zip(stored.channels, encoded, strict=False)
         stored.channels = [_recode(channel, curve) for channel, curve in grey_or_rgb]
@@ -81,7 +85,24 @@ def convert_with_profile(image: Image.Image, data: bytes | None) -> Image.Image 
         return None
 
 
+def _to_full_rgb(stored: Stored) -> None:
+    """A profile describes R'G'B' from 0 to the top of its type, which a deep AVIF does not hold."""
+    if stored.bit_depth is None:
+        return
+    to_signal = decoding(stored.colour, stored.bit_depth).to_signal
+    scaled = mix_channels(stored.channels * (3 // len(stored.channels)), to_signal[:, :3])
+    stored.channels = [
+        _as_16_bits(plane + np.float32(offset)) for plane, offset in zip(scaled, to_signal[:, 3], strict=True)
+    ]
+    stored.colour, stored.bit_depth = replace(stored.colour, matrix="rgb", full_range=True), None
+
+
+def _as_16_bits(signal: np.ndarray) -> np.ndarray:
+    return as_codes(np.clip(np.nan_to_num(signal), 0, 1), np.dtype(np.uint16))
+
+
 def _apply_tables(stored: Stored, data: bytes) -> None:
+    _to_full_rgb(stored)
     shift = 8 * (stored.channels[0].itemsize - 1)
     codes = np.stack([(channel >> shift).astype(np.uint8) for channel in stored.channels], axis=2)
     converted = convert_with_profile(Image.fromarray(codes), data)
@@ -96,10 +117,6 @@ def _apply_tables(stored: Stored, data: bytes) -> None:
 
 def _recode(channel: np.ndarray, curve: np.ndarray) -> np.ndarray:
     if channel.dtype.kind == "f":
-        channel = (np.clip(np.nan_to_num(channel), 0, 1) * 65535 + 0.5).astype(np.uint16)
+        channel = _as_16_bits(channel)
     table = np.interp(np.linspace(0, 1, np.iinfo(channel.dtype).max + 1), CURVE_INPUTS, curve)
     return np.asarray(np.rint(table * 65535).astype(np.uint16)[channel])
-
-
-def _encode_srgb(light: np.ndarray) -> np.ndarray:
-    return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
