@@ -269,3 +269,31 @@ def test_an_interruption_leaves_only_whole_files_and_no_worker(tmp_path, send, n
     assert workers and process.returncode == status and "Traceback" not in messages
     assert all(name.endswith(".png") for name in listing())
     assert len(listing()) < 300 and set(widths().values()) == {30_000}
+
+
+@pytest.mark.parametrize(
+    "report", ["in/a.pfm", "in/no suffix", "link.json", "out/a.png", f"out/{JOURNAL_NAME}"]
+)
+def test_the_report_replaces_no_input_or_output(tmp_path, capsys, monkeypatch, report):
+    monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
+    make("in/a.pfm")
+    make("in/no suffix")
+    os.symlink("in/a.pfm", "link.json")
+    assert main(["batch", "in", "--out-dir", "out", "--report", report, "--overwrite"]) == 1
+    assert "report.json" in capsys.readouterr().err and not os.path.exists("out")
+    assert all(path.read_bytes().startswith(b"PF") for path in tmp_path.glob("in/*"))
+
+
+@pytest.mark.parametrize("words", ["a.pfm --format null", "missing.pfm"])
+def test_the_report_is_written_though_no_picture_is(tmp_path, monkeypatch, words):
+    monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
+    make("a.pfm")
+    main(["batch", *words.split(), "--out-dir", "out", "--report", "out/report.json"])
+    assert len(json.loads((tmp_path / "out/report.json").read_text())["files"]) == 1
+
+
+def test_earlier_outputs_given_as_the_only_inputs_are_explained():
+    make("a.pfm")
+    batch("a.pfm")
+    with pytest.raises(InputError, match="earlier batch"):
+        batch("out/a.png", format="jpg")

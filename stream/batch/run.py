@@ -111,12 +111,17 @@ def run_batch(
     found, journal = find_sources(inputs, folder), Journal(folder)
     plans = plan_jobs(found.sources, folder, options, video_format, journal)
     if not plans and not found.unreadable:
-        raise InputError(f"{', '.join(map(str, inputs))}: no picture or video was found. Check the name.")
+        reason = (
+            f"an earlier batch wrote this into {folder}. To convert it again, choose another --out-dir."
+            if found.sources
+            else "no picture or video was found. Check the name."
+        )
+        raise InputError(f"{', '.join(map(str, inputs))}: {reason}")
     summary = Summary(ignored=found.ignored)
     waiting = {plan.job.target: plan for plan in plans if not plan.is_finished}
     is_kept = options.format != "null"
     if waiting and is_kept:
-        _prepare_folder(folder)
+        prepare_folder(folder)
 
     repeats: Counter[str] = Counter()
 
@@ -181,7 +186,7 @@ def _plan_warnings(plans: Sequence[Planned]) -> list[str]:
     return messages
 
 
-def _prepare_folder(folder: Path) -> None:
+def prepare_folder(folder: Path) -> None:
     """One error before the work, rather than one for every file."""
     try:
         folder.mkdir(parents=True, exist_ok=True)

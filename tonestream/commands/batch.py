@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..console import Console, say
+from ..kernels.errors import OutputError
+from ..stream.batch.journal import JOURNAL_NAME
 from ..stream.batch.plan import VIDEO_FORMATS
-from ..stream.batch.run import BatchObserver, Summary, is_batch_report, run_batch
+from ..stream.batch.run import BatchObserver, Summary, is_batch_report, prepare_folder, run_batch
 from ..stream.output import check_output, write_text
 from ..stream.report import Observer
 from ..stream.segments.batch import run_batch_on_cluster
+from ..stream.stills.formats import VIDEO_SUFFIXES, is_still, suffix_of
 from . import flags
 
 _MAX_FAILURES_LISTED = 10
@@ -65,15 +69,26 @@ def run(arguments: argparse.Namespace) -> int:
         console.note(f"{outcome.status}: {outcome.source}" + f" -> {outcome.target}" * bool(outcome.target))
     console.note(_closing_summary(summary))
     if arguments.report:
+        if _is_directly_in(arguments.out_dir, arguments.report):
+            prepare_folder(Path(arguments.out_dir))  # The batch made none if it had no picture to write.
         write_text(arguments.report, summary.to_json(), overwrite=True)
     return 1 if summary.count("failed") else 0
 
 
 def _check_report(path: str, out_dir: str, inputs: list[str], overwrite: bool) -> None:
     """A rerun may replace the report of an earlier batch, or the same command could not run twice."""
-    if Path(path).parent.absolute() == Path(out_dir).absolute() and not Path(out_dir).exists():
-        return  # The batch creates the folder.
-    check_output(path, overwrite or is_batch_report(path), inputs)
+    # The folders are not searched yet, so whatever could be one of the batch's files is refused.
+    for name in (path, os.path.realpath(path)):
+        if is_still(name) or suffix_of(name) in VIDEO_SUFFIXES or Path(name).name == JOURNAL_NAME:
+            raise OutputError(
+                f"{path}: the report could replace one of the batch's files. Give it a name like report.json."
+            )
+    if os.path.exists(out_dir) or not _is_directly_in(out_dir, path):  # Else the batch creates the folder.
+        check_output(path, overwrite or is_batch_report(path), inputs)
+
+
+def _is_directly_in(folder: str, path: str) -> bool:
+    return Path(path).parent.absolute() == Path(folder).absolute()
 
 
 def _closing_summary(summary: Summary) -> str:
