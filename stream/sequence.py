@@ -19,7 +19,7 @@ from .options import Options
 from .output import cannot_write, check_output
 from .pipeline import Picture
 from .report import Report
-from .stills.formats import OUTPUT_FORMATS, output_bit_depth, still_format
+from .stills.formats import OUTPUT_FORMATS, check_holds_hdr, output_bit_depth, still_format
 from .stills.still import Still
 from .video.shaping import Geometry
 from .video.source import DEFAULT_RATE, exact_seconds
@@ -57,9 +57,16 @@ class Pattern:
     def existing(self) -> dict[int, Path]:
         """By rising number."""
         if self.digits is None:
-            return {1: self.path(1)} if self.path(1).exists() else {}
+            return {1: self.path(1)} if os.path.exists(self.path(1)) else {}
         shape = re.compile(rf"{re.escape(self.before)}(\d+){re.escape(self.after)}")
-        matches = map(shape.fullmatch, os.listdir(self.folder) if self.folder.is_dir() else ())
+        try:
+            matches = map(shape.fullmatch, os.listdir(self.folder))
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except OSError as error:
+            raise InputError(
+                f"{self.folder}: cannot read: {error.strerror}. Check the name and permissions."
+            ) from error
         numbers = sorted(
             int(match[1]) for match in matches if match and self.path(int(match[1])).name == match[0]
         )
@@ -95,6 +102,7 @@ class SequenceSource:
         if not self._timed:
             raise UsageError(f"{path}: no frame lies in the time asked for; there are {len(numbers)}.")
         self.first_number, self.frame_estimate = self._timed[0][0], len(self._timed)
+        self._stored_size, self._has_mixed_sizes = "", False
         first = self._load(self._timed[0][0], options)
         self._first: Frame | None = first.frame
         self.colour, self.colour_origins, self.format = first.frame.colour, first.origins, first.format
@@ -124,9 +132,18 @@ class SequenceSource:
     pictures = items
 
     def _load(self, number: int, options: Options) -> Still:
-        from .stills.convert import load_still
+        from .stills.convert import load_still, scale_still
 
-        return load_still(self.files[number], options, self._report, flatten=True)
+        still = load_still(self.files[number], replace(options, size=None), self._report, flatten=True)
+        size = f"{still.frame.width}×{still.frame.height}"
+        self._stored_size = self._stored_size or size
+        if size != self._stored_size and not self._has_mixed_sizes:
+            self._has_mixed_sizes = True
+            self._report.warn(
+                f"{self.files[number]} is {size}, but the sequence began at {self._stored_size}. "
+                "Pictures of another size are stretched to fit."
+            )
+        return scale_still(still, options)
 
 
 class SequenceSink:
@@ -156,8 +173,7 @@ def open_sequence(
 ) -> Iterator[SequenceSink]:
     """The pictures gather in a hidden folder, and take their places only when all are written."""
     pattern, format_name = Pattern.parse(path), still_format(path, options.format) or "png"
-    if options.hdr_peak_nits and not OUTPUT_FORMATS[format_name].is_linear:
-        raise UsageError(f"{path}: {format_name.upper()} is written as sRGB. For HDR, write EXR or a video.")
+    check_holds_hdr(path, format_name, options.hdr_peak_nits)
     own = {os.path.realpath(each) for each in inputs}
     for present in (pattern.path(first_number), *pattern.existing().values()):
         check_output(present, options.overwrite, [present] if os.path.realpath(present) in own else [])

@@ -21,6 +21,7 @@ from tonestream.stream.stills.still import Metadata
 
 from .brackets import photograph, room, true_log_exposure, write_bracket, write_with_exif
 from .data import SAMPLES, data_file
+from .still_files import write_flat_avif
 
 TIMES = [1 / 32, 1 / 8, 1 / 2, 2, 8, 32]
 LUMINANCE = [0.2126, 0.7152, 0.0722]
@@ -192,3 +193,21 @@ def test_bad_input_gets_a_message_and_leaves_nothing(
     assert merge(*words.split(), "--out", "out.exr", "--quiet") == status
     assert message in capsys.readouterr().err
     assert set(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [("--size 60000x60000", "above the limit"), ("--operator expand", "written as sRGB")],
+)
+def test_a_picture_that_convert_refuses_is_refused(tmp_path, bracket, capsys, monkeypatch, words, message):
+    monkeypatch.setattr(Image.Image, "resize", None)  # A missed limit must not fill the memory.
+    common = [*bracket, "--times", *TIMES[1:4], "--no-align", "--out", tmp_path / "out.png"]
+    assert merge(*common, *words.split()) == 2
+    assert message in capsys.readouterr().err and not (tmp_path / "out.png").exists()
+
+
+@pytest.mark.parametrize("layout", ["gray10le", "gbrp12le", "yuv444p10le"])
+@pytest.mark.parametrize("full_range", [False, True])
+def test_levels_do_not_depend_on_how_codes_are_stored(tmp_path, layout, full_range):
+    path = write_flat_avif(tmp_path / "a.avif", 0.8, layout, full_range)
+    assert read_shots([path], print)[0].levels(1) == pytest.approx(204, abs=1)

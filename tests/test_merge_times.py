@@ -86,3 +86,9 @@ def test_a_folder_gives_its_photographs_in_natural_order(tmp_path):
     for name in ("b10.jpg", "B2.JPG", "._b2.jpg", "merged.exr", "times.txt"):
         (tmp_path / name).touch()
     assert [path.name for path in find_pictures([tmp_path])] == ["B2.JPG", "b10.jpg"]
+
+
+def test_an_open_quotation_mark_in_a_title_does_not_swallow_the_rows(tmp_path):
+    text = 'Lens "wide\ncafé 1.jpg 1/250\ncafé 10.jpg 0.5\n2.jpg 2'
+    (tmp_path / "times.txt").write_text(text, encoding="utf-8")
+    assert read_times(tmp_path / "times.txt", PICTURES) == TIMES

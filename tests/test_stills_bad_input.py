@@ -14,6 +14,8 @@ from PIL import Image
 
 from tests import fuzz_stills
 from tests import still_files as files
+from tonestream import convert
+from tonestream.cli import main
 from tonestream.kernels.errors import InputError
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame
@@ -127,6 +129,8 @@ def test_vast_claims_are_refused_under_a_memory_cap(tmp_path, whole):
     script = """
 import pathlib, resource, sys, time
 resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
+from tonestream import convert
+from tonestream.cli import main
 from tonestream.kernels.errors import InputError
 from tonestream.stream.stills.read import read_still
 for path in pathlib.Path(sys.argv[1]).iterdir():
@@ -146,3 +150,26 @@ for path in pathlib.Path(sys.argv[1]).iterdir():
 def test_fuzzed_inputs_are_read_or_refused(tmp_path, target):
     accepted = list(islice(fuzz_stills.cases(target, tmp_path, seed=0), 150))
     assert 0 < sum(accepted) < len(accepted)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "convert {0}.exr out.mp4",
+        "convert {0}/%d.exr out.mp4",
+        "merge {0}.jpg b.jpg --out out.exr",
+        "batch a.exr --out-dir {0} --report {0}/report.json",
+    ],
+)
+def test_a_name_that_the_system_refuses_is_not_called_a_bug(tmp_path, monkeypatch, capsys, words):
+    monkeypatch.chdir(tmp_path)
+    assert main(words.format("x" * 300).split()) == 1
+    assert capsys.readouterr().err.startswith("tonestream: xxx")
+
+
+def test_a_frame_of_another_size_in_a_sequence_is_named(tmp_path):
+    for number, width in enumerate([20, 20, 30]):
+        files.save(tmp_path / f"{number}.exr", files.scene(12, width))
+    report = convert(tmp_path / "%d.exr", tmp_path / "%d.png", size="10x6")
+    assert len(report.warnings) == 1 and "2.exr is 30×12" in report.warnings[0]
+    assert files.load(tmp_path / "2.png").shape == (6, 10, 3)

@@ -16,7 +16,7 @@ from ..options import Options
 from ..output import PathLike, cannot_write, check_output
 from ..report import Observer, Report
 from .alpha import as_fraction
-from .formats import OUTPUT_FORMATS, output_bit_depth, still_format
+from .formats import OUTPUT_FORMATS, check_holds_hdr, output_bit_depth, still_format
 from .read import read_still, resize_plane
 from .still import Still
 from .write import DEFAULT_QUALITY, encode_still, write_still
@@ -80,6 +80,12 @@ def load_still(source: PathLike, options: Options, report: Report, *, flatten: b
         colour = replace(colour, matrix="rgb")
     overridden = {name: f"--{name}" for name in still.origins if getattr(options, name)}
     still = replace(still, frame=replace(frame, colour=colour), origins=still.origins | overridden)
+    return scale_still(still, options)
+
+
+def scale_still(still: Still, options: Options) -> Still:
+    """To the size that the options ask for."""
+    frame = still.frame
     width, height = options.output_size(frame.width, frame.height)
     if width * height > MAX_PIXELS:
         raise UsageError(f"--size {width}x{height} is above the limit of {MAX_PIXELS // 10**6} megapixels.")
@@ -121,8 +127,7 @@ def _choose_format(target: PathLike, options: Options) -> str:
         raise UsageError(
             f"{asked} is no picture format that can be written. Use one of: {', '.join(OUTPUT_FORMATS)}."
         )
-    if options.hdr_peak_nits and not OUTPUT_FORMATS[name].is_linear:
-        raise UsageError(f"{target}: {name.upper()} is written as sRGB. For HDR, write EXR or a video.")
+    check_holds_hdr(target, name, options.hdr_peak_nits)
     return name
 
 

@@ -105,6 +105,12 @@ def still_format(path: PathLike, format_name: str | None = None) -> str | None:
     return _OUTPUT_NAMES.get(format_name.lower().lstrip(".") if format_name else suffix_of(path))
 
 
+def check_holds_hdr(path: PathLike, format_name: str, hdr_peak_nits: float | None) -> None:
+    """Refuse an sRGB format where the result is to be HDR."""
+    if hdr_peak_nits and not OUTPUT_FORMATS[format_name].is_linear:
+        raise UsageError(f"{path}: {format_name.upper()} is written as sRGB. For HDR, write EXR or a video.")
+
+
 def output_bit_depth(format_name: str, requested: int | None) -> int:
     """The requested depth if the format takes it, or the format's default."""
     depths = OUTPUT_FORMATS[format_name].bit_depths

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ TOP_LEVEL = 255  # Codes of any depth are measured on the 8-bit scale, in "level
 @dataclass(frozen=True)
 class Shot:
     path: Path
-    frame: Frame  # Integer RGB.
+    frame: Frame  # Integer RGB, with white at the top of its type.
     metadata: Metadata
     # Seconds × ISO / f-number², leaving out a factor that some shot of the bracket lacks.
     exposure: float = 1.0
@@ -49,7 +50,7 @@ def find_pictures(inputs: Sequence[PathLike]) -> list[Path]:
     """Files stay in the order given. A folder gives its photographs by name, with 2 ahead of 10."""
     paths: list[Path] = []
     for path in map(Path, inputs):
-        if not path.is_dir():
+        if not os.path.isdir(path):
             paths.append(path)
             continue
         try:
@@ -89,7 +90,8 @@ def _as_codes(path: Path, frame: Frame) -> Frame:
         raise InputError(
             f"{path}: this picture is HDR already. Give the camera's own JPEG, TIFF or RAW files."
         )
-    if is_float or frame.colour.matrix != "rgb":
+    fills_its_type = frame.colour.full_range and frame.bit_depth == 8 * frame.planes[0].itemsize
+    if is_float or frame.colour.matrix != "rgb" or not fills_its_type:
         with FrameMapper(Options(operator="none"), still=True) as mapper:
             return mapper(frame, replace(SRGB, primaries=frame.colour.primaries), 16)
     return frame

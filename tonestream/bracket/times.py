@@ -163,7 +163,11 @@ def _under_heading(line: str, headings: list[str]) -> str | None:
     """The row's cell in the column of times, if this is a table with headings."""
     for heading in reversed(headings):
         delimiter = next((mark for mark in "\t;|," if mark in heading), " ")
-        names, cells = csv.reader([heading[:9999], line[:9999]], delimiter=delimiter, skipinitialspace=True)
+        # A reader for each, or a quotation mark left open would join the two.
+        names, cells = (
+            next(csv.reader([text[:9999]], delimiter=delimiter, skipinitialspace=True))
+            for text in (heading, line)
+        )
         for pattern in _TIME_HEADINGS:
             for column, title in enumerate(names):
                 if re.search(pattern, title) and len(cells) == len(names) > 2:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import os
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..console import Console
@@ -13,7 +12,7 @@ from ..operators.parameters import Parameter
 from ..stream.options import Options
 from ..stream.output import check_output, write_text
 from ..stream.report import Report
-from ..stream.stills.formats import OUTPUT_FORMATS, output_bit_depth, still_format
+from ..stream.stills.formats import OUTPUT_FORMATS, check_holds_hdr, output_bit_depth, still_format
 from . import flags
 
 if TYPE_CHECKING:
@@ -80,6 +79,7 @@ def _output_format(path: str, options: Options) -> str:
     if name is None or path == "-":
         raise UsageError(f"{path}: unknown picture format. Name a file of type {', '.join(OUTPUT_FORMATS)}.")
     output_bit_depth(name, options.bit_depth)
+    check_holds_hdr(path, name, options.hdr_peak_nits)
     look = options.operator, dict(options.settings), options.exposure, options.saturation
     if OUTPUT_FORMATS[name].is_linear and look != ("auto", {}, 0, 1):
         raise UsageError(
@@ -102,15 +102,10 @@ def _check_outputs(arguments: argparse.Namespace, inputs: list[str]) -> None:
 def _write_picture(path: str, still: Still, format_name: str, options: Options, report: Report) -> None:
     from ..stream.colour import SRGB
     from ..stream.mapper import FrameMapper
-    from ..stream.stills.read import resize_plane
+    from ..stream.stills.convert import scale_still
     from ..stream.stills.write import DEFAULT_QUALITY, write_still
 
-    size = options.output_size(still.frame.width, still.frame.height)
-    red, green, blue = (resize_plane(plane, *size) for plane in still.frame.planes)
-    frame, depth = (
-        replace(still.frame, planes=(red, green, blue)),
-        output_bit_depth(format_name, options.bit_depth),
-    )
+    frame, depth = scale_still(still, options).frame, output_bit_depth(format_name, options.bit_depth)
     if not OUTPUT_FORMATS[format_name].is_linear:
         with FrameMapper(options, report, still=True) as mapper:
             frame = mapper(frame, SRGB, depth)
