@@ -14,18 +14,17 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from ..kernels.errors import InputError
 from .mapper import FrameMapper
 from .options import Options
 from .output import PathLike, check_output
 from .pipeline import run_pipeline
 from .report import Observer, Report
 from .sequence import Pattern, SequenceSource, open_sequence
-from .stills.formats import is_still, sniff, still_format
+from .stills.formats import SNIFFED_BYTES, is_still, sniff, still_format
 from .video.encoders import Target, plan_target
 from .video.sink import VideoSink, open_container
 from .video.source import VideoSource
-
-_SNIFFED_BYTES = 1024
 
 
 def convert(
@@ -98,15 +97,15 @@ def _to_pictures(path: str, pipe: BinaryIO | None, options: Options, report: Rep
     is_single = Pattern.parse(report.output).digits is None
     with open_source(path, options, report, pipe=pipe) as source, ExitStack() as stack:
         mapper = stack.enter_context(_mapper(source, options, report))
-        inputs, first_number = [Path(path)], 1
+        inputs, numbers = [Path(path)], None
         if isinstance(source, SequenceSource):
-            inputs, first_number = list(source.files.values()), source.first_number
+            inputs, numbers = list(source.files.values()), source.numbers
         output = report.output
         if output == "-":
             output = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "frame")
         if is_single and source.frame_estimate != 1:
             report.warn("Only one frame is written. For all of them, use a name like frame.%04d.png.")
-        with open_sequence(output, first_number, options, inputs) as sink:
+        with open_sequence(output, numbers, options, inputs) as sink:
             report.observer.begin(1 if is_single else source.frame_estimate)
             run_pipeline(islice(source.pictures(), 1) if is_single else source.pictures(), mapper, sink)
         if report.output == "-":
@@ -134,7 +133,10 @@ def _resolve_pipe(path: str) -> Iterator[tuple[str, BinaryIO | None]]:
         spooled = Path(folder, f"standard input.{picture_format}")
         with spooled.open("wb") as file:
             shutil.copyfileobj(stream, file)
-        yield str(spooled), None
+        try:
+            yield str(spooled), None
+        except InputError as error:
+            raise InputError(str(error).replace(str(spooled), "standard input")) from error
 
 
 class _Rewound(io.RawIOBase):
@@ -142,7 +144,7 @@ class _Rewound(io.RawIOBase):
 
     def __init__(self, pipe: Any) -> None:
         self._pipe, self.head = pipe, b""
-        while len(self.head) < _SNIFFED_BYTES and (more := pipe.read(_SNIFFED_BYTES)):
+        while len(self.head) < SNIFFED_BYTES and (more := pipe.read(SNIFFED_BYTES)):
             self.head += more
 
     def readable(self) -> bool:

@@ -140,7 +140,7 @@ class FrameMapper:
 
     def _analyse(self, frame: Frame, target: Colour) -> tuple[Scene, Operator, Rendering]:
         operator = self.choose_operator(frame.colour)
-        display = coding.TRANSFER_FUNCTIONS[target.transfer] if target.is_sdr else HDR_SIGNAL
+        display = self._display_signal(target)
         loaded = self.backend.load(frame.planes, coding.decoding(frame.colour, frame.bit_depth))
         scene = self._tracker.observe(
             loaded,
@@ -159,6 +159,12 @@ class FrameMapper:
             mapping, replace(mapping.tone, values=light), scene.gain_stops, scene.source_black
         )
         return scene, operator, self.rendering
+
+    def _display_signal(self, target: Colour) -> Transfer:
+        """An SDR result that is stored as linear light has the look of the sRGB picture."""
+        if self.options.hdr_peak_nits and not target.is_sdr:
+            return HDR_SIGNAL
+        return coding.TRANSFER_FUNCTIONS[(target if target.is_sdr else SRGB).transfer]
 
     def choose_operator(self, colour: Colour) -> Operator:
         """`auto` is settled for each frame, since a stream can turn from SDR to HDR."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import re
 import tempfile
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
@@ -90,7 +91,7 @@ class SequenceSource:
         numbers = list(self.files)
         if missing := numbers[-1] - numbers[0] + 1 - len(numbers):
             report.warn(
-                f"{missing} frame number(s) are missing from the sequence; the picture before each is held."
+                f"{missing} frame number(s) are missing from the sequence; a video holds the picture before each."
             )
         start_s, end_s = exact_seconds(options.start), exact_seconds(options.duration or 1e12)
         spans = zip(numbers, [*numbers[1:], numbers[-1] + 1], strict=True)
@@ -101,7 +102,7 @@ class SequenceSource:
         self._timed = [entry for entry in timed if 0 <= entry[1] < end_s]
         if not self._timed:
             raise UsageError(f"{path}: no frame lies in the time asked for; there are {len(numbers)}.")
-        self.first_number, self.frame_estimate = self._timed[0][0], len(self._timed)
+        self.numbers, self.frame_estimate = [entry[0] for entry in self._timed], len(self._timed)
         self._stored_size, self._has_mixed_sizes = "", False
         first = self._load(self._timed[0][0], options)
         self._first: Frame | None = first.frame
@@ -147,8 +148,9 @@ class SequenceSource:
 
 
 class SequenceSink:
-    def __init__(self, staging: Pattern, first_number: int, format_name: str, options: Options) -> None:
-        self._staging, self._number, self._format, self._options = staging, first_number, format_name, options
+    def __init__(self, staging: Pattern, numbers: Iterable[int], format_name: str, options: Options) -> None:
+        self._staging, self._format, self._options = staging, format_name, options
+        self._numbers = iter(numbers)
         self._is_linear = OUTPUT_FORMATS[format_name].is_linear
         self._bit_depth = output_bit_depth(format_name, options.bit_depth)
         self.colour = DISPLAY_LIGHT if self._is_linear else SRGB
@@ -159,9 +161,8 @@ class SequenceSink:
     def write(self, picture: Picture) -> None:
         from .stills.write import DEFAULT_QUALITY, write_still
 
-        path, quality = self._staging.path(self._number), self._options.quality or DEFAULT_QUALITY
+        path, quality = self._staging.path(next(self._numbers)), self._options.quality or DEFAULT_QUALITY
         write_still(path, picture.frame, format=self._format, quality=quality, bit_depth=self._bit_depth)
-        self._number += 1
 
     def write_packets(self, packets: list[Any]) -> None:
         pass
@@ -169,19 +170,22 @@ class SequenceSink:
 
 @contextmanager
 def open_sequence(
-    path: str, first_number: int, options: Options, inputs: list[Path]
+    path: str, numbers: list[int] | None, options: Options, inputs: list[Path]
 ) -> Iterator[SequenceSink]:
-    """The pictures gather in a hidden folder, and take their places only when all are written."""
+    """The pictures gather in a hidden folder, and take their places only when all are written.
+
+    Without `numbers` they count from 1.
+    """
     pattern, format_name = Pattern.parse(path), still_format(path, options.format) or "png"
     check_holds_hdr(path, format_name, options.hdr_peak_nits)
     own = {os.path.realpath(each) for each in inputs}
-    for present in (pattern.path(first_number), *pattern.existing().values()):
+    for present in (pattern.path(numbers[0] if numbers else 1), *pattern.existing().values()):
         check_output(present, options.overwrite, [present] if os.path.realpath(present) in own else [])
     try:
         with tempfile.TemporaryDirectory(".part", ".tonestream-", pattern.folder) as folder:
             staging = replace(pattern, folder=Path(folder))
             try:
-                yield SequenceSink(staging, first_number, format_name, options)
+                yield SequenceSink(staging, numbers or count(1), format_name, options)
             except OutputError as error:
                 raise OutputError(str(error).replace(folder, str(pattern.folder))) from error
             for number, staged in staging.existing().items():

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image, ImageCms
 from PIL.ExifTags import GPS, IFD, Base
 
+import tonestream
 from tests import still_files as files
 from tests.data import data_file, data_names
 from tonestream.kernels.errors import OutputError, UsageError
@@ -168,3 +169,25 @@ def test_refused_outputs(tmp_path):
         convert_still(source, source, Options(overwrite=True))
     with pytest.raises(UsageError, match="16 bits"):
         convert_still(source, tmp_path / "out.jpg", Options(bit_depth=16))
+
+
+def test_a_linear_sequence_has_the_look_of_a_linear_picture(tmp_path):
+    source = files.save(tmp_path / "in1.exr", RGB)
+    tonestream.convert(source, tmp_path / "one.exr", "att")
+    tonestream.convert(tmp_path / "in%d.exr", tmp_path / "out%d.exr", "att")
+    np.testing.assert_allclose(files.load(tmp_path / "out1.exr"), files.load(tmp_path / "one.exr"), atol=0.01)
+
+
+def test_a_sequence_keeps_its_numbers(tmp_path):
+    for number in (1001, 1002, 1005):
+        files.save(tmp_path / f"in{number}.exr", RGB)
+    tonestream.convert(tmp_path / "in%d.exr", tmp_path / "out%d.png", "att", start=1 / 24)
+    assert sorted(path.name for path in tmp_path.glob("out*")) == ["out1002.png", "out1005.png"]
+
+
+def test_a_damaged_picture_from_a_pipe_is_named_so(tmp_path, monkeypatch):
+    whole = files.save(tmp_path / "in.exr", RGB)
+    whole.write_bytes(whole.read_bytes()[:100])
+    with whole.open("rb") as pipe, pytest.raises(tonestream.InputError, match=r"^standard input: "):
+        monkeypatch.setattr("sys.stdin", pipe)
+        tonestream.convert("-", tmp_path / "out.png")

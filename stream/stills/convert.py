@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.errors import InputError, UsageError
-from ..colour import DISPLAY_LIGHT, REFERENCE_WHITE_NITS, SRGB
+from ..colour import DISPLAY_LIGHT, SRGB
 from ..frame import MAX_PIXELS, Frame
 from ..options import Options
 from ..output import PathLike, cannot_write, check_output
@@ -94,14 +94,10 @@ def scale_still(still: Still, options: Options) -> Still:
 
 def _map(frame: Frame, options: Options, report: Report, srgb_depth: int | None) -> Frame:
     """To sRGB codes, or without a depth to linear light where 1 is SDR white."""
-    from ..mapper import FrameMapper, linear_light
+    from ..mapper import FrameMapper
 
     with FrameMapper(options, report, still=True) as mapper:
-        if srgb_depth:
-            return mapper(frame, SRGB, srgb_depth)
-        if options.hdr_peak_nits:
-            return mapper(frame, DISPLAY_LIGHT, 32)
-        return Frame.from_rgb(linear_light(mapper(frame, SRGB, 32)) / REFERENCE_WHITE_NITS, DISPLAY_LIGHT)
+        return mapper(frame, SRGB, srgb_depth) if srgb_depth else mapper(frame, DISPLAY_LIGHT, 32)
 
 
 def _resize(still: Still, width: int, height: int) -> Still:

@@ -63,7 +63,7 @@ _SIGNATURES = {
     "dpx": rb"SDPX|XPDS",
     "psd": rb"8BPS",
 }
-_SNIFFED_BYTES = 1024
+SNIFFED_BYTES = 1024
 
 
 def suffix_of(path: PathLike) -> str:
@@ -86,7 +86,7 @@ def input_format(path: PathLike) -> str | None:
 
 def sniff(start: bytes) -> str | None:
     """The picture format that begins with these bytes."""
-    start = start[:_SNIFFED_BYTES]
+    start = start[:SNIFFED_BYTES]
     return next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL)), None)
 
 
@@ -95,7 +95,7 @@ def _sniff_file(path: PathLike) -> str | None:
         return None
     try:
         with open(path, "rb") as file:
-            return sniff(file.read(_SNIFFED_BYTES))
+            return sniff(file.read(SNIFFED_BYTES))
     except OSError:
         return None
 
