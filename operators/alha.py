@@ -12,7 +12,7 @@ from ..kernels.cpu.grids import follow_grid
 from ..kernels.cpu.multigrid import download
 from ..kernels.mapping import Grid, Mapping, Table
 from .base import Operator
-from .curves import MIN_RANGE_STOPS, max_slope_parameter
+from .curves import IDENTITY, MIN_RANGE_STOPS, max_slope_parameter
 from .haleq import compact_luminance, key_parameter
 from .parameters import parameter
 from .sampling import Samples
@@ -24,7 +24,6 @@ _HISTOGRAM_BINS = 512
 # The grid on which eq. 12 is tabulated. An odd count puts a node on each block's centre, where eq. 13 peaks.
 _NODES_PER_BLOCK, _LEVELS = 3, 128
 _GRID_S = 0.3  # Time constant of the local curves.
-_IDENTITY = Table(np.linspace(0, 1, 1025), 0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Alha(Operator):
         block_size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)
         values = choose(blend_curves)(curves, means, *block_size, self.similarity, _NODES_PER_BLOCK)
         grid = Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)
-        return Mapping(_IDENTITY, guide=Table(compact), slope=0.0, grid=_steadied(scene, grid))
+        return Mapping(IDENTITY, guide=Table(compact), slope=0.0, grid=_steadied(scene, grid))
 
 
 def _steadied(scene: Scene, grid: Grid) -> Grid:

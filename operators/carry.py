@@ -15,7 +15,7 @@ from ..kernels.cpu.statistics import block_means
 from ..kernels.mapping import Lattice
 from .scene import SIGNAL_RATE_PER_S, Scene
 
-_MOTION_REFINEMENTS = 3  # The scene's motion comes from a thumbnail, and can be a cell out.
+_MOTION_REFINEMENTS = 3
 _DRIFT_CELLS = 24  # Along the longer side: too few to hold the outline of anything.
 _UNCHANGED_STOPS = 0.2
 _MAX_DRIFT = 0.25
@@ -34,6 +34,17 @@ class _Solved(NamedTuple):
     drift: np.ndarray  # In units of high − low.
 
 
+def refined_origin(
+    before: np.ndarray, now: np.ndarray, from_x: float, from_y: float, rounds: int
+) -> tuple[float, float]:
+    """Where in `before` the first cell of `now` lay. The scene's motion, from a thumbnail, can be a cell out."""
+    height, width = now.shape
+    for _ in range(rounds):
+        right, down = remaining_shift(resampled(before, height, width, 1.0, from_x, from_y), now)
+        from_x, from_y = from_x - right, from_y - down
+    return from_x, from_y
+
+
 class Carry:
     """Call `predict` and then `remember` for each frame of a shot."""
 
@@ -45,15 +56,11 @@ class Carry:
         self._lattice, self._log_nits, last = lattice, log_nits, self._last
         if last is None:
             return None
-        self._from_x = (
-            lattice.origin_x_px - last.lattice.origin_x_px - scene.motion_px[0]
-        ) / lattice.step_x_px
-        self._from_y = (
-            lattice.origin_y_px - last.lattice.origin_y_px - scene.motion_px[1]
-        ) / lattice.step_y_px
-        for _ in range(_MOTION_REFINEMENTS):
-            right, down = remaining_shift(self._moved(last.log_nits), log_nits)
-            self._from_x, self._from_y = self._from_x - right, self._from_y - down
+        from_x = (lattice.origin_x_px - last.lattice.origin_x_px - scene.motion_px[0]) / lattice.step_x_px
+        from_y = (lattice.origin_y_px - last.lattice.origin_y_px - scene.motion_px[1]) / lattice.step_y_px
+        self._from_x, self._from_y = refined_origin(
+            last.log_nits, log_nits, from_x, from_y, _MOTION_REFINEMENTS
+        )
         change = log_nits - self._moved(last.log_nits)
         change -= np.median(change[::5, ::5])  # A change of exposure leaves the solution as it was.
         self._change = change

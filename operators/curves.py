@@ -15,6 +15,8 @@ from .scene import SIGNAL_RATE_PER_S
 MIN_RANGE_STOPS = 3.0
 # For curves that give log2 display light: below white, a stop moves the signal by about a quarter at most.
 LIGHT_RATE_STOPS_PER_S = 4 * SIGNAL_RATE_PER_S
+# The tone of a mapping that gives display signals already.
+IDENTITY = Table(np.linspace(0, 1, 1025), 0.0, 1.0)
 _LOG_LIGHT = np.linspace(-24, 4, 28 * 32 + 1)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.cpu.fields import attenuate, attenuated_divergence, blurred, gradient_magnitude, resampled
 from ..kernels.systems import PoissonSystem
+from .curves import MIN_RANGE_STOPS
 from .parameters import parameter
 from .scene import Scene
 from .solved import Grid, Problem, SolvedOperator
@@ -16,7 +17,6 @@ _COARSEST_SIDE = 32
 # β is meant for a pyramid this deep. Other depths share out the same attenuation, so size changes no look.
 _NOMINAL_LEVELS = 5
 _MIN_MEAN_GRADIENT_STOPS = 0.01
-_MIN_RANGE_STOPS = 3.0
 
 
 @dataclass(frozen=True)
@@ -41,5 +41,5 @@ class Gradient(SolvedOperator):
         for magnitude, alpha in zip(magnitudes[::-1], alphas[::-1], strict=True):
             factor = resampled(factor, magnitude.shape[0], magnitude.shape[1], 0.5, 0.0, 0.0)
             attenuate(factor, magnitude, alpha, alpha, power)
-        min_range = _MIN_RANGE_STOPS * scene.follow("factor", float(factor.mean()))
+        min_range = MIN_RANGE_STOPS * scene.follow("factor", float(factor.mean()))
         return Problem(PoissonSystem(attenuated_divergence(log_nits, factor)), factor, min_range)

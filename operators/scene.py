@@ -70,10 +70,8 @@ class Scene:
     # The picture inside any black bars, to within a sample step. It only grows during a shot.
     area_px: Area
 
-    motion_px: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # How far the picture moved right and down since the last frame.
+    # How far the picture moved right and down since the last frame.
+    motion_px: tuple[float, float] = (0.0, 0.0)
     elapsed_s: float = 0.0
     blend: float = 1.0  # The share of the way to a new value that a steadied one moves in this frame.
     haste: float = 1.0  # Multiplies rate limits; above 1 while a change of exposure is being followed.

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.fields import remaining_shift, resampled
+from ..kernels.cpu.fields import resampled
 from ..kernels.mapping import Field, Lattice, Mapping, Table
 from ..kernels.ordering import nearest_ordered, neighbour_drops
 from .base import Operator
+from .carry import refined_origin
 from .parameters import parameter
 from .reinhard import Reinhard
 from .scene import Scene
@@ -99,7 +100,5 @@ def _moved_forces(scene: Scene, log_nits: np.ndarray, step: int) -> np.ndarray |
         return None
     height, width = log_nits.shape
     from_x, from_y = -scene.motion_px[0] / step, -scene.motion_px[1] / step
-    for _ in range(_MOTION_REFINEMENTS):
-        right, down = remaining_shift(resampled(last.log_nits, height, width, 1.0, from_x, from_y), log_nits)
-        from_x, from_y = from_x - right, from_y - down
+    from_x, from_y = refined_origin(last.log_nits, log_nits, from_x, from_y, _MOTION_REFINEMENTS)
     return np.array([resampled(plane, height, width, 1.0, from_x, from_y) for plane in last.forces])

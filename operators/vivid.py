@@ -12,7 +12,7 @@ from ..kernels.cpu import vivid as loops
 from ..kernels.cpu.envelope import envelope
 from ..kernels.mapping import LOG_MAX, LOG_MIN, LOG_NITS, Field, Lattice, Mapping, Table
 from .base import Operator
-from .curves import capped_shares
+from .curves import IDENTITY, capped_shares
 from .histogram import Histogram
 from .parameters import parameter
 from .scene import Area, Scene
@@ -38,7 +38,6 @@ _STILL_GAINS, _VIDEO_GAINS = np.geomspace(0.035, 0.55, 9), np.geomspace(0.035, 0
 _GAIN_RATE_STOPS_PER_S = 0.5
 
 _LEVEL_LOG_NITS = np.linspace(LOG_MIN, LOG_MAX, round((LOG_MAX - LOG_MIN) * loops.LEVELS_PER_STOP) + 1)
-_IDENTITY = Table(np.linspace(0, 1, 1025), 0.0, 1.0)
 # Signal against exposure in stops: the display's own power law, with a shoulder into white.
 _DISPLAY_GAMMA, _SHOULDER = 2.2, 8
 _FILM = Table(
@@ -90,9 +89,7 @@ class Vivid(Operator):
             return Mapping(_FILM, slope=chroma_power, field=field, per_channel=True)
         # Only the departure from the curve is interpolated. It is zero at an edge, which so stays sharp.
         loops.subtract_curve(signals, levels, level_signals)
-        return Mapping(
-            _IDENTITY, guide=Table(curve), field=Field(lattice, signals), chroma_power=chroma_power
-        )
+        return Mapping(IDENTITY, guide=Table(curve), field=Field(lattice, signals), chroma_power=chroma_power)
 
     def _key(self, histogram: Histogram) -> float:
         """The mean signal. It is lower where a few lights tower over the rest, and follows known nits a little."""
@@ -103,9 +100,8 @@ class Vivid(Operator):
 
     def _curve(self, histogram: Histogram, max_slope: float) -> np.ndarray:
         """Levels are shared out by the histogram, then tilted toward shadows or highlights to meet the key."""
-        low, high = histogram.range(
-            1.3 / max_slope
-        )  # With less room, the ceilings would leave nothing to tilt.
+        # With less room, the ceilings would leave nothing to tilt.
+        low, high = histogram.range(1.3 / max_slope)
         edges, width = np.linspace(low - 0.25, high + 1, _BINS + 1, retstep=True)
         shares = np.diff(np.interp(edges, LOG_NITS, histogram.cumulative))
         density = ndimage.gaussian_filter1d(shares, _BIN_BLUR_STOPS / width, mode="constant")

@@ -11,12 +11,12 @@ from ..kernels.cpu.fields import activity, blurred
 from ..kernels.cpu.windows import window_moments
 from ..kernels.errors import UsageError
 from ..kernels.systems import WindowSystem
+from .curves import MIN_RANGE_STOPS
 from .parameters import parameter
 from .scene import Scene
 from .solved import Grid, Problem, SolvedOperator
 
 _MIN_CONTRAST = 0.02  # A window flatter than this holds only noise, and is boosted no further.
-_MIN_RANGE_STOPS = 3.0
 _MAX_STOPS = 20.0  # From the log mean: squares must stay well inside float32.
 _MAX_GUIDANCE_EDIT = 100.0
 
@@ -87,7 +87,7 @@ class Windowed(WindowedOperator):
 
     def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem:
         log_mean = scene.follow("log mean", scene.histogram.log_mean)
-        return self.compression(scene, grid, log_nits - np.float32(log_mean), self.kappa, _MIN_RANGE_STOPS)
+        return self.compression(scene, grid, log_nits - np.float32(log_mean), self.kappa, MIN_RANGE_STOPS)
 
 
 def _checked(name: str, given: object, scene: Scene) -> np.ndarray:
