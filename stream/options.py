@@ -46,8 +46,9 @@ _NUMBERS = {
     "threads": Parameter(0, "", 1, 1024),
     "bit_depth": Parameter(0, "", 8, 32),
     "quality": Parameter(0, "", 1, 100),
-    "hdr_peak_nits": Parameter(0.0, "", 100, 10_000),
+    "video_track": Parameter(0, "", 0, 9999),
 }
+_SWITCH = Parameter(False, "")
 _MAX_SIDE_PX = 65_535
 _CLUSTER = r"local|(\w+://)?[^\s/]+:\d{1,5}/?"
 
@@ -82,7 +83,7 @@ class Options:
     bit_depth: int | None = None
     quality: int | None = None
     encoder_options: Mapping[str, str] = field(default_factory=dict)
-    hdr_peak_nits: float | None = None  # Write HDR, with the operator's white at this luminance.
+    hdr_peak_nits: float | None = field(init=False, default=None)  # From an operator whose result is HDR.
 
     backend: str = "auto"
     threads: int | None = None
@@ -93,11 +94,19 @@ class Options:
     cluster: str | None = None  # "local", or a Dask scheduler's address.
 
     def __post_init__(self) -> None:
+        for name in ("settings", "encoder_options"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise UsageError(f"{name} must be a dict of names and values, not {getattr(self, name)!r}.")
         parsed: dict[str, object] = {
             "start": parse_seconds("start", self.start),
             "backend": _choice("backend", self.backend, BACKENDS),
             "encoder_options": {str(key): str(value) for key, value in self.encoder_options.items()},
         }
+        for name in ("temporal", "overwrite", "resume"):
+            parsed[name] = _SWITCH.parse(name, getattr(self, name))
+        for name in ("operator", "format", "codec", "preset"):
+            if getattr(self, name) is not None:
+                parsed[name] = str(getattr(self, name))
         for name, declared in _NUMBERS.items():
             if getattr(self, name) is not None:
                 parsed[name] = declared.parse(f"--{name.replace('_', '-')}", getattr(self, name))
@@ -118,10 +127,12 @@ class Options:
             parsed["fps"] = parse_rate(self.fps)
         for name, value in parsed.items():
             object.__setattr__(self, name, value)
-        if self.operator != "auto":
-            operator = make_operator(self.operator, self.settings)
-            if self.operator == "expand":  # Its result is HDR, however it was asked for.
-                object.__setattr__(self, "hdr_peak_nits", vars(operator)["peak_nits"])
+        peak = (
+            None if self.operator == "auto" else make_operator(self.operator, self.settings).output_peak_nits
+        )
+        object.__setattr__(self, "hdr_peak_nits", peak)
+        if peak and (self.bit_depth or 10) < 10:
+            raise UsageError("HDR needs 10 bits or more. Leave out --bit-depth.")
 
     @property
     def is_segmented(self) -> bool:

@@ -180,3 +180,12 @@ def test_a_wrong_call_is_named_and_writes_nothing(tmp_path, capsys, words):
     assert main(["compare", EXR, "--out", str(tmp_path / "page.html"), *words]) == 2
     assert "nonesuch" in capsys.readouterr().err
     assert not any(tmp_path.iterdir())
+
+
+def test_auto_stands_for_the_operator_that_convert_would_take():
+    assert [entry.name for entry in compare(EXR, ["auto", "vivid"], SMALL).entries] == ["none", "vivid"]
+
+
+def test_an_operator_that_makes_hdr_is_refused(cli, tmp_path):
+    status, _, message = cli("compare", EXR, "--out", tmp_path / "a.html", "--operators", "expand")
+    assert (status, "HDR" in message) == (2, True)

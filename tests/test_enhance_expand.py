@@ -214,3 +214,9 @@ def test_expanding_compressed_scenes_beats_linear_scaling():
     frames = (Frame.from_rgb(scene.to_rgb()[::4, ::4], scene.colour) for scene in scenes)
     ours, linear = np.mean([round_trip_errors_stops(frame, "windowed") for frame in frames], axis=0)
     assert ours < linear
+
+
+def test_eight_bit_hdr_is_refused_however_it_is_asked_for(cli, clip, tmp_path):
+    status, _, message = cli("convert", clip, tmp_path / "out.mp4", "--operator", "expand", "--bit-depth", 8)
+    assert (status, "10 bits" in message) == (2, True)
+    assert list(tmp_path.iterdir()) == []

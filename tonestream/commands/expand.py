@@ -20,11 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     options = flags.options_from(arguments, operator="expand")
-    if options.bit_depth is not None and options.bit_depth < 10:
-        raise UsageError("HDR needs 10 bits or more. Leave out --bit-depth.")
-    peak = declared_parameters(operator_class("expand"))["peak_nits"]
-    if arguments.peak is not None and "peak_nits" in options.settings:
-        raise UsageError("--peak and --set peak_nits are the same thing. Give one of them.")
-    given = options.settings.get("peak_nits", peak.default) if arguments.peak is None else arguments.peak
-    nits = float(peak.parse("--peak", given))
-    return convert.run_with(arguments, replace(options, settings={**options.settings, "peak_nits": nits}))
+    if arguments.peak is not None:
+        if "peak_nits" in options.settings:
+            raise UsageError("--peak and --set peak_nits are the same thing. Give one of them.")
+        nits = declared_parameters(operator_class("expand"))["peak_nits"].parse("--peak", arguments.peak)
+        options = replace(options, settings={**options.settings, "peak_nits": nits})
+    return convert.run_with(arguments, options)

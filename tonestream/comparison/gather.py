@@ -12,7 +12,7 @@ from ..console import printable
 from ..kernels.errors import InputError, UsageError
 from ..kernels.version import VERSION
 from ..operators.parameters import declared_parameters
-from ..operators.registry import OPERATORS, SDR_DEFAULT, operator_class
+from ..operators.registry import OPERATORS, SDR_DEFAULT, make_operator
 from ..stream.colour import Colour
 from ..stream.convert import open_source
 from ..stream.mapper import default_operator
@@ -42,9 +42,10 @@ def compare(
 ) -> Comparison:
     """With no names, every operator. A setting goes to each operator that has such a parameter."""
     options, report = options or Options(), Report(observer=observer or Observer())
-    each_options = _options_for_each(list(dict.fromkeys([SDR_DEFAULT, *(names or OPERATORS)])), options)
     with open_source(path, options, report) as source:
         colour, full_size = source.colour, (source.geometry.width, source.geometry.height)
+        names = [default_operator(colour) if name == "auto" else name for name in names or OPERATORS]
+        each_options = _options_for_each(list(dict.fromkeys([SDR_DEFAULT, *names])), options)
         count = source.frame_estimate or sum(1 for _ in source.pictures())
         length_s = float(getattr(source, "duration_s", None) or count / source.rate)
     is_still = count == 1
@@ -91,7 +92,10 @@ def compare(
 def _options_for_each(names: list[str], options: Options) -> list[Options]:
     settings = {}
     for name in names:
-        declared = declared_parameters(operator_class(name))
+        operator = make_operator(name)
+        if operator.output_peak_nits:
+            raise UsageError(f"{name} makes HDR, which the page cannot show. Leave it out of --operators.")
+        declared = declared_parameters(operator)
         settings[name] = {key: value for key, value in options.settings.items() if key in declared}
     for key in options.settings:
         if not any(key in taken for taken in settings.values()):

@@ -16,11 +16,12 @@ from ..stream.options import EXPOSURE, SATURATION, Options
 _COMMON = {"exposure": EXPOSURE, "saturation": SATURATION}
 _CONTROLS = ("operator", "settings", *_COMMON, "paused", "position_s")
 _PAUSED = Parameter(False, "")
-_MAKES_HDR = ("expand",)  # Which a JPEG cannot show.
 
 
 def operator_names() -> list[str]:
-    return [name for name in (*registry.OPERATORS, *registry.SPECIAL_OPERATORS) if name not in _MAKES_HDR]
+    """Without those that make HDR, which a JPEG cannot show."""
+    names = (*registry.OPERATORS, *registry.SPECIAL_OPERATORS)
+    return [name for name in names if not registry.make_operator(name).output_peak_nits]
 
 
 def check_operator(name: object) -> str:
