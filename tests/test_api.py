@@ -44,6 +44,7 @@ def test_tonemap_keeps_the_shape_and_leaves_its_input_alone():
     ("array", "options"),
     [
         (np.ones(5), {}),
+        ([[1, 2], [3]], {}),
         (np.ones((0, 4, 3)), {}),
         (np.ones((2, 2, 2)), {}),
         (np.full((2, 2, 3), "a"), {}),
@@ -150,3 +151,63 @@ def test_the_cache_key_follows_imported_files(tmp_path):
         jit._source_digest.cache_clear()
         digests.add(jit._source_digest(tmp_path / "caller.py"))
     assert len(digests) == 2
+
+
+@pytest.mark.parametrize("time_s", [float("nan"), float("inf"), "soon"])
+def test_a_time_that_is_no_number_is_refused_and_harms_nothing(time_s):
+    mapper = tonestream.ToneMapper("att")
+    first = mapper(LIGHT, 0)
+    with pytest.raises(tonestream.UsageError, match="time_s"):
+        mapper(LIGHT, time_s)
+    assert np.array_equal(mapper(LIGHT, 1), first)
+
+
+@pytest.mark.parametrize("options", [{"codec": "hevc"}, {"start": 4}, {"operator": "expand"}])
+def test_what_only_a_file_can_have_is_refused_not_ignored(options):
+    with pytest.raises(tonestream.UsageError, match="convert"):
+        tonestream.tonemap(LIGHT, **options)
+    with pytest.raises(tonestream.UsageError, match="convert"):
+        tonestream.ToneMapper(**options)
+
+
+def test_an_array_is_not_scaled():
+    with pytest.raises(tonestream.UsageError, match="size"):
+        tonestream.tonemap(LIGHT, size="8x")
+
+
+def test_codes_may_have_either_byte_order():
+    codes = np.arange(0, 65536, 64, dtype=np.uint16).reshape(16, 16, 4)
+    native, swapped = (
+        tonestream.tonemap(each, "none", transfer="srgb")
+        for each in (codes, codes.astype(codes.dtype.newbyteorder()))
+    )
+    assert np.array_equal(native, swapped)
+
+
+def test_none_leaves_an_option_at_its_default():
+    given = tonestream.tonemap(LIGHT, "att", exposure=None, saturation=None, backend=None)
+    assert np.array_equal(given, tonestream.tonemap(LIGHT, "att"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"settings": "headroom=1"}, {"encoder_options": ["a=b"]}, {"operator": ["att"]}, {"codec": 264},
+        {"temporal": "sometimes"}, {"video_track": "first"}, {"observer": print}, {"hdr_peak_nits": 1000},
+        {"source": None}, {"target": b"a.mp4"}, {"target": "a\0.mp4"},
+    ],
+    ids=str,
+)  # fmt: skip
+def test_convert_refuses_wrong_calls(tmp_path, pq_clip, options, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(tonestream.UsageError):
+        tonestream.convert(**{"source": pq_clip, "target": "a.mp4", **options})
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_options_given_as_text_mean_what_they_say(tmp_path, pq_clip):
+    (tmp_path / "old.mp4").write_text("precious")
+    with pytest.raises(tonestream.OutputError):
+        tonestream.convert(pq_clip, tmp_path / "old.mp4", overwrite="no")
+    assert (tmp_path / "old.mp4").read_text() == "precious"
+    assert tonestream.convert(pq_clip, tmp_path / "a.mp4", video_track="0").frames == 12

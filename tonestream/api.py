@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+import numbers
+import os
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self, overload
@@ -22,14 +25,40 @@ if TYPE_CHECKING:
 
     from .stream.video.single_frames import FrameAdapter
 
-_OPTION_NAMES = [field.name for field in dataclasses.fields(Options)]
+_OPTION_NAMES = [field.name for field in dataclasses.fields(Options) if field.init]
+# Those that mean something where no file is read or written.
+_FRAME_OPTION_NAMES = (
+    *("exposure", "saturation", "temporal", "size", "fps", "bit_depth"),
+    *("transfer", "primaries", "matrix", "range", "backend", "threads"),
+)
 
 
 def _options(operator: str, settings: Mapping[str, object] | None, given: dict[str, Any]) -> Options:
+    """None leaves an option at its default."""
     unknown = [name for name in given if name not in _OPTION_NAMES]
     if unknown:
         raise UsageError(f"Unknown option {unknown[0]!r}. An operator's parameters go in settings={{...}}.")
-    return Options(operator, settings or {}, **given)
+    stated = {name: value for name, value in given.items() if value is not None}
+    return Options(operator, {} if settings is None else settings, **stated)
+
+
+def _frame_options(operator: str, settings: Mapping[str, object] | None, given: dict[str, Any]) -> Options:
+    options = _options(operator, settings, given)
+    for name, value in given.items():
+        if name not in _FRAME_OPTION_NAMES and value is not None:
+            raise UsageError(f"The option {name!r} is for files. Leave it out, or use tonestream.convert.")
+    if options.hdr_peak_nits:
+        raise UsageError(
+            f"{operator} makes HDR, but arrays and frames come back as SDR. Use tonestream.convert."
+        )
+    return options
+
+
+def _file_name(role: str, given: object) -> str:
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(name, str) or "\0" in name:
+        raise UsageError(f"The {role} must be a file name, as a str or a Path, not {name!r:.80}.")
+    return name
 
 
 def convert(
@@ -44,7 +73,12 @@ def convert(
     """Tone-map a video, an image sequence or a picture to a file, and return the report."""
     from .stream.convert import convert as run
 
-    return run(source, target, _options(operator, settings, options), observer)
+    if observer is not None and not isinstance(observer, Observer):
+        raise UsageError(
+            f"observer must be an instance of a subclass of tonestream.Observer, not {observer!r}."
+        )
+    chosen = _options(operator, settings, options)
+    return run(_file_name("source", source), _file_name("target", target), chosen, observer)
 
 
 def tonemap(
@@ -55,7 +89,7 @@ def tonemap(
     The array is (height, width) or (height, width, 3 or 4); alpha is passed through. The result is uint8,
     or with `bit_depth` 16 or 32, uint16 or float32. `transfer` and `primaries` describe other input.
     """
-    chosen = _options(operator, settings, options)
+    chosen = _frame_options(operator, settings, options)
     with FrameMapper(chosen, Report(observer=_Warnings()), still=True) as mapper:
         return _map_array(mapper, rgb, 0.0)
 
@@ -69,7 +103,7 @@ class ToneMapper:
     def __init__(
         self, operator: str = "auto", *, settings: Mapping[str, object] | None = None, **options: Any
     ) -> None:
-        self._mapper = FrameMapper(_options(operator, settings, options), Report(observer=_Warnings()))
+        self._mapper = FrameMapper(_frame_options(operator, settings, options), Report(observer=_Warnings()))
         self._adapter: FrameAdapter | None = None
 
     @property
@@ -87,6 +121,10 @@ class ToneMapper:
         time_s = getattr(frame, "time", None) if time_s is None else time_s
         if time_s is None:
             time_s = self.report.frames / float(self._mapper.options.fps or 24)
+        # NaN would spread through the temporal state to the kernels, which index tables by it.
+        if not isinstance(time_s, numbers.Real | float) or not math.isfinite(time_s):
+            raise UsageError(f"time_s must be a finite number of seconds, not {time_s!r}.")
+        time_s = float(time_s)
         if not hasattr(frame, "planes"):
             return _map_array(self._mapper, frame, time_s)
         from .stream.video.single_frames import FrameAdapter
@@ -110,7 +148,17 @@ class _Warnings(Observer):
 
 
 def _map_array(mapper: FrameMapper, given: np.ndarray, time_s: float) -> np.ndarray:
-    array, options = np.asarray(given), mapper.options
+    options = mapper.options
+    if options.size:
+        raise UsageError("An array keeps its shape. Leave out size, and scale the array first.")
+    try:
+        array = np.asarray(given)
+    except ValueError as error:
+        raise UsageError(
+            "Expected numbers of shape (height, width, 3), not rows of unequal length."
+        ) from error
+    if not array.dtype.isnative:  # Or 16-bit codes would not be known for what they are.
+        array = array.astype(array.dtype.newbyteorder("="))
     channels = array[..., None] if array.ndim == 2 else array
     if (
         channels.ndim != 3
