@@ -272,3 +272,64 @@ def test_a_quiet_process_that_reads_a_picture_prints_nothing_even_as_it_exits():
     command = [*TONESTREAM, "convert", SAMPLES / "room.exr", "a.png", "--operator", "reinhard", "--quiet"]
     done = subprocess.run(command, capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+
+
+def test_quiet_keeps_warnings(cli):
+    flags = "--size 64x --operator visibility --set max_cycles=1 --quiet"
+    status, _, err = cli("convert", SAMPLES / "room.exr", "a.png", *flags.split())
+    assert (status, err.count("\n")) == (0, 1)
+    assert err.startswith("warning: The visibility solver did not converge")
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_takes_the_flag_that_a_bug_asks_for(cli, capsys, command):
+    with pytest.raises(SystemExit):
+        cli(command, "--help")
+    assert "--verbose" in capsys.readouterr().out
+
+
+def test_operators_explains_auto(cli):
+    status, out, _ = cli("operators", "auto")
+    assert status == 0
+    assert "faithful" in out and "vivid" in out
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "convert CLIP a.mp4 --report -", "compare CLIP --operators att --out -", "compare - --out a.html",
+        "probe -", "score - CLIP", "score CLIP -",
+    ],
+)  # fmt: skip
+def test_a_pipe_is_refused_where_a_file_is_needed(cli, pq_clip, words):
+    status, _, err = cli(*(pq_clip if word == "CLIP" else word for word in words.split()))
+    assert (status, is_one_short_message(err), "pipe" in err) == (2, True, True)
+    assert os.listdir() == []
+
+
+@pytest.mark.parametrize("words", [("operators", "att"), ("probe", SAMPLES / "room_hlg.mp4")])
+def test_results_print_in_any_encoding(words):
+    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    done = subprocess.run([*TONESTREAM, *words], capture_output=True, env=environment)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize("descriptor", [1, 2])
+def test_a_closed_standard_stream_fails_no_conversion(pq_clip, descriptor):
+    done = subprocess.run([*TONESTREAM, "convert", pq_clip, "a.mp4"], preexec_fn=lambda: os.close(descriptor))
+    assert done.returncode == 0
+    assert len(decode("a.mp4").times) == 12
+
+
+def test_results_that_cannot_be_written_get_a_message():
+    with open("results.txt", "w") as results:
+        done = subprocess.run(
+            [*TONESTREAM, "operators", "att"],
+            stdout=results,
+            stderr=subprocess.PIPE,
+            text=True,
+            env={**os.environ, "PYTHONUNBUFFERED": ""},
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10)),
+        )
+    assert (done.returncode, is_one_short_message(done.stderr)) == (1, True)
+    assert "standard output" in done.stderr

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from .console import say
+from .console import discard_output, say
 from .kernels.errors import TonestreamError, UsageError
 from .kernels.version import VERSION
 
@@ -59,6 +59,7 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    _fill_closed_streams()
     # Our matrices are tiny, and BLAS's idle threads spin on cores that the codecs need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if argv is None and threading.current_thread() is threading.main_thread():
@@ -80,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             os._exit(status)  # It is still compiling, and would crash an orderly exit.
         return status
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python complains again at exit.
+        discard_output()
         return FAILED
     except MemoryError:
         say("tonestream: out of memory. Close other programs, or use --size.")
@@ -90,6 +91,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         say(f"tonestream: unexpected {type(error).__name__}: {error}\nThis is a bug; --verbose shows where.")
         return FAILED
+
+
+def _fill_closed_streams() -> None:
+    """A service may start us without them. Each takes its old descriptor, which an output file otherwise would."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode, encoding="utf-8"))  # noqa: SIM115
 
 
 def _terminate(_number: int, _frame: object) -> NoReturn:

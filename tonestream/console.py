@@ -1,13 +1,15 @@
-"""Messages and the progress bar, on standard error."""
+"""Results on standard output; messages and the progress bar on standard error."""
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 import threading
 import time
 from typing import TYPE_CHECKING, Self
 
+from .kernels.errors import OutputError
 from .stream.report import Observer
 
 if TYPE_CHECKING:
@@ -23,13 +25,30 @@ def printable(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
 
 
+def show(result: str) -> None:
+    """What the output's encoding lacks is escaped: a pipe on Windows has no Greek."""
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        print(printable(result).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except OSError as error:
+        discard_output()
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise OutputError(f"standard output: cannot write: {error.strerror}. Send it elsewhere.") from error
+
+
+def discard_output() -> None:
+    """After a failed write, or Python tries again at exit, and complains."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def say(message: str) -> None:
     if sys.stderr is not None:
         print(printable(message), file=sys.stderr, flush=True)
 
 
 class Console(Observer):
-    """Shows a bar on a terminal, and an occasional line in a log. `quiet` leaves only errors."""
+    """Shows a bar on a terminal, and an occasional line in a log. `quiet` leaves only warnings."""
 
     def __init__(self, quiet: bool = False, unit: str = "frames") -> None:
         self._quiet, self._unit = quiet, unit
@@ -78,7 +97,7 @@ class Console(Observer):
                 say(self._status(now))
 
     def warn(self, message: str) -> None:
-        self.note(f"warning: {message}")
+        say(f"warning: {message}")
 
     def note(self, message: str) -> None:
         if not self._quiet:

@@ -14,8 +14,12 @@ _FRAMES = Parameter(4, "How many frames of a video to show (4)", 1, 24)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="IN", help="A picture, a video or an image sequence")
-    parser.add_argument("--out", required=True, metavar="FILE", help="The HTML page to write")
+    parser.add_argument(
+        "input", type=flags.file_name, metavar="IN", help="A picture, a video or an image sequence"
+    )
+    parser.add_argument(
+        "--out", type=flags.file_name, required=True, metavar="FILE", help="The HTML page to write"
+    )
     parser.add_argument(
         "--operators", metavar="LIST", default="", help="Names with commas between; all by default"
     )
@@ -24,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--stretch", metavar="TIME", default=2, help="How much is played round each frame shown (2 s)"
     )
-    flags.add_selection_flags(parser)
+    flags.add_selection_flags(parser, tracks=False)
     flags.add_look_flags(parser, operator=False)
     flags.add_colour_flags(parser)
     flags.add_run_flags(parser, report=False)

@@ -7,9 +7,10 @@ import platform
 import traceback
 from contextlib import closing
 
-from ..console import Console, printable, say
+from ..console import Console, say, show
 from ..kernels.errors import BackendError, UsageError
 from ..kernels.version import VERSION
+from . import flags
 
 _LIBRARIES = ("numpy", "numba", "scipy", "pyamg", "av", "OpenImageIO")
 _MAX_BENCH_SIDE_PX = 8192
@@ -23,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="WxH",
         help="Also time each back end and compare their output; at 3840x2160 unless a size follows",
     )
+    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -45,7 +47,7 @@ def _bench_size(text: str) -> tuple[int, int]:
 
 
 def _line(name: str, text: object) -> None:
-    print(printable(f"  {name:<13}{text}"), flush=True)
+    show(f"  {name:<13}{text}")
 
 
 def _show_versions() -> None:
@@ -53,7 +55,7 @@ def _show_versions() -> None:
 
     from ..stream.video.survey import ffmpeg_version
 
-    print("Versions")
+    show("Versions")
     _line("tonestream", VERSION)
     _line("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
     for name in _LIBRARIES:
@@ -64,7 +66,7 @@ def _show_versions() -> None:
 def _show_encoders() -> None:
     from ..stream.video.survey import NVENC_CODECS, SOFTWARE_CODECS, encoder_fault
 
-    print("Encoders")
+    show("Encoders")
     for codec in (*SOFTWARE_CODECS, *NVENC_CODECS):
         _line(codec, encoder_fault(codec) or "works")
 
@@ -76,7 +78,7 @@ def _show_backends() -> bool | None:
     from ..kernels.cuda.backend import CudaBackend
     from ..stream.mapper import COMPILING
 
-    print("Back ends")
+    show("Back ends")
     _line("cpu", f"{usable_cores()} threads")
     is_sound = None
     try:
@@ -105,7 +107,7 @@ def _show_bench(width: int, height: int, with_cuda: bool) -> bool:
     """Whether the back ends agree to within a code."""
     from ..backend_trial import OPERATORS, panning_clip, run_trial
 
-    print(f"One {width}×{height} HDR10 frame to 8-bit 4:2:0, without decoding or encoding")
+    show(f"One {width}×{height} HDR10 frame to 8-bit 4:2:0, without decoding or encoding")
     clip, console, worst = panning_clip(width, height), Console(), 0
     for operator in OPERATORS:
         cpu = run_trial(clip, operator, "cpu", console)

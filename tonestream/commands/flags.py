@@ -10,6 +10,15 @@ from ..kernels.errors import UsageError
 from ..operators.registry import OPERATORS
 from ..stream.options import BACKENDS, EXPOSURE, MATRICES, PRIMARIES, RANGES, SATURATION, TRANSFERS, Options
 
+QUIET_HELP = "Hide progress and summaries; warnings and errors are still printed"
+
+
+def file_name(text: str) -> str:
+    """The type of an argument for which `-` would otherwise be taken as a file's name."""
+    if text == "-":
+        raise argparse.ArgumentTypeError("this cannot be a pipe; name a file")
+    return text
+
 
 def add_look_flags(parser: argparse.ArgumentParser, *, operator: bool = True) -> None:
     group = parser.add_argument_group("look")
@@ -48,7 +57,7 @@ def add_colour_flags(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", metavar="NAME", help=", ".join(choices))
 
 
-def add_selection_flags(parser: argparse.ArgumentParser) -> None:
+def add_selection_flags(parser: argparse.ArgumentParser, *, tracks: bool = True) -> None:
     group = parser.add_argument_group("what to convert")
     group.add_argument("--start", metavar="TIME", help="Skip to this time: seconds, or h:m:s")
     group.add_argument("--duration", metavar="TIME", help="Stop after this long")
@@ -56,7 +65,7 @@ def add_selection_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--video-track", type=int, metavar="N", help="The video stream's number, as probe shows it"
     )
-    for kind in ("audio", "subtitles"):
+    for kind in ("audio", "subtitles") if tracks else ():
         group.add_argument(
             f"--{kind}", metavar="LIST", help="all (the default), none, or stream numbers and languages"
         )
@@ -92,10 +101,15 @@ def add_run_flags(parser: argparse.ArgumentParser, *, report: bool = True) -> No
     group.add_argument("--backend", metavar="NAME", help=", ".join(BACKENDS))
     group.add_argument("--threads", metavar="N", help="Threads for each stage; all cores by default")
     if report:
-        group.add_argument("--report", metavar="FILE", help="Write what was done as JSON")
+        group.add_argument("--report", type=file_name, metavar="FILE", help="Write what was done as JSON")
     group.add_argument("--overwrite", action="store_true", help="Replace existing outputs")
-    group.add_argument("--quiet", action="store_true", help="Print only errors")
+    group.add_argument("--quiet", action="store_true", help=QUIET_HELP)
     group.add_argument("--verbose", action="store_true", help="Print details, and the traceback of a bug")
+
+
+def add_traceback_flag(parser: argparse.ArgumentParser) -> None:
+    """For a command without the running flags, since the message about a bug asks for --verbose."""
+    parser.add_argument("--verbose", action="store_true", help="Print the traceback of a bug")
 
 
 def add_long_job_flags(parser: argparse.ArgumentParser) -> None:

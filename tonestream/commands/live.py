@@ -8,7 +8,7 @@ import sys
 import threading
 from typing import TYPE_CHECKING
 
-from ..console import Console, printable, say
+from ..console import Console, say, show
 from ..kernels.errors import UsageError
 from ..stream.options import Options, parse_size
 from ..stream.report import Report
@@ -121,7 +121,7 @@ def _list_cameras() -> int:
 
     cameras = list_cameras()
     for camera in cameras:
-        print(printable(f"{camera.index:<4}{camera.label}  ({camera.device})"))
+        show(f"{camera.index:<4}{camera.label}  ({camera.device})")
     if not cameras:
         say(f"No cameras were found through {driver()}. Check the cable, and your permission to use one.")
     return 0

@@ -3,29 +3,40 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
 
+from ..console import show
 from ..operators.parameters import declared_parameters
-from ..operators.registry import OPERATORS, SDR_DEFAULT, operator_class
+from ..operators.registry import GRADED_DEFAULT, OPERATORS, SCENE_LIGHT_DEFAULT, SDR_DEFAULT, operator_class
+from . import flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "name", nargs="?", metavar="NAME", help="Show only this operator, with each parameter's help"
     )
+    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    for name in [arguments.name] if arguments.name else [*OPERATORS, SDR_DEFAULT]:
-        operator = operator_class(name)
-        print(f"{name:<12}{operator.summary}")
-        defaults = {
-            key: f"{key}={str(value.default).lower()}" for key, value in declared_parameters(operator).items()
-        }
-        if arguments.name:
-            for key, declared in declared_parameters(operator).items():
-                print(
-                    f"\n  {defaults[key]}\n      {declared.help}\n      {declared.allowed} {declared.unit}".rstrip()
-                )
-        elif defaults:
-            print(" " * 14 + " ".join(defaults.values()))
+    for name in [arguments.name] if arguments.name else ["auto", *OPERATORS, SDR_DEFAULT]:
+        show("\n".join(_lines(name, with_help=bool(arguments.name))))
     return 0
+
+
+def _lines(name: str, with_help: bool) -> Iterator[str]:
+    if name == "auto":
+        yield (
+            f"{name:<12}The default: {GRADED_DEFAULT} for PQ and HLG, {SCENE_LIGHT_DEFAULT} for scene-linear light, "
+            f"{SDR_DEFAULT} for SDR"
+        )
+        return
+    operator = operator_class(name)
+    yield f"{name:<12}{operator.summary}"
+    parameters = declared_parameters(operator)
+    defaults = {key: f"{key}={str(declared.default).lower()}" for key, declared in parameters.items()}
+    if with_help:
+        for key, declared in parameters.items():
+            yield f"\n  {defaults[key]}\n      {declared.help}\n      {declared.allowed} {declared.unit}".rstrip()
+    elif defaults:
+        yield " " * 14 + " ".join(defaults.values())

@@ -7,23 +7,26 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from ..console import printable
+from ..console import show
 from . import flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="IN", help="A video, an image sequence or a picture")
+    parser.add_argument(
+        "input", type=flags.file_name, metavar="IN", help="A video, an image sequence or a picture"
+    )
     parser.add_argument("--json", action="store_true", help="Print JSON")
     parser.add_argument("--format", metavar="NAME", help="The container to plan for; mp4 by default")
     flags.add_colour_flags(parser)
     flags.add_selection_flags(parser)
+    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..stream.probe import probe
 
     facts = probe(arguments.input, flags.options_from(arguments))
-    print(json.dumps(facts, indent=2) if arguments.json else printable("\n".join(_lines(facts))))
+    show(json.dumps(facts, indent=2) if arguments.json else "\n".join(_lines(facts)))
     return 0
 
 

@@ -6,7 +6,7 @@ import argparse
 import json
 from typing import Any
 
-from ..console import Console
+from ..console import Console, show
 from ..operators.parameters import Parameter
 from . import flags
 
@@ -17,14 +17,18 @@ _LABELS = {"tmqi": "TMQI", "structure": "  structure", "naturalness": "  natural
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("hdr", metavar="HDR", help="The source: a picture, a video or an image sequence")
-    parser.add_argument("sdr", metavar="SDR", help="Its tone-mapped result, from any program")
+    parser.add_argument(
+        "hdr", type=flags.file_name, metavar="HDR", help="The source: a picture, a video or an image sequence"
+    )
+    parser.add_argument(
+        "sdr", type=flags.file_name, metavar="SDR", help="Its tone-mapped result, from any program"
+    )
     parser.add_argument("--json", action="store_true", help="Print JSON")
     parser.add_argument("--every", metavar="N", help=_EVERY.help)
-    flags.add_selection_flags(parser)
+    flags.add_selection_flags(parser, tracks=False)
     flags.add_colour_flags(parser)
-    parser.add_argument("--quiet", action="store_true", help="Print only the scores and errors")
-    parser.add_argument("--verbose", action="store_true", help="Print the traceback of a bug")
+    parser.add_argument("--quiet", action="store_true", help=flags.QUIET_HELP)
+    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -33,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     every = None if arguments.every is None else int(_EVERY.parse("--every", arguments.every))
     with Console(arguments.quiet) as console:
         scores = score(arguments.hdr, arguments.sdr, flags.options_from(arguments), every, console)
-    print(json.dumps(scores, indent=2) if arguments.json else _as_text(scores))
+    show(json.dumps(scores, indent=2) if arguments.json else _as_text(scores))
     return 0
 
 
