@@ -66,7 +66,9 @@ def _steadied(scene: Scene, grid: Grid) -> Grid:
     """Blocks stay put while the picture moves through them, so on their own their curves shimmer in a pan."""
     if scene.is_still:
         return grid
-    values, lattice = scene.backend.choose(download)(grid.values), grid.lattice
+    values, lattice = grid.values, grid.lattice
+    if not isinstance(values, np.ndarray):
+        values = scene.backend.choose(download)(values)
     before = scene.history.get("grid")
     if before is not None and (before.lattice, before.values.shape) == (lattice, values.shape):
         right, down = scene.motion_px[0] / lattice.step_x_px, scene.motion_px[1] / lattice.step_y_px

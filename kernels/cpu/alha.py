@@ -7,6 +7,7 @@ import numpy as np
 from ..mapping import LOG_MIN, STEPS_PER_STOP
 from .haleq import count_below, place_cuts
 from .jit import kernel, span_loop
+from .lanes import LANES, lane_numbers, load, store
 from .simd import clamp, exp2, f32, wide_vectors, wide_vectors_distinct_arrays
 
 # Six rounds of cuts: the last two of the paper's eight move a block's curve by about a code.
@@ -142,12 +143,15 @@ def blend_curves(
     """
     wide_vectors()
     rows, columns, levels = curves.shape
-    alike = np.empty_like(curves)  # Eq. 14 and 15
+    # Eq. 14 and 15: each level's weight, and the curve times that. Rows are whole groups of lanes.
+    terms = np.ones((rows, columns, 2, -(-levels // LANES) * LANES), np.float32)
     step, rate = f32(1 / (levels - 1)), f32(-_LOG2_E / similarity)
     for row in range(rows):
         for column in range(columns):
             for level in range(levels):
-                alike[row, column, level] = exp2(abs(f32(level) * step - means[row, column]) * rate)
+                alike = exp2(abs(f32(level) * step - means[row, column]) * rate)
+                terms[row, column, 0, level] = alike
+                terms[row, column, 1, level] = alike * curves[row, column, level]
 
     side = 2 * REACH_BLOCKS + 1
     near = np.empty((nodes, nodes, side, side), np.float32)  # Eq. 13
@@ -156,37 +160,24 @@ def blend_curves(
         distance_x = (j - REACH_BLOCKS + 0.5 - (across + 0.5) / nodes) * block_width
         near[down, across, i, j] = np.exp(-min(np.hypot(distance_x, distance_y), 20.0))
 
-    grid, weights = (
-        np.empty((rows * nodes, columns * nodes, levels), np.float32),
-        np.empty(levels, np.float32),
-    )
-    for row, column, down, across in np.ndindex((rows, columns, nodes, nodes)):
-        out = grid[row * nodes + down, column * nodes + across]
-        _blend_node(curves, alike, near[down, across], row, column, weights, out)
-    return grid
+    size = rows * columns * nodes * nodes * levels
+    grid = np.empty(size + LANES, np.float32)  # A node's last group runs over into the next.
+    _blend_nodes(terms, near, levels, grid)
+    return grid[:size].reshape((rows * nodes, columns * nodes, levels))
 
 
 @span_loop
-def _blend_node(
-    curves: np.ndarray,
-    alike: np.ndarray,
-    near: np.ndarray,
-    row: int,
-    column: int,
-    weights: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    wide_vectors_distinct_arrays()
-    rows, columns, levels = curves.shape
-    for level in range(levels):
-        weights[level], out[level] = 0, 0
-    for i in range(max(row - REACH_BLOCKS, 0), min(row + REACH_BLOCKS + 1, rows)):
-        for j in range(max(column - REACH_BLOCKS, 0), min(column + REACH_BLOCKS + 1, columns)):
-            closeness = near[i - row + REACH_BLOCKS, j - column + REACH_BLOCKS]
-            curve, likeness = curves[i, j], alike[i, j]
-            for level in range(levels):
-                weight = closeness * likeness[level]
-                weights[level] += weight
-                out[level] += weight * curve[level]
-    for level in range(levels):
-        out[level] /= weights[level]
+def _blend_nodes(terms: np.ndarray, near: np.ndarray, levels: int, grid: np.ndarray) -> None:
+    wide_vectors()
+    rows, columns, nodes, at = terms.shape[0], terms.shape[1], len(near), 0
+    for row, down, column, across in np.ndindex((rows, nodes, columns, nodes)):
+        for level in range(0, levels, LANES):
+            weights = total = lane_numbers() * 0.0
+            for i in range(max(row - REACH_BLOCKS, 0), min(row + REACH_BLOCKS + 1, rows)):
+                for j in range(max(column - REACH_BLOCKS, 0), min(column + REACH_BLOCKS + 1, columns)):
+                    below, beside = np.uint64(i - row + REACH_BLOCKS), np.uint64(j - column + REACH_BLOCKS)
+                    closeness, block = near[down, across, below, beside], terms[np.uint64(i), np.uint64(j)]
+                    weights = load(block[0], level) * closeness + weights
+                    total = load(block[1], level) * closeness + total
+            store(grid, at + level, total / weights)
+        at += levels
