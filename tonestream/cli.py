@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import os
 import signal
@@ -66,6 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, _terminate)
         # Walking numba's objects slows start-up and stalls a preview. Frames are in no cycles.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(_skip_last_collection)
     try:
         arguments = build_parser(words[0] if words else "").parse_args(words)
         status = int(arguments.run(arguments))
@@ -91,6 +93,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         say(f"tonestream: unexpected {type(error).__name__}: {error}\nThis is a bug; --verbose shows where.")
         return FAILED
+
+
+def _skip_last_collection() -> None:
+    """It takes half a second, but without it OpenImageIO reports its objects as leaks."""
+    if "OpenImageIO" not in sys.modules:
+        gc.freeze()
 
 
 def _fill_closed_streams() -> None:
