@@ -59,19 +59,28 @@ class Pattern:
         """By rising number."""
         if self.digits is None:
             return {1: self.path(1)} if os.path.exists(self.path(1)) else {}
-        shape = re.compile(rf"{re.escape(self.before)}(\d+){re.escape(self.after)}")
         try:
-            matches = map(shape.fullmatch, os.listdir(self.folder))
+            names = os.listdir(self.folder)
         except (FileNotFoundError, NotADirectoryError):
             return {}
         except OSError as error:
             raise InputError(
                 f"{self.folder}: cannot read: {error.strerror}. Check the name and permissions."
             ) from error
-        numbers = sorted(
-            int(match[1]) for match in matches if match and self.path(int(match[1])).name == match[0]
-        )
+        numbers = sorted(number for number in map(self._number_in, names) if number is not None)
         return {number: self.path(number) for number in numbers}
+
+    def could_name(self, path: str) -> bool:
+        """Whether writing to that path could hit one of the frames, present or future."""
+        return any(
+            os.path.realpath(self.path(self._number_in(os.path.basename(name)) or 0))
+            == os.path.realpath(path)
+            for name in (path, os.path.realpath(path))
+        )
+
+    def _number_in(self, name: str) -> int | None:
+        digits = name.removeprefix(self.before).removesuffix(self.after)
+        return int(digits) if digits.isdecimal() and self.path(int(digits)).name == name else None
 
 
 class SequenceSource:

@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import av
 import pytest
@@ -333,3 +334,15 @@ def test_results_that_cannot_be_written_get_a_message():
         )
     assert (done.returncode, is_one_short_message(done.stderr)) == (1, True)
     assert "standard output" in done.stderr
+
+
+@pytest.mark.parametrize(("report", "status"), [("in2.exr", 1), ("out2.png", 2), ("./out7.png", 2)])
+def test_a_report_never_replaces_a_frame_of_a_sequence(cli, report, status):
+    picture = (SAMPLES / "room.exr").read_bytes()
+    for number in (1, 2):
+        Path(f"in{number}.exr").write_bytes(picture)
+    assert cli("convert", "in%d.exr", "out%d.png", "--report", report, "--overwrite")[0] == status
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == {
+        "in1.exr": picture,
+        "in2.exr": picture,
+    }

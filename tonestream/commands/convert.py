@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 
 from ..console import Console
 from ..kernels.errors import UsageError
@@ -31,12 +30,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 def run_with(arguments: argparse.Namespace, options: Options) -> int:
     """For every command that is a conversion."""
-    if arguments.report:
-        if os.path.realpath(arguments.report) == os.path.realpath(arguments.output):
-            raise UsageError(f"{arguments.report}: the report and the output need different names.")
-        check_output(arguments.report, options.overwrite, [arguments.input])
     from ..stream.convert import convert
+    from ..stream.sequence import Pattern
 
+    if arguments.report:
+        if Pattern.parse(arguments.output).could_name(arguments.report):
+            raise UsageError(f"{arguments.report}: the report and the output need different names.")
+        check_output(arguments.report, options.overwrite, Pattern.parse(arguments.input).existing().values())
     with Console(arguments.quiet) as console:
         report = convert(arguments.input, arguments.output, options, console)
     if arguments.report:

@@ -35,7 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-align", action="store_false", dest="align", help="Take the shots as they lie")
     group = parser.add_argument_group("camera response")
     group.add_argument("--response", metavar="FILE", help="Use a saved response instead of recovering one")
-    group.add_argument("--save-response", metavar="FILE", help="Save the response as JSON")
+    group.add_argument(
+        "--save-response", type=flags.file_name, metavar="FILE", help="Save the response as JSON"
+    )
     group.add_argument("--plot-response", metavar="FILE", help="Draw the response as SVG")
     group.add_argument("--smoothness", metavar="X", default=_SMOOTHNESS.default, help=_SMOOTHNESS.help)
     group = parser.add_argument_group("output")
