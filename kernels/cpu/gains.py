@@ -39,10 +39,14 @@ def stepped_range(transfer: int) -> tuple[float, float]:
 
 @formula
 def has_gain_table(source: Source, tone: Tone, target: Target) -> bool:
-    """Linear input has no bounds for a table to span, and deeper output would show its steps."""
+    """Linear input has no bounds for a table to span, and deeper output would show its steps.
+
+    So would R'G'B', since whitening magnifies them in the weakest channel of a pure, bright colour.
+    """
     is_one_gain = tone.chroma_power == 1 and not (is_local(tone) or tone.per_channel)
     is_coarse = target.max_code <= 255 and target.transfer in (POWER, SRGB)
-    return is_one_gain and is_coarse and source.transfer != LINEAR
+    has_luma = target.to_codes[0, 0] > 0 and target.to_codes[0, 1] > 0
+    return is_one_gain and is_coarse and has_luma and source.transfer != LINEAR
 
 
 @span_loop
