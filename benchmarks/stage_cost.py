@@ -1,27 +1,33 @@
 """The CPU time that an operator adds to decoding a 1080p PQ frame, planes in to 4:2:0 planes out, as a share of
 what FFmpeg's zscale chain adds. Both run on one thread over 48 frames of `pq_cup.mp4`; ours are half from
 each shot, leaving out its fade to black, which is cheaper. The figure is the median of three turns.
-The aim for global operators is 0.125.
+The aim for global operators is 0.125. Where the processor has AVX-512, the last row has our kernels compiled for
+AVX2 alone; FFmpeg keeps all of its instructions there.
 """
 
 from __future__ import annotations
 
+import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import av
 import numpy as np
 
+from tonestream.kernels.cpu.lanes import CAN_PICK
 from tonestream.operators.registry import OPERATORS
 from tonestream.stream.colour import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Options
 
-from .harness import DATA, ZSCALE_CHAIN, Figure, ffmpeg, median_ratio, run
+from .harness import DATA, PROJECT, ZSCALE_CHAIN, Figure, ffmpeg, in_turns, median_ratio, run
 
 CLIP = DATA / "video" / "pq_cup.mp4"
 LIMITS = {
@@ -29,6 +35,7 @@ LIMITS = {
     **{"alha": 1, "bilateral": 1, "vivid": 1, "windowed": 2, "gradient": 2, "levelset": 3},
 }
 _SECOND_SHOT, _FRAMES = 88, 48
+_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
 
 
 def decoded(path: Path, first: int, count: int) -> Iterator[Frame]:
@@ -56,23 +63,37 @@ def _zscale_seconds_per_frame() -> float:
     return (cpu_s(ZSCALE_CHAIN) - cpu_s("null")) / _FRAMES
 
 
+def _both_shots() -> list[Frame]:
+    return [frame for first in (0, _SECOND_SHOT) for frame in decoded(CLIP, first, _FRAMES // 2)]
+
+
+def _warm_seconds_per_frame(name: str, frames: Sequence[Frame]) -> float:
+    seconds_per_frame(name, frames[:3])  # Loads the kernels.
+    return seconds_per_frame(name, frames)
+
+
+def _avx2_seconds_per_frame() -> float:
+    """In a process of its own, since numba chooses its target once."""
+    command = [sys.executable, "-m", __name__]
+    return float(subprocess.check_output(command, cwd=PROJECT, env={**os.environ, **_AVX2}))
+
+
 def measure(*names: str) -> list[Figure]:
-    frames = [frame for first in (0, _SECOND_SHOT) for frame in decoded(CLIP, first, _FRAMES // 2)]
-    ours: dict[str, list[float]] = {name: [] for name in names or OPERATORS}
-    for name in ours:
-        seconds_per_frame(name, frames[:3])  # Loads the kernels.
-    peer = []
-    for _ in range(3):
-        peer.append(_zscale_seconds_per_frame())
-        for name, times in ours.items():
-            times.append(seconds_per_frame(name, frames))
-    peer_ms = 1000 * statistics.median(peer)
+    frames = _both_shots()
+    ours = {f"`{name}`": partial(_warm_seconds_per_frame, name, frames) for name in names or OPERATORS}
+    others = {"`faithful`, without AVX-512": _avx2_seconds_per_frame} if CAN_PICK and not names else {}
+    seconds = in_turns({"peer": _zscale_seconds_per_frame, **ours, **others})
+    peer = seconds.pop("peer")
     return [
         Figure(
-            f"`{name}`",
+            name,
             median_ratio(times, peer),
-            at_most=LIMITS.get(name),
-            detail=f"{1000 * statistics.median(times):.1f} ms against {peer_ms:.0f} ms",
+            at_most=LIMITS.get(name.strip("`")),
+            detail=f"{1000 * statistics.median(times):.1f} ms against {1000 * statistics.median(peer):.0f} ms",
         )
-        for name, times in ours.items()
+        for name, times in seconds.items()
     ]
+
+
+if __name__ == "__main__":
+    print(_warm_seconds_per_frame("faithful", _both_shots()))
