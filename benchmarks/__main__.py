@@ -8,6 +8,9 @@ import os
 import sys
 from dataclasses import asdict
 from importlib import import_module
+from typing import Any
+
+import psutil
 
 from .harness import DATA, WORK
 from .publish import publish, table
@@ -31,6 +34,15 @@ BENCHMARKS = {
     "expansion": ("quality", "Expansion"),
 }
 
+_MAX_STOLEN_SHARE = 0.02
+
+
+def _warn_if_disturbed(before: Any, after: Any) -> None:
+    """A virtual machine's host can hold back its cores, which spoils wall times and delays."""
+    share = (getattr(after, "steal", 0) - getattr(before, "steal", 0)) / (sum(after) - sum(before))
+    if share > _MAX_STOLEN_SHARE:
+        print(f"The host withheld {share:.0%} of the cores' time. If times were measured, run this again.")
+
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
@@ -44,8 +56,10 @@ def main() -> int:
     WORK.mkdir(parents=True, exist_ok=True)
     missed = False
     for name in [] if chosen.publish else [chosen.name] if chosen.name else BENCHMARKS:
+        before = psutil.cpu_times()
         figures = import_module(f".{name}", __package__).measure(*chosen.arguments)
         print(f"\n{BENCHMARKS[name][1]}\n{table(figures)}", flush=True)
+        _warn_if_disturbed(before, psutil.cpu_times())
         missed |= not all(figure.met for figure in figures)
         if not chosen.arguments:
             (WORK / f"{name}.json").write_text(

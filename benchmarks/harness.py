@@ -6,7 +6,6 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,17 +55,11 @@ def ffmpeg(*arguments: object) -> list[str]:
 
 def run(command: Sequence[object], environment: Mapping[str, str] | None = None) -> Usage:
     """Run a whole process, and fail if it does."""
-    started = time.perf_counter()
-    words = [str(word) for word in command]
-    with subprocess.Popen(
-        words, stdout=subprocess.DEVNULL, env={**os.environ, **(environment or {})}
-    ) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, words)
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Usage(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak_bytes)
+    metered = [sys.executable, "-I", str(Path(__file__).with_name("metered.py")), *map(str, command)]
+    wall_s, cpu_s, peak_bytes = subprocess.check_output(
+        metered, env={**os.environ, **(environment or {})}
+    ).split()
+    return Usage(float(wall_s), float(cpu_s), int(peak_bytes))
 
 
 def in_turns(contenders: Mapping[str, Callable[[], float]], rounds: int = 3) -> dict[str, list[float]]:

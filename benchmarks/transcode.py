@@ -44,6 +44,12 @@ def _wall_s(command: list[object]) -> float:
     return run(command).wall_s
 
 
+def _detail(ours_s: list[float], peer_s: list[float]) -> str:
+    turns = ", ".join(f"{peer / ours:.2f}" for peer, ours in zip(peer_s, ours_s, strict=True))
+    medians = f"{statistics.median(ours_s):.1f} s against {statistics.median(peer_s):.1f} s"
+    return f"{medians}; turns: {turns}" if len(ours_s) > 1 else f"{medians}; one turn"
+
+
 def _case(case: str) -> list[Figure]:
     name, times, size, turns = CASES[case]
     clip, output = looped(name, times), WORK / "transcode.mp4"
@@ -62,8 +68,7 @@ def _case(case: str) -> list[Figure]:
             median_ratio(seconds[peer], seconds["ours"]),
             "×",
             at_least=target if case == _WITH_TARGETS else None,
-            detail=f"{statistics.median(seconds['ours']):.1f} s against {statistics.median(seconds[peer]):.1f} s; "
-            f"{turns} turn{'s' * (turns > 1)}",
+            detail=_detail(seconds["ours"], seconds[peer]),
         )
         for peer, target in targets.items()
     ]
