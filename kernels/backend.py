@@ -27,6 +27,9 @@ class LoadedFrame(Protocol):
         without `average` the centre pixel, no lower than black.
         """
 
+    def log_luminance_at(self, step_px: int, origin_px: tuple[int, int], black_log_nits: float) -> np.ndarray:
+        """The same of single pixels, a step apart from (x, y) on, which lies inside the frame."""
+
     def apply(self, rendering: Rendering, encoding: Encoding, output: Planes) -> None:
         """Fill the output planes; their shapes tell the chroma subsampling."""
 

@@ -29,6 +29,12 @@ class Area(NamedTuple):
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
+    def inset(self, margin: int) -> Area:
+        """Itself, if that margin would take more than an eighth of a side."""
+        if min(self.bottom - self.top, self.right - self.left) < 16 * margin:
+            return self
+        return Area(self.top + margin, self.bottom - margin, self.left + margin, self.right - margin)
+
     def union(self, other: Area) -> Area:
         return Area(
             min(self.top, other.top),
@@ -66,6 +72,7 @@ class Scene:
     # Highlights that have only just come or gone are not yet counted, so a logo moves nothing.
     samples: np.ndarray
     sample_step_px: int
+    sample_origin_px: tuple[int, int]  # x and y of the first.
     histogram: Histogram
     # The picture inside any black bars, to within a sample step. It only grows during a shot.
     area_px: Area

@@ -14,6 +14,7 @@ from ..kernels.mapping import LOG_MIN, STEPS_PER_STOP
 from ..kernels.signal import Transfer
 from .change import Change, has_structure, measure_change
 from .histogram import HIGH_PERCENT, Histogram
+from .points import SamplePoints
 from .scene import Area, Scene, lit_area
 
 ADAPTATION_S = 0.6  # Time constant of steadied statistics and curves.
@@ -31,7 +32,7 @@ _DARK_LOG_NITS = -2.0  # Too dark to tell one shot from another.
 _FADE_IN_LOG_NITS = (3.0, 7.5)
 _SCENE_LIGHT_ZERO = -90.0
 
-_VIDEO_SAMPLES, _STILL_SAMPLES, _THUMBNAIL_CELLS = 21_000, 1_000_000, 2_000
+_THUMBNAIL_CELLS = 2_000
 _HIGHLIGHT_SHARE = 0.03
 _THUMBNAIL_DEPTH_STOPS = 12.0  # Deeper shadows are mostly noise.
 _CUT_MISMATCH, _CUT_MISMATCH_RISE, _CUT_CHANGED_SHARE = 0.55, 0.2, 0.25
@@ -71,11 +72,12 @@ class SceneTracker:
         adapts_to_exposure: bool,
     ) -> Scene:
         width, height = size
-        step_px = max(
-            round(math.sqrt(width * height / (_STILL_SAMPLES if self._still else _VIDEO_SAMPLES))), 1
-        )
+        points = SamplePoints.of(size, self._still)
+        step_px = points.step_px
         black = BLACK_LOG_NITS if calibrated else _SCENE_LIGHT_ZERO
-        samples = frame.log_luminance(step_px, False, black)
+        whole = frame.log_luminance_at(step_px, points.origin_px, black)
+        area = lit_area(whole, black)
+        samples = whole if self._still else points.without_rim(whole, area, black)
         elapsed_s, self._time_s = time_s - self._time_s, time_s
         restart = not self._temporal or self._shape != (size, calibrated) or elapsed_s < 0
         self._shape = (size, calibrated)
@@ -86,10 +88,9 @@ class SceneTracker:
         change, cell_px, was_dark = Change(), 0, self._was_dark
         if self._temporal:
             cell = max(round(math.sqrt(samples.size / _THUMBNAIL_CELLS)), 1)
-            change, cell_px = self._compare(samples, cell, top, black, calibrated, restart), cell * step_px
+            change, cell_px = self._compare(whole, cell, top, black, calibrated, restart), cell * step_px
         # A shot that opens by growing brighter is a fade-in: its dim first frames must leave no trace.
         self._opening = self._opening and change.exposure_stops > 0.01
-        area = lit_area(samples, black)
         emerges = was_dark and top < _FADE_IN_LOG_NITS[0]
         self._fading_in = calibrated and not restart and (emerges or (self._fading_in and self._opening))
         if restart or self.is_cut or self._opening or self._steady is None:
@@ -125,8 +126,9 @@ class SceneTracker:
             source_black=black,
             samples=np.maximum(held + np.float32(gain_stops), np.float32(black + gain_stops)),
             sample_step_px=step_px,
+            sample_origin_px=points.origin_px,
             histogram=histogram,
-            area_px=_area_px(self._area, samples.shape, step_px, size),
+            area_px=points.area_px(self._area),
             motion_px=(change.shift_cells[0] * cell_px, change.shift_cells[1] * cell_px),
             elapsed_s=max(elapsed_s, 0.0),
             blend=1 - math.exp(-max(elapsed_s, 0.0) / ADAPTATION_S),
@@ -199,15 +201,3 @@ def _anchor_stops(samples: np.ndarray) -> float:
         return 0.0
     middle = float(np.median(lit[:: lit.size // 4096 + 1]))
     return SCENE_LOG_MEAN - float(np.clip(lit, middle - 16, middle + 16).mean())
-
-
-def _area_px(area: Area, shape: tuple[int, ...], step_px: int, size: tuple[int, int]) -> Area:
-    """From the first lit sample to the last, or to the frame's edge where there is no bar."""
-
-    def span(first: int, stop: int, count: int, length_px: int) -> tuple[int, int]:
-        start_px = min(first * step_px + step_px // 2, length_px - 1) if first else 0
-        return start_px, length_px if stop == count else (stop - 1) * step_px + step_px // 2 + 1
-
-    return Area(
-        *span(area.top, area.bottom, shape[0], size[1]), *span(area.left, area.right, shape[1], size[0])
-    )

@@ -61,7 +61,9 @@ class Vivid(Operator):
         step_px = 1 if scene.is_still else math.ceil(longer_px / _VIDEO_GRID_SIDE)
         fine = round(_FINE_PX * max(longer_px / _SCREEN_PX, 1) / step_px)  # In cells of the plane.
         log_nits = scene.log_luminance(step_px)
-        sites = _contrast_sites(scene.area_cells(step_px), log_nits.shape[1], fine)
+        # A bar's edge is no contrast of the picture's.
+        rim = 0 if scene.is_still else math.ceil(scene.sample_step_px / step_px)
+        sites = _contrast_sites(scene.area_cells(step_px).inset(rim), log_nits.shape[1], fine)
 
         # A busy picture gets a gentler curve, so that the curve alone gives about the contrast wanted.
         own, across, down = np.clip(log_nits.take(sites), *scene.histogram.range())

@@ -218,3 +218,10 @@ def test_threads_and_concurrent_pipelines_change_nothing():
     for worker in workers:
         worker.join()
     assert [all(map(np.array_equal, alone, result)) for result in results] == [True, True]
+
+
+@pytest.mark.parametrize(("step", "origin"), [(1, (0, 0)), (3, (2, 0)), (10, (0, 7)), (10, (9, 3))])
+def test_log_luminance_on_any_lattice(step, origin):
+    frame = CpuBackend(1).load(random_planes((27, 2085), 10, (2, 2)), coding.decoding(HDR10, 10))
+    expected = frame.log_luminance(1, False, -3.0)[origin[1] :: step, origin[0] :: step]
+    np.testing.assert_allclose(frame.log_luminance_at(step, origin, -3.0), expected, atol=0.001)

@@ -9,6 +9,10 @@ from tests.data import SAMPLES, data_file
 from tests.trials import HEIGHT, LIMITS, WIDTH, Trials, map_clip, photograph, pq_planes
 from tonestream.operators.registry import OPERATORS
 from tonestream.operators.temporal import MEMORY_S
+from tonestream.stream.colour import HDR10
+from tonestream.stream.frame import Frame
+from tonestream.stream.mapper import FrameMapper
+from tonestream.stream.options import Options
 
 ROOM = SAMPLES / "room.exr"
 
@@ -103,3 +107,16 @@ def test_a_logo_too_small_to_be_held_barely_moves_faithful():
     with_logo[10:16, 10:16] = 4000
     frames, _ = map_clip([pq_planes(plain)] * 2 + [pq_planes(with_logo)] * 16, "faithful", fps=8)
     assert np.ptp(frames[:, :, 160:].mean(axis=(1, 2))) < LIMITS["logo"]
+
+
+@pytest.mark.parametrize("bar_px", [44, 46, 60])
+def test_bars_and_a_dim_edge_leave_the_statistics_alone(bar_px):
+    nits = np.exp2(np.random.default_rng(0).normal(5, 2, (HEIGHT, WIDTH)))
+    edged = nits.copy()
+    edged[:2] = 0.01
+    counts = []
+    for picture in (nits, np.pad(edged, ((bar_px, bar_px), (0, 0)))):
+        with FrameMapper(Options("att")) as mapper:
+            mapper(Frame(pq_planes(picture), HDR10, 10))
+            counts.append(mapper.scene.histogram.counts)
+    assert np.array_equal(*counts)

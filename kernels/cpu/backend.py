@@ -65,8 +65,21 @@ class CpuFrame:
         self._source, self._quick_source = pack_sources(planes, decoding)
 
     def log_luminance(self, step_px: int, average: bool, black_log_nits: float) -> np.ndarray:
-        out = np.empty((-(-self._height // step_px), -(-self._width // step_px)), np.float32)
-        arguments = (self._source, int(step_px), bool(average), float(black_log_nits), out)
+        shape = (-(-self._height // step_px), -(-self._width // step_px))
+        return self._reduced(shape, step_px, (step_px // 2, step_px // 2), average, black_log_nits)
+
+    def log_luminance_at(self, step_px: int, origin_px: tuple[int, int], black_log_nits: float) -> np.ndarray:
+        shape = (
+            len(range(origin_px[1], self._height, step_px)),
+            len(range(origin_px[0], self._width, step_px)),
+        )
+        return self._reduced(shape, step_px, origin_px, False, black_log_nits)
+
+    def _reduced(
+        self, shape: tuple[int, int], step_px: int, origin_px: tuple[int, int], average: bool, black: float
+    ) -> np.ndarray:
+        out, origin = np.empty(shape, np.float32), (int(origin_px[0]), int(origin_px[1]))
+        arguments = (self._source, int(step_px), origin, bool(average), float(black), out)
         pixels = self._width * (self._height if average else len(out))
         self._backend.in_bands(
             lambda top, bottom: log_luminance_rows(*arguments, top, bottom), len(out), pixels

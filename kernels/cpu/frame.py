@@ -78,9 +78,16 @@ def _walk(
 
 @kernel
 def log_luminance_rows(
-    source: Source, step: int, average: bool, black: float, out: np.ndarray, top: int, bottom: int
+    source: Source,
+    step: int,
+    origin: tuple[int, int],
+    average: bool,
+    black: float,
+    out: np.ndarray,
+    top: int,
+    bottom: int,
 ) -> None:
-    """Fill rows top…bottom of the reduced plane."""
+    """Fill rows top…bottom of the reduced plane. Single pixels are taken from `origin` on, which is under a step."""
     wide_vectors()
     width, height = source.planes[0].width, source.planes[0].height
     rows = _scratch_rows(DECODE_ROWS)
@@ -88,8 +95,8 @@ def log_luminance_rows(
     sums, counts = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
     for row in range(top, bottom):
         if not average or step == 1:
-            y = min(row * step + step // 2, height - 1)
-            _sample_row(source, y, step, f32(black), rows, out[row])
+            y = min(row * step + origin[1], height - 1)
+            _sample_row(source, y, origin[0], step, f32(black), rows, out[row])
             continue
         for y in range(row * step, min((row + 1) * step, height)):
             for x in range(0, width, SPAN_PX):
@@ -102,14 +109,14 @@ def log_luminance_rows(
 
 @span_loop
 def _sample_row(
-    source: Source, y: int, step: int, black: np.float32, rows: np.ndarray, out: np.ndarray
+    source: Source, y: int, left: int, step: int, black: np.float32, rows: np.ndarray, out: np.ndarray
 ) -> None:
     wide_vectors()
     width, done, logs = source.planes[0].width, 0, rows[LOG_LUMINANCE]
     for x in range(0, width, SPAN_PX):
         count = min(SPAN_PX, width - x)
-        kept = (len(out) if x + count == width else (x + count - step // 2 - 1) // step + 1) - done
-        first, is_dense = done * step + step // 2 - x, step <= _MAX_DENSE_STEP
+        kept = (len(out) if x + count == width else (x + count - left - 1) // step + 1) - done
+        first, is_dense = done * step + left - x, step <= _MAX_DENSE_STEP
         if is_dense:
             decode_span(source, y, y + step, x, count, rows)
         else:

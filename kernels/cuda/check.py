@@ -55,7 +55,7 @@ def _frame(backend: Backend) -> Iterator[Result]:
     mixing = np.array([[1, 0, 0.3, -140], [1, -0.1, -0.1, 90], [1, 0.4, 0, -180]])
     frame = backend.load((first, second, third), Decoding(mixing / 1023, Transfer(PQ), _WEIGHTS, 0.0))
     yield Result("mean luminance", frame.log_luminance(2, True, -20.0), 0.01)
-    yield Result("sampled luminance", frame.log_luminance(3, False, _BLACK_LOG_NITS), 0.01)
+    yield Result("sampled luminance", frame.log_luminance_at(3, (2, 0), _BLACK_LOG_NITS), 0.01)
     samples = backend.choose(point_samples)(frame, 2, _BLACK_LOG_NITS, 0.5, (1, 18, 2, 37))
     yield Result("point samples", backend.choose(download)(samples), 0.01)
 

@@ -169,11 +169,6 @@ __device__ inline Pixel decode(const Source& source, int y, int x) {
     return {scaled(rgb, 1 / luminance, 0.0f), fitted_log2(luminance) * source.log_slope + source.log_offset};
 }
 
-__device__ inline float centre_log_nits(const Source& source, int step, int row, int column) {
-    const Plane& luma = source.planes[0];
-    return decode(source, min(row * step + step / 2, luma.height - 1), min(column * step + step / 2, luma.width - 1)).log_nits;
-}
-
 // One thread for each step x step block of pixels, in this kernel and the next.
 extern "C" __global__ void mean_luminance(Source source, int step, float black, int rows, int columns, float* out) {
     const int column = blockIdx.x * blockDim.x + threadIdx.x, row = blockIdx.y * blockDim.y + threadIdx.y;
@@ -191,13 +186,16 @@ extern "C" __global__ void mean_luminance(Source source, int step, float black, 
     out[row * columns + column] = lit > 0.0f ? total / lit : black;
 }
 
-// The blocks from (top, left) on. With `on_axis` the gain is added, and the result held within LOG_NITS.
-extern "C" __global__ void centre_luminance(Source source, int step, float black, int top, int left, int on_axis,
-                                            float gain_stops, int rows, int columns, float* out) {
+// Pixels a step apart, from (top, left) on, and the edge for those beyond it.
+// With `on_axis` the gain is added, and the result held within LOG_NITS.
+extern "C" __global__ void point_luminance(Source source, int step, float black, int top, int left, int on_axis,
+                                           float gain_stops, int rows, int columns, float* out) {
     const int column = blockIdx.x * blockDim.x + threadIdx.x, row = blockIdx.y * blockDim.y + threadIdx.y;
     if (column >= columns) return;
     if (row >= rows) return;
-    const float log_nits = fmaxf(centre_log_nits(source, step, top + row, left + column), black);
+    const Plane& luma = source.planes[0];
+    const int y = min(top + row * step, luma.height - 1), x = min(left + column * step, luma.width - 1);
+    const float log_nits = fmaxf(decode(source, y, x).log_nits, black);
     out[row * columns + column] = on_axis ? clamp(log_nits + gain_stops, LOG_MIN, LOG_MAX) : log_nits;
 }
 

@@ -54,11 +54,25 @@ class CudaFrame:
 
     def log_luminance(self, step_px: int, average: bool, black_log_nits: float) -> np.ndarray:
         shape = (-(-self._height // step_px), -(-self._width // step_px))
-        out, common = self._device.buffer("luminance", shape), (self._source, step_px, black_log_nits)
-        if average:
-            self._device.over_plane("mean_luminance", shape, *common, *shape, out)
-        else:
-            self._device.over_plane("centre_luminance", shape, *common, 0, 0, False, 0.0, *shape, out)
+        if not average:
+            return self._points(shape, step_px, (step_px // 2, step_px // 2), black_log_nits)
+        out = self._device.buffer("luminance", shape)
+        self._device.over_plane("mean_luminance", shape, self._source, step_px, black_log_nits, *shape, out)
+        return self._device.fetch(out)
+
+    def log_luminance_at(self, step_px: int, origin_px: tuple[int, int], black_log_nits: float) -> np.ndarray:
+        shape = (
+            len(range(origin_px[1], self._height, step_px)),
+            len(range(origin_px[0], self._width, step_px)),
+        )
+        return self._points(shape, step_px, origin_px, black_log_nits)
+
+    def _points(
+        self, shape: tuple[int, int], step_px: int, origin_px: tuple[int, int], black: float
+    ) -> np.ndarray:
+        out, (left, top) = self._device.buffer("luminance", shape), origin_px
+        arguments = (self._source, step_px, black, top, left, False, 0.0, *shape, out)
+        self._device.over_plane("point_luminance", shape, *arguments)
         return self._device.fetch(out)
 
     def point_samples(
@@ -67,8 +81,9 @@ class CudaFrame:
         top, bottom, left, right = cells
         shape = (bottom - top, right - left)
         out = self._device.buffer("point samples", shape)
-        arguments = (self._source, step_px, black_log_nits, top, left, True, gain_stops, *shape, out)
-        self._device.over_plane("centre_luminance", shape, *arguments)
+        first_px = (top * step_px + step_px // 2, left * step_px + step_px // 2)
+        arguments = (self._source, step_px, black_log_nits, *first_px, True, gain_stops, *shape, out)
+        self._device.over_plane("point_luminance", shape, *arguments)
         return out
 
     def apply(self, rendering: Rendering, encoding: Encoding, output: Planes) -> None:

@@ -32,12 +32,8 @@ class Tones:
 
     @classmethod
     def of(cls, scene: Scene, rendering: Rendering, output: Frame) -> Tones:
-        step = scene.sample_step_px
-        rows, columns = (
-            np.minimum(np.arange(count) * step + step // 2, length - 1)
-            for count, length in zip(scene.samples.shape, (output.height, output.width), strict=True)
-        )
-        codes = output.planes[0].take(rows, axis=0).take(columns, axis=1)
+        step, (left, top) = scene.sample_step_px, scene.sample_origin_px
+        codes = output.planes[0][top::step, left::step].copy()
         return cls(scene.histogram, scene.samples, codes, rendering, scene.is_calibrated)
 
     def chart(self) -> dict[str, object]:

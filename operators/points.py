@@ -1,0 +1,51 @@
+"""The pixels from which a frame's statistics are taken."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .scene import Area
+
+_STILL_SAMPLES = 1_000_000
+_VIDEO_SAMPLES_ALONG, _MIN_VIDEO_SAMPLES = 194, 13_500  # The first is along the longer side.
+
+
+class SamplePoints(NamedTuple):
+    """A percentile of a few thousand samples depends on which they are, so letterboxing must not change that.
+
+    The lattice therefore passes through the frame's centre, and in video its step follows the longer side alone.
+    """
+
+    size: tuple[int, int]
+    step_px: int
+    origin_px: tuple[int, int]
+
+    @classmethod
+    def of(cls, size: tuple[int, int], is_still: bool) -> SamplePoints:
+        width, height = size
+        if is_still:
+            step = math.sqrt(width * height / _STILL_SAMPLES)
+        else:
+            step = min(max(size) / _VIDEO_SAMPLES_ALONG, math.sqrt(width * height / _MIN_VIDEO_SAMPLES))
+        step_px = max(round(step), 1)
+        return cls(size, step_px, (width // 2 % step_px, height // 2 % step_px))
+
+    def without_rim(self, samples: np.ndarray, lit: Area, black: float) -> np.ndarray:
+        """The picture's outermost samples are made black: one dim line at a bar's edge would set the range."""
+        if self.step_px == 1:
+            return samples
+        inside, trimmed = lit.inset(1).slices, np.full_like(samples, black)
+        trimmed[inside] = samples[inside]
+        return trimmed if trimmed.max() > black else samples
+
+    def area_px(self, cells: Area) -> Area:
+        """From the first lit sample to the last, or to the frame's edge where there is no bar."""
+
+        def span(first: int, stop: int, axis: int) -> tuple[int, int]:
+            at = range(self.origin_px[axis], self.size[axis], self.step_px)
+            return at[first] if first else 0, self.size[axis] if stop == len(at) else at[stop - 1] + 1
+
+        return Area(*span(cells.top, cells.bottom, 1), *span(cells.left, cells.right, 0))
