@@ -1,7 +1,7 @@
 """Whole processes with x264 veryfast at CRF 23, taken in turns; each figure is the median ratio of frame rates.
 The 1080p PQ clip is `pq_cup.mp4` looped five times; the HLG clip is `iphone_dv84_spatial_audio.mov` looped four
 times; the 4K clip is `pq_2160p_aac.mkv`. FFmpeg scales before its chain, as we do. The aim against no tone mapping
-is 0.92.
+is 0.92. On a shared machine one turn can be a tenth or more out, so the rows with one turn are rough.
 """
 
 from __future__ import annotations

@@ -271,6 +271,30 @@ def test_an_interruption_leaves_only_whole_files_and_no_worker(tmp_path, send, n
     assert len(listing()) < 300 and set(widths().values()) == {30_000}
 
 
+_STOPPED_IN_A_DESTRUCTOR = """
+import signal, time
+from tonestream.stream.batch import pool
+
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def job(*_):
+    Doomed()
+    time.sleep(5)
+    print("went on")
+
+pool.run_job = job
+pool._prepare_worker(False, None)
+pool.run_job_in_pool(None)
+"""
+
+
+def test_a_worker_stops_even_if_the_signal_lands_in_a_destructor():
+    done = subprocess.run([sys.executable, "-c", _STOPPED_IN_A_DESTRUCTOR], capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (1, b"", b"")
+
+
 @pytest.mark.parametrize(
     "report", ["in/a.pfm", "in/no suffix", "link.json", "out/a.png", f"out/{JOURNAL_NAME}"]
 )

@@ -18,6 +18,7 @@ from .plan import Job
 from .work import Outcome, run_job
 
 _STOP_GRACE_S = 5.0
+_STOP_RETRY_S = 0.01
 
 
 class _Worker(Observer):
@@ -89,6 +90,7 @@ def _prepare_worker(shares_cores: bool, notes: Connection) -> None:
     _worker.notes = notes
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears Ctrl-C too, and stops us in order.
     signal.signal(signal.SIGTERM, _stop_worker)
+    sys.unraisablehook = _repeat_lost_stop
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     if shares_cores:
         os.environ.update(OPENIMAGEIO_THREADS="1", OPENIMAGEIO_OPTIONS="exr_threads=-1")
@@ -99,6 +101,14 @@ def _stop_worker(_signal: int, _frame: object) -> None:
         os._exit(1)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     raise _Stopped
+
+
+def _repeat_lost_stop(lost: sys.UnraisableHookArgs) -> None:
+    """A stop that lands in a destructor cannot unwind the worker, so it is sent again."""
+    if lost.exc_type is not _Stopped:
+        return sys.__unraisablehook__(lost)
+    signal.signal(signal.SIGTERM, _stop_worker)
+    threading.Timer(_STOP_RETRY_S, os.kill, (os.getpid(), signal.SIGTERM)).start()
 
 
 def _stop_with_parent() -> None:
