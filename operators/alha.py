@@ -52,8 +52,10 @@ class Alha(Operator):
         rows, columns = samples.blocks(width_px, 0.75 * width_px)
         blocks, sigma_px = samples.lattice(rows, columns), self.smoothness * width_px
 
+        # Samples that stay on the device are not squeezed.
+        of_samples = scene.squeeze.ahead_of(Table(compact)).values if scene.squeeze else compact
         counts = choose(block_histograms)(
-            samples.plane, scene.black, compact.astype(np.float32), rows, columns, _HISTOGRAM_BINS
+            samples.plane, scene.black, of_samples.astype(np.float32), rows, columns, _HISTOGRAM_BINS
         )
         curves, means = choose(block_curves)(counts, self.beta, self.uniformity, gain, _LEVELS)
         block_size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)

@@ -36,8 +36,9 @@ class Att(GlobalOperator):
         low, high = scene.histogram.range()
         wide_low, wide_high = scene.histogram.range(MIN_RANGE_STOPS)
         first, last = np.interp((low, high), LOG_NITS, JND_COUNT)
+        samples = scene.histogram.quantiles(scene.samples.size) if scene.squeeze else scene.samples
         curve = scene.backend.choose(att_curve)(
-            scene.samples, scene.black, JND_COUNT_32, float(first), float(last) + 1e-3, self.bins, self.weight
+            samples, scene.black, JND_COUNT_32, float(first), float(last) + 1e-3, self.bins, self.weight
         )
         if wide_low < low:
             share = ((high - low) / MIN_RANGE_STOPS) ** 2

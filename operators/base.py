@@ -21,6 +21,8 @@ class Operator(ABC):
     # True: changes of overall exposure are taken out of what `analyse` sees and put back on its
     # result, so that fades and flashes survive. False: it sees the luminance as it was graded.
     adapts_to_exposure: ClassVar[bool] = True
+    # True: in video, it sees small highlights squeezed into a fixed room, so that they move nothing else.
+    squeezes_highlights: ClassVar[bool] = True
     # False for an operator whose colours are known to fit the display already.
     compresses_gamut: ClassVar[bool] = True
     # True where luminance is a promise: colours that are too bright are then only whitened, never dimmed.

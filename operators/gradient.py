@@ -34,7 +34,7 @@ class Gradient(SolvedOperator):
         while min(pyramid[-1].shape) >= 2 * _COARSEST_SIDE:
             pyramid.append(np.ascontiguousarray(blurred(blurred(pyramid[-1]))[::2, ::2]))
         magnitudes = [gradient_magnitude(level) for level in pyramid]
-        means = scene.follow("gradients", np.array([magnitude.mean() for magnitude in magnitudes], float))
+        means = scene.follow("gradients", _mean_gradients(scene, pyramid, magnitudes))
         alphas = self.alpha * np.maximum(means, _MIN_MEAN_GRADIENT_STOPS)
         power = (self.beta - 1) * _NOMINAL_LEVELS / max(len(pyramid), 3)
         factor = np.ones((1, 1), np.float32)
@@ -43,3 +43,16 @@ class Gradient(SolvedOperator):
             attenuate(factor, magnitude, alpha, alpha, power)
         min_range = MIN_RANGE_STOPS * scene.follow("factor", float(factor.mean()))
         return Problem(PoissonSystem(attenuated_divergence(log_nits, factor)), factor, min_range)
+
+
+def _mean_gradients(scene: Scene, pyramid: list[np.ndarray], magnitudes: list[np.ndarray]) -> np.ndarray:
+    """At each level. A caption's edges would count for much, so the surroundings of highlights are left out."""
+    if not scene.squeeze:
+        return np.array([magnitude.mean() for magnitude in magnitudes], float)
+    means, nearness = [], (pyramid[0] > scene.squeeze.least_highlight).astype(np.float32)
+    for magnitude in magnitudes:
+        nearness = blurred(blurred(nearness))
+        weights = np.maximum(1 - 8 * nearness, 1e-3)
+        means.append((magnitude * weights).sum() / weights.sum())
+        nearness = np.ascontiguousarray(nearness[::2, ::2])
+    return np.array(means, float)

@@ -39,4 +39,20 @@ class Histogram:
 
     @cached_property
     def log_mean(self) -> float:
-        return float((self.counts * BIN_CENTRES).sum() / self.counts.sum())
+        return self.mean_of(BIN_CENTRES)
+
+    def mean_of(self, values: np.ndarray) -> float:
+        """Over the pixels, of a value for each bin."""
+        return float((self.counts * values).sum() / self.counts.sum())
+
+    def mean_between(self, low_percent: float, high_percent: float) -> float:
+        """Steadier than a percentile, which jumps across a gap in the histogram."""
+        shares = np.diff(np.clip(self.cumulative, low_percent / 100, high_percent / 100))
+        return float((shares * BIN_CENTRES).sum() / shares.sum())
+
+    def share_between(self, low: float, high: float) -> float:
+        return float(np.diff(np.interp((low, high), LOG_NITS, self.cumulative))[0])
+
+    def quantiles(self, count: int) -> np.ndarray:
+        """That many samples, as one float32 row, which have this histogram."""
+        return np.interp((np.arange(count) + 0.5) / count, self.cumulative, LOG_NITS).astype(np.float32)[None]

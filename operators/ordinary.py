@@ -31,11 +31,12 @@ _EXPANDED_WHITE = 4.0  # The paper's Iˡ for white. Its guidance then runs from 
 
 @dataclass(frozen=True)
 class _OnOrdinaryPictures(WindowedOperator):
+    squeezes_highlights = False
     compresses_gamut = False
 
     def clipping_range(self, scene: Scene) -> tuple[float, float]:
         white = _WHITE_LOG_NITS + scene.gain_stops * scene.is_calibrated
-        if scene.histogram.range()[1] > white + 0.5:
+        if scene.whole_histogram.range()[1] > white + 0.5:
             scene.warn(
                 f"{self.name} is for ordinary pictures, and clips this one's HDR highlights. Use convert."
             )

@@ -14,9 +14,10 @@ _VIDEO_SAMPLES_ALONG, _MIN_VIDEO_SAMPLES = 194, 13_500  # The first is along the
 
 
 class SamplePoints(NamedTuple):
-    """A percentile of a few thousand samples depends on which they are, so letterboxing must not change that.
+    """A percentile of a few thousand samples depends on which they are, so black bars must not change that.
 
-    The lattice therefore passes through the frame's centre, and in video its step follows the longer side alone.
+    The lattice therefore passes through the frame's centre, and in video its step follows the picture inside
+    the bars.
     """
 
     size: tuple[int, int]
@@ -24,14 +25,28 @@ class SamplePoints(NamedTuple):
     origin_px: tuple[int, int]
 
     @classmethod
-    def of(cls, size: tuple[int, int], is_still: bool) -> SamplePoints:
-        width, height = size
+    def of(
+        cls, size: tuple[int, int], is_still: bool, picture: tuple[int, int] | None = None
+    ) -> SamplePoints:
+        width, height = picture or size
         if is_still:
             step = math.sqrt(width * height / _STILL_SAMPLES)
         else:
-            step = min(max(size) / _VIDEO_SAMPLES_ALONG, math.sqrt(width * height / _MIN_VIDEO_SAMPLES))
+            step = min(
+                max(width, height) / _VIDEO_SAMPLES_ALONG, math.sqrt(width * height / _MIN_VIDEO_SAMPLES)
+            )
         step_px = max(round(step), 1)
-        return cls(size, step_px, (width // 2 % step_px, height // 2 % step_px))
+        return cls(size, step_px, (size[0] // 2 % step_px, size[1] // 2 % step_px))
+
+    def inside(self, lit: Area) -> SamplePoints:
+        """A video's points for the picture that these found. A title on black is not a small picture."""
+        top, bottom, left, right = self.area_px(lit)
+        width, height = self.size
+        picture = (
+            max(width - 2 * min(left, width - right), width // 2),
+            max(height - 2 * min(top, height - bottom), height // 2),
+        )
+        return self.of(self.size, False, picture)
 
     def without_rim(self, samples: np.ndarray, lit: Area, black: float) -> np.ndarray:
         """The picture's outermost samples are made black: one dim line at a bar's edge would set the range."""

@@ -25,12 +25,14 @@ class Samples(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene, on_device: bool = False) -> Samples:
-        """With `on_device`, the plane is only for the back end's own kernels to read."""
+        """With `on_device`, the plane is only for the back end's own kernels to read, and is not squeezed."""
         most = _STILL_SAMPLES if scene.is_still else _VIDEO_SAMPLES
         step = math.ceil(math.sqrt(scene.width * scene.height / most))
         cells = scene.area_cells(step)
         take = scene.backend.choose(point_samples) if on_device else point_samples
         plane = take(scene.frame, step, scene.source_black, scene.gain_stops, cells)
+        if scene.squeeze and not on_device:
+            scene.squeeze(plane)
         # A title on black is not a small picture between wide bars.
         pixels = max(plane.size * step**2, scene.width * scene.height / 2)
         return cls(plane, step, Area(*(edge * step for edge in cells)), math.sqrt(pixels))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..kernels.backend import Backend, LoadedFrame
 from ..kernels.mapping import LOG_MAX, LOG_MIN
 from ..kernels.signal import Transfer
+from .highlights import Squeeze, large_things
 from .histogram import Histogram
 
 # How fast a steadied display signal may move: 0.6 of an 8-bit video code a frame at 24 fps.
@@ -68,12 +70,11 @@ class Scene:
     gain_stops: float
     source_black: float  # log2 nits before the gain, at or below which a pixel is black.
 
-    # Point samples of the picture, and their histogram without the black ones (never empty).
-    # Highlights that have only just come or gone are not yet counted, so a logo moves nothing.
+    # Point samples of the picture as it is, and their histogram without the black ones (never empty).
     samples: np.ndarray
     sample_step_px: int
     sample_origin_px: tuple[int, int]  # x and y of the first.
-    histogram: Histogram
+    histogram: Histogram  # What an operator adapts to. In video, a logo or a caption does not move it.
     # The picture inside any black bars, to within a sample step. It only grows during a shot.
     area_px: Area
 
@@ -84,13 +85,27 @@ class Scene:
     haste: float = 1.0  # Multiplies rate limits; above 1 while a change of exposure is being followed.
     history: dict[str, Any] = field(default_factory=dict)  # The operator's own; emptied at every cut.
     solver_cycles: int | None = None  # Set by an operator that iterates.
+    squeeze: Squeeze | None = None  # What has been done to the highlights in `histogram` and `log_luminance`.
+
+    def __post_init__(self) -> None:
+        self.whole_histogram = self.histogram
+
+    @cached_property
+    def large_histogram(self) -> Histogram:
+        """Without the small bright things."""
+        return large_things(self.samples, self.black, self.whole_histogram)
+
+    def squeeze_highlights(self, dim_log_nits: float) -> Squeeze:
+        self.squeeze = Squeeze.of(self.large_histogram, self.whole_histogram, dim_log_nits)
+        self.histogram = self.squeeze.histogram(self.large_histogram)
+        return self.squeeze
 
     @property
     def black(self) -> float:
         """Samples at or below this are black."""
         return self.source_black + self.gain_stops + 1e-3
 
-    def log_luminance(self, step_px: int = 1, average: bool = True) -> np.ndarray:
+    def log_luminance(self, step_px: int = 1, average: bool = True, *, squeezed: bool = True) -> np.ndarray:
         """A new float32 plane of this very frame, with a value for each step × step block.
 
         Averages lie on `Lattice.of_blocks(step_px)` and cost a pass over every pixel; point samples cost
@@ -102,7 +117,8 @@ class Scene:
             plane[:top], plane[bottom:] = plane[top], plane[bottom - 1]
             plane[:, :left], plane[:, right:] = plane[:, left, None], plane[:, right - 1, None]
         plane += np.float32(self.gain_stops)
-        return np.clip(plane, LOG_MIN, LOG_MAX, out=plane)
+        np.clip(plane, LOG_MIN, LOG_MAX, out=plane)
+        return self.squeeze(plane) if self.squeeze and squeezed else plane
 
     def area_cells(self, step_px: int, plane: np.ndarray | None = None) -> Area:
         """`area_px` in the cells of a reduced plane, widened to whatever is lit in a raw one."""

@@ -18,6 +18,7 @@ from ..kernels.systems import System
 from . import levels
 from .base import Operator
 from .carry import Carry
+from .highlights import mirrored_over
 from .levels import Levels
 from .parameters import parameter
 from .scene import SIGNAL_RATE_PER_S, Area, Scene
@@ -26,6 +27,7 @@ _VIDEO_GRID_SIDE = 480
 _TOLERANCE = 0.002  # Of the solution's range: half of an 8-bit code, before the tone curve.
 # Luminance is clipped this far outside its robust range, so that dead and hot pixels pull on nothing.
 _FOOT_STOPS, _HEAD_STOPS = 1.0, 2.0
+_SQUEEZED_HEAD_STOPS = -2.5  # Low in the highlights' room, so that a logo pulls on little.
 _SLOPE_TRUST_STOPS2 = 0.5
 _FULL_DISPLAY = Levels(0.03, 0.46, 0.96)
 _LEVELS_RATE_PER_S = SIGNAL_RATE_PER_S / 2
@@ -81,7 +83,8 @@ class SolvedOperator(Operator):
         """The log luminances that the system sees. Beyond them, each pixel's own line carries on."""
         now = scene.histogram.range()
         steady = scene.follow("range", np.array(now)).tolist()
-        return min(now[0], steady[0]) - _FOOT_STOPS, max(now[1], steady[1]) + _HEAD_STOPS
+        head_stops = _SQUEEZED_HEAD_STOPS if scene.squeeze else _HEAD_STOPS
+        return min(now[0], steady[0]) - _FOOT_STOPS, max(now[1], steady[1]) + head_stops
 
     def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:
         """Given samples of the picture."""
@@ -145,10 +148,13 @@ class SolvedOperator(Operator):
     ) -> tuple[float, float, Table]:
         """Removes the mean of x. Returns its values at v = 0 and 1, and the curve from v to signal."""
         samples = sample_slices(x.shape)
-        sampled_nits = log_nits[samples]
-        # The histogram leaves out highlights that have only just come, and so must the levels.
-        counted = sampled_nits <= max(scene.histogram.range()[1] + 0.5, sampled_nits.min())
-        ranked = np.sort(x[samples][counted])
+        sampled_x, sampled_nits = x[samples], log_nits[samples]
+        # The histogram leaves out small highlights, and so must the levels.
+        if scene.squeeze:
+            counted: tuple[np.ndarray, ...] = mirrored_over(sampled_nits > scene.squeeze.least_highlight)
+        else:
+            counted = np.nonzero(sampled_nits <= max(scene.histogram.range()[1] + 0.5, sampled_nits.min()))
+        ranked = np.sort(sampled_x[counted])
         x -= ranked.mean()
         ranked -= ranked.mean()
         low, high = scene.follow("span", np.array(levels.robust_range(ranked, min_range))).tolist()

@@ -19,7 +19,6 @@ from .scene import Area, Scene, lit_area
 
 ADAPTATION_S = 0.6  # Time constant of steadied statistics and curves.
 EXPOSURE_S = 0.8  # Time constant with which a change of overall exposure is accepted.
-HIGHLIGHT_HOLD_S = 3.0  # How long a small highlight must stay, or stay away, to count.
 # After this long the state has all but forgotten how it started.
 MEMORY_S = 8.0
 
@@ -33,7 +32,6 @@ _FADE_IN_LOG_NITS = (3.0, 7.5)
 _SCENE_LIGHT_ZERO = -90.0
 
 _THUMBNAIL_CELLS = 2_000
-_HIGHLIGHT_SHARE = 0.03
 _THUMBNAIL_DEPTH_STOPS = 12.0  # Deeper shadows are mostly noise.
 _CUT_MISMATCH, _CUT_MISMATCH_RISE, _CUT_CHANGED_SHARE = 0.55, 0.2, 0.25
 
@@ -48,7 +46,7 @@ class SceneTracker:
         self._mismatch = 0.0
         self._was_dark = self._fading_in = False
         self._area = Area(0, 0, 0, 0)
-        self._anchor_stops = 0.0
+        self._anchor_stops = self._fade_in_s = 0.0
         self._start_shot()
         self.is_cut = False
         # To be applied to the operator's result: the change of exposure that has not been accepted yet.
@@ -56,10 +54,8 @@ class SceneTracker:
 
     def _start_shot(self) -> None:
         self.history: dict[str, Any] = {}
-        self._pending_stops = 0.0
-        self._steady: tuple[np.ndarray, float] | None = None
-        self._held_s = 0.0
-        self._opening = True
+        self._pending_stops = self._withheld_stops = 0.0
+        self._opening, self._is_new = True, False
 
     def observe(
         self,
@@ -70,14 +66,19 @@ class SceneTracker:
         *,
         calibrated: bool,
         adapts_to_exposure: bool,
+        squeezes_highlights: bool,
     ) -> Scene:
         width, height = size
-        points = SamplePoints.of(size, self._still)
-        step_px = points.step_px
+        points = coarse = SamplePoints.of(size, self._still)
         black = BLACK_LOG_NITS if calibrated else _SCENE_LIGHT_ZERO
-        whole = frame.log_luminance_at(step_px, points.origin_px, black)
-        area = lit_area(whole, black)
-        samples = whole if self._still else points.without_rim(whole, area, black)
+        samples = whole = frame.log_luminance_at(points.step_px, points.origin_px, black)
+        lit = lit_area(whole, black)
+        if not self._still:
+            if (points := coarse.inside(lit)) != coarse:
+                samples = frame.log_luminance_at(points.step_px, points.origin_px, black)
+                lit = lit_area(samples, black)
+            samples = points.without_rim(samples, lit, black)
+        area = points.area_px(lit)
         elapsed_s, self._time_s = time_s - self._time_s, time_s
         restart = not self._temporal or self._shape != (size, calibrated) or elapsed_s < 0
         self._shape = (size, calibrated)
@@ -87,33 +88,34 @@ class SceneTracker:
         top = histogram.percentile(HIGH_PERCENT) - anchor_stops
         change, cell_px, was_dark = Change(), 0, self._was_dark
         if self._temporal:
-            cell = max(round(math.sqrt(samples.size / _THUMBNAIL_CELLS)), 1)
-            change, cell_px = self._compare(whole, cell, top, black, calibrated, restart), cell * step_px
+            cell = max(round(math.sqrt(whole.size / _THUMBNAIL_CELLS)), 1)
+            cell_px = cell * coarse.step_px
+            change = self._compare(whole, cell, cell_px, top, black, calibrated, restart)
         # A shot that opens by growing brighter is a fade-in: its dim first frames must leave no trace.
         self._opening = self._opening and change.exposure_stops > 0.01
         emerges = was_dark and top < _FADE_IN_LOG_NITS[0]
         self._fading_in = calibrated and not restart and (emerges or (self._fading_in and self._opening))
-        if restart or self.is_cut or self._opening or self._steady is None:
+        if restart or self.is_cut or self._opening or self._is_new:
             self._start_shot()
             self._area, self._anchor_stops = area, anchor_stops
+            self._fade_in_s = self._fade_in_s + elapsed_s if self._fading_in and not emerges else 0.0
             if self._fading_in:
-                self._pending_stops = min(max(top, DIM_LOG_NITS) - _FADE_IN_LOG_NITS[1], 0.0)
+                self._withheld_stops = min(max(top, DIM_LOG_NITS) - _FADE_IN_LOG_NITS[1], 0.0)
         else:
+            # A fade-in to a dim scene stops short, and the rest is let in at about its own pace.
+            self._withheld_stops *= math.exp(-elapsed_s / min(max(self._fade_in_s / 10, 0.1), EXPOSURE_S))
             self._area = self._area.union(area) if top > black + 1 else self._area
             self._pending_stops = (self._pending_stops + change.exposure_stops) * math.exp(
                 -elapsed_s / EXPOSURE_S
             )
-        held = self._hold_highlights(samples, top, change.exposure_stops, elapsed_s)
 
         pending_stops = self._pending_stops if adapts_to_exposure else 0.0
-        dimming_stops = min(top - DIM_LOG_NITS, 0.0) if calibrated and adapts_to_exposure else 0.0
-        self.exposure_stops = pending_stops + dimming_stops
         gain_stops = self._anchor_stops - pending_stops
         if not calibrated:
             black = max(LOG_MIN + 1 - gain_stops, black)
-        if held is not samples or gain_stops or not calibrated:
-            histogram = self._histogram(held, black, gain_stops)
-        return Scene(
+        if gain_stops or not calibrated:
+            histogram = self._histogram(samples, black, gain_stops)
+        scene = Scene(
             frame,
             self._backend,
             display,
@@ -124,17 +126,23 @@ class SceneTracker:
             is_calibrated=calibrated,
             gain_stops=gain_stops,
             source_black=black,
-            samples=np.maximum(held + np.float32(gain_stops), np.float32(black + gain_stops)),
-            sample_step_px=step_px,
+            samples=np.maximum(samples + np.float32(gain_stops), np.float32(black + gain_stops)),
+            sample_step_px=points.step_px,
             sample_origin_px=points.origin_px,
             histogram=histogram,
-            area_px=points.area_px(self._area),
+            area_px=self._area,
             motion_px=(change.shift_cells[0] * cell_px, change.shift_cells[1] * cell_px),
             elapsed_s=max(elapsed_s, 0.0),
             blend=1 - math.exp(-max(elapsed_s, 0.0) / ADAPTATION_S),
             haste=1 + 6 * max(abs(self._pending_stops) - 0.1, 0.0),
             history=self.history,
         )
+        if self._temporal and squeezes_highlights:
+            dim = DIM_LOG_NITS + gain_stops if calibrated else -math.inf
+            top = max(top, scene.squeeze_highlights(dim).top - gain_stops)
+        dimming_stops = min(top - DIM_LOG_NITS, 0.0) + self._withheld_stops if calibrated else 0.0
+        self.exposure_stops = pending_stops + dimming_stops if adapts_to_exposure else 0.0
+        return scene
 
     def _histogram(self, samples: np.ndarray, black: float, gain_stops: float) -> Histogram:
         counts = self._backend.choose(log_histogram)(samples, black, gain_stops)
@@ -143,12 +151,19 @@ class SceneTracker:
         return Histogram(counts)
 
     def _compare(
-        self, samples: np.ndarray, cell: int, top: float, black: float, calibrated: bool, restart: bool
+        self,
+        samples: np.ndarray,
+        cell: int,
+        cell_px: int,
+        top: float,
+        black: float,
+        calibrated: bool,
+        restart: bool,
     ) -> Change:
         """Sets `is_cut`. Black and white-out frames are passed over, so neither a fade nor a flash is a cut."""
         thumbnail = block_means(samples, cell, max(top - _THUMBNAIL_DEPTH_STOPS, black))
         # Bars would match from one shot to the next, and not follow a fade.
-        inside = tuple(slice(-(-edge.start // cell), edge.stop // cell) for edge in self._area.slices)
+        inside = tuple(slice(-(-edge.start // cell_px), edge.stop // cell_px) for edge in self._area.slices)
         is_dark = top < (_DARK_LOG_NITS if calibrated else black + 1)
         was_dark, self._was_dark = self._was_dark, is_dark
         before = None if restart else self._reference
@@ -160,7 +175,7 @@ class SceneTracker:
             return Change()
         if before is None:
             self.is_cut = not is_dark and (top >= _FADE_IN_LOG_NITS[0] or not calibrated)
-            self._opening, self._steady = True, None
+            self._opening = self._is_new = True
             return Change()
         old, new = np.ascontiguousarray(before[inside]), np.ascontiguousarray(thumbnail[inside])
         change = measure_change(*((old, new) if min(new.shape) >= 8 else (before, thumbnail)))
@@ -172,26 +187,6 @@ class SceneTracker:
             return Change()
         self._opening = self._opening or was_dark
         return change
-
-    def _hold_highlights(
-        self, samples: np.ndarray, top: float, exposure_stops: float, elapsed_s: float
-    ) -> np.ndarray:
-        """Keep the last frame's samples where a small area has jumped to, or from, above all the rest."""
-        if self._steady is not None:
-            steady, steady_top = (
-                self._steady[0] + np.float32(exposure_stops),
-                self._steady[1] + exposure_stops,
-            )
-            jumped = (samples > steady_top + 1) | (steady > top + 1)
-            jumped &= np.abs(samples - steady) > 1
-            share = np.count_nonzero(jumped) / jumped.size
-            # Less than the robust range ignores anyway needs no holding.
-            is_highlight = 1 - HIGH_PERCENT / 100 < share < _HIGHLIGHT_SHARE
-            self._held_s = self._held_s + elapsed_s if is_highlight else 0.0
-            if is_highlight and self._held_s <= HIGHLIGHT_HOLD_S:
-                samples, top = np.where(jumped, steady, samples), steady_top
-        self._steady = (samples, top)
-        return samples
 
 
 def _anchor_stops(samples: np.ndarray) -> float:

@@ -17,6 +17,7 @@ class Unchanged(Operator):
     name = "none"
     summary = "Converts the encoding only; light above reference white is clipped"
     adapts_to_exposure = False
+    squeezes_highlights = False
     compresses_gamut = False
 
     def analyse(self, scene: Scene) -> Mapping:

@@ -50,8 +50,8 @@ class Visibility(Operator):
         signals = scene.follow_signal("curve", Reinhard(self.key).curve(scene))
         photographic = Table(scene.display.to_light(signals))
         step = 1 if scene.is_still else math.ceil(max(scene.width, scene.height) / _VIDEO_GRID_SIDE)
-        log_nits = scene.log_luminance(step)
-        target = photographic(log_nits)
+        log_nits = scene.log_luminance(step, squeezed=False)  # What is visible is judged in the real scene.
+        target = photographic(scene.squeeze(log_nits.copy()) if scene.squeeze else log_nits)
         solution = nearest_ordered(
             target,
             log_nits,

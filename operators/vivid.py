@@ -64,6 +64,9 @@ class Vivid(Operator):
         # A bar's edge is no contrast of the picture's.
         rim = 0 if scene.is_still else math.ceil(scene.sample_step_px / step_px)
         sites = _contrast_sites(scene.area_cells(step_px).inset(rim), log_nits.shape[1], fine)
+        if scene.squeeze:  # Nor is a caption's.
+            is_plain = log_nits.take(sites).max(axis=0) <= scene.squeeze.least_highlight
+            sites = np.ascontiguousarray(sites[:, is_plain]) if is_plain.any() else sites
 
         # A busy picture gets a gentler curve, so that the curve alone gives about the contrast wanted.
         own, across, down = np.clip(log_nits.take(sites), *scene.histogram.range())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -21,6 +22,17 @@ TRANSFER_FUNCTIONS = {
 }
 _HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000.0, 1.2  # BT.2100's reference display: 75% signal is 203 nits.
 _DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.8
+
+
+def as_written(source: Colour, target: Colour) -> Colour:
+    """The target, with the curve that its codes are worked out by. It is the same for pictures and video.
+
+    Browsers show BT.709 video's codes as sRGB, and that curve is within two codes of BT.1886 on a screen with a
+    contrast of 1,000. SDR video keeps its own curve, so that its codes pass unchanged.
+    """
+    if target.transfer not in ("bt709", "srgb"):
+        return target
+    return replace(target, transfer="bt709" if source.transfer == "bt709" else "srgb")
 
 
 def _signal_to_codes(colour: Colour, bit_depth: int) -> np.ndarray:

@@ -111,7 +111,7 @@ class FrameMapper:
                 scene, operator, rendering = self._analyse(frame, output.colour)
             encoding = coding.encoding(
                 frame.colour.primaries,
-                output.colour,
+                coding.as_written(frame.colour, output.colour),
                 output.bit_depth,
                 self.options.saturation,
                 operator.compresses_gamut,
@@ -140,7 +140,7 @@ class FrameMapper:
 
     def _analyse(self, frame: Frame, target: Colour) -> tuple[Scene, Operator, Rendering]:
         operator = self.choose_operator(frame.colour)
-        display = self._display_signal(target)
+        display = self._display_signal(coding.as_written(frame.colour, target))
         loaded = self.backend.load(frame.planes, coding.decoding(frame.colour, frame.bit_depth))
         scene = self._tracker.observe(
             loaded,
@@ -149,8 +149,11 @@ class FrameMapper:
             display,
             calibrated=not frame.colour.is_scene_light,
             adapts_to_exposure=operator.adapts_to_exposure,
+            squeezes_highlights=operator.squeezes_highlights,
         )
         mapping = operator.analyse(scene)
+        if scene.squeeze:
+            mapping = scene.squeeze.undo(mapping)
         light = _expose(
             display.to_light(mapping.tone.values), self.options.exposure + self._tracker.exposure_stops
         )

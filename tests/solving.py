@@ -62,10 +62,10 @@ def panning_clip(path, frames):
     return [pq_planes(scene[:, x : x + 640]) for x in range(0, PAN_PX * frames, PAN_PX)]
 
 
-def warm_against_cold(clip, operator):
+def warm_against_cold(clip, operator, **settings):
     """Warm cycles as a share of cold ones after the first frame, and the worst frame's difference."""
-    warm, warm_report = map_clip(clip, operator)
-    cold, cold_report = map_clip(clip, operator, settings={"warm_start": False})
+    warm, warm_report = map_clip(clip, operator, settings=settings)
+    cold, cold_report = map_clip(clip, operator, settings={**settings, "warm_start": False})
     share = sum(warm_report.solver_cycles[1:]) / sum(cold_report.solver_cycles[1:])
     return share, max(map(codes_apart, warm, cold))
 

@@ -14,6 +14,7 @@ from tonestream.stream.colour import (
     P3,
     PRIMARIES,
     SDR_VIDEO,
+    SRGB,
     Colour,
 )
 from tonestream.stream.frame import Frame
@@ -78,13 +79,28 @@ def test_hlg_at_75_percent_is_reference_white():
 def test_encoding_agrees_with_colour_science():
     light = np.random.default_rng(0).uniform(0.001, 1, (20, 50, 3))
     found = FrameMapper(Options("none"))(Frame.from_rgb(light, DISPLAY_LIGHT), SDR_VIDEO, 10).to_rgb()
-    expected = science.RGB_to_YCbCr(science.models.eotf_inverse_BT1886(light), out_bits=10, out_int=True)
+    expected = science.RGB_to_YCbCr(science.models.eotf_inverse_sRGB(light), out_bits=10, out_int=True)
     assert np.abs(found.astype(int) - expected).max() <= 1
+
+
+def test_video_is_right_on_a_bt1886_screen():
+    light = np.geomspace(1e-4, 1, 200)
+    frame = Frame.from_rgb(np.dstack([light] * 3), DISPLAY_LIGHT)
+    luma = FrameMapper(Options("none"))(frame, SDR_VIDEO, 10).planes[0][0]
+    wanted = science.models.eotf_inverse_BT1886(0.001 + 0.999 * light, L_B=0.001)
+    assert np.abs(luma - (64 + 876 * wanted)).max() / 4 <= 2.5
+
+
+@pytest.mark.parametrize(("source", "target"), [("bt709", "srgb"), ("srgb", "bt709")])
+def test_sdr_codes_pass_between_video_and_pictures(source, target):
+    codes = np.dstack([np.arange(256, dtype=np.uint8)] * 3)
+    mapped = FrameMapper(Options("none"))(Frame.from_rgb(codes, Colour(source)), Colour(target))
+    assert np.abs(mapped.to_rgb() - codes.astype(int)).max() <= 1
 
 
 def _faithful(nits, primaries=BT2020, **chosen):
     frame = Frame.from_rgb(np.array([nits], float), Colour(primaries=primaries, nits_per_unit=1.0))
-    return linear_light(FrameMapper(Options("faithful", **chosen))(frame, SDR_VIDEO, 16))[0] / 203
+    return linear_light(FrameMapper(Options("faithful", **chosen))(frame, SRGB, 16))[0] / 203
 
 
 def _hue_degrees(rgb, primaries):

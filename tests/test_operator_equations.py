@@ -1,6 +1,5 @@
 """Each curve and layer operator against a literal float64 version of its equations."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,13 +10,14 @@ from tests.data import SAMPLES, data_file
 from tests.reference import curves, layers
 from tests.trials import map_clip, photograph, pq_planes
 from tonestream.kernels.cpu.levelset import level_set_profile
-from tonestream.stream.colour import SDR_VIDEO, Colour
+from tonestream.stream.coding import TRANSFER_FUNCTIONS
+from tonestream.stream.colour import SRGB, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Options
 from tonestream.stream.stills.read import read_still
 
-DISPLAY = replace(SDR_VIDEO, matrix="rgb", full_range=True)
+CURVE = TRANSFER_FUNCTIONS["srgb"]
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 NO_SLOPE_LIMIT = {"max_slope": 100}
 pictures = pytest.mark.parametrize("name", ["room.exr", "memorial.hdr"])
@@ -41,12 +41,12 @@ def mapped(light, operator, **settings):
     """Unrounded 8-bit codes, for grey or RGB."""
     rgb = np.dstack([light] * 3) if light.ndim == 2 else light
     with FrameMapper(Options(operator, settings, backend="cpu", threads=1), still=True) as mapper:
-        codes = 255 * mapper(Frame.from_rgb(rgb.astype(np.float32), Colour("linear")), DISPLAY, 32).to_rgb()
+        codes = 255 * mapper(Frame.from_rgb(rgb.astype(np.float32), Colour("linear")), SRGB, 32).to_rgb()
     return codes[..., 1] if light.ndim == 2 else codes
 
 
 def codes_of(light):
-    return 255 * np.clip(light, 0, 1) ** (1 / 2.4)
+    return 255 * CURVE.to_signal(np.clip(light, 0, 1))
 
 
 def assert_within(codes, found, expected):
@@ -70,7 +70,7 @@ def test_ward(name, ceiling):
 
 def test_ward_scales_a_scene_that_fits_the_display_linearly():
     nits = np.geomspace(10, 90, 4000).reshape(40, 100)
-    above_black = (mapped(nits, "ward") / 255) ** 2.4 * 99 + 1
+    above_black = CURVE.to_light(mapped(nits, "ward") / 255) * 99 + 1
     assert np.ptp(np.log2(above_black / nits)) < 0.02
 
 
@@ -99,7 +99,9 @@ def test_att_refinement_matches_the_sorted_definition(name):
 
 def test_att_ratio_mode_is_equation_8():
     rgb, nits = light_of("room.exr"), nits_of("room.exr")
-    expected = 255 * (rgb / nits[..., None]) ** 0.67 * curves.att_table(nits)(nits)[..., None]
+    # Its exponent is for codes that are a pure power of light, which sRGB's are not.
+    grey = CURVE.to_light(curves.att_table(nits)(nits))[..., None]
+    expected = codes_of((rgb / nits[..., None]) ** (0.67 * 2.4) * grey)
     found = mapped(rgb, "att", ratio_power=0.67 * 2.4, **NO_SLOPE_LIMIT)
     # Colours near the edge of the gamut are compressed afterwards.
     inside = (expected.max(axis=2) < 200) & (expected.min(axis=2) > 0.6 * expected.max(axis=2))

@@ -13,7 +13,7 @@ from tests.test_frame_kernels import SOURCES, random_planes
 from tests.trials import photograph
 from tonestream.operators.parameters import declared_parameters
 from tonestream.operators.registry import OPERATORS, operator_class
-from tonestream.stream.colour import SDR_VIDEO
+from tonestream.stream.colour import DISPLAY_LIGHT, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Options
@@ -88,12 +88,7 @@ def test_neither_scale_nor_a_hot_pixel_changes_the_picture(operator):
 def test_exposure_and_saturation_mean_the_same(operator, room):
     def light(**options):
         frame = Frame.from_rgb(room, replace(SOURCES["float"][0], nits_per_unit=1.0))
-        return (
-            FrameMapper(Options(operator, **options))(
-                frame, replace(SDR_VIDEO, matrix="rgb", full_range=True), 32
-            ).to_rgb()
-            ** 2.4
-        )
+        return FrameMapper(Options(operator, **options))(frame, DISPLAY_LIGHT, 32).to_rgb()
 
     assert np.median(light(exposure=-1) / np.maximum(light(), 1e-9)) == pytest.approx(0.5, abs=0.02)
     assert np.ptp(light(saturation=0), axis=2).max() < 1e-3

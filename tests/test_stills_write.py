@@ -174,7 +174,7 @@ def test_refused_outputs(tmp_path):
 def test_a_linear_sequence_has_the_look_of_a_linear_picture(tmp_path):
     source = files.save(tmp_path / "in1.exr", RGB)
     tonestream.convert(source, tmp_path / "one.exr", "att")
-    tonestream.convert(tmp_path / "in%d.exr", tmp_path / "out%d.exr", "att")
+    tonestream.convert(tmp_path / "in%d.exr", tmp_path / "out%d.exr", "att", temporal=False)
     np.testing.assert_allclose(files.load(tmp_path / "out1.exr"), files.load(tmp_path / "one.exr"), atol=0.01)
 
 

@@ -5,8 +5,21 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.data import SAMPLES, data_file
-from tests.trials import HEIGHT, LIMITS, WIDTH, Trials, map_clip, photograph, pq_planes
+from tests.data import SAMPLES
+from tests.trials import (
+    HEIGHT,
+    LIMITS,
+    LONG,
+    LONG_LIMITS,
+    SLOW_FPS,
+    WIDTH,
+    Trials,
+    drifting_lamp,
+    lasting_swing,
+    map_clip,
+    photograph,
+    pq_planes,
+)
 from tonestream.operators.registry import OPERATORS
 from tonestream.operators.temporal import MEMORY_S
 from tonestream.stream.colour import HDR10
@@ -19,7 +32,7 @@ ROOM = SAMPLES / "room.exr"
 
 @cache
 def _trials():
-    return Trials(data_file("stills/GoldenGate.exr"), ROOM)
+    return Trials(ROOM, ROOM, other_is_mirrored=True)
 
 
 @cache
@@ -39,8 +52,28 @@ def test_the_nine_trials(operator):
     assert {name: value for name, value in figures.items() if value > LIMITS[name]} == {}
 
 
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_the_long_trials(operator):
+    figures = _trials().run(operator, (*LONG, "drift") if operator == "faithful" else LONG)
+    assert LONG_LIMITS.keys() - figures.keys() <= {"drift"}
+    assert {name: value for name, value in figures.items() if value > LONG_LIMITS[name]} == {}
+
+
+@pytest.mark.parametrize("nits", [400, 1000, 10_000])
+@pytest.mark.parametrize("side_px", [15, 48, 83])  # 0.1%, 1% and 3% of the picture.
+def test_no_small_highlight_moves_faithful_however_long_it_stays(nits, side_px):
+    off, on = (_trials().with_logo(200, 60, side, nits) for side in (0, side_px))
+    assert lasting_swing(lambda clip, fps: map_clip(clip, "faithful", fps)[0], off, on, 30) < 1.5
+
+
+def test_a_glint_barely_moves_faithful_in_an_sdr_level_scene():
+    frames, _ = map_clip(drifting_lamp(np.minimum(_room(WIDTH, HEIGHT), 203)), "faithful", SLOW_FPS)
+    assert np.ptp(frames[:, :, WIDTH // 2 :].mean(axis=(1, 2))) < LONG_LIMITS["glint"]
+
+
 def test_the_trials_fail_without_temporal_adaptation():
-    figures = Trials(ROOM, ROOM).run("att", only=("patch", "fade"), temporal=False)
+    figures = _trials().run("att", only=("patch", "fade", "lasting_logo"), temporal=False)
+    assert figures["lasting logo"] > LONG_LIMITS["lasting logo"]
     assert figures["blink"] > LIMITS["blink"] or figures["logo"] > LIMITS["logo"]
     assert figures["half"] > LIMITS["half"]
 
@@ -99,14 +132,6 @@ def test_the_state_forgets_how_it_started():
         abs(_levels([pq_planes(plain), *tail], "att", fps=6)[0][-1] - _levels(tail, "att", fps=6)[0][-1])
         < 0.1
     )
-
-
-def test_a_logo_too_small_to_be_held_barely_moves_faithful():
-    plain = np.minimum(_room(), 250)
-    with_logo = plain.copy()
-    with_logo[10:16, 10:16] = 4000
-    frames, _ = map_clip([pq_planes(plain)] * 2 + [pq_planes(with_logo)] * 16, "faithful", fps=8)
-    assert np.ptp(frames[:, :, 160:].mean(axis=(1, 2))) < LIMITS["logo"]
 
 
 @pytest.mark.parametrize("bar_px", [44, 46, 60])

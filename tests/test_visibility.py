@@ -88,7 +88,7 @@ def test_video_reports_its_cycles():
 
 
 def test_a_warm_start_saves_cycles_and_changes_nothing():
-    share, codes = warm_against_cold(noisy_clip(ROOM, 4), "visibility")
+    share, codes = warm_against_cold(noisy_clip(ROOM, 4), "visibility", key=1)  # So that constraints bind.
     assert share < 1
     assert codes <= 1
 

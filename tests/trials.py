@@ -1,4 +1,4 @@
-"""The nine temporal trials, for any operator and any photograph.
+"""The nine temporal trials and the long ones, for any operator and any photograph.
 
 Each clip is 10-bit 4:2:0 PQ, 640×360 at 24 fps, and each figure is in mean 8-bit output luma.
 """
@@ -6,6 +6,7 @@ Each clip is 10-bit 4:2:0 PQ, 640×360 at 24 fps, and each figure is in mean 8-b
 from functools import cached_property
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from tonestream.kernels.signal import nits_to_pq
@@ -28,6 +29,14 @@ LIMITS = {
     "half": 0.85,
     "pan": 1,
 }
+LONG_LIMITS = {"lasting logo": 3, "captions": 2, "glint": 3, "side bars": 1.5, "settle": 2, "drift": 6}
+NINE = ("noise", "patch", "cut", "bars", "fade", "pan")
+LONG = ("lasting_logo", "captions", "glint", "side_bars", "settle")
+# Nothing moves in most long clips, and time constants are in seconds, so few frames a second tell as much.
+SLOW_FPS = 2
+FAR_HALF, UPPER_HALF = np.s_[:, :, WIDTH // 2 :], np.s_[:, : HEIGHT // 2]
+# Top, left and side in pixels: 1%, 3% and 3% of the picture.
+LOGO_PLACES = ((24, 24, 48), (136, 150, 83), (262, 40, 83))
 _LUMINANCE = BT2020.to_xyz()[1].astype(np.float32)
 
 
@@ -67,9 +76,14 @@ def photograph(path, width=WIDTH, height=HEIGHT, median_nits=40):
 class Trials:
     """Clips are made once and serve every operator. `other` is the scene that is cut to."""
 
-    def __init__(self, path, other):
-        self._path, self._other = path, other
+    def __init__(self, path, other, other_is_mirrored=False):
+        self._path, self._other, self._other_step = path, other, -1 if other_is_mirrored else 1
         self._scene = photograph(path)
+        self._clipped = np.minimum(self._scene, 300)
+
+    @cached_property
+    def _dark(self):
+        return photograph(self._other, median_nits=3)[:, :: self._other_step]
 
     @cached_property
     def _plain(self):
@@ -82,14 +96,39 @@ class Trials:
 
     @cached_property
     def _off_and_on(self):
-        off = np.minimum(self._scene, 300)
-        on = off.copy()
-        on[24:72, 24:72] = 4000
-        return pq_planes(off), pq_planes(on)
+        return pq_planes(self._clipped), self.with_logo(*LOGO_PLACES[0])
+
+    def with_logo(self, top, left, side, nits=4000):
+        picture = self._clipped.copy()
+        picture[top : top + side, left : left + side] = nits
+        return pq_planes(picture)
+
+    @cached_property
+    def _with_logos(self):
+        return [self.with_logo(*place) for place in LOGO_PLACES]
+
+    @cached_property
+    def _captioned(self):
+        text = Image.new("L", (WIDTH, HEIGHT))
+        font = ImageFont.load_default(26)
+        line = "We should have left before it got so dark."
+        ImageDraw.Draw(text).text((WIDTH // 2, HEIGHT - 36), line, 255, font, "mm", stroke_width=1)
+        cover = np.asarray(text, np.float32)[..., None] / 255
+        return pq_planes(self._dark * (1 - cover) + 1000 * cover)
+
+    @cached_property
+    def _glinting(self):
+        return drifting_lamp(self._clipped)
+
+    @cached_property
+    def _drifting(self):
+        luma, *chroma = pq_planes(photograph(self._path, WIDTH + 432))
+        starts = range(0, 433, 12)  # At 6 frames a second.
+        return [(luma[:, x : x + WIDTH], *(c[:, x // 2 : (x + WIDTH) // 2] for c in chroma)) for x in starts]
 
     @cached_property
     def _dark_scene(self):
-        return pq_planes(photograph(self._other, median_nits=3))
+        return pq_planes(self._dark)
 
     @cached_property
     def _fading(self):
@@ -102,10 +141,14 @@ class Trials:
         return [(luma[:, x : x + WIDTH], *(c[:, x // 2 : (x + WIDTH) // 2] for c in chroma)) for x in starts]
 
     def run(self, operator, only=None, **options):
-        """Every trial's figure by name; compare with LIMITS. `only` names some of the methods below."""
+        """Every trial's figure by name; compare with the limits. `only` names some of the methods below."""
+        return self.run_with(lambda clip, fps=FPS: map_clip(clip, operator, fps, **options)[0], only or NINE)
+
+    def run_with(self, mapped, trials):
+        """`mapped(clip, fps)` gives the luma planes."""
         figures = {}
-        for trial in only or ("noise", "patch", "cut", "bars", "fade", "pan"):
-            found = getattr(self, trial)(lambda clip: map_clip(clip, operator, **options)[0])
+        for trial in trials:
+            found = getattr(self, trial)(mapped)
             figures |= {name: max(float(value), figures.get(name, -np.inf)) for name, value in found.items()}
         return figures
 
@@ -114,10 +157,9 @@ class Trials:
 
     def patch(self, mapped):
         off, on = self._off_and_on
-        far_half = np.s_[:, :, WIDTH // 2 :]
         return {
-            "blink": np.ptp(_means(mapped(([off] * 6 + [on] * 6) * 3)[far_half])),
-            "logo": np.ptp(_means(mapped([off] * 4 + [on] * 48)[far_half])),
+            "blink": np.ptp(_means(mapped(([off] * 6 + [on] * 6) * 3)[FAR_HALF])),
+            "logo": np.ptp(_means(mapped([off] * 4 + [on] * 48)[FAR_HALF])),
         }
 
     def cut(self, mapped):
@@ -143,6 +185,49 @@ class Trials:
         frames = mapped(self._panning)
         strips = [frame[:, first - index * PAN_PX :][:, :160].mean() for index, frame in enumerate(frames)]
         return {"pan": np.abs(np.diff(strips)).max()}
+
+    def lasting_logo(self, mapped):
+        off = self._off_and_on[0]
+        return {"lasting logo": max(lasting_swing(mapped, off, on, 10) for on in self._with_logos)}
+
+    def captions(self, mapped):
+        clip = ([self._dark_scene] * 2 * SLOW_FPS + [self._captioned] * 5 * SLOW_FPS) * 2
+        return {"captions": np.ptp(_means(mapped(clip, SLOW_FPS)[UPPER_HALF]))}
+
+    def glint(self, mapped):
+        return {"glint": np.ptp(_means(mapped(self._glinting, SLOW_FPS)[FAR_HALF]))}
+
+    def side_bars(self, mapped):
+        bar = 80
+        luma, *chroma = self._plain
+        padded = [np.pad(plane, ((0, 0), (bar // 2, bar // 2)), constant_values=512) for plane in chroma]
+        boxed = mapped([(np.pad(luma, ((0, 0), (bar, bar)), constant_values=64), *padded)] * 3)
+        return {"side bars": np.abs(_means(boxed[:, :, bar:-bar]) - _means(mapped([self._plain] * 3))).max()}
+
+    def settle(self, mapped):
+        """The fade-out's frames backward, at 8 a second, take 1.5 s."""
+        return {"settle": np.ptp(_means(mapped(self._fading[::-4] + [self._plain] * 27, 8))[16:])}
+
+    def drift(self, mapped):
+        frames = mapped(self._drifting, 6)
+        return {
+            "drift": np.ptp([frame[:, 456 - 12 * at :][:, :160].mean() for at, frame in enumerate(frames)])
+        }
+
+
+def drifting_lamp(nits):
+    """A lamp 48 px wide at half its height of 3,000 nits takes 4 s to come in from the left, and stays 6 s."""
+    y, x = np.ogrid[:HEIGHT, :WIDTH]
+    lamps = (
+        np.exp2(-((np.hypot(x - centre, y - 110) / 24) ** 4))
+        for centre in np.linspace(-60, 180, 4 * SLOW_FPS)
+    )
+    clip = [pq_planes(nits + (3000 - nits) * lamp[..., None].astype(np.float32)) for lamp in lamps]
+    return clip + clip[-1:] * 6 * SLOW_FPS
+
+
+def lasting_swing(mapped, off, on, seconds):
+    return np.ptp(_means(mapped([off] * 2 + [on] * seconds * SLOW_FPS, SLOW_FPS)[FAR_HALF]))
 
 
 def _means(frames):

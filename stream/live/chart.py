@@ -34,7 +34,7 @@ class Tones:
     def of(cls, scene: Scene, rendering: Rendering, output: Frame) -> Tones:
         step, (left, top) = scene.sample_step_px, scene.sample_origin_px
         codes = output.planes[0][top::step, left::step].copy()
-        return cls(scene.histogram, scene.samples, codes, rendering, scene.is_calibrated)
+        return cls(scene.whole_histogram, scene.samples, codes, rendering, scene.is_calibrated)
 
     def chart(self) -> dict[str, object]:
         """Lists over bins that are even in log luminance: the share of the pixels, and the sRGB code, 0…1.
