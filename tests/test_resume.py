@@ -13,7 +13,6 @@ from tests.data import PROJECT
 from tests.killed_jobs import OPTIONS
 from tests.segmented import Listener, assert_same, long_clip
 from tonestream.kernels.errors import InputError, OutputError
-from tonestream.stream.segments import job
 
 FRAMES, SEGMENTS = 6, 3
 FLAGS = ("--operator", "att", "--codec", "ffv1", "--segment", 1, "--resume")
@@ -121,8 +120,7 @@ def edit_record(**changes):
     [
         (edit_input, {}, "the input has changed"),
         (lambda unfinished, _: os.utime(unfinished.source, (1, 1)), {}, "the input's date has changed"),
-        (lambda _, patch: patch.setattr(job, "VERSION", "99"), {}, "Tonestream's version has changed"),
-        (edit_record(version=99), {}, "another version"),
+        (edit_record(version=99), {}, "a newer Tonestream"),
         (edit_record(name="../elsewhere"), {}, "damaged"),
         (lambda unfinished, _: os.truncate(unfinished.work / "job.json", 40), {}, "damaged"),
         (None, {"exposure": 1}, "--exposure has changed"),

@@ -15,11 +15,12 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...kernels.errors import OutputError
+from ...kernels.version import LOOK_VERSION
 from ..output import cannot_write, write_text
 from .identity import digest
 from .plan import Segment
 
-RECORD_VERSION = 1  # Covers the segments' format too.
+RECORD_VERSION = 2  # Covers the segments' format too.
 _RECORD, _LOCK = "job.json", "lock"
 
 
@@ -28,6 +29,7 @@ class Record:
     identity: dict[str, str]  # What the segments depend on, by a name that a message can use.
     segments: list[Segment]
     obstacle: str = ""  # Why the input can only be decoded from its beginning.
+    look_version: int = LOOK_VERSION  # Of the finished segments.
     name: str = field(default_factory=lambda: secrets.token_hex(4))  # Part of every segment's file name.
     # The joined file's size and time, and the report: set just before that file becomes the output.
     joined: list[int] = field(default_factory=list)
@@ -77,8 +79,11 @@ class WorkFolder:
     def read_record(self) -> Record | None:
         try:
             fields = json.loads((self.path / _RECORD).read_bytes())
-            if fields.pop("version") != RECORD_VERSION:
-                raise UnreadableRecord("another version of Tonestream wrote its record")
+            version = fields.pop("version")
+            if version == 1:
+                _upgrade_version_1(fields)
+            elif version != RECORD_VERSION:
+                raise UnreadableRecord("a newer Tonestream wrote its record")
             fields["segments"] = [
                 Segment(Fraction(start_s), None if seek_s is None else Fraction(seek_s), stands_alone)
                 for start_s, seek_s, stands_alone in fields["segments"]
@@ -120,6 +125,11 @@ class WorkFolder:
                     file.close()
                     raise
                 file.close()
+
+
+def _upgrade_version_1(fields: dict[str, Any]) -> None:
+    del fields["identity"]["Tonestream's version"]
+    fields["look_version"] = 1
 
 
 def _try_lock(file: BinaryIO) -> bool:

@@ -10,8 +10,10 @@ from functools import partial
 from pathlib import Path
 
 from ...kernels.errors import InputError, OutputError, UsageError
-from ...kernels.version import VERSION
-from ...operators.registry import make_operator
+from ...kernels.version import LOOK_VERSION
+from ...operators.registry import SDR_DEFAULT, make_operator
+from ..coding import as_written
+from ..colour import Colour
 from ..convert import open_source
 from ..mapper import default_operator
 from ..options import Options
@@ -105,7 +107,7 @@ class _Conversion:
             with unwritten_container(self._target) as container:
                 VideoSink(container, self._target, source, options, report)
                 encoder = encoder_digest(container.streams.video[0])
-            identity = {"Tonestream's version": VERSION, **self._input_identity(), **option_digests(options)}
+            identity = {**self._input_identity(), **option_digests(options)}
             identity["the encoder's setup"] = encoder
             record = self._earlier_record(identity)
             if record and record.joined and record.joined == _stamp(self.folder.output):
@@ -116,6 +118,8 @@ class _Conversion:
                 length_s = exact_seconds(options.segment or DEFAULT_SEGMENT_S)
                 record = Record(identity, *plan_segments(source, length_s))
                 self.folder.write_record(record)
+            elif record.look_version != LOOK_VERSION:
+                self._drop_other_look(record, source.colour)
             frame_estimate = source.frame_estimate
         job = Job(
             os.path.abspath(self._path) if options.cluster else self._path,
@@ -152,6 +156,25 @@ class _Conversion:
                 )
             self._report.warn(f"The unfinished job starts again: {reason}.")
         return None
+
+    def _drop_other_look(self, record: Record, colour: Colour) -> None:
+        """SDR that passes through as it is has the same look in every version."""
+        passes_through = colour.is_sdr and as_written(colour, self._target.colour) == self._target.colour
+        stale = [
+            path
+            for path in self.folder.segment_paths(record)
+            if (summary := read_summary(path))
+            and not (passes_through and summary.report.get("operator") == SDR_DEFAULT)
+        ]
+        if stale:
+            self._report.warn(
+                f"{len(stale)} finished segment(s) are converted again: another version of Tonestream made them "
+                "with a different look, and the seam would show."
+            )
+        for path in stale:  # Before the record, which would vouch for them.
+            path.unlink()
+        record.look_version = LOOK_VERSION
+        self.folder.write_record(record)
 
     def _convert_missing(
         self, job: Job, record: Record, finished: list[Summary | None], frame_estimate: int | None

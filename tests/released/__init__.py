@@ -1,0 +1,1 @@
+"""What a release promised: its interface, and the files that its users stored."""
