@@ -28,9 +28,11 @@ BENCHMARKS = {
     "warm_starts": ("performance", "Warm starts"),
     "visibility": ("performance", "Visibility"),
     "solver_memory": ("performance", "Memory of a 24-megapixel solve"),
+    "pairs": ("quality", "Beside the authors' own SDR"),
     "quality": ("quality", "TMQI beside pfstmo"),
     "look": ("quality", "Brightness beside libplacebo"),
     "steadiness": ("quality", "Temporal trials"),
+    "long_trials": ("quality", "Long trials"),
     "expansion": ("quality", "Expansion"),
 }
 

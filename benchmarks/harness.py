@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 PROJECT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("TONESTREAM_DATA", PROJECT.parent / "shared" / "data"))
@@ -83,4 +84,23 @@ def made_once(name: str, command: Callable[[Path], Sequence[object]]) -> Path:
         partial = path.with_name(f"partial-{os.getpid()}-{name}")
         run(command(partial))
         partial.replace(path)
+    return path
+
+
+def write_hdr10(path: Path, clip: Sequence[Sequence[Any]], fps: int = 24) -> Path:
+    """Frames of three 10-bit 4:2:0 planes, without loss."""
+    import av
+    import numpy as np
+
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("ffv1", fps)
+        coder = stream.codec_context
+        (coder.height, coder.width), coder.pix_fmt = clip[0][0].shape, "yuv420p10le"
+        coder.color_primaries, coder.color_trc, coder.colorspace, coder.color_range = 9, 16, 9, 1
+        for planes in clip:
+            frame = av.VideoFrame(coder.width, coder.height, "yuv420p10le")
+            for plane, codes in zip(frame.planes, planes, strict=True):
+                np.frombuffer(plane, np.uint16).reshape(plane.height, -1)[:, : plane.width] = codes
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
     return path

@@ -12,6 +12,8 @@ from html import escape
 from importlib import import_module
 from pathlib import Path
 
+from tonestream.kernels.cpu.lanes import CAN_PICK
+
 from .harness import PROJECT, WORK, Figure
 
 _INTRODUCTIONS = {
@@ -38,29 +40,33 @@ def table(figures: Sequence[Figure]) -> str:
 
 def publish(benchmarks: Mapping[str, tuple[str, str]]) -> None:
     for page, introduction in _INTRODUCTIONS.items():
-        parts = [f"# {page.capitalize()}", f"`make benchmarks` writes this page. {introduction}", _machine()]
+        path = PROJECT / "docs" / f"{page}.md"
+        published = path.read_text()
+        parts = [f"# {page.capitalize()}", f"`make benchmarks` writes this page. {introduction}"]
         for name, (its_page, heading) in benchmarks.items():
             if its_page != page:
                 continue
+            if not (WORK / f"{name}.json").exists():  # Not measured here, so what is published stands.
+                parts += re.findall(rf"^(## {re.escape(heading)}\n.*?)\n+(?=^## |\Z)", published, re.M | re.S)
+                continue
             figures = [Figure(**fields) for fields in json.loads((WORK / f"{name}.json").read_text())]
             method = inspect.getdoc(import_module(f".{name}", __package__))
-            parts += [f"## {heading}", f"{method}\n\nAlone: `python -m benchmarks {name}`."]
+            parts += [f"## {heading}", f"{method}\n\nAlone: `python -m benchmarks {name}`. {_machine()}"]
             if name == _CHARTED:
                 (PROJECT / "docs" / _CHART).write_text(
                     _chart([f for f in figures if f.at_most and not f.unit])
                 )
                 parts.append(f"![Stage cost of each operator]({_CHART})")
             parts.append(table(figures))
-        (PROJECT / "docs" / f"{page}.md").write_text("\n\n".join(parts) + "\n")
+        path.write_text("\n\n".join(parts) + "\n")
 
 
 def _machine() -> str:
     details = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", details.read_text()) if details.exists() else None
     processor = model[1] if model else platform.processor()
-    return (
-        f"Machine: {processor}, {os.cpu_count()} logical cores, no GPU; Python {platform.python_version()}."
-    )
+    vectors = "with" if CAN_PICK else "without"
+    return f"Measured on {os.cpu_count()} cores of an {processor}, {vectors} AVX-512."
 
 
 def _chart(figures: Sequence[Figure]) -> str:
