@@ -54,18 +54,6 @@ def _weights_by_level(histogram: Histogram) -> np.ndarray:
     return np.asarray(1 - rarity * np.interp(100 * below[1:], _BRIGHT_PERCENTS, (0, 1)))
 
 
-def mirrored_over(hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The row and column of every cell, except that a hidden one gets those of its mirror image outside."""
-    places = np.indices(hidden.shape)
-    if hidden.any() and not hidden.all():
-        from scipy.ndimage import distance_transform_edt  # Slow to import, and the default has no use for it.
-
-        nearest = distance_transform_edt(hidden, return_distances=False, return_indices=True)
-        row, column = np.clip(2 * nearest - places, 0, np.reshape(hidden.shape, (2, 1, 1)) - 1)
-        places = nearest[:, row, column]
-    return places[0].ravel(), places[1].ravel()
-
-
 class Squeeze(NamedTuple):
     """Fits the luminances from `knee` to `peak` between `knee` and `top`. All are log2 nits."""
 

@@ -96,7 +96,8 @@ class Scene:
         return large_things(self.samples, self.black, self.whole_histogram)
 
     def squeeze_highlights(self, dim_log_nits: float) -> Squeeze:
-        self.squeeze = Squeeze.of(self.large_histogram, self.whole_histogram, dim_log_nits)
+        wanted = Squeeze.of(self.large_histogram, self.whole_histogram, dim_log_nits)
+        self.squeeze = Squeeze(*self.follow("squeeze", np.array(wanted)).tolist())
         self.histogram = self.squeeze.histogram(self.large_histogram)
         return self.squeeze
 

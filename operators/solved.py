@@ -16,9 +16,9 @@ from ..kernels.mapping import Field, Lattice, Mapping, Table
 from ..kernels.solver import Solver
 from ..kernels.systems import System
 from . import levels
+from .anchoring import ranked_like, tilt
 from .base import Operator
 from .carry import Carry
-from .highlights import mirrored_over
 from .levels import Levels
 from .parameters import parameter
 from .scene import SIGNAL_RATE_PER_S, Area, Scene
@@ -29,9 +29,9 @@ _TOLERANCE = 0.002  # Of the solution's range: half of an 8-bit code, before the
 _FOOT_STOPS, _HEAD_STOPS = 1.0, 2.0
 _SQUEEZED_HEAD_STOPS = -2.5  # Low in the highlights' room, so that a logo pulls on little.
 _SLOPE_TRUST_STOPS2 = 0.5
-_FULL_DISPLAY = Levels(0.03, 0.46, 0.96)
+_FULL_DISPLAY, _BELOW_HIGHLIGHTS = Levels(0.03, 0.46, 0.96), Levels(0.03, 0.41, 0.92)
 _LEVELS_RATE_PER_S = SIGNAL_RATE_PER_S / 2
-_BEND_RATE_STOPS_PER_S = 2 * SIGNAL_RATE_PER_S  # A stop of bend moves the signal by 0.17 at most.
+_BEND_RATE_STOPS_PER_S = 4 * SIGNAL_RATE_PER_S  # A stop of bend moves the signal by 0.17 at most.
 
 
 class Grid(NamedTuple):
@@ -88,7 +88,7 @@ class SolvedOperator(Operator):
 
     def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:
         """Given samples of the picture."""
-        return _FULL_DISPLAY
+        return _BELOW_HIGHLIGHTS if scene.squeeze else _FULL_DISPLAY
 
     def tone(self, scene: Scene, signals: np.ndarray) -> np.ndarray:
         """The tone curve as the display takes it."""
@@ -108,7 +108,7 @@ class SolvedOperator(Operator):
 
     def analyse(self, scene: Scene) -> Mapping:
         grid = self._grid(scene)
-        unclipped = scene.log_luminance(grid.step_px)[grid.area.slices]
+        unclipped = scene.log_luminance(grid.step_px, squeezed=False)[grid.area.slices]
         log_nits = np.clip(unclipped, *self.clipping_range(scene))
         problem, pins = self.pose(scene, grid, log_nits), self.pinned(scene, grid)
 
@@ -116,8 +116,13 @@ class SolvedOperator(Operator):
         carry = scene.history.setdefault("carry", Carry())
         solve = partial(solver.solve, self.solver, problem.system, Accuracy(_TOLERANCE, problem.min_range))
         predicted = carry.predict(scene, grid.lattice, log_nits)
+        if predicted is not None and np.shape(last_tilt := scene.history.get("tilt")) == predicted.shape:
+            predicted = predicted + last_tilt
         solution = solve(predicted if self.warm_start else None)
         scene.solver_cycles, x = solution.cycles, solution.values
+        if scene.squeeze:
+            scene.history["tilt"] = tilt(scene.squeeze, x, log_nits)
+            x -= scene.history["tilt"]
         low, high, curve = self._fit_display(scene, x, log_nits, problem.min_range)
         if pins is not None:
             # What a signal is in the solution's units is known only now, so pins take a second solve.
@@ -138,7 +143,8 @@ class SolvedOperator(Operator):
         drift = carry.remember(scene, x, slopes, low, high)
         if pins is None:
             v = self.restrained(curve, log_nits, v - drift)
-        guide, at_cells, gain = self.lines(curve, log_nits, v, slopes * scale)
+        at_cells = scene.squeeze(log_nits.copy()) if scene.squeeze else log_nits
+        guide, at_cells, gain = self.lines(curve, at_cells, v, slopes * scale)
         if pins is not None:
             gain[fixed] = 0
         return Mapping(tone, guide, slope=0.0, field=Field(grid.lattice, v - gain * at_cells, gain))
@@ -151,14 +157,14 @@ class SolvedOperator(Operator):
         sampled_x, sampled_nits = x[samples], log_nits[samples]
         # The histogram leaves out small highlights, and so must the levels.
         if scene.squeeze:
-            counted: tuple[np.ndarray, ...] = mirrored_over(sampled_nits > scene.squeeze.least_highlight)
+            ranked = ranked_like(scene.large_histogram, scene.squeeze, sampled_x, sampled_nits)
         else:
-            counted = np.nonzero(sampled_nits <= max(scene.histogram.range()[1] + 0.5, sampled_nits.min()))
-        ranked = np.sort(sampled_x[counted])
+            counted = sampled_nits <= max(scene.histogram.range()[1] + 0.5, sampled_nits.min())
+            ranked, sampled_nits = np.sort(sampled_x[counted]), sampled_nits[counted]
         x -= ranked.mean()
         ranked -= ranked.mean()
         low, high = scene.follow("span", np.array(levels.robust_range(ranked, min_range))).tolist()
-        wanted = self.wanted_levels(scene, sampled_nits[counted])
+        wanted = self.wanted_levels(scene, sampled_nits)
         wanted = Levels(*scene.follow("levels", np.array(wanted), _LEVELS_RATE_PER_S))
         bend = levels.fitting_bend((ranked - low) / (high - low), wanted)
         signals = levels.tone_curve(wanted, scene.follow("bend", bend, _BEND_RATE_STOPS_PER_S))

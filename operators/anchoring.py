@@ -1,0 +1,49 @@
+"""Keeps a logo from moving a solution that is found over the whole frame."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..kernels.convergence import sample_slices
+from ..kernels.mapping import LOG_NITS
+from .highlights import Squeeze
+from .histogram import Histogram
+
+_BIN_STOPS, _BINS = 0.5, 40
+_MAX_WEIGHT = 2.0
+_DARKEST_SHARE = 0.02  # A caption could hide all that is darker.
+# Taking out all of the tilt would also take the method's own evening of a bright side and a dark one.
+_TILT_SHARE = 0.4
+
+
+def _plainness(squeeze: Squeeze, log_nits: np.ndarray) -> np.ndarray:
+    """0 for a highlight, and 1 from a stop below. Never quite 0, so that some samples always count."""
+    return np.asarray(np.clip(squeeze.least_highlight - log_nits, 1e-3, 1))
+
+
+def tilt(squeeze: Squeeze, x: np.ndarray, log_nits: np.ndarray) -> np.ndarray:
+    """What to take from x of its slope across the frame, where luminance does not explain that.
+
+    A patch that hides an edge tips the whole solution.
+    """
+    rows, columns = samples = sample_slices(x.shape)
+    down, across = (np.cos(np.linspace(0, np.pi, side, dtype=np.float32)) for side in x.shape)
+    stops = log_nits[samples] - log_nits[samples].mean()
+    terms = np.reshape(np.broadcast_arrays(down[rows, None], across[columns], 1.0, stops, stops**2), (5, -1))
+    weighted = terms * _plainness(squeeze, log_nits[samples]).ravel()
+    fitted = np.linalg.lstsq(weighted @ terms.T, weighted @ x[samples].ravel())[0].astype(np.float32)
+    return np.asarray(_TILT_SHARE * (fitted[0] * down[:, None] + fitted[1] * across))
+
+
+def ranked_like(histogram: Histogram, squeeze: Squeeze, x: np.ndarray, log_nits: np.ndarray) -> np.ndarray:
+    """Sorted samples of x, drawn so that their luminances have that histogram, less its highlights."""
+    x, log_nits = x.ravel(), log_nits.ravel()
+    tops = squeeze.least_highlight - _BIN_STOPS * np.arange(_BINS)[::-1]
+    bins = np.minimum(np.searchsorted(tops, log_nits), _BINS - 1)
+    plain = np.bincount(bins[log_nits <= tops[-1]], minlength=_BINS)
+    wanted = len(x) * np.diff(np.interp(tops, LOG_NITS, histogram.cumulative), prepend=0)
+    weights = np.clip(wanted / np.maximum(plain, 1), 1e-3, _MAX_WEIGHT)[bins] * _plainness(squeeze, log_nits)
+    order = np.argsort(x)
+    below = np.cumsum(weights[order])
+    shares = np.maximum((np.arange(len(x)) + 0.5) / len(x), _DARKEST_SHARE)
+    return np.interp(shares * below[-1], below, x[order]).astype(np.float32)
