@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..kernels.convergence import sample_slices
-from ..kernels.mapping import LOG_NITS
+from ..kernels.cpu.envelope import envelope
+from ..kernels.mapping import LOG_MIN, LOG_NITS
 from .highlights import Squeeze
 from .histogram import Histogram
 
 _BIN_STOPS, _BINS = 0.5, 40
 _MAX_WEIGHT = 2.0
+_LEVELS_PER_STOP = 1024
+_STROKES_ALONG = 36  # A stroke is thinner than this share of the longer side.
 _DARKEST_SHARE = 0.02  # A caption could hide all that is darker.
 # Taking out all of the tilt would also take the method's own evening of a bright side and a dark one.
 _TILT_SHARE = 0.4
@@ -47,3 +50,16 @@ def ranked_like(histogram: Histogram, squeeze: Squeeze, x: np.ndarray, log_nits:
     below = np.cumsum(weights[order])
     shares = np.maximum((np.arange(len(x)) + 0.5) / len(x), _DARKEST_SHARE)
     return np.interp(shares * below[-1], below, x[order]).astype(np.float32)
+
+
+def without_thin_highlights(squeeze: Squeeze, log_nits: np.ndarray) -> np.ndarray:
+    """Captions would cut through the edges that the solution is built on. They are put back by their lines."""
+    levels = ((log_nits - np.float32(LOG_MIN)) * np.float32(_LEVELS_PER_STOP)).astype(np.uint16)
+    floor = envelope(levels, max(log_nits.shape) // _STROKES_ALONG | 1, False)
+    thin_stops = (levels - floor).astype(np.float32) / np.float32(_LEVELS_PER_STOP)
+    beside = np.pad(log_nits, 1, "edge")  # A stroke's soft edges go with it.
+    beside = np.maximum(np.maximum(beside[2:], beside[:-2]), beside[1:-1])
+    beside = np.maximum(np.maximum(beside[:, 2:], beside[:, :-2]), beside[:, 1:-1])
+    return np.asarray(
+        log_nits - thin_stops * np.clip(beside - np.float32(squeeze.least_highlight + 0.5), 0, 1)
+    )

@@ -16,7 +16,7 @@ from ..kernels.mapping import Field, Lattice, Mapping, Table
 from ..kernels.solver import Solver
 from ..kernels.systems import System
 from . import levels
-from .anchoring import ranked_like, tilt
+from .anchoring import ranked_like, tilt, without_thin_highlights
 from .base import Operator
 from .carry import Carry
 from .levels import Levels
@@ -31,7 +31,7 @@ _SQUEEZED_HEAD_STOPS = -2.5  # Low in the highlights' room, so that a logo pulls
 _SLOPE_TRUST_STOPS2 = 0.5
 _FULL_DISPLAY, _BELOW_HIGHLIGHTS = Levels(0.03, 0.46, 0.96), Levels(0.03, 0.41, 0.92)
 _LEVELS_RATE_PER_S = SIGNAL_RATE_PER_S / 2
-_BEND_RATE_STOPS_PER_S = 4 * SIGNAL_RATE_PER_S  # A stop of bend moves the signal by 0.17 at most.
+_BEND_RATE_STOPS_PER_S = 2 * SIGNAL_RATE_PER_S  # A stop of bend moves the signal by 0.17 at most.
 
 
 class Grid(NamedTuple):
@@ -109,7 +109,8 @@ class SolvedOperator(Operator):
     def analyse(self, scene: Scene) -> Mapping:
         grid = self._grid(scene)
         unclipped = scene.log_luminance(grid.step_px, squeezed=False)[grid.area.slices]
-        log_nits = np.clip(unclipped, *self.clipping_range(scene))
+        plain = without_thin_highlights(scene.squeeze, unclipped) if scene.squeeze else unclipped
+        log_nits = np.clip(plain, *self.clipping_range(scene))
         problem, pins = self.pose(scene, grid, log_nits), self.pinned(scene, grid)
 
         solver = scene.history.setdefault("solver", Solver(scene.backend, scene.warn))
