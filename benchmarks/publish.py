@@ -12,7 +12,7 @@ from html import escape
 from importlib import import_module
 from pathlib import Path
 
-from tonestream.kernels.cpu.lanes import CAN_PICK
+from tonestream.kernels.cpu.vector.lanes import CAN_PICK
 
 from .harness import PROJECT, WORK, Figure
 

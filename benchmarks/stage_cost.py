@@ -20,7 +20,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from tonestream.kernels.cpu.lanes import CAN_PICK
+from tonestream.kernels.cpu.vector.lanes import CAN_PICK
 from tonestream.operators.registry import OPERATORS
 from tonestream.stream.colour import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame

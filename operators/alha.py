@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels.cpu.alha import blend_curves, block_curves, block_histograms
-from ..kernels.cpu.grids import follow_grid
-from ..kernels.cpu.multigrid import download
+from ..kernels.cpu.methods.alha import blend_curves, block_curves, block_histograms
+from ..kernels.cpu.methods.grids import follow_grid
+from ..kernels.cpu.solvers.multigrid import download
 from ..kernels.mapping import Grid, Mapping, Table
 from .base import Operator
 from .curves import IDENTITY, MIN_RANGE_STOPS, max_slope_parameter

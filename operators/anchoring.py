@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.convergence import sample_slices
-from ..kernels.cpu.envelope import envelope
+from ..kernels.cpu.methods.envelope import envelope
 from ..kernels.mapping import LOG_MIN, LOG_NITS
+from ..kernels.solvers.convergence import sample_slices
 from .highlights import Squeeze
 from .histogram import Histogram
 

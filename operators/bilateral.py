@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.bilateral import blur_rows, gather_cells
+from ..kernels.cpu.methods.bilateral import blur_rows, gather_cells
 from ..kernels.mapping import Grid, Mapping
 from .base import Operator
 from .curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.fields import blurred, remaining_shift, resampled
-from ..kernels.cpu.statistics import block_means
+from ..kernels.cpu.adaptation.statistics import block_means
+from ..kernels.cpu.solvers.fields import blurred, remaining_shift, resampled
 from ..kernels.mapping import Lattice
 from .scene import SIGNAL_RATE_PER_S, Scene
 

@@ -6,8 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.fields import attenuate, attenuated_divergence, blurred, gradient_magnitude, resampled
-from ..kernels.systems import PoissonSystem
+from ..kernels.cpu.solvers.fields import (
+    attenuate,
+    attenuated_divergence,
+    blurred,
+    gradient_magnitude,
+    resampled,
+)
+from ..kernels.solvers.systems import PoissonSystem
 from .curves import MIN_RANGE_STOPS
 from .parameters import parameter
 from .scene import Scene

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.haleq import DISPLAY_LEVELS, haleq_cuts
+from ..kernels.cpu.methods.haleq import DISPLAY_LEVELS, haleq_cuts
 from ..kernels.mapping import NITS
 from .base import GlobalOperator
 from .curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.levelset import dodge_and_burn, level_set_profile, recompose
+from ..kernels.cpu.methods.levelset import dodge_and_burn, level_set_profile, recompose
 from ..kernels.mapping import Field, Lattice, Mapping
 from .barladian import BarladianResponse
 from .base import Operator

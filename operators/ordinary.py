@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.fields import local_slopes
+from ..kernels.cpu.solvers.fields import local_slopes
 from ..kernels.mapping import LOG_NITS, Table
 from ..kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
-from ..kernels.systems import WindowSystem
+from ..kernels.solvers.systems import WindowSystem
 from .levels import Levels, inverse, levels_of
 from .parameters import parameter
 from .scene import Scene

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.samples import point_samples
+from ..kernels.cpu.methods.point_samples import point_samples
 from ..kernels.mapping import Lattice
 from .scene import Area, Scene
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.convergence import Accuracy, sample_slices
-from ..kernels.cpu.fields import local_slopes
+from ..kernels.cpu.solvers.fields import local_slopes
 from ..kernels.mapping import Field, Lattice, Mapping, Table
-from ..kernels.solver import Solver
-from ..kernels.systems import System
+from ..kernels.solvers.convergence import Accuracy, sample_slices
+from ..kernels.solvers.solver import Solver
+from ..kernels.solvers.systems import System
 from . import levels
 from .anchoring import ranked_like, tilt, without_thin_highlights
 from .base import Operator

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.backend import Backend, LoadedFrame
-from ..kernels.cpu.statistics import block_means, log_histogram
+from ..kernels.cpu.adaptation.statistics import block_means, log_histogram
 from ..kernels.mapping import LOG_MIN, STEPS_PER_STOP
 from ..kernels.signal import Transfer
 from .change import Change, has_structure, measure_change

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.fields import resampled
+from ..kernels.cpu.solvers.fields import resampled
 from ..kernels.mapping import Field, Lattice, Mapping, Table
-from ..kernels.ordering import nearest_ordered, neighbour_drops
+from ..kernels.solvers.order_constraints import nearest_ordered, neighbour_drops
 from .base import Operator
 from .carry import refined_origin
 from .parameters import parameter

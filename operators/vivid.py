@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.cpu import vivid as loops
-from ..kernels.cpu.envelope import envelope
+from ..kernels.cpu.methods import vivid as loops
+from ..kernels.cpu.methods.envelope import envelope
 from ..kernels.mapping import LOG_MAX, LOG_MIN, LOG_NITS, Field, Lattice, Mapping, Table
 from .base import Operator
 from .curves import IDENTITY, capped_shares

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.att import threshold_nits
+from ..kernels.cpu.methods.att import threshold_nits
 from ..kernels.mapping import LOG_NITS
 from .base import GlobalOperator
 from .curves import capped_shares

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kernels.cpu.fields import activity, blurred
-from ..kernels.cpu.windows import window_moments
+from ..kernels.cpu.solvers.fields import activity, blurred
+from ..kernels.cpu.solvers.windows import window_moments
 from ..kernels.errors import UsageError
-from ..kernels.systems import WindowSystem
+from ..kernels.solvers.systems import WindowSystem
 from .curves import MIN_RANGE_STOPS
 from .parameters import parameter
 from .scene import Scene

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels.backend import open_backend
 from ..kernels.cpu.backend import CpuBackend
-from ..kernels.cpu.jit import on_compile
+from ..kernels.cpu.vector.jit import on_compile
 from ..kernels.mapping import Rendering
 from ..kernels.signal import BT1886, REFERENCE_WHITE_NITS, Transfer
 from ..operators import registry

@@ -7,9 +7,9 @@ import numpy as np
 
 from tests.reference import solvers as reference
 from tests.trials import PAN_PX, map_clip, photograph, pq_planes
-from tonestream.kernels.convergence import Solution
-from tonestream.kernels.solver import Solver
-from tonestream.kernels.systems import PoissonSystem
+from tonestream.kernels.solvers.convergence import Solution
+from tonestream.kernels.solvers.solver import Solver
+from tonestream.kernels.solvers.systems import PoissonSystem
 from tonestream.stream.colour import BT709, DISPLAY_LIGHT, SRGB
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light

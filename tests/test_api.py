@@ -11,7 +11,7 @@ import pytest
 
 import tonestream
 from tests.clips import decode, ffmpeg
-from tonestream.kernels.cpu import jit
+from tonestream.kernels.cpu.vector import jit
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.pipeline import QUEUE_LENGTH, ahead
 

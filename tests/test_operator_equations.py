@@ -9,7 +9,7 @@ from scipy import ndimage
 from tests.data import SAMPLES, data_file
 from tests.reference import curves, layers
 from tests.trials import map_clip, photograph, pq_planes
-from tonestream.kernels.cpu.levelset import level_set_profile
+from tonestream.kernels.cpu.methods.levelset import level_set_profile
 from tonestream.stream.coding import TRANSFER_FUNCTIONS
 from tonestream.stream.colour import SRGB, Colour
 from tonestream.stream.frame import Frame

@@ -19,9 +19,9 @@ from tests.solving import (
     warm_against_cold,
 )
 from tests.trials import map_clip, photograph, pq_planes
-from tonestream.kernels import algebraic
-from tonestream.kernels.convergence import Accuracy
-from tonestream.kernels.solver import Solver
+from tonestream.kernels.solvers import algebraic
+from tonestream.kernels.solvers.convergence import Accuracy
+from tonestream.kernels.solvers.solver import Solver
 from tonestream.operators import solved
 from tonestream.operators.gradient import Gradient
 from tonestream.stream.colour import Colour

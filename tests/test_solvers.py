@@ -9,12 +9,12 @@ from scipy import ndimage
 
 from tests.reference import solvers as reference
 from tonestream import TonestreamError
-from tonestream.kernels import solver as solver_module
-from tonestream.kernels.convergence import Accuracy, Solution
 from tonestream.kernels.cpu.backend import CpuBackend
-from tonestream.kernels.multigrid import Multigrid
-from tonestream.kernels.solver import Solver
-from tonestream.kernels.systems import PoissonSystem, WindowSystem
+from tonestream.kernels.solvers import solver as solver_module
+from tonestream.kernels.solvers.convergence import Accuracy, Solution
+from tonestream.kernels.solvers.multigrid import Multigrid
+from tonestream.kernels.solvers.solver import Solver
+from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
 
 ONE_CODE = 1 / 255
 SHAPES = [(1, 1), (1, 2), (2, 2), (1, 37), (29, 1), (3, 50), (17, 23), (32, 48)]

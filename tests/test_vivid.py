@@ -7,8 +7,8 @@ import tonestream
 from tests.data import SAMPLES, data_file
 from tests.reference import vivid as reference
 from tests.trials import map_clip, photograph, pq_planes
-from tonestream.kernels.cpu import vivid as loops
-from tonestream.kernels.cpu.envelope import envelope
+from tonestream.kernels.cpu.methods import vivid as loops
+from tonestream.kernels.cpu.methods.envelope import envelope
 from tonestream.stream.mapper import linear_light
 from tonestream.stream.stills.read import read_still
 from tonestream.tmqi import tmqi

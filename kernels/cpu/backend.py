@@ -12,8 +12,8 @@ import numpy as np
 from ..backend import Kernel
 from ..mapping import Rendering
 from ..signal import Decoding, Encoding, Planes
-from .frame import apply_rows, linear_light_rows, log_luminance_rows
-from .packing import pack_sources, pack_target, pack_tone
+from .frame.packing import pack_sources, pack_target, pack_tone
+from .frame.rows import apply_rows, linear_light_rows, log_luminance_rows
 
 # Less work than this is not worth waking a thread for.
 _MIN_BAND_PIXELS = 300_000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .jit import kernel, subroutine
+from .vector.jit import kernel, subroutine
 
 _DAMAGED = -1
 

@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Backend
-from ..convergence import Accuracy
-from ..cpu import alha, att
+from ..cpu.adaptation.statistics import log_histogram
 from ..cpu.backend import CpuBackend
-from ..cpu.multigrid import download
-from ..cpu.samples import point_samples
-from ..cpu.statistics import log_histogram
+from ..cpu.methods import alha, att
+from ..cpu.methods.point_samples import point_samples
+from ..cpu.solvers.multigrid import download
 from ..mapping import LOG_NITS, NITS, Field, Grid, Lattice, Mapping, Rendering, Table
-from ..multigrid import Multigrid
 from ..signal import BT1886, PQ, Decoding, Encoding, Transfer
-from ..systems import PoissonSystem, System, WindowSystem
+from ..solvers.convergence import Accuracy
+from ..solvers.multigrid import Multigrid
+from ..solvers.systems import PoissonSystem, System, WindowSystem
 
 # Odd, and more than one block of threads each way, so that edges and seams count.
 _SHAPE = (37, 75)

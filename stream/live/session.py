@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from av import VideoFrame
 
-from ...kernels.cpu.jit import on_compile
+from ...kernels.cpu.vector.jit import on_compile
 from ...operators.registry import SDR_DEFAULT
 from ..frame import Frame
 from ..mapper import FrameMapper, default_operator

@@ -10,7 +10,8 @@ import pytest
 from tests.cuda import ask_cupy, nvrtc, stand_in
 from tests.cuda.real_cupy import run_with_cupy
 from tonestream.kernels import mapping, signal
-from tonestream.kernels.cpu import alha, cells
+from tonestream.kernels.cpu.methods import alha
+from tonestream.kernels.cpu.solvers import cells
 from tonestream.kernels.cuda.declarations import FOLDER, declarations, module_names
 
 

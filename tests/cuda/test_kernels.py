@@ -9,15 +9,16 @@ import pytest
 from tests import test_frame_kernels as frame_cases
 from tests.reference.solvers import solve_poisson, solve_windows
 from tonestream.backend_trial import panning_clip
-from tonestream.kernels.convergence import Accuracy
-from tonestream.kernels.cpu import alha, att, statistics
+from tonestream.kernels.cpu.adaptation import statistics
 from tonestream.kernels.cpu.backend import CpuBackend
-from tonestream.kernels.cpu.multigrid import download, upload
+from tonestream.kernels.cpu.methods import alha, att
+from tonestream.kernels.cpu.solvers.multigrid import download, upload
 from tonestream.kernels.cuda import bus, check, frame
 from tonestream.kernels.cuda.backend import TWINS, CudaBackend
 from tonestream.kernels.mapping import LOG_NITS, Mapping
-from tonestream.kernels.multigrid import Multigrid
-from tonestream.kernels.systems import PoissonSystem, WindowSystem
+from tonestream.kernels.solvers.convergence import Accuracy
+from tonestream.kernels.solvers.multigrid import Multigrid
+from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
 from tonestream.stream import coding
 from tonestream.stream.colour import HDR10
 

@@ -13,8 +13,8 @@ from tests.data import PROJECT, SAMPLES, data_file
 from tonestream import backend_trial
 from tonestream.backend_trial import OPERATORS as TRIED
 from tonestream.backend_trial import panning_clip, run_trial
-from tonestream.kernels.cpu.multigrid import download
-from tonestream.kernels.cpu.samples import point_samples
+from tonestream.kernels.cpu.methods.point_samples import point_samples
+from tonestream.kernels.cpu.solvers.multigrid import download
 from tonestream.kernels.cuda import frame
 from tonestream.operators.registry import OPERATORS, SPECIAL_OPERATORS
 from tonestream.stream import coding

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from tonestream.kernels.cpu.vivid import FAINT_LIMIT, FINE_EMPHASIS
+from tonestream.kernels.cpu.methods.vivid import FAINT_LIMIT, FINE_EMPHASIS
 
 
 def envelope(plane, side, upper):

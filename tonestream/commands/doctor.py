@@ -74,7 +74,7 @@ def _show_encoders() -> None:
 def _show_backends() -> bool | None:
     """Whether CUDA passed its self-check; None where it cannot be opened."""
     from ..kernels.cpu.backend import usable_cores
-    from ..kernels.cpu.jit import on_compile
+    from ..kernels.cpu.vector.jit import on_compile
     from ..kernels.cuda.backend import CudaBackend
     from ..stream.mapper import COMPILING
 

@@ -1,0 +1,1 @@
+"""The fused kernel, from a source's planes to an output's."""

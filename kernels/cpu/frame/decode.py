@@ -1,0 +1,173 @@
+"""Source planes to linear RGB and log luminance, one span of a row at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..vector.formulas import affine, bounded, dot, log2, piecewise, to_light
+from ..vector.jit import formula, span_loop
+from ..vector.lanes import CAN_PICK, LANES, Lanes, larger, load, pixel_numbers, shifted_pattern, store
+from ..vector.simd import wide_vectors, wide_vectors_distinct_arrays
+from .chroma import between, chroma_runs, doubled, halved_extent, neighbour_shares, repeat_edges
+from .dolby import reshape_span
+from .planes import Plane, Run, prefetch, read_pixels, run_ahead, run_to_read
+
+# Rows of the scratch array. Decoding fills those up to STEP, and uses the spare ones on the way.
+RED, GREEN, BLUE, LUMINANCE, STEP, LOG_LUMINANCE, SPARE = range(7)
+# Rows for the bytes of runs. No float is ever read from them, since it could be NaN and then become an index.
+STAGING = SPARE + 3
+DECODE_ROWS = STAGING + 4
+# A luminance's step is its bit pattern, cut to this many bits of mantissa.
+STEP_BITS = 9
+_step_of = shifted_pattern(23 - STEP_BITS)
+
+
+class Source(NamedTuple):
+    planes: tuple[Plane, Plane, Plane]
+    siting_x: float
+    siting_y: float
+    to_signal: np.ndarray
+    is_plain: bool  # The first plane counts alike in R'G'B', and there is no reshaping and no LMS.
+    transfer: int
+    gamma: float
+    light_pieces: np.ndarray
+    lms_to_rgb: np.ndarray  # 3×4, or no rows.
+    luminance_weights: np.ndarray
+    stepped_range: tuple[float, float]  # Luminances beyond these take their steps.
+    log_slope: float
+    log_offset: float
+    reshaping: np.ndarray
+    reshaping_scale: float
+
+
+@formula
+def decode_span(source: Source, y: int, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
+    """Linear RGB, luminance and its step. `x` starts a group. The same span of row `next_y` is prefetched."""
+    if source.is_plain and source.planes[1].width != source.planes[0].width:
+        _decode_halved(source, y, next_y, x, count, rows)
+    else:
+        read_span(source, y, x, count, rows)
+        linearise_span(source, next_y, x, count, rows)
+
+
+@span_loop
+def read_span(source: Source, y: int, x: int, count: int, rows: np.ndarray) -> None:
+    """Codes at every pixel, into the first three rows."""
+    wide_vectors()
+    for index in range(3):
+        plane, out, padded = source.planes[index], rows[index], rows[SPARE]
+        above, below, share = chroma_runs(
+            source.planes[0], source.siting_y, plane, y, x, count, rows[STAGING:]
+        )
+        if plane.width == source.planes[0].width:
+            for i in range(0, count, LANES):
+                near = read_pixels(above, i)
+                store(out, i, near + (read_pixels(below, i) - near) * share if share else near)
+            continue
+        start, stop = halved_extent(plane, x, count)
+        for i in range(0, stop - start, LANES):
+            store(padded, LANES + start + i, between(above, below, share, i))
+        repeat_edges(padded, start, stop)
+        weights = neighbour_shares(source.siting_x)
+        for i in range(0, count, LANES):
+            store(out, i, doubled(padded, i, weights, pixel_numbers() * 0.0))
+
+
+@span_loop
+def linearise_span(source: Source, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
+    """The rest of `decode_span`."""
+    wide_vectors_distinct_arrays()
+    if len(source.reshaping):
+        reshape_span(source.reshaping, source.reshaping_scale, count, rows)
+    luma_ahead, chroma_ahead = _runs_ahead(source, next_y, x)
+    for i in range(0, count, LANES):
+        prefetch(luma_ahead, i)
+        prefetch(chroma_ahead, i)
+        r, g, b = affine(source.to_signal, load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i))
+        r, g, b = _light(source, len(source.light_pieces) > 0, r, g, b)
+        if len(source.lms_to_rgb):
+            r, g, b = affine(source.lms_to_rgb, r, g, b)
+            r, g, b = larger(r, 0.0), larger(g, 0.0), larger(b, 0.0)
+        store_light(source, rows, i, r, g, b)
+
+
+@span_loop
+def _decode_halved(source: Source, y: int, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
+    """Chroma's part of the matrix is applied before doubling it, and the rest is one loop."""
+    wide_vectors_distinct_arrays()
+    matrix = source.to_signal
+    blue_above, blue_below, share = chroma_runs(
+        source.planes[0], source.siting_y, source.planes[1], y, x, count, rows[STAGING:]
+    )
+    red_above, red_below, _ = chroma_runs(
+        source.planes[0], source.siting_y, source.planes[2], y, x, count, rows[STAGING + 2 :]
+    )
+    start, stop = halved_extent(source.planes[1], x, count)
+    for i in range(0, stop - start, LANES):
+        blue, red = between(blue_above, blue_below, share, i), between(red_above, red_below, share, i)
+        for index in range(3):
+            part = blue * matrix[index, 1] + matrix[index, 3] + red * matrix[index, 2]
+            store(rows[SPARE + index], LANES + start + i, part)
+    for index in range(3):
+        repeat_edges(rows[SPARE + index], start, stop)
+    luma = run_to_read(source.planes[0], y, x, count, rows[STAGING])
+    if len(source.light_pieces) > 0 and luma.sample_bytes == 2:
+        _add_luma(source, Run(luma.address, 2), True, next_y, x, count, rows)
+    else:
+        _add_luma(source, luma, len(source.light_pieces) > 0, next_y, x, count, rows)
+
+
+@formula
+def _add_luma(
+    source: Source, luma: Run, by_pieces: bool, next_y: int, x: int, count: int, rows: np.ndarray
+) -> None:
+    weights = neighbour_shares(source.siting_x)
+    luma_ahead, chroma_ahead = _runs_ahead(source, next_y, x)
+    for i in range(0, count, LANES):
+        prefetch(luma_ahead, i)
+        prefetch(chroma_ahead, i)
+        grey = read_pixels(luma, i) * source.to_signal[0, 0]
+        r = doubled(rows[SPARE], i, weights, grey)
+        g = doubled(rows[SPARE + 1], i, weights, grey)
+        b = doubled(rows[SPARE + 2], i, weights, grey)
+        r, g, b = _light(source, by_pieces, r, g, b)
+        store_light(source, rows, i, r, g, b)
+
+
+@formula
+def _light(source: Source, by_pieces: bool, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    if CAN_PICK and by_pieces:
+        pieces = source.light_pieces
+        return piecewise(pieces, r), piecewise(pieces, g), piecewise(pieces, b)
+    return to_light(source.transfer, source.gamma, r, g, b)
+
+
+@formula
+def store_light(source: Source, rows: np.ndarray, i: int, r: Lanes, g: Lanes, b: Lanes) -> None:
+    luminance = dot(source.luminance_weights, r, g, b)
+    store(rows[RED], i, r)
+    store(rows[GREEN], i, g)
+    store(rows[BLUE], i, b)
+    store(rows[LUMINANCE], i, luminance)
+    store(rows[STEP], i, _step_of(bounded(luminance, source.stepped_range[0], source.stepped_range[1])))
+
+
+@formula
+def _runs_ahead(source: Source, y: int, x: int) -> tuple[Run, Run]:
+    """Of luma and chroma, both counted in pixels. Rows take the chroma planes in turn."""
+    luma, chroma = source.planes[0], source.planes[1] if y & 1 else source.planes[2]
+    chroma_y, shift = y if chroma.height == luma.height else y // 2 + 1, int(chroma.width != luma.width)
+    ahead = run_ahead(chroma, chroma_y, x >> shift)
+    return run_ahead(luma, y, x), Run(ahead.address, ahead.sample_bytes >> shift)
+
+
+@span_loop
+def log_span(source: Source, count: int, rows: np.ndarray) -> None:
+    """Luminance to log2 nits. It is also lifted off zero."""
+    wide_vectors_distinct_arrays()
+    for i in range(0, count, LANES):
+        luminance = larger(load(rows[LUMINANCE], i), 1e-32)
+        store(rows[LUMINANCE], i, luminance)
+        store(rows[LOG_LUMINANCE], i, log2(luminance) * source.log_slope + source.log_offset)

@@ -1,0 +1,161 @@
+"""Display light to output planes, one span of a row at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...signal import POWER, SRGB
+from ..vector.formulas import root, to_signal, with_srgb_toe
+from ..vector.jit import formula, span_loop
+from ..vector.lanes import (
+    LANES,
+    Lanes,
+    first_halves,
+    load,
+    one_lane_back,
+    place_of,
+    second_halves,
+    split,
+    store,
+)
+from ..vector.simd import wide_vectors_distinct_arrays
+from .decode import BLUE, DECODE_ROWS, GREEN, RED, STAGING
+from .planes import Plane, Run, finish_run, prefetch, run_ahead, run_to_write, write_pixels, write_samples
+
+# R'G'B', summed over the rows that share chroma. Each has one group ahead of the span.
+_SUMS = DECODE_ROWS
+ENCODE_ROWS = _SUMS + 3
+
+
+class Target(NamedTuple):
+    planes: tuple[Plane, Plane, Plane]
+    to_display: np.ndarray
+    luminance_weights: np.ndarray
+    dark_knee: float
+    bright_knee: float
+    darkening_share: float
+    least_light: float
+    transfer: int
+    gamma: float
+    root_pieces: np.ndarray
+    light_scale: float
+    to_codes: np.ndarray
+    max_code: float
+    dither: np.ndarray  # Eight rows, each LANES long.
+
+
+@span_loop
+def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) -> None:
+    """Spans come left to right; with 4:2:0, an even row's span comes just before the odd row's below it."""
+    wide_vectors_distinct_arrays()
+    luma, paired = target.planes[0], target.planes[1].height != target.planes[0].height
+    adds_to_row_above = paired and y % 2 == 1
+    run = run_to_write(luma, y, x, count, rows[STAGING])
+    if target.transfer == POWER and target.max_code <= 255 and run.sample_bytes == 1:
+        _write_luma(target, Run(run.address, 1), POWER, True, adds_to_row_above, y, x, count, rows)
+    elif target.transfer == SRGB and target.max_code <= 255 and run.sample_bytes == 1:
+        _write_luma(target, Run(run.address, 1), SRGB, True, adds_to_row_above, y, x, count, rows)
+    else:
+        _write_luma(
+            target, run, target.transfer, target.max_code <= 255, adds_to_row_above, y, x, count, rows
+        )
+    finish_run(luma, y, x, count, run)
+    if adds_to_row_above or not paired or y + 1 == luma.height:
+        _write_chroma(target, y // 2 if paired else y, x, count, rows, 0.5 if adds_to_row_above else 1.0)
+
+
+@formula
+def _write_luma(
+    target: Target,
+    run: Run,
+    transfer: int,
+    is_coarse: bool,
+    adds_to_row_above: bool,
+    y: int,
+    x: int,
+    count: int,
+    rows: np.ndarray,
+) -> None:
+    offsets, below = split(_offsets(target, 0, y)), run_ahead(target.planes[0], y + 1, x)
+    for i in range(0, count, LANES):
+        prefetch(below, i)
+        r = _signal(target, transfer, is_coarse, load(rows[RED], i))
+        g = _signal(target, transfer, is_coarse, load(rows[GREEN], i))
+        b = _signal(target, transfer, is_coarse, load(rows[BLUE], i))
+        write_pixels(run, i, _codes(target.to_codes[0], offsets, r, g, b), target.max_code)
+        at = LANES + i
+        if adds_to_row_above:
+            r, g, b = r + load(rows[_SUMS], at), g + load(rows[_SUMS + 1], at), b + load(rows[_SUMS + 2], at)
+        store(rows[_SUMS], at, r)
+        store(rows[_SUMS + 1], at, g)
+        store(rows[_SUMS + 2], at, b)
+
+
+@formula
+def _signal(target: Target, transfer: int, is_coarse: bool, light: Lanes) -> Lanes:
+    if transfer == POWER:
+        return root(light, 1 / target.gamma, target.root_pieces, is_coarse)
+    if transfer == SRGB and is_coarse:
+        return with_srgb_toe(light, root(light, 1 / 2.4, target.root_pieces, False))
+    return to_signal(light, transfer, target.light_scale)
+
+
+@formula
+def _offsets(target: Target, plane: int, y: int) -> Lanes:
+    """What is added to a row's codes: the plane's zero, and dither unless it holds floats."""
+    return (
+        load(target.dither[y % 8], 0) * int(target.planes[plane].sample_bytes < 4) + target.to_codes[plane, 3]
+    )
+
+
+@formula
+def _codes(weights: np.ndarray, offsets: Lanes, r: Lanes, g: Lanes, b: Lanes) -> Lanes:
+    return r * weights[0] + offsets + g * weights[1] + b * weights[2]
+
+
+@span_loop
+def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, weight: float) -> None:
+    """Halved chroma is sited left."""
+    wide_vectors_distinct_arrays()
+    blue, red = target.planes[1], target.planes[2]
+    is_halved = blue.width != target.planes[0].width
+    first, samples = (x // 2, (count + 1) // 2) if is_halved else (x, count)
+    blue_run = run_to_write(blue, y, first, samples, rows[STAGING])
+    red_run = run_to_write(red, y, first, samples, rows[STAGING + 1])
+    blue_offsets, red_offsets = _offsets(target, 1, y), _offsets(target, 2, y)
+    if is_halved:
+        for index in range(_SUMS, _SUMS + 3):
+            if x == 0:
+                rows[index, LANES - 1] = rows[index, LANES]
+            rows[index, LANES + place_of(count)] = rows[index, LANES + place_of(count - 1)]
+        for i in range(0, samples, LANES):
+            prefetch(run_ahead(blue, y + 1, first), i)
+            prefetch(run_ahead(red, y + 1, first), i)
+            r = _halved(rows[_SUMS], LANES + 2 * i) * (weight / 4)
+            g = _halved(rows[_SUMS + 1], LANES + 2 * i) * (weight / 4)
+            b = _halved(rows[_SUMS + 2], LANES + 2 * i) * (weight / 4)
+            write_samples(blue_run, i, _codes(target.to_codes[1], blue_offsets, r, g, b), target.max_code)
+            write_samples(red_run, i, _codes(target.to_codes[2], red_offsets, r, g, b), target.max_code)
+        for index in range(_SUMS, _SUMS + 3):
+            rows[index, LANES - 1] = rows[index, LANES + place_of(count - 1)]
+    else:
+        for i in range(0, samples, LANES):
+            r = load(rows[_SUMS], LANES + i) * weight
+            g = load(rows[_SUMS + 1], LANES + i) * weight
+            b = load(rows[_SUMS + 2], LANES + i) * weight
+            write_pixels(
+                blue_run, i, _codes(target.to_codes[1], split(blue_offsets), r, g, b), target.max_code
+            )
+            write_pixels(red_run, i, _codes(target.to_codes[2], split(red_offsets), r, g, b), target.max_code)
+    finish_run(blue, y, first, samples, blue_run)
+    finish_run(red, y, first, samples, red_run)
+
+
+@formula
+def _halved(sums: np.ndarray, at: int) -> Lanes:
+    """Two groups become one: twice each even pixel, and the odd ones on both sides of it."""
+    first, second = load(sums, at), load(sums, at + LANES)
+    odd = second_halves(first, second)
+    return first_halves(first, second) * 2.0 + odd + one_lane_back(load(sums, at - LANES), odd)

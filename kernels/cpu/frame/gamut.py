@@ -1,0 +1,92 @@
+"""Toned RGB to light that the display can show, one span of a row at a time.
+
+Colours move within the plane through them and the grey axis, so that their hue stays. Past each of two knees a
+shoulder takes excess² / (room + excess) away, so the room is never quite filled.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..vector.formulas import bounded, dot
+from ..vector.jit import formula, span_loop
+from ..vector.lanes import LANES, Lanes, any_greater, lane_numbers, larger, load, smaller, store
+from ..vector.lookups import entries
+from ..vector.simd import wide_vectors_distinct_arrays
+from .decode import BLUE, GREEN, LUMINANCE, RED, STEP
+from .encode import Target
+from .gains import Gains
+from .tone import GAIN
+
+
+@span_loop
+def display_span(target: Target, gains: Gains, count: int, rows: np.ndarray, marks: np.ndarray) -> None:
+    """No channel is left below `target.least_light`. `marks` has two rows, with room for each group of a span."""
+    wide_vectors_distinct_arrays()
+    matrix, least = target.to_display, target.least_light
+    for i in range(0, count, LANES):
+        first, second, third = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
+        r = dot(matrix[0], first, second, third)
+        g = dot(matrix[1], first, second, third)
+        b = dot(matrix[2], first, second, third)
+        # Groups past a knee are marked for later, since a branch here would often be guessed wrong.
+        grey, group = dot(target.luminance_weights, r, g, b), np.uint64(i) // np.uint64(LANES)
+        marks[0, group] = any_greater(grey * (1 - target.dark_knee), smaller(smaller(r, g), b))
+        height = larger(larger(r, g), b) - grey * (1 - target.bright_knee)
+        gain = _gain_at(gains, rows, i)
+        marks[1, group] = any_greater(height * gain, target.bright_knee)
+        store(rows[RED], i, r * gain + least)
+        store(rows[GREEN], i, g * gain + least)
+        store(rows[BLUE], i, b * gain + least)
+    for index in range(_list_marked(marks[0], count)):
+        _ease_dark(target, rows, marks[0, index])
+    for index in range(_list_marked(marks[1], count)):
+        _ease_bright(target, rows, marks[1, index])
+
+
+@formula
+def _list_marked(marks: np.ndarray, count: int) -> int:
+    """Overwrites the marks with where the marked groups start, and counts those."""
+    listed = np.uint64(0)
+    for group in range((count + LANES - 1) // LANES):
+        is_marked = np.uint64(marks[group])
+        marks[listed] = group * LANES
+        listed += is_marked
+    return int(np.intp(listed))
+
+
+@formula
+def _gain_at(gains: Gains, rows: np.ndarray, i: int) -> Lanes:
+    if not len(gains.values):
+        return load(rows[GAIN], i)
+    if any_greater(load(rows[LUMINANCE], i), gains.level_until):
+        return entries(gains.values, gains.first_step, rows[STEP], i)
+    return lane_numbers() * 0.0 + gains.values[0]
+
+
+@formula
+def _ease_dark(target: Target, rows: np.ndarray, i: int) -> None:
+    r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
+    grey, lowest = bounded(dot(target.luminance_weights, r, g, b), 0.0, 1.0), smaller(smaller(r, g), b)
+    room = grey * (1 - target.dark_knee)
+    excess = larger(room - lowest, 0.0)
+    purity = 1.0 - excess * excess / larger((room + excess) * (grey - lowest), 1e-30)
+    _mix(target, rows, i, grey - purity * grey, purity)
+
+
+@formula
+def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
+    r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
+    grey, highest = bounded(dot(target.luminance_weights, r, g, b), 0.0, 1.0), larger(larger(r, g), b)
+    limit = grey * (1 - target.bright_knee) + target.bright_knee
+    excess, height = larger(highest - limit, 0.0), larger(highest - grey, 1e-6)
+    taken = excess * excess / ((excess + (1.000001 - limit)) * larger(highest, 1e-6) * height)
+    darkening = taken * height * grey * target.darkening_share
+    purity = 1.0 - taken * (highest - grey * target.darkening_share)
+    _mix(target, rows, i, grey - darkening - purity * grey, purity)
+
+
+@formula
+def _mix(target: Target, rows: np.ndarray, i: int, base: Lanes, purity: Lanes) -> None:
+    for index in range(3):
+        store(rows[index], i, larger(base + purity * load(rows[index], i), target.least_light))

@@ -1,0 +1,137 @@
+"""The frame kernels' arguments, as the tuples of plain numbers and arrays that numba takes."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...mapping import Lattice, Rendering, Table
+from ...signal import PIECE_COLUMNS, POWER, Decoding, Encoding, Planes, check_chroma_sizes
+from ..vector.lanes import LANES
+from ..vector.pieces import LEAST_ROOTED, NO_PIECES, light_pieces, root_pieces, to_positions
+from .decode import Source
+from .encode import Target
+from .gains import stepped_range
+from .planes import Plane, describe_plane
+from .tone import Lookup, Nodes, Tone
+
+_DITHER_COLUMNS = np.arange(LANES) % 8
+_NO_PLANES = (Plane(0, 0, 0, 0, 0),) * 3
+_NO_LOOKUP = Lookup(np.zeros(0, np.float32), 0.0, 0.0)
+_NO_NODES = Nodes(np.zeros((0, 0), np.float32), 1, 1.0, 1.0, 0.0, 0.0)
+
+
+def pack_sources(planes: Planes, decoding: Decoding) -> tuple[Source, Source]:
+    """One for analysis, and a quicker one for mapping.
+
+    Analysis must put a pixel in the same histogram bin on every machine and back end, so it uses no pieces.
+    """
+    described, (exact, quick) = _describe(planes), _bare_sources(decoding)
+    return Source(described, *exact[1:]), Source(described, *quick[1:])
+
+
+def pack_target(planes: Planes, encoding: Encoding) -> Target:
+    return Target(_describe(planes), *_bare_target(encoding)[1:])
+
+
+@lru_cache(maxsize=16)
+def _bare_sources(decoding: Decoding) -> tuple[Source, Source]:
+    lms_to_rgb, reshaping = decoding.lms_to_rgb, decoding.reshaping
+    exact = Source(
+        _NO_PLANES,
+        float(decoding.chroma_siting[0]),
+        float(decoding.chroma_siting[1]),
+        _floats(decoding.to_signal),
+        bool(np.ptp(decoding.to_signal[:, 0]) < 1e-12) and reshaping is None and lms_to_rgb is None,
+        decoding.transfer.kind,
+        float(decoding.transfer.gamma),
+        NO_PIECES,
+        _floats(np.zeros((0, 4)) if lms_to_rgb is None else np.column_stack((lms_to_rgb, np.zeros(3)))),
+        _floats(decoding.luminance_weights),
+        stepped_range(decoding.transfer.kind),
+        float(decoding.log_slope),
+        float(decoding.log_offset),
+        _floats(np.zeros((0, PIECE_COLUMNS)) if reshaping is None else reshaping),
+        float(decoding.reshaping_scale),
+    )
+    pieces = light_pieces(decoding.transfer.kind)
+    if not len(pieces):
+        return exact, exact
+    return exact, exact._replace(to_signal=_floats(to_positions(decoding.to_signal)), light_pieces=pieces)
+
+
+@lru_cache(maxsize=16)
+def _bare_target(encoding: Encoding) -> Target:
+    is_power = encoding.transfer.kind == POWER
+    root_degree = 2 if is_power and encoding.max_code <= 255 else 3
+    return Target(
+        _NO_PLANES,
+        _floats(encoding.to_display),
+        _floats(encoding.luminance_weights),
+        float(encoding.gamut_knees[0]),
+        float(encoding.gamut_knees[1]),
+        float(encoding.darkening_share),
+        LEAST_ROOTED if is_power else 0.0,
+        encoding.transfer.kind,
+        float(encoding.transfer.gamma),
+        root_pieces(1 / (encoding.transfer.gamma if is_power else 2.4), root_degree),
+        float(encoding.light_scale),
+        _floats(encoding.to_codes),
+        float(encoding.max_code),
+        _floats(encoding.dither[:, _DITHER_COLUMNS]),
+    )
+
+
+def _floats(array: np.ndarray) -> np.ndarray:
+    """Always the same numba type, so that nothing is compiled twice."""
+    floats = np.ascontiguousarray(array, np.float32)
+    return floats if floats.flags.behaved else floats.copy()
+
+
+def _describe(planes: Planes) -> tuple[Plane, Plane, Plane]:
+    check_chroma_sizes(planes)
+    luma, blue, red = (describe_plane(plane) for plane in planes)
+    return luma, blue, red
+
+
+def _lookup(table: Table | None) -> Lookup:
+    if table is None:
+        return _NO_LOOKUP
+    return Lookup(
+        _floats(np.concatenate((table.values, table.values[-1:]))),
+        float(table.first),
+        float(table.steps_per_unit),
+    )
+
+
+def _nodes(lattice: Lattice, values: np.ndarray | None) -> Nodes:
+    if values is None:
+        return _NO_NODES
+    return Nodes(
+        _floats(values.reshape(len(values), -1)),
+        values.shape[1],
+        float(lattice.step_x_px),
+        float(lattice.step_y_px),
+        float(lattice.origin_x_px),
+        float(lattice.origin_y_px),
+    )
+
+
+def pack_tone(rendering: Rendering) -> Tone:
+    mapping = rendering.mapping
+    field, grid = mapping.field, mapping.grid
+    return Tone(
+        _lookup(rendering.light),
+        _lookup(mapping.guide),
+        float(mapping.slope),
+        _nodes(field.lattice, field.gain) if field else _NO_NODES,
+        _nodes(field.lattice, field.offset) if field else _NO_NODES,
+        _nodes(grid.lattice, grid.values) if grid else _NO_NODES,
+        float(grid.first) if grid else 0.0,
+        float((grid.values.shape[2] - 1) / (grid.last - grid.first)) if grid else 0.0,
+        float(rendering.gain_stops),
+        float(rendering.black_log_nits),
+        float(mapping.chroma_power),
+        bool(mapping.per_channel),
+    )

@@ -1,0 +1,195 @@
+"""A mapping applied to one span of a row: linear RGB in, display light out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...mapping import LOG_MIN
+from ..vector.formulas import bounded, exp2, interpolated, log2
+from ..vector.jit import formula, span_loop
+from ..vector.lanes import LANES, larger, load, pixel_numbers, smaller, store, truncate
+from ..vector.lookups import neighbours
+from ..vector.simd import clamp, f32, wide_vectors, wide_vectors_distinct_arrays
+from .decode import LOG_LUMINANCE, LUMINANCE, SPARE
+
+# After toning, a pixel's display light is its RGB rows times this one.
+GAIN = SPARE
+_GUIDE, _CHANNEL_LOG = SPARE + 1, SPARE + 2
+
+
+class Lookup(NamedTuple):
+    values: np.ndarray  # Empty for a table that is absent.
+    first: float
+    steps_per_unit: float
+
+
+class Nodes(NamedTuple):
+    """Values on a lattice, each of its rows flattened; no rows for a part that is absent."""
+
+    values: np.ndarray
+    columns: int
+    step_x_px: float
+    step_y_px: float
+    origin_x_px: float
+    origin_y_px: float
+
+
+class Tone(NamedTuple):
+    light: Lookup
+    guide: Lookup
+    slope: float
+    gain: Nodes
+    offset: Nodes
+    grid: Nodes
+    grid_first: float
+    grid_steps_per_unit: float
+    gain_stops: float
+    black_log_nits: float
+    chroma_power: float
+    per_channel: bool
+
+
+@formula
+def is_local(tone: Tone) -> bool:
+    return len(tone.offset.values) > 0 or len(tone.grid.values) > 0
+
+
+@span_loop
+def tone_span(tone: Tone, y: int, x: int, count: int, rows: np.ndarray, slab: np.ndarray) -> None:
+    """`slab` holds a row of the widest lattice and one more node."""
+    wide_vectors_distinct_arrays()
+    luminance, log_luminance, gain = rows[LUMINANCE], rows[LOG_LUMINANCE], rows[GAIN]
+    if tone.per_channel:
+        channel_log = rows[_CHANNEL_LOG]
+        for index in range(3):
+            for i in range(0, count, LANES):
+                store(
+                    channel_log, i, load(log_luminance, i) + log2(load(rows[index], i) / load(luminance, i))
+                )
+            _display_light(tone, y, x, count, channel_log, rows[index], rows[_GUIDE], slab)
+        gain[:] = 1
+        return
+    _display_light(tone, y, x, count, log_luminance, gain, rows[_GUIDE], slab)
+    if tone.chroma_power == 1:
+        for i in range(0, count, LANES):
+            store(gain, i, load(gain, i) / load(luminance, i))
+        return
+    for i in range(0, count, LANES):
+        inverse = 1.0 / load(luminance, i)
+        for index in range(3):
+            ratio = smaller(load(rows[index], i) * inverse, 1e3)
+            store(rows[index], i, exp2(larger(log2(ratio) * tone.chroma_power, -50.0)))
+
+
+@span_loop
+def _display_light(
+    tone: Tone,
+    y: int,
+    x: int,
+    count: int,
+    log_luminance: np.ndarray,
+    out: np.ndarray,
+    guide: np.ndarray,
+    slab: np.ndarray,
+) -> None:
+    wide_vectors()
+    if not is_local(tone) and not len(tone.guide.values) and tone.slope == 1:
+        _look_up(tone.light, tone.gain_stops, count, log_luminance, out)
+        return
+    if len(tone.guide.values):
+        _look_up(tone.guide, tone.gain_stops, count, log_luminance, guide)
+    else:
+        for i in range(0, count, LANES):
+            store(guide, i, larger(load(log_luminance, i) + tone.gain_stops, LOG_MIN))
+    for i in range(0, count, LANES):
+        store(out, i, load(guide, i) * tone.slope)
+    for part in range(2):
+        nodes = tone.offset if part else tone.gain
+        if len(nodes.values):
+            _add_field(nodes, y, x, count, slab, out, guide, part == 0)
+    if len(tone.grid.values):
+        _add_grid(tone.grid, tone.grid_first, tone.grid_steps_per_unit, y, x, count, slab, out, guide)
+    _look_up(tone.light, 0.0, count, out, out)
+    if is_local(tone):
+        for i in range(0, count, LANES):
+            store(out, i, load(out, i) * bounded(load(log_luminance, i) - tone.black_log_nits, 0.0, 1.0))
+
+
+@span_loop
+def _look_up(table: Lookup, shift: float, count: int, at: np.ndarray, out: np.ndarray) -> None:
+    """The table's last value is there twice."""
+    wide_vectors()
+    start, top = (shift - table.first) * table.steps_per_unit, len(table.values) - 2.0
+    for i in range(0, count, LANES):
+        position = bounded(load(at, i) * table.steps_per_unit + start, 0.0, top)
+        store(out, i, interpolated(table.values, position))
+
+
+@span_loop
+def _blend_rows(nodes: Nodes, y: int, x: int, count: int, slab: np.ndarray) -> tuple[float, float]:
+    """Interpolate the nodes that a span needs down to its row.
+
+    Returns the span's first position and the greatest allowed, in nodes from the start of the slab.
+    """
+    wide_vectors_distinct_arrays()
+    depth, last_column = nodes.values.shape[1] // nodes.columns, nodes.columns - 1
+    position_y = clamp((y - nodes.origin_y_px) / nodes.step_y_px, 0.0, len(nodes.values) - 1.0)
+    row, position_x = int(position_y), (x - nodes.origin_x_px) / nodes.step_x_px
+    first = int(clamp(position_x, 0.0, float(last_column)))
+    last = min(int(max(position_x + count / nodes.step_x_px, 0.0)) + 1, last_column)
+    above = nodes.values[row, first * depth :]
+    below = nodes.values[min(row + 1, len(nodes.values) - 1), first * depth :]
+    share, size = f32(position_y - row), (last - first + 1) * depth
+    for i in range(size):
+        slab[i] = above[i] + share * (below[i] - above[i])
+    slab[size : size + depth + 1] = 0  # Read with weight zero at the far edge; it only has to be finite.
+    return position_x - first, float(last - first)
+
+
+@span_loop
+def _add_field(
+    nodes: Nodes,
+    y: int,
+    x: int,
+    count: int,
+    slab: np.ndarray,
+    value: np.ndarray,
+    guide: np.ndarray,
+    is_gain: bool,
+) -> None:
+    wide_vectors()
+    start, top = _blend_rows(nodes, y, x, count, slab)
+    step = 1 / nodes.step_x_px
+    for i in range(0, count, LANES):
+        local = interpolated(slab, bounded(pixel_numbers() * step + (start + i * step), 0.0, top))
+        store(value, i, load(value, i) + (local * load(guide, i) if is_gain else local))
+
+
+@span_loop
+def _add_grid(
+    nodes: Nodes,
+    first: float,
+    steps_per_unit: float,
+    y: int,
+    x: int,
+    count: int,
+    slab: np.ndarray,
+    value: np.ndarray,
+    guide: np.ndarray,
+) -> None:
+    wide_vectors()
+    start, top = _blend_rows(nodes, y, x, count, slab)
+    levels, step = nodes.values.shape[1] // nodes.columns, 1 / nodes.step_x_px
+    next_column = slab[levels:]
+    for i in range(0, count, LANES):
+        position = bounded(pixel_numbers() * step + (start + i * step), 0.0, top)
+        level = bounded((load(guide, i) - first) * steps_per_unit, 0.0, levels - 1.0)
+        column, whole_level = truncate(position), truncate(level)
+        index, rise = column * levels + whole_level, level - whole_level
+        below, above = neighbours(slab, index)
+        near = below + rise * (above - below)
+        below, above = neighbours(next_column, index)
+        far = below + rise * (above - below)
+        store(value, i, load(value, i) + near + (position - column) * (far - near))

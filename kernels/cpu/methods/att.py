@@ -1,0 +1,66 @@
+"""ATT's histogram, refinement and table (Khan et al. 2018, section II)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...mapping import LOG_MIN, LOG_NITS, NITS, STEPS_PER_STOP
+from ..vector.jit import formula, kernel
+from ..vector.simd import clamp, f32
+
+
+def threshold_nits(nits: np.ndarray) -> np.ndarray:
+    """Eq. 3: the just noticeable difference at each adaptation level."""
+    level = np.log10(nits)
+    scotopic = np.abs(0.405 * level + 1.6) ** 2.18 - 3.81
+    photopic = np.abs(0.249 * level + 0.65) ** 2.7 - 1.67
+    limits = [level < -3.94, level < -1.44, level < -0.0184, level < 1.9]
+    return np.asarray(10 ** np.select(limits, [-3.81, scotopic, level - 1.345, photopic], level - 2.205))
+
+
+# How many thresholds lie below each point of LOG_NITS. Eq. 5's steps are even steps on this scale.
+JND_COUNT = np.concatenate(([0.0], np.cumsum(np.diff(NITS) / threshold_nits(np.sqrt(NITS[1:] * NITS[:-1])))))
+JND_COUNT_32 = JND_COUNT.astype(np.float32)
+_LAST_POINT = len(LOG_NITS) - 1
+
+
+@formula
+def _jnd_count(log_nits: np.float32, scale: np.ndarray) -> np.float32:
+    position = clamp((log_nits - f32(LOG_MIN)) * f32(STEPS_PER_STOP), f32(0), f32(_LAST_POINT))
+    index = min(np.uint32(position), np.uint32(_LAST_POINT - 1))  # Unsigned, so no check for wrapping.
+    return f32(scale[index] + (position - f32(index)) * (scale[index + np.uint32(1)] - scale[index]))
+
+
+@kernel
+def att_curve(
+    samples: np.ndarray, black: float, scale: np.ndarray, low: float, high: float, bins: int, weight: float
+) -> np.ndarray:
+    """The display signal at each point of LOG_NITS, from log2 luminance samples above black.
+
+    `scale` is JND_COUNT_32; `low` and `high` are the range on that scale, and samples outside it are left out.
+    """
+    cells = int(high - low) + 1
+    occupied, counts = np.zeros(cells, np.uint8), np.zeros(bins)
+    bins_per_jnd = bins / (high - low)
+    for value in samples.ravel():
+        above_low = _jnd_count(value, scale) - np.float32(low)
+        if value > black and 0 <= above_low <= high - low:
+            counts[np.uint32(min(int(above_low * bins_per_jnd), bins - 1))] += 1
+            occupied[np.uint32(above_low)] = 1
+
+    # Refinement: all the pixels of a one-threshold cell count as one, in the bin of the cell's middle.
+    refined = np.zeros(bins)
+    for cell in range(cells):
+        refined[min(int((cell + 0.5) * bins_per_jnd), bins - 1)] += occupied[cell]
+
+    pixel_share, cell_share = weight / max(counts.sum(), 1), (1 - weight) / max(refined.sum(), 1)
+    levels = np.zeros(bins + 1)  # Eq. 6 and 7
+    for index in range(bins):
+        levels[index + 1] = levels[index] + pixel_share * counts[index] + cell_share * refined[index]
+
+    curve = np.empty(len(scale))
+    for point in range(len(scale)):
+        position = min(max((scale[point] - low) * bins_per_jnd, 0), bins)
+        index = min(int(position), bins - 1)
+        curve[point] = levels[index] + (position - index) * (levels[index + 1] - levels[index])
+    return curve

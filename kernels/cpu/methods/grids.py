@@ -1,0 +1,29 @@
+"""Steadies a grid of local curves from frame to frame."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..vector.jit import kernel
+from ..vector.simd import clamp, f32, wide_vectors_distinct_arrays
+
+
+@kernel
+def follow_grid(before: np.ndarray, target: np.ndarray, right: float, down: float, blend: float) -> None:
+    """Overwrite `target` with `before`, moved by so many nodes and the share `blend` of the way to it."""
+    wide_vectors_distinct_arrays()
+    rows, columns, levels = target.shape
+    for row in range(rows):
+        y = clamp(row - down, 0.0, rows - 1.0)
+        top, bottom, fall = int(y), min(int(y) + 1, rows - 1), f32(y - int(y))
+        for column in range(columns):
+            x = clamp(column - right, 0.0, columns - 1.0)
+            left, beside, run = int(x), min(int(x) + 1, columns - 1), f32(x - int(x))
+            # What has only just come into view has no past.
+            unseen = min(abs(row - down - y) + abs(column - right - x), 1.0)
+            share = f32(blend + (1 - blend) * unseen)
+            for level in range(levels):
+                above = before[top, left, level] * (f32(1) - run) + before[top, beside, level] * run
+                below = before[bottom, left, level] * (f32(1) - run) + before[bottom, beside, level] * run
+                old = above + fall * (below - above)
+                target[row, column, level] = old + share * (target[row, column, level] - old)

@@ -1,0 +1,192 @@
+"""Level-set smoothing, dodging and burning, and detail-driven contrast (Tai et al., section 3).
+
+Planes are float32, and their edge pixels repeat outward.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...mapping import LOG_MIN, STEPS_PER_STOP
+from ..vector.formulas import bounded, interpolated
+from ..vector.jit import formula, kernel, span_loop
+from ..vector.lanes import LANES, load, store
+from ..vector.simd import bits_float, clamp, exp2, f32, float_bits, log2, wide_vectors_distinct_arrays
+
+# With |F| ≤ 1 and a flux of at most twice the largest step, a pixel moves at most half way to a neighbour.
+TIME_STEP = 0.25
+# The height, in stops, that counts as much as a pixel's width in the surface's curvature.
+HEIGHT_UNIT_STOPS = 0.05
+# Dodging follows its surroundings no further than this factor, or lamps would have dark rims.
+MAX_SURROUND_RATIO = 1.2
+_DODGE_REACH_PX = 2
+
+
+@span_loop
+def _pad(row: np.ndarray, padded: np.ndarray) -> None:
+    wide_vectors_distinct_arrays()
+    for x in range(len(row)):
+        padded[x + 1] = row[x]
+    padded[0], padded[len(row) + 1] = row[0], row[len(row) - 1]
+
+
+@kernel
+def level_set_profile(plane: np.ndarray, steps: int, edge_stops: float) -> np.ndarray:
+    """Eq. 2, `steps` times, with F = −κ held to ±1 and slowed where the flux passes `edge_stops`."""
+    height, width = plane.shape
+    profile = plane.copy()
+    rows = np.empty((3, width + 2), np.float32)  # Last step's values of the rows around the one in hand.
+    tilts_down, tilts_right = np.empty((2, width), np.float32), np.empty(width + 1, np.float32)
+    for _ in range(steps):
+        _pad(profile[0], rows[2])
+        _pad(profile[0], rows[0])
+        tilts_down[1, :] = 0
+        for y in range(height):
+            above, here, below = rows[(y + 2) % 3], rows[y % 3], rows[(y + 1) % 3]
+            _pad(profile[min(y + 1, height - 1)], below)
+            up, down = tilts_down[(y + 1) % 2], tilts_down[y % 2]
+            _find_tilts(above, here, below, tilts_right, down)
+            _advance(above, here, below, tilts_right, up, down, f32(edge_stops**-2), profile[y])
+    return profile
+
+
+@formula
+def _inverse_root(value: np.float32) -> np.float32:
+    """Within 5e-6, for positive values. Two Newton steps from the bit pattern are faster than the divider."""
+    guess = bits_float(np.int32(np.int32(0x5F375A86) - np.int32(float_bits(value) >> 1)))
+    for _ in range(2):
+        guess *= f32(1.5) - f32(0.5) * value * guess * guess
+    return f32(guess)
+
+
+@formula
+def _tilt(along: np.float32, across: np.float32) -> np.float32:
+    return f32(along * _inverse_root(f32(HEIGHT_UNIT_STOPS**2) + along * along + across * across))
+
+
+@span_loop
+def _find_tilts(
+    above: np.ndarray, here: np.ndarray, below: np.ndarray, right: np.ndarray, down: np.ndarray
+) -> None:
+    """The surface's unit normal between neighbours; its divergence is κ."""
+    wide_vectors_distinct_arrays()
+    for x in range(len(right)):
+        right[x] = _tilt(
+            here[x + 1] - here[x], f32(0.25) * (below[x] + below[x + 1] - above[x] - above[x + 1])
+        )
+    for x in range(len(down)):
+        across = f32(0.25) * (here[x + 2] + below[x + 2] - here[x] - below[x])
+        down[x] = _tilt(below[x + 1] - here[x + 1], across)
+
+
+@span_loop
+def _advance(
+    above: np.ndarray,
+    here: np.ndarray,
+    below: np.ndarray,
+    right: np.ndarray,
+    up: np.ndarray,
+    down: np.ndarray,
+    edge_weight: np.float32,
+    out: np.ndarray,
+) -> None:
+    wide_vectors_distinct_arrays()
+    for x in range(len(out)):
+        curvature = clamp(right[x + 1] - right[x] + down[x] - up[x], f32(-1), f32(1))
+        # A hollow fills from its higher neighbours (∇⁻), and a bump drains to its lower ones (∇⁺).
+        sign, centre = f32(1) if curvature > f32(0) else f32(-1), here[x + 1]
+        west, east = max(sign * (here[x] - centre), f32(0)), max(sign * (here[x + 2] - centre), f32(0))
+        north = max(sign * (above[x + 1] - centre), f32(0))
+        south = max(sign * (below[x + 1] - centre), f32(0))
+        squared = west * west + east * east + north * north + south * south
+        flux = squared * _inverse_root(max(squared, f32(1e-20)))
+        out[x] = centre + f32(TIME_STEP) * curvature * flux / (f32(1) + squared * edge_weight)
+
+
+@span_loop
+def _look_up(table: np.ndarray, log_nits: np.ndarray, out: np.ndarray) -> None:
+    """`out` has room for a whole number of lanes."""
+    wide_vectors_distinct_arrays()
+    for x in range(len(log_nits)):
+        out[x] = (log_nits[x] - f32(LOG_MIN)) * f32(STEPS_PER_STOP)
+    for x in range(0, len(log_nits), LANES):
+        store(out, x, interpolated(table, bounded(load(out, x), 0.0, len(table) - 1.001)))
+
+
+@kernel
+def dodge_and_burn(profile: np.ndarray, response: np.ndarray, light: np.ndarray) -> np.ndarray:
+    """Eq. 17 and 18 with a 5×5 mean. The float32 tables, on LOG_NITS, are L_d and eq. 10's L_df."""
+    height, width = profile.shape
+    side = 2 * _DODGE_REACH_PX + 1
+    shown = np.empty_like(profile)
+    responses, sums = np.zeros((side, width + LANES), np.float32), np.empty(width + side - 1, np.float32)
+    plain = np.zeros(width + LANES, np.float32)
+    for y in range(1 - side, height):
+        _look_up(
+            response, profile[min(max(y + _DODGE_REACH_PX, 0), height - 1)], responses[(y + side) % side]
+        )
+        if y >= 0:
+            _look_up(light, profile[y], plain)
+            _dodge_row(responses, responses[(y + side - _DODGE_REACH_PX) % side], plain, sums, shown[y])
+    return shown
+
+
+@span_loop
+def _dodge_row(
+    responses: np.ndarray, own: np.ndarray, plain: np.ndarray, sums: np.ndarray, shown: np.ndarray
+) -> None:
+    wide_vectors_distinct_arrays()
+    width = len(shown)
+    for x in range(width):
+        sums[x + 2] = responses[0, x] + responses[1, x] + responses[2, x] + responses[3, x] + responses[4, x]
+    sums[0] = sums[1] = sums[2]
+    sums[width + 3] = sums[width + 2] = sums[width + 1]
+    for x in range(width):
+        mean = (sums[x] + sums[x + 1] + sums[x + 2] + sums[x + 3] + sums[x + 4]) * f32(1 / 25)
+        surround = clamp(mean, own[x] * f32(1 / MAX_SURROUND_RATIO), own[x] * f32(MAX_SURROUND_RATIO))
+        shown[x] = plain[x] * (f32(1) + own[x]) / (f32(1) + f32(0.5) * (own[x] + surround))
+
+
+@kernel
+def recompose(
+    plane: np.ndarray, profile: np.ndarray, shown: np.ndarray, spread: np.ndarray, strength: float
+) -> None:
+    """Replace `plane` by log2 display light: eq. 19–23 over a 3×3 mean, times the detail to the `strength`.
+
+    `spread` is float32: detail_min, mean⁻, mean⁺ and detail_max.
+    """
+    height, width = plane.shape
+    sums = np.empty(width + 2, np.float32)
+    for y in range(height):
+        above, below = shown[max(y - 1, 0)], shown[min(y + 1, height - 1)]
+        _recompose_row(above, shown[y], below, profile[y], spread, f32(strength), sums, plane[y])
+
+
+@span_loop
+def _recompose_row(
+    above: np.ndarray,
+    here: np.ndarray,
+    below: np.ndarray,
+    profile: np.ndarray,
+    spread: np.ndarray,
+    strength: np.float32,
+    sums: np.ndarray,
+    row: np.ndarray,
+) -> None:
+    wide_vectors_distinct_arrays()
+    width = len(row)
+    for x in range(width):
+        sums[x + 1] = above[x] + here[x] + below[x]
+    sums[0], sums[width + 1] = sums[1], sums[width]
+    least, mean_below, mean_above, most = spread[0], spread[1], spread[2], spread[3]
+    scale_above = mean_above / max(most - mean_above, f32(1e-4))
+    scale_below = (f32(2) - mean_below) / max(mean_below - least, f32(1e-4))
+    for x in range(width):
+        log_detail = row[x] - profile[x]
+        detail = exp2(log_detail)
+        falling = scale_above * (most - detail) if detail >= f32(1) else scale_below * (detail - least)
+        gain = clamp(falling, f32(0), f32(1) + abs(detail - f32(1)))  # The two lines cross at the means.
+        mean = (sums[x] + sums[x + 1] + sums[x + 2]) * f32(1 / 9)
+        # A gain above 1 beside a bright area could otherwise dig a black line.
+        enhanced = max(mean + gain * (here[x] - mean), f32(0.5) * min(here[x], mean))
+        row[x] = log2(enhanced) + strength * log_detail

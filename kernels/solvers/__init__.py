@@ -1,0 +1,1 @@
+"""Solvers over a whole frame, for either back end."""
