@@ -23,7 +23,7 @@ from PIL import Image
 import tonestream
 from tests.trials import pq_planes
 from tonestream.kernels.signal import REFERENCE_WHITE_NITS, nits_to_pq, pq_to_nits
-from tonestream.operators import faithful
+from tonestream.operators.methods import faithful
 from tonestream.stream.coding import TRANSFER_FUNCTIONS
 from tonestream.stream.colour import BT709, BT2020, SDR_VIDEO
 

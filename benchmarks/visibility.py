@@ -14,7 +14,7 @@ import numpy as np
 
 from tests.reference.visibility import are_met
 from tests.solving import LUMINANCE, map_still
-from tonestream.operators.visibility import Visibility
+from tonestream.operators.methods.visibility import Visibility
 from tonestream.stream.colour import SRGB, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light

@@ -32,8 +32,8 @@ OPERATORS = {
 # Usable by name like the others, but no way to fit HDR onto a display, so left out of comparisons.
 SPECIAL_OPERATORS = {
     "none": "unchanged.Unchanged",
-    "enhance": "ordinary.Enhance",
-    "expand": "ordinary.Expand",
+    "enhance": "enhance.Enhance",
+    "expand": "enhance.Expand",
 }
 GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "vivid", "none"
 
@@ -45,7 +45,7 @@ def operator_class(name: str) -> type[Operator]:
             f"Unknown operator {name!r}. Choose from auto, {', '.join(OPERATORS)}, {SDR_DEFAULT}."
         )
     module, class_name = location.split(".")
-    found: type[Operator] = getattr(import_module(f".{module}", __package__), class_name)
+    found: type[Operator] = getattr(import_module(f".methods.{module}", __package__), class_name)
     return found
 
 

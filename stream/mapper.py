@@ -13,9 +13,9 @@ from ..kernels.cpu.vector.jit import on_compile
 from ..kernels.mapping import Rendering
 from ..kernels.signal import BT1886, REFERENCE_WHITE_NITS, Transfer
 from ..operators import registry
+from ..operators.adaptation.tracker import SceneTracker
 from ..operators.base import Operator
 from ..operators.scene import Scene
-from ..operators.temporal import SceneTracker
 from . import coding
 from .colour import BT709, PRIMARIES, SRGB, Colour
 from .frame import Frame

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from tonestream.cli import main
 from tonestream.operators import registry
-from tonestream.operators.faithful import Faithful
+from tonestream.operators.methods.faithful import Faithful
 from tonestream.operators.parameters import parameter
 
 
@@ -23,7 +23,7 @@ class Slow(Faithful):
 
 def register(operator, put=dict.__setitem__):
     """The registry looks only in its own package. A test passes `monkeypatch.setitem`, to have it undone."""
-    put(sys.modules, f"{registry.__package__}.{operator.name}", sys.modules[operator.__module__])
+    put(sys.modules, f"{registry.__package__}.methods.{operator.name}", sys.modules[operator.__module__])
     put(registry.SPECIAL_OPERATORS, operator.name, f"{operator.name}.{operator.__name__}")
 
 

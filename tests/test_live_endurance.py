@@ -17,7 +17,7 @@ from tests.clips import decode, ffmpeg, make_clip
 from tests.previewing import WITH_SLOW_OPERATOR, Viewer, eventually, launched, previewing, sending
 from tests.slow_operator import Slow, register
 from tonestream.kernels.errors import TonestreamError
-from tonestream.operators.faithful import Faithful
+from tonestream.operators.methods.faithful import Faithful
 from tonestream.stream.live import backlog
 from tonestream.stream.live.mailbox import Mailbox
 from tonestream.stream.video.sink import VideoSink

@@ -22,8 +22,8 @@ from tests.trials import map_clip, photograph, pq_planes
 from tonestream.kernels.solvers import algebraic
 from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.solver import Solver
-from tonestream.operators import solved
-from tonestream.operators.gradient import Gradient
+from tonestream.operators.methods.gradient import Gradient
+from tonestream.operators.solving import whole_frame as solved
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame
 

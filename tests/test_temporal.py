@@ -20,8 +20,8 @@ from tests.trials import (
     photograph,
     pq_planes,
 )
+from tonestream.operators.adaptation.tracker import MEMORY_S
 from tonestream.operators.registry import OPERATORS
-from tonestream.operators.temporal import MEMORY_S
 from tonestream.stream.colour import HDR10
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper

@@ -8,7 +8,7 @@ from tests.reference import visibility as reference
 from tests.solving import LUMINANCE, map_still, noisy_clip, panning_clip, warm_against_cold
 from tests.trials import map_clip, photograph
 from tonestream.kernels.solvers.order_constraints import nearest_ordered
-from tonestream.operators.visibility import Visibility
+from tonestream.operators.methods.visibility import Visibility
 from tonestream.stream.coding import TRANSFER_FUNCTIONS
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.mapping import LOG_NITS, Rendering
-from ...operators.histogram import Histogram
+from ...operators.adaptation.histogram import Histogram
 from ...operators.scene import Scene
 from ..coding import TRANSFER_FUNCTIONS
 from ..frame import Frame

@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ...operators.temporal import MEMORY_S
+from ...operators.adaptation.tracker import MEMORY_S
 from ..report import Report
 from ..sequence import SequenceSource
 from ..video.opening import open_video

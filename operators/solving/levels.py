@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.mapping import Table
+from ...kernels.mapping import Table
 
 # The solution's values at these percentiles become 0 and 1.
 LOW_PERCENT, HIGH_PERCENT = 0.5, 99.5

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.mapping import LOG_MAX, LOG_MIN, NITS, Mapping, Table
-from ..kernels.signal import REFERENCE_WHITE_NITS
-from .base import Operator
-from .scene import Scene
+from ...kernels.mapping import LOG_MAX, LOG_MIN, NITS, Mapping, Table
+from ...kernels.signal import REFERENCE_WHITE_NITS
+from ..base import Operator
+from ..scene import Scene
 
 
 @dataclass(frozen=True)

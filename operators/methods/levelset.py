@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.methods.levelset import dodge_and_burn, level_set_profile, recompose
-from ..kernels.mapping import Field, Lattice, Mapping
+from ...kernels.cpu.methods.levelset import dodge_and_burn, level_set_profile, recompose
+from ...kernels.mapping import Field, Lattice, Mapping
+from ..base import Operator
+from ..curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone
+from ..parameters import parameter
+from ..scene import Scene
 from .barladian import BarladianResponse
-from .base import Operator
-from .curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone
-from .parameters import parameter
-from .scene import Scene
 
 _HISTOGRAM_BINS = 256
 _NOTABLE_DETAIL = 0.03

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.adaptation.statistics import block_means
-from ..kernels.cpu.solvers.fields import blurred, remaining_shift, resampled
-from ..kernels.mapping import Lattice
-from .scene import SIGNAL_RATE_PER_S, Scene
+from ...kernels.cpu.adaptation.statistics import block_means
+from ...kernels.cpu.solvers.fields import blurred, remaining_shift, resampled
+from ...kernels.mapping import Lattice
+from ..scene import SIGNAL_RATE_PER_S, Scene
 
 _MOTION_REFINEMENTS = 3
 _DRIFT_CELLS = 24  # Along the longer side: too few to hold the outline of anything.

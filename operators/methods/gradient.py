@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.solvers.fields import (
+from ...kernels.cpu.solvers.fields import (
     attenuate,
     attenuated_divergence,
     blurred,
     gradient_magnitude,
     resampled,
 )
-from ..kernels.solvers.systems import PoissonSystem
-from .curves import MIN_RANGE_STOPS
-from .parameters import parameter
-from .scene import Scene
-from .solved import Grid, Problem, SolvedOperator
+from ...kernels.solvers.systems import PoissonSystem
+from ..curves import MIN_RANGE_STOPS
+from ..parameters import parameter
+from ..scene import Scene
+from ..solving.whole_frame import Grid, Problem, SolvedOperator
 
 _COARSEST_SIDE = 32
 # β is meant for a pyramid this deep. Other depths share out the same attenuation, so size changes no look.

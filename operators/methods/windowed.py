@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kernels.cpu.solvers.fields import activity, blurred
-from ..kernels.cpu.solvers.windows import window_moments
-from ..kernels.errors import UsageError
-from ..kernels.solvers.systems import WindowSystem
-from .curves import MIN_RANGE_STOPS
-from .parameters import parameter
-from .scene import Scene
-from .solved import Grid, Problem, SolvedOperator
+from ...kernels.cpu.solvers.fields import activity, blurred
+from ...kernels.cpu.solvers.windows import window_moments
+from ...kernels.errors import UsageError
+from ...kernels.solvers.systems import WindowSystem
+from ..curves import MIN_RANGE_STOPS
+from ..parameters import parameter
+from ..scene import Scene
+from ..solving.whole_frame import Grid, Problem, SolvedOperator
 
 _MIN_CONTRAST = 0.02  # A window flatter than this holds only noise, and is boosted no further.
 _MAX_STOPS = 20.0  # From the log mean: squares must stay well inside float32.

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.solvers.fields import resampled
-from ..kernels.mapping import Field, Lattice, Mapping, Table
-from ..kernels.solvers.order_constraints import nearest_ordered, neighbour_drops
-from .base import Operator
-from .carry import refined_origin
-from .parameters import parameter
+from ...kernels.cpu.solvers.fields import resampled
+from ...kernels.mapping import Field, Lattice, Mapping, Table
+from ...kernels.solvers.order_constraints import nearest_ordered, neighbour_drops
+from ..base import Operator
+from ..parameters import parameter
+from ..scene import Scene
+from ..solving.warm_start import refined_origin
 from .reinhard import Reinhard
-from .scene import Scene
 
 _VIDEO_GRID_SIDE = 192
 # In display light, where white is 1. The smallest step of an 8-bit code is 3e-4, and a step near white 9e-3.

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.methods.haleq import DISPLAY_LEVELS, haleq_cuts
-from ..kernels.mapping import NITS
-from .base import GlobalOperator
-from .curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
-from .histogram import Histogram
-from .parameters import parameter
-from .scene import Scene
+from ...kernels.cpu.methods.haleq import DISPLAY_LEVELS, haleq_cuts
+from ...kernels.mapping import NITS
+from ..adaptation.histogram import Histogram
+from ..base import GlobalOperator
+from ..curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
+from ..parameters import parameter
+from ..scene import Scene
 
 _BIN_EDGES = np.linspace(0, 1, 2049)
 _LEVELS = np.linspace(0, 1, DISPLAY_LEVELS + 1)

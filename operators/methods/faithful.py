@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.mapping import NITS
-from ..kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
-from .base import GlobalOperator
-from .histogram import BIN_CENTRES, HIGH_PERCENT
-from .parameters import parameter
-from .scene import Scene
+from ...kernels.mapping import NITS
+from ...kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
+from ..adaptation.histogram import BIN_CENTRES, HIGH_PERCENT
+from ..base import GlobalOperator
+from ..parameters import parameter
+from ..scene import Scene
 
 # Light is relative to `white_nits` throughout, and so are stops.
 _KNEE_LIGHT, _MID_GREY = 0.1, 0.18

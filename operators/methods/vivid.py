@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.cpu.methods import vivid as loops
-from ..kernels.cpu.methods.envelope import envelope
-from ..kernels.mapping import LOG_MAX, LOG_MIN, LOG_NITS, Field, Lattice, Mapping, Table
-from .base import Operator
-from .curves import IDENTITY, capped_shares
-from .histogram import Histogram
-from .parameters import parameter
-from .scene import Area, Scene
+from ...kernels.cpu.methods import vivid as loops
+from ...kernels.cpu.methods.envelope import envelope
+from ...kernels.mapping import LOG_MAX, LOG_MIN, LOG_NITS, Field, Lattice, Mapping, Table
+from ..adaptation.histogram import Histogram
+from ..base import Operator
+from ..curves import IDENTITY, capped_shares
+from ..parameters import parameter
+from ..scene import Area, Scene
 
 # The finest detail is a few screen pixels wide; a picture larger than a screen is seen scaled down.
 _FINE_PX, _SCREEN_PX = 4, 1920

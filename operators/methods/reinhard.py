@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.mapping import NITS
-from .base import GlobalOperator
-from .curves import MIN_RANGE_STOPS
-from .parameters import parameter
-from .scene import Scene
+from ...kernels.mapping import NITS
+from ..base import GlobalOperator
+from ..curves import MIN_RANGE_STOPS
+from ..parameters import parameter
+from ..scene import Scene
 
 # What small highlights add to the log mean of a typical scene. Video leaves them out, and would be brighter.
 _HIGHLIGHTS_STOPS = 0.3

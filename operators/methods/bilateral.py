@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.methods.bilateral import blur_rows, gather_cells
-from ..kernels.mapping import Grid, Mapping
-from .base import Operator
-from .curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone
-from .parameters import parameter
-from .sampling import Samples
-from .scene import Scene
+from ...kernels.cpu.methods.bilateral import blur_rows, gather_cells
+from ...kernels.mapping import Grid, Mapping
+from ..base import Operator
+from ..blocks import Samples
+from ..curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone
+from ..parameters import parameter
+from ..scene import Scene
 
 _CELLS_PER_SIGMA, _LEVELS_PER_SIGMA = 1.5, 2.0
 _MIN_SIGMA_PX = 3.0

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP
+from ...kernels.mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP
 
 # Operators take their range between these, so that a few hot or dead pixels change nothing.
 LOW_PERCENT, HIGH_PERCENT = 0.1, 99.9

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.backend import Backend, LoadedFrame
-from ..kernels.cpu.adaptation.statistics import block_means, log_histogram
-from ..kernels.mapping import LOG_MIN, STEPS_PER_STOP
-from ..kernels.signal import Transfer
+from ...kernels.backend import Backend, LoadedFrame
+from ...kernels.cpu.adaptation.statistics import block_means, log_histogram
+from ...kernels.mapping import LOG_MIN, STEPS_PER_STOP
+from ...kernels.signal import Transfer
+from ..scene import Area, Scene, lit_area
 from .change import Change, has_structure, measure_change
 from .histogram import HIGH_PERCENT, Histogram
-from .points import SamplePoints
-from .scene import Area, Scene, lit_area
+from .sampling import SamplePoints
 
 ADAPTATION_S = 0.6  # Time constant of steadied statistics and curves.
 EXPOSURE_S = 0.8  # Time constant with which a change of overall exposure is accepted.

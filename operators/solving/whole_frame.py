@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.solvers.fields import local_slopes
-from ..kernels.mapping import Field, Lattice, Mapping, Table
-from ..kernels.solvers.convergence import Accuracy, sample_slices
-from ..kernels.solvers.solver import Solver
-from ..kernels.solvers.systems import System
+from ...kernels.cpu.solvers.fields import local_slopes
+from ...kernels.mapping import Field, Lattice, Mapping, Table
+from ...kernels.solvers.convergence import Accuracy, sample_slices
+from ...kernels.solvers.solver import Solver
+from ...kernels.solvers.systems import System
+from ..base import Operator
+from ..parameters import parameter
+from ..scene import SIGNAL_RATE_PER_S, Area, Scene
 from . import levels
 from .anchoring import ranked_like, tilt, without_thin_highlights
-from .base import Operator
-from .carry import Carry
 from .levels import Levels
-from .parameters import parameter
-from .scene import SIGNAL_RATE_PER_S, Area, Scene
+from .warm_start import Carry
 
 _VIDEO_GRID_SIDE = 480
 _TOLERANCE = 0.002  # Of the solution's range: half of an 8-bit code, before the tone curve.

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.methods.att import threshold_nits
-from ..kernels.mapping import LOG_NITS
-from .base import GlobalOperator
-from .curves import capped_shares
-from .parameters import parameter
-from .scene import Scene
+from ...kernels.cpu.methods.att import threshold_nits
+from ...kernels.mapping import LOG_NITS
+from ..base import GlobalOperator
+from ..curves import capped_shares
+from ..parameters import parameter
+from ..scene import Scene
 
 _DISPLAY_WHITE_NITS = 100.0
 _SENSITIVITY_ROUNDS = 6

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .scene import Area
+from ..scene import Area
 
 _STILL_SAMPLES = 1_000_000
 _VIDEO_SAMPLES_ALONG, _MIN_VIDEO_SAMPLES = 194, 13_500  # The first is along the longer side.

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.adaptation.highlights import painted_out_histogram, region_sizes
-from ..kernels.mapping import LOG_NITS, STEPS_PER_STOP, Mapping, Table
+from ...kernels.cpu.adaptation.highlights import painted_out_histogram, region_sizes
+from ...kernels.mapping import LOG_NITS, STEPS_PER_STOP, Mapping, Table
 from .histogram import HIGH_PERCENT, Histogram
 
 _MAX_SAMPLES = 60_000

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels.cpu.methods.alha import blend_curves, block_curves, block_histograms
-from ..kernels.cpu.methods.grids import follow_grid
-from ..kernels.cpu.solvers.multigrid import download
-from ..kernels.mapping import Grid, Mapping, Table
-from .base import Operator
-from .curves import IDENTITY, MIN_RANGE_STOPS, max_slope_parameter
+from ...kernels.cpu.methods.alha import blend_curves, block_curves, block_histograms
+from ...kernels.cpu.methods.grids import follow_grid
+from ...kernels.cpu.solvers.multigrid import download
+from ...kernels.mapping import Grid, Mapping, Table
+from ..base import Operator
+from ..blocks import Samples
+from ..curves import IDENTITY, MIN_RANGE_STOPS, max_slope_parameter
+from ..parameters import parameter
+from ..scene import SIGNAL_RATE_PER_S, Scene
 from .haleq import compact_luminance, key_parameter
-from .parameters import parameter
-from .sampling import Samples
-from .scene import SIGNAL_RATE_PER_S, Scene
 
 _PAPER_SIZE_PX = math.sqrt(1024 * 768)
 _MIN_SCALE = 0.5  # Smaller blocks hold too few pixels for a histogram.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.cpu.methods.envelope import envelope
-from ..kernels.mapping import LOG_MIN, LOG_NITS
-from ..kernels.solvers.convergence import sample_slices
-from .highlights import Squeeze
-from .histogram import Histogram
+from ...kernels.cpu.methods.envelope import envelope
+from ...kernels.mapping import LOG_MIN, LOG_NITS
+from ...kernels.solvers.convergence import sample_slices
+from ..adaptation.highlights import Squeeze
+from ..adaptation.histogram import Histogram
 
 _BIN_STOPS, _BINS = 0.5, 40
 _MAX_WEIGHT = 2.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.adaptation.motion import best_shift, edge_strength, fine_shift
+from ...kernels.cpu.adaptation.motion import best_shift, edge_strength, fine_shift
 
 # A thumbnail whose cells differ from their neighbours by less than this shows nothing to compare.
 _FLAT_STOPS = 0.002

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.mapping import LOG_NITS
-from .base import GlobalOperator
-from .curves import MIN_RANGE_STOPS
-from .parameters import parameter
-from .scene import Scene
+from ...kernels.mapping import LOG_NITS
+from ..base import GlobalOperator
+from ..curves import MIN_RANGE_STOPS
+from ..parameters import parameter
+from ..scene import Scene
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cpu.solvers.fields import local_slopes
-from ..kernels.mapping import LOG_NITS, Table
-from ..kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
-from ..kernels.solvers.systems import WindowSystem
-from .levels import Levels, inverse, levels_of
-from .parameters import parameter
-from .scene import Scene
-from .solved import Grid, Lines, Problem
+from ...kernels.cpu.solvers.fields import local_slopes
+from ...kernels.mapping import LOG_NITS, Table
+from ...kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
+from ...kernels.solvers.systems import WindowSystem
+from ..parameters import parameter
+from ..scene import Scene
+from ..solving.levels import Levels, inverse, levels_of
+from ..solving.whole_frame import Grid, Lines, Problem
 from .windowed import WindowedOperator
 
 _WHITE_LOG_NITS = math.log2(REFERENCE_WHITE_NITS)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels.cpu.methods.att import JND_COUNT, JND_COUNT_32, att_curve
-from ..kernels.mapping import LOG_NITS, Mapping
-from .base import GlobalOperator
-from .curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
-from .parameters import parameter
-from .scene import Scene
+from ...kernels.cpu.methods.att import JND_COUNT, JND_COUNT_32, att_curve
+from ...kernels.mapping import LOG_NITS, Mapping
+from ..base import GlobalOperator
+from ..curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
+from ..parameters import parameter
+from ..scene import Scene
 
 
 @dataclass(frozen=True)

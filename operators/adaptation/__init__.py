@@ -1,0 +1,1 @@
+"""Measuring a scene, and following it steadily through time."""

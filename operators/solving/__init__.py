@@ -1,0 +1,1 @@
+"""What the methods that solve a system over the whole frame share."""
