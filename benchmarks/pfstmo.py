@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from tonestream.scores.tmqi import Tmqi, finite_light, tmqi
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.output import write_text
 from tonestream.stream.stills.write import write_still
-from tonestream.tmqi import Tmqi, finite_light, tmqi
 
 from .harness import WORK
 

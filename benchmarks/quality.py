@@ -13,11 +13,11 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from tonestream.operators.registry import OPERATORS
+from tonestream.scores.tmqi import Tmqi, tmqi
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Options
-from tonestream.stream.stills.formats import is_still
+from tonestream.stream.stills.catalogue import is_still
 from tonestream.stream.stills.read import read_still
-from tonestream.tmqi import Tmqi, tmqi
 
 from .harness import DATA, Figure
 from .pfstmo import peer_scores

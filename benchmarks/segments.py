@@ -95,8 +95,8 @@ class _CpuTimedReport(Report):
 
 
 def _convert_on_cluster(source: str, output: str, report_path: str) -> None:
+    from tonestream.stream.jobs.segments.job import convert_in_segments
     from tonestream.stream.options import Options
-    from tonestream.stream.segments.job import convert_in_segments
 
     report = _CpuTimedReport(input=source, output=output)
     convert_in_segments(source, False, Options(cluster="local", segment=_SEGMENT_S), report)

@@ -19,8 +19,8 @@ import numpy as np
 from tests.solving import codes_apart, map_exactly, map_still, mirrored
 from tests.trials import photograph
 from tonestream.stream.colour import Colour
-from tonestream.stream.convert import open_source
 from tonestream.stream.frame import Frame
+from tonestream.stream.jobs.convert import open_source
 from tonestream.stream.mapper import linear_light
 from tonestream.stream.options import Options
 from tonestream.stream.report import Report

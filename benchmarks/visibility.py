@@ -19,7 +19,7 @@ from tonestream.stream.colour import SRGB, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Options
-from tonestream.stream.stills.formats import is_still
+from tonestream.stream.stills.catalogue import is_still
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.write import write_still
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, repeat
 
 from tests.solving import noisy_clip, panning_clip, warm_against_cold
-from tonestream.stream.convert import open_source
+from tonestream.stream.jobs.convert import open_source
 from tonestream.stream.options import Options
 from tonestream.stream.report import Report
 

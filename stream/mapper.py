@@ -16,7 +16,7 @@ from ..operators import registry
 from ..operators.adaptation.tracker import SceneTracker
 from ..operators.base import Operator
 from ..operators.scene import Scene
-from . import coding
+from . import colour_matrices as coding
 from .colour import BT709, PRIMARIES, SRGB, Colour
 from .frame import Frame
 from .options import Options

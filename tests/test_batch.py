@@ -18,11 +18,11 @@ from tests import still_files as files
 from tests.data import SAMPLES
 from tonestream.cli import main
 from tonestream.kernels.errors import InputError, OutputError, UsageError
-from tonestream.stream.batch import schedule
-from tonestream.stream.batch.journal import JOURNAL_NAME
-from tonestream.stream.batch.memory import WORKER_BYTES, picture_bytes
-from tonestream.stream.batch.run import run_batch
-from tonestream.stream.batch.work import Outcome
+from tonestream.stream.jobs.batch import schedule
+from tonestream.stream.jobs.batch.journal import JOURNAL_NAME
+from tonestream.stream.jobs.batch.memory import WORKER_BYTES, picture_bytes
+from tonestream.stream.jobs.batch.run import run_batch
+from tonestream.stream.jobs.batch.work import Outcome
 from tonestream.stream.options import Options
 
 

@@ -19,10 +19,10 @@ from tests import still_files
 from tests.segmented import Listener, assert_same, long_clip, threads_cluster  # noqa: F401
 from tonestream.kernels.errors import BackendError
 from tonestream.stream import mapper
-from tonestream.stream.batch.run import BatchObserver
+from tonestream.stream.jobs.batch.run import BatchObserver
+from tonestream.stream.jobs.cluster import connection as cluster
+from tonestream.stream.jobs.cluster.batch import run_batch_on_cluster
 from tonestream.stream.options import Options
-from tonestream.stream.segments import cluster
-from tonestream.stream.segments.batch import run_batch_on_cluster
 
 PATIENCE_S = 300
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -136,7 +136,7 @@ def test_exposure_is_in_stops_and_saturation_0_is_grey():
 
 
 def test_the_options_name_exactly_the_colours_that_exist():
-    from tonestream.stream.coding import TRANSFER_FUNCTIONS
+    from tonestream.stream.colour_matrices import TRANSFER_FUNCTIONS
 
     assert set(options.PRIMARIES) == set(PRIMARIES)
     assert set(options.TRANSFERS) == set(TRANSFER_FUNCTIONS)

@@ -10,7 +10,7 @@ from tests.reference import frame as reference
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table
 from tonestream.kernels.signal import BT1886, PIECE_COLUMNS
-from tonestream.stream import coding
+from tonestream.stream import colour_matrices as coding
 from tonestream.stream.colour import BT2020, DISPLAY_LIGHT, HDR10, P3, SDR_VIDEO, SRGB, Colour, DolbyReshaping
 
 CURVE = Table(BT1886.to_signal(NITS / (NITS + 100)))

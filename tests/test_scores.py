@@ -6,11 +6,11 @@ import pytest
 from PIL import Image
 
 from tonestream.cli import main
-from tonestream.flicker import FlickerMeter, sample_luminance, sample_stops
-from tonestream.fsitm import fsitm
 from tonestream.kernels.errors import UsageError
+from tonestream.scores.flicker import FlickerMeter, sample_luminance, sample_stops
+from tonestream.scores.fsitm import fsitm
+from tonestream.scores.tmqi import tmqi
 from tonestream.stream.stills.read import read_still
-from tonestream.tmqi import tmqi
 
 from .brackets import room
 from .data import SAMPLES, data_file

@@ -14,11 +14,11 @@ from tests.data import data_file
 from tests.segmented import assert_same, contents, convert_both_ways, long_clip, threads_cluster  # noqa: F401
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame
+from tonestream.stream.jobs.segments import seams, work
+from tonestream.stream.jobs.segments.identity import encoder_digest
+from tonestream.stream.jobs.segments.plan import plan_segments
 from tonestream.stream.options import Options
 from tonestream.stream.report import Report
-from tonestream.stream.segments import seams, work
-from tonestream.stream.segments.identity import encoder_digest
-from tonestream.stream.segments.plan import plan_segments
 from tonestream.stream.stills.write import write_still
 from tonestream.stream.video.encoders import plan_target
 from tonestream.stream.video.sink import VideoSink

@@ -19,7 +19,7 @@ from tonestream.cli import main
 from tonestream.kernels.errors import InputError
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame
-from tonestream.stream.stills.formats import is_still
+from tonestream.stream.stills.catalogue import is_still
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.write import write_still
 

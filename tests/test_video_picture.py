@@ -9,8 +9,8 @@ import pytest
 import tonestream
 from tests.clips import PQ_TAGS, decode, ffmpeg, make_clip, shown
 from tests.data import SAMPLES, data_file
+from tonestream.stream.jobs.probe import probe
 from tonestream.stream.options import Options
-from tonestream.stream.probe import probe
 
 LOSSLESS = {"codec": "ffv1"}
 

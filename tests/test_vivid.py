@@ -9,9 +9,9 @@ from tests.reference import vivid as reference
 from tests.trials import map_clip, photograph, pq_planes
 from tonestream.kernels.cpu.methods import vivid as loops
 from tonestream.kernels.cpu.methods.envelope import envelope
+from tonestream.scores.tmqi import tmqi
 from tonestream.stream.mapper import linear_light
 from tonestream.stream.stills.read import read_still
-from tonestream.tmqi import tmqi
 
 SHAPES = [(1, 1), (1, 9), (7, 1), (23, 128), (37, 261)]
 

@@ -71,7 +71,7 @@ def convert(
     **options: Any,
 ) -> Report:
     """Tone-map a video, an image sequence or a picture to a file, and return the report."""
-    from .stream.convert import convert as run
+    from .stream.jobs.convert import convert as run
 
     if observer is not None and not isinstance(observer, Observer):
         raise UsageError(

@@ -10,11 +10,11 @@ from dataclasses import replace
 from functools import partial
 
 from ...kernels.errors import UsageError
-from ..convert import open_source
+from ..jobs.convert import open_source
 from ..options import Options
 from ..pipeline import Picture, ahead
 from ..report import Report
-from ..sequence import SequenceSource
+from ..stills.sequence import SequenceSource
 from ..video.source import VideoSource
 from .feed import Arrival, Feed, Pace
 

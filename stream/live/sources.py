@@ -11,7 +11,7 @@ from urllib.request import url2pathname
 from ...kernels.errors import InputError, UsageError
 from ..options import Options
 from ..report import Report
-from ..sequence import Pattern
+from ..stills.sequence import Pattern
 from .address import Address, is_url, pipe_address, session_description_address, stream_address
 from .cameras import Camera, CameraMode, camera_address, find_camera
 from .capture import Capture

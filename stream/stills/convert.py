@@ -16,7 +16,7 @@ from ..options import Options
 from ..output import PathLike, cannot_write, check_output
 from ..report import Observer, Report
 from .alpha import as_fraction
-from .formats import OUTPUT_FORMATS, check_holds_hdr, output_bit_depth, still_format
+from .catalogue import OUTPUT_FORMATS, check_holds_hdr, output_bit_depth, still_format
 from .read import read_still, resize_plane
 from .still import Still
 from .write import DEFAULT_QUALITY, encode_still, write_still

@@ -12,7 +12,7 @@ from ...kernels.errors import InputError
 from ..frame import Frame
 from ..output import PathLike
 from .alpha import settle_alpha
-from .formats import input_format
+from .catalogue import input_format
 from .limits import check_size
 from .still import Refusal, Still, Stored, damaged
 
@@ -61,30 +61,30 @@ def resize_plane(plane: np.ndarray, width: int, height: int) -> np.ndarray:
 def _read_stored(path: Path, format_name: str) -> Stored:
     """Each reader is imported on demand, with the library behind it."""
     if format_name == "exr":
-        from .exr import read_exr
+        from .formats.exr import read_exr
 
         return read_exr(path)
     if format_name == "hdr":
-        from .radiance import read_radiance
+        from .formats.radiance import read_radiance
 
         return read_radiance(path)
     if format_name == "pfm":
-        from .pfm import read_pfm
+        from .formats.pfm import read_pfm
 
         return read_pfm(path)
     if format_name in ("jpeg", "webp"):
-        from .photo import read_photo
+        from .formats.photo import read_photo
 
         return read_photo(path, format_name)
     if format_name in ("heif", "avif"):
-        from .heif import read_avif, read_heif
+        from .formats.heif import read_avif, read_heif
 
         return read_heif(path) if format_name == "heif" else read_avif(path)
     if format_name == "raw":
-        from .raw import read_raw
+        from .formats.raw import read_raw
 
         return read_raw(path)
-    from .raster import read_png, read_raster, read_tiff
+    from .formats.raster import read_png, read_raster, read_tiff
 
     return {"png": read_png, "tiff": read_tiff}.get(format_name, read_raster)(path)
 

@@ -14,9 +14,9 @@ from ..colour import BT709
 from ..frame import Frame
 from ..output import PathLike, cannot_write, whole_file
 from .alpha import as_codes, multiply
-from .encode import write_lossy, write_png, write_tiff
+from .catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
 from .exif import exif_for_output
-from .formats import OUTPUT_FORMATS, output_bit_depth, still_format
+from .formats.png import write_lossy, write_png, write_tiff
 from .read import resize_plane
 from .still import Still
 
@@ -97,7 +97,7 @@ def _alpha_for(frame: Frame, like: Still | None) -> np.ndarray | None:
 def _write_linear(
     path: Path, frame: Frame, like: Still | None, format_name: str, bit_depth: int | None
 ) -> None:
-    from .encode_linear import write_linear
+    from .formats.linear import write_linear
 
     write_linear(path, frame, _alpha_for(frame, like), format_name, output_bit_depth(format_name, bit_depth))
 

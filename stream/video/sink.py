@@ -19,15 +19,15 @@ from ..options import Options
 from ..output import cannot_write, whole_file
 from ..pipeline import QUEUE_LENGTH, Picture
 from ..report import Report
-from .carry import Carrier, copy_chapters, copy_tags
 from .encoders import Target, encoder_settings
 from .pixels import frame_of, set_colour_tags
 from .pyav import LENIENT_TAGS
+from .side_tracks import Carrier, copy_chapters, copy_tags
 from .source import VideoSource
 from .tracks import plan_tracks, track_warnings
 
 if TYPE_CHECKING:
-    from ..sequence import SequenceSource
+    from ..stills.sequence import SequenceSource
 
 _FRAGMENTED = "frag_keyframe+empty_moov+delay_moov+default_base_moof"
 _CANVASES = QUEUE_LENGTH + 3  # One more than can be between the mapper and the encoder.

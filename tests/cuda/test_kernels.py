@@ -19,7 +19,7 @@ from tonestream.kernels.mapping import LOG_NITS, Mapping
 from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.multigrid import Multigrid
 from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
-from tonestream.stream import coding
+from tonestream.stream import colour_matrices as coding
 from tonestream.stream.colour import HDR10
 
 

@@ -17,7 +17,7 @@ from ..stream.frame import Frame
 from ..stream.mapper import FrameMapper
 from ..stream.options import Options
 from ..stream.output import PathLike
-from ..stream.stills.formats import input_format, is_still
+from ..stream.stills.catalogue import input_format, is_still
 from ..stream.stills.read import read_still
 from ..stream.stills.still import Metadata
 

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from ..console import Console, say
 from ..kernels.errors import OutputError
-from ..stream.batch.journal import JOURNAL_NAME
-from ..stream.batch.plan import VIDEO_FORMATS
-from ..stream.batch.run import BatchObserver, Summary, is_batch_report, prepare_folder, run_batch
+from ..stream.jobs.batch.journal import JOURNAL_NAME
+from ..stream.jobs.batch.plan import VIDEO_FORMATS
+from ..stream.jobs.batch.run import BatchObserver, Summary, is_batch_report, prepare_folder, run_batch
+from ..stream.jobs.cluster.batch import run_batch_on_cluster
 from ..stream.output import check_output, write_text
 from ..stream.report import Observer
-from ..stream.segments.batch import run_batch_on_cluster
-from ..stream.stills.formats import VIDEO_SUFFIXES, is_still, suffix_of
+from ..stream.stills.catalogue import VIDEO_SUFFIXES, is_still, suffix_of
 from . import flags
 
 _MAX_FAILURES_LISTED = 10

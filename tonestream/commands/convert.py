@@ -30,8 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def run_with(arguments: argparse.Namespace, options: Options) -> int:
     """For every command that is a conversion."""
-    from ..stream.convert import convert
-    from ..stream.sequence import Pattern
+    from ..stream.jobs.convert import convert
+    from ..stream.stills.sequence import Pattern
 
     if arguments.report:
         if Pattern.parse(arguments.output).could_name(arguments.report):

@@ -12,7 +12,7 @@ from ..operators.parameters import Parameter
 from ..stream.options import Options
 from ..stream.output import check_output, write_text
 from ..stream.report import Report
-from ..stream.stills.formats import OUTPUT_FORMATS, check_holds_hdr, output_bit_depth, still_format
+from ..stream.stills.catalogue import OUTPUT_FORMATS, check_holds_hdr, output_bit_depth, still_format
 from . import flags
 
 if TYPE_CHECKING:

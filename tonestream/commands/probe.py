@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..stream.probe import probe
+    from ..stream.jobs.probe import probe
 
     facts = probe(arguments.input, flags.options_from(arguments))
     show(json.dumps(facts, indent=2) if arguments.json else "\n".join(_lines(facts)))

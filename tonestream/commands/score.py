@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..scoring import score
+    from ..scores.measure import score
 
     every = None if arguments.every is None else int(_EVERY.parse("--every", arguments.every))
     with Console(arguments.quiet) as console:

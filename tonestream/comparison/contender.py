@@ -10,15 +10,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..flicker import FlickerMeter, sample_luminance, sample_stops
 from ..kernels.signal import SRGB, Transfer
 from ..operators.registry import operator_class
+from ..scores.flicker import FlickerMeter, sample_luminance, sample_stops
+from ..scores.tmqi import Tmqi, tmqi
 from ..stream.frame import Frame
 from ..stream.mapper import FrameMapper, linear_light
 from ..stream.options import Options
 from ..stream.report import Report
 from ..stream.stills.write import encode_still
-from ..tmqi import Tmqi, tmqi
 from .results import Curve, Entry, Moment
 
 _CURVE_BINS = 56

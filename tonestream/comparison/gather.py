@@ -14,7 +14,7 @@ from ..kernels.version import VERSION
 from ..operators.parameters import declared_parameters
 from ..operators.registry import OPERATORS, SDR_DEFAULT, make_operator
 from ..stream.colour import Colour
-from ..stream.convert import open_source
+from ..stream.jobs.convert import open_source
 from ..stream.mapper import default_operator
 from ..stream.options import Options
 from ..stream.pipeline import Picture

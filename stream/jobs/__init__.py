@@ -1,0 +1,1 @@
+"""Whole jobs: converting, probing, batches, segments and clusters."""

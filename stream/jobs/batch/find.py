@@ -1,0 +1,71 @@
+"""The files that a batch's inputs stand for."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...output import PathLike
+from ...stills.catalogue import VIDEO_SUFFIXES, is_still, suffix_of
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    subfolder: Path  # Below the folder that the user named; mirrored in the output.
+    is_video: bool
+
+
+@dataclass
+class Found:
+    sources: list[Source] = field(default_factory=list)
+    unreadable: dict[Path, str] = field(default_factory=dict)  # With the reason.
+    ignored: int = 0  # Files in folders that are neither picture nor video.
+
+
+def find_sources(inputs: Iterable[PathLike], out_dir: Path) -> Found:
+    """Each file once. Folders are searched to any depth, except for hidden entries and `out_dir`."""
+    found = Found()
+    visited = {os.path.realpath(out_dir)}
+    for path in map(Path, inputs):
+        if os.path.isdir(path):
+            _search(path, found, visited)
+        elif os.path.isfile(path):
+            found.sources.append(Source(path, Path(), not is_still(path)))
+        else:
+            found.unreadable[path] = "there is no such file or folder. Check the name."
+    unique: dict[str, Source] = {}
+    for source in found.sources:
+        unique.setdefault(identity(source.path), source)
+    found.sources = list(unique.values())
+    return found
+
+
+def identity(path: Path) -> str:
+    """One spelling for each folder entry. A link to a file counts as a file of its own."""
+    return os.path.join(os.path.realpath(path.parent), path.name)
+
+
+def _search(root: Path, found: Found, visited: set[str]) -> None:
+    def note_unreadable(error: OSError) -> None:
+        found.unreadable[Path(error.filename)] = f"cannot read: {error.strerror}. Check its permissions."
+
+    visited.add(os.path.realpath(root))
+    for folder, subfolders, names in os.walk(root, onerror=note_unreadable, followlinks=True):
+        # Real folders go first, so that a link to one of them does not take its place.
+        candidates = sorted(Path(folder, name) for name in subfolders if not name.startswith("."))
+        subfolders.clear()
+        for candidate in sorted(candidates, key=os.path.islink):
+            if (real := os.path.realpath(candidate)) not in visited:
+                visited.add(real)
+                subfolders.append(candidate.name)
+        for path in sorted(Path(folder, name) for name in names if not name.startswith(".")):
+            is_video = suffix_of(path) in VIDEO_SUFFIXES
+            if not (is_video or is_still(path)):
+                found.ignored += 1
+            elif os.path.isfile(path):
+                found.sources.append(Source(path, path.parent.relative_to(root), is_video))
+            else:
+                found.unreadable[path] = "this is a broken link, or not an ordinary file."

@@ -1,0 +1,186 @@
+"""Giving every input an output name of its own, and telling which are finished."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import os
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+
+from ....kernels.errors import UsageError
+from ...options import Options
+from ...stills.catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
+from .find import Source
+from .journal import Entry, Journal
+
+VIDEO_FORMATS = ("mp4", "mkv", "mov", "webm", "ts")
+_VIDEO_FORMAT_FOR_CODEC = {"prores": "mov", "ffv1": "mkv"}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One file's work. It pickles, so any executor can run it."""
+
+    source: Path
+    target: Path
+    options: Options
+    is_video: bool
+
+
+@dataclass(frozen=True)
+class Planned:
+    job: Job
+    entry: Entry
+    is_finished: bool
+    is_outdated: bool  # Finished, but from an older input or with other options.
+    is_renamed: bool
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    suffix: str
+    options: Options
+
+    @property
+    def digest(self) -> str:
+        """Of the options that differ from their defaults, so that a new option changes no digest."""
+        defaults = vars(Options())
+        chosen = {name: value for name, value in vars(self.options).items() if value != defaults[name]}
+        for name in ("overwrite", "threads", "backend", "resume", "segment", "cluster"):
+            chosen.pop(name, None)
+        return hashlib.sha256(repr(sorted(chosen.items())).encode()).hexdigest()[:16]
+
+
+def plan_jobs(
+    sources: Sequence[Source], out_dir: Path, options: Options, video_format: str | None, journal: Journal
+) -> list[Planned]:
+    """In the order of `sources`, less those that an earlier run wrote into a folder that is also an input."""
+    recipes = _recipes(options, video_format, {source.is_video for source in sources})
+    digests = {is_video: recipe.digest for is_video, recipe in recipes.items()}
+    sources = [source for source in sources if journal.relative(source.path) not in journal.entries]
+    suffixes = {source: recipes[source.is_video].suffix for source in sources}
+    names = _choose_names(suffixes, out_dir, journal)
+    plans = []
+    for source in sources:
+        name, job_options = names[source], recipes[source.is_video].options
+        entry, earlier = (
+            journal.describe(source.path, name, digests[source.is_video]),
+            journal.entries.get(name),
+        )
+        size = _file_bytes(out_dir / name)
+        if size == 0:  # An empty file is nobody's finished picture.
+            job_options = replace(job_options, overwrite=True)
+        plans.append(
+            Planned(
+                Job(source.path, out_dir / name, job_options, source.is_video),
+                entry,
+                is_finished=size is not None and not job_options.overwrite,
+                is_outdated=earlier is not None and replace(earlier, source=entry.source) != entry,
+                is_renamed=name != next(_candidates(source, suffixes[source])),
+            )
+        )
+    return plans
+
+
+def _recipes(options: Options, video_format: str | None, kinds: set[bool]) -> dict[bool, _Recipe]:
+    """For pictures (False) and videos (True). --format and --bit-depth go to the kind that can take them."""
+    suffix = (options.format or "png").lower().lstrip(".")
+    if suffix in VIDEO_FORMATS:
+        suffix, video_format = "png", video_format or suffix
+    picture_format = "png" if suffix == "null" else still_format("", suffix)
+    if picture_format is None:
+        choices = ", ".join((*OUTPUT_FORMATS, *VIDEO_FORMATS))
+        raise UsageError(f"Unknown --format {options.format!r}. Choose from {choices}.")
+    video_suffix = (
+        (video_format or _VIDEO_FORMAT_FOR_CODEC.get(options.codec or "", "mp4")).lower().lstrip(".")
+    )
+    if video_suffix not in VIDEO_FORMATS:
+        raise UsageError(f"Unknown --video-format {video_format!r}. Choose from {', '.join(VIDEO_FORMATS)}.")
+    picture_depth = video_depth = options.bit_depth
+    if kinds == {False, True} and options.bit_depth not in (None, 8):
+        for_pictures = options.bit_depth in OUTPUT_FORMATS[picture_format].bit_depths
+        picture_depth, video_depth = (options.bit_depth, None) if for_pictures else (None, options.bit_depth)
+    if False in kinds:
+        output_bit_depth(picture_format, picture_depth)
+    format = "null" if suffix == "null" else None
+    return {
+        False: _Recipe(suffix, replace(options, format=format, bit_depth=picture_depth)),
+        True: _Recipe(
+            format or video_suffix, replace(options, format=format, bit_depth=video_depth, quality=None)
+        ),
+    }
+
+
+def _choose_names(suffixes: dict[Source, str], out_dir: Path, journal: Journal) -> dict[Source, str]:
+    """An input keeps the name that it had. Newcomers that share a stem all add their own suffix to it."""
+    relative = {source: journal.relative(source.path) for source in suffixes}
+    written = [entry for entry in journal.entries.values() if os.path.lexists(out_dir / entry.output)]
+    by_source, orphans = defaultdict(set), defaultdict(set)
+    for entry in journal.entries.values():
+        by_source[entry.source].add(entry.output)
+    for entry in written:
+        if not journal.source_exists(entry):
+            orphans[PurePosixPath(entry.source).name].add(entry)
+
+    inputs = {_folded(name) for name in relative.values()}
+    names: dict[Source, str] = {}
+    used: set[str] = set()
+    for source, suffix in suffixes.items():
+        own = by_source[relative[source]] or _moved_here(source, orphans[source.path.name], journal)
+        for name in sorted(name for name in own if _is_candidate(name, source, suffix)):
+            if source not in names and _folded(name) not in inputs and _folded(name) not in used:
+                names[source] = name
+                used.add(_folded(name))
+
+    used |= inputs | {_folded(entry.output) for entry in written}
+    newcomers = sorted((source for source in suffixes if source not in names), key=relative.__getitem__)
+    wanted = Counter(_folded(next(_candidates(source, suffixes[source]))) for source in newcomers)
+    for source in newcomers:
+        for index, name in enumerate(_candidates(source, suffixes[source])):
+            if _folded(name) not in used and wanted[_folded(name)] <= (index == 0):
+                names[source] = name
+                used.add(_folded(name))
+                break
+    return names
+
+
+def _moved_here(source: Source, orphans: set[Entry], journal: Journal) -> set[str]:
+    """The outputs of a file that has gone, if this one has its name, size and time."""
+    now = journal.describe(source.path, "", "") if orphans else None
+    return {
+        entry.output
+        for entry in orphans
+        if now
+        and (entry.source_bytes, entry.source_modified_ns) == (now.source_bytes, now.source_modified_ns)
+    }
+
+
+def _candidates(source: Source, suffix: str) -> Iterator[str]:
+    """room.png, room.exr.png, room.exr-2.png and so on, relative to the output folder."""
+    base = (source.subfolder / source.path.name).as_posix()
+    yield f"{base.removesuffix(source.path.suffix)}.{suffix}"
+    yield f"{base}.{suffix}"
+    for number in itertools.count(2):
+        yield f"{base}-{number}.{suffix}"
+
+
+def _is_candidate(name: str, source: Source, suffix: str) -> bool:
+    """A journal can be edited, so it may choose among an input's possible names but never invent one."""
+    plain, full = itertools.islice(_candidates(source, suffix), 2)
+    base, _, number = name.removesuffix(f".{suffix}").rpartition("-")
+    return name in (plain, full) or (
+        name.endswith(f".{suffix}") and number.isdecimal() and f"{base}.{suffix}" == full
+    )
+
+
+def _folded(name: str) -> str:
+    """Names that some file system takes for one."""
+    return unicodedata.normalize("NFD", name).casefold()
+
+
+def _file_bytes(path: Path) -> int | None:
+    return path.stat().st_size if os.path.isfile(path) else None

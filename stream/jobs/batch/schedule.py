@@ -1,0 +1,110 @@
+"""Handing jobs to workers: every core busy within a memory budget, and no file able to stop the rest."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import replace
+
+from ...report import Observer
+from .memory import WORKER_BYTES, memory_budget_bytes, picture_bytes
+from .plan import Job
+from .pool import LocalPool, run_job_in_pool
+from .work import Outcome, run_job
+
+Finish = Callable[[Outcome], None]
+
+
+def run_on(
+    executor: Executor, jobs: Sequence[Job], workers: int | None, observer: Observer, finish: Finish
+) -> None:
+    """On an executor that the caller owns, which looks after its own memory."""
+    observer.begin(len(jobs))
+    waiting = deque(jobs)
+    lost = _feed(executor, run_job, waiting, workers or len(jobs), lambda _job: 0.0, finish)
+    for job in (*lost, *waiting):
+        finish(_failed(job, "the workers stopped. Run the batch again to go on."))
+
+
+def run_pictures(
+    jobs: Sequence[Job], cores: int | None, memory_bytes: int | None, observer: Observer, finish: Finish
+) -> None:
+    """Side by side in local processes."""
+    from ....kernels.cpu.backend import usable_cores  # Loads numba once, for forked workers to share.
+
+    cores, budget = cores or usable_cores(), memory_bytes or memory_budget_bytes()
+    workers = max(min(cores, len(jobs), budget // (2 * WORKER_BYTES)), 1)
+    budget = max(budget - workers * WORKER_BYTES, 1)
+
+    def share(job: Job) -> float:
+        return 1.0 if workers == 1 else picture_bytes(job.source) / budget
+
+    # Large files go first, so that the last to finish is a small one.
+    jobs = sorted(jobs, key=lambda job: -os.path.getsize(job.source) if os.path.isfile(job.source) else 0)
+    waiting = deque(replace(job, options=replace(job.options, threads=cores // workers)) for job in jobs)
+    suspects: deque[Job] = deque()
+    pool = LocalPool(workers, observer.note)
+    try:
+        observer.begin(len(jobs))
+        while waiting or suspects:
+            # A crash loses every running job, so each is tried again alone to find the one at fault.
+            queue, slots = (suspects, 1) if suspects else (waiting, workers)
+            lost = _feed(pool, run_job_in_pool, queue, slots, share, finish)
+            if len(lost) == 1:
+                finish(_failed(lost[0], "the conversion crashed or ran out of memory. Check the file."))
+            else:
+                suspects += lost
+            if lost and (waiting or suspects):
+                pool.stop()
+                pool = LocalPool(workers, observer.note)
+    finally:
+        pool.stop()
+
+
+def _feed(
+    executor: Executor,
+    function: Callable[[Job], Outcome],
+    waiting: deque[Job],
+    slots: int,
+    share: Callable[[Job], float],
+    finish: Finish,
+) -> list[Job]:
+    """Run jobs while their shares of memory sum to 1 or less, or one runs alone.
+
+    If the executor breaks, return the jobs lost with it, and leave the others in `waiting`.
+    """
+    running: dict[Future[Outcome], tuple[Job, float]] = {}
+    lost: list[Job] = []
+    next_share = None
+    try:
+        while running or (waiting and not lost):
+            while waiting and not lost:
+                # Estimated while the workers are busy, so that none waits for it.
+                next_share = share(waiting[0]) if next_share is None else next_share
+                in_use = sum(taken for _, taken in running.values())
+                if running and (len(running) >= slots or in_use + next_share > 1):
+                    break
+                job = waiting.popleft()
+                try:
+                    running[executor.submit(function, job)] = (job, next_share)
+                except BrokenExecutor:
+                    lost.append(job)
+                next_share = None
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, _ = running.pop(future)
+                # Dask cancels what it had queued when it loses its scheduler.
+                error = BrokenExecutor() if future.cancelled() else future.exception()
+                if isinstance(error, BrokenExecutor):
+                    lost.append(job)
+                else:
+                    finish(_failed(job, f"its worker failed: {error}") if error else future.result())
+    finally:
+        for future in running:
+            future.cancel()
+    return lost
+
+
+def _failed(job: Job, reason: str) -> Outcome:
+    return Outcome(job.source, job.target, "failed", f"{job.source}: {reason}")

@@ -1,0 +1,45 @@
+"""One file's conversion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ....kernels.errors import TonestreamError
+from ...output import cannot_write
+from ...report import Observer, Report
+from .plan import Job
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: Path
+    target: Path | None
+    status: str  # "converted", "skipped" or "failed"
+    error: str = ""
+    report: Report | None = None
+
+
+def run_job(job: Job, observer: Observer | None = None) -> Outcome:
+    """Convert one file. A failure is returned, not raised, and names the file."""
+    try:
+        if job.options.format != "null":
+            try:
+                job.target.parent.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise cannot_write(job.target.parent, error) from error
+        if job.is_video:
+            from ..convert import convert
+
+            report = convert(job.source, job.target, job.options, observer)
+        else:
+            from ...stills.convert import convert_still
+
+            report = convert_still(job.source, job.target, job.options, observer)
+        return Outcome(job.source, job.target, "converted", report=report)
+    except TonestreamError as error:
+        message = str(error)
+    except Exception as error:  # A fault of ours on one file must not cost the others.
+        message = f"unexpected {type(error).__name__}: {error}"
+    prefix = "" if message.startswith(f"{job.source}:") else f"{job.source}: "
+    return Outcome(job.source, job.target, "failed", prefix + message)

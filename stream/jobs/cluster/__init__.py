@@ -1,0 +1,1 @@
+"""Spreading segments and batches over a Dask cluster."""

@@ -1,0 +1,120 @@
+"""A batch on a cluster: each picture is a task, and each video a segmented job."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...options import Options
+from ...output import PathLike, cannot_write
+from ..batch.plan import Job
+from ..batch.run import BatchObserver, Summary, run_batch
+from ..batch.work import Outcome
+from .connection import (
+    ask_workers,
+    connect,
+    folder_problem,
+    shared_client,
+    tasks_by_host,
+    threads_for_a_task,
+    worker_threads,
+)
+
+# This machine reads and joins each video, so only so many are in progress at once.
+_MAX_OPEN_VIDEOS = 16
+_MAX_QUEUED_FILES = 1000  # Enough to keep a large cluster busy; the rest of a library waits here.
+
+
+def run_batch_on_cluster(
+    inputs: Sequence[PathLike],
+    out_dir: PathLike,
+    options: Options,
+    observer: BatchObserver,
+    *,
+    video_format: str | None = None,
+) -> Summary:
+    inputs, out_dir = [os.path.abspath(path) for path in inputs], os.path.abspath(out_dir)
+    with _ClusterExecutor(inputs, Path(out_dir), options, observer) as executor:
+        return run_batch(
+            inputs,
+            out_dir,
+            options,
+            observer,
+            video_format=video_format,
+            executor=executor,
+            workers=_MAX_QUEUED_FILES,
+        )
+
+
+class _ClusterExecutor(Executor):
+    """Connects at the first job, so that a batch with nothing to do, or a wrong option, needs no cluster."""
+
+    def __init__(
+        self, inputs: Sequence[PathLike], out_dir: Path, options: Options, observer: BatchObserver
+    ) -> None:
+        self._inputs, self._out_dir, self._options, self._observer = inputs, out_dir, options, observer
+        self._stack = ExitStack()
+        self._client: Any = None
+        self._stopped = threading.Event()
+
+    def submit(self, function: Callable[..., Outcome], job: Job) -> Future[Outcome]:  # type: ignore[override]
+        if self._client is None:
+            self._connect()
+        if self._client.status != "running":
+            raise BrokenExecutor
+        if job.is_video and job.options.format != "null":
+            return self._videos.submit(self._direct_video, function, job)
+        whole = replace(job, options=replace(job.options, cluster=None, resume=False, segment=None))
+        return self._tasks.submit(_run_whole, function, whole, self._tasks_by_host)  # type: ignore[no-any-return]
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._stopped.set()
+        self._stack.close()
+
+    def _connect(self) -> None:
+        client = self._client = self._stack.enter_context(connect(self._options, self._observer))
+        self._check_workers()
+        self._tasks, self._tasks_by_host = client.get_executor(pure=False), tasks_by_host(client)
+        self._videos = ThreadPoolExecutor(min(sum(worker_threads(client).values()) + 1, _MAX_OPEN_VIDEOS))
+        self._stack.callback(self._videos.shutdown, cancel_futures=True)
+
+    def _check_workers(self) -> None:
+        token = (
+            None if self._options.format == "null" else self._out_dir / f".tonestream-{secrets.token_hex(4)}"
+        )
+        try:
+            if token:
+                token.touch()
+            ask_workers(self._client, _find_problem, list(filter(_is_readable, self._inputs)), token)
+        except OSError as error:
+            raise cannot_write(self._out_dir, error) from error
+        finally:
+            if token:
+                with suppress(OSError):
+                    token.unlink()
+
+    def _direct_video(self, function: Callable[..., Outcome], job: Job) -> Outcome:
+        shared_client.set((self._client, self._stopped))
+        return function(job)
+
+
+def _is_readable(path: PathLike) -> bool:
+    return os.access(path, os.R_OK)
+
+
+def _find_problem(inputs: list[str], token: Path | None) -> str:
+    unread = next((path for path in inputs if not _is_readable(path)), None)
+    return f"cannot read {unread}" if unread else folder_problem(token) if token else ""
+
+
+def _run_whole(function: Callable[[Job], Outcome], job: Job, tasks: dict[str, int]) -> Outcome:
+    return function(
+        replace(job, options=replace(job.options, threads=threads_for_a_task(job.options, tasks)))
+    )

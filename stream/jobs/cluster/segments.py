@@ -1,0 +1,153 @@
+"""Segments as Dask tasks. Dask schedules them, and gives a dead worker's to another."""
+
+from __future__ import annotations
+
+import queue
+import secrets
+import time
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, Future, KilledWorker, get_worker
+
+from ....kernels.errors import BackendError, InputError, TonestreamError
+from ....kernels.version import VERSION
+from ...stills.sequence import Pattern
+from ..segments.identity import content_digest
+from ..segments.work import Job, Progress, convert_run
+from .connection import (
+    answer,
+    ask_workers,
+    folder_problem,
+    scheduler_lost,
+    shared_client,
+    tasks_by_host,
+    threads_for_a_task,
+    unfit_worker,
+    wait_for_a_worker,
+)
+
+_EVENT_INTERVAL_S = 0.5
+_POLL_S = 2
+
+
+@dataclass(frozen=True)
+class _Order:
+    """What all the tasks of a round have in common."""
+
+    job: Job
+    checks_seam: bool
+    topic: str  # For progress events.
+    tasks_by_host: dict[str, int]
+    version: str
+
+
+def check_workers(client: Client, job: Job) -> None:
+    ask_workers(client, find_problem, job.source, job.content_digest, job.token)
+
+
+def find_problem(source: str, expected_digest: str, token: Path) -> str:
+    """What keeps this machine from the job's files, if anything does."""
+    try:
+        files = list(Pattern.parse(source).existing().values()) or [Path(source)]
+        if content_digest(files) != expected_digest:
+            return f"sees another file at {source}"
+    except (InputError, OSError):
+        return f"cannot read {source}"
+    return folder_problem(token)
+
+
+def convert_remotely(
+    client: Client, job: Job, progress: Progress, runs: list[range], *, checks_seam: bool
+) -> None:
+    topic = f"tonestream-{secrets.token_hex(4)}"
+    heard = set()
+
+    def hear(event: tuple[float, Any]) -> None:
+        kind, *values = event[1]
+        if kind == "reach":
+            progress.reach(*values)
+        elif values[0] not in heard:  # Every worker says the same.
+            heard.add(values[0])
+            (progress.warn if kind == "warn" else progress.note)(values[0])
+
+    client.subscribe_topic(topic, hear)
+    order = _Order(
+        job, checks_seam, topic, tasks_by_host(client, None if shared_client.get() else len(runs)), VERSION
+    )
+    futures = [
+        client.submit(
+            _convert_task, order, run.start, run.stop, key=f"{topic}-{run.start}", priority=-run.start
+        )
+        for run in runs
+    ]
+    try:
+        done: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(done.put)
+        left = len(futures)
+        while left:
+            wait_for_a_worker(client, progress)
+            with suppress(queue.Empty):
+                if failure := done.get(timeout=_POLL_S).result():
+                    raise failure
+                left -= 1
+    except KilledWorker as error:
+        raise BackendError(
+            f"{job.source}: one segment ended every worker that took it. Give the workers more memory, "
+            "or --nthreads 1."
+        ) from error
+    except CancelledError as error:
+        raise scheduler_lost() from error
+    finally:
+        with suppress(Exception):  # The scheduler may have gone.
+            client.unsubscribe_topic(topic)
+            for future in futures:
+                future.release()
+
+
+def _convert_task(order: _Order, first: int, stop: int) -> TonestreamError | None:
+    """A failure is returned, so that the worker's log gets no traceback for it."""
+    worker, job = get_worker(), order.job
+    # It may have joined since the others were asked.
+    if problem := answer(order.version, find_problem, (job.source, job.content_digest, job.token)):
+        return unfit_worker(worker.address, problem)
+    progress = _Events(worker, order.topic)
+    job = replace(
+        job, options=replace(job.options, threads=threads_for_a_task(job.options, order.tasks_by_host))
+    )
+    try:
+        convert_run(job, range(first, stop), progress, checks_seam=order.checks_seam)
+    except TonestreamError as error:
+        return type(error)(f"{error} (On worker {worker.address}.)")
+    finally:
+        progress.flush()
+    return None
+
+
+class _Events(Progress):
+    """Sends a worker's progress to the client, a few times a second."""
+
+    def __init__(self, worker: Any, topic: str) -> None:
+        self._worker, self._topic = worker, topic
+        self._unsent: dict[int, int] = {}
+        self._sent = 0.0
+
+    def reach(self, index: int, frames: int) -> None:
+        self._unsent[index] = frames
+        if time.monotonic() - self._sent > _EVENT_INTERVAL_S:
+            self.flush()
+
+    def flush(self) -> None:
+        self._sent = time.monotonic()
+        while self._unsent:
+            self._worker.log_event(self._topic, ("reach", *self._unsent.popitem()))
+
+    def warn(self, message: str) -> None:
+        self._worker.log_event(self._topic, ("warn", message))
+
+    def note(self, message: str) -> None:
+        self._worker.log_event(self._topic, ("note", message))

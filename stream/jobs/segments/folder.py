@@ -1,0 +1,149 @@
+"""A job's work folder, beside its output: the lock, the record and the finished segments."""
+
+from __future__ import annotations
+
+import json
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ....kernels.errors import OutputError
+from ....kernels.version import LOOK_VERSION
+from ...output import cannot_write, write_text
+from .identity import digest
+from .plan import Segment
+
+RECORD_VERSION = 2  # Covers the segments' format too.
+_RECORD, _LOCK = "job.json", "lock"
+
+
+@dataclass
+class Record:
+    identity: dict[str, str]  # What the segments depend on, by a name that a message can use.
+    segments: list[Segment]
+    obstacle: str = ""  # Why the input can only be decoded from its beginning.
+    look_version: int = LOOK_VERSION  # Of the finished segments.
+    name: str = field(default_factory=lambda: secrets.token_hex(4))  # Part of every segment's file name.
+    # The joined file's size and time, and the report: set just before that file becomes the output.
+    joined: list[int] = field(default_factory=list)
+    report: dict[str, Any] = field(default_factory=dict)
+
+
+class UnreadableRecord(Exception):
+    """Its text says why."""
+
+
+class WorkFolder:
+    def __init__(self, output: str) -> None:
+        self.output = Path(os.path.realpath(output))
+        name = self.output.name
+        short = name if len(os.fsencode(name)) < 200 else f"{name[:40]}-{digest(name)}"
+        self.path = self.output.with_name(f".{short}.segments")
+        # Workers see this file while the run that sent them lasts.
+        self.token = self.path / f"running-{secrets.token_hex(4)}"
+
+    def segment_paths(self, record: Record) -> list[Path]:
+        return [self.path / f"{record.name}-{index:05d}.segment" for index in range(len(record.segments))]
+
+    def has_segments(self) -> bool:
+        return any(self.path.glob("*.segment"))
+
+    @contextmanager
+    def claimed(self, shown_name: str) -> Iterator[None]:
+        """For this run alone. The folder stays afterwards only if it holds finished segments."""
+        try:
+            with self._lock(shown_name):
+                try:
+                    self._remove("running-*", ".*.part", "joined")  # What a kill leaves.
+                    self.token.touch()
+                    yield
+                finally:
+                    self._remove("running-*")
+                    if not self.has_segments():
+                        self.clear()
+                        shutil.rmtree(self.path, ignore_errors=True)
+        except OSError as error:
+            raise cannot_write(shown_name, error) from error
+
+    def clear(self) -> None:
+        """The record goes last, since it explains the rest."""
+        self._remove("*.segment", ".*.part", _RECORD)
+
+    def read_record(self) -> Record | None:
+        try:
+            fields = json.loads((self.path / _RECORD).read_bytes())
+            version = fields.pop("version")
+            if version == 1:
+                _upgrade_version_1(fields)
+            elif version != RECORD_VERSION:
+                raise UnreadableRecord("a newer Tonestream wrote its record")
+            fields["segments"] = [
+                Segment(Fraction(start_s), None if seek_s is None else Fraction(seek_s), stands_alone)
+                for start_s, seek_s, stands_alone in fields["segments"]
+            ]
+            record = Record(**fields)
+            if not (record.segments and record.name.isalnum() and record.identity.keys()):
+                raise ValueError
+        except FileNotFoundError:
+            return None
+        except (ValueError, TypeError, KeyError, AttributeError, ArithmeticError, RecursionError):
+            raise UnreadableRecord("its record is damaged") from None
+        return record
+
+    def write_record(self, record: Record) -> None:
+        segments = [list(vars(segment).values()) for segment in record.segments]
+        fields = {"version": RECORD_VERSION, **asdict(record), "segments": segments}
+        write_text(self.path / _RECORD, json.dumps(fields, default=str) + "\n", overwrite=True)
+
+    def _remove(self, *patterns: str) -> None:
+        for pattern in patterns:
+            for path in self.path.glob(pattern):
+                with suppress(OSError):
+                    path.unlink()
+
+    def _lock(self, shown_name: str) -> BinaryIO:
+        """The system's own lock, which goes with the process however that ends."""
+        while True:
+            self.path.mkdir(exist_ok=True)
+            with suppress(FileNotFoundError):  # A run that was just ending took the folder with it.
+                file = (self.path / _LOCK).open("ab")
+                try:
+                    if not _try_lock(file):
+                        raise OutputError(
+                            f"{shown_name}: another run is writing it. Wait for that, or stop it."
+                        )
+                    if os.path.samestat(os.fstat(file.fileno()), os.stat(self.path / _LOCK)):
+                        return file
+                except BaseException:
+                    file.close()
+                    raise
+                file.close()
+
+
+def _upgrade_version_1(fields: dict[str, Any]) -> None:
+    del fields["identity"]["Tonestream's version"]
+    fields["look_version"] = 1
+
+
+def _try_lock(file: BinaryIO) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # Storage without locks. Two runs then repeat each other's work, but segments appear whole.
+    return True

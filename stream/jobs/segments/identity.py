@@ -1,0 +1,82 @@
+"""Digests that tell whether segments belong together: of the input, the options and the encoder's setup."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ....kernels.errors import InputError
+from ...options import Options
+
+_SAMPLES, _SAMPLE_BYTES = 64, 1 << 16
+# These change how a job runs, not what it makes.
+_RUNNING_OPTIONS = ("overwrite", "threads", "backend", "resume", "segment", "cluster")
+# The unit type in a NAL header's first byte, and the types that are only remarks (SEI).
+_REMARKS = {"h264": (0x1F, (6,)), "hevc": (0x7E, (39 << 1, 40 << 1))}
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+def content_digest(files: list[Path]) -> str:
+    """Of every file's size, and of samples spread through the first. The same on every machine."""
+    try:
+        sizes = [os.path.getsize(file) for file in files]
+        samples = hashlib.sha256()
+        with files[0].open("rb") as first:
+            stride = max(sizes[0] // _SAMPLES, _SAMPLE_BYTES)
+            for at in (*range(0, sizes[0], stride), max(sizes[0] - _SAMPLE_BYTES, 0)):
+                first.seek(at)
+                samples.update(first.read(_SAMPLE_BYTES))
+    except OSError as error:
+        raise _unreadable(error, files) from error
+    return digest((sizes, samples.hexdigest()))
+
+
+def modification_digest(files: list[Path]) -> str:
+    """Of when the files were written, and of a sequence's names, which time its frames."""
+    try:
+        return digest([(file.name * (len(files) > 1), file.stat().st_mtime_ns) for file in files])
+    except OSError as error:
+        raise _unreadable(error, files) from error
+
+
+def _unreadable(error: OSError, files: list[Path]) -> InputError:
+    return InputError(f"{error.filename or files[0]}: cannot read: {error.strerror}. Check that it is there.")
+
+
+def option_digests(options: Options) -> dict[str, str]:
+    """By the name of the flag, for those that shape the result."""
+    flags = {"settings": "set", "encoder_options": "encoder-option", "temporal": "no-temporal"}
+    return {
+        "--" + flags.get(name, name.replace("_", "-")): digest(
+            sorted(_as_text(value.items())) if isinstance(value, dict) else value
+        )
+        for name, value in vars(options).items()
+        if name not in _RUNNING_OPTIONS
+    }
+
+
+def _as_text(pairs: Iterable[tuple[str, Any]]) -> list[tuple[str, str]]:
+    """An array's text leaves most of it out."""
+    return [
+        (key, digest(value.tobytes()) if getattr(value, "ndim", 0) else str(value)) for key, value in pairs
+    ]
+
+
+def encoder_digest(stream: Any) -> str:
+    """Of what a container states once for all frames. x265's remark on its threads is no part of that."""
+    context = stream.codec_context
+    header = bytes(context.extradata or b"")
+    units = [header]
+    if context.codec.canonical_name in _REMARKS and header.startswith(b"\0\0"):
+        mask, remarks = _REMARKS[context.codec.canonical_name]
+        units = [unit for unit in re.split(b"\0{2,}\1", header) if unit and unit[0] & mask not in remarks]
+    return digest(
+        (context.name, context.width, context.height, context.pix_fmt, str(context.time_base), units)
+    )

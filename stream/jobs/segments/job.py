@@ -1,0 +1,269 @@
+"""A segmented job from start to finish: plan or resume, convert what is missing, check the seams, join."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from ....kernels.errors import InputError, OutputError, UsageError
+from ....kernels.version import LOOK_VERSION
+from ....operators.registry import SDR_DEFAULT, make_operator
+from ...colour import Colour
+from ...colour_matrices import as_written
+from ...mapper import default_operator
+from ...options import Options
+from ...output import check_output
+from ...report import Report
+from ...stills.catalogue import still_format
+from ...stills.sequence import Pattern
+from ...video.encoders import plan_target
+from ...video.sink import VideoSink
+from ...video.source import exact_seconds
+from ..convert import open_source
+from . import seams
+from .folder import Record, UnreadableRecord, WorkFolder
+from .identity import content_digest, encoder_digest, modification_digest, option_digests
+from .join import join, merge_reports
+from .plan import plan_segments
+from .sources import Opening, Source
+from .store import Summary, read_summary
+from .work import Job, Progress, convert_run, unwritten_container
+
+DEFAULT_SEGMENT_S = 60.0
+_FLAGS = "--resume, --segment and --cluster"
+
+
+def convert_in_segments(path: str, is_piped: bool, options: Options, report: Report) -> None:
+    """From a file or a sequence to the video file `report.output`."""
+    if is_piped or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)):
+        raise UsageError(f"{path}: {_FLAGS} read the input more than once. Save it to a file first.")
+    if report.output == "-" or options.format == "null" or still_format(report.output, options.format):
+        raise UsageError(f"{report.output}: {_FLAGS} write a video file. Name one, or leave them out.")
+    conversion = _Conversion(path, options, report)
+    folder = conversion.folder
+    check_output(report.output, options.overwrite or folder.path.is_dir(), [path])
+    with folder.claimed(report.output):
+        try:
+            conversion.run()
+        except BaseException:
+            if conversion.is_under_way and folder.has_segments():
+                report.observer.note(
+                    f"Finished segments are kept in {folder.path}; --resume goes on from them."
+                )
+            raise
+        folder.clear()
+
+
+class _Conversion:
+    def __init__(self, path: str, options: Options, report: Report) -> None:
+        self._path, self._options, self._report = path, options, report
+        self._target = plan_target(report.output, options)
+        self.folder = WorkFolder(report.output)
+        self.is_under_way = False
+
+    def run(self) -> None:
+        report, options = self._report, self._options
+        with report.timing("plan"):
+            job, record, frame_estimate = self._prepare()
+        if job is None:
+            vars(report).update(record.report)
+            return
+        finished = [read_summary(path, verify=True) for path in job.paths]
+        if count := sum(summary is not None for summary in finished):
+            report.observer.note(f"Resuming: {count} of {len(finished)} segments are finished.")
+        self.is_under_way = True
+        summaries = self._convert_missing(job, record, finished, frame_estimate)
+        if self._input_identity().items() - record.identity.items():
+            self.folder.clear()
+            raise InputError(
+                f"{self._path}: it changed while it was converted. Convert it when it is complete."
+            )
+        merge_reports(summaries, report)
+        joined = self.folder.path / "joined"
+        with report.timing("join"), self._open_source() as source:
+            join(job.paths, summaries, source, joined, self._target, options, report)
+        record.joined, record.report = _stamp(joined), report.to_dict()
+        self.folder.write_record(record)
+        check_output(report.output, options.overwrite)
+        joined.replace(self.folder.output)
+
+    def _open_source(self) -> Source:
+        return open_source(self._path, self._options, self._report, self._target)
+
+    def _input_identity(self) -> dict[str, str]:
+        files = list(Pattern.parse(self._path).existing().values()) or [Path(self._path)]
+        return {"the input": content_digest(files), "the input's date": modification_digest(files)}
+
+    def _prepare(self) -> tuple[Job | None, Record, int | None]:
+        """Every refusal and warning of one pass comes here, before the work. No job if it is all done."""
+        options, report = self._options, self._report
+        with self._open_source() as source:
+            if options.operator == "auto":
+                make_operator(default_operator(source.colour), options.settings)
+            with unwritten_container(self._target) as container:
+                VideoSink(container, self._target, source, options, report)
+                encoder = encoder_digest(container.streams.video[0])
+            identity = {**self._input_identity(), **option_digests(options)}
+            identity["the encoder's setup"] = encoder
+            record = self._earlier_record(identity)
+            if record and record.joined and record.joined == _stamp(self.folder.output):
+                return None, record, None  # Killed while it was clearing up.
+            check_output(report.output, options.overwrite)
+            if record is None:
+                self.folder.clear()
+                length_s = exact_seconds(options.segment or DEFAULT_SEGMENT_S)
+                record = Record(identity, *plan_segments(source, length_s))
+                self.folder.write_record(record)
+            elif record.look_version != LOOK_VERSION:
+                self._drop_other_look(record, source.colour)
+            frame_estimate = source.frame_estimate
+        job = Job(
+            os.path.abspath(self._path) if options.cluster else self._path,
+            options,
+            self._target,
+            Opening.of(source),
+            default_operator(source.colour),
+            encoder,
+            identity["the input"],
+            record.segments,
+            self.folder.segment_paths(record),
+            self.folder.token,
+        )
+        return job, record, frame_estimate
+
+    def _earlier_record(self, identity: dict[str, str]) -> Record | None:
+        """Finished segments are never mixed with others, and only --overwrite throws them away."""
+        options, output = self._options, self._report.output
+        if options.overwrite and not options.resume:
+            return None
+        try:
+            record = self.folder.read_record()
+            if record is None or record.identity == identity:
+                return record
+            changed = [name for name, value in identity.items() if record.identity.get(name) != value]
+            reason = f"{(changed or ['an option'])[0]} has changed"
+        except UnreadableRecord as error:
+            reason = str(error)
+        if self.folder.has_segments():
+            if not options.overwrite:
+                raise OutputError(
+                    f"{output}: the unfinished job cannot be resumed: {reason}.\n"
+                    f"Pass --overwrite to start again, or delete {self.folder.path}."
+                )
+            self._report.warn(f"The unfinished job starts again: {reason}.")
+        return None
+
+    def _drop_other_look(self, record: Record, colour: Colour) -> None:
+        """SDR that passes through as it is has the same look in every version."""
+        passes_through = colour.is_sdr and as_written(colour, self._target.colour) == self._target.colour
+        stale = [
+            path
+            for path in self.folder.segment_paths(record)
+            if (summary := read_summary(path))
+            and not (passes_through and summary.report.get("operator") == SDR_DEFAULT)
+        ]
+        if stale:
+            self._report.warn(
+                f"{len(stale)} finished segment(s) are converted again: another version of Tonestream made them "
+                "with a different look, and the seam would show."
+            )
+        for path in stale:  # Before the record, which would vouch for them.
+            path.unlink()
+        record.look_version = LOOK_VERSION
+        self.folder.write_record(record)
+
+    def _convert_missing(
+        self, job: Job, record: Record, finished: list[Summary | None], frame_estimate: int | None
+    ) -> list[Summary]:
+        missing = [index for index, summary in enumerate(finished) if summary is None]
+        progress = _Progress(self._report)
+        with ExitStack() as stack:
+            convert: Callable[..., None] = partial(_convert_here, job, progress)
+            is_spread = bool(self._options.cluster and missing)
+            if is_spread:
+                from ..cluster.connection import connect
+                from ..cluster.segments import check_workers, convert_remotely
+
+                client = stack.enter_context(connect(self._options, self._report.observer))
+                check_workers(client, job)
+                convert = partial(convert_remotely, client, job, progress)
+                if len(job.segments) > 1 and not any(segment.stands_alone for segment in job.segments[1:]):
+                    reason = record.obstacle or "its key frames are too far apart"
+                    self._report.warn(f"One worker converts all of this video, since {reason}.")
+            done = sum(summary.frames for summary in finished if summary)
+            self._report.observer.begin(frame_estimate and max(frame_estimate - done, 1))
+            for index in missing:
+                job.paths[index].unlink(missing_ok=True)
+            runs = _runs(missing, lambda index: is_spread and job.segments[index].stands_alone)
+            convert(runs, checks_seam=not is_spread)
+            return self._mend_seams(job, convert)
+
+    def _mend_seams(self, job: Job, convert: Callable[..., None]) -> list[Summary]:
+        redone: set[int] = set()
+        while True:
+            summaries = [_summary(path) for path in job.paths]
+            sides = {
+                at: (summaries[at - 1].following, summaries[at].first) for at in range(1, len(summaries))
+            }
+            bad = [at for at, pair in sides.items() if not seams.meets(*pair)]
+            runs: list[range] = []
+            for at in bad:
+                # With a segment between two runs, each has a finished one to check itself against.
+                if at not in redone and not (runs and at <= runs[-1].stop):
+                    runs.append(seams.faulty_run(summaries, at))
+            if not runs:
+                break
+            indices = [index for run in runs for index in run]
+            self._report.observer.note(f"Converting {len(indices)} segment(s) again, so that no seam shows.")
+            redone.update(run.start for run in runs)
+            for index in indices:
+                job.paths[index].unlink()
+            convert(runs, checks_seam=True)
+        for at in bad:
+            where = f"at {float(job.segments[at].start_s):.2f} s"
+            if not seams.same_frame(*sides[at]):
+                raise InputError(f"{self._path}: it cannot be split {where}. Convert it in one pass.")
+            self._report.warn(
+                f"The brightness steps by {seams.step(*sides[at]):.1f} codes at the seam {where}."
+            )
+        return summaries
+
+
+class _Progress(Progress):
+    """One count for all segments, in which a frame that is converted twice counts once."""
+
+    def __init__(self, report: Report) -> None:
+        self._report, self.note, self.warn = report, report.observer.note, report.warn  # type: ignore[method-assign]
+        self._frames: Counter[int] = Counter()
+
+    def reach(self, index: int, frames: int) -> None:
+        if (gained := frames - self._frames[index]) > 0:
+            self._frames[index] = frames
+            self._report.observer.advance(gained)
+
+
+def _convert_here(job: Job, progress: Progress, runs: list[range], *, checks_seam: bool) -> None:
+    for run in runs:
+        convert_run(job, run, progress, checks_seam=checks_seam)
+
+
+def _runs(indices: Iterable[int], starts_run: Callable[[int], bool]) -> list[range]:
+    runs: list[range] = []
+    for index in indices:
+        continues = runs and runs[-1].stop == index and not starts_run(index)
+        runs.append(range(runs.pop().start if continues else index, index + 1))
+    return runs
+
+
+def _summary(path: Path) -> Summary:
+    if summary := read_summary(path):
+        return summary
+    raise OutputError(f"{path}: this finished segment cannot be read. Check the storage, then --resume.")
+
+
+def _stamp(path: Path) -> list[int]:
+    return [path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else []

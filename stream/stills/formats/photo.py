@@ -1,0 +1,126 @@
+"""JPEG, WebP and the other 8-bit pictures that Pillow reads."""
+
+from __future__ import annotations
+
+import importlib
+import mmap
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from PIL.ExifTags import IFD, Base, Interop
+
+from ...colour import SRGB, Colour
+from ..exif import read_exif, read_tiff_exif
+from ..limits import check_size, too_small_for
+from ..oiio import last_error, open_picture
+from ..profiles import apply_profile, convert_with_profile
+from ..still import Refusal, Stored, damaged, origins_from
+from ..tags import ADOBE_RGB
+
+GAIN_MAP_NOTE = "It carries an HDR gain map; its SDR base, the rendition meant for SDR screens, is used."
+_GAIN_MAP_MARKS = (b"hdr-gain-map", b"urn:iso:std:iso:ts:21496", b"aux:hdrgainmap", b"HDRGainMap")
+_PILLOW_NAMES = {"jpeg": "Jpeg", "webp": "WebP", "tiff": "Tiff", "avif": "Avif"}
+# Huffman coding spends at least one bit on each block of 8×8.
+_MAX_JPEG_PIXELS_PER_BYTE = 512
+_JPEG_CHECK_ROWS = 256
+PILLOW_ERRORS = (
+    OSError,
+    SyntaxError,
+    ValueError,
+    EOFError,
+    IndexError,
+    RuntimeError,
+    Image.DecompressionBombError,
+)
+
+
+def open_with_pillow(path: Path, format_name: str) -> Image.Image:
+    """By the format's own class, since Image.open has a size limit below ours."""
+    name = _PILLOW_NAMES[format_name]
+    try:
+        image = getattr(importlib.import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")(path)
+    except PILLOW_ERRORS as error:
+        raise damaged(error) from error
+    file_bytes = path.stat().st_size
+    try:
+        check_size(image.width, image.height, file_bytes)
+        if format_name == "jpeg" and image.width * image.height > _MAX_JPEG_PIXELS_PER_BYTE * file_bytes:
+            raise too_small_for(image.width, image.height, file_bytes)
+    except BaseException:
+        image.close()
+        raise
+    return image  # type: ignore[no-any-return]
+
+
+def read_photo(path: Path, format_name: str) -> Stored:
+    with warnings.catch_warnings(action="ignore"), open_with_pillow(path, format_name) as image:
+        notes = [GAIN_MAP_NOTE] * has_gain_map(path)
+        if format_name == "jpeg" and not notes:  # OpenImageIO would spend seconds on applying a gain map.
+            notes = _jpeg_damage(path)
+        try:
+            image.load()
+        except PILLOW_ERRORS as error:
+            raise damaged(error) from error
+        stored = stored_from_pillow(image)
+        if getattr(image, "is_animated", False):
+            stored.notes.append("It has several frames; only the first is used.")
+        if format_name == "tiff":  # Pillow has already turned it upright.
+            stored.metadata = read_tiff_exif(path)
+        elif block := image.info.get("exif"):
+            stored.metadata, stored.orientation = read_exif(block)
+            if not image.info.get("icc_profile") and _exif_says_adobe_rgb(block):
+                stored.colour, stored.origins = Colour("gamma22", ADOBE_RGB), origins_from("EXIF")
+    stored.notes += notes
+    return stored
+
+
+def stored_from_pillow(image: Image.Image) -> Stored:
+    profile = image.info.get("icc_profile")
+    origins = origins_from("assumed")
+    if image.mode == "CMYK":
+        converted = convert_with_profile(image, profile)
+        origins = origins_from("converted from CMYK" + " by its ICC profile" * (converted is not None))
+        image, profile = converted or image.convert("RGB"), None
+    elif image.mode == "LAB":
+        image, profile, origins = image.convert("RGB"), None, origins_from("converted from CIELAB")
+    elif image.mode not in ("L", "RGB", "RGBA"):
+        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+    channels = [np.array(band) for band in image.split()]
+    stored = Stored(channels[:3], SRGB, origins, alpha=channels[3] if len(channels) == 4 else None)
+    apply_profile(stored, profile)
+    return stored
+
+
+def has_gain_map(path: Path) -> bool:
+    """Adobe's, Google's, ISO 21496-1 and Apple's each name themselves in plain text."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return any(data.find(mark) >= 0 for mark in _GAIN_MAP_MARKS) or data.find(b"tmap", 8, 64) >= 0
+
+
+def _jpeg_damage(path: Path) -> list[str]:
+    """Pillow hides the warnings of libjpeg, which fills lost data with grey. OpenImageIO passes them on."""
+    try:
+        with open_picture(path) as reader:
+            height = reader.spec().height
+            for y in (*range(0, height, _JPEG_CHECK_ROWS), height - 1):
+                if reader.read_scanline(y, 0, "uint8") is None or reader.has_error:
+                    break
+            complaint = last_error(reader, str(path))
+    except Refusal:  # A variant that only Pillow reads.
+        return []
+    if "premature end" in complaint:
+        raise damaged("its data ends early")
+    return ["Its data is irregular, so part of the picture may be damaged."] * ("Corrupt" in complaint)
+
+
+def _exif_says_adobe_rgb(block: bytes) -> bool:
+    """Cameras embed no profile for Adobe RGB; they follow DCF 2.0's "option file" rule."""
+    try:
+        exif = Image.Exif()
+        exif.load(block)
+        is_uncalibrated = exif.get_ifd(IFD.Exif).get(Base.ColorSpace) == 0xFFFF
+        return is_uncalibrated and exif.get_ifd(IFD.Interop).get(Interop.InteropIndex) == "R03"
+    except Exception:  # Pillow raises many types on malformed directories.
+        return False

@@ -1,0 +1,1 @@
+"""TMQI, FSITM and flicker."""
