@@ -11,7 +11,7 @@ from itertools import repeat
 
 import numpy as np
 
-from tests.solving import round_trip_errors_stops
+from tests.support.solving import round_trip_errors_stops
 from tonestream.stream.frame import Frame
 from tonestream.stream.stills.read import read_still
 

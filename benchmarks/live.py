@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from tests.previewing import Preview, Viewer, launched, sending
+from tests.support.previewing import Preview, Viewer, launched, sending
 
 from .harness import PROJECT, Figure, ffmpeg, made_once
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 
 import psutil
 
-from tests.previewing import WITH_SLOW_OPERATOR, Preview, Viewer, launched, sending
+from tests.support.previewing import WITH_SLOW_OPERATOR, Preview, Viewer, launched, sending
 
 from .harness import Figure
 from .live import sample_clip

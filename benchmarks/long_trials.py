@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.trials import FPS, LONG, Trials
+from tests.support.trials import FPS, LONG, Trials
 from tonestream.operators.registry import GRADED_DEFAULT, OPERATORS
 
 from .harness import LIBPLACEBO, WORK, ZSCALE_CHAIN, Figure, ffmpeg, run, write_hdr10

@@ -21,7 +21,7 @@ import OpenImageIO as oiio
 from PIL import Image
 
 import tonestream
-from tests.trials import pq_planes
+from tests.support.trials import pq_planes
 from tonestream.kernels.signal import REFERENCE_WHITE_NITS, nits_to_pq, pq_to_nits
 from tonestream.operators.methods import faithful
 from tonestream.stream.colour import BT709, BT2020, SDR_VIDEO

@@ -12,7 +12,7 @@ from .harness import DATA, TONESTREAM, WORK, Figure, run
 
 
 def _write_picture(path: Path) -> None:
-    from tests.solving import mirrored
+    from tests.support.solving import mirrored
     from tonestream.stream.stills.read import read_still
     from tonestream.stream.stills.write import write_still
 

@@ -16,8 +16,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tests.solving import codes_apart, map_exactly, map_still, mirrored
-from tests.trials import photograph
+from tests.support.solving import codes_apart, map_exactly, map_still, mirrored
+from tests.support.trials import photograph
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.jobs.convert import open_source

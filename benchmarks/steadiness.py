@@ -6,7 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
-from tests.trials import LIMITS, LONG_LIMITS, Trials
+from tests.support.trials import LIMITS, LONG_LIMITS, Trials
 from tonestream.operators.registry import OPERATORS
 
 from .harness import DATA, Figure

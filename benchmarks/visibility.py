@@ -13,7 +13,7 @@ import time
 import numpy as np
 
 from tests.reference.visibility import are_met
-from tests.solving import LUMINANCE, map_still
+from tests.support.solving import LUMINANCE, map_still
 from tonestream.operators.methods.visibility import Visibility
 from tonestream.stream.colour import SRGB, Colour
 from tonestream.stream.frame import Frame

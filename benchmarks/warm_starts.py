@@ -9,7 +9,7 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, repeat
 
-from tests.solving import noisy_clip, panning_clip, warm_against_cold
+from tests.support.solving import noisy_clip, panning_clip, warm_against_cold
 from tonestream.stream.jobs.convert import open_source
 from tonestream.stream.options import Options
 from tonestream.stream.report import Report

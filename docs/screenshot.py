@@ -6,8 +6,8 @@ import shutil
 
 from playwright.sync_api import sync_playwright
 
-from tests.data import PROJECT
-from tests.previewing import PATIENCE_S, launched
+from tests.support.data import PROJECT
+from tests.support.previewing import PATIENCE_S, launched
 
 _WIPE_SHARE = 0.3  # Through the window, where the two sides differ most.
 _FRAMES_FIRST = 60  # So that the meters have forgotten the start.

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import tonestream
-from tests.previewing import Viewer, previewing
 from tests.released.record import interface, parameter_ranges
+from tests.support.previewing import Viewer, previewing
 
 STORED = Path(__file__).with_name("071f06b")
 IMPORTS = {

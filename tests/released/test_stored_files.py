@@ -10,7 +10,7 @@ import pytest
 
 import tonestream
 from tests.released.record import BATCH, INPUT_DATE, JOBS, MERGE
-from tests.segmented import Listener, assert_same
+from tests.support.segmented import Listener, assert_same
 from tonestream.stream.stills.read import read_still
 
 STORED = Path(__file__).with_name("071f06b")

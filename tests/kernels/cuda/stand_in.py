@@ -1,0 +1,365 @@
+"""The part of CuPy that the back end may use, over the emulator.
+
+It refuses what CuPy refuses, and also what CuPy would pass on to corrupt memory. Whatever is public here is
+compared with CuPy's own signatures in test_build.py; anything else that the back end called would be missing.
+"""
+
+import ctypes
+import functools
+import inspect
+import math
+import mmap
+import operator
+import sys
+from collections import defaultdict
+from importlib.machinery import ModuleSpec
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+
+from tests.kernels.cuda.emulator import BACKWARD, FORWARD, guarded_bytes
+from tests.kernels.cuda.streams import Queue
+
+POISON = 0xFF  # NaN as a float.
+
+
+class Gpu:
+    """The state behind the module. `program_for` compiles a file's text.
+
+    `order` is the threads'. Unless that is FORWARD, the copying streams run as early as they may, not as late,
+    and for BACKWARD the guard pages lie before each buffer, not after it.
+    """
+
+    def __init__(self, program_for, order):
+        self.program_for, self.order = program_for, order
+        self.driver_version, self.devices, self.free_bytes = 13000, 1, 1 << 32
+        self.pool, self.pinned = defaultdict(list), []
+        self.requests = self.allocations = (
+            0  # Of the pool, and of the driver when the pool has nothing to give.
+        )
+        self.copies = []  # (direction, bytes, stream)
+        self.launches = []
+        self.current = None
+
+    def install(self, monkeypatch):
+        monkeypatch.setitem(globals(), "_gpu", self)
+        monkeypatch.setitem(sys.modules, "cupy", cupy)
+        self.current = Stream()
+        return self
+
+
+_gpu = None
+
+
+def _typed(function):
+    """Enforces annotations, as Cython does."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def checked(*arguments, **named):
+        for name, value in signature.bind(*arguments, **named).arguments.items():
+            if not isinstance(value, function.__annotations__.get(name, object)):
+                raise TypeError(f"{function.__qualname__}: {name} cannot be {type(value).__name__}")
+        return function(*arguments, **named)
+
+    return checked
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"CUDA error {status}")
+
+
+class Stream:
+    def __init__(self, *, non_blocking=False):
+        self._queue, self._is_early = Queue(), non_blocking and _gpu.order != FORWARD
+
+    def wait_event(self, event):
+        if event._mark:
+            self._add(event._mark)
+
+    def _add(self, job):
+        self._queue.add(job)
+        if self._is_early:
+            self._queue.run_ahead()
+
+
+class Event:
+    def __init__(self, *, disable_timing=False):
+        self._mark = None
+
+    def record(self, stream=None):
+        self._mark = (stream or _gpu.current)._queue.mark()
+
+    def synchronize(self):
+        if self._mark:
+            Queue.run_to(*self._mark)
+
+
+def get_current_stream():
+    return _gpu.current
+
+
+class Device:
+    id = 0
+
+    def __init__(self):
+        pass
+
+    def use(self):
+        pass
+
+
+class _Block:
+    """Memory from the pool, to which it returns as soon as nothing refers to it, even with work pending."""
+
+    def __init__(self, size):
+        self.spare = _gpu.pool[size]
+        _gpu.requests += 1
+        if not self.spare:
+            if size > _gpu.free_bytes:
+                raise MemoryError(f"Out of memory allocating {size} bytes")
+            _gpu.allocations, _gpu.free_bytes = _gpu.allocations + 1, _gpu.free_bytes - size
+            self.spare.append(guarded_bytes(size, _gpu.order == BACKWARD))
+        self.bytes = self.spare.pop()
+        _gpu.current._add(functools.partial(self.bytes.fill, POISON))
+
+    def __del__(self):
+        if hasattr(self, "bytes"):
+            self.spare.append(self.bytes)
+
+
+class MemoryPointer:
+    @classmethod
+    def _at(cls, block, offset):
+        pointer = cls()
+        pointer._block, pointer._offset = block, offset
+        return pointer
+
+    @property
+    def ptr(self):
+        return self._block.bytes.ctypes.data + self._offset
+
+    def __add__(self, offset):
+        return self._at(self._block, self._offset + operator.index(offset))
+
+    @_typed
+    def copy_from_host_async(self, mem: int, size: int, stream=None):
+        source, target = _pinned(mem, size), self._bytes(size)
+        promised = source.copy()
+
+        def copy():
+            if not np.array_equal(source, promised):
+                raise RuntimeError("pinned memory was changed before its stream was synchronised")
+            target[:] = source
+
+        _queue_copy("up", size, stream, copy)
+
+    @_typed
+    def copy_to_host_async(self, mem: int, size: int, stream=None):
+        source, target = self._bytes(size), _pinned(mem, size)
+        target[:] = POISON  # Until the stream is synchronised.
+        _queue_copy("down", size, stream, lambda: np.copyto(target, source))
+
+    @_typed
+    def memset_async(self, value: int, size: int, stream=None):
+        (stream or _gpu.current)._add(functools.partial(self._bytes(size).fill, value))
+
+    def _bytes(self, size):
+        if not 0 <= self._offset <= self._offset + size <= self._block.bytes.size:
+            raise ValueError("the range leaves its allocation")
+        return self._block.bytes[self._offset :][:size]
+
+
+def _queue_copy(direction, size, stream, copy):
+    stream = stream or _gpu.current
+    _gpu.copies.append((direction, size, stream))
+    stream._add(copy)
+
+
+def _pinned(address, size):
+    for memory in _gpu.pinned:
+        if 0 <= (offset := address - ctypes.addressof(memory)) <= len(memory) - size:
+            return np.frombuffer(memory, np.uint8, size, offset)
+    raise ValueError("an asynchronous copy needs pinned memory")
+
+
+@_typed
+def alloc(size: int):
+    return MemoryPointer._at(_Block(size), 0)
+
+
+@_typed
+def alloc_pinned_memory(size: int):
+    _gpu.allocations += 1
+    # CuPy rounds the size up, and its buffer is as long as that.
+    _gpu.pinned.append(
+        (ctypes.c_char * (length := 1 << size.bit_length())).from_buffer(mmap.mmap(-1, length))
+    )
+    return _gpu.pinned[-1]
+
+
+def _operand(value):
+    if isinstance(value, np.ndarray | list | tuple):
+        raise TypeError(f"Unsupported type {type(value)}")
+    return value._values if isinstance(value, ndarray) else value
+
+
+def _computed(function, *operands, out=None):
+    values = [_operand(each) for each in operands]
+    if out is None:
+        out = empty(np.broadcast_shapes(*map(np.shape, values)), np.result_type(*values))
+    target = out._values
+
+    def compute():
+        with np.errstate(all="ignore"):
+            np.copyto(target, function(*values))
+
+    _gpu.current._add(compute)
+    return out
+
+
+class ndarray:
+    __array_ufunc__ = None  # NumPy hands mixed arithmetic over to us, and we refuse it.
+
+    def __init__(self, shape, dtype=float, memptr=None):
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        self._data = memptr or alloc(size)
+        self._values = self._data._bytes(size).view(dtype).reshape(shape)
+
+    data = property(lambda self: self._data)
+    shape, dtype, size, nbytes = (
+        property(operator.attrgetter(f"_values.{name}")) for name in ("shape", "dtype", "size", "nbytes")
+    )
+
+    def __array__(self, dtype=None, copy=None):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __bool__(self):
+        raise TypeError("reading a device array would wait for the device")
+
+    def __getitem__(self, key):
+        key = key if isinstance(key, tuple) else (key,)
+        if not all(part is None or isinstance(part, int | slice) for part in key):
+            raise TypeError("only slices are emulated")
+        view = object.__new__(ndarray)
+        view._values = self._values[(*key, ...)]
+        view._data = self._data + (view._values.ctypes.data - self._values.ctypes.data)
+        return view
+
+    def __setitem__(self, key, value):
+        _computed(lambda same: same, value, out=self[key])
+
+    def __neg__(self):
+        return _computed(operator.neg, self)
+
+    def clip(self, min=None, max=None):
+        return _computed(np.clip, self, min, max)
+
+
+def _add_arithmetic(name):
+    function = getattr(operator, name)
+    setattr(ndarray, f"__{name}__", lambda self, other: _computed(function, self, other))
+    setattr(ndarray, f"__r{name}__", lambda self, other: _computed(function, other, self))
+    setattr(ndarray, f"__i{name}__", lambda self, other: _computed(function, self, other, out=self))
+
+
+for _name in ("add", "sub", "mul", "truediv", "pow"):
+    _add_arithmetic(_name)
+
+
+def empty(shape, dtype=float):
+    return ndarray(shape, dtype)
+
+
+def zeros(shape, dtype=float):
+    array = ndarray(shape, dtype)
+    array.data.memset_async(0, array.nbytes)
+    return array
+
+
+def ascontiguousarray(a, dtype=None):
+    if not isinstance(a, ndarray):
+        raise TypeError(f"expected a device array, not {type(a)}")
+    if a._values.flags.c_contiguous and dtype in (None, a.dtype):
+        return a
+    return _computed(lambda same: same, a, out=empty(a.shape, dtype or a.dtype))
+
+
+class RawModule:
+    @_typed
+    def __init__(self, code: str):
+        self._program = _gpu.program_for(code)
+
+    @_typed
+    def get_function(self, name: str):
+        kernel = RawKernel()
+        kernel._program, kernel._name, kernel._parameters = (
+            self._program,
+            name,
+            self._program.parameters(name),
+        )
+        return kernel
+
+
+class RawKernel:
+    @_typed
+    def __call__(self, grid: tuple, block: tuple, args: tuple):
+        for sizes, limits in ((grid, (2**31 - 1, 65535, 65535)), (block, (1024, 1024, 64))):
+            if len(sizes) > 3 or not all(
+                0 < operator.index(n) <= top for n, top in zip(sizes, limits, strict=False)
+            ):
+                raise ValueError(f"{self._name}: {sizes} is no valid size for a launch")
+        if math.prod(block) > 1024 or len(args) != len(self._parameters):
+            raise ValueError(f"{self._name}: too many threads, or the wrong number of arguments")
+        values = [
+            self._passed(value, *parameter) for value, parameter in zip(args, self._parameters, strict=True)
+        ]
+        _gpu.launches.append(self._name)
+        _gpu.current._add(
+            functools.partial(self._program.launch, self._name, grid, block, values, _gpu.order)
+        )
+
+    def _passed(self, value, is_pointer, dtype):
+        if is_pointer:
+            if not (isinstance(value, ndarray) and value.dtype == dtype and value._values.flags.c_contiguous):
+                raise TypeError(f"{self._name} wants a contiguous device array of {dtype}, not {value!r}")
+            return np.uint64(value.data.ptr).tobytes()
+        # As in CuPy: Python's numbers are 64 bits wide, and only an array of one element goes by value.
+        given = np.asarray(value)
+        if (given.size, given.dtype.kind, given.dtype.itemsize) != (1, dtype.kind, dtype.itemsize):
+            raise TypeError(f"{self._name} wants one {dtype}, not {given.size} of {given.dtype}")
+        return given.tobytes()
+
+
+def driverGetVersion():
+    return _gpu.driver_version
+
+
+def getDeviceCount():
+    if not _gpu.devices:
+        raise CUDARuntimeError(100)
+    return _gpu.devices
+
+
+@_typed
+def getDeviceProperties(device: int):
+    return {"name": b"Emulator", "major": 0, "minor": 0, "totalGlobalMem": 1 << 32}
+
+
+def _named(*members, **others):
+    return {member.__name__: member for member in members} | others
+
+
+_runtime = SimpleNamespace(**_named(CUDARuntimeError, driverGetVersion, getDeviceCount, getDeviceProperties))
+_cuda = SimpleNamespace(
+    **_named(
+        Device, Event, MemoryPointer, Stream, alloc, alloc_pinned_memory, get_current_stream, runtime=_runtime
+    )
+)
+cupy = ModuleType("cupy")
+vars(cupy).update(
+    _named(RawKernel, RawModule, ascontiguousarray, empty, ndarray, zeros, cuda=_cuda),
+    __version__="14.0.0",
+    __spec__=ModuleSpec("cupy", None),
+)

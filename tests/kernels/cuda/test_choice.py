@@ -1,0 +1,145 @@
+"""How a back end is chosen or refused, and what `doctor` says."""
+
+import re
+import sys
+
+import pytest
+
+from tests.kernels.cuda import stand_in
+from tests.kernels.cuda.real_cupy import run_with_cupy
+from tests.support.clips import decode
+from tonestream.kernels.backend import open_backend
+from tonestream.kernels.cuda.declarations import declarations, module_names
+from tonestream.kernels.cuda.frame import CudaFrame
+from tonestream.kernels.errors import BackendError
+from tonestream.stream.video.survey import encoder_fault
+
+
+def chosen_by_auto():
+    warnings = []
+    return open_backend("auto", 1, warnings.append).name, warnings
+
+
+@pytest.fixture
+def no_cupy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+
+
+def spoiled(build):
+    """A compiler that gets one sign wrong."""
+    return lambda source: build(
+        source.replace("own[bin]) atomicAdd(&counts[bin], own", "own[bin]) atomicAdd(&counts[bin], -own")
+    )
+
+
+def test_without_cupy_auto_says_nothing_and_loads_nothing(no_cupy, monkeypatch):
+    monkeypatch.setitem(sys.modules, "tonestream.kernels.cuda.backend", None)  # Importing it would raise.
+    assert chosen_by_auto() == ("cpu", [])
+
+
+def test_without_cupy_cuda_is_refused_in_one_line(no_cupy, cli, pq_clip, tmp_path):
+    status, _, errors = cli("convert", pq_clip, tmp_path / "out.mp4", "--backend", "cuda")
+    assert (status, errors.count("\n"), list(tmp_path.iterdir())) == (1, 1, [])
+    assert 'CuPy is not installed. Run `pip install "tonestream[cuda13]"`' in errors
+
+
+def test_the_real_cupy_without_a_gpu_is_refused_in_one_line(pq_clip, tmp_path):
+    command = ("-m", "tonestream", "convert", pq_clip, tmp_path / "out.mp4", "--backend", "cuda")
+    done = run_with_cupy(*command, CUDA_VISIBLE_DEVICES="")
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1), done.stderr
+    assert "NVIDIA driver" in done.stderr
+
+
+def _no_compiler(_source):
+    raise RuntimeError("=====\nFailed to find CUDA headers.\nMore.")
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "message"),
+    [
+        ("driver_version", 0, "no NVIDIA driver. Install"),
+        ("devices", 0, "no usable GPU.*Install"),
+        ("program_for", _no_compiler, r"cannot be compiled \(Failed to find CUDA headers\).*pip install"),
+    ],
+)
+def test_what_is_missing_is_named(emulate, setting, value, message):
+    setattr(emulate(), setting, value)
+    with pytest.raises(BackendError, match=f"^.*{message}.*$"):
+        open_backend("cuda", 1, pytest.fail)
+    name, [warning] = chosen_by_auto()
+    assert (name, bool(re.search(message, warning))) == ("cpu", True)
+
+
+def test_an_old_cupy_is_refused(emulate, monkeypatch):
+    emulate()
+    monkeypatch.setattr(stand_in.cupy, "__version__", "13.6.0")
+    with pytest.raises(BackendError, match="too old"):
+        open_backend("cuda", 1, pytest.fail)
+
+
+def test_a_full_gpu_is_a_clear_error(emulate, cli, pq_clip, tmp_path):
+    emulate().free_bytes = 20_000
+    status, _, errors = cli("convert", pq_clip, tmp_path / "out.mp4", "--backend", "cuda")
+    assert (status, "GPU is out of memory" in errors, list(tmp_path.iterdir())) == (1, True, [])
+
+
+def test_auto_takes_cuda_after_one_check_that_runs_every_kernel(emulate):
+    gpu = emulate()
+    assert chosen_by_auto() == ("cuda", [])
+    assert set(gpu.launches) == {name for module in module_names() for name in declarations(module).kernels}
+    gpu.launches.clear()
+    assert (chosen_by_auto(), gpu.launches) == (("cuda", []), [])
+
+
+def test_a_gpu_that_disagrees_is_passed_over_and_fails_the_doctor(emulate, build, cli):
+    emulate(program_for=spoiled(build))
+    name, [warning] = chosen_by_auto()
+    assert (name, "disagrees with the CPU: the histogram" in warning) == ("cpu", True)
+    status, output, _ = cli("doctor")
+    assert (status, "FAILED: the histogram" in output, "takes cpu" in output) == (1, True, True)
+
+
+def test_a_gpu_that_crashes_is_passed_over_and_fails_the_doctor(emulate, monkeypatch, cli):
+    emulate()
+    monkeypatch.setattr(CudaFrame, "apply", lambda *_: _no_compiler(""))
+    name, [warning] = chosen_by_auto()
+    assert (name, "self-check failed with RuntimeError" in warning) == ("cpu", True)
+    status, output, _ = cli("doctor")
+    assert (status, "Traceback" in output) == (1, True)
+
+
+def test_doctor_without_a_gpu_finds_no_fault(no_cupy, cli):
+    status, output, _ = cli("doctor", "--bench", "64x48")
+    assert status == 0
+    for line in (
+        r"numba +\d",
+        r"FFmpeg +\S",
+        "h264 +works",
+        "cuda +CuPy is not",
+        "auto +takes cpu",
+        r"alha +cpu [\d.]+ ms$",
+    ):
+        assert re.search(f"^  {line}", output, re.MULTILINE), line
+
+
+def test_doctor_checks_and_times_both_back_ends(cupy_in_place, cli):
+    status, output, _ = cli("doctor", "--bench", "64x48")
+    assert (status, "takes cuda" in output, "FAILED" in output) == (0, True, False)
+    assert len(re.findall(r"cpu [\d.]+ ms, cuda [\d.]+ ms.*differ by [01]$", output, re.MULTILINE)) == 4
+
+
+@pytest.mark.parametrize("size", ["", "4k", "63x48", "0x0", "64x", "99999x64"])
+def test_doctor_refuses_a_wrong_size(cli, size):
+    assert cli("doctor", "--bench", size)[:2] == (2, "")
+
+
+def test_nvenc_works_or_says_what_it_needs(cli, pq_clip, tmp_path):
+    output = tmp_path / "out.mp4"
+    status, _, errors = cli(
+        "convert", pq_clip, output, "--codec", "h264_nvenc", "--size", "320x240", "--backend", "cpu"
+    )
+    if encoder_fault("h264_nvenc"):
+        assert (status > 0, errors.count("\n"), output.exists()) == (True, 1, False)
+        assert re.search("NVIDIA GPU|Unknown --codec", errors)
+    else:
+        assert (status, len(decode(output).times)) == (0, 12)

@@ -1,0 +1,134 @@
+"""The emulator and the stand-in notice the mistakes that they are there to notice."""
+
+import numpy as np
+import pytest
+
+from tests.kernels.cuda import emulator, stand_in
+from tonestream.kernels.cuda import bus, check
+from tonestream.kernels.cuda.backend import CudaBackend
+from tonestream.kernels.cuda.declarations import declarations, module_names
+from tonestream.kernels.cuda.device import Device
+
+JOB_OF_FILE = {"frame": "frame", "multigrid": "solver", "windows": "solver"}
+
+
+def self_check_fails(emulate, job, **changes):
+    """In any of the orders."""
+    for order in emulator.ORDERS:
+        emulate(order, **changes)
+        try:
+            with np.errstate(all="ignore"):
+                if not all(each.is_small for each in check.compare_with_cpu(CudaBackend(), [job])):
+                    return True
+        except RuntimeError:
+            return True
+    return False
+
+
+@pytest.mark.parametrize("module", module_names())
+def test_removing_any_barrier_or_bounds_check_is_noticed(emulate, build, module):
+    source = declarations(module).source
+    lines, weak = emulator.safeguards(source), build(emulator.weakened(source))
+    assert len(lines) == source.count("__syncthreads") + source.count(" return;") > 0
+
+    def is_noticed(line):
+        weak.drop_line(line)
+        job = JOB_OF_FILE.get(module, "histograms")
+        return self_check_fails(
+            emulate, job, program_for=lambda text: weak if text == source else build(text)
+        )
+
+    assert not is_noticed(0)
+    assert [f"{line}: {source.splitlines()[line - 1]}" for line in lines if not is_noticed(line)] == []
+
+
+@pytest.mark.parametrize("stream", ["uploads", "downloads"])
+def test_a_missing_wait_between_streams_is_noticed(emulate, monkeypatch, stream):
+    order = Device.order
+    left_out = {
+        "uploads": lambda device: (device.uploads, device.compute),
+        "downloads": lambda device: (device.compute, device.downloads),
+    }
+    monkeypatch.setattr(
+        Device, "order", lambda self, *pair: pair == left_out[stream](self) or order(self, *pair)
+    )
+    assert self_check_fails(emulate, "frame")
+
+
+def test_using_a_pinned_buffer_before_its_copy_has_ended_is_noticed(emulate, monkeypatch):
+    cupy, values = stand_in.cupy, np.ones(9, np.float32)
+    emulate()
+    pinned, resident = (
+        np.frombuffer(cupy.cuda.alloc_pinned_memory(36), np.float32, 9),
+        cupy.zeros((9,), np.float32),
+    )
+    resident.data.copy_to_host_async(pinned.ctypes.data, 36)
+    assert np.isnan(pinned).all()
+
+    emulate()
+    monkeypatch.setattr(bus, "SLOTS", 1)
+    device = Device()
+    with monkeypatch.context() as patch:
+        patch.setattr(stand_in.Event, "synchronize", lambda _event: None)
+        first, _ = device.resident("first", values), device.resident("second", 2 * values)
+    with pytest.raises(RuntimeError, match="before its stream was synchronised"):
+        device.fetch(first)
+
+
+SMALL_KERNELS = """
+extern "C" __global__ void store(float* out, int index, float value) { out[index] = value; }
+extern "C" __global__ void overrun(int index) { __shared__ volatile int few[4]; few[index] = few[0]; }
+extern "C" __global__ void diverge(int threads) { if (int(threadIdx.x) < threads) __syncthreads(); }
+"""
+
+
+@pytest.fixture
+def launch(emulate):
+    emulate()
+
+    def run(name, *arguments):
+        stand_in.RawModule(SMALL_KERNELS).get_function(name)((1,), (4,), arguments)
+        done = stand_in.Event()
+        done.record()
+        done.synchronize()
+
+    return run
+
+
+def test_the_stand_in_rejects_wrong_arguments(launch):
+    out, index, value = stand_in.zeros((4,), np.float32), np.int32(3), np.float32(1)
+    launch("store", out, index, value)
+    for wrong in [
+        (np.zeros(4, np.float32), index, value),
+        (stand_in.zeros((4,)), index, value),
+        (out[::2], index, value),
+        (out, 3, value),
+        (out, index, 1.0),
+        (out, value, index),
+    ]:
+        with pytest.raises(TypeError, match="store wants"):
+            launch("store", *wrong)
+    with pytest.raises(ValueError, match="number of arguments"):
+        launch("store", out, index)
+
+
+def test_the_stand_in_rejects_implicit_copies_and_pageable_memory(launch):
+    out, host = stand_in.zeros((4,), np.float32), np.zeros(4, np.float32)
+    for mistake in (np.asarray, np.exp, host.__iadd__, lambda a: a + host, lambda a: a.__setitem__(0, host)):
+        with pytest.raises(TypeError):
+            mistake(out)
+    with pytest.raises(ValueError, match="pinned"):
+        out.data.copy_from_host_async(host.ctypes.data, 16)
+
+
+def test_stray_accesses_and_divergent_barriers_are_errors(launch, emulate):
+    launch("overrun", np.int32(3))
+    launch("diverge", np.int32(4))
+    with pytest.raises(emulator.KernelFault, match="different barriers"):
+        launch("diverge", np.int32(3))
+    with pytest.raises(emulator.KernelFault, match="outside"):
+        launch("overrun", np.int32(4))
+    for order, index in ((emulator.FORWARD, 4), (emulator.BACKWARD, -1)):
+        emulate(order)
+        with pytest.raises(emulator.KernelFault, match="outside"):
+            launch("store", stand_in.zeros((4,), np.float32), np.int32(index), np.float32(1))

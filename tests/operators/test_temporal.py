@@ -1,0 +1,147 @@
+"""Adapting to the scene must not show as flicker or pumping."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from tests.support.data import SAMPLES
+from tests.support.trials import (
+    HEIGHT,
+    LIMITS,
+    LONG,
+    LONG_LIMITS,
+    SLOW_FPS,
+    WIDTH,
+    Trials,
+    drifting_lamp,
+    lasting_swing,
+    map_clip,
+    photograph,
+    pq_planes,
+)
+from tonestream.operators.adaptation.tracker import MEMORY_S
+from tonestream.operators.registry import OPERATORS
+from tonestream.stream.colour import HDR10
+from tonestream.stream.frame import Frame
+from tonestream.stream.mapper import FrameMapper
+from tonestream.stream.options import Options
+
+ROOM = SAMPLES / "room.exr"
+
+
+@cache
+def _trials():
+    return Trials(ROOM, ROOM, other_is_mirrored=True)
+
+
+@cache
+def _room(width=320, height=180):
+    return photograph(ROOM, width, height)
+
+
+def _levels(clip, operator, **options):
+    frames, report = map_clip(clip, operator, **options)
+    return frames.mean(axis=(1, 2)), report
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_the_nine_trials(operator):
+    figures = _trials().run(operator)
+    assert figures.keys() == LIMITS.keys()
+    assert {name: value for name, value in figures.items() if value > LIMITS[name]} == {}
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_the_long_trials(operator):
+    figures = _trials().run(operator, (*LONG, "drift") if operator == "faithful" else LONG)
+    assert LONG_LIMITS.keys() - figures.keys() <= {"drift"}
+    assert {name: value for name, value in figures.items() if value > LONG_LIMITS[name]} == {}
+
+
+@pytest.mark.parametrize("nits", [400, 1000, 10_000])
+@pytest.mark.parametrize("side_px", [15, 48, 83])  # 0.1%, 1% and 3% of the picture.
+def test_no_small_highlight_moves_faithful_however_long_it_stays(nits, side_px):
+    off, on = (_trials().with_logo(200, 60, side, nits) for side in (0, side_px))
+    assert lasting_swing(lambda clip, fps: map_clip(clip, "faithful", fps)[0], off, on, 30) < 1.5
+
+
+def test_a_glint_barely_moves_faithful_in_an_sdr_level_scene():
+    frames, _ = map_clip(drifting_lamp(np.minimum(_room(WIDTH, HEIGHT), 203)), "faithful", SLOW_FPS)
+    assert np.ptp(frames[:, :, WIDTH // 2 :].mean(axis=(1, 2))) < LONG_LIMITS["glint"]
+
+
+def test_the_trials_fail_without_temporal_adaptation():
+    figures = _trials().run("att", only=("patch", "fade", "lasting_logo"), temporal=False)
+    assert figures["lasting logo"] > LONG_LIMITS["lasting logo"]
+    assert figures["blink"] > LIMITS["blink"] or figures["logo"] > LIMITS["logo"]
+    assert figures["half"] > LIMITS["half"]
+
+
+@pytest.mark.parametrize("peak_nits", [200, 1000, 4000])
+def test_faithful_keeps_grey_bands_apart(peak_nits):
+    bands = np.repeat(np.array([1, 3, 6, 12, 18, 25, 50, 100]) * peak_nits / 100, WIDTH // 8)
+    frames, _ = map_clip([pq_planes(np.tile(bands, (HEIGHT, 1)))] * 2, "faithful")
+    levels = frames[-1].reshape(HEIGHT, 8, -1).mean(axis=(0, 2))
+    assert levels[-1] >= 220
+    assert np.diff(levels).min() >= 3
+
+
+@pytest.mark.parametrize("operator", ["faithful", "att"])
+@pytest.mark.parametrize("gain", [1 / 8, 8])
+def test_a_lasting_change_of_light_is_followed_without_a_cut(operator, gain):
+    before, after = pq_planes(_room()), pq_planes(_room() * gain)
+    levels, report = _levels([before] * 4 + [after] * 40, operator, fps=8)
+    assert report.cuts == []
+    assert abs(levels[-1] - _levels([after], operator)[0][0]) < 2
+
+
+@pytest.mark.parametrize("flash", ["brighter", "white-out"])
+def test_a_flash_is_no_cut_and_leaves_no_trace(flash):
+    scene = pq_planes(_room())
+    lit = pq_planes(np.minimum(_room() * 8, 1000) if flash == "brighter" else np.full((180, 320), 1000))
+    levels, report = _levels([scene] * 6 + [lit] * 2 + [scene] * 6, "att")
+    assert report.cuts == []
+    assert levels[6] > levels[5] + 20
+    assert np.abs(levels[8:] - levels[5]).max() < 8
+
+
+def test_a_fade_in_rises_to_the_picture_without_overshooting():
+    levels, report = _levels([pq_planes(_room() * min(index / 24, 1) ** 2.4) for index in range(36)], "att")
+    alone = _levels([pq_planes(_room())], "att")[0][0]
+    assert levels[0] == 16
+    assert levels[1] < 16 + (alone - 16) / 4
+    assert np.diff(levels).max() < (alone - 16) / 4
+    assert levels.max() < alone + 6
+    assert abs(levels[-1] - alone) < 2
+    assert report.cuts == []
+
+
+def test_time_constants_are_in_seconds():
+    def after_a_second(fps):
+        return _levels([pq_planes(_room())] + [pq_planes(_room() / 4)] * fps, "att", fps=fps)[0][-1]
+
+    assert abs(after_a_second(12) - after_a_second(60)) < 1.5
+
+
+def test_the_state_forgets_how_it_started():
+    plain, with_logo = _room(), _room().copy()
+    with_logo[10:34, 10:34] = 8000
+    tail = [pq_planes(with_logo)] * round(6 * MEMORY_S)
+    assert (
+        abs(_levels([pq_planes(plain), *tail], "att", fps=6)[0][-1] - _levels(tail, "att", fps=6)[0][-1])
+        < 0.1
+    )
+
+
+@pytest.mark.parametrize("bar_px", [44, 46, 60])
+def test_bars_and_a_dim_edge_leave_the_statistics_alone(bar_px):
+    nits = np.exp2(np.random.default_rng(0).normal(5, 2, (HEIGHT, WIDTH)))
+    edged = nits.copy()
+    edged[:2] = 0.01
+    counts = []
+    for picture in (nits, np.pad(edged, ((bar_px, bar_px), (0, 0)))):
+        with FrameMapper(Options("att")) as mapper:
+            mapper(Frame(pq_planes(picture), HDR10, 10))
+            counts.append(mapper.scene.histogram.counts)
+    assert np.array_equal(*counts)

@@ -1,0 +1,323 @@
+"""`tonestream batch`: which files, which names, and what a failure or an interruption leaves."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import av
+import psutil
+import pytest
+
+from tests.support import still_files as files
+from tests.support.data import SAMPLES
+from tonestream.cli import main
+from tonestream.kernels.errors import InputError, OutputError, UsageError
+from tonestream.stream.jobs.batch import schedule
+from tonestream.stream.jobs.batch.journal import JOURNAL_NAME
+from tonestream.stream.jobs.batch.memory import WORKER_BYTES, picture_bytes
+from tonestream.stream.jobs.batch.run import run_batch
+from tonestream.stream.jobs.batch.work import Outcome
+from tonestream.stream.options import Options
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+class ThreadPool(ThreadPoolExecutor):
+    """In place of processes, which take seconds to start."""
+
+    stop = ThreadPoolExecutor.shutdown
+
+    def __init__(self, workers, _note):
+        super().__init__(workers)
+
+
+def make(name, width=20):
+    """A picture that its width identifies."""
+    os.makedirs(os.path.dirname(name) or ".", exist_ok=True)
+    with open(name, "wb") as file:
+        file.write(f"PF\n{width} 12\n-1.0\n".encode() + files.scene(12, width).tobytes())
+
+
+def batch(*inputs, out="out", **options):
+    with ThreadPoolExecutor(2) as executor:
+        return run_batch(inputs, out, Options(**options), executor=executor)
+
+
+def counts(summary):
+    return tuple(summary.count(status) for status in ("converted", "skipped", "failed"))
+
+
+def listing(folder="out"):
+    names = (
+        os.path.relpath(os.path.join(at, name), folder) for at, _, names in os.walk(folder) for name in names
+    )
+    return sorted(name for name in names if name != JOURNAL_NAME)
+
+
+def widths(folder="out"):
+    return {name: files.load(os.path.join(folder, name)).shape[1] for name in listing(folder)}
+
+
+def command(*words, **settings):
+    line = [sys.executable, "-m", "tonestream", "batch", *words]
+    return subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True, **settings)
+
+
+def test_folders_are_mirrored_and_other_files_ignored(tmp_path):
+    for name in (
+        "in/a.PFM",
+        "in/sub/é 5%.v2.pfm",
+        "in/no suffix",
+        "in/.hidden/c.pfm",
+        "in/._a.pfm",
+        "-single.pfm",
+    ):
+        make(name)
+    (tmp_path / "in/notes.txt").write_text("text")
+    os.symlink("..", "in/sub/loop")
+    summary = batch("in", "-single.pfm", "in/a.PFM", format="jpg")
+    assert listing() == ["-single.jpg", "a.jpg", "no suffix.jpg", "sub/é 5%.v2.jpg"]
+    assert summary.ignored == 1
+
+
+def test_shared_stems_get_names_of_their_own_in_any_order():
+    inputs = [
+        "x/a.pfm",
+        "x/a.exr",
+        "y/a.pfm",
+        "x/B.pfm",
+        "x/b.pfm",
+        "x/a.pfm.hdr",
+        "x/\u00e9.pfm",
+        "x/e\u0301.exr",
+    ]
+    for index, name in enumerate(inputs):
+        make(name, 10 + index)
+    batch(*inputs)
+    batch(*reversed(inputs), out="again")
+    assert sorted(widths().values()) == list(range(10, 18)) and widths() == widths("again")
+    assert widths()["a.exr.png"] == 11 and len({name.lower() for name in listing()}) == len(inputs)
+    assert counts(batch(*inputs)) == (0, 8, 0)
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_later_run_never_takes_another_inputs_output(overwrite):
+    make("x/a.pfm", 10)
+    batch("x")
+    make("x/a.exr", 11)
+    make("y/a.pfm", 12)
+    for inputs in (["y"], ["x"], ["x", "y"]):
+        batch(*inputs, overwrite=overwrite)
+    assert widths() == {"a.png": 10, "a.exr.png": 11, "a.pfm.png": 12}
+
+
+@pytest.mark.parametrize("out", ["in", "in/out"])
+def test_outputs_among_the_inputs_are_not_converted_again(out):
+    make("in/a.pfm", 10)
+    make("in/b.png", 11)
+    assert counts(batch("in", out=out)) == (2, 0, 0)
+    before = listing("in")
+    assert counts(batch("in", out=out)) == (0, 2, 0)
+    assert counts(batch("in", out=out, overwrite=True)) == (2, 0, 0)
+    with open("in/b.png", "rb") as source:
+        assert listing("in") == before and source.read(2) == b"PF"
+
+
+def test_a_rerun_converts_only_what_is_missing(tmp_path):
+    for name in "abc":
+        make(f"in/{name}.pfm")
+    batch("in")
+    os.remove("out/a.png")
+    (tmp_path / "out/b.png").write_bytes(b"")
+    untouched = os.stat("out/c.png").st_mtime_ns
+    os.rename("in", "moved")
+    summary = batch("moved")
+    assert counts(summary) == (2, 1, 0) and not summary.warnings
+    assert (
+        widths() == {"a.png": 20, "b.png": 20, "c.png": 20} and os.stat("out/c.png").st_mtime_ns == untouched
+    )
+
+
+def test_outdated_outputs_are_kept_and_named():
+    make("a.pfm")
+    batch("a.pfm")
+    assert "--overwrite" in batch("a.pfm", exposure=1).warnings[0]
+    make("a.pfm", 30)
+    assert "a.png" in batch("a.pfm").warnings[0] and widths() == {"a.png": 20}
+
+
+def test_a_damaged_or_edited_journal_does_no_harm(tmp_path):
+    make("a.pfm")
+    batch("a.pfm")
+    journal = tmp_path / "out" / JOURNAL_NAME
+    edited = journal.read_bytes().replace(b'"a.png"', b'"../elsewhere.png"')
+    journal.write_bytes(edited + b'\n[]\n\xff\n{"version": "x"}\n{"version": 1, "outp')
+    assert counts(batch("a.pfm")) == (0, 1, 0) and counts(batch("a.pfm", overwrite=True)) == (1, 0, 0)
+    assert not os.path.exists("elsewhere.png")
+    journal.write_text('{"version": 2}')
+    with pytest.raises(OutputError, match="newer"):
+        batch("a.pfm")
+
+
+def test_wrong_calls_fail_once_before_any_work():
+    make("in/a.pfm")
+    os.mkdir("empty")
+    for options in ({"format": "gif"}, {"format": "jpg", "bit_depth": 16}):
+        with pytest.raises(UsageError):
+            batch("in", **options)
+    with pytest.raises(InputError, match="no picture"):
+        batch("empty")
+    with pytest.raises(OutputError, match="is a file"):
+        batch("in", out="in/a.pfm")
+    assert counts(batch("in", format="null")) == (1, 0, 0) and not os.path.exists("out")
+
+
+def test_bad_files_set_the_status_but_stop_nothing(tmp_path, capsys, monkeypatch):
+    for name in "ac":
+        make(f"in/{name}.pfm")
+    (tmp_path / "in/b.exr").write_text("junk")
+    monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
+    for converted in (2, 0):
+        assert main(["batch", "in", "missing.exr", "--out-dir", "out", "--report", "out/report.json"]) == 1
+        messages = capsys.readouterr().err
+        assert (
+            "b.exr: " in messages and f"{converted} converted, {2 - converted} skipped, 2 failed" in messages
+        )
+        report = json.loads((tmp_path / "out/report.json").read_text())
+        assert report["frames"] == converted
+        assert [bool(each["error"]) for each in report["files"]] == [False, True, False, True]
+    assert listing() == ["a.png", "c.png", "report.json"]
+    assert main(["batch", "in", "--out-dir", "out", "--report", "in/b.exr"]) == 1
+    assert (tmp_path / "in/b.exr").read_text() == "junk"
+
+
+def test_videos_become_videos():
+    os.mkdir("in")
+    shutil.copy(SAMPLES / "room_hdr10.mp4", "in/clip.MOV")
+    make("in/clip.pfm")
+    assert counts(batch("in", duration=0.2, size="64x36", bit_depth=16)) == (2, 0, 0)
+    assert main(["batch", "in/clip.MOV", "--out-dir", "out", "--format", "mkv", "--duration", "0.2"]) == 0
+    assert listing() == ["clip.mkv", "clip.mp4", "clip.png"] and files.load("out/clip.png").itemsize == 2
+    with av.open("out/clip.mkv") as container:
+        assert next(container.decode(video=0)).color_trc == 1
+
+
+def crash_on_b(job):
+    if job.source.stem == "b":
+        os.kill(os.getpid(), signal.SIGKILL)
+    time.sleep(0.1)
+    return Outcome(job.source, job.target, "converted")
+
+
+def test_a_crash_costs_only_its_own_file(monkeypatch):
+    for name in "abcd":
+        make(f"in/{name}.pfm")
+    monkeypatch.setattr(schedule, "run_job_in_pool", crash_on_b)
+    summary = run_batch(["in"], "out", workers=2)
+    assert counts(summary) == (3, 0, 1)
+    assert [each.source.name for each in summary.outcomes if "crashed" in each.error] == ["b.pfm"]
+
+
+@pytest.mark.parametrize("pictures_that_fit", [0.5, 2.5, 100])
+def test_memory_bounds_how_many_pictures_run_at_once(tmp_path, monkeypatch, pictures_that_fit):
+    for name in "abcdef":  # Only the header is read.
+        (tmp_path / f"{name}.hdr").write_bytes(
+            b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y 6000 +X 8000\n" + bytes(400_000)
+        )
+    running, most, lock = set(), [], threading.Lock()
+
+    def job_stand_in(job):
+        with lock:
+            running.add(job.source)
+            most.append(len(running))
+        time.sleep(0.2)
+        running.remove(job.source)
+        return Outcome(job.source, job.target, "converted")
+
+    monkeypatch.setattr(schedule, "run_job_in_pool", job_stand_in)
+    monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
+    budget = int(3 * WORKER_BYTES + pictures_that_fit * picture_bytes(tmp_path / "a.hdr"))
+    run_batch(["."], "out", workers=3, memory_bytes=budget)
+    assert max(most) == {0.5: 1, 2.5: 2, 100: 3}[pictures_that_fit]
+
+
+@pytest.mark.parametrize(
+    ("send", "number", "status"),
+    [(os.killpg, signal.SIGINT, 130), (os.kill, signal.SIGKILL, -9)],
+)
+def test_an_interruption_leaves_only_whole_files_and_no_worker(tmp_path, send, number, status):
+    make("in/0.pfm", 30_000)
+    for index in range(1, 300):
+        os.link("in/0.pfm", f"in/{index}.pfm")
+    process = command(
+        "in", "--out-dir", "out", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
+    while process.poll() is None and not any(tmp_path.glob("out/*.png")):
+        time.sleep(0.01)
+    workers = psutil.Process(process.pid).children()
+    send(process.pid, number)
+    _, messages = process.communicate(timeout=30)  # The pipe closes only when every worker has gone.
+    assert workers and process.returncode == status and "Traceback" not in messages
+    assert all(name.endswith(".png") for name in listing())
+    assert len(listing()) < 300 and set(widths().values()) == {30_000}
+
+
+_STOPPED_IN_A_DESTRUCTOR = """
+import signal, time
+from tonestream.stream.batch import pool
+
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def job(*_):
+    Doomed()
+    time.sleep(5)
+    print("went on")
+
+pool.run_job = job
+pool._prepare_worker(False, None)
+pool.run_job_in_pool(None)
+"""
+
+
+def test_a_worker_stops_even_if_the_signal_lands_in_a_destructor():
+    done = subprocess.run([sys.executable, "-c", _STOPPED_IN_A_DESTRUCTOR], capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (1, b"", b"")
+
+
+@pytest.mark.parametrize(
+    "report", ["in/a.pfm", "in/no suffix", "link.json", "out/a.png", f"out/{JOURNAL_NAME}"]
+)
+def test_the_report_replaces_no_input_or_output(tmp_path, capsys, monkeypatch, report):
+    monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
+    make("in/a.pfm")
+    make("in/no suffix")
+    os.symlink("in/a.pfm", "link.json")
+    assert main(["batch", "in", "--out-dir", "out", "--report", report, "--overwrite"]) == 1
+    assert "report.json" in capsys.readouterr().err and not os.path.exists("out")
+    assert all(path.read_bytes().startswith(b"PF") for path in tmp_path.glob("in/*"))
+
+
+@pytest.mark.parametrize("words", ["a.pfm --format null", "missing.pfm"])
+def test_the_report_is_written_though_no_picture_is(tmp_path, monkeypatch, words):
+    monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
+    make("a.pfm")
+    main(["batch", *words.split(), "--out-dir", "out", "--report", "out/report.json"])
+    assert len(json.loads((tmp_path / "out/report.json").read_text())["files"]) == 1
+
+
+def test_earlier_outputs_given_as_the_only_inputs_are_explained():
+    make("a.pfm")
+    batch("a.pfm")
+    with pytest.raises(InputError, match="earlier batch"):
+        batch("out/a.png", format="jpg")

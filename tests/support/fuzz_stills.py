@@ -1,0 +1,177 @@
+"""Mutation fuzzing of the picture parsers. For a long run: python -m tests.support.fuzz_stills TARGET SECONDS [SEED]
+
+Run it with NUMBA_BOUNDSCHECK=1 and an empty TONESTREAM_CACHE_DIR, so that a stray index in a kernel raises.
+"""
+
+import contextlib
+import faulthandler
+import io
+import random
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pillow_heif
+from PIL import Image
+from PIL.ExifTags import IFD, Base
+
+from tests.support import still_files as files
+from tonestream.kernels.errors import InputError
+from tonestream.stream.colour import SRGB
+from tonestream.stream.stills.exif import exif_for_output, read_exif
+from tonestream.stream.stills.profiles import apply_profile
+from tonestream.stream.stills.read import read_still
+from tonestream.stream.stills.still import Stored
+
+HANG_SECONDS = 120  # Generous, since long runs share the machine at the lowest priority.
+TOKENS = (
+    *(
+        b"\0\0\0\0",
+        b"\xff\xff\xff\xff",
+        b"\x7f\xff\xff\xff",
+        b"\x80\0\0\0",
+        b"\1\1\1\xff",
+        b"\1\1\1\0",
+        b"\2\2\0\x14",
+    ),
+    *(b"\n", b"\n\n", b"0", b"-1", b"nan", b"inf", b"1e308", b"1e-320", b"65535", b"99999999999999999999"),
+)
+
+
+def mutate(data, generator):
+    data = bytearray(data)
+    for _ in range(generator.choice((1, 1, 2, 4, 16))):
+        # Half of the edits fall in the first few hundred bytes, where the headers are.
+        at = generator.randrange(min(len(data), generator.choice((300, 10**9))) + 1)
+        token, kind = generator.choice(TOKENS), generator.randrange(12)
+        if kind < 5:
+            data[at : at + 1] = generator.randbytes(1)
+        elif kind < 8:
+            data[at : at + len(token)] = token
+        elif kind == 8:
+            data[at:at] = token
+        elif kind == 9:
+            data[at:at] = data[at : at + generator.randrange(64)]
+        else:
+            del data[at : at + generator.randrange(16) if kind == 10 else None]
+    return bytes(data)
+
+
+def radiance_seeds(_folder):
+    rgb = files.scene()
+    rgb[3:6] = 1
+    header = "EXPOSURE=2.5\nPIXASPECT=0.5\nPRIMARIES=0.64 0.33 0.29 0.6 0.15 0.06 0.333 0.333\n"
+    return [
+        files.radiance(rgb, header, coding="planar"),
+        files.radiance(rgb, header, ("+X", "-Y"), coding="old"),
+        files.radiance(np.ones((3, 300, 3), np.float32), coding="old", magic=""),
+        files.radiance(rgb, "rpict -x 20\n", format="xyze"),
+    ]
+
+
+def pfm_seeds(_folder):
+    headers = (b"PF\n4 3\n-1.0\n", b"Pf\r\n# note\r\n12\r\n3\r\n2.5e0\r\n")
+    return [header + files.scene(3, 4).tobytes() for header in headers]
+
+
+def icc_seeds(_folder):
+    return [
+        files.icc_profile(files.DISPLAY_P3_XYZ, files.SRGB_CURVE),
+        files.icc_profile(files.PROPHOTO_XYZ, files.gamma_curve(1.8), desc=b"desc" + bytes(8) + b"ProPhoto"),
+        files.icc_profile(files.ADOBE_RGB_XYZ, files.table_curve(np.linspace(0, 1, 16) ** 2)),
+        files.icc_profile(files.DISPLAY_P3_XYZ, files.SRGB_CURVE, cicp=b"cicp\0\0\0\0\x09\x10\0\1"),
+    ]
+
+
+def exif_seeds(_folder):
+    exif = Image.Exif()
+    exif.update({Base.Make: "Maker", Base.Orientation: 6, Base.XResolution: 72.0, Base.XPTitle: b"a\0"})
+    exif[IFD.Exif] = {Base.ExposureTime: 0.01, Base.ApertureValue: 4.0, Base.ISOSpeedRatings: 200}
+    exif[IFD.GPSInfo] = {0: b"\2\2\0\0", 1: "N", 2: (51.0, 30.0, 0.0)}
+    return [exif.tobytes()]
+
+
+def file_seeds(folder):
+    """Formats that libraries parse, for the code between them and us."""
+    rgba = np.dstack([files.scene(), np.full((12, 20), 0.5, np.float32)])
+    codes = (np.clip(rgba, 0, 1) * 255).astype(np.uint8)
+    chromaticities = ("chromaticities", "float[8]", (0.68, 0.32, 0.265, 0.69, 0.15, 0.06, 0.3127, 0.329))
+    seeds = [
+        files.save(folder / "seed.exr", rgba, attributes=[chromaticities], full_width=30).read_bytes(),
+        files.save(folder / "seed.tif", rgba).read_bytes(),
+    ]
+    for name in ("png", "jpeg", "webp", "tiff", "avif"):
+        encoded = io.BytesIO()
+        image = Image.fromarray(codes[..., :3] if name == "jpeg" else codes)
+        image.save(encoded, name, exif=exif_seeds(folder)[0], icc_profile=icc_seeds(folder)[0])
+        seeds.append(encoded.getvalue())
+    pillow_heif.from_pillow(image).save(folder / "seed.heic")
+    return [*seeds, (folder / "seed.heic").read_bytes()]
+
+
+def check_file(data, folder):
+    path = folder / "case.hdr"  # Content outranks the suffix, so other formats still reach their readers.
+    path.write_bytes(data)
+    with contextlib.suppress(InputError):
+        frame = read_still(path).frame
+        assert all(plane.shape == (frame.height, frame.width) for plane in frame.planes)
+        assert np.isfinite(frame.colour.primaries.to_xyz()).all()
+        return True
+    return False
+
+
+def check_icc(data, _folder):
+    stored = Stored([np.arange(0, 256, 16, np.uint8).reshape(4, 4)] * 3, SRGB, {})
+    apply_profile(stored, data)
+    assert np.isfinite(stored.colour.primaries.to_xyz()).all()
+    return not stored.notes
+
+
+def check_exif(data, _folder):
+    metadata, orientation = read_exif(data)
+    assert 1 <= orientation <= 8
+    assert exif_for_output(metadata.exif, 640, 480).tobytes()
+    return metadata.exif is not None
+
+
+TARGETS = {
+    "radiance": (radiance_seeds, check_file),
+    "pfm": (pfm_seeds, check_file),
+    "icc": (icc_seeds, check_icc),
+    "exif": (exif_seeds, check_exif),
+    "files": (file_seeds, check_file),
+}
+
+
+def cases(target, folder, seed):
+    """Check mutants without end, yielding whether each was accepted."""
+    make_seeds, check = TARGETS[target]
+    seeds, generator = make_seeds(folder), random.Random(seed)
+    assert all(check(data, folder) for data in seeds)
+    while True:
+        data = mutate(generator.choice(seeds), generator)
+        try:
+            yield check(data, folder)
+        except Exception as error:
+            (folder / "failure").write_bytes(data)
+            error.add_note(f"The input is saved as {folder / 'failure'}")
+            raise
+
+
+def main(target, seconds, seed="0"):
+    faulthandler.enable()
+    folder, deadline = Path(tempfile.mkdtemp(prefix="fuzz-")), time.monotonic() + float(seconds)
+    print(f"{target}: working in {folder}", flush=True)
+    results = []
+    for accepted in cases(target, folder, int(seed)):
+        results.append(accepted)
+        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        if time.monotonic() > deadline:
+            break
+    print(f"{target}: {len(results)} cases, {sum(results)} accepted, {time.process_time():.0f} s of CPU")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

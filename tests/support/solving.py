@@ -1,0 +1,85 @@
+"""Measurements of the solved operators that tests and benchmarks share. Differences are in 8-bit codes."""
+
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+
+from tests.reference import solvers as reference
+from tests.support.trials import PAN_PX, map_clip, photograph, pq_planes
+from tonestream.kernels.solvers.convergence import Solution
+from tonestream.kernels.solvers.solver import Solver
+from tonestream.kernels.solvers.systems import PoissonSystem
+from tonestream.stream.colour import BT709, DISPLAY_LIGHT, SRGB
+from tonestream.stream.frame import Frame
+from tonestream.stream.mapper import FrameMapper, linear_light
+from tonestream.stream.options import Options
+
+LUMINANCE = BT709.to_xyz()[1]
+
+
+def map_still(frame, operator, **settings):
+    """Unrounded 8-bit sRGB codes, and the report."""
+    with FrameMapper(Options(operator, settings, threads=1, backend="cpu"), still=True) as mapper:
+        return 255 * mapper(frame, SRGB, 32).to_rgb(), mapper.report
+
+
+def map_exactly(frame, operator, **settings):
+    """`map_still`'s codes, with a direct solve or a DCT in place of the iteration."""
+
+    def solve(_self, _method, system, _accuracy, start=None, fixed=None):
+        is_poisson = isinstance(system, PoissonSystem)
+        x = (
+            reference.solve_poisson(system.divergence)
+            if is_poisson
+            else reference.solve_windows(system, start, fixed)
+        )
+        return Solution(x.astype(np.float32), 0, 0.0, True)
+
+    with mock.patch.object(Solver, "solve", solve):
+        return map_still(frame, operator, **settings)[0]
+
+
+def codes_apart(first, second):
+    """The 99.9th percentile of the difference."""
+    return float(np.percentile(np.abs(first.astype(np.float32) - second), 99.9))
+
+
+def mirrored(frame, width, height):
+    """A larger RGB frame with the same kind of detail."""
+    margins = ((0, height - frame.height), (0, width - frame.width))
+    return replace(frame, planes=tuple(np.pad(plane, margins, "symmetric") for plane in frame.planes))
+
+
+def noisy_clip(path, frames):
+    scene = photograph(path)
+    noise = np.random.default_rng(2).standard_normal((frames, *scene.shape[:2], 1), np.float32)
+    return [pq_planes(scene * (1 + 0.005 * field)) for field in noise]
+
+
+def panning_clip(path, frames):
+    scene = photograph(path, 640 + PAN_PX * frames)
+    return [pq_planes(scene[:, x : x + 640]) for x in range(0, PAN_PX * frames, PAN_PX)]
+
+
+def warm_against_cold(clip, operator, **settings):
+    """Warm cycles as a share of cold ones after the first frame, and the worst frame's difference."""
+    warm, warm_report = map_clip(clip, operator, settings=settings)
+    cold, cold_report = map_clip(clip, operator, settings={**settings, "warm_start": False})
+    share = sum(warm_report.solver_cycles[1:]) / sum(cold_report.solver_cycles[1:])
+    return share, max(map(codes_apart, warm, cold))
+
+
+def expanded(frame, **settings):
+    """Linear light, where 1 is SDR white."""
+    options = Options("expand", settings, backend="cpu")
+    with FrameMapper(options, still=True) as mapper:
+        return mapper(frame, DISPLAY_LIGHT, 32).to_rgb()
+
+
+def round_trip_errors_stops(frame, operator):
+    """RMS error of log luminance, at the best exposure, for `expand` and for linear scaling of the SDR light."""
+    sdr = Frame.from_rgb(np.rint(map_still(frame, operator)[0]).astype(np.uint8), SRGB)
+    truth, *guesses = (light @ LUMINANCE for light in (linear_light(frame), expanded(sdr), linear_light(sdr)))
+    lit = (truth > 0) & (sdr.to_rgb().max(axis=2) > 0)  # Black has no logarithm.
+    return [float(np.std(np.log2(np.maximum(guess[lit], 1e-9) / truth[lit]))) for guess in guesses]
