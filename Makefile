@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs benchmarks
+.PHONY: demo test quick lint docs benchmarks
 
 demo: .venv/.product
 	mkdir -p out
@@ -10,6 +10,10 @@ demo: .venv/.product
 
 test: .venv/.test .venv/.cupy
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# For daily work: without the tests that need a browser, a cluster, the CUDA emulator or the reference data.
+quick: .venv/.test
+	TONESTREAM_DATA=none $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -q -rN -m "not slow"
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -15,7 +15,7 @@ from statistics import fmean
 from tonestream.operators.registry import OPERATORS
 from tonestream.scores.tmqi import Tmqi, tmqi
 from tonestream.stream.mapper import FrameMapper, linear_light
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look
 from tonestream.stream.stills.catalogue import is_still
 from tonestream.stream.stills.read import read_still
 
@@ -49,8 +49,8 @@ def measure(*names: str) -> list[Figure]:
         frame = read_still(path, flatten=True).frame
         light = linear_light(frame)
         for name in chosen:
-            with FrameMapper(Options(operator=name), still=True) as mapper:
-                ours[name][path.stem] = tmqi(light, mapper(frame).to_rgb())
+            with FrameMapper(Look(operator=name), still=True) as mapper:
+                ours[name][path.stem] = tmqi(light, mapper(frame).frame.to_rgb())
         if not names or "vivid" in chosen:
             for name, score in peer_scores(path, light).items():
                 peers[name][path.stem] = score

@@ -99,7 +99,7 @@ def _convert_on_cluster(source: str, output: str, report_path: str) -> None:
     from tonestream.stream.options import Options
 
     report = _CpuTimedReport(input=source, output=output)
-    convert_in_segments(source, False, Options(cluster="local", segment=_SEGMENT_S), report)
+    convert_in_segments(source, False, Options().having(cluster="local", segment=_SEGMENT_S), report)
     Path(report_path).write_text(report.to_json())
 
 

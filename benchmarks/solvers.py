@@ -20,10 +20,9 @@ from tests.support.solving import codes_apart, map_exactly, map_still, mirrored
 from tests.support.trials import photograph
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame
-from tonestream.stream.jobs.convert import open_source
+from tonestream.stream.jobs.opening import open_source
 from tonestream.stream.mapper import linear_light
-from tonestream.stream.options import Options
-from tonestream.stream.report import Report
+from tonestream.stream.options import InputOptions
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.write import write_still
 
@@ -57,7 +56,7 @@ def _accuracy() -> list[Figure]:
 def _scaled_city() -> Iterator[Frame]:
     path = str(DATA / "video" / "hdr10plus_2160p_1frame.hevc")
     for size in _SIZES:
-        with open_source(path, Options(size=size), Report()) as source:
+        with open_source(path, InputOptions(size=size), print) as source:
             yield next(iter(source.pictures())).frame
 
 

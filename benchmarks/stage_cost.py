@@ -25,7 +25,7 @@ from tonestream.operators.registry import OPERATORS
 from tonestream.stream.colour import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look, Running
 
 from .harness import DATA, PROJECT, ZSCALE_CHAIN, Figure, ffmpeg, in_turns, median_ratio, run
 
@@ -48,7 +48,7 @@ def decoded(path: Path, first: int, count: int) -> Iterator[Frame]:
 
 def seconds_per_frame(name: str, frames: Sequence[Frame]) -> float:
     output = Frame(tuple(np.zeros(plane.shape, np.uint8) for plane in frames[0].planes), SDR_VIDEO, 8)
-    with FrameMapper(Options(name, backend="cpu", threads=1)) as mapper:
+    with FrameMapper(Look(name), Running(backend="cpu", threads=1)) as mapper:
         started = time.process_time()
         for frame in frames:
             mapper.map(frame, output)

@@ -18,7 +18,8 @@ from tonestream.operators.methods.visibility import Visibility
 from tonestream.stream.colour import SRGB, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look, Running
+from tonestream.stream.report import Report
 from tonestream.stream.stills.catalogue import is_still
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.write import write_still
@@ -33,12 +34,12 @@ def measure(*parts: str) -> list[Figure]:
 
 def _percent_met(frame: Frame, operator: str, **settings: float) -> tuple[float, bool]:
     """And whether it came without a warning."""
-    with FrameMapper(Options(operator, settings, threads=1), still=True) as mapper:
-        light = linear_light(mapper(frame, SRGB, 32)) @ LUMINANCE
-        assert mapper.scene is not None
-        source = mapper.scene.log_luminance()
+    report = Report()
+    with FrameMapper(Look(operator, settings), Running(threads=1), report, still=True) as mapper:
+        mapped = mapper(frame, SRGB, 32)
+        light, source = linear_light(mapped.frame) @ LUMINANCE, mapped.scene.log_luminance()
     met = are_met(light, source, Visibility().least_ratios(source), 1e-4)
-    return 100 * float(met.mean()), not mapper.report.warnings
+    return 100 * float(met.mean()), not report.warnings
 
 
 def _constraints() -> list[Figure]:

@@ -10,9 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, repeat
 
 from tests.support.solving import noisy_clip, panning_clip, warm_against_cold
-from tonestream.stream.jobs.convert import open_source
-from tonestream.stream.options import Options
-from tonestream.stream.report import Report
+from tonestream.stream.jobs.opening import open_source
+from tonestream.stream.options import InputOptions
 
 from .harness import DATA, Figure
 
@@ -36,7 +35,7 @@ def _figures(pool: ThreadPoolExecutor, photographs: tuple[str, ...]) -> list[Fig
             figures.append(Figure(f"`{name}`, {shot}: cycles", max(shares), at_most=limit, detail=detail))
             figures.append(Figure(f"`{name}`, {shot}: difference", max(differences), "codes", at_most=2))
     for file, size in _REAL_CLIPS.items():
-        with open_source(str(DATA / "video" / file), Options(size=size), Report()) as source:
+        with open_source(str(DATA / "video" / file), InputOptions(size=size), print) as source:
             clip = [
                 tuple(plane.copy() for plane in picture.frame.planes)
                 for picture in islice(source.pictures(), 30)

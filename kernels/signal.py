@@ -1,7 +1,5 @@
 """What the kernels need to know to turn codes into light, and light into codes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What an operator is: frozen parameters, and a function from a scene to a mapping."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar

@@ -15,7 +15,7 @@ from .scene import Area, Scene
 _STILL_SAMPLES, _VIDEO_SAMPLES = 2_300_000, 240_000
 
 
-class Samples(NamedTuple):
+class BlockSamples(NamedTuple):
     """Point samples of this very frame's log luminance, inside any black bars."""
 
     plane: np.ndarray
@@ -24,7 +24,7 @@ class Samples(NamedTuple):
     size_px: float  # The side of a square as large as the picture, which local scales follow.
 
     @classmethod
-    def of(cls, scene: Scene, on_device: bool = False) -> Samples:
+    def of(cls, scene: Scene, on_device: bool = False) -> BlockSamples:
         """With `on_device`, the plane is only for the back end's own kernels to read, and is not squeezed."""
         most = _STILL_SAMPLES if scene.is_still else _VIDEO_SAMPLES
         step = math.ceil(math.sqrt(scene.width * scene.height / most))

@@ -1,7 +1,5 @@
 """What several operators' curves share: a least range, ceilings on their slope, and a shoulder."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """An operator declares each parameter once; validation, `--set`, listings and controls follow from that."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from collections.abc import Mapping

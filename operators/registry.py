@@ -33,7 +33,7 @@ OPERATORS = {
 SPECIAL_OPERATORS = {
     "none": "unchanged.Unchanged",
     "enhance": "enhance.Enhance",
-    "expand": "enhance.Expand",
+    "expand": "expand.Expand",
 }
 GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "vivid", "none"
 

@@ -103,7 +103,7 @@ class Scene:
 
     @property
     def black(self) -> float:
-        """Samples at or below this are black."""
+        """BlockSamples at or below this are black."""
         return self.source_black + self.gain_stops + 1e-3
 
     def log_luminance(self, step_px: int = 1, average: bool = True, *, squeezed: bool = True) -> np.ndarray:

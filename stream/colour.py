@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..kernels.signal import REFERENCE_WHITE_NITS as REFERENCE_WHITE_NITS
+from .options import InputOptions
 
 Chromaticity = tuple[float, float]
 
 D65: Chromaticity = (0.3127, 0.3290)
 HDR_TRANSFERS = ("pq", "hlg")
 SDR_TRANSFERS = ("bt709", "srgb", "gamma22")  # "bt709" is shown through BT.1886, a 2.4 power.
-TRANSFERS = (*HDR_TRANSFERS, *SDR_TRANSFERS, "linear")
 
 ICTCP_RGB_TO_LMS = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]]) / 4096
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
@@ -69,7 +69,6 @@ _LUMA_WEIGHTS = {
     "bt601": (0.299, 0.114),
     "smpte240m": (0.212, 0.087),
 }
-MATRICES = (*_LUMA_WEIGHTS, "chroma-derived", "ycgco", "ictcp", "rgb")
 
 # ITU-T H.273 code points, as FFmpeg, AVIF and PNG's cICP use them.
 TRANSFER_CODES = {
@@ -112,6 +111,17 @@ class Colour:
     @property
     def is_scene_light(self) -> bool:
         return self.transfer == "linear" and self.nits_per_unit is None
+
+    def overridden(self, stated: InputOptions) -> Colour:
+        """With whatever the user stated in its place."""
+        return replace(
+            self,
+            transfer=stated.transfer or self.transfer,
+            primaries=PRIMARIES[stated.primaries] if stated.primaries else self.primaries,
+            matrix=stated.matrix or self.matrix,
+            full_range=stated.range == "full" if stated.range else self.full_range,
+            nits_per_unit=None if stated.transfer else self.nits_per_unit,
+        )
 
     def rgb_to_components(self) -> np.ndarray:
         """Non-linear R'G'B' (L'M'S' for ICtCp) to the planes' components, chroma centred on zero."""

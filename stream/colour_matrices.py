@@ -1,7 +1,5 @@
 """From a colour description to the matrices and constants that the kernels take."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import lru_cache
@@ -51,7 +49,7 @@ def _signal_to_codes(colour: Colour, bit_depth: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def decoding(colour: Colour, bit_depth: int) -> Decoding:
+def decoding_for(colour: Colour, bit_depth: int) -> Decoding:
     nits_per_unit = {"pq": 1.0, "hlg": _HLG_PEAK_NITS, "linear": colour.nits_per_unit or 1.0}
     lms_to_rgb = np.linalg.inv(ICTCP_RGB_TO_LMS) if colour.matrix == "ictcp" else None
     dolby = colour.dolby
@@ -72,7 +70,7 @@ def decoding(colour: Colour, bit_depth: int) -> Decoding:
 
 
 @lru_cache(maxsize=16)
-def encoding(
+def encoding_for(
     source: Primaries, target: Colour, bit_depth: int, saturation: float, soft_gamut: bool, peak_nits: float
 ) -> Encoding:
     """`peak_nits` is what display white stands for in an HDR target."""

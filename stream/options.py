@@ -1,142 +1,136 @@
-"""Everything that a user can ask of a conversion. Importing this loads nothing heavy."""
+"""Everything that a user can ask of a conversion, in four groups. Importing this loads nothing heavy.
+
+Each option is declared once. Its flag, keyword, check, help and place in a stored job all follow from that.
+"""
 
 from __future__ import annotations
 
-import math
-import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
+from typing import Any, ClassVar, NamedTuple
 
 from ..kernels.errors import UsageError
 from ..operators.parameters import Parameter
-from ..operators.registry import make_operator
-
-BACKENDS = ("auto", "cpu", "cuda")
-TRANSFERS = ("pq", "hlg", "bt709", "srgb", "gamma22", "linear")
-PRIMARIES = ("bt709", "bt2020", "p3", "dci-p3", "bt601", "bt470bg")
-MATRICES = ("bt709", "bt2020", "bt601", "smpte240m", "chroma-derived", "ycgco", "ictcp", "rgb")
-RANGES = ("limited", "full")
-# FFmpeg's names for the same things, and others that people type.
-_ALIASES = {
-    "transfer": {"smpte2084": "pq", "st2084": "pq", "arib-std-b67": "hlg", "sdr": "bt709", "bt1886": "bt709"},
-    "primaries": {
-        "smpte432": "p3",
-        "display-p3": "p3",
-        "p3-d65": "p3",
-        "smpte431": "dci-p3",
-        "srgb": "bt709",
-    },
-    "matrix": {
-        "bt2020nc": "bt2020",
-        "bt2020ncl": "bt2020",
-        "smpte170m": "bt601",
-        "bt470bg": "bt601",
-        "gbr": "rgb",
-    },
-    "range": {"tv": "limited", "mpeg": "limited", "pc": "full", "jpeg": "full"},
-}
+from ..operators.registry import OPERATORS
+from .typed_values import (
+    Choice,
+    parse_cluster,
+    parse_length,
+    parse_pairs,
+    parse_rate,
+    parse_seconds,
+    parse_size,
+    parse_text,
+    parse_text_pairs,
+)
 
 EXPOSURE = Parameter(0.0, "Brighten or darken the result; highlights roll off", -10, 10, "stops")
 SATURATION = Parameter(1.0, "Colourfulness of the result; 0 is grey", 0, 4)
-_NUMBERS = {
-    "exposure": EXPOSURE,
-    "saturation": SATURATION,
-    "crf": Parameter(0.0, "", 0, 63),
-    "threads": Parameter(0, "", 1, 1024),
-    "bit_depth": Parameter(0, "", 8, 32),
-    "quality": Parameter(0, "", 1, 100),
-    "video_track": Parameter(0, "", 0, 9999),
-}
-_SWITCH = Parameter(False, "")
-_MAX_SIDE_PX = 65_535
-_CLUSTER = r"local|(\w+://)?[^\s/]+:\d{1,5}/?"
+_SWITCH = Parameter(False, "").parse
+# With FFmpeg's names for the same things, and others that people type.
+_TRANSFER = Choice("pq=smpte2084=st2084 hlg=arib-std-b67 bt709=sdr=bt1886 srgb gamma22 linear")
+_PRIMARIES = Choice("bt709=srgb bt2020 p3=smpte432=display-p3=p3-d65 dci-p3=smpte431 bt601 bt470bg")
+_MATRIX = Choice(
+    "bt709 bt2020=bt2020nc=bt2020ncl bt601=smpte170m=bt470bg smpte240m chroma-derived ycgco ictcp rgb=gbr"
+)
+_RANGE, _BACKEND = Choice("limited=tv=mpeg full=pc=jpeg"), Choice("auto cpu cuda")
+_TRACKS = "all (the default), none, or stream numbers and languages"
+
+
+class Declared(NamedTuple):
+    flag: str
+    metavar: str  # Empty for a switch.
+    help: str
+    parse: Callable[[str, Any], object]  # Given the flag, and a value or the text that a user types for it.
+    for_frames: bool  # Whether it means something where no file is read or written.
+    default: object
+
+
+def option(
+    default: object,
+    metavar: str,
+    help: str,
+    parse: Callable[[str, Any], object] = parse_text,
+    *,
+    flag: str = "",
+    for_frames: bool = False,
+) -> Any:
+    """Declare a field of a group. The flag is its name with dashes, unless one is given."""
+    declared = Declared(flag, metavar, help, parse, for_frames, default)
+    return field(default_factory=lambda: default, metadata={"option": declared})
+
+
+def _number(low: float, high: float) -> Callable[[str, Any], object]:
+    """A whole number, if the limits are."""
+    return Parameter(low, "", low, high).parse
 
 
 @dataclass(frozen=True)
-class Options:
+class Group:
     """Values may also be given as the text that a user types; they are checked and converted on creation."""
 
-    operator: str = "auto"
-    settings: Mapping[str, object] = field(default_factory=dict)
-    exposure: float = 0.0
-    saturation: float = 1.0
-    temporal: bool = True
+    title: ClassVar[str]
 
-    transfer: str | None = None
-    primaries: str | None = None
-    matrix: str | None = None
-    range: str | None = None
-
-    size: tuple[int, int] | None = None  # A side of 0 follows from the other.
-    start: float = 0.0
-    duration: float | None = None
-    fps: Fraction | None = None
-    video_track: int | None = None
-    audio: str = "all"  # "all", "none", or track numbers and languages with commas between.
-    subtitles: str = "all"
-
-    format: str | None = None
-    codec: str | None = None
-    crf: float | None = None
-    preset: str | None = None
-    bit_depth: int | None = None
-    quality: int | None = None
-    encoder_options: Mapping[str, str] = field(default_factory=dict)
-    hdr_peak_nits: float | None = field(init=False, default=None)  # From an operator whose result is HDR.
-
-    backend: str = "auto"
-    threads: int | None = None
-    overwrite: bool = False
-
-    resume: bool = False
-    segment: float | None = None  # Seconds.
-    cluster: str | None = None  # "local", or a Dask scheduler's address.
+    @classmethod
+    def declared(cls) -> dict[str, Declared]:
+        options: dict[str, Declared] = {each.name: each.metadata["option"] for each in fields(cls)}
+        return {
+            name: each._replace(flag=each.flag or f"--{name.replace('_', '-')}")
+            for name, each in options.items()
+        }
 
     def __post_init__(self) -> None:
-        for name in ("settings", "encoder_options"):
-            if not isinstance(getattr(self, name), Mapping):
-                raise UsageError(f"{name} must be a dict of names and values, not {getattr(self, name)!r}.")
-        parsed: dict[str, object] = {
-            "start": parse_seconds("start", self.start),
-            "backend": _choice("backend", self.backend, BACKENDS),
-            "encoder_options": {str(key): str(value) for key, value in self.encoder_options.items()},
-        }
-        for name in ("temporal", "overwrite", "resume"):
-            parsed[name] = _SWITCH.parse(name, getattr(self, name))
-        for name in ("operator", "format", "codec", "preset"):
-            if getattr(self, name) is not None:
-                parsed[name] = str(getattr(self, name))
-        for name, declared in _NUMBERS.items():
-            if getattr(self, name) is not None:
-                parsed[name] = declared.parse(f"--{name.replace('_', '-')}", getattr(self, name))
-        for name, choices in zip(_ALIASES, (TRANSFERS, PRIMARIES, MATRICES, RANGES), strict=True):
-            if getattr(self, name) is not None:
-                parsed[name] = _choice(name, getattr(self, name), choices)
-        if self.duration is not None:
-            parsed["duration"] = parse_seconds("duration", self.duration, positive=True)
-        if self.segment is not None:
-            parsed["segment"] = parse_seconds("segment", self.segment, positive=True)
-        if self.cluster is not None and not re.fullmatch(_CLUSTER, str(self.cluster)):
-            raise UsageError(
-                f"--cluster must be local, or an address like tcp://host:8786, not {self.cluster!r}."
-            )
-        if self.size is not None:
-            parsed["size"] = parse_size(self.size)
-        if self.fps is not None:
-            parsed["fps"] = parse_rate(self.fps)
-        for name, value in parsed.items():
-            object.__setattr__(self, name, value)
-        peak = (
-            None if self.operator == "auto" else make_operator(self.operator, self.settings).output_peak_nits
-        )
-        object.__setattr__(self, "hdr_peak_nits", peak)
-        if peak and (self.bit_depth or 10) < 10:
-            raise UsageError("HDR needs 10 bits or more. Leave out --bit-depth.")
+        for name, declared in self.declared().items():
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, declared.parse(declared.flag, given))
 
-    @property
-    def is_segmented(self) -> bool:
-        return bool(self.resume or self.segment or self.cluster)
+    def chosen(self) -> Iterator[tuple[str, Declared, Any]]:
+        """Those that differ from their defaults, so that a new option changes nothing that is made from them."""
+        for name, declared in self.declared().items():
+            if (value := getattr(self, name)) != declared.default:
+                yield name, declared, value
+
+
+@dataclass(frozen=True)
+class Look(Group):
+    title = "look"
+
+    operator: str = option("auto", "NAME", f"auto (the default), {', '.join(OPERATORS)} or none")
+    settings: Mapping[str, object] = option(
+        {}, "NAME=VALUE", "An operator parameter; repeatable", parse_pairs, flag="--set"
+    )
+    exposure: float = option(0.0, "STOPS", EXPOSURE.help, EXPOSURE.parse, for_frames=True)
+    saturation: float = option(1.0, "X", SATURATION.help, SATURATION.parse, for_frames=True)
+    temporal: bool = option(
+        True,
+        "",
+        "Map each frame without regard to the others",
+        _SWITCH,
+        flag="--no-temporal",
+        for_frames=True,
+    )
+
+
+@dataclass(frozen=True)
+class InputOptions(Group):
+    title = "input; a colour option takes the place of the file's tag"
+
+    transfer: str | None = option(None, "NAME", _TRANSFER.help, _TRANSFER, for_frames=True)
+    primaries: str | None = option(None, "NAME", _PRIMARIES.help, _PRIMARIES, for_frames=True)
+    matrix: str | None = option(None, "NAME", _MATRIX.help, _MATRIX, for_frames=True)
+    range: str | None = option(None, "NAME", _RANGE.help, _RANGE, for_frames=True)
+    start: float = option(0.0, "TIME", "Skip to this time: seconds, or h:m:s", parse_seconds)
+    duration: float | None = option(None, "TIME", "Stop after this long", parse_length)
+    fps: Fraction | None = option(
+        None, "RATE", "Frame rate of an image sequence (24) or a raw stream", parse_rate, for_frames=True
+    )
+    size: tuple[int, int] | None = option(
+        None, "WxH", "Scale before tone mapping; 1280x or x720 keeps the shape", parse_size, for_frames=True
+    )
+    video_track: int | None = option(
+        None, "N", "The video stream's number, as probe shows it", _number(0, 9999)
+    )
 
     def output_size(self, width: int, height: int) -> tuple[int, int]:
         """The size asked for, given the size at which the source is shown."""
@@ -147,43 +141,74 @@ class Options:
         )
 
 
-def _choice(name: str, given: str, choices: Iterable[str]) -> str:
-    text = str(given).lower().replace(".", "")
-    text = _ALIASES.get(name, {}).get(text, text)
-    if text not in choices:
-        raise UsageError(f"Unknown --{name} {given!r}. Choose from {', '.join(choices)}.")
-    return text
+@dataclass(frozen=True)
+class OutputOptions(Group):
+    title = "output"
+
+    format: str | None = option(None, "NAME", "Output format where the name does not tell; null discards")
+    codec: str | None = option(None, "NAME", "h264, hevc, av1, vp9, prores, ffv1 or an FFmpeg encoder's name")
+    crf: float | None = option(None, "N", "Video quality; lower is better and larger", _number(0.0, 63))
+    preset: str | None = option(None, "NAME", "Encoder speed, such as veryfast or slow")
+    bit_depth: int | None = option(
+        None,
+        "BITS",
+        "8 (the default), 10 or 12 for video; 16 for PNG and TIFF",
+        _number(8, 32),
+        for_frames=True,
+    )
+    quality: int | None = option(None, "N", "JPEG and WebP quality, 1 to 100", _number(1, 100))
+    encoder_options: Mapping[str, str] = option(
+        {}, "K=V", "For the encoder; repeatable", parse_text_pairs, flag="--encoder-option"
+    )
+    audio: str = option("all", "LIST", _TRACKS)
+    subtitles: str = option("all", "LIST", _TRACKS)
 
 
-def parse_seconds(name: str, given: object, positive: bool = False) -> float:
-    """Seconds, or [hours:]minutes:seconds."""
-    try:
-        parts = [float(part) for part in str(given).split(":")]
-    except ValueError:
-        parts = [math.nan]
-    seconds = sum(part * 60**place for place, part in enumerate(reversed(parts[-3:])))
-    if len(parts) > 3 or min(parts) < 0 or not seconds < 1e9 or (positive and seconds == 0):
-        raise UsageError(
-            f"--{name} must be a time{' above 0' * positive}, such as 90.5 or 1:30.5, not {given!r}."
-        )
-    return seconds
+@dataclass(frozen=True)
+class Running(Group):
+    """How a job runs. None of this changes what it makes."""
+
+    title = "running"
+
+    backend: str = option("auto", "NAME", _BACKEND.help, _BACKEND, for_frames=True)
+    threads: int | None = option(
+        None, "N", "Threads for each stage; all cores by default", _number(1, 1024), for_frames=True
+    )
+    overwrite: bool = option(False, "", "Replace existing outputs", _SWITCH)
+    resume: bool = option(
+        False, "", "Keep finished segments of a video, and go on from any that exist", _SWITCH
+    )
+    segment: float | None = option(None, "SECONDS", "Length of a segment; 60 by default", parse_length)
+    cluster: str | None = option(
+        None, "local|ADDRESS", "Spread the work over local processes, or a Dask cluster", parse_cluster
+    )
+
+    @property
+    def is_segmented(self) -> bool:
+        return bool(self.resume or self.segment or self.cluster)
 
 
-def parse_size(given: object) -> tuple[int, int]:
-    text = "x".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
-    match = re.fullmatch(r"(\d{0,9}|-[12])[x×:](\d{0,9}|-[12])", text.strip().lower())
-    width, height = (max(int(side or 0), 0) for side in match.groups()) if match else (0, 0)
-    if not 0 < max(width, height) <= _MAX_SIDE_PX or text.strip().startswith("0x0"):
-        raise UsageError(f"--size must be like 1280x720, or 1280x to keep the shape, not {given!r}.")
-    return width, height
+GROUPS = (Look, InputOptions, OutputOptions, Running)
+DECLARED = {name: declared for group in GROUPS for name, declared in group.declared().items()}
 
 
-def parse_rate(given: object) -> Fraction:
-    try:
-        rate = Fraction(str(given)) if len(str(given)) < 40 and "e" not in str(given).lower() else Fraction(0)
-    except (ValueError, ZeroDivisionError):
-        rate = Fraction(0)
-    if not Fraction(1, 1000) <= rate <= 1000:
-        raise UsageError(f"--fps must be a rate such as 24, 29.97 or 30000/1001, not {given!r}.")
-    ntsc = Fraction(round(rate * 1001 / 1000) * 1000, 1001)  # 29.97 is how people write 30000/1001.
-    return ntsc if rate.denominator > 1 and abs(ntsc - rate) < rate / 5000 else rate.limit_denominator(10_000)
+class Options(NamedTuple):
+    """A whole job's options. Each part of the job gets only its own group."""
+
+    look: Look = Look()
+    input: InputOptions = InputOptions()
+    output: OutputOptions = OutputOptions()
+    running: Running = Running()
+
+    def having(self, **values: Any) -> Options:
+        """With these options changed, whichever groups they are in."""
+        if unknown := values.keys() - DECLARED.keys():
+            raise UsageError(
+                f"Unknown option {min(unknown)!r}. An operator's parameters go in settings={{...}}."
+            )
+        changed = ({name: values.get(name, value) for name, value in vars(group).items()} for group in self)
+        return Options(*(group(**each) for group, each in zip(GROUPS, changed, strict=True)))
+
+    def shaping(self) -> list[tuple[str, Declared, Any]]:
+        """The chosen options that shape the result."""
+        return [*self.look.chosen(), *self.input.chosen(), *self.output.chosen()]

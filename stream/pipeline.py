@@ -1,22 +1,17 @@
 """Decoding, tone mapping and encoding, overlapped in threads with short queues between them."""
 
-from __future__ import annotations
-
 import queue
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
 
-from .colour import Colour
 from .frame import Frame
-from .mapper import FrameMapper
+from .mapper import FrameMapper, Mapped
 from .priority import decoders_among, give_way
-
-if TYPE_CHECKING:
-    from av import Packet
+from .report import Report
+from .source import Item, Picture, Sink
 
 Value = TypeVar("Value")
 
@@ -27,41 +22,19 @@ _JOIN_S = 1.0
 _END = object()
 
 
-@dataclass(frozen=True)
-class Picture:
-    frame: Frame
-    time_s: Fraction  # On the output's timeline.
-    duration_s: Fraction
-    canvas: Any = None  # Whatever the sink gave with the planes to map into.
-
-    @classmethod
-    def at(cls, frame: Frame, time_s: Fraction, duration_s: Fraction) -> Picture:
-        return cls(replace(frame, time_s=float(time_s)), time_s, duration_s)
-
-
-# Sound and subtitles travel in lists, so that many small packets do not crowd pictures out of a queue.
-Item = Picture | list["Packet"]
-
-
-class Sink(Protocol):
-    colour: Colour
-
-    def canvas(self, width: int, height: int) -> tuple[Frame, Any]:
-        """Planes to map the next frame into, and anything that `write` needs with them."""
-
-    def write(self, picture: Picture) -> None: ...
-
-    def write_packets(self, packets: list[Packet]) -> None: ...
+def map_picture(
+    mapper: FrameMapper, picture: Picture, canvas_for: Callable[[int, int], tuple[Frame, Any]]
+) -> tuple[Picture, Mapped]:
+    """The step that the pipeline shares with the live preview's own scheduler."""
+    output, canvas = canvas_for(picture.frame.width, picture.frame.height)
+    mapped = mapper.map(picture.frame, output)
+    return replace(picture, frame=output, canvas=canvas, result=mapped.result), mapped
 
 
 def run_pipeline(
-    items: Iterable[Item], mapper: FrameMapper, sink: Sink, source_threads: Iterable[int] = ()
+    items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report, source_threads: Iterable[int] = ()
 ) -> None:
-    """Pictures from before time 0 only warm the temporal state. The sink is written on the caller's thread.
-
-    `source_threads` are those that began while the source was being opened.
-    """
-    report = mapper.report
+    """Joins a source's items, a mapper and a sink. The sink is written and finished on the caller's thread."""
 
     def favour_sink() -> None:
         give_way([threading.get_native_id(), *decoders_among(source_threads)])
@@ -83,23 +56,23 @@ def run_pipeline(
             for item in source:
                 if not isinstance(item, Picture):
                     yield item
-                    continue
-                frame = item.frame
-                if item.time_s < 0:
-                    mapper.warm(frame, sink.colour)
-                    continue
-                output, canvas = sink.canvas(frame.width, frame.height)
-                mapper.map(frame, output)
-                yield replace(item, frame=output, canvas=canvas)
+                elif item.is_lead:
+                    mapper.warm(item.frame, sink.colour)
+                else:
+                    yield map_picture(mapper, item, sink.canvas)[0]
 
     with closing(ahead(mapped, "map", favour_sink)) as results:
-        for result in results:
+        for done in results:
+            if isinstance(done, Picture) and done.result:
+                report.count(done.result)
             with report.timing("encode"):
-                if isinstance(result, Picture):
-                    sink.write(result)
+                if isinstance(done, Picture):
+                    sink.write(done)
                     report.observer.advance()
                 else:
-                    sink.write_packets(result)
+                    sink.write_packets(done)
+    with report.timing("encode"):
+        sink.finish()
 
 
 def ahead(

@@ -4,8 +4,6 @@ An encoder's threads often wait for one another. If decoding and mapping compete
 by the time that they do, and a core stands idle; if they give way, their work fills those gaps.
 """
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Iterable

@@ -1,13 +1,13 @@
 """What a conversion did, and how it tells the caller while it runs."""
 
-from __future__ import annotations
-
 import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+from ..operators.registry import SDR_DEFAULT
 
 REPORT_VERSION = 1
 
@@ -26,6 +26,17 @@ class Observer:
 
     def note(self, message: str) -> None:
         """Something that is worth saying but is not wrong."""
+
+
+class FrameResult(NamedTuple):
+    """What mapping one frame found and cost."""
+
+    operator: str
+    backend: str
+    size: tuple[int, int]
+    is_cut: bool
+    solver_cycles: int | None
+    stage_seconds: dict[str, float]
 
 
 @dataclass
@@ -60,13 +71,31 @@ class Report:
             self.warnings.append(message)
             self.observer.warn(message)
 
+    def note(self, message: str) -> None:
+        self.observer.note(message)
+
+    def count(self, frame: FrameResult) -> None:
+        self.cuts += [self.frames] * frame.is_cut
+        self.solver_cycles += [] if frame.solver_cycles is None else [frame.solver_cycles]
+        self.frames, self.backend, (self.width, self.height) = self.frames + 1, frame.backend, frame.size
+        self.name_operator(frame.operator)
+        self.add_seconds(frame.stage_seconds)
+
+    def name_operator(self, name: str) -> None:
+        """A stream that is partly SDR goes by the operator of its first HDR."""
+        self.operator = name if self.operator in ("", SDR_DEFAULT) else self.operator
+
+    def add_seconds(self, stage_seconds: dict[str, float]) -> None:
+        for stage, seconds in stage_seconds.items():
+            self.stage_seconds[stage] = self.stage_seconds.get(stage, 0.0) + seconds
+
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
         started = time.perf_counter()
         try:
             yield
         finally:
-            self.stage_seconds[stage] = self.stage_seconds.get(stage, 0.0) + time.perf_counter() - started
+            self.add_seconds({stage: time.perf_counter() - started})
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "observer"}

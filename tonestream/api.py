@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import numbers
 import os
@@ -15,8 +14,9 @@ import numpy as np
 from .kernels.errors import UsageError
 from .stream.colour import SRGB, Colour
 from .stream.frame import Frame
-from .stream.mapper import FrameMapper, with_overrides
-from .stream.options import Options
+from .stream.mapper import FrameMapper, Mapped
+from .stream.operator_choice import checked, output_peak_nits
+from .stream.options import DECLARED, Options
 from .stream.output import PathLike
 from .stream.report import Observer, Report
 
@@ -25,29 +25,23 @@ if TYPE_CHECKING:
 
     from .stream.video.single_frames import FrameAdapter
 
-_OPTION_NAMES = [field.name for field in dataclasses.fields(Options) if field.init]
-# Those that mean something where no file is read or written.
-_FRAME_OPTION_NAMES = (
-    *("exposure", "saturation", "temporal", "size", "fps", "bit_depth"),
-    *("transfer", "primaries", "matrix", "range", "backend", "threads"),
-)
-
 
 def _options(operator: str, settings: Mapping[str, object] | None, given: dict[str, Any]) -> Options:
     """None leaves an option at its default."""
-    unknown = [name for name in given if name not in _OPTION_NAMES]
-    if unknown:
-        raise UsageError(f"Unknown option {unknown[0]!r}. An operator's parameters go in settings={{...}}.")
-    stated = {name: value for name, value in given.items() if value is not None}
-    return Options(operator, {} if settings is None else settings, **stated)
+    named = {"operator": operator, "settings": settings, **given}
+    return checked(
+        Options().having(
+            **{name: value for name, value in named.items() if value is not None or name not in DECLARED}
+        )
+    )
 
 
 def _frame_options(operator: str, settings: Mapping[str, object] | None, given: dict[str, Any]) -> Options:
     options = _options(operator, settings, given)
     for name, value in given.items():
-        if name not in _FRAME_OPTION_NAMES and value is not None:
+        if not DECLARED[name].for_frames and value is not None:
             raise UsageError(f"The option {name!r} is for files. Leave it out, or use tonestream.convert.")
-    if options.hdr_peak_nits:
+    if output_peak_nits(options.look):
         raise UsageError(
             f"{operator} makes HDR, but arrays and frames come back as SDR. Use tonestream.convert."
         )
@@ -90,8 +84,8 @@ def tonemap(
     or with `bit_depth` 16 or 32, uint16 or float32. `transfer` and `primaries` describe other input.
     """
     chosen = _frame_options(operator, settings, options)
-    with FrameMapper(chosen, Report(observer=_Warnings()), still=True) as mapper:
-        return _map_array(mapper, rgb, 0.0)
+    with FrameMapper(chosen.look, chosen.running, Report(observer=_Warnings()), still=True) as mapper:
+        return _map_array(mapper, chosen, rgb, 0.0)[0]
 
 
 class ToneMapper:
@@ -103,12 +97,11 @@ class ToneMapper:
     def __init__(
         self, operator: str = "auto", *, settings: Mapping[str, object] | None = None, **options: Any
     ) -> None:
-        self._mapper = FrameMapper(_frame_options(operator, settings, options), Report(observer=_Warnings()))
+        self._options, self.report = _frame_options(operator, settings, options), Report(observer=_Warnings())
+        self._mapper = FrameMapper(self._options.look, self._options.running, self.report)
+        self.report.backend = self._mapper.backend.name
         self._adapter: FrameAdapter | None = None
-
-    @property
-    def report(self) -> Report:
-        return self._mapper.report
+        self._frames = 0
 
     @overload
     def __call__(self, frame: VideoFrame, time_s: float | None = None) -> VideoFrame: ...
@@ -120,17 +113,21 @@ class ToneMapper:
         """Without a time here or on the frame, frames are `1 / fps` apart."""
         time_s = getattr(frame, "time", None) if time_s is None else time_s
         if time_s is None:
-            time_s = self.report.frames / float(self._mapper.options.fps or 24)
+            time_s = self._frames / float(self._options.input.fps or 24)
         # NaN would spread through the temporal state to the kernels, which index tables by it.
         if not isinstance(time_s, numbers.Real | float) or not math.isfinite(time_s):
             raise UsageError(f"time_s must be a finite number of seconds, not {time_s!r}.")
-        time_s = float(time_s)
-        if not hasattr(frame, "planes"):
-            return _map_array(self._mapper, frame, time_s)
-        from .stream.video.single_frames import FrameAdapter
+        if hasattr(frame, "planes"):
+            from .stream.video.single_frames import FrameAdapter
 
-        self._adapter = self._adapter or FrameAdapter(self._mapper)
-        return self._adapter(frame, time_s)
+            bit_depth = self._options.output.bit_depth or 8
+            self._adapter = self._adapter or FrameAdapter(self._options.input, bit_depth, self.report.warn)
+            frame, mapped = self._adapter(self._mapper, frame, float(time_s))
+        else:
+            frame, mapped = _map_array(self._mapper, self._options, frame, float(time_s))
+        self._frames += 1
+        self.report.count(mapped.result)
+        return frame
 
     def __enter__(self) -> Self:
         return self
@@ -147,9 +144,10 @@ class _Warnings(Observer):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
-def _map_array(mapper: FrameMapper, given: np.ndarray, time_s: float) -> np.ndarray:
-    options = mapper.options
-    if options.size:
+def _map_array(
+    mapper: FrameMapper, options: Options, given: np.ndarray, time_s: float
+) -> tuple[np.ndarray, Mapped]:
+    if options.input.size:
         raise UsageError("An array keeps its shape. Leave out size, and scale the array first.")
     try:
         array = np.asarray(given)
@@ -167,16 +165,17 @@ def _map_array(mapper: FrameMapper, given: np.ndarray, time_s: float) -> np.ndar
         or array.dtype.kind not in "fiu"
     ):
         raise UsageError(f"Expected numbers of shape (height, width, 3), not {array.dtype} {array.shape}.")
-    bit_depth = options.bit_depth or 8
+    bit_depth = options.output.bit_depth or 8
     if bit_depth not in (8, 16, 32):
         raise UsageError(f"An array's bit_depth is 8, 16 or 32, not {bit_depth}.")
     rgb = np.broadcast_to(channels[..., :3], (*channels.shape[:2], 3))
-    result = mapper(Frame.from_rgb(rgb, with_overrides(Colour(), options), time_s), SRGB, bit_depth).to_rgb()
+    mapped = mapper(Frame.from_rgb(rgb, Colour().overridden(options.input), time_s), SRGB, bit_depth)
+    result = mapped.frame.to_rgb()
     if channels.shape[2] == 1:
-        return np.ascontiguousarray(result[..., 1]).reshape(array.shape)
+        return np.ascontiguousarray(result[..., 1]).reshape(array.shape), mapped
     if channels.shape[2] == 3:
-        return result
+        return result, mapped
     from .stream.stills.alpha import as_codes, as_fraction
 
     alpha = np.clip(np.nan_to_num(as_fraction(channels[..., 3])), 0, 1)
-    return np.dstack((result, alpha if bit_depth == 32 else as_codes(alpha, result.dtype)))
+    return np.dstack((result, alpha if bit_depth == 32 else as_codes(alpha, result.dtype))), mapped

@@ -12,8 +12,8 @@ from .kernels.cuda.backend import CudaBackend
 from .stream.colour import HDR10, SDR_VIDEO
 from .stream.frame import Frame
 from .stream.mapper import FrameMapper
-from .stream.options import Options
-from .stream.report import Observer, Report
+from .stream.options import Look, Running
+from .stream.report import Observer
 
 OPERATORS = ("faithful", "att", "alha", "windowed")
 _WARM_FRAMES, _TIMED_FRAMES = 2, 5
@@ -54,7 +54,7 @@ def panning_clip(width: int, height: int) -> list[Frame]:
 def run_trial(clip: list[Frame], operator: str, backend: str, observer: Observer) -> Trial:
     first, second, third = (np.empty(plane.shape, np.uint8) for plane in clip[0].planes)
     output, seconds = Frame((first, second, third), SDR_VIDEO, 8), []
-    with FrameMapper(Options(operator, backend=backend), Report(observer=observer)) as mapper:
+    with FrameMapper(Look(operator), Running(backend), observer) as mapper:
         bus = mapper.backend.device.bus if isinstance(mapper.backend, CudaBackend) else None
         for frame in clip:
             if bus:

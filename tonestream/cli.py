@@ -1,7 +1,5 @@
 """The command line. argparse, because the richer libraries take longer to import than `--help` may take."""
 
-from __future__ import annotations
-
 import argparse
 import atexit
 import gc

@@ -1,7 +1,5 @@
 """Radiance's run-length coded pixels (Ward 1991). The bytes are untrusted, so every index is checked."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .vector.jit import kernel, subroutine

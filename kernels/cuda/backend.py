@@ -1,20 +1,42 @@
 """The CUDA back end."""
 
-from __future__ import annotations
-
-from typing import cast
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
 
 from ..backend import Kernel
+from ..cpu.adaptation import statistics
+from ..cpu.methods import alha, att, point_samples
+from ..cpu.solvers import cells, windows
+from ..cpu.solvers import multigrid as steps
 from ..signal import Decoding, Planes
 from .device import Device
 from .frame import CudaFrame
 from .histograms import HistogramKernels
 from .solver import SolverKernels
 
-# The modules of kernels/cpu that have twins here, and the class that holds them.
-TWINS: dict[str, type[HistogramKernels | SolverKernels]] = {
-    **dict.fromkeys(("statistics", "samples", "att", "alha"), HistogramKernels),
-    **dict.fromkeys(("multigrid", "cells", "windows"), SolverKernels),
+# Each CPU kernel that has a twin here, and the method that is its twin.
+TWINS: dict[Callable[..., Any], tuple[type, Callable[..., Any]]] = {
+    kernel: (holder, getattr(holder, kernel.__name__))
+    for holder, kernels in {
+        HistogramKernels: (
+            *(statistics.log_histogram, point_samples.point_samples, att.att_curve),
+            *(alha.block_histograms, alha.block_curves, alha.blend_curves),
+        ),
+        SolverKernels: (
+            *(steps.allocate, steps.upload, steps.download, steps.combine, steps.deduct, steps.dot),
+            *(steps.start_relaxing, steps.relax, steps.restrict, steps.prolong),
+            *(
+                steps.cell_product,
+                steps.laplacian_product,
+                cells.link_pixels,
+                cells.link_cells,
+                cells.centre_cells,
+            ),
+            *(windows.window_moments, windows.fit_windows, windows.sum_misfits),
+        ),
+    }.items()
+    for kernel in kernels
 }
 
 
@@ -31,12 +53,10 @@ class CudaBackend:
         return CudaFrame(self.device, planes, decoding)
 
     def choose(self, cpu_kernel: Kernel) -> Kernel:
-        twins = TWINS.get(cpu_kernel.__module__.rpartition(".")[2])
-        return (
-            cast(Kernel, getattr(twins(self.device), cpu_kernel.__name__, cpu_kernel))
-            if twins
-            else cpu_kernel
-        )
+        if cpu_kernel not in TWINS:
+            return cpu_kernel
+        holder, twin = TWINS[cpu_kernel]
+        return cast(Kernel, partial(twin, holder(self.device)))
 
     def close(self) -> None:
         self.device.close()

@@ -4,8 +4,6 @@ The host fills or empties one buffer while the device works on the others, and t
 depend on the picture's.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass

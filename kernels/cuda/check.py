@@ -1,7 +1,5 @@
 """A small job for every CUDA kernel, whose results must agree with the CPU's before `auto` trusts a GPU."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from typing import NamedTuple

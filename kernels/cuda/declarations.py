@@ -3,8 +3,6 @@
 CuPy passes a scalar with whatever width it has, and never compares it with the kernel's parameter.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from functools import cache

@@ -1,7 +1,5 @@
 """One GPU: its kernels, its streams and the buffers that are kept from frame to frame."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from typing import Any

@@ -119,7 +119,7 @@ __device__ inline float3 reshape(const Source& source, float3 codes) {
     return codes;
 }
 
-// These two fits are those of kernels/cpu/formulas.py. With exact functions, one sample in 200 would land in
+// These two fits are those of kernels/cpu/vector/formulas.py. With exact functions, one sample in 200 would land in
 // another histogram bin than on the CPU, and ALHA's medians can turn that into several codes.
 __device__ inline float pq_to_nits(float x) {
     const float above = ((((19020.38324f * x + 17238.31982f) * x + 15837.84698f) * x + 2777.543569f) * x + 31.98536382f) * x + 0.01631822743f;

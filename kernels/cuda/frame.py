@@ -1,7 +1,5 @@
 """A frame on the device: packs the arguments of frame.cu, and moves the planes."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

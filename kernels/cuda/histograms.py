@@ -1,7 +1,5 @@
 """The histogram operators' kernels. Each has the name and signature of its twin in kernels/cpu."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..mapping import LOG_NITS

@@ -1,4 +1,4 @@
-// The steps of a multigrid cycle. kernels/cpu/multigrid.py describes the vectors, and cells.py the links.
+// The steps of a multigrid cycle. kernels/cpu/solvers/multigrid.py describes the vectors, and cells.py the links.
 
 constexpr int EAST = 0, SOUTH = 1, GROUND = 2, WEIGHT = 0, MEAN = 1, SPREAD = 2;
 constexpr int SUM_THREADS = 256;

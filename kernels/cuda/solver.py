@@ -1,7 +1,5 @@
 """The solvers' kernels. Each has the name and signature of its twin in kernels/cpu, which describes it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .declarations import declarations

@@ -1,7 +1,5 @@
 """The same systems solved by PyAMG: slower and far larger, but it assumes nothing about the picture."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

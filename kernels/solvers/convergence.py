@@ -1,7 +1,5 @@
 """When an iterative solve may stop, and what it reports."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

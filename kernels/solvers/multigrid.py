@@ -4,8 +4,6 @@ Every kernel, and `allocate`, `upload` and `download`, is taken through `Backend
 a back end's arrays need only NumPy's slicing and arithmetic.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import partial

@@ -6,8 +6,6 @@ It is solved by over-relaxed coordinate ascent on the dual (Hildreth's method), 
 with restarted Nesterov momentum from one cycle of sweeps to the next.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Solves a system by the method asked for, falls back where that stalls, and says so."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import replace

@@ -32,7 +32,7 @@ class Stencil:
     rhs: DeviceArray  # (1, rows, columns), like every vector of pixels.
     inverse_diagonal: DeviceArray  # Of the smoother; a new array.
     smoothing_weights: tuple[float, ...]
-    # Planes that say what smooth functions cost; see cpu/cells.py.
+    # Planes that say what smooth functions cost; see cpu/solvers/cells.py.
     guide: DeviceArray
     conductance: DeviceArray
     slope_cost: DeviceArray

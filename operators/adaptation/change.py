@@ -1,7 +1,5 @@
 """How one frame differs from the one before: motion, exposure and structure."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

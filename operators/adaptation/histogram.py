@@ -1,7 +1,5 @@
 """The distribution of a picture's luminance."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Follows a stream from frame to frame, and hands each frame to the operator as a steady Scene."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

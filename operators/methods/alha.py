@@ -1,7 +1,5 @@
 """ALHA (Duan et al. 2010, section 4): HALEQ in blocks, blended by distance and similarity."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 
@@ -12,7 +10,7 @@ from ...kernels.cpu.methods.grids import follow_grid
 from ...kernels.cpu.solvers.multigrid import download
 from ...kernels.mapping import Grid, Mapping, Table
 from ..base import Operator
-from ..blocks import Samples
+from ..blocks import BlockSamples
 from ..curves import IDENTITY, MIN_RANGE_STOPS, max_slope_parameter
 from ..parameters import parameter
 from ..scene import SIGNAL_RATE_PER_S, Scene
@@ -47,7 +45,7 @@ class Alha(Operator):
         low, high = scene.histogram.range(MIN_RANGE_STOPS)
         # How much steeper than eq. 1, which spreads the range over the display, a block's curve may be.
         gain = scene.follow("gain", max(self.max_slope * (high - low), 1.0))
-        samples, choose = Samples.of(scene, on_device=True), scene.backend.choose
+        samples, choose = BlockSamples.of(scene, on_device=True), scene.backend.choose
         width_px = self.block_px * max(samples.size_px / _PAPER_SIZE_PX, _MIN_SCALE)
         rows, columns = samples.blocks(width_px, 0.75 * width_px)
         blocks, sigma_px = samples.lattice(rows, columns), self.smoothness * width_px

@@ -1,7 +1,5 @@
 """The adaptive TVI operator (Khan et al. 2018): a histogram whose bins are even to the eye."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

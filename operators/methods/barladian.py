@@ -1,7 +1,5 @@
 """Barladian's operator (Tai et al., section 3.3): revised Tumblin–Rushmeier, then a white point."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Base and detail layers (Durand and Dorsey 2002; Liang, section 3.3): only the base is compressed."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -10,7 +8,7 @@ import numpy as np
 from ...kernels.cpu.methods.bilateral import blur_rows, gather_cells
 from ...kernels.mapping import Grid, Mapping
 from ..base import Operator
-from ..blocks import Samples
+from ..blocks import BlockSamples
 from ..curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone
 from ..parameters import parameter
 from ..scene import Scene
@@ -49,7 +47,7 @@ class Bilateral(Operator):
 
     def base_layer(self, scene: Scene) -> Grid:
         """Eq. 22 on log luminance, for a pixel of any level at each node."""
-        samples = Samples.of(scene)
+        samples = BlockSamples.of(scene)
         sigma_px = max(samples.size_px * self.radius_percent / 100, _MIN_SIGMA_PX)
         rows, columns = samples.blocks(sigma_px / _CELLS_PER_SIGMA, sigma_px / _CELLS_PER_SIGMA)
         lattice, step = samples.lattice(rows, columns), self.edge_stops / _LEVELS_PER_SIGMA

@@ -1,7 +1,5 @@
 """Keeps the grade: shadows and midtones stay near BT.2408's level, and what is brighter rolls off to white."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

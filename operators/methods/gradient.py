@@ -1,7 +1,5 @@
 """Gradient domain compression (Fattal et al. 2002): shrink the large gradients, and integrate again."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +15,7 @@ from ...kernels.solvers.systems import PoissonSystem
 from ..curves import MIN_RANGE_STOPS
 from ..parameters import parameter
 from ..scene import Scene
-from ..solving.whole_frame import Grid, Problem, SolvedOperator
+from ..solving.whole_frame import Cells, Problem, WholeFrameOperator
 
 _COARSEST_SIDE = 32
 # β is meant for a pyramid this deep. Other depths share out the same attenuation, so size changes no look.
@@ -26,7 +24,7 @@ _MIN_MEAN_GRADIENT_STOPS = 0.01
 
 
 @dataclass(frozen=True)
-class Gradient(SolvedOperator):
+class Gradient(WholeFrameOperator):
     name = "gradient"
     summary = "Attenuates large gradients at every scale and solves a Poisson equation (Fattal et al. 2002)"
 
@@ -35,7 +33,7 @@ class Gradient(SolvedOperator):
     )
     beta: float = parameter(0.9, "β: lower attenuates large gradients more; 1 leaves them alone", 0.5, 1)
 
-    def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem:
+    def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
         pyramid = [log_nits]
         while min(pyramid[-1].shape) >= 2 * _COARSEST_SIDE:
             pyramid.append(np.ascontiguousarray(blurred(blurred(pyramid[-1]))[::2, ::2]))

@@ -1,7 +1,5 @@
 """HALEQ (Duan et al. 2010, section 3): a log mapping, then a quantiser between linear and equalised."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

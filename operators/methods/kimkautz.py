@@ -1,7 +1,5 @@
 """Consistent tone reproduction (Kim and Kautz 2008): full contrast at the log mean, less away from it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Level-set tone mapping with detail refinement (Tai et al., section 3)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

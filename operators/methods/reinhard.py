@@ -1,7 +1,5 @@
 """The global photographic operator (Reinhard et al. 2002), as Liang's eq. 28–30 give it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """No tone mapping: what `auto` uses for a picture that is already SDR."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

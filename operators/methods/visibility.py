@@ -1,7 +1,5 @@
 """The picture nearest to Reinhard's that keeps every visible difference and gradient sign (Liang, section 4)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

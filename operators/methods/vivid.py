@@ -1,7 +1,5 @@
 """Our own local operator: a histogram curve for the base, and texture at a contrast that suits the picture."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

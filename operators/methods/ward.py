@@ -1,7 +1,5 @@
 """Histogram adjustment (Ward Larson et al. 1997): equalisation that never exaggerates contrast."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

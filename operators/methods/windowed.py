@@ -1,81 +1,14 @@
-"""Linear windowed tone mapping (Shan et al. 2010): a line in every window, all solved for at once."""
+"""Linear windowed tone mapping (Shan et al. 2010)."""
 
-from __future__ import annotations
-
-import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cpu.solvers.fields import activity, blurred
-from ...kernels.cpu.solvers.windows import window_moments
-from ...kernels.errors import UsageError
-from ...kernels.solvers.systems import WindowSystem
 from ..curves import MIN_RANGE_STOPS
 from ..parameters import parameter
 from ..scene import Scene
-from ..solving.whole_frame import Grid, Problem, SolvedOperator
-
-_MIN_CONTRAST = 0.02  # A window flatter than this holds only noise, and is boosted no further.
-_MAX_STOPS = 20.0  # From the log mean: squares must stay well inside float32.
-_MAX_GUIDANCE_EDIT = 100.0
-
-
-@dataclass(frozen=True)
-class WindowedOperator(SolvedOperator):
-    """What compression, enhancement and expansion share."""
-
-    window: int = parameter(
-        3, "Side of the windows, in cells of the grid; time grows with its square", 3, 255, odd=True
-    )
-    epsilon: float = parameter(0.1, "ε: how firmly each window's slope is held to the guidance", 0.01, 10)
-    beta1: float = parameter(0.6, "β₁: exponent of the window's mean", 0, 1)
-    beta2: float = parameter(0.2, "β₂: exponent of the window's deviation", 0, 0.5)
-    beta3: float = parameter(0.1, "β₃: exponent of the pixel itself", 0, 0.5)
-    # Planes as large as the picture. Guidance multiplies c; fixed holds display signals, NaN where free.
-    guidance: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
-    fixed: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
-
-    def activity(self, image: np.ndarray, kappa: float) -> np.ndarray:
-        """The bracket of eq. 6."""
-        rise, variance, unused = np.empty((3, *image.shape), np.float32)
-        radius = min(self.window // 2, max(image.shape))
-        window_moments(image, radius, rise, unused)
-        window_moments(blurred(image), radius, unused, variance)
-        exponents = (float(self.beta1), float(self.beta2), float(self.beta3))
-        return activity(image, rise, variance, exponents, _MIN_CONTRAST, kappa)
-
-    def edited(self, scene: Scene, grid: Grid, slope: np.ndarray) -> np.ndarray:
-        if self.guidance is None:
-            return slope
-        factors = _checked("guidance", self.guidance, scene)
-        if not (factors.min() >= 1 / _MAX_GUIDANCE_EDIT and factors.max() <= _MAX_GUIDANCE_EDIT):
-            raise UsageError(
-                f"guidance must hold factors from {1 / _MAX_GUIDANCE_EDIT:g} to {_MAX_GUIDANCE_EDIT:g}."
-            )
-        return np.asarray(slope * _on_grid(factors, grid))
-
-    def pinned(self, scene: Scene, grid: Grid) -> np.ndarray | None:
-        if self.fixed is None:
-            return None
-        signals = _checked("fixed", self.fixed, scene)
-        if np.any(np.abs(signals - 0.5) > 0.5):
-            raise UsageError(
-                "fixed must hold display signals from 0 to 1, and NaN for the pixels that are free."
-            )
-        pins = _on_grid(signals, grid)
-        return None if np.isnan(pins).all() else pins
-
-    def compression(
-        self, scene: Scene, grid: Grid, stops: np.ndarray, kappa: float, min_stops: float
-    ) -> Problem:
-        """Eq. 3 and 6, for log2 of the paper's Iʰ. A picture counts as spanning `min_stops` at least."""
-        image = np.exp2(np.clip(stops, -_MAX_STOPS, _MAX_STOPS))
-        slope = self.edited(scene, grid, 1 / self.activity(image, kappa))
-        stiffness = np.float32(self.epsilon) / np.square(slope)
-        system = WindowSystem(image, self.window // 2, slope, stiffness, np.ones_like(image))
-        slopes = slope * image * np.float32(math.log(2))
-        return Problem(system, slopes, min_stops * scene.follow("slope", float(slopes.mean())))
+from ..solving.whole_frame import Cells, Problem
+from ..solving.windows import WindowedOperator
 
 
 @dataclass(frozen=True)
@@ -85,23 +18,6 @@ class Windowed(WindowedOperator):
 
     kappa: float = parameter(0.05, "κ: higher lifts deep shadows less; the log mean is 1", 0.001, 10)
 
-    def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem:
+    def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
         log_mean = scene.follow("log mean", scene.histogram.log_mean)
         return self.compression(scene, grid, log_nits - np.float32(log_mean), self.kappa, MIN_RANGE_STOPS)
-
-
-def _checked(name: str, given: object, scene: Scene) -> np.ndarray:
-    shape = (scene.height, scene.width)
-    if not isinstance(given, np.ndarray) or given.shape != shape or given.dtype.kind not in "fiu":
-        found = f"{given.dtype} {given.shape}" if isinstance(given, np.ndarray) else type(given).__name__
-        raise UsageError(f"{name} must be a NumPy array of numbers of shape {shape}, not {found}.")
-    return given.astype(np.float32, copy=False)
-
-
-def _on_grid(plane: np.ndarray, grid: Grid) -> np.ndarray:
-    """The mean over each cell, NaN aside."""
-    total, count = np.nan_to_num(plane), np.isfinite(plane).astype(np.float32)
-    for axis in (0, 1):
-        starts = np.arange(0, total.shape[axis], grid.step_px)
-        total, count = np.add.reduceat(total, starts, axis), np.add.reduceat(count, starts, axis)
-    return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)[grid.area.slices]

@@ -1,7 +1,5 @@
 """Keeps a logo from moving a solution that is found over the whole frame."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...kernels.cpu.methods.envelope import envelope

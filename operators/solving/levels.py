@@ -1,7 +1,5 @@
 """Fits a solution, whose scale and mean are arbitrary, to the display."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

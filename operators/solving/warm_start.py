@@ -4,8 +4,6 @@ A solve over the whole frame lets whatever enters it shift the brightness of eve
 luminance stayed the same and the result did not, the difference is taken out and then let in slowly.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +43,7 @@ def refined_origin(
     return from_x, from_y
 
 
-class Carry:
+class WarmStart:
     """Call `predict` and then `remember` for each frame of a shot."""
 
     def __init__(self) -> None:

@@ -1,7 +1,5 @@
 """What the operators that solve a system over the whole frame share: the grid, the solve and the mapping."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -21,7 +19,7 @@ from ..scene import SIGNAL_RATE_PER_S, Area, Scene
 from . import levels
 from .anchoring import ranked_like, tilt, without_thin_highlights
 from .levels import Levels
-from .warm_start import Carry
+from .warm_start import WarmStart
 
 _VIDEO_GRID_SIDE = 480
 _TOLERANCE = 0.002  # Of the solution's range: half of an 8-bit code, before the tone curve.
@@ -34,7 +32,7 @@ _LEVELS_RATE_PER_S = SIGNAL_RATE_PER_S / 2
 _BEND_RATE_STOPS_PER_S = 2 * SIGNAL_RATE_PER_S  # A stop of bend moves the signal by 0.17 at most.
 
 
-class Grid(NamedTuple):
+class Cells(NamedTuple):
     """The cells that are solved for: blocks of step × step pixels, inside any black bars."""
 
     step_px: int
@@ -61,7 +59,7 @@ class Lines(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SolvedOperator(Operator):
+class WholeFrameOperator(Operator):
     solver: str = parameter(
         "multigrid", "Our multigrid, or PyAMG's algebraic one", choices=("multigrid", "amg")
     )
@@ -77,7 +75,7 @@ class SolvedOperator(Operator):
     )
 
     @abstractmethod
-    def pose(self, scene: Scene, grid: Grid, log_nits: np.ndarray) -> Problem: ...
+    def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem: ...
 
     def clipping_range(self, scene: Scene) -> tuple[float, float]:
         """The log luminances that the system sees. Beyond them, each pixel's own line carries on."""
@@ -102,7 +100,7 @@ class SolvedOperator(Operator):
         """Where v is far from straight in the guide, hard edges get smudges."""
         return Lines(None, log_nits, gain_per_stop)
 
-    def pinned(self, scene: Scene, grid: Grid) -> np.ndarray | None:
+    def pinned(self, scene: Scene, grid: Cells) -> np.ndarray | None:
         """The display signals that cells must have, NaN where they are free."""
         return None
 
@@ -114,11 +112,11 @@ class SolvedOperator(Operator):
         problem, pins = self.pose(scene, grid, log_nits), self.pinned(scene, grid)
 
         solver = scene.history.setdefault("solver", Solver(scene.backend, scene.warn))
-        carry = scene.history.setdefault("carry", Carry())
+        previous = scene.history.setdefault("warm_start", WarmStart())
         solve = partial(solver.solve, self.solver, problem.system, Accuracy(_TOLERANCE, problem.min_range))
-        predicted = carry.predict(scene, grid.lattice, log_nits)
-        if predicted is not None and np.shape(last_tilt := scene.history.get("tilt")) == predicted.shape:
-            predicted = predicted + last_tilt
+        predicted = previous.predict(scene, grid.lattice, log_nits)
+        if predicted is not None and np.shape(scene.history.get("tilt", 0)) == predicted.shape:
+            predicted = predicted + scene.history["tilt"]
         solution = solve(predicted if self.warm_start else None)
         scene.solver_cycles, x = solution.cycles, solution.values
         if scene.squeeze:
@@ -141,7 +139,7 @@ class SolvedOperator(Operator):
             v[beyond] += scale * problem.slopes[beyond] * (unclipped[beyond] - log_nits[beyond])
             return Mapping(tone, slope=0.0, field=Field(grid.lattice, v))
         slopes = local_slopes(log_nits, x, problem.slopes, _SLOPE_TRUST_STOPS2)
-        drift = carry.remember(scene, x, slopes, low, high)
+        drift = previous.remember(scene, x, slopes, low, high)
         if pins is None:
             v = self.restrained(curve, log_nits, v - drift)
         at_cells = scene.squeeze(log_nits.copy()) if scene.squeeze else log_nits
@@ -171,13 +169,13 @@ class SolvedOperator(Operator):
         signals = levels.tone_curve(wanted, scene.follow("bend", bend, _BEND_RATE_STOPS_PER_S))
         return low, high, Table(signals, levels.FIRST, levels.LAST)
 
-    def _grid(self, scene: Scene) -> Grid:
+    def _grid(self, scene: Scene) -> Cells:
         automatic = 1 if scene.is_still else math.ceil(max(scene.width, scene.height) / _VIDEO_GRID_SIDE)
         step = self.reduction or automatic
         margin = scene.sample_step_px - 1  # The bars' edge is known no better.
         top, bottom, left, right = scene.area_px
         bottom, right = min(bottom + margin, scene.height), min(right + margin, scene.width)
-        return Grid(
+        return Cells(
             step,
             Area(
                 max(top - margin, 0) // step,

@@ -1,7 +1,5 @@
 """One conversion from start to finish: choosing the source and the sink, and running the pipeline."""
 
-from __future__ import annotations
-
 import io
 import os
 import shutil
@@ -9,113 +7,114 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...kernels.errors import InputError
 from ..mapper import FrameMapper
+from ..operator_choice import output_peak_nits
 from ..options import Options
 from ..output import PathLike, check_output
 from ..pipeline import run_pipeline
 from ..report import Observer, Report
-from ..stills.catalogue import SNIFFED_BYTES, is_still, sniff, still_format
-from ..stills.sequence import Pattern, SequenceSource, open_sequence
-from ..video.encoders import Target, plan_target
-from ..video.sink import VideoSink, open_container
-from ..video.source import VideoSource
+from ..source import Source
+from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff, still_format
+from ..stills.pattern import Pattern
+from .opening import open_source
 
 
 def convert(
-    source: PathLike, target: PathLike, options: Options | None = None, observer: Observer | None = None
+    source: PathLike,
+    target: PathLike,
+    options: Options | None = None,
+    observer: Observer | None = None,
+    *,
+    has_plain_name: bool = False,
 ) -> Report:
-    """Tone-map a video, an image sequence or a picture. `-` is standard input or output."""
-    started = time.perf_counter()
-    options = options or Options()
+    """Tone-map a video, an image sequence or a picture. `-` is standard input or output.
+
+    With `has_plain_name`, the target is one file even if its name looks like a sequence's.
+    """
+    started, options = time.perf_counter(), options or Options()
     report = Report(input=os.fspath(source), output=os.fspath(target), observer=observer or Observer())
-    wants_pictures = still_format(target, options.format) is not None
+    format_name = options.output.format
+    wants_pictures = still_format(target, format_name) is not None
+    is_single = has_plain_name or Pattern.parse(report.output).digits is None
     with _resolve_pipe(report.input) as (path, pipe):
         is_one_picture = pipe is None and is_still(path) and Pattern.parse(path).digits is None
-        has_plain_name = Pattern.parse(report.output).digits is None
-        is_for_picture = wants_pictures or options.format == "null" or (target == "-" and not options.format)
-        if is_one_picture and has_plain_name and is_for_picture:
-            from ..stills.convert import convert_still
-
-            still_report = convert_still(path, target, options, observer)
-            still_report.input = report.input
-            return still_report
-        if options.is_segmented:
+        takes_picture = wants_pictures or format_name == "null" or (target == "-" and not format_name)
+        if is_one_picture and is_single and takes_picture:
+            try:
+                _to_pictures(path, None, options.having(start=0, duration=None), report, True, still=True)
+            except MemoryError as error:
+                raise InputError(
+                    f"{source}: there is not enough memory for this picture. Pass a smaller --size."
+                ) from error
+        elif options.running.is_segmented:
             from .segments.job import convert_in_segments
 
             convert_in_segments(path, pipe is not None, options, report)
+        elif wants_pictures:
+            _to_pictures(path, pipe, options, report, is_single)
         else:
-            (_to_pictures if wants_pictures else _to_video)(path, pipe, options, report)
+            _to_video(path, pipe, options, report)
     report.seconds = time.perf_counter() - started
     return report
 
 
-def open_source(
-    path: str,
-    options: Options,
-    report: Report,
-    target: Target | None = None,
-    *,
-    pipe: BinaryIO | None = None,
-) -> VideoSource | SequenceSource:
-    """Any input as a stream of pictures. Without a target to carry them, rotation and pixel shape are applied."""
-    if pipe is None and (is_still(path) or Pattern.parse(path).digits is not None):
-        return SequenceSource(path, options, report)
-    return VideoSource(
-        path,
-        options,
-        report,
-        pipe=pipe,
-        keeps_matrix=target is not None and (target.is_quicktime or target.format == "null"),
-        keeps_aspect=target is not None and target.keeps_aspect,
-    )
-
-
 def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report) -> None:
-    target = plan_target(report.output, options)
+    from ..video.sink import VideoSink, open_container
+    from ..video.target import plan_target
+
+    target, running = (
+        plan_target(report.output, options.output, output_peak_nits(options.look)),
+        options.running,
+    )
     if report.output != "-" and target.format != "null":
-        check_output(report.output, options.overwrite, [path])
+        check_output(report.output, running.overwrite, [path])
     with (
-        open_source(path, options, report, target, pipe=pipe) as source,
-        _mapper(source, options, report) as mapper,
-        open_container(report.output, target, options.overwrite) as container,
+        _opened(path, options, report, False, target=target, pipe=pipe) as (source, mapper),
+        open_container(report.output, target, running.overwrite) as container,
     ):
-        sink = VideoSink(container, target, source, options, report)
+        sink = VideoSink(container, target, source, running.threads, report.warn, source.side_tracks)
         report.observer.begin(source.frame_estimate)
-        run_pipeline(source.items(), mapper, sink, source.threads)
-        with report.timing("encode"):
-            sink.finish()
+        run_pipeline(source.items(), mapper, sink, report, source.threads)
 
 
-def _to_pictures(path: str, pipe: BinaryIO | None, options: Options, report: Report) -> None:
-    """A name with no frame number in it gets the first frame."""
-    is_single = Pattern.parse(report.output).digits is None
-    with open_source(path, options, report, pipe=pipe) as source, ExitStack() as stack:
-        mapper = stack.enter_context(_mapper(source, options, report))
-        inputs, numbers = [Path(path)], None
-        if isinstance(source, SequenceSource):
-            inputs, numbers = list(source.files.values()), source.numbers
-        output = report.output
-        if output == "-":
-            output = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "frame")
+def _to_pictures(
+    path: str, pipe: BinaryIO | None, options: Options, report: Report, is_single: bool, still: bool = False
+) -> None:
+    """A single name gets the first frame."""
+    from ..stills.sink import PictureSink, open_sequence, plan_pictures
+
+    output, overwrite = report.output, options.running.overwrite
+    target = plan_pictures(output, options.output, output_peak_nits(options.look))
+    if is_single and output != "-" and not target.is_discarded:
+        check_output(output, overwrite, Pattern.parse(path).existing().values())
+    keeps_alpha = still and OUTPUT_FORMATS[target.format].has_alpha
+    with (
+        _opened(path, options, report, still, pipe=pipe, keeps_alpha=keeps_alpha) as (source, mapper),
+        nullcontext(PictureSink(target, [output], overwrite))
+        if is_single
+        else open_sequence(output, target, source, overwrite) as sink,
+    ):
         if is_single and source.frame_estimate != 1:
             report.warn("Only one frame is written. For all of them, use a name like frame.%04d.png.")
-        with open_sequence(output, numbers, options, inputs) as sink:
-            report.observer.begin(1 if is_single else source.frame_estimate)
-            run_pipeline(islice(source.pictures(), 1) if is_single else source.pictures(), mapper, sink)
-        if report.output == "-":
-            sys.stdout.buffer.write(Path(output).read_bytes())
+        report.observer.begin(1 if is_single else source.frame_estimate)
+        run_pipeline(islice(source.pictures(), 1 if is_single else None), mapper, sink, report)
 
 
-def _mapper(source: VideoSource | SequenceSource, options: Options, report: Report) -> FrameMapper:
-    mapper = FrameMapper(options, report)
-    mapper.choose_operator(source.colour)  # A wrong setting is refused before any output exists.
-    return mapper
+@contextmanager
+def _opened(
+    path: str, options: Options, report: Report, still: bool, **how: Any
+) -> Iterator[tuple[Source, FrameMapper]]:
+    with report.timing("decode"):
+        source = open_source(path, options.input, report.warn, options.running.threads, **how)
+    with source, FrameMapper(options.look, options.running, report, still=still) as mapper:
+        mapper.choose_operator(source.colour)  # A wrong setting is refused before any output exists.
+        yield source, mapper
 
 
 @contextmanager

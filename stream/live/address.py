@@ -1,7 +1,5 @@
 """Where a camera, a stream or a pipe is, in FFmpeg's terms."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field

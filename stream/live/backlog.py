@@ -1,7 +1,5 @@
 """The packets of a live source that wait to be decoded, and the rule that keeps them few."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections import deque

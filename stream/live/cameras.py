@@ -1,7 +1,5 @@
 """Finding cameras and capture cards, and asking one for a size, a rate and a pixel format."""
 
-from __future__ import annotations
-
 import sys
 from dataclasses import dataclass
 from fractions import Fraction

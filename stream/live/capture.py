@@ -1,32 +1,26 @@
 """A camera, a stream or a pipe: decoded as it comes, and opened again when it is lost."""
 
-from __future__ import annotations
-
 import errno
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from itertools import chain
 
 import av
-from av import Packet, VideoFrame
+from av import VideoFrame
 from av.container import Flags, InputContainer
-from av.video.codeccontext import VideoCodecContext
 from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError
-from ..options import Options
-from ..pipeline import Picture
+from ..options import InputOptions
 from ..report import Report
-from ..video.opening import MAX_VIDEO_PIXELS, check_size, choose_video
-from ..video.packets import is_raw_stream
+from ..video.decoder import Timed, VideoDecoder
+from ..video.opening import MAX_VIDEO_PIXELS
 from ..video.pyav import LENIENT_TAGS, exact, flag_bits
-from ..video.shaping import Shaper, plan_geometry
-from ..video.source import DEFAULT_RATE
-from ..video.tags import ColourReader, display_matrix
 from ..video.timeline import timed_frames
-from ..video.track_header import read_track_header
 from . import cameras
 from .address import Address
 from .backlog import Backlog
@@ -55,15 +49,16 @@ class Capture(Feed):
     def __init__(
         self,
         address: Address,
-        options: Options,
+        options: InputOptions,
         report: Report,
+        threads: int | None,
         *,
         keeps_size: bool = False,
         loop: bool = False,
     ) -> None:
         super().__init__(address.name, address.kind)
         self._address, self._options, self._report = address, options, report
-        self._keeps_size, self._loops = keeps_size, loop
+        self._threads, self._keeps_size, self._loops = threads, keeps_size, loop
         self._take = 0
         self._backlog: Backlog | None = None
         self._read_error: av.FFmpegError | None = None
@@ -137,24 +132,23 @@ class Capture(Feed):
 
     def _play(self, container: InputContainer, deliver: Callable[[Arrival], None]) -> None:
         try:
-            stream = choose_video(container, self.name, self._options.video_track)
+            decoder = VideoDecoder(self.name, container, self._options, self._threads, self._report.warn)
         except BaseException:
             container.close()
             raise
-        is_raw = is_raw_stream(container)
-        rates = (is_raw and self._options.fps, stream.guessed_rate, stream.average_rate, DEFAULT_RATE)
-        rate = next(exact(r) for r in rates if r and 0 < r <= 1000)
-        self.rate, self.time_base, self.has_sound = rate, _TIME_BASE, bool(container.streams.audio)
+        self.rate, self.time_base, self.has_sound = decoder.rate, _TIME_BASE, bool(container.streams.audio)
         is_stored = container.format.name in ("hls", "dash") or bool(container.duration)
-        backlog = Backlog(float(1 / rate), True if self.kind == "camera" else False if is_stored else None)
+        backlog = Backlog(
+            float(1 / self.rate), True if self.kind == "camera" else False if is_stored else None
+        )
         self._backlog, self._read_error = backlog, None
         # The container must outlive both the reading and the decoding, and a read cannot be cut short.
         is_decoded = threading.Event()
-        arguments = (container, stream, is_raw, backlog, is_decoded)
+        arguments = (container, decoder.stream, backlog, is_decoded)
         reader = threading.Thread(target=self._read, args=arguments, name="tonestream-read", daemon=True)
         reader.start()
         try:
-            self._show(stream, backlog, deliver)
+            self._show(decoder, backlog, deliver)
         finally:
             backlog.close()
             is_decoded.set()
@@ -165,19 +159,12 @@ class Capture(Feed):
             raise self._undecodable()
 
     def _read(
-        self,
-        container: InputContainer,
-        stream: VideoStream,
-        is_raw: bool,
-        backlog: Backlog,
-        is_decoded: threading.Event,
+        self, container: InputContainer, stream: VideoStream, backlog: Backlog, is_decoded: threading.Event
     ) -> None:
         try:
             while not self._stopping.is_set():
                 with suppress(BlockingIOError):  # AVFoundation has no frame yet.
                     for packet in container.demux(stream):
-                        if is_raw:
-                            packet.pts = packet.dts = None  # FFmpeg's guesses, at its own rate.
                         if packet.size and not backlog.put(packet):
                             break
                     break
@@ -190,34 +177,37 @@ class Capture(Feed):
             with suppress(av.FFmpegError):
                 container.close()
 
-    def _show(self, stream: VideoStream, backlog: Backlog, deliver: Callable[[Arrival], None]) -> None:
-        options, warn = self._options, self._report.warn
-        header = read_track_header(stream)
-        read_colour = ColourReader(self.name, options, warn, stream.codec_context, header)
-        shaper: Shaper[tuple[Fraction, Fraction, float]] | None = None
-        pace, first_s = Pace(), Fraction(0)
-        unit = exact(stream.time_base) or _TIME_BASE
+    def _show(self, decoder: VideoDecoder, backlog: Backlog, deliver: Callable[[Arrival], None]) -> None:
+        due_at: deque[float] = deque()
+        frames = self._when_due(decoder, backlog, due_at.append)
+        if (first := next(frames, None)) is None:
+            return
+        self._begin_take(decoder, first[0])
+        from_zero = (
+            (frame, time_s - first[1], duration_s) for frame, time_s, duration_s in chain([first], frames)
+        )
+        for picture in decoder.pictures(from_zero, self.geometry):
+            self.colour, self.colour_facts = picture.frame.colour, decoder.read_colour.facts
+            deliver(Arrival(picture, self._take, due_at.popleft()))
+
+    def _when_due(
+        self, decoder: VideoDecoder, backlog: Backlog, note_time: Callable[[float], None]
+    ) -> Iterator[Timed]:
+        pace, unit = Pace(), exact(decoder.stream.time_base) or _TIME_BASE
         # Lost packets upset a live source's timestamps all the time, so their repair goes unannounced.
-        frames = timed_frames(self._decode(stream, backlog), unit, 1 / self.rate, lambda _: None, lookahead=0)
-        for decoded, time_s, duration_s in frames:
+        for timed in timed_frames(
+            self._decode(decoder, backlog), unit, 1 / self.rate, lambda _: None, lookahead=0
+        ):
             if backlog.is_live:
                 pace.restart()
-            if self._stopping.wait(pace.wait_s(float(time_s))):
+            if self._stopping.wait(pace.wait_s(float(timed[1]))):
                 return
-            ready_at = time.monotonic()
-            check_size(self.name, decoded.width, decoded.height)
-            colour = read_colour(decoded)
-            if shaper is None:
-                self._begin_take(decoded, stream, header.crop_px)
-                shaper, first_s = Shaper(self.geometry, warn, options.threads), time_s
-            self.colour, self.colour_facts = colour, read_colour.facts
-            for frame, label in shaper.push(decoded, colour, (time_s - first_s, duration_s, ready_at)):
-                deliver(Arrival(Picture.at(frame, *label[:2]), self._take, label[2]))
+            note_time(time.monotonic())
+            yield timed
 
-    def _begin_take(self, first: VideoFrame, stream: VideoStream, crop_px: tuple[int, ...]) -> None:
+    def _begin_take(self, decoder: VideoDecoder, first: VideoFrame) -> None:
         if not (self._keeps_size and self._take):
-            aspect = exact(stream.sample_aspect_ratio) or Fraction(1)
-            self.geometry = plan_geometry(first, self._options, crop_px, aspect, display_matrix(first))
+            self.geometry = decoder.plan_geometry(first)
         size = f"{first.width}x{first.height}"
         if self._address.options.get("video_size", size) != size:
             self._report.warn(f"The camera gives {size}, not the size that was asked for.")
@@ -226,21 +216,19 @@ class Capture(Feed):
         self.reconnections += self.state == "reconnecting"
         self._take, self.state, self.trouble = self._take + 1, "playing", ""
 
-    def _decode(self, stream: VideoStream, backlog: Backlog) -> Iterator[VideoFrame]:
-        context, skipped_before = stream.codec_context, self.skipped
+    def _decode(self, decoder: VideoDecoder, backlog: Backlog) -> Iterator[VideoFrame]:
+        context, skipped_before = decoder.stream.codec_context, self.skipped
         is_heavy = context.width * context.height * self.rate > _FRAME_THREAD_PIXELS_PER_S
         context.thread_type = "AUTO" if is_heavy else "SLICE"
-        context.thread_count = self._options.threads or 0
-        context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
         fruitless, has_played = 0, False
         while taken := backlog.take():
             packet, follows_gap = taken
             self.skipped = skipped_before + backlog.skipped
             if follows_gap and not context.codec.intra_only:
-                yield from _decoded(context, None)  # Or those that it holds would be lost uncounted.
+                yield from decoder.decode(None)  # Or those that it holds would be lost uncounted.
                 context.flush_buffers()
                 fruitless = 0
-            frames = _decoded(context, packet)
+            frames = decoder.decode(packet)
             yield from frames
             # The wrong decoder still makes a frame now and then, so one frame does not clear the count.
             fruitless = (max(fruitless - 2, 0) if has_played else 0) if frames else fruitless + 1
@@ -248,17 +236,10 @@ class Capture(Feed):
             may_have_changed = has_played and backlog.is_live and self.kind == "stream"
             if fruitless > (_MAX_WASTED_PACKETS if may_have_changed else _MAX_FRUITLESS_PACKETS):
                 raise self._undecodable()
-        yield from _decoded(context, None)
+        yield from decoder.decode(None)
 
     def _undecodable(self) -> InputError:
         return InputError(f"{self.name}: no frame could be decoded. Check what is being sent.")
-
-
-def _decoded(context: VideoCodecContext, packet: Packet | None) -> list[VideoFrame]:
-    try:
-        return context.decode(packet)
-    except av.FFmpegError:
-        return []
 
 
 def _cause(error: av.FFmpegError | InputError, name: str) -> str:

@@ -1,7 +1,5 @@
 """What every live source offers: frames at the moment they are due, and word of how it is doing."""
 
-from __future__ import annotations
-
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -11,8 +9,7 @@ from fractions import Fraction
 from typing import Literal
 
 from ..colour import Colour
-from ..pipeline import Picture
-from ..video.shaping import Geometry
+from ..source import Geometry, Picture
 
 Kind = Literal["file", "picture", "camera", "stream", "pipe"]
 State = Literal["connecting", "playing", "reconnecting", "ended"]

@@ -1,7 +1,5 @@
 """JPEG for a browser, straight from the planes that the mapper fills."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 
 import av

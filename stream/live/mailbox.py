@@ -1,7 +1,5 @@
 """A hand-over between two threads in which the sender never waits."""
 
-from __future__ import annotations
-
 import threading
 from collections import deque
 from collections.abc import Callable

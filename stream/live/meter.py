@@ -1,7 +1,5 @@
 """Frame rate, delay and drops, over the last moments."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections import deque

@@ -1,7 +1,5 @@
 """A file played at its own rate, with pause, seek and loop."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -10,12 +8,10 @@ from dataclasses import replace
 from functools import partial
 
 from ...kernels.errors import UsageError
-from ..jobs.convert import open_source
-from ..options import Options
-from ..pipeline import Picture, ahead
-from ..report import Report
-from ..stills.sequence import SequenceSource
-from ..video.source import VideoSource
+from ..jobs.opening import open_source
+from ..options import InputOptions
+from ..pipeline import ahead
+from ..source import Source
 from .feed import Arrival, Feed, Pace
 
 _SLIPS_WORTH_A_WARNING = 5
@@ -24,19 +20,19 @@ _SLIPS_WORTH_A_WARNING = 5
 class Player(Feed):
     """Opening checks the file. Positions count from `options.start`."""
 
-    def __init__(self, path: str, options: Options, report: Report, loop: bool = False) -> None:
-        source = open_source(path, options, report)
-        is_picture = isinstance(source, SequenceSource) and source.frame_estimate == 1
+    def __init__(
+        self, path: str, options: InputOptions, warn: Callable[[str], None], threads: int | None, loop: bool
+    ) -> None:
+        self._open = partial(open_source, path, warn=warn, threads=threads)
+        source = self._open(options)
+        is_picture = source.numbers is not None and source.frame_estimate == 1
         super().__init__(path, "picture" if is_picture else "file")
-        self._options, self._report, self._loops = options, report, loop and not is_picture
-        self._unplayed: VideoSource | SequenceSource | None = source
+        self._options, self._warn, self._loops = options, warn, loop and not is_picture
+        self._unplayed: Source | None = source
         self.geometry, self.rate, self.time_base = source.geometry, source.rate, source.time_base
-        self.colour = source.colour
-        if isinstance(source, VideoSource):
-            self.colour_facts, self.has_sound = source.colour_facts, bool(source.container.streams.audio)
-            self.duration_s = float(source.duration_s) if source.duration_s else None
-        elif not is_picture:
-            self.duration_s = float(source.frame_estimate / source.rate)
+        self.colour, self.colour_facts = source.colour, source.colour_facts
+        self.has_sound = bool(source.side_tracks and source.side_tracks.container.streams.audio)
+        self.duration_s = float(source.duration_s) if source.duration_s else None
         self._changed = threading.Condition()
         self._sought_s: float | None = 0.0
         self._take = 0
@@ -89,7 +85,7 @@ class Player(Feed):
                     pace.wait_s(0.0)
                 elapsed_s += float(arrival.picture.duration_s)
                 if pace.slips == _SLIPS_WORTH_A_WARNING:
-                    self._report.warn("The file cannot be decoded at its own rate here, so it plays slowly.")
+                    self._warn("The file cannot be decoded at its own rate here, so it plays slowly.")
         return True
 
     def _wait_until(self, elapsed_s: float, pace: Pace) -> bool:
@@ -107,15 +103,14 @@ class Player(Feed):
             source, position_s = self._open_at(position_s)
             self._take += 1
             take = self._take
-            pictures: Iterator[Picture] = source.pictures()
-            with source, closing(pictures):  # type: ignore[type-var]
+            with source, closing(source.pictures()) as pictures:
                 for picture in pictures:
                     yield Arrival(picture, take, 0.0, position_s + float(picture.time_s))
             if not self._loops:
                 return
             position_s = 0.0
 
-    def _open_at(self, position_s: float) -> tuple[VideoSource | SequenceSource, float]:
+    def _open_at(self, position_s: float) -> tuple[Source, float]:
         """A position beyond the last frame, as where the sound runs on, moves back until there is one."""
         source, self._unplayed = self._unplayed, None
         if source is not None and not position_s:
@@ -126,7 +121,7 @@ class Player(Feed):
             left_s = options.duration and options.duration - position_s
             rest = replace(options, start=round(options.start + position_s, 6), duration=left_s)
             try:
-                return open_source(self.name, rest, self._report), position_s
+                return self._open(rest), position_s
             except UsageError:
                 if not position_s:
                     raise

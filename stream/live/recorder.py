@@ -1,25 +1,23 @@
 """Writing a video while it is previewed, so that what has been written plays even after a kill."""
 
-from __future__ import annotations
-
 import os
 import threading
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import av
 from av.container import OutputContainer
 
 from ...kernels.errors import OutputError, TonestreamError, UsageError
-from ..options import Options
+from ..options import Look, OutputOptions, Running
 from ..output import cannot_write, check_output
-from ..pipeline import Picture
-from ..report import Report
-from ..video.encoders import plan_target
+from ..pipeline import map_picture
+from ..report import Observer, Report
+from ..source import Picture
 from ..video.sink import VideoSink
+from ..video.target import plan_target
 from .feed import Arrival, Feed
 from .mailbox import Mailbox
 from .takes import MAPPING_ERRORS, TakeMapper
@@ -49,33 +47,35 @@ class Recorder:
     The file is not touched until there is a frame for it.
     """
 
-    def __init__(self, path: str, options: Options, report: Report, source: str = "") -> None:
+    def __init__(
+        self, path: str, options: OutputOptions, running: Running, report: Report, source: str = ""
+    ) -> None:
         if path == "-":
             raise UsageError("--record needs the name of a file.")
         self.path, self._report = path, report
-        self._target = target = plan_target(path, options)
+        target = plan_target(path, options)
         if target.format not in _FORMATS:
             raise UsageError(
                 f"{path}: {target.format} would not play after a crash. Record .mkv, .mp4, .mov or .ts."
             )
-        check_output(path, options.overwrite, [source] if source else [])
+        check_output(path, running.overwrite, [source] if source else [])
         if not os.access(path if os.path.exists(path) else Path(path).parent, os.W_OK):
             raise OutputError(f"{path}: permission to write it is denied. Choose another place or name.")
         if target.encoder in _NO_LOOKAHEAD:
             settings = {**_NO_LOOKAHEAD[target.encoder], **options.encoder_options}
             options = replace(options, preset=options.preset or _SPEED, encoder_options=settings)
-        self._options = options
+        self._target, self._running = replace(target, options=options), running
         self.frames = self.dropped = 0
         self.seconds = 0.0
         self.failure: TonestreamError | None = None
         self.is_finished = False
-        self._waiting: Mailbox[tuple[Picture, int, Options]] = Mailbox()
+        self._waiting: Mailbox[tuple[Picture, int, Look]] = Mailbox()
         self._writing = threading.Lock()
         self._output: tuple[OutputContainer, VideoSink] | None = None
         self._take: int | None = None
         self._offset_s = self._end_s = Fraction(0)
 
-    def add(self, arrival: Arrival, options: Options) -> None:
+    def add(self, arrival: Arrival, look: Look) -> None:
         """Never waits. Takes are joined end to end; a dropped frame leaves the others' times alone."""
         if self.is_finished:
             return
@@ -86,27 +86,26 @@ class Recorder:
             self._waiting.capacity = min(max(fitting, _WAITING_FRAMES[0]), _WAITING_FRAMES[1])
         picture = replace(picture, time_s=picture.time_s + self._offset_s)
         self._end_s = picture.time_s + picture.duration_s
-        self.dropped += self._waiting.put((picture, arrival.take, options)) is not None
+        self.dropped += self._waiting.put((picture, arrival.take, look)) is not None
 
-    def run(self, feed: Feed) -> None:
+    def run(self, feed: Feed, first_look: Look) -> None:
         """Write until `end`. Failing to start is an error; a later failure ends only the recording."""
-        mapper = TakeMapper(self._options, Report())
+        mapper = TakeMapper(first_look, self._running, Observer())
         try:
             while (waiting := self._waiting.take()) and not self.is_finished:
-                picture, take, options = waiting
+                picture, take, look = waiting
                 with self._writing:
                     if self.is_finished:
                         break
                     sink = self._output[1] if self._output else self._open(feed)
-                output, canvas = sink.canvas(picture.frame.width, picture.frame.height)
                 try:
-                    mapper.tuned(take, options).map(picture.frame, output)
+                    picture, _ = map_picture(mapper.tuned(take, look), picture, sink.canvas)
                 except MAPPING_ERRORS:  # The preview meets the same error, and undoes the change or ends.
                     self.dropped += 1
                     continue
                 with self._writing:
                     if not self.is_finished:
-                        sink.write(replace(picture, frame=output, canvas=canvas))
+                        sink.write(picture)
                         self.frames += 1
                         self.seconds = float(picture.time_s + picture.duration_s)
         except (av.FFmpegError, OSError) as error:
@@ -138,14 +137,13 @@ class Recorder:
                     container.close()
 
     def _open(self, feed: Feed) -> VideoSink:
-        check_output(self.path, self._options.overwrite)  # It may have appeared during a wait for the source.
+        check_output(self.path, self._running.overwrite)  # It may have appeared during a wait for the source.
         if feed.has_sound:
             self._report.warn("The recording has the picture only, without the source's sound.")
         target = self._target
         settings = {**_FORMATS[target.format], "flush_packets": "1"}
         container = av.open(f"file:{self.path}", "w", format=target.format, container_options=settings)
-        shape: Any = feed  # The sink asks only for its geometry, rate and time base.
-        sink = VideoSink(container, target, shape, self._options, self._report, picture_only=True)
+        sink = VideoSink(container, target, feed, self._running.threads, self._report.warn)
         self._output = container, sink
         return sink
 

@@ -1,7 +1,5 @@
 """The live pipeline: feed, mapping and JPEG in a thread each, where the latest frame always wins."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections import deque
@@ -14,8 +12,10 @@ from av import VideoFrame
 from ...kernels.cpu.vector.jit import on_compile
 from ...operators.registry import SDR_DEFAULT
 from ..frame import Frame
-from ..mapper import FrameMapper, default_operator
-from ..options import Options
+from ..mapper import FrameMapper
+from ..operator_choice import pinned
+from ..options import Look, Options
+from ..pipeline import map_picture
 from ..report import Observer, Report
 from .chart import Tones
 from .feed import Arrival, Feed
@@ -52,33 +52,25 @@ class _Mapped:
     tones: Tones
 
 
-class _Once(Observer):
-    """Passes each message on once, though every take and every change of operator raises it anew."""
+@dataclass(frozen=True)
+class Tuning:
+    """A look and the warnings about it. They change together, so that a reader never has half of a change."""
 
-    def __init__(self, observer: Observer) -> None:
-        self._observer, self._said = observer, set[str]()
-
-    def warn(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            self._observer.warn(message)
-
-    def note(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            self._observer.note(message)
+    look: Look
+    warnings: tuple[str, ...] = ()
 
 
-class Session:
+class Session(Observer):
     """Every public method is for any thread."""
 
     def __init__(
         self, feed: Feed, options: Options, report: Report, recorder: Recorder | None = None
     ) -> None:
-        self.feed, self.options, self.recorder = feed, options, recorder
-        self._report, self._look_report = report, Report(observer=_Once(report.observer))
-        self._settle_operator()
-        self._mapper = TakeMapper(self.options, self._look_report, still=feed.kind == "picture")
+        self.feed, self.input, self.recorder, self.report = feed, options.input, recorder, report
+        self.tuning, self._tuning_lock = Tuning(pinned(options.look, feed.colour)), threading.Lock()
+        self._running, self._said = options.running, set[str]()
+        self._mapper = TakeMapper(self.tuning.look, options.running, self, still=feed.kind == "picture")
+        self.backend = self._mapper.backend
         self.shown: Shown | None = None
         self.on_shown: Callable[[], None] = lambda: None  # Called on a thread that it must not hold up.
         self.is_compiling = False
@@ -93,18 +85,18 @@ class Session:
         self._failure: BaseException | None = None
         self._threads: dict[str, threading.Thread] = {}
 
-    @property
-    def automatic_operator(self) -> str | None:
-        """What `auto` stands for; None until the source's colour is known."""
-        return default_operator(self.feed.colour) if self.feed.colour else None
+    def warn(self, message: str) -> None:
+        self._tune(lambda now: replace(now, warnings=(*dict.fromkeys((*now.warnings, message)),)))
+        self._say(self.report.observer.warn, message)
 
-    @property
-    def backend(self) -> str:
-        return self._look_report.backend
+    def note(self, message: str) -> None:
+        self._say(self.report.observer.note, message)
 
-    @property
-    def warnings(self) -> list[str]:
-        return [*self._report.warnings, *self._look_report.warnings]
+    def _say(self, tell: Callable[[str], None], message: str) -> None:
+        """Once, though every take and every change of operator raises it anew."""
+        if message not in self._said:
+            self._said.add(message)
+            tell(message)
 
     def readings(self) -> Readings:
         readings = self._meter.read()
@@ -115,7 +107,7 @@ class Session:
         self._spawn("map", self._run_mapping)
         self._spawn("jpeg", self._run_encoding)
         if recorder := self.recorder:
-            self._spawn("record", lambda: recorder.run(self.feed))
+            self._spawn("record", lambda: recorder.run(self.feed, self.tuning.look))
 
     def wait(self) -> None:
         """Until it is closed, or fails. A source that has ended can still be looked at and tuned."""
@@ -140,11 +132,21 @@ class Session:
             allowed_s = _FEED_END_S if name == "feed" else _THREADS_END_S
             thread.join(max(started + allowed_s - time.monotonic(), 0.0))
 
-    def retune(self, options: Options) -> None:
-        if options.operator != self.options.operator:
-            self._look_report.warnings.clear()
-        self.options = options
-        self._redraw()
+    def retune(self, change: Callable[[Look], Look]) -> None:
+        """`change` gets the look of that very moment. Warnings go with the operator that raised them."""
+
+        def changed(now: Tuning) -> Tuning:
+            look = change(now.look)
+            return Tuning(look, now.warnings if look.operator == now.look.operator else ())
+
+        self._tune(changed)
+
+    def _tune(self, change: Callable[[Tuning], Tuning]) -> None:
+        with self._tuning_lock:
+            before = self.tuning
+            self.tuning = after = change(before)
+        if after.look != before.look:
+            self._redraw()
 
     def want_before(self) -> None:
         now = time.monotonic()
@@ -161,11 +163,6 @@ class Session:
 
     def _redraw(self) -> None:
         self._arrivals.put_if_empty("again")
-
-    def _settle_operator(self) -> None:
-        """Settings belong to one operator, so they fix the choice that `auto` makes first."""
-        if self.options.settings and self.options.operator == "auto" and self.automatic_operator:
-            self.options = replace(self.options, operator=self.automatic_operator)
 
     def _spawn(self, name: str, work: Callable[[], None]) -> None:
         def guarded() -> None:
@@ -185,10 +182,10 @@ class Session:
             self.recorder.end()
 
     def _deliver(self, arrival: Arrival) -> None:
-        self._settle_operator()
+        self._tune(lambda now: replace(now, look=pinned(now.look, self.feed.colour)))
         self.arrived_at = time.monotonic()
         if self.recorder:
-            self.recorder.add(arrival, self.options)
+            self.recorder.add(arrival, self.tuning.look)
         is_held = self.feed.is_paused and not self.feed.is_file and self.shown is not None
         if not is_held and isinstance(self._arrivals.put(arrival), Arrival):
             self._meter.count_drop()
@@ -205,58 +202,58 @@ class Session:
 
     def _run_mapping(self) -> None:
         arrival: Arrival | None = None
-        working = self.options
+        working = self.tuning.look
         try:
             while (taken := self._take_arrival()) and not self._is_over.is_set():
                 arrival = taken if isinstance(taken, Arrival) else arrival
                 if arrival is None:
                     continue
                 snapshots = len(self._snapshots)  # Later ones may follow a change that this pass lacks.
-                options, self.mapping_since = self.options, time.monotonic()
+                look, self.mapping_since = self.tuning.look, time.monotonic()
                 try:
                     with on_compile(lambda: setattr(self, "is_compiling", True)):
-                        mapper = self._mapper.tuned(arrival.take, options)
+                        mapper = self._mapper.tuned(arrival.take, look)
                         self._map(mapper, arrival, arrival is taken)
                         self._take_snapshots(mapper, arrival.picture.frame, snapshots)
-                    working = options
+                    working = look
                 except MAPPING_ERRORS as error:
-                    if options is working:
+                    if look == pinned(working, self.feed.colour):
                         raise
-                    # One bad choice on the page should not end the preview.
-                    self.retune(working)
-                    self._look_report.warn(f"That change was undone: {str(error) or 'out of memory.'}")
+                    self._undo(look, working, f"That change was undone: {str(error) or 'out of memory.'}")
                 finally:
                     self.is_compiling, self.mapping_since = False, None
         finally:
             self._mapper.close()
 
+    def _undo(self, failed: Look, working: Look, message: str) -> None:
+        """One bad choice on the page should not end the preview. A later choice stands."""
+        self._tune(lambda now: Tuning(working, (message,)) if now.look == failed else now)
+        self._say(self.report.observer.warn, message)
+
     def _map(self, mapper: FrameMapper, arrival: Arrival, is_new: bool) -> None:
-        frame = arrival.picture.frame
-        output, canvas = jpeg_canvas(frame.width, frame.height)
-        mapper.map(frame, output)
-        assert mapper.scene and mapper.rendering
-        tones = Tones.of(mapper.scene, mapper.rendering, output)
+        picture, mapped = map_picture(mapper, arrival.picture, jpeg_canvas)
+        canvas, tones = picture.canvas, Tones.of(mapped.scene, mapped.rendering, mapped.frame)
         displaced = self._mapped.put(_Mapped(arrival, is_new, canvas, tones))
         if displaced and displaced.is_new:
             self._meter.count_drop()
 
     def _take_snapshots(self, mapper: FrameMapper, frame: Frame, count: int) -> None:
         for _ in range(count):
-            still, future = mapper(frame), self._snapshots.popleft()  # After a failure it is still waiting.
+            still, future = (
+                mapper(frame).frame,
+                self._snapshots.popleft(),
+            )  # After a failure it is still waiting.
             if future.set_running_or_notify_cancel():
                 future.set_result(still)
 
     def _run_encoding(self) -> None:
         encode, serial = JpegEncoder(), 0
-        plain = Options(SDR_DEFAULT, temporal=False, backend=self.options.backend, threads=1)
-        with FrameMapper(plain) as untouched:
+        with FrameMapper(Look(SDR_DEFAULT, temporal=False), replace(self._running, threads=1)) as untouched:
             while (mapped := self._mapped.take()) and not self._is_over.is_set():
                 arrival, before = mapped.arrival, None
                 frame = arrival.picture.frame
                 if time.monotonic() < self._before_until:
-                    output, canvas = jpeg_canvas(frame.width, frame.height)
-                    untouched.map(frame, output)
-                    before = encode(canvas)
+                    before = encode(map_picture(untouched, arrival.picture, jpeg_canvas)[0].canvas)
                 serial, jpeg, size = serial + 1, encode(mapped.canvas), (frame.width, frame.height)
                 self.shown = Shown(
                     serial, jpeg, before, arrival.ready_at, arrival.position_s, size, mapped.tones

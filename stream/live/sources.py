@@ -1,7 +1,5 @@
 """Telling from what the user typed which kind of source it is."""
 
-from __future__ import annotations
-
 import os
 import sys
 from pathlib import Path
@@ -9,9 +7,9 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from ...kernels.errors import InputError, UsageError
-from ..options import Options
+from ..options import InputOptions
 from ..report import Report
-from ..stills.sequence import Pattern
+from ..stills.pattern import Pattern
 from .address import Address, is_url, pipe_address, session_description_address, stream_address
 from .cameras import Camera, CameraMode, camera_address, find_camera
 from .capture import Capture
@@ -21,10 +19,11 @@ from .player import Player
 
 def open_feed(
     source: str,
-    options: Options,
+    options: InputOptions,
     report: Report,
     mode: CameraMode | None = None,
     *,
+    threads: int | None = None,
     loop: bool = False,
     keeps_size: bool = False,
 ) -> Feed:
@@ -38,10 +37,10 @@ def open_feed(
             "--camera-size and --pixel-format are for cameras. To scale other sources, use --size."
         )
     if address is None:
-        return Player(source, options, report, loop)
+        return Player(source, options, report.warn, threads, loop)
     if options.start or options.duration:
         raise UsageError(f"{address.name}: --start and --duration are for files. Leave them out.")
-    return Capture(address, options, report, keeps_size=keeps_size, loop=loop)
+    return Capture(address, options, report, threads, keeps_size=keeps_size, loop=loop)
 
 
 def _address(source: str, mode: CameraMode) -> Address | None:

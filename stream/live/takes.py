@@ -1,11 +1,11 @@
 """The mapper for a source that jumps about, and whose settings change as it plays."""
 
-from __future__ import annotations
+from functools import partial
 
 from ...kernels.errors import TonestreamError
 from ..mapper import FrameMapper
-from ..options import Options
-from ..report import Report
+from ..options import Look, Running
+from ..report import Observer
 
 # How an operator fails on settings that it cannot work with.
 MAPPING_ERRORS = (TonestreamError, MemoryError, ArithmeticError)
@@ -14,20 +14,18 @@ MAPPING_ERRORS = (TonestreamError, MemoryError, ArithmeticError)
 class TakeMapper:
     """Each take starts with no memory of the one before."""
 
-    def __init__(self, options: Options, report: Report, still: bool = False) -> None:
-        self._report, self._still = report, still
-        self._mapper = FrameMapper(options, report, still=still)
+    def __init__(self, look: Look, running: Running, observer: Observer, still: bool = False) -> None:
+        self._open = partial(FrameMapper, running=running, messages=observer, still=still)
+        self._mapper = self._open(look)
         self._take: int | None = None
+        self.backend = self._mapper.backend.name
 
-    def tuned(self, take: int, options: Options) -> FrameMapper:
+    def tuned(self, take: int, look: Look) -> FrameMapper:
         if self._take not in (None, take):
             self._mapper.close()
-            self._mapper = FrameMapper(options, self._report, still=self._still)
+            self._mapper = self._open(look)
         self._take = take
-        self._mapper.retune(options)
-        # These would grow for as long as the source runs.
-        self._report.cuts.clear()
-        self._report.solver_cycles.clear()
+        self._mapper.retune(look)
         return self._mapper
 
     def close(self) -> None:

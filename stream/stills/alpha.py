@@ -1,7 +1,5 @@
 """Straight and associated (premultiplied) alpha."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .still import Stored

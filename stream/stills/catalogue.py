@@ -1,44 +1,76 @@
-"""Which files are pictures, and what each output format can hold. Imports nothing heavy."""
-
-from __future__ import annotations
+"""Every picture format: how it is known, read and written. Imports nothing heavy."""
 
 import os
 import re
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from ...kernels.errors import UsageError
 from ..output import PathLike
 
 
 @dataclass(frozen=True)
-class OutputFormat:
-    suffixes: tuple[str, ...]
-    bit_depths: tuple[int, ...]  # The first is the default.
-    has_alpha: bool
+class PictureFormat:
+    suffixes: str
+    signature: bytes  # A pattern for its first bytes, if they tell.
+    reader: (
+        str  # A module of `formats`, and its function. The library behind it is imported only when needed.
+    )
+    writer: str = ""
+    bit_depths: tuple[int, ...] = (8,)  # That can be written. The first is the default.
+    has_alpha: bool = False
     is_linear: bool = False
     max_side_px: int = 2**31 - 1
 
 
-OUTPUT_FORMATS = {
-    "png": OutputFormat(("png",), (8, 16), has_alpha=True),
-    "jpeg": OutputFormat(("jpg", "jpeg", "jpe", "jfif"), (8,), has_alpha=False, max_side_px=65_500),
-    "tiff": OutputFormat(("tif", "tiff"), (8, 16), has_alpha=True),
-    "webp": OutputFormat(("webp",), (8,), has_alpha=True, max_side_px=16_383),
-    "exr": OutputFormat(("exr",), (32, 16), has_alpha=True, is_linear=True),
-    "hdr": OutputFormat(("hdr", "pic", "rgbe"), (32,), has_alpha=False, is_linear=True),
-    "pfm": OutputFormat(("pfm",), (32,), has_alpha=False, is_linear=True),
-}
-_OUTPUT_NAMES = {suffix: name for name, format in OUTPUT_FORMATS.items() for suffix in format.suffixes}
-
 _RAW_SUFFIXES = "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srf srw"
-_INPUT_NAMES = {
-    **_OUTPUT_NAMES,
-    **dict.fromkeys(_RAW_SUFFIXES.split(), "raw"),
-    **dict.fromkeys(("heic", "heif", "hif"), "heif"),
-    **dict.fromkeys(("ppm", "pgm", "pnm"), "pnm"),
-    **{"sxr": "exr", "xyze": "hdr", "rad": "hdr", "avif": "avif", "jxl": "jxl", "jp2": "jp2"},
-    **{"bmp": "bmp", "tga": "tga", "dpx": "dpx", "psd": "psd"},
+_RADIANCE = rb"#\?[A-Z]|(?:[^\0]*\n)?FORMAT=32-bit_rle_"
+FORMATS = {
+    "png": PictureFormat(
+        "png", rb"\x89PNG\r\n\x1a\n", "png.read_png", "png.write_png", (8, 16), has_alpha=True
+    ),
+    "jpeg": PictureFormat(
+        "jpg jpeg jpe jfif", rb"\xff\xd8\xff", "photo.read_jpeg", "photo.write_jpeg", max_side_px=65_500
+    ),
+    "tiff": PictureFormat(
+        "tif tiff", rb"II[*+]\0|MM\0[*+]", "tiff.read_tiff", "tiff.write_tiff", (8, 16), has_alpha=True
+    ),
+    "webp": PictureFormat(
+        "webp", rb"RIFF....WEBP", "photo.read_webp", "photo.write_webp", has_alpha=True, max_side_px=16_383
+    ),
+    "exr": PictureFormat(
+        "exr sxr", rb"v/1\x01", "exr.read_exr", "exr.write_exr", (32, 16), has_alpha=True, is_linear=True
+    ),
+    "pfm": PictureFormat("pfm", rb"P[Ff]\s+[\d#]", "pfm.read_pfm", "pfm.write_pfm", (32,), is_linear=True),
+    "pnm": PictureFormat("ppm pgm pnm", rb"P[2356]\s+[\d#]", "raster.read_raster"),
+    "hdr": PictureFormat(
+        "hdr pic rgbe xyze rad",
+        _RADIANCE,
+        "radiance.read_radiance",
+        "radiance.write_radiance",
+        (32,),
+        is_linear=True,
+    ),
+    "avif": PictureFormat("avif", rb"....ftyp(?:avif|mif1....(?:....){0,4}avif)", "heif.read_avif"),
+    "heif": PictureFormat("heic heif hif", rb"....ftyp(?:hei[cxms]|mif1)", "heif.read_heif"),
+    "raw": PictureFormat(_RAW_SUFFIXES, b"", "raw.read_raw"),
+    "jxl": PictureFormat("jxl", rb"\0\0\0\x0cJXL ", "raster.read_raster"),
+    "jp2": PictureFormat("jp2", rb"\0\0\0\x0cjP  ", "raster.read_raster"),
+    "dpx": PictureFormat("dpx", rb"SDPX|XPDS", "raster.read_raster"),
+    "psd": PictureFormat("psd", rb"8BPS", "raster.read_raster"),
+    "bmp": PictureFormat("bmp", b"", "raster.read_raster"),
+    "tga": PictureFormat("tga", b"", "raster.read_raster"),
+}
+OUTPUT_FORMATS = {name: format for name, format in FORMATS.items() if format.writer}
+_INPUT_NAMES = {suffix: name for name, format in FORMATS.items() for suffix in format.suffixes.split()}
+_SIGNATURES = {name: format.signature for name, format in FORMATS.items() if format.signature}
+_READ_ONLY_SUFFIXES = ("sxr", "xyze", "rad")  # They promise stereo, XYZ and a scene description.
+_OUTPUT_NAMES = {
+    suffix: name
+    for suffix, name in _INPUT_NAMES.items()
+    if name in OUTPUT_FORMATS and suffix not in _READ_ONLY_SUFFIXES
 }
 _VIDEO_SUFFIXES = (
     "264 265 3g2 3gp apng av1 avi flv gif h264 h265 hevc ivf m2t m2ts m2v m4v mjpeg mjpg mkv mov mp4 mpeg "
@@ -46,24 +78,12 @@ _VIDEO_SUFFIXES = (
 )
 
 VIDEO_SUFFIXES = frozenset(_VIDEO_SUFFIXES.split())
-
-_SIGNATURES = {
-    "exr": rb"v/1\x01",
-    "png": rb"\x89PNG\r\n\x1a\n",
-    "jpeg": rb"\xff\xd8\xff",
-    "tiff": rb"II[*+]\0|MM\0[*+]",
-    "webp": rb"RIFF....WEBP",
-    "pfm": rb"P[Ff]\s+[\d#]",
-    "pnm": rb"P[2356]\s+[\d#]",
-    "hdr": rb"#\?[A-Z]|(?:[^\0]*\n)?FORMAT=32-bit_rle_",
-    "avif": rb"....ftyp(?:avif|mif1....(?:....){0,4}avif)",
-    "heif": rb"....ftyp(?:hei[cxms]|mif1)",
-    "jxl": rb"\0\0\0\x0cJXL ",
-    "jp2": rb"\0\0\0\x0cjP  ",
-    "dpx": rb"SDPX|XPDS",
-    "psd": rb"8BPS",
-}
 SNIFFED_BYTES = 1024
+
+
+def format_function(location: str) -> Any:
+    module, name = location.split(".")
+    return getattr(import_module(f".formats.{module}", __package__), name)
 
 
 def suffix_of(path: PathLike) -> str:
@@ -103,12 +123,6 @@ def _sniff_file(path: PathLike) -> str | None:
 def still_format(path: PathLike, format_name: str | None = None) -> str | None:
     """The key in OUTPUT_FORMATS that `format_name`, or else the suffix, asks for."""
     return _OUTPUT_NAMES.get(format_name.lower().lstrip(".") if format_name else suffix_of(path))
-
-
-def check_holds_hdr(path: PathLike, format_name: str, hdr_peak_nits: float | None) -> None:
-    """Refuse an sRGB format where the result is to be HDR."""
-    if hdr_peak_nits and not OUTPUT_FORMATS[format_name].is_linear:
-        raise UsageError(f"{path}: {format_name.upper()} is written as sRGB. For HDR, write EXR or a video.")
 
 
 def output_bit_depth(format_name: str, requested: int | None) -> int:

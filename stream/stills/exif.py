@@ -1,7 +1,5 @@
 """Carrying EXIF from an input to an output, less whatever described the old pixels."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """Matrix-and-curves ICC profiles (ICC.1:2022), which Pillow applies only at 8 bits, clipped to sRGB."""
 
-from __future__ import annotations
-
 import struct
 from dataclasses import dataclass
 

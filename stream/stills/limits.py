@@ -1,7 +1,5 @@
 """What a header may claim before any memory is spent on it."""
 
-from __future__ import annotations
-
 from ..frame import MAX_PIXELS, MAX_SIDE_PX
 from .still import Refusal, damaged
 

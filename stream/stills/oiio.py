@@ -1,7 +1,6 @@
 """OpenImageIO, with its failures turned into exceptions."""
 
-from __future__ import annotations
-
+import errno
 import os
 import tempfile
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ from PIL.ExifTags import Base
 
 from .exif import describe_capture
 from .limits import check_size
-from .still import Metadata, damaged
+from .still import Metadata, Refusal, damaged
 
 library: Any = OpenImageIO  # Its stubs reject the strings that it takes for types.
 
@@ -87,3 +86,24 @@ def last_error(holder: Any, name: str) -> str:
         return "no known header"
     lines = message.replace(f'"{name}"', "").replace(name, "").strip(" :\n").splitlines()
     return lines[0][:160].rstrip(". ") if lines else "it does not decode"
+
+
+def write_and_check(path: Path, format_name: str, spec: object, pixels: np.ndarray) -> None:
+    """The library can lose an error on closing, so the last row is read back."""
+    with plain_name(path) as name:
+        writer = library.ImageOutput.create(format_name)
+        written = writer.open(name, spec) and writer.write_image(pixels)
+        written = writer.close() and written
+        cause = last_error(writer, name)
+    if not (written and _last_row_reads(path)):
+        with path.open("ab") as file:  # Raises the system's own error, if the disk is still full.
+            file.write(bytes(1 << 20))
+        raise OSError(errno.EIO, cause)
+
+
+def _last_row_reads(path: Path) -> bool:
+    try:
+        with open_picture(path) as reader:
+            return reader.read_scanline(reader.spec().height - 1, 0, "float") is not None
+    except Refusal:
+        return False

@@ -1,7 +1,5 @@
 """Giving a picture the colour that its ICC profile or its gamma describes."""
 
-from __future__ import annotations
-
 import io
 import re
 from dataclasses import replace
@@ -10,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from ..colour import BT709, BT2020, TRANSFER_CODES
-from ..colour_matrices import TRANSFER_FUNCTIONS, decoding
+from ..colour_matrices import TRANSFER_FUNCTIONS, decoding_for
 from .alpha import as_codes
 from .icc import CURVE_INPUTS, parse_profile
 from .still import Stored
@@ -89,7 +87,7 @@ def _to_full_rgb(stored: Stored) -> None:
     """A profile describes R'G'B' from 0 to the top of its type, which a deep AVIF does not hold."""
     if stored.bit_depth is None:
         return
-    to_signal = decoding(stored.colour, stored.bit_depth).to_signal
+    to_signal = decoding_for(stored.colour, stored.bit_depth).to_signal
     scaled = mix_channels(stored.channels * (3 // len(stored.channels)), to_signal[:, :3])
     stored.channels = [
         _as_16_bits(plane + np.float32(offset)) for plane, offset in zip(scaled, to_signal[:, 3], strict=True)

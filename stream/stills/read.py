@@ -1,7 +1,5 @@
 """Reading any picture file as a Still."""
 
-from __future__ import annotations
-
 import stat
 from pathlib import Path
 
@@ -12,7 +10,7 @@ from ...kernels.errors import InputError
 from ..frame import Frame
 from ..output import PathLike
 from .alpha import settle_alpha
-from .catalogue import input_format
+from .catalogue import FORMATS, format_function, input_format
 from .limits import check_size
 from .still import Refusal, Still, Stored, damaged
 
@@ -32,7 +30,7 @@ def read_still(path: PathLike, *, flatten: bool = False) -> Still:
         format_name = input_format(file)
         if format_name is None:
             raise Refusal("this is not a picture in a known format. Export it as EXR, TIFF, PNG or JPEG.")
-        stored = _read_stored(file, format_name)
+        stored = format_function(FORMATS[format_name].reader)(file)
         settle_alpha(stored, flatten)
         return _finish(stored, format_name)
     except Refusal as refusal:
@@ -56,37 +54,6 @@ def resize_plane(plane: np.ndarray, width: int, height: int) -> np.ndarray:
     finite = np.nan_to_num(plane.astype(np.float32), copy=False, posinf=65504, neginf=0)
     resized = np.array(Image.fromarray(finite).resize((width, height), Image.Resampling.BILINEAR))
     return resized if plane.dtype.kind == "f" else np.rint(resized).astype(plane.dtype)
-
-
-def _read_stored(path: Path, format_name: str) -> Stored:
-    """Each reader is imported on demand, with the library behind it."""
-    if format_name == "exr":
-        from .formats.exr import read_exr
-
-        return read_exr(path)
-    if format_name == "hdr":
-        from .formats.radiance import read_radiance
-
-        return read_radiance(path)
-    if format_name == "pfm":
-        from .formats.pfm import read_pfm
-
-        return read_pfm(path)
-    if format_name in ("jpeg", "webp"):
-        from .formats.photo import read_photo
-
-        return read_photo(path, format_name)
-    if format_name in ("heif", "avif"):
-        from .formats.heif import read_avif, read_heif
-
-        return read_heif(path) if format_name == "heif" else read_avif(path)
-    if format_name == "raw":
-        from .formats.raw import read_raw
-
-        return read_raw(path)
-    from .formats.raster import read_png, read_raster, read_tiff
-
-    return {"png": read_png, "tiff": read_tiff}.get(format_name, read_raster)(path)
 
 
 def _finish(stored: Stored, format_name: str) -> Still:

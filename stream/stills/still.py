@@ -1,8 +1,7 @@
 """A picture ready for the tone mapper, and a picture as its file stores it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +33,13 @@ class Still:
     # Where "transfer", "primaries", "matrix" and "range" came from.
     origins: dict[str, str] = field(default_factory=dict)
     format: str = ""
+
+
+class Extras(NamedTuple):
+    """What rides along with a picture's frame."""
+
+    alpha: np.ndarray | None
+    metadata: Metadata
 
 
 @dataclass

@@ -1,7 +1,5 @@
 """Colour tags that several picture formats share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

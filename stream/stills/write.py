@@ -1,7 +1,5 @@
 """Writing a frame as a picture file, or as the bytes of one."""
 
-from __future__ import annotations
-
 import io
 import tempfile
 from pathlib import Path
@@ -13,12 +11,12 @@ from ...kernels.errors import OutputError, UsageError
 from ..colour import BT709
 from ..frame import Frame
 from ..output import PathLike, cannot_write, whole_file
-from .alpha import as_codes, multiply
-from .catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
+from .alpha import as_codes, as_fraction, multiply
+from .catalogue import OUTPUT_FORMATS, format_function, output_bit_depth, still_format
 from .exif import exif_for_output
-from .formats.png import write_lossy, write_png, write_tiff
 from .read import resize_plane
-from .still import Still
+from .still import Extras, Still
+from .tags import mix_channels
 
 DEFAULT_QUALITY = 92
 
@@ -26,7 +24,7 @@ DEFAULT_QUALITY = 92
 def write_still(
     path: PathLike,
     frame: Frame,
-    like: Still | None = None,
+    like: Still | Extras | None = None,
     *,
     format: str | None = None,
     overwrite: bool = False,
@@ -49,7 +47,7 @@ def write_still(
 def encode_still(
     frame: Frame,
     format: str = "png",
-    like: Still | None = None,
+    like: Still | Extras | None = None,
     *,
     quality: int = DEFAULT_QUALITY,
     bit_depth: int | None = None,
@@ -90,20 +88,29 @@ def _checked_format(path: PathLike, requested: str | None, frame: Frame, quality
     return name
 
 
-def _alpha_for(frame: Frame, like: Still | None) -> np.ndarray | None:
+def _alpha_for(frame: Frame, like: Still | Extras | None) -> np.ndarray | None:
     return None if like is None or like.alpha is None else resize_plane(like.alpha, frame.width, frame.height)
 
 
 def _write_linear(
-    path: Path, frame: Frame, like: Still | None, format_name: str, bit_depth: int | None
+    path: Path, frame: Frame, like: Still | Extras | None, format_name: str, bit_depth: int | None
 ) -> None:
-    from .formats.linear import write_linear
-
-    write_linear(path, frame, _alpha_for(frame, like), format_name, output_bit_depth(format_name, bit_depth))
+    format, primaries = OUTPUT_FORMATS[format_name], frame.colour.primaries
+    planes = [as_fraction(plane) for plane in frame.planes]
+    if (alpha := _alpha_for(frame, like)) is not None:
+        planes = [multiply(plane, alpha) for plane in planes] + [as_fraction(alpha)] * format.has_alpha
+    if format_name != "exr" and primaries != BT709:  # Only EXR can name its primaries.
+        planes = mix_channels(planes, primaries.to(BT709))
+    format_function(format.writer)(path, planes, frame.colour, output_bit_depth(format_name, bit_depth))
 
 
 def _write_srgb(
-    file: BinaryIO, frame: Frame, like: Still | None, format_name: str, quality: int, bit_depth: int | None
+    file: BinaryIO,
+    frame: Frame,
+    like: Still | Extras | None,
+    format_name: str,
+    quality: int,
+    bit_depth: int | None,
 ) -> None:
     format = OUTPUT_FORMATS[format_name]
     depth = output_bit_depth(format_name, bit_depth or min(frame.bit_depth, max(format.bit_depths)))
@@ -116,9 +123,4 @@ def _write_srgb(
             else [multiply(plane, alpha) for plane in planes]
         )
     exif = exif_for_output(like.metadata.exif if like else None, frame.width, frame.height)
-    if format_name == "png":
-        write_png(file, planes, exif)
-    elif format_name == "tiff":
-        write_tiff(file, planes, exif)
-    else:
-        write_lossy(file, planes, exif, format_name, quality)
+    format_function(format.writer)(file, planes, exif, quality)

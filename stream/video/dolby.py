@@ -1,7 +1,5 @@
 """Dolby Vision's per-frame metadata, from the AVDOVIMetadata structure that FFmpeg's decoders attach."""
 
-from __future__ import annotations
-
 import struct
 
 import numpy as np

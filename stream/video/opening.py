@@ -1,7 +1,5 @@
 """Opening a video for reading, and choosing its picture stream."""
 
-from __future__ import annotations
-
 import os
 import re
 from typing import BinaryIO

@@ -1,8 +1,6 @@
 """The packets of a file, from the right key frame for a start time to wherever they end."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 
 import av
@@ -10,7 +8,6 @@ from av import Packet
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from ..report import Report
 from .pyav import flag_bits
 from .timeline import ClockJumps
 
@@ -28,8 +25,10 @@ def has_broadcast_clock(container: InputContainer) -> bool:
 
 
 class PacketReader:
-    def __init__(self, container: InputContainer, video: VideoStream, report: Report, seekable: bool) -> None:
-        self._container, self._video, self._report, self._seekable = container, video, report, seekable
+    def __init__(
+        self, container: InputContainer, video: VideoStream, warn: Callable[[str], None], seekable: bool
+    ) -> None:
+        self._container, self._video, self._warn, self._seekable = container, video, warn, seekable
         self.first_s = Fraction(container.start_time or 0, av.time_base)
         self.reached_s = self.first_s  # The latest time of any packet so far.
         self.is_damaged = False
@@ -83,7 +82,7 @@ class PacketReader:
 
     def _read(self) -> Iterator[Packet]:
         container = self._container
-        jumps = ClockJumps(self._report.warn) if has_broadcast_clock(container) else None
+        jumps = ClockJumps(self._warn) if has_broadcast_clock(container) else None
         streams = [self._video, *container.streams.audio, *container.streams.subtitles]
         for _ in range(_MAX_READ_ERRORS):
             try:

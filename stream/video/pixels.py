@@ -1,7 +1,5 @@
 """PyAV frames as planes that the kernels can use, without copying."""
 
-from __future__ import annotations
-
 import re
 from functools import cache
 

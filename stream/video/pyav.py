@@ -1,7 +1,5 @@
 """What differs between PyAV 18 and 19."""
 
-from __future__ import annotations
-
 from enum import Flag
 from fractions import Fraction
 from typing import Any

@@ -1,11 +1,9 @@
 """Bringing decoded frames to one shape: deinterlaced, cropped, turned, scaled and planar."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Generic, TypeVar
 
@@ -15,35 +13,19 @@ from av.filter.graph import Graph
 from ...kernels.errors import UsageError
 from ..colour import Colour
 from ..frame import Frame
-from ..options import Options
+from ..options import InputOptions
+from ..source import DisplayMatrix, Geometry
 from .opening import MAX_VIDEO_PIXELS
 from .pixels import frame_of, planar_format
-from .tags import DisplayMatrix
 
 Label = TypeVar("Label")
 _SITING_NAMES = {(0.0, 0.5): "left", (0.5, 0.5): "center", (0.0, 0.0): "topleft", (0.5, 0.0): "top"}
 _UNSPECIFIED = 2
 
 
-@dataclass(frozen=True)
-class Geometry:
-    """What every frame becomes, and what the container must still say for it to be shown as the source is."""
-
-    width: int
-    height: int
-    crop_px: tuple[int, ...] = (0, 0, 0, 0)  # Left, right, top, bottom; taken first.
-    transpose: bool = False
-    flip_x: bool = False  # After transposing.
-    flip_y: bool = False
-    pixel_aspect: Fraction = Fraction(1)
-    matrix: DisplayMatrix | None = None
-    # The cropped first frame's width over its height, in pixels; later frames of another shape get bars.
-    source_shape: float = 0.0
-
-
 def plan_geometry(
     first: VideoFrame,
-    options: Options,
+    options: InputOptions,
     crop_px: tuple[int, ...] = (0, 0, 0, 0),
     pixel_aspect: Fraction = Fraction(1),
     matrix: DisplayMatrix | None = None,

@@ -11,8 +11,9 @@ import av
 from av import Packet
 from av.container import InputContainer, OutputContainer
 
-from .encoders import Target
-from .tracks import TrackPlan, describe
+from ..source import SideTracks
+from .target import Target
+from .tracks import TrackPlan, describe, plan_tracks, track_warnings
 
 # These describe the old encoding.
 _STALE_TAGS = re.compile(
@@ -25,6 +26,23 @@ _AUDIO_BITS_PER_CHANNEL = 80_000
 # Sound from just before the start lets a decoder settle, where an edit list can hide it.
 _PREROLL_S = Fraction(1, 5)
 _MILLISECOND = Fraction(1, 1000)
+
+
+def carry_over(
+    source: SideTracks, output: OutputContainer, video: Any, target: Target, warn: Callable[[str], None]
+) -> Carrier:
+    """Give an output all that the source has beside its picture, and name what it cannot take."""
+    plans = [] if target.format == "null" else plan_tracks(source, target)
+    for warning in track_warnings(plans):
+        warn(warning)
+    copy_tags(source.container, output)
+    copy_tags(source.video, video)
+    video.disposition = source.video.disposition.value
+    if target.is_quicktime or target.format in ("matroska", "webm", "nut"):
+        copy_chapters(source.container, output, source.origin_s, source.end_s)
+    elif source.container.chapters() and target.format != "null":
+        warn(f"The chapters are dropped: {target.format} cannot hold them.")
+    return Carrier(output, target, plans, source.end_s, warn)
 
 
 def copy_tags(source: Any, target: Any) -> None:

@@ -1,7 +1,5 @@
 """Working out each frame's colour: the user's word, then the frame's tags, the stream's, and last a guess."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Callable
 from typing import Any
@@ -18,12 +16,11 @@ from ..colour import (
     Colour,
     DolbyReshaping,
 )
-from ..options import Options
+from ..options import InputOptions
+from ..source import DisplayMatrix
 from .dolby import parse_reshaping
 from .opening import unreadable_dolby_vision
 from .track_header import TrackHeader
-
-DisplayMatrix = tuple[int, ...]
 
 _FIELDS = {
     "transfer": ("color_trc", TRANSFER_CODES),
@@ -56,7 +53,7 @@ class ColourReader:
     def __init__(
         self,
         name: str,
-        options: Options,
+        options: InputOptions,
         warn: Callable[[str], None],
         context: object = None,
         header: TrackHeader | None = None,

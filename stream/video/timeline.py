@@ -1,7 +1,5 @@
 """Repairing timestamps. Times are exact fractions of a second."""
 
-from __future__ import annotations
-
 import heapq
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator

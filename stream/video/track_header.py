@@ -3,8 +3,6 @@
 FFmpeg writes all three into a Matroska header, so we have it write one to memory and read them there.
 """
 
-from __future__ import annotations
-
 import io
 from collections.abc import Iterator
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """What becomes of each stream beside the picture: copied, re-encoded, or dropped with a reason."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Iterable
 from contextlib import suppress
@@ -9,13 +7,12 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import av
-from av.container import InputContainer
 from av.stream import Stream
 
 from ...kernels.errors import UsageError
-from ..options import Options
-from .encoders import Target
+from ..source import SideTracks
 from .opening import is_cover_art
+from .target import Target
 
 _AUDIO_ENCODERS = {"webm": "libopus", "ogg": "libopus", "ogv": "libopus", "mxf": "pcm_s24le"}
 _TEXT_ENCODERS = {"mp4": "mov_text", "mov": "mov_text", "matroska": "ass", "webm": "webvtt"}
@@ -57,9 +54,8 @@ def describe(stream: Stream) -> str:
     return " ".join(filter(None, (language, codec_name(stream), kind, stream.metadata.get("filename"))))
 
 
-def plan_tracks(
-    container: InputContainer, video: Stream, target: Target, options: Options
-) -> list[TrackPlan]:
+def plan_tracks(source: SideTracks, target: Target) -> list[TrackPlan]:
+    container, options = source.container, target.options
     wanted = {
         *_selected("audio", options.audio, container.streams.audio),
         *_selected("subtitles", options.subtitles, container.streams.subtitles),
@@ -67,9 +63,9 @@ def plan_tracks(
     return [
         TrackPlan(stream, "drop")
         if stream.type in ("audio", "subtitle") and stream.index not in wanted
-        else _plan(stream, target, options)
+        else _plan(stream, target, source.is_video_chosen)
         for stream in container.streams
-        if stream.index != video.index
+        if stream.index != source.video.index
     ]
 
 
@@ -87,15 +83,13 @@ def _selected(flag: str, choice: str, streams: Iterable[Stream]) -> set[int]:
     return {index for index, own in names.items() if own & words}
 
 
-def _plan(stream: Any, target: Target, options: Options) -> TrackPlan:
+def _plan(stream: Any, target: Target, is_video_chosen: bool) -> TrackPlan:
     refusal = f"{target.format} cannot hold it"
     if stream.type == "attachment":
         takes = target.format == "matroska" and stream.name
         return TrackPlan(stream, "copy") if takes else TrackPlan(stream, "drop", reason=refusal)
     if stream.type == "video" and not is_cover_art(stream):
-        return TrackPlan(
-            stream, "drop", reason="" if options.video_track is not None else "see --video-track"
-        )
+        return TrackPlan(stream, "drop", reason="" if is_video_chosen else "see --video-track")
     if stream.type not in ("audio", "subtitle"):
         return TrackPlan(stream, "drop", reason="only sound, subtitles and attachments are carried over")
     if stream.codec_context is None or (stream.type == "audio" and not stream.codec_context.sample_rate):

@@ -10,8 +10,8 @@ from tests.reference import frame as reference
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table
 from tonestream.kernels.signal import BT1886, PIECE_COLUMNS
-from tonestream.stream import colour_matrices as coding
 from tonestream.stream.colour import BT2020, DISPLAY_LIGHT, HDR10, P3, SDR_VIDEO, SRGB, Colour, DolbyReshaping
+from tonestream.stream.colour_matrices import decoding_for, encoding_for
 
 CURVE = Table(BT1886.to_signal(NITS / (NITS + 100)))
 GUARD = 77
@@ -23,7 +23,7 @@ def _dolby():
     pieces[0, :6], pieces[1, :6] = (0, -1, 0, 0.01, 0.9, 0.2), (0, 0.4502, 0, 0.1, 0.7, 0.1)
     pieces[2:, :4] = (1, -1, 1, 0.3), (2, -1, 1, 0.35)
     pieces[2:, 4:] = np.random.default_rng(0).uniform(-0.05, 0.1, (2, PIECE_COLUMNS - 4))
-    plain = coding.decoding(replace(HDR10, matrix="ictcp", full_range=True), 32)
+    plain = decoding_for(replace(HDR10, matrix="ictcp", full_range=True), 32)
     return replace(HDR10, dolby=DolbyReshaping(pieces, plain.to_signal, plain.lms_to_rgb))
 
 
@@ -78,11 +78,11 @@ def applied(planes, decoding, rendering, encoding, dtype, divisors, threads=1):
 
 def worst_error(source, shape, mapping, target=SDR_VIDEO, divisors=(2, 2)):
     colour, bit_depth, source_divisors = SOURCES[source]
-    planes, decoding = random_planes(shape, bit_depth, source_divisors), coding.decoding(colour, bit_depth)
+    planes, decoding = random_planes(shape, bit_depth, source_divisors), decoding_for(colour, bit_depth)
     rendering = Rendering(
         mapping, replace(mapping.tone, values=BT1886.to_light(mapping.tone.values)), 0.3, -10
     )
-    encoding = coding.encoding(colour.primaries, target, 8, 1.1, True, 1000.0)
+    encoding = encoding_for(colour.primaries, target, 8, 1.1, True, 1000.0)
     light = reference.tone(*reference.decode(planes, decoding), rendering)
     found = applied(planes, decoding, rendering, encoding, np.float32, divisors)  # Floats are not dithered.
     expected = reference.encode(light, encoding, found[1].shape)
@@ -132,8 +132,8 @@ def _plain_rendering():
 
 @pytest.mark.parametrize(("bit_depth", "dtype"), [(8, np.uint8), (10, np.uint16)])
 def test_integer_output_is_the_float_output_rounded(bit_depth, dtype):
-    planes, decoding = random_planes((9, 77), 10, (2, 2)), coding.decoding(HDR10, 10)
-    encoding = replace(coding.encoding(BT2020, SDR_VIDEO, bit_depth, 1.0, True, 203.0), dither=NO_DITHER)
+    planes, decoding = random_planes((9, 77), 10, (2, 2)), decoding_for(HDR10, 10)
+    encoding = replace(encoding_for(BT2020, SDR_VIDEO, bit_depth, 1.0, True, 203.0), dither=NO_DITHER)
     exact, codes = (
         applied(planes, decoding, _plain_rendering(), encoding, t, (2, 2)) for t in (np.float32, dtype)
     )
@@ -147,9 +147,9 @@ def test_eight_bit_codes_are_the_reference_rounded(source, target, width):
     colour, bit_depth, source_divisors = SOURCES[source]
     planes, decoding = (
         random_planes((5, width), bit_depth, source_divisors),
-        coding.decoding(colour, bit_depth),
+        decoding_for(colour, bit_depth),
     )
-    encoding = replace(coding.encoding(colour.primaries, target, 8, 1.0, True, 203.0), dither=NO_DITHER)
+    encoding = replace(encoding_for(colour.primaries, target, 8, 1.0, True, 203.0), dither=NO_DITHER)
     divisors = (1, 1) if target is SRGB else (2, 2)
     found = applied(planes, decoding, _plain_rendering(), encoding, np.uint8, divisors)
     light = reference.tone(*reference.decode(planes, decoding), _plain_rendering())
@@ -162,9 +162,9 @@ def test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone():
     planes = (luma, *np.full((2, 4, luma.shape[1] // 2), 512, np.uint16))
     arguments = (
         planes,
-        coding.decoding(HDR10, 10),
+        decoding_for(HDR10, 10),
         _plain_rendering(),
-        coding.encoding(BT2020, SDR_VIDEO, 8, 1.0, True, 203.0),
+        encoding_for(BT2020, SDR_VIDEO, 8, 1.0, True, 203.0),
     )
     exact, dithered = applied(*arguments, np.float32, (2, 2)), applied(*arguments, np.uint8, (2, 2))
     assert np.abs(dithered[0].reshape(8, -1, 8).mean(axis=(0, 2)) - exact[0][0, ::8]).max() < 0.05
@@ -175,9 +175,9 @@ def test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone():
 
 def test_floats_that_are_not_light_are_cleaned():
     row = np.array([[np.nan, -np.nan, -1, -np.inf, -0.0, 1e-42, np.inf, 3e38]], np.float32)
-    encoding = coding.encoding(P3, SRGB, 8, 1.0, True, 203.0)
+    encoding = encoding_for(P3, SRGB, 8, 1.0, True, 203.0)
     result = applied(
-        (row, row, row), coding.decoding(Colour(), 32), _plain_rendering(), encoding, np.uint8, (1, 1)
+        (row, row, row), decoding_for(Colour(), 32), _plain_rendering(), encoding, np.uint8, (1, 1)
     )
     assert [plane.tolist() for plane in result] == [[[0] * 6 + [255] * 2]] * 3
 
@@ -186,7 +186,7 @@ def test_floats_that_are_not_light_are_cleaned():
     ("step", "average"), [(1, False), (3, False), (8, False), (2, True), (5, True), (40, True)]
 )
 def test_reduced_log_luminance(step, average):
-    planes, decoding = random_planes((27, 2085), 10, (2, 2)), coding.decoding(HDR10, 10)
+    planes, decoding = random_planes((27, 2085), 10, (2, 2)), decoding_for(HDR10, 10)
     exact = np.log2(reference.decode(planes, decoding)[1])
     found = CpuBackend(1).load(planes, decoding).log_luminance(step, average, -3.0)
     expected = np.empty_like(found)
@@ -203,9 +203,9 @@ def test_threads_and_concurrent_pipelines_change_nothing():
     planes = random_planes((723, 1281), 10, (2, 2))
     arguments = (
         planes,
-        coding.decoding(HDR10, 10),
+        decoding_for(HDR10, 10),
         _plain_rendering(),
-        coding.encoding(BT2020, SDR_VIDEO, 8, 1.0, True, 203.0),
+        encoding_for(BT2020, SDR_VIDEO, 8, 1.0, True, 203.0),
     )
     results = []
     workers = [
@@ -222,6 +222,6 @@ def test_threads_and_concurrent_pipelines_change_nothing():
 
 @pytest.mark.parametrize(("step", "origin"), [(1, (0, 0)), (3, (2, 0)), (10, (0, 7)), (10, (9, 3))])
 def test_log_luminance_on_any_lattice(step, origin):
-    frame = CpuBackend(1).load(random_planes((27, 2085), 10, (2, 2)), coding.decoding(HDR10, 10))
+    frame = CpuBackend(1).load(random_planes((27, 2085), 10, (2, 2)), decoding_for(HDR10, 10))
     expected = frame.log_luminance(1, False, -3.0)[origin[1] :: step, origin[0] :: step]
     np.testing.assert_allclose(frame.log_luminance_at(step, origin, -3.0), expected, atol=0.001)

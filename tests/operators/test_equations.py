@@ -14,7 +14,7 @@ from tonestream.stream.colour import SRGB, Colour
 from tonestream.stream.colour_matrices import TRANSFER_FUNCTIONS
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look, Running
 from tonestream.stream.stills.read import read_still
 
 CURVE = TRANSFER_FUNCTIONS["srgb"]
@@ -40,8 +40,10 @@ def nits_of(name):
 def mapped(light, operator, **settings):
     """Unrounded 8-bit codes, for grey or RGB."""
     rgb = np.dstack([light] * 3) if light.ndim == 2 else light
-    with FrameMapper(Options(operator, settings, backend="cpu", threads=1), still=True) as mapper:
-        codes = 255 * mapper(Frame.from_rgb(rgb.astype(np.float32), Colour("linear")), SRGB, 32).to_rgb()
+    with FrameMapper(Look(operator, settings), Running(backend="cpu", threads=1), still=True) as mapper:
+        codes = (
+            255 * mapper(Frame.from_rgb(rgb.astype(np.float32), Colour("linear")), SRGB, 32).frame.to_rgb()
+        )
     return codes[..., 1] if light.ndim == 2 else codes
 
 

@@ -16,7 +16,7 @@ from tonestream.operators.registry import OPERATORS, operator_class
 from tonestream.stream.colour import DISPLAY_LIGHT, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look
 
 pytestmark = pytest.mark.filterwarnings("error:.*encountered in:RuntimeWarning")
 seeded = settings(
@@ -43,17 +43,18 @@ def room():
     )
 )
 def test_any_stream_of_codes_gives_legal_video(operator, frames):
-    with FrameMapper(Options(operator)) as mapper:
+    with FrameMapper(Look(operator)) as mapper:
         for size, source, time_s, is_black in frames:
             colour, bit_depth, divisors = SOURCES[source]
             for seed in range(2):
                 planes = random_planes(size, bit_depth, divisors, seed)
                 planes = (planes[0] * (not is_black or seed == 0), *planes[1:])
                 frame = Frame(planes, colour, bit_depth, time_s + seed * time_s % 1)
-                luma, blue, red = mapper(frame, SDR_VIDEO).planes
+                mapped = mapper(frame, SDR_VIDEO)
+                luma, blue, red = mapped.frame.planes
                 assert 16 <= luma.min() <= luma.max() <= 235
                 assert 16 <= min(blue.min(), red.min()) <= max(blue.max(), red.max()) <= 240
-                assert np.isfinite(mapper.rendering.light.values).all()
+                assert np.isfinite(mapped.rendering.light.values).all()
 
 
 @pytest.mark.parametrize("operator", OPERATORS)
@@ -88,7 +89,7 @@ def test_neither_scale_nor_a_hot_pixel_changes_the_picture(operator):
 def test_exposure_and_saturation_mean_the_same(operator, room):
     def light(**options):
         frame = Frame.from_rgb(room, replace(SOURCES["float"][0], nits_per_unit=1.0))
-        return FrameMapper(Options(operator, **options))(frame, DISPLAY_LIGHT, 32).to_rgb()
+        return FrameMapper(Look(operator, **options))(frame, DISPLAY_LIGHT, 32).frame.to_rgb()
 
     assert np.median(light(exposure=-1) / np.maximum(light(), 1e-9)) == pytest.approx(0.5, abs=0.02)
     assert np.ptp(light(saturation=0), axis=2).max() < 1e-3

@@ -25,7 +25,7 @@ from tonestream.operators.registry import OPERATORS
 from tonestream.stream.colour import HDR10
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look
 
 ROOM = SAMPLES / "room.exr"
 
@@ -141,7 +141,6 @@ def test_bars_and_a_dim_edge_leave_the_statistics_alone(bar_px):
     edged[:2] = 0.01
     counts = []
     for picture in (nits, np.pad(edged, ((bar_px, bar_px), (0, 0)))):
-        with FrameMapper(Options("att")) as mapper:
-            mapper(Frame(pq_planes(picture), HDR10, 10))
-            counts.append(mapper.scene.histogram.counts)
+        with FrameMapper(Look("att")) as mapper:
+            counts.append(mapper(Frame(pq_planes(picture), HDR10, 10)).scene.histogram.counts)
     assert np.array_equal(*counts)

@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -48,6 +50,41 @@ def test_a_layer_imports_only_those_below_it(layer):
                 is_right = LIBRARIES.get(name[0], layer) == layer
             wrong += [] if is_right else [f"{path.relative_to(PROJECT)}: {'.'.join(name)}"]
     assert wrong == []
+
+
+def _module(path):
+    parts = path.relative_to(PROJECT).with_suffix("").parts
+    return ".".join(parts if parts[0] == "tonestream" else ("tonestream", *parts)).removesuffix(".__init__")
+
+
+def test_no_imports_run_in_a_circle_however_late_they_come():
+    paths = {_module(path): path for layer in LAYERS for path in (PROJECT / layer).rglob("*.py")}
+    needs = {
+        module: {".".join(name if ".".join(name) in paths else name[:-1]) for name in _imports(path)}
+        & paths.keys()
+        for module, path in paths.items()
+    }
+    assert "tonestream.kernels.cuda.backend" in needs["tonestream.kernels.choice"]  # A late one.
+    TopologicalSorter(needs).prepare()
+
+
+def test_the_folders_of_stream_import_only_those_below_them():
+    ranks = {"video": 1, "stills": 1, "jobs": 2, "live": 3}
+    wrong = [
+        f"{path.relative_to(PROJECT)}: {'.'.join(name)}"
+        for path in (PROJECT / "stream").rglob("*.py")
+        for folder in [path.relative_to(PROJECT).parts[1]]
+        for name in _imports(path)
+        if name[:2] == ["tonestream", "stream"]
+        and name[2] != folder
+        and ranks.get(name[2], -1) >= ranks.get(folder, 0)
+    ]
+    assert wrong == []
+
+
+def test_no_folder_is_crowded():
+    modules = Counter(path.parent for top in (*LAYERS, "tests") for path in (PROJECT / top).rglob("[!_]*.py"))
+    assert {folder: count for folder, count in modules.items() if count > 20} == {}
 
 
 def test_help_imports_nothing_heavy():

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.data import SAMPLES
 from tonestream.stream.mapper import linear_light
+from tonestream.stream.options import InputOptions
 from tonestream.stream.video.source import VideoSource
 
 
@@ -34,7 +35,7 @@ def test_hdr10_carries_its_metadata():
 def test_both_clips_show_the_same_midtones():
     medians = []
     for name in ("room_hdr10.mp4", "room_hlg.mp4"):
-        with VideoSource(str(SAMPLES / name)) as source:
+        with VideoSource(str(SAMPLES / name), InputOptions(), print) as source:
             medians.append(np.median(linear_light(next(source.pictures()).frame)))
     assert medians[0] == pytest.approx(medians[1], rel=0.03)
 

@@ -19,7 +19,7 @@ from tonestream.stream.colour import (
 )
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -78,7 +78,7 @@ def test_hlg_at_75_percent_is_reference_white():
 
 def test_encoding_agrees_with_colour_science():
     light = np.random.default_rng(0).uniform(0.001, 1, (20, 50, 3))
-    found = FrameMapper(Options("none"))(Frame.from_rgb(light, DISPLAY_LIGHT), SDR_VIDEO, 10).to_rgb()
+    found = FrameMapper(Look("none"))(Frame.from_rgb(light, DISPLAY_LIGHT), SDR_VIDEO, 10).frame.to_rgb()
     expected = science.RGB_to_YCbCr(science.models.eotf_inverse_sRGB(light), out_bits=10, out_int=True)
     assert np.abs(found.astype(int) - expected).max() <= 1
 
@@ -86,7 +86,7 @@ def test_encoding_agrees_with_colour_science():
 def test_video_is_right_on_a_bt1886_screen():
     light = np.geomspace(1e-4, 1, 200)
     frame = Frame.from_rgb(np.dstack([light] * 3), DISPLAY_LIGHT)
-    luma = FrameMapper(Options("none"))(frame, SDR_VIDEO, 10).planes[0][0]
+    luma = FrameMapper(Look("none"))(frame, SDR_VIDEO, 10).frame.planes[0][0]
     wanted = science.models.eotf_inverse_BT1886(0.001 + 0.999 * light, L_B=0.001)
     assert np.abs(luma - (64 + 876 * wanted)).max() / 4 <= 2.5
 
@@ -94,13 +94,13 @@ def test_video_is_right_on_a_bt1886_screen():
 @pytest.mark.parametrize(("source", "target"), [("bt709", "srgb"), ("srgb", "bt709")])
 def test_sdr_codes_pass_between_video_and_pictures(source, target):
     codes = np.dstack([np.arange(256, dtype=np.uint8)] * 3)
-    mapped = FrameMapper(Options("none"))(Frame.from_rgb(codes, Colour(source)), Colour(target))
+    mapped = FrameMapper(Look("none"))(Frame.from_rgb(codes, Colour(source)), Colour(target)).frame
     assert np.abs(mapped.to_rgb() - codes.astype(int)).max() <= 1
 
 
 def _faithful(nits, primaries=BT2020, **chosen):
     frame = Frame.from_rgb(np.array([nits], float), Colour(primaries=primaries, nits_per_unit=1.0))
-    return linear_light(FrameMapper(Options("faithful", **chosen))(frame, SRGB, 16))[0] / 203
+    return linear_light(FrameMapper(Look("faithful", **chosen))(frame, SRGB, 16).frame)[0] / 203
 
 
 def _hue_degrees(rgb, primaries):
@@ -135,11 +135,15 @@ def test_exposure_is_in_stops_and_saturation_0_is_grey():
     assert np.ptp(_faithful(colour, saturation=0)) < 1e-5
 
 
+def _choices(name):
+    return options.DECLARED[name].help.split(", ")
+
+
 def test_the_options_name_exactly_the_colours_that_exist():
     from tonestream.stream.colour_matrices import TRANSFER_FUNCTIONS
 
-    assert set(options.PRIMARIES) == set(PRIMARIES)
-    assert set(options.TRANSFERS) == set(TRANSFER_FUNCTIONS)
-    for matrix in options.MATRICES:
+    assert set(_choices("primaries")) == set(PRIMARIES)
+    assert set(_choices("transfer")) == set(TRANSFER_FUNCTIONS)
+    for matrix in _choices("matrix"):
         grey = Colour("pq", HDR10.primaries, matrix).rgb_to_components() @ np.ones(3)
         assert grey == pytest.approx([1, 1, 1] if matrix == "rgb" else [1, 0, 0])

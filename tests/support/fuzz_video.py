@@ -13,7 +13,7 @@ import numpy as np
 
 from tests.support.data import data_file
 from tests.support.fuzz_stills import mutate
-from tonestream.stream.options import Options
+from tonestream.stream.options import InputOptions
 from tonestream.stream.video.dolby import parse_reshaping
 from tonestream.stream.video.shaping import plan_geometry
 from tonestream.stream.video.track_header import parse_track_header, write_track_header
@@ -40,7 +40,9 @@ def check_header(data):
     """The header, and a display matrix of any bytes, always give a picture of some size."""
     header, matrix = parse_track_header(data), struct.unpack("9i", data[-36:].ljust(36))
     first = SimpleNamespace(width=64, height=48)
-    geometry = plan_geometry(first, Options(), header.crop_px, Fraction(matrix[2], matrix[5] or 1), matrix)
+    geometry = plan_geometry(
+        first, InputOptions(), header.crop_px, Fraction(matrix[2], matrix[5] or 1), matrix
+    )
     assert min(geometry.width, geometry.height) > 0
     return header.needs_dolby_reshaping
 

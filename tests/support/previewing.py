@@ -100,9 +100,9 @@ class Preview:
 @contextmanager
 def previewing(source, *, loop=False, record=None, access=None, **options):
     """In this process. `access` stands in for the rules of the address that is listened on."""
-    options, report = Options(**options), Report()
-    recorder = record and Recorder(str(record), options, report)
-    feed = open_feed(str(source), options, report, loop=loop, keeps_size=bool(record))
+    options, report = Options().having(**options), Report()
+    recorder = record and Recorder(str(record), options.output, options.running, report)
+    feed = open_feed(str(source), options.input, report, loop=loop, keeps_size=bool(record))
     with listen(LOOPBACK, 0) as listener, closing(Session(feed, options, report, recorder)) as session:
         port = listener.getsockname()[1]
         with closing(Server(session, listener, access or Access.at(LOOPBACK, LOOPBACK, port))) as server:

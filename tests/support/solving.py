@@ -13,15 +13,19 @@ from tonestream.kernels.solvers.systems import PoissonSystem
 from tonestream.stream.colour import BT709, DISPLAY_LIGHT, SRGB
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look, Running
+from tonestream.stream.report import Report
 
 LUMINANCE = BT709.to_xyz()[1]
 
 
 def map_still(frame, operator, **settings):
     """Unrounded 8-bit sRGB codes, and the report."""
-    with FrameMapper(Options(operator, settings, threads=1, backend="cpu"), still=True) as mapper:
-        return 255 * mapper(frame, SRGB, 32).to_rgb(), mapper.report
+    report = Report()
+    with FrameMapper(Look(operator, settings), Running("cpu", 1), report, still=True) as mapper:
+        mapped = mapper(frame, SRGB, 32)
+    report.count(mapped.result)
+    return 255 * mapped.frame.to_rgb(), report
 
 
 def map_exactly(frame, operator, **settings):
@@ -72,9 +76,8 @@ def warm_against_cold(clip, operator, **settings):
 
 def expanded(frame, **settings):
     """Linear light, where 1 is SDR white."""
-    options = Options("expand", settings, backend="cpu")
-    with FrameMapper(options, still=True) as mapper:
-        return mapper(frame, DISPLAY_LIGHT, 32).to_rgb()
+    with FrameMapper(Look("expand", settings), Running("cpu"), still=True) as mapper:
+        return mapper(frame, DISPLAY_LIGHT, 32).frame.to_rgb()
 
 
 def round_trip_errors_stops(frame, operator):

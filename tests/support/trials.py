@@ -13,7 +13,8 @@ from tonestream.kernels.signal import nits_to_pq
 from tonestream.stream.colour import BT709, BT2020, HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look, Running
+from tonestream.stream.report import Report
 from tonestream.stream.stills.read import read_still
 
 WIDTH, HEIGHT, FPS = 640, 360, 24
@@ -55,9 +56,13 @@ def pq_planes(nits):
 
 def map_clip(clip, operator, fps=FPS, **options):
     """The output's luma planes and the report, for a list of `pq_planes`."""
-    with FrameMapper(Options(operator, threads=1, backend="cpu", **options)) as mapper:
-        frames = (Frame(planes, HDR10, 10, index / fps) for index, planes in enumerate(clip))
-        return np.array([mapper(frame, SDR_VIDEO).planes[0] for frame in frames]), mapper.report
+    report, lumas = Report(), []
+    with FrameMapper(Look(operator, **options), Running("cpu", 1), report) as mapper:
+        for index, planes in enumerate(clip):
+            mapped = mapper(Frame(planes, HDR10, 10, index / fps), SDR_VIDEO)
+            report.count(mapped.result)
+            lumas.append(mapped.frame.planes[0])
+    return np.array(lumas), report
 
 
 def photograph(path, width=WIDTH, height=HEIGHT, median_nits=40):

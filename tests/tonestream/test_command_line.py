@@ -17,8 +17,8 @@ from tests.support.clips import TONESTREAM, decode, ffmpeg, make_clip
 from tests.support.data import SAMPLES
 from tonestream.cli import COMMANDS
 from tonestream.operators.registry import OPERATORS
-from tonestream.stream.options import Options
-from tonestream.stream.video.encoders import encoder_settings, plan_target
+from tonestream.stream.options import OutputOptions
+from tonestream.stream.video.target import encoder_settings, plan_target
 
 
 @pytest.fixture(autouse=True)
@@ -261,12 +261,12 @@ def test_a_vast_header_is_refused_under_a_memory_cap(tmp_path, side):
 
 
 def test_nvenc_gets_a_quality_a_speed_and_ten_bits_in_its_own_terms():
-    options = Options(codec="hevc_nvenc", preset="slow", bit_depth=10)
+    options = OutputOptions(codec="hevc_nvenc", preset="slow", bit_depth=10)
     if "hevc_nvenc" not in av.codecs_available:
         pytest.skip("this PyAV has no NVENC")
     target = plan_target("out.mp4", options)
     assert (target.pixel_format, target.encoder_pixel_format) == ("yuv420p10le", "p010le")
-    assert encoder_settings(target, options, 0) == {"preset": "p6", "cq": "23", "b": "0"}
+    assert encoder_settings(target, None, 0) == {"preset": "p6", "cq": "23", "b": "0"}
 
 
 def test_a_quiet_process_that_reads_a_picture_prints_nothing_even_as_it_exits():

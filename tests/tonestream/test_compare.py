@@ -16,13 +16,13 @@ from tonestream.comparison.gather import compare
 from tonestream.operators.registry import OPERATORS
 from tonestream.stream.colour import Colour
 from tonestream.stream.frame import Frame
-from tonestream.stream.options import Options
+from tonestream.stream.options import InputOptions, Look, Options
 from tonestream.stream.stills.write import write_still
 
 # ruff: noqa: F811
 EXR, CLIP = str(SAMPLES / "room.exr"), str(SAMPLES / "room_hdr10.mp4")
 AWKWARD = "<img src=x onerror=\"window.injected=1\"><!--<script>'$title' &amp; `id` $(id).exr"
-SMALL = Options(size=(160, 90))
+SMALL = Options().having(size=(160, 90))
 
 
 def write_page(source, target, *words):
@@ -139,7 +139,7 @@ def shell_words(command):
 
 @pytest.mark.parametrize("name", ["it's a.exr", "two\nlines.exr", "caf\udce9.exr", "*.exr", "~"])
 def test_commands_survive_the_shell(name):
-    assert shell_words(convert_command(name, Options(operator="att"), True))[2] == name
+    assert shell_words(convert_command(name, Look("att"), InputOptions(), True))[2] == name
 
 
 def test_a_long_clip_is_played_in_stretches():
@@ -152,7 +152,7 @@ def test_a_long_clip_is_played_in_stretches():
 def test_a_global_curve_is_what_grey_pixels_get(tmp_path):
     ramp = np.broadcast_to(np.geomspace(0.01, 100, 256)[None, :, None], (32, 256, 3))
     write_still(tmp_path / "ramp.exr", Frame.from_rgb(ramp, Colour()))
-    found = compare(str(tmp_path / "ramp.exr"), ["att"], Options(exposure=1))
+    found = compare(str(tmp_path / "ramp.exr"), ["att"], Options().having(exposure=1))
     shown = pixels(base64.b64decode(found.entries[1].pictures[0].split(",")[1])).mean(axis=(0, 2))
     expected = np.interp(found.moments[0].log_luminance, np.log10(ramp[0, :, 0]), shown)
     assert found.entries[1].curves[0].middle == pytest.approx(expected, abs=2)

@@ -4,8 +4,6 @@ Each shot is matched to its neighbour in exposure, with which it shares the most
 3×3 homography from the fixed picture to the moving one, in units of half the longer side from the centre.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """How much light each shot received, and whether the pictures bear that out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A bracket's files to a radiance map, step by step."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A response as an SVG chart."""
 
-from __future__ import annotations
-
 import math
 
 from .response import CHANNELS, Response

@@ -1,7 +1,5 @@
 """The weighted mean of what each shot says about each pixel (Liang's eq. 9)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One exposure of a bracket, and how a bracket's files are found and read."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -15,7 +13,7 @@ from ..kernels.errors import InputError, UsageError
 from ..stream.colour import SRGB
 from ..stream.frame import Frame
 from ..stream.mapper import FrameMapper
-from ..stream.options import Options
+from ..stream.options import Look
 from ..stream.output import PathLike
 from ..stream.stills.catalogue import input_format, is_still
 from ..stream.stills.read import read_still
@@ -92,8 +90,8 @@ def _as_codes(path: Path, frame: Frame) -> Frame:
         )
     fills_its_type = frame.colour.full_range and frame.bit_depth == 8 * frame.planes[0].itemsize
     if is_float or frame.colour.matrix != "rgb" or not fills_its_type:
-        with FrameMapper(Options(operator="none"), still=True) as mapper:
-            return mapper(frame, replace(SRGB, primaries=frame.colour.primaries), 16)
+        with FrameMapper(Look("none"), still=True) as mapper:
+            return mapper(frame, replace(SRGB, primaries=frame.colour.primaries), 16).frame
     return frame
 
 

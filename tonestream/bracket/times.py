@@ -1,7 +1,5 @@
 """Exposure times as people type them, on the command line or in a text file."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import os

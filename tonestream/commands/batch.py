@@ -1,7 +1,5 @@
 """tonestream batch: files and folders."""
 
-from __future__ import annotations
-
 import argparse
 import os
 from collections.abc import Iterator
@@ -12,8 +10,9 @@ from ..console import Console, say
 from ..kernels.errors import OutputError
 from ..stream.jobs.batch.journal import JOURNAL_NAME
 from ..stream.jobs.batch.plan import VIDEO_FORMATS
-from ..stream.jobs.batch.run import BatchObserver, Summary, is_batch_report, prepare_folder, run_batch
+from ..stream.jobs.batch.run import BatchObserver, BatchResult, is_batch_report, prepare_folder, run_batch
 from ..stream.jobs.cluster.batch import run_batch_on_cluster
+from ..stream.options import InputOptions, Look, OutputOptions
 from ..stream.output import check_output, write_text
 from ..stream.report import Observer
 from ..stream.stills.catalogue import VIDEO_SUFFIXES, is_still, suffix_of
@@ -47,22 +46,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--video-format", metavar="NAME", help=f"For videos: {', '.join(VIDEO_FORMATS)}; the first by default"
     )
-    flags.add_look_flags(parser)
-    flags.add_colour_flags(parser)
-    flags.add_selection_flags(parser)
-    flags.add_encoder_flags(
-        parser, format_help="For pictures: png (the default), jpg, tif, webp, exr, hdr or pfm"
+    flags.add_flags(parser, Look)
+    flags.add_flags(parser, InputOptions)
+    flags.add_flags(
+        parser, OutputOptions, format="For pictures: png (the default), jpg, tif, webp, exr, hdr or pfm"
     )
     flags.add_run_flags(parser)
-    flags.add_long_job_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     options = flags.options_from(arguments)
     if arguments.report:
-        _check_report(arguments.report, arguments.out_dir, arguments.inputs, options.overwrite)
+        _check_report(arguments.report, arguments.out_dir, arguments.inputs, options.running.overwrite)
     with _BatchConsole(arguments.quiet, unit="files") as console:
-        summary = (run_batch_on_cluster if options.cluster else run_batch)(
+        summary = (run_batch_on_cluster if options.running.cluster else run_batch)(
             arguments.inputs, arguments.out_dir, options, console, video_format=arguments.video_format
         )
     for outcome in summary.outcomes if arguments.verbose else ():
@@ -91,7 +88,7 @@ def _is_directly_in(folder: str, path: str) -> bool:
     return Path(path).parent.absolute() == Path(folder).absolute()
 
 
-def _closing_summary(summary: Summary) -> str:
+def _closing_summary(summary: BatchResult) -> str:
     failed = sorted(str(outcome.source) for outcome in summary.outcomes if outcome.status == "failed")
     text = f"{summary.count('converted')} converted, {summary.count('skipped')} skipped, {len(failed)} failed"
     text += f" in {summary.seconds:.1f} s."

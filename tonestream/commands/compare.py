@@ -1,13 +1,12 @@
 """`tonestream compare`: every operator on one input, as a web page."""
 
-from __future__ import annotations
-
 import argparse
 
 from ..console import Console
 from ..operators.parameters import Parameter
-from ..stream.options import parse_seconds
+from ..stream.options import InputOptions, Look
 from ..stream.output import check_output, write_text
+from ..stream.typed_values import parse_length
 from . import flags
 
 _FRAMES = Parameter(4, "How many frames of a video to show (4)", 1, 24)
@@ -28,10 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--stretch", metavar="TIME", default=2, help="How much is played round each frame shown (2 s)"
     )
-    flags.add_selection_flags(parser, tracks=False)
-    flags.add_look_flags(parser, operator=False)
-    flags.add_colour_flags(parser)
-    flags.add_run_flags(parser, report=False)
+    flags.add_flags(parser, Look, without="operator")
+    flags.add_flags(parser, InputOptions)
+    flags.add_run_flags(parser, converts=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -40,11 +38,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     options = flags.options_from(arguments)
     frames = int(_FRAMES.parse("--frames", arguments.frames))
-    stretch_s = parse_seconds("stretch", arguments.stretch, positive=True)
+    stretch_s = parse_length("--stretch", arguments.stretch)
     names = arguments.operators.replace(",", " ").split()
-    check_output(arguments.out, options.overwrite, [arguments.input])
+    check_output(arguments.out, options.running.overwrite, [arguments.input])
     with Console(arguments.quiet, "renderings") as console:
         comparison = compare(arguments.input, names, options, frames, stretch_s, console)
-    write_text(arguments.out, render_page(comparison), options.overwrite)
+    write_text(arguments.out, render_page(comparison), options.running.overwrite)
     console.note(f"Wrote {arguments.out}. Open it in a browser.")
     return 0

@@ -1,12 +1,10 @@
 """tonestream convert"""
 
-from __future__ import annotations
-
 import argparse
 
 from ..console import Console
 from ..kernels.errors import UsageError
-from ..stream.options import Options
+from ..stream.options import InputOptions, Look, Options, OutputOptions
 from ..stream.output import check_output, write_text
 from . import flags
 
@@ -16,12 +14,10 @@ def configure(parser: argparse.ArgumentParser, *, operator: bool = True) -> None
         "input", metavar="IN", help="A video, a picture, a sequence like shot.%%04d.exr, or - for a pipe"
     )
     parser.add_argument("output", metavar="OUT", help="The same kinds; the suffix chooses the format")
-    flags.add_look_flags(parser, operator=operator)
-    flags.add_colour_flags(parser)
-    flags.add_selection_flags(parser)
-    flags.add_encoder_flags(parser)
+    flags.add_flags(parser, Look, without="" if operator else "operator")
+    flags.add_flags(parser, InputOptions)
+    flags.add_flags(parser, OutputOptions)
     flags.add_run_flags(parser)
-    flags.add_long_job_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -31,16 +27,18 @@ def run(arguments: argparse.Namespace) -> int:
 def run_with(arguments: argparse.Namespace, options: Options) -> int:
     """For every command that is a conversion."""
     from ..stream.jobs.convert import convert
-    from ..stream.stills.sequence import Pattern
+    from ..stream.stills.pattern import Pattern
 
     if arguments.report:
         if Pattern.parse(arguments.output).could_name(arguments.report):
             raise UsageError(f"{arguments.report}: the report and the output need different names.")
-        check_output(arguments.report, options.overwrite, Pattern.parse(arguments.input).existing().values())
+        check_output(
+            arguments.report, options.running.overwrite, Pattern.parse(arguments.input).existing().values()
+        )
     with Console(arguments.quiet) as console:
         report = convert(arguments.input, arguments.output, options, console)
     if arguments.report:
-        write_text(arguments.report, report.to_json(), options.overwrite)
+        write_text(arguments.report, report.to_json(), options.running.overwrite)
     speed = f", {report.frames / report.seconds:.1f} fps" if report.frames > 1 else ""
     frames = f"{report.frames} frame{'s' * (report.frames != 1)}"
     console.note(f"{report.output}: {frames} with {report.operator} in {report.seconds:.1f} s{speed}")

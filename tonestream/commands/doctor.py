@@ -1,7 +1,5 @@
 """tonestream doctor"""
 
-from __future__ import annotations
-
 import argparse
 import platform
 import traceback

@@ -1,7 +1,5 @@
 """tonestream enhance"""
 
-from __future__ import annotations
-
 import argparse
 
 from . import convert, flags

@@ -1,9 +1,6 @@
 """tonestream expand"""
 
-from __future__ import annotations
-
 import argparse
-from dataclasses import replace
 
 from ..kernels.errors import UsageError
 from ..operators.parameters import declared_parameters
@@ -21,8 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     options = flags.options_from(arguments, operator="expand")
     if arguments.peak is not None:
-        if "peak_nits" in options.settings:
+        if "peak_nits" in options.look.settings:
             raise UsageError("--peak and --set peak_nits are the same thing. Give one of them.")
         nits = declared_parameters(operator_class("expand"))["peak_nits"].parse("--peak", arguments.peak)
-        options = replace(options, settings={**options.settings, "peak_nits": nits})
+        options = options.having(settings={**options.look.settings, "peak_nits": nits})
     return convert.run_with(arguments, options)

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from ..console import Console, say, show
 from ..kernels.errors import UsageError
-from ..stream.options import Options, parse_size
+from ..stream.options import InputOptions, Look, Options, OutputOptions
 from ..stream.report import Report
+from ..stream.typed_values import parse_size
 from . import flags
 
 if TYPE_CHECKING:
@@ -39,20 +40,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     source = parser.add_argument_group("source")
     source.add_argument("--camera-size", metavar="WxH", help="The size to ask a camera for")
     source.add_argument(
-        "--fps", metavar="RATE", help="Frame rate of a camera, an image sequence or a raw stream"
-    )
-    source.add_argument(
         "--pixel-format", metavar="NAME", help="What to ask a camera for, such as yuyv422, p010le or mjpeg"
     )
     source.add_argument("--loop", action="store_true", help="Play a file again and again")
-    source.add_argument("--start", metavar="TIME", help="Play a file from this time: seconds, or h:m:s")
-    source.add_argument("--duration", metavar="TIME", help="Play only this much of a file")
-    source.add_argument("--video-track", type=int, metavar="N", help="The video stream's number")
-    flags.add_look_flags(parser)
-    flags.add_colour_flags(parser)
+    flags.add_flags(parser, Look)
+    flags.add_flags(parser, InputOptions, fps="Frame rate of a camera, an image sequence or a raw stream")
     parser.add_argument("--record", metavar="OUT", help="Also write a video, which plays even after a crash")
-    flags.add_encoder_flags(parser, format_help="The recording's format, where its name does not tell")
-    flags.add_run_flags(parser, report=False)
+    flags.add_flags(
+        parser,
+        OutputOptions,
+        without="audio subtitles",
+        format="The recording's format, where its name does not tell",
+    )
+    flags.add_run_flags(parser, converts=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -100,16 +100,25 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
     from ..stream.live.session import Session
     from ..stream.live.sources import open_feed
 
-    check_operator(options.operator)
-    mode = CameraMode(_camera_size(arguments.camera_size), options.fps, arguments.pixel_format)
-    recorder = Recorder(arguments.record, options, report, arguments.source) if arguments.record else None
-    feed = open_feed(arguments.source, options, report, mode, loop=arguments.loop, keeps_size=bool(recorder))
+    check_operator(options.look.operator)
+    source, path, running = arguments.source, arguments.record, options.running
+    mode = CameraMode(_camera_size(arguments.camera_size), options.input.fps, arguments.pixel_format)
+    recorder = Recorder(path, options.output, running, report, source) if path else None
+    feed = open_feed(
+        source,
+        options.input,
+        report,
+        mode,
+        threads=running.threads,
+        loop=arguments.loop,
+        keeps_size=bool(path),
+    )
     return Session(feed, options, report, recorder)
 
 
 def _camera_size(text: str | None) -> tuple[int, int] | None:
     try:
-        if text is None or all(size := parse_size(text)):
+        if text is None or all(size := parse_size("--camera-size", text)):
             return None if text is None else size
     except UsageError:
         pass

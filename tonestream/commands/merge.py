@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import argparse
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..console import Console
 from ..kernels.errors import UsageError
 from ..operators.parameters import Parameter
-from ..stream.options import Options
+from ..stream.operator_choice import output_peak_nits
+from ..stream.options import InputOptions, Look, Options, OutputOptions
 from ..stream.output import check_output, write_text
 from ..stream.report import Report
-from ..stream.stills.catalogue import OUTPUT_FORMATS, check_holds_hdr, output_bit_depth, still_format
+from ..stream.stills.catalogue import OUTPUT_FORMATS
 from . import flags
 
 if TYPE_CHECKING:
+    from ..stream.stills.sink import PictureTarget
     from ..stream.stills.still import Still
 
 _SMOOTHNESS = Parameter(1.0, "Above 1 makes the recovered response smoother", 0.01, 1000)
@@ -40,12 +43,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--plot-response", metavar="FILE", help="Draw the response as SVG")
     group.add_argument("--smoothness", metavar="X", default=_SMOOTHNESS.default, help=_SMOOTHNESS.help)
-    group = parser.add_argument_group("output")
-    group.add_argument("--format", metavar="NAME", help="Output format where the name does not tell")
-    group.add_argument("--bit-depth", metavar="BITS", help="16 for half-float EXR, or for PNG and TIFF")
-    group.add_argument("--quality", metavar="N", help="JPEG and WebP quality, 1 to 100")
-    flags.add_look_flags(parser)
-    flags.add_run_flags(parser, report=False)
+    flags.add_flags(parser, Look)
+    flags.add_flags(parser, InputOptions, "size")
+    helps = {
+        "format": "Output format where the name does not tell",
+        "bit_depth": "16 for half-float EXR, or for PNG and TIFF",
+    }
+    flags.add_flags(parser, OutputOptions, "format bit_depth quality", **helps)
+    flags.add_run_flags(parser, converts=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -56,10 +61,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     options = flags.options_from(arguments)
     smoothness = float(_SMOOTHNESS.parse("--smoothness", arguments.smoothness))
-    format_name = _output_format(arguments.out, options)
+    target = _plan_output(arguments.out, options)
     pictures = find_pictures(arguments.inputs)
     _check_outputs(
-        arguments, [*map(str, pictures), *(arguments.times or [])[:1], *filter(None, [arguments.response])]
+        arguments,
+        [*map(str, pictures), *(arguments.times or [])[:1], *filter(None, [arguments.response])],
+        options.running.overwrite,
     )
     response = Response.load(arguments.response) if arguments.response else None
     with Console(arguments.quiet) as console:
@@ -67,51 +74,49 @@ def run(arguments: argparse.Namespace) -> int:
         merged = merge_bracket(
             pictures, arguments.times, response, align=arguments.align, smoothness=smoothness, report=report
         )
-        _write_picture(arguments.out, merged.still, format_name, options, report)
+        _write_picture(arguments.out, merged.still, target, options, report)
         if arguments.save_response:
-            write_text(arguments.save_response, merged.response.to_json(), options.overwrite)
+            write_text(arguments.save_response, merged.response.to_json(), options.running.overwrite)
         if arguments.plot_response:
-            write_text(arguments.plot_response, response_svg(merged.response), options.overwrite)
+            write_text(arguments.plot_response, response_svg(merged.response), options.running.overwrite)
         console.note(f"Merged {len(pictures)} shots into {arguments.out}.")
     return 0
 
 
-def _output_format(path: str, options: Options) -> str:
-    name = still_format(path, options.format)
-    if name is None or path == "-":
+def _plan_output(path: str, options: Options) -> PictureTarget:
+    from ..stream.stills.sink import plan_pictures
+
+    if path == "-" or options.output.format == "null":
         raise UsageError(f"{path}: unknown picture format. Name a file of type {', '.join(OUTPUT_FORMATS)}.")
-    output_bit_depth(name, options.bit_depth)
-    check_holds_hdr(path, name, options.hdr_peak_nits)
-    look = options.operator, dict(options.settings), options.exposure, options.saturation
-    if OUTPUT_FORMATS[name].is_linear and look != ("auto", {}, 0, 1):
+    target = plan_pictures(path, options.output, output_peak_nits(options.look))
+    if OUTPUT_FORMATS[target.format].is_linear and replace(options.look, temporal=True) != Look():
         raise UsageError(
             f"{path}: a radiance map is not tone-mapped. "
             "Write PNG or JPEG, or leave out --operator, --set, --exposure and --saturation."
         )
-    return name
+    return target
 
 
-def _check_outputs(arguments: argparse.Namespace, inputs: list[str]) -> None:
+def _check_outputs(arguments: argparse.Namespace, inputs: list[str], overwrite: bool) -> None:
     outputs = [path for path in (arguments.out, arguments.save_response, arguments.plot_response) if path]
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
         raise UsageError("--out, --save-response and --plot-response each need a file of their own.")
     if arguments.plot_response and not arguments.plot_response.lower().endswith(".svg"):
         raise UsageError(f"{arguments.plot_response}: the plot is an SVG. End its name with .svg.")
     for path in outputs:
-        check_output(path, arguments.overwrite, [name for name in inputs if os.path.exists(name)])
+        check_output(path, overwrite, [name for name in inputs if os.path.exists(name)])
 
 
-def _write_picture(path: str, still: Still, format_name: str, options: Options, report: Report) -> None:
-    from ..stream.colour import SRGB
+def _write_picture(path: str, still: Still, target: PictureTarget, options: Options, report: Report) -> None:
     from ..stream.mapper import FrameMapper
-    from ..stream.stills.convert import scale_still
-    from ..stream.stills.write import DEFAULT_QUALITY, write_still
+    from ..stream.pipeline import run_pipeline
+    from ..stream.source import Picture
+    from ..stream.stills.sink import PictureSink
+    from ..stream.stills.source import scale_still
 
-    frame, depth = scale_still(still, options).frame, output_bit_depth(format_name, options.bit_depth)
-    if not OUTPUT_FORMATS[format_name].is_linear:
-        with FrameMapper(options, report, still=True) as mapper:
-            frame = mapper(frame, SRGB, depth)
-    quality = options.quality or DEFAULT_QUALITY
-    write_still(
-        path, frame, still, format=format_name, overwrite=options.overwrite, quality=quality, bit_depth=depth
-    )
+    picture = Picture(scale_still(still, options.input).frame, extras=still)
+    sink = PictureSink(target, [path], options.running.overwrite)
+    if OUTPUT_FORMATS[target.format].is_linear:
+        return sink.write(picture)
+    with FrameMapper(options.look, options.running, report, still=True) as mapper:
+        run_pipeline([picture], mapper, sink, Report())

@@ -1,7 +1,5 @@
 """tonestream operators"""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Iterator
 

@@ -1,13 +1,12 @@
 """tonestream probe"""
 
-from __future__ import annotations
-
 import argparse
 import json
 from collections.abc import Iterator
 from typing import Any
 
 from ..console import show
+from ..stream.options import InputOptions, OutputOptions
 from . import flags
 
 
@@ -16,9 +15,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "input", type=flags.file_name, metavar="IN", help="A video, an image sequence or a picture"
     )
     parser.add_argument("--json", action="store_true", help="Print JSON")
-    parser.add_argument("--format", metavar="NAME", help="The container to plan for; mp4 by default")
-    flags.add_colour_flags(parser)
-    flags.add_selection_flags(parser)
+    flags.add_flags(parser, InputOptions, without="size")
+    flags.add_flags(
+        parser, OutputOptions, "format audio subtitles", format="The container to plan for; mp4 by default"
+    )
     flags.add_traceback_flag(parser)
 
 

@@ -1,13 +1,12 @@
 """`tonestream score`: how well a tone-mapped picture or video keeps its source."""
 
-from __future__ import annotations
-
 import argparse
 import json
 from typing import Any
 
 from ..console import Console, show
 from ..operators.parameters import Parameter
+from ..stream.options import InputOptions
 from . import flags
 
 _EVERY = Parameter(
@@ -25,8 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="Print JSON")
     parser.add_argument("--every", metavar="N", help=_EVERY.help)
-    flags.add_selection_flags(parser, tracks=False)
-    flags.add_colour_flags(parser)
+    flags.add_flags(parser, InputOptions, without="size")
     parser.add_argument("--quiet", action="store_true", help=flags.QUIET_HELP)
     flags.add_traceback_flag(parser)
 
@@ -36,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     every = None if arguments.every is None else int(_EVERY.parse("--every", arguments.every))
     with Console(arguments.quiet) as console:
-        scores = score(arguments.hdr, arguments.sdr, flags.options_from(arguments), every, console)
+        scores = score(arguments.hdr, arguments.sdr, flags.options_from(arguments).input, every, console)
     show(json.dumps(scores, indent=2) if arguments.json else _as_text(scores))
     return 0
 

@@ -1,43 +1,29 @@
 """The `convert` command that gives what the page shows."""
 
-from __future__ import annotations
-
 import os
 import re
 import shlex
 from pathlib import Path
 
-from ..stream.options import Options
-
-_CARRIED = ("exposure", "saturation", "transfer", "primaries", "matrix", "range", "start", "duration", "fps")
+from ..stream.options import InputOptions, Look
 
 
-def convert_command(path: str, options: Options, is_still: bool) -> str:
+def convert_command(path: str, look: Look, reading: InputOptions, is_still: bool) -> str:
     stem = re.sub(r"[._-]?%\d*d", "", Path(path).stem) or "frames"
-    target = f"{stem}-{options.operator}.{'png' if is_still else 'mp4'}"
-    words = [
-        "tonestream",
-        "convert",
-        *(f"./{name}" if name.startswith("-") else name for name in (path, target)),
-    ]
-    words += ["--operator", options.operator]
-    for name, value in options.settings.items():
-        words += ["--set", f"{name}={value}"]
-    defaults = Options()
-    for name in _CARRIED:
-        if (value := getattr(options, name)) != getattr(defaults, name):
-            words += [f"--{name}", _plain(value)]
-    if options.size:
-        words += ["--size", "x".join(str(side or "") for side in options.size)]
-    if options.video_track is not None:
-        words += ["--video-track", str(options.video_track)]
-    if not options.temporal:
-        words.append("--no-temporal")
+    names = path, f"{stem}-{look.operator}.{'png' if is_still else 'mp4'}"
+    words = ["tonestream", "convert", *(f"./{name}" if name.startswith("-") else name for name in names)]
+    for _, declared, value in (*look.chosen(), *reading.chosen()):
+        if isinstance(value, dict):
+            words += [word for pair in value.items() for word in (declared.flag, "{}={}".format(*pair))]
+        else:
+            words += [declared.flag, _plain(value)] if declared.metavar else [declared.flag]
     return " ".join(map(_quote_for_powershell if os.name == "nt" else _quote, words))
 
 
 def _plain(value: object) -> str:
     """With no exponent, since argparse takes `-1e-05` for a flag."""
+    if isinstance(value, tuple):
+        return "x".join(str(side or "") for side in value)
     return f"{value:.10f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)
 
 

@@ -1,11 +1,9 @@
 """One operator's run through the frames of a comparison."""
 
-from __future__ import annotations
-
 import base64
 import math
 import statistics
-import time
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +14,7 @@ from ..scores.flicker import FlickerMeter, sample_luminance, sample_stops
 from ..scores.tmqi import Tmqi, tmqi
 from ..stream.frame import Frame
 from ..stream.mapper import FrameMapper, linear_light
-from ..stream.options import Options
+from ..stream.options import Look, Running
 from ..stream.report import Report
 from ..stream.stills.write import encode_still
 from .results import Curve, Entry, Moment
@@ -49,10 +47,9 @@ class Original:
 
 
 class Contender:
-    def __init__(self, options: Options, command: str, is_still: bool, report: Report) -> None:
-        self._options, self._is_still = options, is_still
-        self.entry = Entry(options.operator, operator_class(options.operator).summary, command)
-        self.report = Report(observer=report.observer)
+    def __init__(self, look: Look, running: Running, command: str, is_still: bool, report: Report) -> None:
+        self._open, self._is_still = partial(FrameMapper, look, running, report, still=is_still), is_still
+        self.entry = Entry(look.operator, operator_class(look.operator).summary, command)
         self._mapper: FrameMapper | None = None
         self._flicker = FlickerMeter()
         self._seconds: list[float] = []
@@ -61,7 +58,7 @@ class Contender:
     def begin_stretch(self) -> None:
         """Forget the frames so far."""
         self.close()
-        self._mapper = FrameMapper(self._options, self.report, still=self._is_still)
+        self._mapper = self._open()
         self.entry.brightness.append([])
 
     def close(self) -> None:
@@ -72,13 +69,10 @@ class Contender:
     def play(self, original: Original) -> bool:
         """Map the next frame, and tell whether it begins a new shot."""
         assert self._mapper
-        cuts = len(self.report.cuts)
-        for _ in range(2 if self._is_still else 1):  # The first run also loads the kernels.
-            started = time.perf_counter()
-            self._mapped = self._mapper(original.frame)
-            seconds = time.perf_counter() - started
-        self._seconds.append(seconds)
-        is_cut, brightness = len(self.report.cuts) > cuts, self.entry.brightness[-1]
+        for _run in range(2 if self._is_still else 1):  # The first run also loads the kernels.
+            self._mapped, result, _, self._rendering = self._mapper(original.frame)
+        self._seconds.append(sum(result.stage_seconds.values()))
+        is_cut, brightness = result.is_cut, self.entry.brightness[-1]
         codes = self._codes = sample_luminance(self._mapped.to_rgb())
         self._flicker.add(original.stops, codes, is_cut or not brightness)
         brightness.append(round(float(codes.mean()), 2))
@@ -93,8 +87,7 @@ class Contender:
 
     def _curve(self, original: Original) -> Curve:
         """From the pixels of a local operator. A global one's are bent by colour, so its table is used."""
-        assert self._mapper and self._mapper.rendering
-        rendering, codes = self._mapper.rendering, self._codes
+        rendering, codes = self._rendering, self._codes
         mapping, percents = rendering.mapping, [10, 50, 90]
         if not mapping.is_local:
             stops = original.stops + rendering.gain_stops

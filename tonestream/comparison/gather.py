@@ -1,10 +1,9 @@
 """Playing a picture, or stretches of a clip, through several operators."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +13,11 @@ from ..kernels.version import VERSION
 from ..operators.parameters import declared_parameters
 from ..operators.registry import OPERATORS, SDR_DEFAULT, make_operator
 from ..stream.colour import Colour
-from ..stream.jobs.convert import open_source
-from ..stream.mapper import default_operator
-from ..stream.options import Options
-from ..stream.pipeline import Picture
+from ..stream.jobs.opening import open_source
+from ..stream.operator_choice import operator_name
+from ..stream.options import InputOptions, Look, Options
 from ..stream.report import Observer, Report
+from ..stream.source import Picture
 from .command import convert_command
 from .contender import Contender, Original
 from .results import Comparison
@@ -42,36 +41,46 @@ def compare(
 ) -> Comparison:
     """With no names, every operator. A setting goes to each operator that has such a parameter."""
     options, report = options or Options(), Report(observer=observer or Observer())
-    with open_source(path, options, report) as source:
+    reading, opened = (
+        options.input,
+        partial(open_source, path, warn=report.warn, threads=options.running.threads),
+    )
+    with opened(reading) as source:
         colour, full_size = source.colour, (source.geometry.width, source.geometry.height)
-        names = [default_operator(colour) if name == "auto" else name for name in names or OPERATORS]
-        each_options = _options_for_each(list(dict.fromkeys([SDR_DEFAULT, *names])), options)
+        names = [operator_name(colour, name) for name in names or OPERATORS]
+        looks = _looks(list(dict.fromkeys([SDR_DEFAULT, *names])), options.look)
         count = source.frame_estimate or sum(1 for _ in source.pictures())
-        length_s = float(getattr(source, "duration_s", None) or count / source.rate)
+        length_s = float(source.duration_s or count / source.rate)
     is_still = count == 1
-    size = full_size if options.size else _fitted(full_size, _STILL_PIXELS if is_still else _VIDEO_PIXELS)
-    reading = options if size == full_size else replace(options, size=size)
+    size = full_size if reading.size else _fitted(full_size, _STILL_PIXELS if is_still else _VIDEO_PIXELS)
+    reading = reading if size == full_size else replace(reading, size=size)
     stretch_s = max(stretch_s, 2 * length_s / count)  # So that each holds a frame.
-    stretches = _plan(length_s, 1 if is_still else frames, stretch_s, options)
+    stretches = _plan(length_s, 1 if is_still else frames, stretch_s, reading)
     if colour.is_sdr:
         report.warn("The input is SDR already, so there is little for the operators to do.")
     facts = _facts(colour, full_size, size, None if is_still else length_s)
     unit = "relative" if colour.is_scene_light else "nits"
-    comparison = Comparison(Path(path).name, *size, unit, default_operator(colour), facts, [])
+    comparison = Comparison(Path(path).name, *size, unit, operator_name(colour), facts, [])
     with ExitStack() as stack:
         contenders = [
             stack.enter_context(
-                closing(Contender(each, convert_command(path, each, is_still), is_still, report))
+                closing(
+                    Contender(
+                        look,
+                        options.running,
+                        convert_command(path, look, options.input, is_still),
+                        is_still,
+                        report,
+                    )
+                )
             )
-            for each in each_options
+            for look in looks
         ]
         played = count if len(stretches) == 1 else round(count * frames * stretch_s / length_s)
         report.observer.begin(played * len(contenders))
         for stretch in stretches:
             try:
-                source = open_source(
-                    path, replace(reading, start=stretch.start_s, duration=stretch.duration_s), report
-                )
+                source = opened(replace(reading, start=stretch.start_s, duration=stretch.duration_s))
             except (InputError, UsageError):  # A file that is cut off is shorter than its header says.
                 if not comparison.moments:
                     raise
@@ -82,14 +91,13 @@ def compare(
             with source, closing(source.pictures()) as pictures:
                 _play(pictures, stretch, contenders, comparison, report.observer)
         comparison.entries = [contender.finish() for contender in contenders]
-    own_warnings = [warning for contender in contenders for warning in contender.report.warnings]
-    comparison.warnings = list(map(printable, dict.fromkeys(report.warnings + own_warnings)))
+    comparison.warnings = list(map(printable, report.warnings))
     if is_still:
         comparison.stretches.clear()
     return comparison
 
 
-def _options_for_each(names: list[str], options: Options) -> list[Options]:
+def _looks(names: list[str], options: Look) -> list[Look]:
     settings = {}
     for name in names:
         operator = make_operator(name)
@@ -111,7 +119,7 @@ def _fitted(size: tuple[int, int], pixels: int) -> tuple[int, int]:
     return (width, height) if scale < 0.95 else size
 
 
-def _plan(length_s: float, frames: int, stretch_s: float, options: Options) -> list[_Stretch]:
+def _plan(length_s: float, frames: int, stretch_s: float, options: InputOptions) -> list[_Stretch]:
     """A short clip is played whole."""
     middles = [(index + 0.5) * length_s / frames for index in range(frames)]
     if length_s <= frames * stretch_s:

@@ -1,7 +1,5 @@
 """What a comparison finds. The page's script reads these fields by name."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 

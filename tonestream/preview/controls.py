@@ -1,17 +1,17 @@
 """The controls that the page may show, and the checking of every value that comes back."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from ..kernels.errors import UsageError
 from ..operators import registry
 from ..operators.parameters import Parameter, Value, declared_parameters
+from ..stream.colour import Colour
 from ..stream.live.session import Session
-from ..stream.options import EXPOSURE, SATURATION, Options
+from ..stream.operator_choice import pinned
+from ..stream.options import EXPOSURE, SATURATION, Look
 
 _COMMON = {"exposure": EXPOSURE, "saturation": SATURATION}
 _CONTROLS = ("operator", "settings", *_COMMON, "paused", "position_s")
@@ -72,7 +72,8 @@ def apply_change(session: Session, change: object) -> None:
     for name in change:
         if name not in _CONTROLS:
             raise UsageError(f"There is no control {name!r}. There are: {', '.join(_CONTROLS)}.")
-    options = _with_look(session, change)
+    with_change = partial(_with_change, change, session.feed.colour)
+    with_change(session.tuning.look)  # Refuses it before anything has happened.
     is_paused = _PAUSED.parse("paused", change["paused"]) if "paused" in change else None
     if "position_s" in change:
         if session.feed.duration_s is None:
@@ -81,24 +82,21 @@ def apply_change(session: Session, change: object) -> None:
         session.feed.seek(float(position.parse("position_s", change["position_s"])))
     if is_paused is not None:
         session.feed.pause(bool(is_paused))
-    if options != session.options:
-        session.retune(options)
+    session.retune(with_change)
 
 
-def _with_look(session: Session, change: Mapping[str, object]) -> Options:
-    options = session.options
-    operator = check_operator(change.get("operator", options.operator))
-    settings = change.get("settings", options.settings if operator == options.operator else {})
+def _with_change(change: Mapping[str, object], colour: Colour | None, look: Look) -> Look:
+    operator = check_operator(change.get("operator", look.operator))
+    settings = change.get("settings", look.settings if operator == look.operator else {})
     if not isinstance(settings, Mapping):
         raise UsageError("settings must be an object of names and values.")
-    if settings and ("settings" in change or operator != options.operator):
-        # Settings belong to one operator, so they fix the choice that `auto` has made.
-        operator = session.automatic_operator or "" if operator == "auto" else operator
-        if not operator:
+    if settings and ("settings" in change or operator != look.operator):
+        operator = pinned(Look(operator, settings), colour).operator
+        if operator == "auto":
             raise UsageError("Name the operator: `auto` has not chosen one yet.")
         settings = parsed_settings(operator, settings)
     exposure, saturation = (
-        float(declared.parse(name, change.get(name, getattr(options, name))))
+        float(declared.parse(name, change.get(name, getattr(look, name))))
         for name, declared in _COMMON.items()
     )
-    return replace(options, operator=operator, settings=settings, exposure=exposure, saturation=saturation)
+    return replace(look, operator=operator, settings=settings, exposure=exposure, saturation=saturation)

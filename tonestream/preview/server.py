@@ -1,7 +1,5 @@
 """The preview's web server. It runs on a thread of its own, and no viewer can hold up another."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 import logging

@@ -1,7 +1,5 @@
 """Everything that the page shows besides the picture, as JSON."""
 
-from __future__ import annotations
-
 import os
 import time
 from dataclasses import asdict, replace
@@ -9,7 +7,8 @@ from dataclasses import asdict, replace
 from ..comparison.command import convert_command
 from ..console import printable
 from ..stream.live.session import Session
-from ..stream.options import Options
+from ..stream.operator_choice import operator_name
+from ..stream.options import Look
 from .controls import parsed_settings
 
 STATE_VERSION = 1
@@ -18,9 +17,10 @@ _STAND_IN = "input.mkv"  # `convert` reads no cameras or streams.
 
 
 def describe(session: Session) -> dict[str, object]:
-    feed, options, shown, recorder = session.feed, session.options, session.shown, session.recorder
-    operator = session.automatic_operator if options.operator == "auto" else options.operator
-    settings = parsed_settings(operator, options.settings) if operator else {}
+    feed, tuning, shown, recorder = session.feed, session.tuning, session.shown, session.recorder
+    look, colour = tuning.look, feed.colour
+    operator = operator_name(colour, look.operator) if colour else look.operator
+    settings = {} if operator == "auto" else parsed_settings(operator, look.settings)
     return {
         "version": STATE_VERSION,
         "status": _status(session),
@@ -31,22 +31,22 @@ def describe(session: Session) -> dict[str, object]:
             "kind": feed.kind,
             "size": shown and shown.size,
             "rate": float(feed.rate) if shown else None,
-            "colour": _colour(session),
+            "colour": feed.colour_facts,
             "duration_s": feed.duration_s,
             "reconnections": feed.reconnections,
         },
         "position_s": shown.position_s if shown else 0.0,
         "look": {
-            "operator": options.operator,
-            "automatic": session.automatic_operator,
+            "operator": look.operator,
+            "automatic": colour and operator_name(colour),
             "settings": settings,
-            "exposure": options.exposure,
-            "saturation": options.saturation,
+            "exposure": look.exposure,
+            "saturation": look.saturation,
         },
         "backend": session.backend,
         **asdict(session.readings()),
         "chart": shown and shown.tones.chart(),
-        "command": _command(session, replace(options, operator=operator or "auto", settings=settings)),
+        "command": _command(session, replace(look, operator=operator, settings=settings)),
         "recording": recorder
         and {
             "name": printable(os.path.basename(recorder.path)),
@@ -55,7 +55,7 @@ def describe(session: Session) -> dict[str, object]:
             "dropped": recorder.dropped,
             "is_finished": recorder.is_finished,
         },
-        "warnings": [printable(warning) for warning in session.warnings],
+        "warnings": [printable(warning) for warning in (*session.report.warnings, *tuning.warnings)],
     }
 
 
@@ -73,16 +73,7 @@ def _status(session: Session) -> str:
     return "stalled" if is_silent else "playing"
 
 
-def _colour(session: Session) -> dict[str, tuple[str, str]]:
-    """Each fact's value and origin."""
-    colour = session.feed.colour
-    if session.feed.colour_facts or colour is None:
-        return session.feed.colour_facts
-    return {"transfer": (colour.transfer, "file"), "primaries": (colour.primaries.name, "file")}
-
-
-def _command(session: Session, options: Options) -> str:
-    feed = session.feed
-    if feed.is_file:
-        return convert_command(feed.name, options, feed.kind == "picture")
-    return convert_command(_STAND_IN, replace(options, fps=None, video_track=None), False)
+def _command(session: Session, look: Look) -> str:
+    if session.feed.is_file:
+        return convert_command(session.feed.name, look, session.input, session.feed.kind == "picture")
+    return convert_command(_STAND_IN, look, replace(session.input, fps=None, video_track=None), False)

@@ -1,7 +1,5 @@
 """Flicker: the change of brightness between two frames that the source does not explain."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ It is the share of pixels at which two pictures' local phase has the same sign: 
 a bright feature, or both a dark one.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

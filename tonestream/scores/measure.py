@@ -1,7 +1,5 @@
 """Scores for a tone-mapped picture or video against its source."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -13,12 +11,11 @@ import numpy as np
 from ..kernels.errors import InputError
 from ..stream.colour import BT709, Colour
 from ..stream.frame import Frame
-from ..stream.jobs.convert import open_source
+from ..stream.jobs.opening import open_source
 from ..stream.mapper import FrameMapper, linear_light
-from ..stream.options import Options
+from ..stream.options import InputOptions, Look, Running
 from ..stream.report import Observer, Report
-from ..stream.stills.sequence import SequenceSource
-from ..stream.video.source import VideoSource
+from ..stream.source import Source
 from .flicker import FlickerMeter, sample_luminance, sample_stops
 from .fsitm import fsitm
 from .tmqi import tmqi
@@ -32,20 +29,18 @@ _SHAPE_TOLERANCE = 0.02
 def score(
     hdr_path: str,
     sdr_path: str,
-    options: Options | None = None,
+    options: InputOptions | None = None,
     every: int | None = None,
     observer: Observer | None = None,
 ) -> dict[str, Any]:
     """`options` say how the source is read. One video frame in `every` is scored; by default about ten."""
-    options, report = options or Options(), Report(observer=observer or Observer())
+    options, report = options or InputOptions(), Report(observer=observer or Observer())
     with ExitStack() as stack:
 
-        def opened(path: str, how: Options) -> VideoSource | SequenceSource:
-            source = open_source(path, how, report)
-            stack.enter_context(source)
-            return source
+        def opened(path: str, how: InputOptions) -> Source:
+            return stack.enter_context(open_source(path, how, report.warn))
 
-        result = opened(sdr_path, Options(fps=options.fps))
+        result = opened(sdr_path, InputOptions(fps=options.fps))
         if not result.colour.is_sdr:
             raise InputError(
                 f"{sdr_path}: this is HDR. Name the HDR source first and the tone-mapped result second."
@@ -93,16 +88,16 @@ def _measure(
     pairs: Iterator[tuple[Frame, Frame]], every: int, is_video: bool, report: Report
 ) -> dict[str, Any]:
     flicker, scores, frames = FlickerMeter(), [], 0
-    unchanged, seen = Options(operator="none", backend="cpu"), Report(observer=report.observer)
+    cuts: list[int] = []
     with (
-        FrameMapper(unchanged, seen) as cut_finder,
-        FrameMapper(replace(unchanged, temporal=False)) as decoder,
+        FrameMapper(Look("none"), Running("cpu"), report) as cut_finder,
+        FrameMapper(Look("none", temporal=False), Running("cpu")) as decoder,
     ):
         for index, (hdr, sdr) in enumerate(pairs):
             light, codes = linear_light(hdr), _display_codes(sdr, decoder)
             if is_video:
-                cut_finder(hdr)
-                flicker.add(sample_stops(light), sample_luminance(codes), seen.cuts[-1:] == [index])
+                cuts += [index] * cut_finder(hdr).result.is_cut
+                flicker.add(sample_stops(light), sample_luminance(codes), cuts[-1:] == [index])
             if index % every == 0:
                 scores.append([*tmqi(light, codes), *fsitm(light, codes)])
             frames += 1
@@ -117,7 +112,7 @@ def _measure(
             "flicker_peak": flicker.steps.get(worst, 0.0),
             "flicker_peak_frame": worst,
         }
-        result |= {"frames": frames, "scored_frames": len(scores), "cuts": seen.cuts}
+        result |= {"frames": frames, "scored_frames": len(scores), "cuts": cuts}
     return result
 
 
@@ -126,4 +121,4 @@ def _display_codes(frame: Frame, decoder: FrameMapper) -> np.ndarray:
     colour = frame.colour
     if frame.bit_depth == 8 and (colour.matrix, colour.primaries, colour.full_range) == ("rgb", BT709, True):
         return frame.to_rgb()
-    return np.asarray(255 * decoder(frame, Colour(colour.transfer), 32).to_rgb())
+    return np.asarray(255 * decoder(frame, Colour(colour.transfer), 32).frame.to_rgb())

@@ -1,7 +1,5 @@
 """The Tone-Mapped image Quality Index (Yeganeh and Wang 2013)."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

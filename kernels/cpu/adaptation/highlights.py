@@ -1,7 +1,5 @@
 """Finding small bright things among a frame's samples, and painting them out."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP

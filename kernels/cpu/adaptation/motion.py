@@ -1,7 +1,5 @@
 """Kernels that compare two thumbnails of log luminance."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import kernel, subroutine

@@ -1,7 +1,5 @@
 """Kernels on the reduced luminance plane that every frame is analysed from."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP

@@ -1,7 +1,5 @@
 """Bringing chroma to every pixel: bilinear, from where the samples are sited, with the picture's edges repeated."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import formula

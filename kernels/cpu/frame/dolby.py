@@ -1,7 +1,5 @@
 """Dolby Vision's piecewise reshaping of a span's codes."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...signal import PIECE_COEFFICIENTS, PIECE_COMPONENT, PIECE_IS_MMR, PIECE_START

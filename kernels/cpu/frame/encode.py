@@ -1,7 +1,5 @@
 """Display light to output planes, one span of a row at a time."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ It spares each pixel a logarithm, an interpolation and a division. Entries lie a
 nearest one is within a fifth of an 8-bit code.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ Colours move within the plane through them and the grey axis, so that their hue 
 shoulder takes excess² / (room + excess) away, so the room is never quite filled.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.formulas import bounded, dot

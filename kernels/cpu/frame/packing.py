@@ -1,7 +1,5 @@
 """The frame kernels' arguments, as the tuples of plain numbers and arrays that numba takes."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

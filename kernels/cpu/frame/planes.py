@@ -3,8 +3,6 @@
 Planes travel as addresses with the type as a value, so that one compiled kernel serves every pixel format.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

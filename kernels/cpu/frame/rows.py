@@ -1,7 +1,5 @@
 """The kernels that walk a frame, each over a band of rows so that threads can share it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import formula, kernel, span_loop, subroutine

@@ -1,7 +1,5 @@
 """A mapping applied to one span of a row: linear RGB in, display light out."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

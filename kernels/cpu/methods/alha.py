@@ -1,7 +1,5 @@
 """ALHA's block histograms, block curves and bilateral weighting (Duan et al. 2010, section 4)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...mapping import LOG_MIN, STEPS_PER_STOP

@@ -1,7 +1,5 @@
 """ATT's histogram, refinement and table (Khan et al. 2018, section II)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...mapping import LOG_MIN, LOG_NITS, NITS, STEPS_PER_STOP

@@ -1,7 +1,5 @@
 """The bilateral filter (Liang's eq. 22) on a coarse grid over position and log luminance."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import kernel, span_loop

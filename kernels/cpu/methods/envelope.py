@@ -1,7 +1,5 @@
 """The floor and ceiling of a plane: its morphological opening and closing by a square."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import kernel, span_loop

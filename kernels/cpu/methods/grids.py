@@ -1,7 +1,5 @@
 """Steadies a grid of local curves from frame to frame."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import kernel

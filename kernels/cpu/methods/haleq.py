@@ -1,7 +1,5 @@
 """HALEQ's recursive binary cuts (Duan et al. 2010, section 3), for a whole picture or one block."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import kernel, span_loop

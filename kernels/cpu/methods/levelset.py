@@ -3,8 +3,6 @@
 Planes are float32, and their edge pixels repeat outward.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...mapping import LOG_MIN, STEPS_PER_STOP

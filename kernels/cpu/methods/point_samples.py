@@ -1,7 +1,5 @@
 """Samples of a frame that only other kernels read, and that a back end may therefore keep to itself."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...backend import LoadedFrame

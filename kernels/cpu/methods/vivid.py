@@ -3,8 +3,6 @@
 Luminance comes as uint16 levels, LEVELS_PER_STOP to a stop above LOG_MIN, which halves the memory traffic.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...mapping import LOG_MIN

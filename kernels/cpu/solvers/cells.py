@@ -9,8 +9,6 @@ values along their border, and so needs only those values' total weight, mean an
 that is zero everywhere: it carries fixed pixels and the penalty on slopes. Links off the grid are zero.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import kernel, span_loop, subroutine

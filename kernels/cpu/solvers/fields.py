@@ -1,7 +1,5 @@
 """Kernels that pose the two solved operators' systems, and carry a solution to the next frame."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..vector.jit import kernel, span_loop

@@ -5,8 +5,6 @@ the value at the cell's centre luminance, and its slope against the guide. An el
 diagonal is zero is fixed: no step moves it, and its residual is ignored.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

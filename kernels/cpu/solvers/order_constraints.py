@@ -1,11 +1,9 @@
-"""The loops of the ordering solver (see kernels/ordering.py). Planes are flattened.
+"""The loops of the ordering solver (see kernels/solvers/order_constraints.py). Planes are flattened.
 
 `ratios[0, i]` belongs to the pair of pixels i and i + 1, and `ratios[1, i]` to i and i + width. It is positive
 where i is the brighter, negative where it is the darker, and 0 where the pair is free or does not exist.
 `forces` holds the dual variables: two rows for the pairs, signed like their ratios, and one for x ≤ ceiling.
 """
-
-from __future__ import annotations
 
 import numpy as np
 

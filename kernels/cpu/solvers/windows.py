@@ -4,8 +4,6 @@ All work on differences from the window's centre pixel. Running sums would be qu
 but in float32 they lose a dark region's detail beside a bright one.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

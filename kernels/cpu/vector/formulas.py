@@ -1,7 +1,5 @@
 """Elementary functions and the transfer functions, on lanes."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...signal import HLG, HLG_CONSTANTS, POWER, PQ, PQ_CONSTANTS, SRGB

@@ -1,7 +1,5 @@
 """How every CPU kernel is compiled and cached."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import re

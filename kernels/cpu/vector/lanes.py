@@ -8,8 +8,6 @@ A group of pixels is kept *split*: its even pixels in the first half of the lane
 Each half then lines up with the samples of a halved chroma plane, and nothing needs interleaving.
 """
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any

@@ -1,7 +1,5 @@
 """Looking up a table for every lane: from memory, or with AVX-512 from registers."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from llvmlite import ir

@@ -1,7 +1,5 @@
 """Transfer functions as 32 polynomial pieces, for CPUs that can hold such a table in registers."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Branch-free float32 building blocks that LLVM can vectorise."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

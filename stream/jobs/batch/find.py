@@ -1,7 +1,5 @@
 """The files that a batch's inputs stand for."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,7 +10,7 @@ from ...stills.catalogue import VIDEO_SUFFIXES, is_still, suffix_of
 
 
 @dataclass(frozen=True)
-class Source:
+class FoundFile:
     path: Path
     subfolder: Path  # Below the folder that the user named; mirrored in the output.
     is_video: bool
@@ -20,7 +18,7 @@ class Source:
 
 @dataclass
 class Found:
-    sources: list[Source] = field(default_factory=list)
+    sources: list[FoundFile] = field(default_factory=list)
     unreadable: dict[Path, str] = field(default_factory=dict)  # With the reason.
     ignored: int = 0  # Files in folders that are neither picture nor video.
 
@@ -33,10 +31,10 @@ def find_sources(inputs: Iterable[PathLike], out_dir: Path) -> Found:
         if os.path.isdir(path):
             _search(path, found, visited)
         elif os.path.isfile(path):
-            found.sources.append(Source(path, Path(), not is_still(path)))
+            found.sources.append(FoundFile(path, Path(), not is_still(path)))
         else:
             found.unreadable[path] = "there is no such file or folder. Check the name."
-    unique: dict[str, Source] = {}
+    unique: dict[str, FoundFile] = {}
     for source in found.sources:
         unique.setdefault(identity(source.path), source)
     found.sources = list(unique.values())
@@ -66,6 +64,6 @@ def _search(root: Path, found: Found, visited: set[str]) -> None:
             if not (is_video or is_still(path)):
                 found.ignored += 1
             elif os.path.isfile(path):
-                found.sources.append(Source(path, path.parent.relative_to(root), is_video))
+                found.sources.append(FoundFile(path, path.parent.relative_to(root), is_video))
             else:
                 found.unreadable[path] = "this is a broken link, or not an ordinary file."

@@ -1,7 +1,5 @@
 """Which input each output in a folder was made from, so that names hold from one run to the next."""
 
-from __future__ import annotations
-
 import json
 import os
 from dataclasses import asdict, dataclass

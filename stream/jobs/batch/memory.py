@@ -1,7 +1,5 @@
 """How much memory a batch may use, and how much a picture will."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from pathlib import Path

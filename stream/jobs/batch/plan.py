@@ -1,7 +1,5 @@
 """Giving every input an output name of its own, and telling which are finished."""
 
-from __future__ import annotations
-
 import hashlib
 import itertools
 import os
@@ -12,9 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from ....kernels.errors import UsageError
+from ...operator_choice import output_peak_nits
 from ...options import Options
 from ...stills.catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
-from .find import Source
+from .find import FoundFile
 from .journal import Entry, Journal
 
 VIDEO_FORMATS = ("mp4", "mkv", "mov", "webm", "ts")
@@ -22,7 +21,7 @@ _VIDEO_FORMAT_FOR_CODEC = {"prores": "mov", "ffv1": "mkv"}
 
 
 @dataclass(frozen=True)
-class Job:
+class FileTask:
     """One file's work. It pickles, so any executor can run it."""
 
     source: Path
@@ -33,7 +32,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Planned:
-    job: Job
+    job: FileTask
     entry: Entry
     is_finished: bool
     is_outdated: bool  # Finished, but from an older input or with other options.
@@ -48,15 +47,14 @@ class _Recipe:
     @property
     def digest(self) -> str:
         """Of the options that differ from their defaults, so that a new option changes no digest."""
-        defaults = vars(Options())
-        chosen = {name: value for name, value in vars(self.options).items() if value != defaults[name]}
-        for name in ("overwrite", "threads", "backend", "resume", "segment", "cluster"):
-            chosen.pop(name, None)
+        chosen = {name: value for name, _, value in self.options.shaping()}
+        if peak_nits := output_peak_nits(self.options.look):
+            chosen["hdr_peak_nits"] = peak_nits
         return hashlib.sha256(repr(sorted(chosen.items())).encode()).hexdigest()[:16]
 
 
 def plan_jobs(
-    sources: Sequence[Source], out_dir: Path, options: Options, video_format: str | None, journal: Journal
+    sources: Sequence[FoundFile], out_dir: Path, options: Options, video_format: str | None, journal: Journal
 ) -> list[Planned]:
     """In the order of `sources`, less those that an earlier run wrote into a folder that is also an input."""
     recipes = _recipes(options, video_format, {source.is_video for source in sources})
@@ -73,12 +71,12 @@ def plan_jobs(
         )
         size = _file_bytes(out_dir / name)
         if size == 0:  # An empty file is nobody's finished picture.
-            job_options = replace(job_options, overwrite=True)
+            job_options = job_options.having(overwrite=True)
         plans.append(
             Planned(
-                Job(source.path, out_dir / name, job_options, source.is_video),
+                FileTask(source.path, out_dir / name, job_options, source.is_video),
                 entry,
-                is_finished=size is not None and not job_options.overwrite,
+                is_finished=size is not None and not job_options.running.overwrite,
                 is_outdated=earlier is not None and replace(earlier, source=entry.source) != entry,
                 is_renamed=name != next(_candidates(source, suffixes[source])),
             )
@@ -88,34 +86,36 @@ def plan_jobs(
 
 def _recipes(options: Options, video_format: str | None, kinds: set[bool]) -> dict[bool, _Recipe]:
     """For pictures (False) and videos (True). --format and --bit-depth go to the kind that can take them."""
-    suffix = (options.format or "png").lower().lstrip(".")
+    suffix = (options.output.format or "png").lower().lstrip(".")
     if suffix in VIDEO_FORMATS:
         suffix, video_format = "png", video_format or suffix
     picture_format = "png" if suffix == "null" else still_format("", suffix)
     if picture_format is None:
         choices = ", ".join((*OUTPUT_FORMATS, *VIDEO_FORMATS))
-        raise UsageError(f"Unknown --format {options.format!r}. Choose from {choices}.")
+        raise UsageError(f"Unknown --format {options.output.format!r}. Choose from {choices}.")
     video_suffix = (
-        (video_format or _VIDEO_FORMAT_FOR_CODEC.get(options.codec or "", "mp4")).lower().lstrip(".")
+        (video_format or _VIDEO_FORMAT_FOR_CODEC.get(options.output.codec or "", "mp4")).lower().lstrip(".")
     )
     if video_suffix not in VIDEO_FORMATS:
         raise UsageError(f"Unknown --video-format {video_format!r}. Choose from {', '.join(VIDEO_FORMATS)}.")
-    picture_depth = video_depth = options.bit_depth
-    if kinds == {False, True} and options.bit_depth not in (None, 8):
-        for_pictures = options.bit_depth in OUTPUT_FORMATS[picture_format].bit_depths
-        picture_depth, video_depth = (options.bit_depth, None) if for_pictures else (None, options.bit_depth)
+    picture_depth = video_depth = options.output.bit_depth
+    if kinds == {False, True} and options.output.bit_depth not in (None, 8):
+        for_pictures = options.output.bit_depth in OUTPUT_FORMATS[picture_format].bit_depths
+        picture_depth, video_depth = (
+            (options.output.bit_depth, None) if for_pictures else (None, options.output.bit_depth)
+        )
     if False in kinds:
         output_bit_depth(picture_format, picture_depth)
     format = "null" if suffix == "null" else None
     return {
-        False: _Recipe(suffix, replace(options, format=format, bit_depth=picture_depth)),
+        False: _Recipe(suffix, options.having(format=format, bit_depth=picture_depth)),
         True: _Recipe(
-            format or video_suffix, replace(options, format=format, bit_depth=video_depth, quality=None)
+            format or video_suffix, options.having(format=format, bit_depth=video_depth, quality=None)
         ),
     }
 
 
-def _choose_names(suffixes: dict[Source, str], out_dir: Path, journal: Journal) -> dict[Source, str]:
+def _choose_names(suffixes: dict[FoundFile, str], out_dir: Path, journal: Journal) -> dict[FoundFile, str]:
     """An input keeps the name that it had. Newcomers that share a stem all add their own suffix to it."""
     relative = {source: journal.relative(source.path) for source in suffixes}
     written = [entry for entry in journal.entries.values() if os.path.lexists(out_dir / entry.output)]
@@ -127,7 +127,7 @@ def _choose_names(suffixes: dict[Source, str], out_dir: Path, journal: Journal) 
             orphans[PurePosixPath(entry.source).name].add(entry)
 
     inputs = {_folded(name) for name in relative.values()}
-    names: dict[Source, str] = {}
+    names: dict[FoundFile, str] = {}
     used: set[str] = set()
     for source, suffix in suffixes.items():
         own = by_source[relative[source]] or _moved_here(source, orphans[source.path.name], journal)
@@ -148,7 +148,7 @@ def _choose_names(suffixes: dict[Source, str], out_dir: Path, journal: Journal) 
     return names
 
 
-def _moved_here(source: Source, orphans: set[Entry], journal: Journal) -> set[str]:
+def _moved_here(source: FoundFile, orphans: set[Entry], journal: Journal) -> set[str]:
     """The outputs of a file that has gone, if this one has its name, size and time."""
     now = journal.describe(source.path, "", "") if orphans else None
     return {
@@ -159,7 +159,7 @@ def _moved_here(source: Source, orphans: set[Entry], journal: Journal) -> set[st
     }
 
 
-def _candidates(source: Source, suffix: str) -> Iterator[str]:
+def _candidates(source: FoundFile, suffix: str) -> Iterator[str]:
     """room.png, room.exr.png, room.exr-2.png and so on, relative to the output folder."""
     base = (source.subfolder / source.path.name).as_posix()
     yield f"{base.removesuffix(source.path.suffix)}.{suffix}"
@@ -168,7 +168,7 @@ def _candidates(source: Source, suffix: str) -> Iterator[str]:
         yield f"{base}-{number}.{suffix}"
 
 
-def _is_candidate(name: str, source: Source, suffix: str) -> bool:
+def _is_candidate(name: str, source: FoundFile, suffix: str) -> bool:
     """A journal can be edited, so it may choose among an input's possible names but never invent one."""
     plain, full = itertools.islice(_candidates(source, suffix), 2)
     base, _, number = name.removesuffix(f".{suffix}").rpartition("-")

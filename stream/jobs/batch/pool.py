@@ -1,7 +1,5 @@
 """The local processes that convert a batch's pictures."""
 
-from __future__ import annotations
-
 import contextlib
 import multiprocessing
 import os
@@ -14,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing.connection import Connection
 
 from ...report import Observer
-from .plan import Job
+from .plan import FileTask
 from .work import Outcome, run_job
 
 _STOP_GRACE_S = 5.0
@@ -39,7 +37,7 @@ class _Stopped(BaseException):
     """Unwinds a worker, so that it removes its partial file."""
 
 
-def run_job_in_pool(job: Job) -> Outcome:
+def run_job_in_pool(job: FileTask) -> Outcome:
     """`run_job` for a LocalPool's worker, which ends as soon as it has cleaned up after a stop."""
     try:
         _worker.is_converting = True
@@ -103,7 +101,7 @@ def _stop_worker(_signal: int, _frame: object) -> None:
     raise _Stopped
 
 
-def _repeat_lost_stop(lost: sys.UnraisableHookArgs) -> None:
+def _repeat_lost_stop(lost: "sys.UnraisableHookArgs") -> None:
     """A stop that lands in a destructor cannot unwind the worker, so it is sent again."""
     if lost.exc_type is not _Stopped:
         return sys.__unraisablehook__(lost)

@@ -1,7 +1,5 @@
 """A batch from its inputs to its summary."""
 
-from __future__ import annotations
-
 import json
 import os
 import tempfile
@@ -40,7 +38,7 @@ class BatchObserver(Observer):
 
 
 @dataclass
-class Summary:
+class BatchResult:
     outcomes: list[Outcome] = field(default_factory=list)
     ignored: int = 0
     seconds: float = 0.0
@@ -82,7 +80,7 @@ class Summary:
 
 
 def is_batch_report(path: PathLike) -> bool:
-    """Whether this file holds what `Summary.to_json` gives."""
+    """Whether this file holds what `BatchResult.to_json` gives."""
     try:
         is_small_file = os.path.isfile(path) and os.path.getsize(path) < _MAX_REPORT_BYTES
         return is_small_file and {"version", "files", *STATUSES} <= json.loads(Path(path).read_bytes()).keys()
@@ -100,7 +98,7 @@ def run_batch(
     executor: Executor | None = None,
     workers: int | None = None,
     memory_bytes: int | None = None,
-) -> Summary:
+) -> BatchResult:
     """Convert files and folders into `out_dir`.
 
     A given `executor` runs `run_job`, at most `workers` at once, and looks after its own memory.
@@ -117,9 +115,9 @@ def run_batch(
             else "no picture or video was found. Check the name."
         )
         raise InputError(f"{', '.join(map(str, inputs))}: {reason}")
-    summary = Summary(ignored=found.ignored)
+    summary = BatchResult(ignored=found.ignored)
     waiting = {plan.job.target: plan for plan in plans if not plan.is_finished}
-    is_kept = options.format != "null"
+    is_kept = options.output.format != "null"
     if waiting and is_kept:
         prepare_folder(folder)
 
@@ -162,7 +160,9 @@ def run_batch(
         run_on(executor, jobs, workers, observer, finish_and_advance)
     else:
         if pictures := [job for job in jobs if not job.is_video]:
-            run_pictures(pictures, workers or options.threads, memory_bytes, observer, finish_and_advance)
+            run_pictures(
+                pictures, workers or options.running.threads, memory_bytes, observer, finish_and_advance
+            )
         videos = [job for job in jobs if job.is_video]
         for number, job in enumerate(videos, 1):  # One by one, since a video fills every core.
             with observer.follow_video(f"{job.source} (video {number} of {len(videos)})") as frames:

@@ -1,7 +1,5 @@
 """Handing jobs to workers: every core busy within a memory budget, and no file able to stop the rest."""
 
-from __future__ import annotations
-
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -10,7 +8,7 @@ from dataclasses import replace
 
 from ...report import Observer
 from .memory import WORKER_BYTES, memory_budget_bytes, picture_bytes
-from .plan import Job
+from .plan import FileTask
 from .pool import LocalPool, run_job_in_pool
 from .work import Outcome, run_job
 
@@ -18,7 +16,7 @@ Finish = Callable[[Outcome], None]
 
 
 def run_on(
-    executor: Executor, jobs: Sequence[Job], workers: int | None, observer: Observer, finish: Finish
+    executor: Executor, jobs: Sequence[FileTask], workers: int | None, observer: Observer, finish: Finish
 ) -> None:
     """On an executor that the caller owns, which looks after its own memory."""
     observer.begin(len(jobs))
@@ -29,7 +27,7 @@ def run_on(
 
 
 def run_pictures(
-    jobs: Sequence[Job], cores: int | None, memory_bytes: int | None, observer: Observer, finish: Finish
+    jobs: Sequence[FileTask], cores: int | None, memory_bytes: int | None, observer: Observer, finish: Finish
 ) -> None:
     """Side by side in local processes."""
     from ....kernels.cpu.backend import usable_cores  # Loads numba once, for forked workers to share.
@@ -38,13 +36,13 @@ def run_pictures(
     workers = max(min(cores, len(jobs), budget // (2 * WORKER_BYTES)), 1)
     budget = max(budget - workers * WORKER_BYTES, 1)
 
-    def share(job: Job) -> float:
+    def share(job: FileTask) -> float:
         return 1.0 if workers == 1 else picture_bytes(job.source) / budget
 
     # Large files go first, so that the last to finish is a small one.
     jobs = sorted(jobs, key=lambda job: -os.path.getsize(job.source) if os.path.isfile(job.source) else 0)
-    waiting = deque(replace(job, options=replace(job.options, threads=cores // workers)) for job in jobs)
-    suspects: deque[Job] = deque()
+    waiting = deque(replace(job, options=job.options.having(threads=cores // workers)) for job in jobs)
+    suspects: deque[FileTask] = deque()
     pool = LocalPool(workers, observer.note)
     try:
         observer.begin(len(jobs))
@@ -65,18 +63,18 @@ def run_pictures(
 
 def _feed(
     executor: Executor,
-    function: Callable[[Job], Outcome],
-    waiting: deque[Job],
+    function: Callable[[FileTask], Outcome],
+    waiting: deque[FileTask],
     slots: int,
-    share: Callable[[Job], float],
+    share: Callable[[FileTask], float],
     finish: Finish,
-) -> list[Job]:
+) -> list[FileTask]:
     """Run jobs while their shares of memory sum to 1 or less, or one runs alone.
 
     If the executor breaks, return the jobs lost with it, and leave the others in `waiting`.
     """
-    running: dict[Future[Outcome], tuple[Job, float]] = {}
-    lost: list[Job] = []
+    running: dict[Future[Outcome], tuple[FileTask, float]] = {}
+    lost: list[FileTask] = []
     next_share = None
     try:
         while running or (waiting and not lost):
@@ -106,5 +104,5 @@ def _feed(
     return lost
 
 
-def _failed(job: Job, reason: str) -> Outcome:
+def _failed(job: FileTask, reason: str) -> Outcome:
     return Outcome(job.source, job.target, "failed", f"{job.source}: {reason}")

@@ -1,14 +1,12 @@
 """One file's conversion."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 
 from ....kernels.errors import TonestreamError
 from ...output import cannot_write
 from ...report import Observer, Report
-from .plan import Job
+from .plan import FileTask
 
 
 @dataclass(frozen=True)
@@ -20,22 +18,17 @@ class Outcome:
     report: Report | None = None
 
 
-def run_job(job: Job, observer: Observer | None = None) -> Outcome:
+def run_job(job: FileTask, observer: Observer | None = None) -> Outcome:
     """Convert one file. A failure is returned, not raised, and names the file."""
+    from ..convert import convert  # Late, so that a batch with nothing to do is quick.
+
     try:
-        if job.options.format != "null":
+        if job.options.output.format != "null":
             try:
                 job.target.parent.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise cannot_write(job.target.parent, error) from error
-        if job.is_video:
-            from ..convert import convert
-
-            report = convert(job.source, job.target, job.options, observer)
-        else:
-            from ...stills.convert import convert_still
-
-            report = convert_still(job.source, job.target, job.options, observer)
+        report = convert(job.source, job.target, job.options, observer, has_plain_name=True)
         return Outcome(job.source, job.target, "converted", report=report)
     except TonestreamError as error:
         message = str(error)

@@ -1,7 +1,5 @@
 """A batch on a cluster: each picture is a task, and each video a segmented job."""
 
-from __future__ import annotations
-
 import os
 import secrets
 import threading
@@ -14,8 +12,8 @@ from typing import Any
 
 from ...options import Options
 from ...output import PathLike, cannot_write
-from ..batch.plan import Job
-from ..batch.run import BatchObserver, Summary, run_batch
+from ..batch.plan import FileTask
+from ..batch.run import BatchObserver, BatchResult, run_batch
 from ..batch.work import Outcome
 from .connection import (
     ask_workers,
@@ -39,7 +37,7 @@ def run_batch_on_cluster(
     observer: BatchObserver,
     *,
     video_format: str | None = None,
-) -> Summary:
+) -> BatchResult:
     inputs, out_dir = [os.path.abspath(path) for path in inputs], os.path.abspath(out_dir)
     with _ClusterExecutor(inputs, Path(out_dir), options, observer) as executor:
         return run_batch(
@@ -64,14 +62,14 @@ class _ClusterExecutor(Executor):
         self._client: Any = None
         self._stopped = threading.Event()
 
-    def submit(self, function: Callable[..., Outcome], job: Job) -> Future[Outcome]:  # type: ignore[override]
+    def submit(self, function: Callable[..., Outcome], job: FileTask) -> Future[Outcome]:  # type: ignore[override]
         if self._client is None:
             self._connect()
         if self._client.status != "running":
             raise BrokenExecutor
-        if job.is_video and job.options.format != "null":
+        if job.is_video and job.options.output.format != "null":
             return self._videos.submit(self._direct_video, function, job)
-        whole = replace(job, options=replace(job.options, cluster=None, resume=False, segment=None))
+        whole = replace(job, options=job.options.having(cluster=None, resume=False, segment=None))
         return self._tasks.submit(_run_whole, function, whole, self._tasks_by_host)  # type: ignore[no-any-return]
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
@@ -79,7 +77,7 @@ class _ClusterExecutor(Executor):
         self._stack.close()
 
     def _connect(self) -> None:
-        client = self._client = self._stack.enter_context(connect(self._options, self._observer))
+        client = self._client = self._stack.enter_context(connect(self._options.running, self._observer))
         self._check_workers()
         self._tasks, self._tasks_by_host = client.get_executor(pure=False), tasks_by_host(client)
         self._videos = ThreadPoolExecutor(min(sum(worker_threads(client).values()) + 1, _MAX_OPEN_VIDEOS))
@@ -87,7 +85,9 @@ class _ClusterExecutor(Executor):
 
     def _check_workers(self) -> None:
         token = (
-            None if self._options.format == "null" else self._out_dir / f".tonestream-{secrets.token_hex(4)}"
+            None
+            if self._options.output.format == "null"
+            else self._out_dir / f".tonestream-{secrets.token_hex(4)}"
         )
         try:
             if token:
@@ -100,7 +100,7 @@ class _ClusterExecutor(Executor):
                 with suppress(OSError):
                     token.unlink()
 
-    def _direct_video(self, function: Callable[..., Outcome], job: Job) -> Outcome:
+    def _direct_video(self, function: Callable[..., Outcome], job: FileTask) -> Outcome:
         shared_client.set((self._client, self._stopped))
         return function(job)
 
@@ -114,7 +114,7 @@ def _find_problem(inputs: list[str], token: Path | None) -> str:
     return f"cannot read {unread}" if unread else folder_problem(token) if token else ""
 
 
-def _run_whole(function: Callable[[Job], Outcome], job: Job, tasks: dict[str, int]) -> Outcome:
+def _run_whole(function: Callable[[FileTask], Outcome], job: FileTask, tasks: dict[str, int]) -> Outcome:
     return function(
-        replace(job, options=replace(job.options, threads=threads_for_a_task(job.options, tasks)))
+        replace(job, options=job.options.having(threads=threads_for_a_task(job.options.running, tasks)))
     )

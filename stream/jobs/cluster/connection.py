@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from ....kernels.errors import BackendError, UsageError
 from ....kernels.version import VERSION
-from ...options import Options
+from ...options import Running
 from ...report import Observer
 from ..batch.memory import memory_budget_bytes
 
@@ -43,7 +43,7 @@ shared_client: ContextVar[tuple[Client, threading.Event] | None] = ContextVar("s
 
 
 @contextmanager
-def connect(options: Options, observer: Observer) -> Iterator[Client]:
+def connect(options: Running, observer: Observer) -> Iterator[Client]:
     """A client of `options.cluster`, once that has a worker."""
     if shared := shared_client.get():
         yield shared[0]
@@ -177,7 +177,7 @@ def tasks_by_host(client: Client, at_most: int | None = None) -> dict[str, int]:
     return {host: min(count, at_most or count) for host, count in tasks.items()}
 
 
-def threads_for_a_task(options: Options, tasks: dict[str, int]) -> int | None:
+def threads_for_a_task(options: Running, tasks: dict[str, int]) -> int | None:
     """On a worker: a task's share of the machine's cores, unless the user chose."""
     from distributed import get_worker
 

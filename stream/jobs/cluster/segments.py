@@ -1,7 +1,5 @@
 """Segments as Dask tasks. Dask schedules them, and gives a dead worker's to another."""
 
-from __future__ import annotations
-
 import queue
 import secrets
 import time
@@ -15,9 +13,9 @@ from distributed import Client, Future, KilledWorker, get_worker
 
 from ....kernels.errors import BackendError, InputError, TonestreamError
 from ....kernels.version import VERSION
-from ...stills.sequence import Pattern
+from ...stills.pattern import Pattern
 from ..segments.identity import content_digest
-from ..segments.work import Job, Progress, convert_run
+from ..segments.work import Progress, SegmentedJob, convert_run
 from .connection import (
     answer,
     ask_workers,
@@ -38,14 +36,14 @@ _POLL_S = 2
 class _Order:
     """What all the tasks of a round have in common."""
 
-    job: Job
+    job: SegmentedJob
     checks_seam: bool
     topic: str  # For progress events.
     tasks_by_host: dict[str, int]
     version: str
 
 
-def check_workers(client: Client, job: Job) -> None:
+def check_workers(client: Client, job: SegmentedJob) -> None:
     ask_workers(client, find_problem, job.source, job.content_digest, job.token)
 
 
@@ -61,7 +59,7 @@ def find_problem(source: str, expected_digest: str, token: Path) -> str:
 
 
 def convert_remotely(
-    client: Client, job: Job, progress: Progress, runs: list[range], *, checks_seam: bool
+    client: Client, job: SegmentedJob, progress: Progress, runs: list[range], *, checks_seam: bool
 ) -> None:
     topic = f"tonestream-{secrets.token_hex(4)}"
     heard = set()
@@ -117,7 +115,7 @@ def _convert_task(order: _Order, first: int, stop: int) -> TonestreamError | Non
         return unfit_worker(worker.address, problem)
     progress = _Events(worker, order.topic)
     job = replace(
-        job, options=replace(job.options, threads=threads_for_a_task(job.options, order.tasks_by_host))
+        job, options=job.options.having(threads=threads_for_a_task(job.options.running, order.tasks_by_host))
     )
     try:
         convert_run(job, range(first, stop), progress, checks_seam=order.checks_seam)

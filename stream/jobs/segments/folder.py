@@ -1,7 +1,5 @@
 """A job's work folder, beside its output: the lock, the record and the finished segments."""
 
-from __future__ import annotations
-
 import json
 import os
 import secrets
@@ -16,8 +14,9 @@ from typing import Any, BinaryIO
 
 from ....kernels.errors import OutputError
 from ....kernels.version import LOOK_VERSION
+from ...options import DECLARED
 from ...output import cannot_write, write_text
-from .identity import digest
+from .identity import digest, value_digest
 from .plan import Segment
 
 RECORD_VERSION = 2  # Covers the segments' format too.
@@ -128,7 +127,12 @@ class WorkFolder:
 
 
 def _upgrade_version_1(fields: dict[str, Any]) -> None:
-    del fields["identity"]["Tonestream's version"]
+    """It listed the product's version, and every option, chosen or not."""
+    defaults = {each.flag: value_digest(each.default) for each in DECLARED.values()}
+    del fields["identity"]["Tonestream's version"], fields["identity"]["--hdr-peak-nits"]
+    fields["identity"] = {
+        name: value for name, value in fields["identity"].items() if value != defaults.get(name)
+    }
     fields["look_version"] = 1
 
 

@@ -1,7 +1,5 @@
 """Digests that tell whether segments belong together: of the input, the options and the encoder's setup."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import re
@@ -13,8 +11,6 @@ from ....kernels.errors import InputError
 from ...options import Options
 
 _SAMPLES, _SAMPLE_BYTES = 64, 1 << 16
-# These change how a job runs, not what it makes.
-_RUNNING_OPTIONS = ("overwrite", "threads", "backend", "resume", "segment", "cluster")
 # The unit type in a NAL header's first byte, and the types that are only remarks (SEI).
 _REMARKS = {"h264": (0x1F, (6,)), "hevc": (0x7E, (39 << 1, 40 << 1))}
 
@@ -51,15 +47,12 @@ def _unreadable(error: OSError, files: list[Path]) -> InputError:
 
 
 def option_digests(options: Options) -> dict[str, str]:
-    """By the name of the flag, for those that shape the result."""
-    flags = {"settings": "set", "encoder_options": "encoder-option", "temporal": "no-temporal"}
-    return {
-        "--" + flags.get(name, name.replace("_", "-")): digest(
-            sorted(_as_text(value.items())) if isinstance(value, dict) else value
-        )
-        for name, value in vars(options).items()
-        if name not in _RUNNING_OPTIONS
-    }
+    """By flag, for those that shape the result and are not at their defaults."""
+    return {declared.flag: value_digest(value) for _, declared, value in options.shaping()}
+
+
+def value_digest(value: object) -> str:
+    return digest(sorted(_as_text(value.items())) if isinstance(value, dict) else value)
 
 
 def _as_text(pairs: Iterable[tuple[str, Any]]) -> list[tuple[str, str]]:
@@ -69,9 +62,8 @@ def _as_text(pairs: Iterable[tuple[str, Any]]) -> list[tuple[str, str]]:
     ]
 
 
-def encoder_digest(stream: Any) -> str:
+def encoder_digest(context: Any) -> str:
     """Of what a container states once for all frames. x265's remark on its threads is no part of that."""
-    context = stream.codec_context
     header = bytes(context.extradata or b"")
     units = [header]
     if context.codec.canonical_name in _REMARKS and header.startswith(b"\0\0"):

@@ -1,7 +1,5 @@
 """A segmented job from start to finish: plan or resume, convert what is missing, check the seams, join."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -11,27 +9,27 @@ from pathlib import Path
 
 from ....kernels.errors import InputError, OutputError, UsageError
 from ....kernels.version import LOOK_VERSION
-from ....operators.registry import SDR_DEFAULT, make_operator
+from ....operators.registry import SDR_DEFAULT
 from ...colour import Colour
 from ...colour_matrices import as_written
-from ...mapper import default_operator
+from ...operator_choice import OperatorChoice, output_peak_nits
 from ...options import Options
 from ...output import check_output
 from ...report import Report
+from ...source import Source, exact_seconds
 from ...stills.catalogue import still_format
-from ...stills.sequence import Pattern
-from ...video.encoders import plan_target
-from ...video.sink import VideoSink
-from ...video.source import exact_seconds
-from ..convert import open_source
+from ...stills.pattern import Pattern
+from ...video.sink import VideoSink, trial_container
+from ...video.target import plan_target
+from ..opening import open_source
 from . import seams
 from .folder import Record, UnreadableRecord, WorkFolder
 from .identity import content_digest, encoder_digest, modification_digest, option_digests
 from .join import join, merge_reports
 from .plan import plan_segments
-from .sources import Opening, Source
-from .store import Summary, read_summary
-from .work import Job, Progress, convert_run, unwritten_container
+from .sources import Opening
+from .store import SegmentSummary, read_summary
+from .work import Progress, SegmentedJob, convert_run
 
 DEFAULT_SEGMENT_S = 60.0
 _FLAGS = "--resume, --segment and --cluster"
@@ -41,11 +39,15 @@ def convert_in_segments(path: str, is_piped: bool, options: Options, report: Rep
     """From a file or a sequence to the video file `report.output`."""
     if is_piped or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)):
         raise UsageError(f"{path}: {_FLAGS} read the input more than once. Save it to a file first.")
-    if report.output == "-" or options.format == "null" or still_format(report.output, options.format):
+    if (
+        report.output == "-"
+        or options.output.format == "null"
+        or still_format(report.output, options.output.format)
+    ):
         raise UsageError(f"{report.output}: {_FLAGS} write a video file. Name one, or leave them out.")
     conversion = _Conversion(path, options, report)
     folder = conversion.folder
-    check_output(report.output, options.overwrite or folder.path.is_dir(), [path])
+    check_output(report.output, options.running.overwrite or folder.path.is_dir(), [path])
     with folder.claimed(report.output):
         try:
             conversion.run()
@@ -61,7 +63,7 @@ def convert_in_segments(path: str, is_piped: bool, options: Options, report: Rep
 class _Conversion:
     def __init__(self, path: str, options: Options, report: Report) -> None:
         self._path, self._options, self._report = path, options, report
-        self._target = plan_target(report.output, options)
+        self._target = plan_target(report.output, options.output, output_peak_nits(options.look))
         self.folder = WorkFolder(report.output)
         self.is_under_way = False
 
@@ -85,48 +87,54 @@ class _Conversion:
         merge_reports(summaries, report)
         joined = self.folder.path / "joined"
         with report.timing("join"), self._open_source() as source:
-            join(job.paths, summaries, source, joined, self._target, options, report)
+            join(job.paths, summaries, source, joined, self._target, options.running.threads, report.warn)
         record.joined, record.report = _stamp(joined), report.to_dict()
         self.folder.write_record(record)
-        check_output(report.output, options.overwrite)
+        check_output(report.output, options.running.overwrite)
         joined.replace(self.folder.output)
 
     def _open_source(self) -> Source:
-        return open_source(self._path, self._options, self._report, self._target)
+        return open_source(
+            self._path,
+            self._options.input,
+            self._report.warn,
+            self._options.running.threads,
+            target=self._target,
+        )
 
     def _input_identity(self) -> dict[str, str]:
         files = list(Pattern.parse(self._path).existing().values()) or [Path(self._path)]
         return {"the input": content_digest(files), "the input's date": modification_digest(files)}
 
-    def _prepare(self) -> tuple[Job | None, Record, int | None]:
+    def _prepare(self) -> tuple[SegmentedJob | None, Record, int | None]:
         """Every refusal and warning of one pass comes here, before the work. No job if it is all done."""
         options, report = self._options, self._report
         with self._open_source() as source:
-            if options.operator == "auto":
-                make_operator(default_operator(source.colour), options.settings)
-            with unwritten_container(self._target) as container:
-                VideoSink(container, self._target, source, options, report)
-                encoder = encoder_digest(container.streams.video[0])
-            identity = {**self._input_identity(), **option_digests(options)}
-            identity["the encoder's setup"] = encoder
+            OperatorChoice(options.look, report.warn)(source.colour)
+            with trial_container(self._target) as container:
+                sink = VideoSink(
+                    container, self._target, source, options.running.threads, report.warn, source.side_tracks
+                )
+                encoder = encoder_digest(sink.encoder.context)
+            identity = {**self._input_identity(), **option_digests(options), "the encoder's setup": encoder}
             record = self._earlier_record(identity)
             if record and record.joined and record.joined == _stamp(self.folder.output):
                 return None, record, None  # Killed while it was clearing up.
-            check_output(report.output, options.overwrite)
+            check_output(report.output, options.running.overwrite)
             if record is None:
                 self.folder.clear()
-                length_s = exact_seconds(options.segment or DEFAULT_SEGMENT_S)
+                length_s = exact_seconds(options.running.segment or DEFAULT_SEGMENT_S)
                 record = Record(identity, *plan_segments(source, length_s))
                 self.folder.write_record(record)
             elif record.look_version != LOOK_VERSION:
                 self._drop_other_look(record, source.colour)
             frame_estimate = source.frame_estimate
-        job = Job(
-            os.path.abspath(self._path) if options.cluster else self._path,
+        job = SegmentedJob(
+            os.path.abspath(self._path) if options.running.cluster else self._path,
             options,
             self._target,
             Opening.of(source),
-            default_operator(source.colour),
+            source.colour,
             encoder,
             identity["the input"],
             record.segments,
@@ -138,18 +146,20 @@ class _Conversion:
     def _earlier_record(self, identity: dict[str, str]) -> Record | None:
         """Finished segments are never mixed with others, and only --overwrite throws them away."""
         options, output = self._options, self._report.output
-        if options.overwrite and not options.resume:
+        if options.running.overwrite and not options.running.resume:
             return None
         try:
             record = self.folder.read_record()
             if record is None or record.identity == identity:
                 return record
-            changed = [name for name, value in identity.items() if record.identity.get(name) != value]
-            reason = f"{(changed or ['an option'])[0]} has changed"
+            changed = [
+                name for name in identity | record.identity if record.identity.get(name) != identity.get(name)
+            ]
+            reason = f"{min(changed, key=lambda name: 'encoder' in name)} has changed"  # The encoder follows options.
         except UnreadableRecord as error:
             reason = str(error)
         if self.folder.has_segments():
-            if not options.overwrite:
+            if not options.running.overwrite:
                 raise OutputError(
                     f"{output}: the unfinished job cannot be resumed: {reason}.\n"
                     f"Pass --overwrite to start again, or delete {self.folder.path}."
@@ -177,18 +187,22 @@ class _Conversion:
         self.folder.write_record(record)
 
     def _convert_missing(
-        self, job: Job, record: Record, finished: list[Summary | None], frame_estimate: int | None
-    ) -> list[Summary]:
+        self,
+        job: SegmentedJob,
+        record: Record,
+        finished: list[SegmentSummary | None],
+        frame_estimate: int | None,
+    ) -> list[SegmentSummary]:
         missing = [index for index, summary in enumerate(finished) if summary is None]
         progress = _Progress(self._report)
         with ExitStack() as stack:
             convert: Callable[..., None] = partial(_convert_here, job, progress)
-            is_spread = bool(self._options.cluster and missing)
+            is_spread = bool(self._options.running.cluster and missing)
             if is_spread:
                 from ..cluster.connection import connect
                 from ..cluster.segments import check_workers, convert_remotely
 
-                client = stack.enter_context(connect(self._options, self._report.observer))
+                client = stack.enter_context(connect(self._options.running, self._report.observer))
                 check_workers(client, job)
                 convert = partial(convert_remotely, client, job, progress)
                 if len(job.segments) > 1 and not any(segment.stands_alone for segment in job.segments[1:]):
@@ -202,7 +216,7 @@ class _Conversion:
             convert(runs, checks_seam=not is_spread)
             return self._mend_seams(job, convert)
 
-    def _mend_seams(self, job: Job, convert: Callable[..., None]) -> list[Summary]:
+    def _mend_seams(self, job: SegmentedJob, convert: Callable[..., None]) -> list[SegmentSummary]:
         redone: set[int] = set()
         while True:
             summaries = [_summary(path) for path in job.paths]
@@ -246,7 +260,7 @@ class _Progress(Progress):
             self._report.observer.advance(gained)
 
 
-def _convert_here(job: Job, progress: Progress, runs: list[range], *, checks_seam: bool) -> None:
+def _convert_here(job: SegmentedJob, progress: Progress, runs: list[range], *, checks_seam: bool) -> None:
     for run in runs:
         convert_run(job, run, progress, checks_seam=checks_seam)
 
@@ -259,7 +273,7 @@ def _runs(indices: Iterable[int], starts_run: Callable[[int], bool]) -> list[ran
     return runs
 
 
-def _summary(path: Path) -> Summary:
+def _summary(path: Path) -> SegmentSummary:
     if summary := read_summary(path):
         return summary
     raise OutputError(f"{path}: this finished segment cannot be read. Check the storage, then --resume.")

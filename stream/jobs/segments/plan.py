@@ -1,18 +1,16 @@
 """Where a job is split, and from where each segment is decoded."""
 
-from __future__ import annotations
-
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ....operators.adaptation.tracker import MEMORY_S
-from ...report import Report
-from ...stills.sequence import SequenceSource
+from ...source import Source, exact_seconds
+from ...stills.source import PictureSource
 from ...video.opening import open_video
 from ...video.packets import PacketReader, is_raw_stream
 from ...video.pyav import exact
-from ...video.source import VideoSource, exact_seconds
+from ...video.source import VideoSource
 
 LEAD_S = exact_seconds(MEMORY_S)
 # A segment grows by at most this, or its own length, to reach a key frame.
@@ -39,14 +37,15 @@ class _Survey:
     obstacle: str = ""  # Why the input cannot be entered midway.
 
 
-def plan_segments(source: VideoSource | SequenceSource, length_s: Fraction) -> tuple[list[Segment], str]:
+def plan_segments(source: Source, length_s: Fraction) -> tuple[list[Segment], str]:
     """The segments, and why they must be decoded from the beginning, if they must.
 
     A video's packets are read, but not decoded.
     """
-    if isinstance(source, SequenceSource):
+    if isinstance(source, PictureSource):
         survey = _Survey(source.times_s, source.times_s[0], source.times_s[-1])
     else:
+        assert isinstance(source, VideoSource)
         survey = _survey(source)
     keys_s, wait_s = survey.keys_s, max(_KEY_WAIT_S, length_s) if survey.keys_s else 0
     # Containers round their times, so a key frame a tick early is on time.
@@ -65,7 +64,7 @@ def plan_segments(source: VideoSource | SequenceSource, length_s: Fraction) -> t
 
 
 def _survey(source: VideoSource) -> _Survey:
-    repairs = Report()
+    repairs: list[str] = []
     keys: list[int] = []
     stamps: list[int] = []
     count = 0
@@ -73,7 +72,7 @@ def _survey(source: VideoSource) -> _Survey:
         stream = container.streams.video[source.container.streams.video.index(source.stream)]
         is_raw = is_raw_stream(container)
         unit = exact(stream.time_base)
-        reader = PacketReader(container, stream, repairs, not is_raw)
+        reader = PacketReader(container, stream, repairs.append, not is_raw)
         is_trimmed = source.origin_s > reader.first_s and not is_raw
         end = None if source.end_s is None else (source.origin_s + source.end_s) / unit
         beyond_end = 0
@@ -87,7 +86,7 @@ def _survey(source: VideoSource) -> _Survey:
                 beyond_end += end is not None and packet.pts >= end
                 if beyond_end > _REORDER_FRAMES:
                     break
-    obstacle = "its clock jumps" if repairs.warnings else _obstacle(stamps, keys)
+    obstacle = "its clock jumps" if repairs else _obstacle(stamps, keys)
     if obstacle:  # The repaired times are known only by decoding; segments beyond their end stay empty.
         last_s = (count - 1) / source.rate - (source.origin_s if is_raw else 0)
         keys, first_s = [], Fraction(0)

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ...options import Options
-from ...report import Report
-from ...stills.sequence import SequenceSource
-from ...video.shaping import Geometry
-from ...video.source import Entry, NothingAfterEntry, VideoSource
-
-Source = VideoSource | SequenceSource
+from ...options import InputOptions
+from ...source import Geometry, Source
+from ...stills.source import PictureSource
+from ...video.source import EntryPoint, NothingAfterEntry, VideoSource
 
 
 @dataclass(frozen=True)
@@ -24,33 +22,32 @@ class Opening:
 
     @classmethod
     def of(cls, source: Source) -> Opening | None:
-        if isinstance(source, SequenceSource):
-            return None
-        return cls(source.origin_s, source.geometry, source.coded_size)
+        return (
+            cls(source.origin_s, source.geometry, source.coded_size)
+            if isinstance(source, VideoSource)
+            else None
+        )
 
 
 def open_midway(
     path: str,
-    options: Options,
-    report: Report,
+    options: InputOptions,
+    warn: Callable[[str], None],
+    threads: int | None,
     opening: Opening | None,
     from_s: Fraction,
     key_s: Fraction | None,
 ) -> Source | None:
     """Pictures from the one showing at `from_s`, or None if none decodes. A sequence has no `opening`."""
     if opening is None:
-        sequence = SequenceSource(path, options, report)
+        sequence = PictureSource(path, options, warn)
         sequence.skip_to(from_s)
         return sequence
     try:
-        video = VideoSource(path, options, report, entry=Entry(opening.origin_s, from_s, key_s))
+        video = VideoSource(path, options, warn, threads, entry=EntryPoint(opening.origin_s, from_s, key_s))
     except NothingAfterEntry:
         return None
     video.geometry = opening.geometry
     if video.coded_size != opening.coded_size:  # The container's crop is for the size it began with.
         video.geometry = replace(video.geometry, crop_px=(0, 0, 0, 0))
     return video
-
-
-def take_damage(source: Source) -> tuple[int, bool]:
-    return source.take_damage() if isinstance(source, VideoSource) else (0, False)

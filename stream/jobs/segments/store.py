@@ -3,8 +3,6 @@
 No container keeps every codec's timestamps exactly and starts wherever it is told to, so none is used.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import struct
@@ -30,7 +28,7 @@ class Seam:
 
 
 @dataclass
-class Summary:
+class SegmentSummary:
     first: Seam | None = None  # None past the last frame.
     following: Seam | None = None
     frames: int = 0
@@ -48,14 +46,15 @@ class SegmentWriter:
         self._pts: list[int] = []
         self._dts: list[int] = []
 
-    def add(self, packet: Packet) -> None:
-        pts = packet.pts or 0
-        self._pts.append(pts)
-        self._dts.append(pts if packet.dts is None else packet.dts)
-        self._write(_PACKET.pack(pts, packet.duration or 0, packet.size, packet.is_keyframe))
-        self._write(memoryview(packet))
+    def add(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            pts = packet.pts or 0
+            self._pts.append(pts)
+            self._dts.append(pts if packet.dts is None else packet.dts)
+            self._write(_PACKET.pack(pts, packet.duration or 0, packet.size, packet.is_keyframe))
+            self._write(memoryview(packet))
 
-    def finish(self, summary: Summary) -> None:
+    def finish(self, summary: SegmentSummary) -> None:
         if shown := sorted(range(len(self._pts)), key=self._pts.__getitem__):
             summary.pts_range = [self._pts[shown[0]], self._pts[shown[-1]]]
             summary.reorder_depth = max(stored - place for place, stored in enumerate(shown))
@@ -70,7 +69,7 @@ class SegmentWriter:
         self._file.write(data)
 
 
-def read_summary(path: Path, *, verify: bool = False) -> Summary | None:
+def read_summary(path: Path, *, verify: bool = False) -> SegmentSummary | None:
     """None for a segment that is missing or damaged. `verify` reads all of it."""
     try:
         with path.open("rb") as file:
@@ -80,7 +79,7 @@ def read_summary(path: Path, *, verify: bool = False) -> Summary | None:
             file.seek(summary_at)
             fields = json.loads(file.read(max(footer_at - summary_at, 0)))
         seams = {name: fields[name] and Seam(**fields[name]) for name in ("first", "following")}
-        return Summary(**fields | seams)
+        return SegmentSummary(**fields | seams)
     except (OSError, ValueError, TypeError, KeyError, OverflowError):
         return None
 

@@ -1,7 +1,5 @@
 """OpenEXR: choosing the part and layer to show, and applying windows and chromaticities."""
 
-from __future__ import annotations
-
 import re
 import threading
 from dataclasses import dataclass
@@ -12,7 +10,7 @@ import numpy as np
 
 from ...colour import BT709, BT2020, P3, Colour, Primaries
 from ..limits import check_size
-from ..oiio import library, open_picture, read_capture, read_channels
+from ..oiio import library, open_picture, read_capture, read_channels, write_and_check
 from ..still import Refusal, Stored, origins_from
 from ..tags import ADOBE_RGB, valid_primaries, xyz_to_rgb
 
@@ -193,3 +191,17 @@ def _apply_primaries(stored: Stored, spec: Any, first_spec: Any, is_luminance_ch
         with np.errstate(all="ignore"):
             red, blue = (red_difference + 1) * luminance, (blue_difference + 1) * luminance
             stored.channels = [red, (luminance - weights[0] * red - weights[2] * blue) / weights[1], blue]
+
+
+def write_exr(path: Path, planes: list[np.ndarray], colour: Colour, bit_depth: int) -> None:
+    pixels, primaries = np.stack(planes, axis=2), colour.primaries
+    spec = library.ImageSpec(*planes[0].shape[::-1], len(planes), "half" if bit_depth == 16 else "float")
+    if bit_depth == 16:
+        np.clip(pixels, np.finfo(np.float16).min, np.finfo(np.float16).max, out=pixels)
+    spec.attribute(
+        "chromaticities", "float[8]", (*primaries.red, *primaries.green, *primaries.blue, *primaries.white)
+    )
+    spec["compression"] = "zip"
+    if colour.nits_per_unit:
+        spec["whiteLuminance"] = float(colour.nits_per_unit)
+    write_and_check(path, "exr", spec, pixels)

@@ -1,7 +1,5 @@
 """HEIC and AVIF. libheif reads the container of both, but its wheel decodes only HEVC."""
 
-from __future__ import annotations
-
 import struct
 import warnings
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Portable float maps. OpenImageIO misreads every sample after a header with Windows line ends."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 
@@ -43,3 +41,11 @@ def read_pfm(path: Path) -> Stored:
             pixels *= np.float32(abs(scale))
     bottom_up = np.moveaxis(pixels.reshape(height, width, channels), 2, 0)
     return Stored(list(bottom_up[:, ::-1]), Colour(), {**origins_from("format"), "primaries": "assumed"})
+
+
+def write_pfm(path: Path, planes: list[np.ndarray], _colour: Colour, _bit_depth: int) -> None:
+    height, width = planes[0].shape
+    with path.open("wb") as file:
+        file.write(f"PF\n{width} {height}\n-1.0\n".encode())
+        for y in reversed(range(height)):
+            file.write(np.stack([plane[y] for plane in planes], axis=1).astype("<f4").data)

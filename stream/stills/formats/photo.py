@@ -1,11 +1,12 @@
-"""JPEG, WebP and the other 8-bit pictures that Pillow reads."""
-
-from __future__ import annotations
+"""JPEG, WebP and the other 8-bit pictures that Pillow reads and writes."""
 
 import importlib
+import io
 import mmap
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from PIL import Image
@@ -14,8 +15,8 @@ from PIL.ExifTags import IFD, Base, Interop
 from ...colour import SRGB, Colour
 from ..exif import read_exif, read_tiff_exif
 from ..limits import check_size, too_small_for
-from ..oiio import last_error, open_picture
 from ..profiles import apply_profile, convert_with_profile
+from ..srgb_files import srgb_profile
 from ..still import Refusal, Stored, damaged, origins_from
 from ..tags import ADOBE_RGB
 
@@ -24,7 +25,7 @@ _GAIN_MAP_MARKS = (b"hdr-gain-map", b"urn:iso:std:iso:ts:21496", b"aux:hdrgainma
 _PILLOW_NAMES = {"jpeg": "Jpeg", "webp": "WebP", "tiff": "Tiff", "avif": "Avif"}
 # Huffman coding spends at least one bit on each block of 8×8.
 _MAX_JPEG_PIXELS_PER_BYTE = 512
-_JPEG_CHECK_ROWS = 256
+_JPEG_CHECK_ROWS, _JPEG_MAX_EXIF_BYTES = 256, 65_533
 PILLOW_ERRORS = (
     OSError,
     SyntaxError,
@@ -52,6 +53,14 @@ def open_with_pillow(path: Path, format_name: str) -> Image.Image:
         image.close()
         raise
     return image  # type: ignore[no-any-return]
+
+
+def read_jpeg(path: Path) -> Stored:
+    return read_photo(path, "jpeg")
+
+
+def read_webp(path: Path) -> Stored:
+    return read_photo(path, "webp")
 
 
 def read_photo(path: Path, format_name: str) -> Stored:
@@ -101,6 +110,8 @@ def has_gain_map(path: Path) -> bool:
 
 def _jpeg_damage(path: Path) -> list[str]:
     """Pillow hides the warnings of libjpeg, which fills lost data with grey. OpenImageIO passes them on."""
+    from ..oiio import last_error, open_picture  # Writing has no need of it.
+
     try:
         with open_picture(path) as reader:
             height = reader.spec().height
@@ -124,3 +135,30 @@ def _exif_says_adobe_rgb(block: bytes) -> bool:
         return is_uncalibrated and exif.get_ifd(IFD.Interop).get(Interop.InteropIndex) == "R03"
     except Exception:  # Pillow raises many types on malformed directories.
         return False
+
+
+def write_jpeg(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, quality: int) -> None:
+    block = exif.tobytes() if exif else b""
+    block = block if len(block) <= _JPEG_MAX_EXIF_BYTES else _without_long_tags(exif)
+    # Halved chroma smears the saturated edges that tone-mapped lights have.
+    _save(file, planes, "jpeg", quality=quality, exif=block, subsampling=0 if quality >= 90 else 2)
+
+
+def write_webp(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, quality: int) -> None:
+    _save(file, planes, "webp", quality=quality, exif=exif.tobytes() if exif else b"", exact=True)
+
+
+def _save(file: BinaryIO, planes: Sequence[np.ndarray], format_name: str, **settings: object) -> None:
+    image = Image.merge("RGBA"[: len(planes)], [Image.fromarray(plane) for plane in planes])
+    encoded = io.BytesIO()  # Given a real file, Pillow writes to its descriptor and misses a short write.
+    image.save(encoded, format_name, icc_profile=srgb_profile(), **settings)
+    file.write(encoded.getbuffer())
+
+
+def _without_long_tags(exif: Image.Exif) -> bytes:
+    for directory in (exif, *(value for value in exif.values() if isinstance(value, dict))):
+        for tag, value in list(directory.items()):
+            if isinstance(value, (bytes, str, tuple)) and len(value) > 1024:
+                del directory[tag]
+    block = exif.tobytes()
+    return block if len(block) <= _JPEG_MAX_EXIF_BYTES else b""

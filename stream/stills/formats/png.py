@@ -1,31 +1,85 @@
-"""sRGB pictures as PNG, TIFF, JPEG and WebP, written through a Python file, which reports a full disk.
+"""PNG, with every kind of colour tag to read, and sRGB to write."""
 
-Pillow cannot write RGB at 16 bits, so the two lossless containers are assembled here, in bands of rows.
-"""
-
-from __future__ import annotations
-
-import io
 import struct
+import warnings
 import zlib
-from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import BinaryIO, Literal
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 from isal import isal_zlib
 from PIL import Image
-from PIL.ExifTags import Base
+from PIL.PngImagePlugin import PngImageFile
 
-_BAND_BYTES = 1 << 19
-_JPEG_MAX_EXIF_BYTES = 65_533
+from ..exif import read_exif
+from ..icc import CURVE_INPUTS
+from ..limits import check_size
+from ..profiles import apply_curves
+from ..srgb_files import DEFLATE_LEVEL, bands
+from ..still import Stored, damaged, origins_from
+from ..tags import valid_primaries
+
+_PNG_TAIL_BYTES = 1 << 17
 _PNG_FILTER_AVERAGE = 3
-# ISA-L is three times as fast as zlib's fastest setting, for files that are 4% larger.
-_DEFLATE_LEVEL = 2
-_TIFF_DEFLATE, _TIFF_RGB, _TIFF_DIFFERENCES, _TIFF_STRAIGHT_ALPHA = 8, 2, 2, 2
 
 
-def write_png(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif) -> None:
+def read_png(path: Path) -> Stored:
+    from .raster import apply_tags, read_pixels  # Writing has no need of OpenImageIO.
+
+    image = _check_png(path)
+    stored, spec = read_pixels(path)
+    if image is None:
+        stored.notes.append("Some of its metadata is damaged or too long, and was ignored.")
+        apply_tags(stored, spec)
+        return stored
+    stored.metadata, stored.orientation = read_exif(image.info.get("exif"))
+    if image.is_animated:
+        stored.notes.append("It is animated; only the first frame is used.")
+    # The PNG specification ranks cICP over iCCP over sRGB over gAMA and cHRM.
+    if not apply_tags(stored, spec, image.info.get("icc_profile")):
+        _apply_old_png_tags(stored, image.info)
+    return stored
+
+
+def _check_png(path: Path) -> PngImageFile | None:
+    """Find damage before libpng can print about it. Gives the metadata, or None if only that is bad."""
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        file_bytes = path.stat().st_size
+        file.seek(max(0, file_bytes - _PNG_TAIL_BYTES))
+        may_end_with_exif = b"eXIf" in file.read()
+        file.seek(0)
+        try:
+            image = PngImageFile(file)
+            check_size(image.width, image.height, file_bytes)
+            image.verify()
+            if may_end_with_exif and "exif" not in image.info:
+                file.seek(0)
+                image = PngImageFile(file)
+                image.load()
+        except (OSError, SyntaxError, IndexError) as error:
+            raise damaged(error) from error
+        except ValueError:
+            return None
+    return image
+
+
+def _apply_old_png_tags(stored: Stored, info: dict[Any, Any]) -> None:
+    if "srgb" in info:
+        stored.origins = origins_from("sRGB chunk")
+        return
+    white_first = info.get("chromaticity", ())
+    if primaries := valid_primaries((*white_first[2:], *white_first[:2])):
+        stored.colour = replace(stored.colour, primaries=primaries)
+        stored.origins["primaries"] = "cHRM chunk"
+    gamma = info.get("gamma", 0)
+    # Writers mark sRGB pictures with 1/2.2, and viewers show them as sRGB.
+    if 0.1 < gamma < 10 and abs(gamma - 1 / 2.2) > 0.01:
+        apply_curves(stored, np.tile(CURVE_INPUTS ** (1 / gamma), (3, 1)), "gAMA chunk")
+
+
+def write_png(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, _quality: int) -> None:
     def chunk(name: bytes, data: bytes) -> None:
         file.write(
             struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(data, zlib.crc32(name)))
@@ -38,10 +92,10 @@ def write_png(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif) ->
     chunk(b"sRGB", b"\0")
     if exif:
         chunk(b"eXIf", exif.tobytes().removeprefix(b"Exif\0\0"))
-    compressor = isal_zlib.compressobj(_DEFLATE_LEVEL)
+    compressor = isal_zlib.compressobj(DEFLATE_LEVEL)
     step = len(planes) * planes[0].itemsize
     last_row = np.zeros((1, width * step), np.uint8)
-    for band in _bands(planes, ">"):
+    for band in bands(planes, ">"):
         rows = band.view(np.uint8).reshape(len(band), -1)
         above, left = np.vstack([last_row, rows[:-1]]), np.pad(rows[:, :-step], ((0, 0), (step, 0)))
         filtered = np.empty((len(rows), 1 + rows.shape[1]), np.uint8)
@@ -54,79 +108,3 @@ def write_png(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif) ->
             chunk(b"IDAT", compressed)
     chunk(b"IDAT", compressor.flush())
     chunk(b"IEND", b"")
-
-
-def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif) -> None:
-    strips = []
-    for band in _bands(planes, "<"):
-        band[:, 1:] -= band[:, :-1].copy()
-        strip = isal_zlib.compress(band.data, _DEFLATE_LEVEL)
-        # OpenImageIO refuses a strip that compression has grown, as happens to noise.
-        strips.append(strip if len(strip) < band.nbytes else zlib.compress(band.data, 0))
-    sizes = [len(strip) for strip in strips]
-    exif.endian = "<"
-    exif.update(
-        {
-            Base.ImageWidth: planes[0].shape[1],
-            Base.ImageLength: planes[0].shape[0],
-            Base.BitsPerSample: (8 * planes[0].itemsize,) * len(planes),
-            Base.SamplesPerPixel: len(planes),
-            Base.PhotometricInterpretation: _TIFF_RGB,
-            Base.PlanarConfiguration: 1,
-            Base.Compression: _TIFF_DEFLATE,
-            Base.Predictor: _TIFF_DIFFERENCES,
-            Base.RowsPerStrip: _band_rows(planes),
-            Base.StripByteCounts: tuple(sizes),
-            Base.StripOffsets: tuple(
-                np.cumsum([0, *sizes[:-1]]).tolist()
-            ),  # Pillow adds the header's length.
-            Base.InterColorProfile: _srgb_profile(),
-        }
-    )
-    if len(planes) == 4:
-        exif[Base.ExtraSamples] = _TIFF_STRAIGHT_ALPHA
-    file.write(exif.tobytes().removeprefix(b"Exif\0\0"))
-    file.writelines(strips)
-
-
-def write_lossy(
-    file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, format_name: str, quality: int
-) -> None:
-    image = Image.merge("RGBA"[: len(planes)], [Image.fromarray(plane) for plane in planes])
-    block = exif.tobytes() if exif else b""
-    if format_name == "jpeg" and len(block) > _JPEG_MAX_EXIF_BYTES:
-        block = _without_long_tags(exif)
-    # Halved chroma smears the saturated edges that tone-mapped lights have.
-    settings = {"subsampling": 0 if quality >= 90 else 2} if format_name == "jpeg" else {"exact": True}
-    encoded = io.BytesIO()  # Given a real file, Pillow writes to its descriptor and misses a short write.
-    image.save(encoded, format_name, quality=quality, exif=block, icc_profile=_srgb_profile(), **settings)
-    file.write(encoded.getbuffer())
-
-
-def _without_long_tags(exif: Image.Exif) -> bytes:
-    for directory in (exif, *(value for value in exif.values() if isinstance(value, dict))):
-        for tag, value in list(directory.items()):
-            if isinstance(value, (bytes, str, tuple)) and len(value) > 1024:
-                del directory[tag]
-    block = exif.tobytes()
-    return block if len(block) <= _JPEG_MAX_EXIF_BYTES else b""
-
-
-def _band_rows(planes: Sequence[np.ndarray]) -> int:
-    return max(1, _BAND_BYTES // (len(planes) * int(planes[0][0].nbytes)))
-
-
-def _bands(planes: Sequence[np.ndarray], byte_order: Literal["<", ">"]) -> Iterator[np.ndarray]:
-    rows = _band_rows(planes)
-    for top in range(0, len(planes[0]), rows):
-        band = np.stack([plane[top : top + rows] for plane in planes], axis=2)
-        yield band.astype(band.dtype.newbyteorder(byte_order), copy=False)
-
-
-@cache
-def _srgb_profile() -> bytes:
-    from PIL import ImageCms
-
-    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-    # A fixed creation date, so that the same picture always gives the same file.
-    return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]

@@ -1,7 +1,5 @@
 """Radiance pictures (Ward 1991): every orientation and coding, RGBE and XYZE."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass
@@ -119,3 +117,11 @@ def _numbers(text: str) -> list[float]:
         return [float(word) for word in text.split()]
     except ValueError:
         return []
+
+
+def write_radiance(path: Path, planes: list[np.ndarray], _colour: Colour, _bit_depth: int) -> None:
+    from ..oiio import library, write_and_check  # Reading has no need of it.
+
+    pixels = np.nan_to_num(np.stack(planes, axis=2), copy=False)
+    spec = library.ImageSpec(*planes[0].shape[::-1], 3, "float")
+    write_and_check(path, "hdr", spec, np.clip(pixels, 0, 1e38, out=pixels))

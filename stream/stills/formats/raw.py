@@ -1,7 +1,5 @@
 """Camera RAW through rawpy, developed to linear light with the camera's white balance."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

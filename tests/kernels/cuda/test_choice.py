@@ -8,7 +8,7 @@ import pytest
 from tests.kernels.cuda import stand_in
 from tests.kernels.cuda.real_cupy import run_with_cupy
 from tests.support.clips import decode
-from tonestream.kernels.backend import open_backend
+from tonestream.kernels.choice import open_backend
 from tonestream.kernels.cuda.declarations import declarations, module_names
 from tonestream.kernels.cuda.frame import CudaFrame
 from tonestream.kernels.errors import BackendError

@@ -1,7 +1,6 @@
 """Each CUDA kernel against the float64 references and its CPU twin."""
 
 import inspect
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -53,8 +52,8 @@ def test_bands_and_small_staging_buffers_leave_no_seam(cuda_for_cpu, monkeypatch
 
 
 def test_luminance_is_near_enough_to_the_cpus_to_fall_in_the_same_bins(cuda):
-    """Fails if frame.cu's fits to PQ and log2 are no longer those of kernels/cpu/formulas.py."""
-    arguments = (panning_clip(64, 48)[0].planes, coding.decoding(HDR10, 10))
+    """Fails if frame.cu's fits to PQ and log2 are no longer those of kernels/cpu/vector/formulas.py."""
+    arguments = (panning_clip(64, 48)[0].planes, coding.decoding_for(HDR10, 10))
     ours, theirs = (each.load(*arguments).log_luminance(1, False, -10.0) for each in (cuda, CpuBackend(1)))
     assert np.abs(ours - theirs).mean() < 3e-6
 
@@ -66,13 +65,12 @@ def test_strided_arrays_cross_the_bus_both_ways(cuda):
 
 
 def test_twins_have_the_cpu_kernels_signatures(cuda):
-    for holder in set(TWINS.values()):
-        modules = [import_module(f"tonestream.kernels.cpu.{name}") for name in TWINS if TWINS[name] is holder]
-        for name in (name for name in vars(holder) if not name.startswith("_")):
-            cpu_kernel = next(getattr(module, name) for module in modules if hasattr(module, name))
-            twin = cuda.choose(cpu_kernel)
-            assert twin is not cpu_kernel
-            assert list(inspect.signature(twin).parameters) == list(inspect.signature(cpu_kernel).parameters)
+    for cpu_kernel in TWINS:
+        twin = cuda.choose(cpu_kernel)
+        assert twin is not cpu_kernel
+        assert list(inspect.signature(twin).parameters) == list(inspect.signature(cpu_kernel).parameters)
+    written = {twin for holder, _ in TWINS.values() for name, twin in vars(holder).items() if name[0] != "_"}
+    assert written == {twin for _, twin in TWINS.values()}
     assert cuda.choose(statistics.block_means) is statistics.block_means
 
 

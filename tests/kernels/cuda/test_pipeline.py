@@ -21,7 +21,7 @@ from tonestream.stream import colour_matrices as coding
 from tonestream.stream.colour import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
-from tonestream.stream.options import Options
+from tonestream.stream.options import Look, Running
 from tonestream.stream.report import Observer
 
 
@@ -52,14 +52,14 @@ def test_a_clip_converts_to_within_a_code_of_the_cpu(
 def test_every_operator_runs_and_agrees_with_the_cpu(cupy_in_place, operator):
     clip, codes = panning_clip(96, 64)[:2], {}
     for backend in ("cpu", "cuda"):
-        with FrameMapper(Options(operator, backend=backend)) as mapper:
-            codes[backend] = np.array([mapper(each, SDR_VIDEO).planes for each in clip], int)
+        with FrameMapper(Look(operator), Running(backend=backend)) as mapper:
+            codes[backend] = np.array([mapper(each, SDR_VIDEO).frame.planes for each in clip], int)
     assert np.abs(codes["cuda"] - codes["cpu"]).max() <= 1
 
 
 def test_a_frame_is_not_overwritten_while_kernels_have_yet_to_read_it(cuda):
     first, *_, last = panning_clip(64, 32)
-    decoding, where = coding.decoding(HDR10, 10), (1, -10.0, 0.0, (0, 32, 0, 64))
+    decoding, where = coding.decoding_for(HDR10, 10), (1, -10.0, 0.0, (0, 32, 0, 64))
     expected = cuda.load(first.planes, decoding).log_luminance(1, False, -10.0)
     samples = cuda.choose(point_samples)(cuda.load(first.planes, decoding), *where)
     cuda.load(last.planes, decoding)
@@ -69,7 +69,7 @@ def test_a_frame_is_not_overwritten_while_kernels_have_yet_to_read_it(cuda):
 @pytest.mark.parametrize("operator", TRIED)
 def test_a_steady_stream_allocates_nothing(emulate, operator):
     gpu, counts = emulate(), []
-    with FrameMapper(Options(operator, backend="cuda")) as mapper:
+    with FrameMapper(Look(operator), Running(backend="cuda")) as mapper:
         for each in panning_clip(96, 64):
             mapper(each)
             # The solver's temporaries are taken from CuPy's pool; nothing else so much as asks it.
@@ -82,7 +82,7 @@ def test_planes_cross_once_each_way_and_in_bands_on_their_own_streams(emulate, m
     monkeypatch.setattr(frame, "BAND_PIXELS", 96 * 16)
     gpu, source = emulate(), panning_clip(96, 64)[0]
     output = Frame(tuple(np.empty(plane.shape, np.uint8) for plane in source.planes), SDR_VIDEO, 8)
-    with FrameMapper(Options("att", backend="cuda")) as mapper:
+    with FrameMapper(Look("att"), Running(backend="cuda")) as mapper:
         mapper.map(source, output)
     device = mapper.backend.device
 

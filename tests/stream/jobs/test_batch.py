@@ -49,7 +49,7 @@ def make(name, width=20):
 
 def batch(*inputs, out="out", **options):
     with ThreadPoolExecutor(2) as executor:
-        return run_batch(inputs, out, Options(**options), executor=executor)
+        return run_batch(inputs, out, Options().having(**options), executor=executor)
 
 
 def counts(summary):
@@ -273,7 +273,7 @@ def test_an_interruption_leaves_only_whole_files_and_no_worker(tmp_path, send, n
 
 _STOPPED_IN_A_DESTRUCTOR = """
 import signal, time
-from tonestream.stream.batch import pool
+from tonestream.stream.jobs.batch import pool
 
 class Doomed:
     def __del__(self):

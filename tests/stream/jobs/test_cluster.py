@@ -174,7 +174,7 @@ def test_a_lost_scheduler_ends_a_batch_with_the_reason(farm, tmp_path, monkeypat
     monkeypatch.setattr(cluster, "CONNECT_S", 3)  # Also how long Dask tries to reconnect.
     video = long_clip(tmp_path / "a.mp4")
     pictures = [still_files.save(tmp_path / f"b{number}.exr", still_files.scene()) for number in range(30)]
-    observer, options = BatchObserver(), Options("att", cluster=farm.address, segment=1)
+    observer, options = BatchObserver(), Options().having(operator="att", cluster=farm.address, segment=1)
     observer.advance = lambda: farm.scheduler.poll() is None and farm.scheduler.kill()
     summary = run_batch_on_cluster([video, *pictures], tmp_path / "out", options, observer)
     errors = {outcome.source: outcome.error for outcome in summary.outcomes if outcome.status == "failed"}

@@ -17,12 +17,12 @@ from tonestream.stream.frame import Frame
 from tonestream.stream.jobs.segments import seams, work
 from tonestream.stream.jobs.segments.identity import encoder_digest
 from tonestream.stream.jobs.segments.plan import plan_segments
-from tonestream.stream.options import Options
-from tonestream.stream.report import Report
+from tonestream.stream.options import InputOptions, OutputOptions
 from tonestream.stream.stills.write import write_still
-from tonestream.stream.video.encoders import plan_target
-from tonestream.stream.video.sink import VideoSink
+from tonestream.stream.video.encoder import VideoEncoder
+from tonestream.stream.video.sink import VideoSink, trial_container
 from tonestream.stream.video.source import VideoSource
+from tonestream.stream.video.target import plan_target
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def clip(tmp_path_factory):
 
 
 def planned(path, length_s):
-    with VideoSource(str(path), Options(), Report()) as source:
+    with VideoSource(str(path), InputOptions(), print) as source:
         return plan_segments(source, Fraction(length_s))
 
 
@@ -183,11 +183,15 @@ def test_a_real_clip_at_the_default_quality(apart):
 def test_machines_with_few_and_many_cores_set_the_encoder_up_alike(clip, codec):
     digests = set()
     for threads in (1, 16):
-        options = Options(codec=codec, threads=threads, size="640x360")
-        target = plan_target("out.mkv", options)
-        with VideoSource(str(clip), options) as source, work.unwritten_container(target) as container:
-            VideoSink(container, target, source, options, Report())
-            digests.add(encoder_digest(container.streams.video[0]))
+        target = plan_target("out.mkv", OutputOptions(codec=codec))
+        with VideoSource(str(clip), InputOptions(size="640x360"), print) as source:
+            with trial_container(target) as container:
+                digests.add(
+                    encoder_digest(VideoSink(container, target, source, threads, print).encoder.context)
+                )
+            alone = VideoEncoder(target, source, threads, print)
+            alone.open()
+            digests.add(encoder_digest(alone.context))
     assert len(digests) == 1
 
 

@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -18,6 +18,7 @@ from tests.support.previewing import WITH_SLOW_OPERATOR, Viewer, eventually, lau
 from tests.support.slow_operator import Slow, register
 from tonestream.kernels.errors import TonestreamError
 from tonestream.operators.methods.faithful import Faithful
+from tonestream.preview.state import describe
 from tonestream.stream.live import backlog
 from tonestream.stream.live.mailbox import Mailbox
 from tonestream.stream.video.sink import VideoSink
@@ -59,6 +60,23 @@ def test_a_change_that_fails_is_undone(pq_clip, tmp_path, monkeypatch):
         assert state["look"]["operator"] == "auto"
         preview.until(lambda later: later["recording"]["seconds"] > state["recording"]["seconds"] + 0.2)
         preview.play(3)
+
+
+def test_a_reader_never_sees_half_of_an_undoing(pq_clip, monkeypatch):
+    """The undoing lands while the state is being described."""
+    register(Failing, monkeypatch.setitem)
+    with previewing(pq_clip, loop=True, operator="none") as preview:
+        preview.play(1)
+        session, readings = preview.session, preview.session.readings
+
+        def after_the_undoing():
+            eventually(lambda: session.tuning.warnings)
+            return readings()
+
+        monkeypatch.setattr(session, "readings", after_the_undoing)
+        session.retune(lambda look: replace(look, operator="failing"))
+        state = describe(session)
+    assert bool(state["warnings"]) == (state["look"]["operator"] == "none")
 
 
 def test_a_stalled_viewer_is_queued_nothing_and_holds_nobody_up(tmp_path):

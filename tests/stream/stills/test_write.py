@@ -16,8 +16,8 @@ from tests.support.data import data_file, data_names
 from tonestream.kernels.errors import OutputError, UsageError
 from tonestream.stream.colour import BT709, BT2020, SRGB, Colour
 from tonestream.stream.frame import Frame
+from tonestream.stream.jobs.convert import convert
 from tonestream.stream.options import Options
-from tonestream.stream.stills.convert import convert_still
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.still import Still
 from tonestream.stream.stills.write import encode_still, write_still
@@ -52,7 +52,7 @@ def test_outputs_are_srgb_and_keep_exif_but_nothing_stale(tmp_path, suffix):
     Image.new("RGB", (30, 20), "teal").save(
         tmp_path / "in.jpg", exif=exif, icc_profile=profile, xmp=b"hdr-gain-map"
     )
-    convert_still(tmp_path / "in.jpg", tmp_path / f"out.{suffix}")
+    convert(tmp_path / "in.jpg", tmp_path / f"out.{suffix}")
     data = (tmp_path / f"out.{suffix}").read_bytes()
     assert "© Zoë".encode() in data and b"headroom" not in data and b"gain-map" not in data
     image = Image.open(io.BytesIO(data))
@@ -105,7 +105,7 @@ def test_a_frame_is_never_written_under_the_wrong_tags(tmp_path):
     "name", [name for name in data_names("formats") if not name.endswith(("Trunks.exr", "t09.exr"))]
 )
 def test_every_reference_picture_converts(tmp_path, name):
-    report = convert_still(data_file(name), tmp_path / "out.png", Options(size="160x"))
+    report = convert(data_file(name), tmp_path / "out.png", Options().having(size="160x"))
     assert report.frames == 1 and 10 < files.load(tmp_path / "out.png")[..., :3].max() <= 255
 
 
@@ -113,7 +113,7 @@ def test_every_reference_picture_converts(tmp_path, name):
 @pytest.mark.parametrize("side", [1, 9])
 def test_flat_and_invalid_pictures_give_one_grey(tmp_path, value, side):
     source = files.save(tmp_path / "in.exr", np.full((side, side, 3), value, np.float32))
-    convert_still(source, tmp_path / "out.png")
+    convert(source, tmp_path / "out.png")
     codes = files.load(tmp_path / "out.png")
     assert np.ptp(codes) <= 1
     if not value > 0:
@@ -125,14 +125,14 @@ def test_flat_and_invalid_pictures_give_one_grey(tmp_path, value, side):
 def test_sdr_passes_through_unchanged(tmp_path):
     codes = noise(np.uint8, (40, 40, 4))
     Image.fromarray(codes).save(tmp_path / "in.png")
-    assert "SDR" in convert_still(tmp_path / "in.png", tmp_path / "out.tif").warnings[0]
+    assert "SDR" in convert(tmp_path / "in.png", tmp_path / "out.tif").warnings[0]
     np.testing.assert_array_equal(files.load(tmp_path / "out.tif"), codes)
 
 
 def test_size_depth_format_and_overrides(tmp_path):
     Image.fromarray(noise(np.uint8, (40, 60, 3))).save(tmp_path / "in.png")
-    options = Options(size="30x", bit_depth=16, format="tiff", transfer="pq")
-    assert convert_still(tmp_path / "in.png", tmp_path / "out", options).operator == "faithful"
+    options = Options().having(size="30x", bit_depth=16, format="tiff", transfer="pq")
+    assert convert(tmp_path / "in.png", tmp_path / "out", options).operator == "faithful"
     codes = files.load(tmp_path / "out")
     assert (codes.shape, codes.dtype) == ((20, 30, 3), np.uint16)
 
@@ -141,7 +141,7 @@ def test_hidden_pixels_do_not_bleed_when_scaling(tmp_path):
     codes = np.full((8, 8, 4), 255, np.uint8)
     codes[:, 3:] = 0
     Image.fromarray(codes).save(tmp_path / "in.png")
-    convert_still(tmp_path / "in.png", tmp_path / "out.png", Options(size="4x4"))
+    convert(tmp_path / "in.png", tmp_path / "out.png", Options().having(size="4x4"))
     scaled = files.load(tmp_path / "out.png")
     assert 0 < scaled[0, 1, 3] < 255 and scaled[0, 1, :3].min() == 255
 
@@ -149,7 +149,7 @@ def test_hidden_pixels_do_not_bleed_when_scaling(tmp_path):
 def test_linear_output_has_the_look_of_the_png(tmp_path):
     source = files.save(tmp_path / "in.exr", RGB)
     for name in ("out.png", "out.exr"):
-        convert_still(source, tmp_path / name)
+        convert(source, tmp_path / name)
     light = files.load(tmp_path / "out.exr")
     codes = 255 * np.where(light < 0.0031308, 12.92 * light, 1.055 * np.abs(light) ** (1 / 2.4) - 0.055)
     np.testing.assert_allclose(codes, files.load(tmp_path / "out.png"), atol=1.1)
@@ -157,18 +157,18 @@ def test_linear_output_has_the_look_of_the_png(tmp_path):
 
 def test_pipe_and_null_outputs(tmp_path, capfdbinary):
     source = files.save(tmp_path / "in.exr", RGB)
-    convert_still(source, "-", Options(format="jpg"))
+    convert(source, "-", Options().having(format="jpg"))
     assert Image.open(io.BytesIO(capfdbinary.readouterr().out)).format == "JPEG"
-    assert convert_still(source, tmp_path / "out.png", Options(format="null")).frames == 1
+    assert convert(source, tmp_path / "out.png", Options().having(format="null")).frames == 1
     assert list(tmp_path.iterdir()) == [source]
 
 
 def test_refused_outputs(tmp_path):
     source = files.save(tmp_path / "in.exr", RGB)
     with pytest.raises(OutputError, match="also the input"):
-        convert_still(source, source, Options(overwrite=True))
+        convert(source, source, Options().having(overwrite=True))
     with pytest.raises(UsageError, match="16 bits"):
-        convert_still(source, tmp_path / "out.jpg", Options(bit_depth=16))
+        convert(source, tmp_path / "out.jpg", Options().having(bit_depth=16))
 
 
 def test_a_linear_sequence_has_the_look_of_a_linear_picture(tmp_path):

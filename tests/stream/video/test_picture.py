@@ -10,7 +10,7 @@ import tonestream
 from tests.support.clips import PQ_TAGS, decode, ffmpeg, make_clip, shown
 from tests.support.data import SAMPLES, data_file
 from tonestream.stream.jobs.probe import probe
-from tonestream.stream.options import Options
+from tonestream.stream.options import InputOptions, Options
 
 LOSSLESS = {"codec": "ffv1"}
 
@@ -109,7 +109,9 @@ def test_chroma_siting_is_read_from_the_stream(tmp_path):
 
     for name, siting in {"left": (0, 0.5), "topleft": (0, 0), "center": (0.5, 0.5)}.items():
         with VideoSource(
-            str(make_clip(tmp_path / "a.mp4", filters=f"setparams=chroma_location={name}"))
+            str(make_clip(tmp_path / "a.mp4", filters=f"setparams=chroma_location={name}")),
+            InputOptions(),
+            print,
         ) as source:
             assert source.colour.chroma_siting == siting
 
@@ -144,7 +146,7 @@ def test_where_the_transfer_comes_from(name, transfer, origin):
 
 
 def test_an_override_outranks_the_tags(pq_clip):
-    assert probe(str(pq_clip), Options(transfer="arib-std-b67"))["colour"]["transfer"] == {
+    assert probe(str(pq_clip), Options().having(transfer="arib-std-b67"))["colour"]["transfer"] == {
         "value": "hlg",
         "from": "override",
     }

@@ -1,7 +1,5 @@
 """Choosing a container, an encoder and its settings from what the user asked for."""
 
-from __future__ import annotations
-
 import io
 import os
 from dataclasses import dataclass
@@ -11,7 +9,7 @@ import av
 
 from ...kernels.errors import UsageError
 from ..colour import HDR10, SDR_VIDEO, SRGB, Colour
-from ..options import Options
+from ..options import OutputOptions
 
 _ENCODERS = {
     **dict.fromkeys(("h264", "avc", "x264"), "libx264"),
@@ -63,6 +61,8 @@ class Target:
     encoder: str
     pixel_format: str
     colour: Colour
+    options: OutputOptions
+    hdr_peak_nits: float | None
 
     @property
     def is_quicktime(self) -> bool:
@@ -91,11 +91,11 @@ class Target:
         return self.format in ("avi", "yuv4mpegpipe", "mxf") or self.encoder in ("mpeg2video", "mpeg4")
 
 
-def plan_target(path: str, options: Options) -> Target:
+def plan_target(path: str, options: OutputOptions, hdr_peak_nits: float | None = None) -> Target:
     name = (options.format or ("matroska" if path == "-" else Path(path).suffix[1:])).lower()
     container = _trial_container(_FORMAT_ALIASES.get(name, name), path, options)
     format_name = container.format.name
-    wanted = options.codec or _ONLY_CODEC.get(format_name) or ("hevc" if options.hdr_peak_nits else "h264")
+    wanted = options.codec or _ONLY_CODEC.get(format_name) or ("hevc" if hdr_peak_nits else "h264")
     if not options.codec and not _takes(container, _encoder(wanted).name):
         wanted = container.default_video_codec
     if container.default_video_codec == "none":
@@ -105,14 +105,14 @@ def plan_target(path: str, options: Options) -> Target:
         raise UsageError(
             f"{path}: {format_name} cannot hold {wanted}. Write .mkv, or choose another --codec."
         )
-    pixel_format = _pixel_format(codec, options)
-    colour = HDR10 if options.hdr_peak_nits else SRGB if pixel_format.startswith("gbr") else SDR_VIDEO
-    target = Target(format_name, codec.name, pixel_format, colour)
-    encoder_settings(target, options, 0)  # Refuses a wrong setting before any work.
+    pixel_format = _pixel_format(codec, options.bit_depth, hdr_peak_nits)
+    colour = HDR10 if hdr_peak_nits else SRGB if pixel_format.startswith("gbr") else SDR_VIDEO
+    target = Target(format_name, codec.name, pixel_format, colour, options, hdr_peak_nits)
+    encoder_settings(target, None, 0)  # Refuses a wrong setting before any work.
     return target
 
 
-def _trial_container(name: str, path: str, options: Options) -> av.container.OutputContainer:
+def _trial_container(name: str, path: str, options: OutputOptions) -> av.container.OutputContainer:
     for arguments in ({"format": name}, {}):
         memory = io.BytesIO()
         memory.name = f"trial.{name}"  # type: ignore[attr-defined]
@@ -155,9 +155,9 @@ def _takes(container: av.container.OutputContainer, encoder: str) -> bool:
     return True
 
 
-def _pixel_format(codec: av.Codec, options: Options) -> str:
+def _pixel_format(codec: av.Codec, bit_depth: int | None, hdr_peak_nits: float | None) -> str:
     offered = {each.name for each in codec.video_formats or ()}
-    depths = (options.bit_depth,) if options.bit_depth else (10,) if options.hdr_peak_nits else (8, 10)
+    depths = (bit_depth,) if bit_depth else (10,) if hdr_peak_nits else (8, 10)
     for depth in depths:
         for layout in ("yuv420p", "yuv422p", "yuv444p", "gbrp"):
             name = layout + (f"{depth}le" if depth > 8 else "")
@@ -166,14 +166,15 @@ def _pixel_format(codec: av.Codec, options: Options) -> str:
         planar = "yuv420p" + (f"{depth}le" if depth > 8 else "")
         if _INTERLEAVED.get(planar) in offered:
             return planar
-    if options.bit_depth or options.hdr_peak_nits:
+    if bit_depth or hdr_peak_nits:
         raise UsageError(
             f"{codec.name} cannot write {depths[0]} bits. Choose another --bit-depth or --codec."
         )
     raise UsageError(f"{codec.name} takes no planar video. Choose h264, hevc, av1, vp9, prores or ffv1.")
 
 
-def encoder_settings(target: Target, options: Options, pixels: int) -> dict[str, str]:
+def encoder_settings(target: Target, threads: int | None, pixels: int) -> dict[str, str]:
+    options = target.options
     encoder = "nvenc" if target.encoder.endswith("_nvenc") else target.encoder
     speed = options.preset or _DEFAULT_SPEED
     settings: dict[str, object] = {}
@@ -198,8 +199,8 @@ def encoder_settings(target: Target, options: Options, pixels: int) -> dict[str,
         settings["rc-lookahead"] = _SHORT_LOOKAHEAD
     elif encoder == "libx265":
         ours = ["log-level=none", *[f"rc-lookahead={_SHORT_LOOKAHEAD}"] * is_large]
-        ours += [f"pools={options.threads}"] * bool(options.threads)
-        settings["x265-params"] = ":".join(ours + _hdr10_parameters(options))
+        ours += [f"pools={threads}"] * bool(threads)
+        settings["x265-params"] = ":".join(ours + _hdr10_parameters(target.hdr_peak_nits))
     elif encoder == "libvpx-vp9":
         settings["row-mt"] = 1
     elif encoder == "ffv1":
@@ -212,9 +213,9 @@ def encoder_settings(target: Target, options: Options, pixels: int) -> dict[str,
     return {key: str(value) for key, value in settings.items()}
 
 
-def _hdr10_parameters(options: Options) -> list[str]:
-    if not options.hdr_peak_nits:
+def _hdr10_parameters(hdr_peak_nits: float | None) -> list[str]:
+    if not hdr_peak_nits:
         return []
-    peak = round(options.hdr_peak_nits)
+    peak = round(hdr_peak_nits)
     display = f"G(8500,39850)B(6550,2300)R(35400,14600)WP(15635,16450)L({peak * 10_000},1)"
     return ["hdr10=1", "repeat-headers=1", f"master-display={display}", f"max-cll={peak},0"]

@@ -1,0 +1,38 @@
+"""Opening any input as a Source."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, BinaryIO
+
+from ..options import InputOptions
+from ..source import Source
+from ..stills.catalogue import is_still
+from ..stills.pattern import Pattern
+
+if TYPE_CHECKING:
+    from ..video.target import Target
+
+
+def open_source(
+    path: str,
+    options: InputOptions,
+    warn: Callable[[str], None],
+    threads: int | None = None,
+    *,
+    target: Target | None = None,
+    pipe: BinaryIO | None = None,
+    keeps_alpha: bool = False,
+) -> Source:
+    """Without a target to carry them, rotation and pixel shape are applied. Each kind loads only its own libraries."""
+    if pipe is None and (is_still(path) or Pattern.parse(path).digits is not None):
+        from ..stills.source import PictureSource
+
+        return PictureSource(path, options, warn, keeps_alpha)
+    from ..video.source import VideoSource
+
+    keeps_matrix = target is not None and (target.is_quicktime or target.format == "null")
+    keeps_aspect = target is not None and target.keeps_aspect
+    return VideoSource(
+        path, options, warn, threads, pipe=pipe, keeps_matrix=keeps_matrix, keeps_aspect=keeps_aspect
+    )

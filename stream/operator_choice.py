@@ -1,0 +1,62 @@
+"""Which operator a look stands for. `auto` is settled here, and nowhere else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ..kernels.errors import UsageError
+from ..operators import registry
+from .options import Look, Options
+
+if TYPE_CHECKING:
+    from ..operators.base import Operator
+    from .colour import Colour
+
+
+def operator_name(colour: Colour, asked: str = "auto") -> str:
+    if asked != "auto":
+        return asked
+    if colour.is_sdr:
+        return registry.SDR_DEFAULT
+    return registry.SCENE_LIGHT_DEFAULT if colour.is_scene_light else registry.GRADED_DEFAULT
+
+
+def pinned(look: Look, colour: Colour | None) -> Look:
+    """For a look that is being tuned: settings belong to one operator, so they fix the choice."""
+    return replace(look, operator=operator_name(colour, look.operator)) if look.settings and colour else look
+
+
+def output_peak_nits(look: Look) -> float | None:
+    """None unless the result is HDR. A wrong name or setting is refused."""
+    return (
+        None
+        if look.operator == "auto"
+        else registry.make_operator(look.operator, look.settings).output_peak_nits
+    )
+
+
+def checked(options: Options) -> Options:
+    """Refuses what is wrong with the operator before any work."""
+    if output_peak_nits(options.look) and (options.output.bit_depth or 10) < 10:
+        raise UsageError("HDR needs 10 bits or more. Leave out --bit-depth.")
+    return options
+
+
+class OperatorChoice:
+    """Is asked for each frame, since a stream can turn from SDR to HDR. Settings are for the first choice."""
+
+    def __init__(self, look: Look, warn: Callable[[str], None]) -> None:
+        self._look, self._warn = look, warn
+        self._made: dict[str, Operator] = {}
+
+    def __call__(self, colour: Colour) -> Operator:
+        name = operator_name(colour, self._look.operator)
+        if name not in self._made:
+            self._made[name] = registry.make_operator(name, {} if self._made else self._look.settings)
+            if self._look.operator == "auto" and colour.is_sdr:
+                self._warn(
+                    "The input is SDR already, so its look is unchanged. Name an --operator to change it."
+                )
+        return self._made[name]

@@ -1,0 +1,142 @@
+"""The two ends of the pipeline, a Source and a Sink, and what passes between them."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+
+from .colour import Colour
+from .frame import Frame
+from .report import FrameResult
+
+if TYPE_CHECKING:
+    from av import Packet, VideoStream
+    from av.container import InputContainer
+
+DEFAULT_RATE = Fraction(24)
+DisplayMatrix = tuple[int, ...]
+
+
+def exact_seconds(seconds: float) -> Fraction:
+    return Fraction(seconds).limit_denominator(10**6)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What every frame becomes, and what the container must still say for it to be shown as the source is."""
+
+    width: int
+    height: int
+    crop_px: tuple[int, ...] = (0, 0, 0, 0)  # Left, right, top, bottom; taken first.
+    transpose: bool = False
+    flip_x: bool = False  # After transposing.
+    flip_y: bool = False
+    pixel_aspect: Fraction = Fraction(1)
+    matrix: DisplayMatrix | None = None
+    # The cropped first frame's width over its height, in pixels; later frames of another shape get bars.
+    source_shape: float = 0.0
+
+
+@dataclass(frozen=True)
+class Picture:
+    frame: Frame
+    time_s: Fraction = Fraction(0)  # On the output's timeline.
+    duration_s: Fraction = Fraction(0)
+    extras: Any = None  # A still's alpha and metadata, which ride along to a sink that can keep them.
+    is_lead: bool = False  # It only warms the temporal state, and reaches no sink.
+    # Once it is mapped: whatever the sink gave with the planes to map into, and what the mapper found.
+    canvas: Any = None
+    result: FrameResult | None = None
+
+    @classmethod
+    def at(cls, frame: Frame, time_s: Fraction, duration_s: Fraction, extras: Any = None) -> Picture:
+        return cls(replace(frame, time_s=float(time_s)), time_s, duration_s, extras)
+
+
+# Sound and subtitles travel in lists, so that many small packets do not crowd pictures out of a queue.
+Item = Picture | list["Packet"]
+
+
+class SideTracks(NamedTuple):
+    """The container that holds a video's sound, subtitles and tags, and the span of it that is converted."""
+
+    container: InputContainer
+    video: VideoStream
+    is_video_chosen: bool  # By the user, who then needs no word of the others.
+    origin_s: Fraction
+    end_s: Fraction | None
+
+
+class Shape(Protocol):
+    """What an encoder must know of its pictures beforehand."""
+
+    geometry: Geometry
+    rate: Fraction
+    time_base: Fraction
+
+
+class Source(Shape, Protocol):
+    """Opening one reads its first picture, so that size and colour are known before any output exists."""
+
+    colour: Colour
+    colour_facts: dict[
+        str, tuple[str, str]
+    ]  # Transfer, primaries, matrix and range: each value and its origin.
+    frame_estimate: int | None
+    duration_s: (
+        Fraction | None
+    )  # Of what will be read; None for one picture, and where the header does not say.
+    files: dict[int, Path]  # By frame number for pictures; a video's is 1.
+    numbers: list[int] | None = None  # Those of a sequence's frames that will be read.
+    side_tracks: SideTracks | None = None
+    threads: frozenset[int] = frozenset()  # Those that began while it was being opened.
+
+    def items(self) -> Generator[Item, None, None]: ...
+
+    def facts(self) -> dict[str, Any]:
+        """What `probe` says of this kind of source."""
+
+    def pictures(self) -> Generator[Picture, None, None]:
+        """The pictures alone, for a caller that wants no sound."""
+        yield from (item for item in self.items() if isinstance(item, Picture))
+
+    def side_packets(self) -> Iterator[tuple[Fraction, list[Packet]]]:
+        """The sound and subtitles still unread, each lot with the time that the video has reached."""
+        return iter(())
+
+    def take_damage(self) -> tuple[int, bool]:
+        """The frames lost, and whether anything was damaged, since the last call."""
+        return 0, False
+
+    def report_damage(self, lost_frames: int, is_damaged: bool) -> None:
+        """Once all packets are read, with what the decoders found."""
+        return
+
+    def close(self) -> None:
+        return
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+
+class Sink(Protocol):
+    colour: Colour
+
+    def canvas(self, width: int, height: int) -> tuple[Frame, Any]:
+        """Planes to map the next frame into, and anything that `write` needs with them."""
+
+    def write(self, picture: Picture) -> None: ...
+
+    def write_packets(self, packets: list[Packet]) -> None:
+        """A sink with no place for sound and subtitles leaves this out."""
+        return
+
+    def finish(self) -> None:
+        """After the last picture."""
+        return

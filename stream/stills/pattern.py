@@ -1,0 +1,67 @@
+"""The names of numbered pictures, such as shot.%04d.exr."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...kernels.errors import InputError
+
+_NUMBER = re.compile(r"%(0\d{1,2})?d")
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A file name with a frame number in it; `digits` is None for a plain name, which stands for one frame."""
+
+    folder: Path
+    before: str
+    digits: int | None = None
+    after: str = ""
+
+    @classmethod
+    def parse(cls, path: str) -> Pattern:
+        name = Path(path).name
+        numbers = list(_NUMBER.finditer(name))
+        if not numbers or os.path.exists(path):
+            return cls(Path(path).parent, name)
+        return cls(
+            Path(path).parent,
+            name[: numbers[-1].start()],
+            int(numbers[-1][1] or 0),
+            name[numbers[-1].end() :],
+        )
+
+    def path(self, number: int) -> Path:
+        return self.folder / (
+            self.before if self.digits is None else f"{self.before}{number:0{self.digits}d}{self.after}"
+        )
+
+    def existing(self) -> dict[int, Path]:
+        """By rising number."""
+        if self.digits is None:
+            return {1: self.path(1)} if os.path.exists(self.path(1)) else {}
+        try:
+            names = os.listdir(self.folder)
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except OSError as error:
+            raise InputError(
+                f"{self.folder}: cannot read: {error.strerror}. Check the name and permissions."
+            ) from error
+        numbers = sorted(number for number in map(self._number_in, names) if number is not None)
+        return {number: self.path(number) for number in numbers}
+
+    def could_name(self, path: str) -> bool:
+        """Whether writing to that path could hit one of the frames, present or future."""
+        return any(
+            os.path.realpath(self.path(self._number_in(os.path.basename(name)) or 0))
+            == os.path.realpath(path)
+            for name in (path, os.path.realpath(path))
+        )
+
+    def _number_in(self, name: str) -> int | None:
+        digits = name.removeprefix(self.before).removesuffix(self.after)
+        return int(digits) if digits.isdecimal() and self.path(int(digits)).name == name else None

@@ -1,0 +1,124 @@
+"""Mapped frames to packets, with or without a container."""
+
+import warnings
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import av
+from av import Packet, VideoFrame
+
+from ...kernels.errors import OutputError, UsageError
+from ..frame import Frame
+from ..options import OutputOptions
+from ..pipeline import QUEUE_LENGTH
+from ..source import Picture, Shape
+from .pixels import frame_of, set_colour_tags
+from .pyav import flag_bits
+from .target import Target, encoder_settings
+
+_CANVASES = QUEUE_LENGTH + 3  # One more than can be between the mapper and the encoder.
+
+
+class VideoEncoder:
+    """Until it is opened, it gives canvases and discards them."""
+
+    def __init__(
+        self, target: Target, shape: Shape, threads: int | None, warn: Callable[[str], None]
+    ) -> None:
+        self._target, self._shape, self._threads, self.colour = target, shape, threads, target.colour
+        geometry = shape.geometry
+        self._size = (geometry.width, geometry.height)
+        if target.needs_even_size and target.format != "null" and (geometry.width | geometry.height) % 2:
+            self._size = (geometry.width + geometry.width % 2, geometry.height + geometry.height % 2)
+            warn(
+                f"{target.encoder} needs an even size: an edge is repeated to make {self._size[0]}×{self._size[1]}."
+            )
+        self._canvases: list[VideoFrame] = []
+        self._durations: dict[int, int] = {}
+        self._last_pts = -1
+        self._time_base = (
+            1 / shape.rate if target.needs_constant_rate else min(shape.time_base, Fraction(1, 1000))
+        )
+        if (shape.time_base / self._time_base).denominator != 1 and not target.needs_constant_rate:
+            self._time_base = shape.time_base / -(-shape.time_base // self._time_base)  # Keeps times exact.
+        self.context: Any = None
+
+    def open(self, context: Any = None) -> None:
+        """In the context of a container's stream, or else in one of its own that is set up as that would be."""
+        target = self._target
+        if context is None:
+            context = av.CodecContext.create(target.encoder, "w")
+            context.bit_rate, context.bit_rate_tolerance = 0, 128_000
+            if av.ContainerFormat(target.format, "w").flags & flag_bits(av.format.Flags.global_header):
+                context.flags |= av.codec.context.Flags.global_header
+        context.width, context.height = self._size
+        context.pix_fmt, context.time_base, context.framerate = (
+            target.encoder_pixel_format,
+            self._time_base,
+            self._shape.rate,
+        )
+        context.thread_type, context.thread_count = "AUTO", self._threads or 0
+        context.sample_aspect_ratio = self._shape.geometry.pixel_aspect
+        context.options = encoder_settings(target, self._threads, context.width * context.height)
+        set_colour_tags(context, target.colour)
+        if target.is_quicktime and context.codec.canonical_name == "hevc":
+            context.codec_tag = "hvc1"  # Apple's players take no other.
+        try:
+            with warnings.catch_warnings(action="ignore"):  # PyAV 19 warns of unused options, as we do below.
+                context.open()
+        except (av.FFmpegError, ValueError) as error:
+            raise _cannot_start(target.encoder, self._size, target.options, error) from error
+        if context.options:
+            raise UsageError(f"{target.encoder} has no option {', '.join(context.options)}. Leave it out.")
+        self.context = context
+
+    def canvas(self, width: int, height: int) -> tuple[Frame, VideoFrame]:
+        reused = len(self._canvases) == _CANVASES
+        canvas = self._canvases.pop(0) if reused else VideoFrame(*self._size, self._target.pixel_format)
+        canvas.make_writable()  # Gives it new memory if the encoder still holds the old.
+        self._canvases.append(canvas)
+        whole = frame_of(canvas, self.colour)
+        first, second, third = (
+            plane[:height, :width] if plane.shape == self._size[::-1] else plane[:height]
+            for plane in whole.planes
+        )
+        return Frame((first, second, third), self.colour, whole.bit_depth), canvas
+
+    def encode(self, picture: Picture | None) -> list[Packet]:
+        """None ends the stream."""
+        if self.context is None:
+            return []
+        packets: list[Any] = self.context.encode(picture and self._filled(picture))
+        for packet in packets:
+            packet.duration = self._durations.pop(packet.pts, packet.duration)  # Encoders lose it.
+        return packets
+
+    def _filled(self, picture: Picture) -> Any:
+        canvas = picture.canvas
+        if (picture.frame.width, picture.frame.height) != self._size:
+            for whole, filled in zip(frame_of(canvas, self.colour).planes, picture.frame.planes, strict=True):
+                rows, columns = filled.shape
+                whole[:rows, columns:] = filled[:, -1:]
+                whole[rows:] = whole[rows - 1]
+        set_colour_tags(canvas, self.colour)
+        canvas.time_base = self._time_base
+        canvas.pts = self._last_pts = max(round(picture.time_s / self._time_base), self._last_pts + 1)
+        self._durations[canvas.pts] = max(round(picture.duration_s / self._time_base), 1)
+        return canvas
+
+
+def _cannot_start(encoder: str, size: tuple[int, int], options: OutputOptions, error: Exception) -> Exception:
+    cause = getattr(error, "strerror", None) or error
+    if encoder.endswith("_nvenc"):
+        return OutputError(
+            f"{encoder} could not start ({cause}). It needs an NVIDIA GPU with NVENC and a current driver; "
+            "without one, use --codec h264."
+        )
+    if options.encoder_options or options.preset or options.crf is not None:
+        return UsageError(
+            f"{encoder} refused its settings at {size[0]}×{size[1]} ({cause}). Check their values."
+        )
+    return OutputError(
+        f"{encoder} could not start at {size[0]}×{size[1]} ({cause}). Choose another --codec or --size."
+    )
