@@ -103,6 +103,10 @@ class Source(Shape, Protocol):
         """The pictures alone, for a caller that wants no sound."""
         yield from (item for item in self.items() if isinstance(item, Picture))
 
+    def name_losses(self, picture_format: str | None) -> None:
+        """Warn of what pictures carry that this format, or with None a video, does not keep."""
+        return
+
     def side_packets(self) -> Iterator[tuple[Fraction, list[Packet]]]:
         """The sound and subtitles still unread, each lot with the time that the video has reached."""
         return iter(())

@@ -80,6 +80,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
     ):
         sink = VideoSink(container, target, source, running.threads, report.warn, source.side_tracks)
         report.observer.begin(source.frame_estimate)
+        source.name_losses(None)
         run_pipeline(source.items(), mapper, sink, report, source.threads)
 
 
@@ -100,6 +101,7 @@ def _to_pictures(
         if is_single
         else open_sequence(output, target, source, overwrite) as sink,
     ):
+        source.name_losses(target.format)
         if is_single and source.frame_estimate != 1:
             report.warn("Only one frame is written. For all of them, use a name like frame.%04d.png.")
         report.observer.begin(1 if is_single else source.frame_estimate)
