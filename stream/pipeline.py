@@ -27,7 +27,9 @@ def map_picture(
 ) -> tuple[Picture, Mapped]:
     """The step that the pipeline shares with the live preview's own scheduler."""
     output, canvas = canvas_for(picture.frame.width, picture.frame.height)
-    mapped = mapper.map(picture.frame, output)
+    mapped = mapper.map(
+        picture.frame, output, bool(picture.extras and picture.extras.metadata.is_full_circle)
+    )
     return replace(picture, frame=output, canvas=canvas, result=mapped.result), mapped
 
 
