@@ -12,6 +12,7 @@ from .options import InputOptions
 Chromaticity = tuple[float, float]
 
 D65: Chromaticity = (0.3127, 0.3290)
+_ACES_WHITE: Chromaticity = (0.32168, 0.33767)
 HDR_TRANSFERS = ("pq", "hlg")
 SDR_TRANSFERS = ("bt709", "srgb", "gamma22")  # "bt709" is shown through BT.1886, a 2.4 power.
 
@@ -59,6 +60,8 @@ PRIMARIES = {
         Primaries(P3.red, P3.green, P3.blue, (0.314, 0.351), name="dci-p3"),
         Primaries((0.630, 0.340), (0.310, 0.595), (0.155, 0.070), name="bt601"),
         Primaries((0.640, 0.330), (0.290, 0.600), (0.150, 0.060), name="bt470bg"),
+        Primaries((0.713, 0.293), (0.165, 0.830), (0.128, 0.044), _ACES_WHITE, "acescg"),
+        Primaries((0.7347, 0.2653), (0.0, 1.0), (0.0001, -0.077), _ACES_WHITE, "aces2065"),
     )
 }
 

@@ -13,13 +13,14 @@ from ..kernels.mapping import Rendering
 from ..kernels.signal import BT1886, REFERENCE_WHITE_NITS, Transfer
 from ..operators import registry
 from ..operators.adaptation.tracker import SceneTracker
-from ..operators.base import Operator
+from ..operators.base import GlobalOperator, Operator
 from ..operators.scene import Scene
 from .colour import BT709, SRGB, Colour
 from .colour_matrices import TRANSFER_FUNCTIONS, as_written, decoding_for, encoding_for
 from .frame import Frame
 from .operator_choice import OperatorChoice
 from .options import Look, Running
+from .panorama import blend_over_seam, half_turned, looks_full_circle
 from .report import FrameResult, Observer, Report
 
 COMPILING = "Compiling kernels for this machine. This happens once, and can take a minute."
@@ -67,7 +68,8 @@ class FrameMapper:
             (lambda _colour: operator) if operator else OperatorChoice(look, self._messages.warn)
         )
         self._last_operator: Operator | None = None
-        self._tracker = SceneTracker(self.backend, self._messages.warn, temporal=look.temporal, still=still)
+        self._is_still = still
+        self._tracker = self._new_tracker()
 
     def __enter__(self) -> Self:
         return self
@@ -88,8 +90,30 @@ class FrameMapper:
         """Map into new planes with no chroma subsampling; a depth of 32 gives floats."""
         return self.map(frame, Frame.empty(frame.width, frame.height, colour, bit_depth, frame.time_s))
 
-    def map(self, frame: Frame, output: Frame) -> Mapped:
-        """Fill the output's planes, as its colour and depth describe."""
+    def map(self, frame: Frame, output: Frame, is_full_circle: bool = False) -> Mapped:
+        """Fill the output's planes, as its colour and depth describe.
+
+        A local operator maps a still of the full circle twice, so that the edges still meet. Padding would
+        change its statistics, and leave its grid out of step at the seam.
+        """
+        operator = self.choose_operator(frame.colour)
+        is_local = not isinstance(operator, GlobalOperator) and operator.name != registry.SDR_DEFAULT
+        is_whole = all(plane.shape == frame.planes[0].shape for plane in (*frame.planes, *output.planes))
+        if not (self._is_still and is_local and is_whole and (is_full_circle or looks_full_circle(frame))):
+            return self._map(frame, output)
+        turned = Frame.empty(output.width, output.height, output.colour, output.bit_depth)
+        self._map(half_turned(frame), turned)
+        self._tracker = self._new_tracker()
+        mapped = self._map(frame, output)
+        blend_over_seam(output, turned)
+        return mapped
+
+    def _new_tracker(self) -> SceneTracker:
+        return SceneTracker(
+            self.backend, self._messages.warn, temporal=self._look.temporal, still=self._is_still
+        )
+
+    def _map(self, frame: Frame, output: Frame) -> Mapped:
         with on_compile(self._announce_compiling):
             started = time.perf_counter()
             scene, operator, rendering = self._analyse(frame, output.colour)

@@ -30,7 +30,10 @@ SATURATION = Parameter(1.0, "Colourfulness of the result; 0 is grey", 0, 4)
 _SWITCH = Parameter(False, "").parse
 # With FFmpeg's names for the same things, and others that people type.
 _TRANSFER = Choice("pq=smpte2084=st2084 hlg=arib-std-b67 bt709=sdr=bt1886 srgb gamma22 linear")
-_PRIMARIES = Choice("bt709=srgb bt2020 p3=smpte432=display-p3=p3-d65 dci-p3=smpte431 bt601 bt470bg")
+_PRIMARIES = Choice(
+    "bt709=srgb bt2020 p3=smpte432=display-p3=p3-d65 dci-p3=smpte431 bt601 bt470bg "
+    "acescg=ap1=aces-ap1 aces2065=aces2065-1=ap0=aces-ap0"
+)
 _MATRIX = Choice(
     "bt709 bt2020=bt2020nc=bt2020ncl bt601=smpte170m=bt470bg smpte240m chroma-derived ycgco ictcp rgb=gbr"
 )
@@ -131,6 +134,7 @@ class InputOptions(Group):
     video_track: int | None = option(
         None, "N", "The video stream's number, as probe shows it", _number(0, 9999)
     )
+    layer: str | None = option(None, "NAME", "An EXR's layer or part; the beauty by default")
 
     def output_size(self, width: int, height: int) -> tuple[int, int]:
         """The size asked for, given the size at which the source is shown."""
@@ -156,7 +160,7 @@ class OutputOptions(Group):
         _number(8, 32),
         for_frames=True,
     )
-    quality: int | None = option(None, "N", "JPEG and WebP quality, 1 to 100", _number(1, 100))
+    quality: int | None = option(None, "N", "JPEG, WebP and AVIF quality, 1 to 100", _number(1, 100))
     encoder_options: Mapping[str, str] = option(
         {}, "K=V", "For the encoder; repeatable", parse_text_pairs, flag="--encoder-option"
     )

@@ -1,5 +1,7 @@
 """Straight and associated (premultiplied) alpha."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .still import Stored
@@ -34,7 +36,7 @@ def settle_alpha(stored: Stored, flatten: bool) -> None:
         stored.alpha = None
         stored.notes.append("Its alpha is zero everywhere, and was ignored.")
     elif flatten:
-        stored.alpha = None
+        stored.alpha, stored.metadata = None, replace(stored.metadata, is_flattened=True)
         if not stored.alpha_is_associated:
             stored.channels = _over_black(stored, alpha)
     elif stored.alpha_is_associated:

@@ -23,25 +23,58 @@ class PictureFormat:
     has_alpha: bool = False
     is_linear: bool = False
     max_side_px: int = 2**31 - 1
+    holds: tuple[str, ...] = ()  # The kinds of metadata that its writer keeps.
+    takes_options: bool = False  # Whether its reader also gets the input options.
 
 
 _RAW_SUFFIXES = "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srf srw"
+_EXIF_AND_XMP = ("exif", "xmp")
 _RADIANCE = rb"#\?[A-Z]|(?:[^\0]*\n)?FORMAT=32-bit_rle_"
 FORMATS = {
     "png": PictureFormat(
-        "png", rb"\x89PNG\r\n\x1a\n", "png.read_png", "png.write_png", (8, 16), has_alpha=True
+        "png",
+        rb"\x89PNG\r\n\x1a\n",
+        "png.read_png",
+        "png.write_png",
+        (8, 16),
+        has_alpha=True,
+        holds=(*_EXIF_AND_XMP, "iptc", "comment", "text"),
     ),
     "jpeg": PictureFormat(
-        "jpg jpeg jpe jfif", rb"\xff\xd8\xff", "photo.read_jpeg", "photo.write_jpeg", max_side_px=65_500
+        "jpg jpeg jpe jfif",
+        rb"\xff\xd8\xff",
+        "photo.read_jpeg",
+        "photo.write_jpeg",
+        max_side_px=65_500,
+        holds=(*_EXIF_AND_XMP, "iptc", "comment"),
     ),
     "tiff": PictureFormat(
-        "tif tiff", rb"II[*+]\0|MM\0[*+]", "tiff.read_tiff", "tiff.write_tiff", (8, 16), has_alpha=True
+        "tif tiff",
+        rb"II[*+]\0|MM\0[*+]",
+        "tiff.read_tiff",
+        "tiff.write_tiff",
+        (8, 16),
+        has_alpha=True,
+        holds=(*_EXIF_AND_XMP, "iptc"),
     ),
     "webp": PictureFormat(
-        "webp", rb"RIFF....WEBP", "photo.read_webp", "photo.write_webp", has_alpha=True, max_side_px=16_383
+        "webp",
+        rb"RIFF....WEBP",
+        "photo.read_webp",
+        "photo.write_webp",
+        has_alpha=True,
+        max_side_px=16_383,
+        holds=_EXIF_AND_XMP,
     ),
     "exr": PictureFormat(
-        "exr sxr", rb"v/1\x01", "exr.read_exr", "exr.write_exr", (32, 16), has_alpha=True, is_linear=True
+        "exr sxr",
+        rb"v/1\x01",
+        "exr.read_exr",
+        "exr.write_exr",
+        (32, 16),
+        has_alpha=True,
+        is_linear=True,
+        takes_options=True,
     ),
     "pfm": PictureFormat("pfm", rb"P[Ff]\s+[\d#]", "pfm.read_pfm", "pfm.write_pfm", (32,), is_linear=True),
     "pnm": PictureFormat("ppm pgm pnm", rb"P[2356]\s+[\d#]", "raster.read_raster"),
@@ -53,10 +86,22 @@ FORMATS = {
         (32,),
         is_linear=True,
     ),
-    "avif": PictureFormat("avif", rb"....ftyp(?:avif|mif1....(?:....){0,4}avif)", "heif.read_avif"),
-    "heif": PictureFormat("heic heif hif", rb"....ftyp(?:hei[cxms]|mif1)", "heif.read_heif"),
+    "avif": PictureFormat(
+        "avif",
+        rb"....ftyp(?:avif|mif1....(?:....){0,4}avif)",
+        "heif.read_avif",
+        "photo.write_avif",
+        has_alpha=True,
+        max_side_px=16_384,
+        holds=_EXIF_AND_XMP,
+        takes_options=True,
+    ),
+    "heif": PictureFormat(
+        "heic heif hif", rb"....ftyp(?:hei[cxms]|mif1)", "heif.read_heif", takes_options=True
+    ),
     "raw": PictureFormat(_RAW_SUFFIXES, b"", "raw.read_raw"),
-    "jxl": PictureFormat("jxl", rb"\0\0\0\x0cJXL ", "raster.read_raster"),
+    "jxl": PictureFormat("jxl", rb"\0\0\0\x0cJXL ", "jxl.read_jxl"),
+    "jxr": PictureFormat("jxr wdp hdp", rb"II\xbc[\0\1]", "jxr.read_jxr"),
     "jp2": PictureFormat("jp2", rb"\0\0\0\x0cjP  ", "raster.read_raster"),
     "dpx": PictureFormat("dpx", rb"SDPX|XPDS", "raster.read_raster"),
     "psd": PictureFormat("psd", rb"8BPS", "raster.read_raster"),

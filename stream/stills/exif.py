@@ -2,29 +2,57 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from PIL import Image
-from PIL.ExifTags import IFD, Base
+from PIL.ExifTags import IFD, TAGS, Base
 from PIL.TiffImagePlugin import IFDRational
 
+from .metadata.maker_notes import movable_notes
 from .still import Metadata
 
 # In a TIFF the first directory also lays out the pixels, so tags are kept by name.
 _KEPT_MAIN_TAGS = (
     *(Base.Make, Base.Model, Base.DateTime, Base.Artist, Base.Copyright, Base.ImageDescription),
     *(Base.Software, Base.XResolution, Base.YResolution, Base.ResolutionUnit, Base.Rating),
-    *(Base.XPTitle, Base.XPComment, Base.XPAuthor, Base.XPKeywords, Base.XPSubject),
+    *(Base.XPTitle, Base.XPComment, Base.XPAuthor, Base.XPKeywords, Base.XPSubject, Base.RatingPercent),
+    *(Base.HostComputer, Base.DocumentName, Base.PageName, Base.ImageID, Base.ProcessingSoftware),
+    *(Base.CameraSerialNumber, Base.ImageNumber, Base.ImageHistory, Base.SecurityClassification),
+)
+_TIFF_EP_TAGS = (
+    Base.ExposureTime,
+    Base.FNumber,
+    Base.ISOSpeedRatings,
+    Base.DateTimeOriginal,
+    Base.FocalLength,
+)
+# These lay out the old pixels, give their colour, develop RAW, or are carried in another place.
+_SPENT_MAIN_TAGS = frozenset(
+    (
+        *range(Base.NewSubfileType, Base.ReferenceBlackWhite + 1),
+        *(Base.XMLPacket, Base.IPTCNAA, Base.ImageResources, Base.InterColorProfile, IFD.Exif, IFD.GPSInfo),
+        *_TIFF_EP_TAGS,
+        *(
+            33421,
+            33422,
+            Base.TIFFEPStandardID,
+            Base.ColorSpace,
+            37439,
+            59932,
+        ),  # A sensor's mosaic, LogLuv's scale and padding.
+        *range(0xBC00, 0xBD00),  # JPEG XR's layout.
+        *range(Base.DNGVersion, 52_600),
+    )
 )
 _SUBJECT_AREA = 0x9214
-# Maker notes hold file offsets that moving breaks, and Apple keeps its HDR headroom there.
 _DROPPED_PHOTO_TAGS = (
-    *(Base.MakerNote, Base.Gamma, Base.ComponentsConfiguration, Base.CompressedBitsPerPixel),
+    *(Base.Gamma, Base.ComponentsConfiguration, Base.CompressedBitsPerPixel),
     *(_SUBJECT_AREA, Base.SubjectLocation, Base.CFAPattern, IFD.Interop),
 )
 _SRGB_COLOUR_SPACE = 1
+_DAMAGED = ("its damaged EXIF",)
 
 
 def read_exif(block: bytes | None) -> tuple[Metadata, int]:
@@ -35,7 +63,11 @@ def read_exif(block: bytes | None) -> tuple[Metadata, int]:
 def read_tiff_exif(path: Path) -> Metadata:
     """From a file that is itself laid out as TIFF, as most camera RAW is."""
     with path.open("rb") as file:
-        return _read(lambda exif: exif.load_from_fp(file))[0]
+        if file.read(3) == b"II\xbc":  # JPEG XR differs only in its signature.
+            return read_exif(b"II*\0" + file.read()[1:])[0]
+        file.seek(0)
+        metadata = _read(lambda exif: exif.load_from_fp(file))[0]
+    return metadata if metadata.lost != _DAMAGED else Metadata()  # It is not laid out so.
 
 
 def _read(load: Callable[[Image.Exif], None]) -> tuple[Metadata, int]:
@@ -48,13 +80,14 @@ def _read(load: Callable[[Image.Exif], None]) -> tuple[Metadata, int]:
             if exif.get(Base.Orientation) in range(1, 9):
                 orientation = int(exif[Base.Orientation])
             photo = dict(exif.get_ifd(IFD.Exif))
-            for tag in (Base.ExposureTime, Base.FNumber, Base.ISOSpeedRatings):  # TIFF/EP keeps them here.
+            for tag in _TIFF_EP_TAGS:
                 if tag in exif:
                     photo.setdefault(tag, exif[tag])
             main: dict[int, Any] = {tag: exif[tag] for tag in _KEPT_MAIN_TAGS if tag in exif}
-            return _metadata(main, photo, exif.get_ifd(IFD.GPSInfo)), orientation
+            lost = [_name(tag) for tag in exif if tag not in main and tag not in _SPENT_MAIN_TAGS]
+            return _metadata(main, photo, exif.get_ifd(IFD.GPSInfo), lost), orientation
         except Exception:  # Pillow raises many types on malformed directories.
-            return Metadata(), orientation
+            return Metadata(lost=_DAMAGED), orientation
 
 
 def describe_capture(
@@ -89,13 +122,25 @@ def exif_for_output(block: bytes | None, width: int, height: int) -> Image.Exif:
     return _assemble({**main, Base.Orientation: 1}, photo, carried.get_ifd(IFD.GPSInfo))
 
 
-def _metadata(main: Mapping[int, Any], photo: Mapping[int, Any], place: Mapping[int, Any]) -> Metadata:
+def _name(tag: int) -> str:
+    return f"the EXIF tag {TAGS.get(tag, f'0x{tag:04x}')}"
+
+
+def _metadata(
+    main: Mapping[int, Any], photo: Mapping[int, Any], place: Mapping[int, Any], lost: Sequence[str] = ()
+) -> Metadata:
     photo = {tag: value for tag, value in photo.items() if tag not in _DROPPED_PHOTO_TAGS}
+    if notes := photo.pop(Base.MakerNote, None):
+        if movable := movable_notes(notes):
+            photo[Base.MakerNote] = movable
+        else:
+            lost = [*lost, "the maker notes"]
     block = None
     if main or photo or place:
         try:
             block = _serialise(main, photo, place)
         except Exception:  # One tag of the wrong type should not cost the others.
+            lost = [*lost, "its damaged EXIF tags"]
             block = _serialise(
                 {tag: value for tag, value in main.items() if _serialises({tag: value}, {}, {})},
                 {tag: value for tag, value in photo.items() if _serialises({}, {tag: value}, {})},
@@ -106,6 +151,7 @@ def _metadata(main: Mapping[int, Any], photo: Mapping[int, Any], place: Mapping[
         _positive(photo.get(Base.ExposureTime, _from_apex(photo.get(Base.ShutterSpeedValue), -1))),
         _positive(photo.get(Base.FNumber, _from_apex(photo.get(Base.ApertureValue), 0.5))),
         _positive(photo.get(Base.ISOSpeedRatings)),
+        lost=tuple(lost),
     )
 
 

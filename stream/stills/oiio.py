@@ -64,7 +64,18 @@ def read_channels(reader: Any, path: Path, first: int, stop: int, dtype: str) ->
 def read_capture(spec: Any) -> Metadata:
     """From attributes, by the library's names or OpenEXR's."""
     tags = {
-        name: Base[name] for name in ("Make", "Model", "Artist", "Copyright", "ImageDescription", "DateTime")
+        name: Base[name]
+        for name in (
+            "Make",
+            "Model",
+            "Artist",
+            "Copyright",
+            "ImageDescription",
+            "DateTime",
+            "Software",
+            "DocumentName",
+            "HostComputer",
+        )
     }
     text: dict[int, object] = {}
     for name, tag in {**tags, "cameraMake": Base.Make, "cameraModel": Base.Model}.items():

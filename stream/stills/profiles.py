@@ -29,7 +29,7 @@ def apply_profile(stored: Stored, data: bytes | None) -> None:
         stored.colour = replace(stored.colour, primaries=profile.primaries)
         apply_code_points(stored, *profile.code_points, _ORIGIN)
     # Before version 4.4 a profile could name an HDR signal only in its description.
-    elif hdr := re.search(r"(?<![A-Za-z])(PQ|HLG)(?![a-z])|(?:ST|SMPTE) ?2084", profile.description):
+    elif hdr := re.search(r"(?<![A-Za-z])(PQ|HLG)(?![a-z])|(?:ST|SMPTE)[ ._-]?2084", profile.description):
         primaries = profile.primaries if profile.curves is not None or profile.primaries != BT709 else BT2020
         stored.colour = replace(stored.colour, transfer=(hdr[1] or "pq").lower(), primaries=primaries)
         stored.origins.update(transfer=_ORIGIN, primaries=_ORIGIN)

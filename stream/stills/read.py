@@ -8,18 +8,24 @@ from PIL import Image
 
 from ...kernels.errors import InputError
 from ..frame import Frame
+from ..options import InputOptions
 from ..output import PathLike
 from .alpha import settle_alpha
 from .catalogue import FORMATS, format_function, input_format
 from .limits import check_size
+from .metadata.layout import mapped
+from .metadata.stock import take_stock
 from .still import Refusal, Still, Stored, damaged
 
 _MAX_PIXEL_ASPECT = 16
 
 
-def read_still(path: PathLike, *, flatten: bool = False) -> Still:
-    """Read a picture, or raise InputError. With `flatten` it is laid over black and has no alpha."""
-    file = Path(path)
+def read_still(path: PathLike, *, flatten: bool = False, options: InputOptions | None = None) -> Still:
+    """Read a picture, or raise InputError. With `flatten` it is laid over black and has no alpha.
+
+    Of the `options`, only those that steer decoding are heeded here. Such a colour fact has its flag as its origin.
+    """
+    file, options = Path(path), options or InputOptions()
     try:
         status = file.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -30,7 +36,12 @@ def read_still(path: PathLike, *, flatten: bool = False) -> Still:
         format_name = input_format(file)
         if format_name is None:
             raise Refusal("this is not a picture in a known format. Export it as EXR, TIFF, PNG or JPEG.")
-        stored = format_function(FORMATS[format_name].reader)(file)
+        format = FORMATS[format_name]
+        stored = format_function(format.reader)(file, *[options] * format.takes_options)
+        if options.layer and format_name != "exr":
+            stored.notes.append("--layer was ignored, since only an EXR's layers can be chosen.")
+        with mapped(file) as data:
+            take_stock(data, format_name, stored)
         settle_alpha(stored, flatten)
         return _finish(stored, format_name)
     except Refusal as refusal:

@@ -1,13 +1,13 @@
 """The one writer of mapped pictures: to a file, a pipe or a numbered sequence."""
 
 import os
+import secrets
+import shutil
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
-from pathlib import Path
 from typing import NamedTuple
 
 from ...kernels.errors import OutputError, UsageError
@@ -45,19 +45,8 @@ def plan_pictures(path: str, options: OutputOptions, hdr_peak_nits: float | None
 class PictureSink(Sink):
     """Each picture takes the next of the paths; `-` is standard output."""
 
-    def __init__(
-        self,
-        target: PictureTarget,
-        paths: Iterable[PathLike],
-        overwrite: bool = False,
-        keeps_extras: bool = True,
-    ) -> None:
-        self._target, self._paths, self._overwrite, self._keeps_extras = (
-            target,
-            iter(paths),
-            overwrite,
-            keeps_extras,
-        )
+    def __init__(self, target: PictureTarget, paths: Iterable[PathLike], overwrite: bool = False) -> None:
+        self._target, self._paths, self._overwrite = target, iter(paths), overwrite
         self.colour = DISPLAY_LIGHT if OUTPUT_FORMATS[target.format].is_linear else SRGB
 
     def canvas(self, width: int, height: int) -> tuple[Frame, None]:
@@ -67,7 +56,7 @@ class PictureSink(Sink):
 
     def write(self, picture: Picture) -> None:
         (name, depth, quality, is_discarded), path = self._target, next(self._paths)
-        frame, extras = picture.frame, picture.extras if self._keeps_extras else None
+        frame, extras = picture.frame, picture.extras
         if is_discarded:
             return
         if path != "-":
@@ -88,14 +77,18 @@ def open_sequence(path: str, target: PictureTarget, source: Source, overwrite: b
     own = {os.path.realpath(each) for each in source.files.values()}
     for present in (pattern.path(numbers[0] if numbers else 1), *pattern.existing().values()):
         check_output(present, overwrite, [present] if os.path.realpath(present) in own else [])
+    # On Windows, pictures moved out of one of tempfile's folders would keep its owner-only permissions.
+    folder = pattern.folder / f".tonestream-{secrets.token_hex(4)}.part"
+    staging = replace(pattern, folder=folder)
     try:
-        with tempfile.TemporaryDirectory(".part", ".tonestream-", pattern.folder) as folder:
-            staging = replace(pattern, folder=Path(folder))
-            try:
-                yield PictureSink(target, map(staging.path, numbers or count(1)), keeps_extras=False)
-            except OutputError as error:
-                raise OutputError(str(error).replace(folder, str(pattern.folder))) from error
+        folder.mkdir()
+        try:
+            yield PictureSink(target, map(staging.path, numbers or count(1)))
             for number, staged in staging.existing().items():
                 staged.replace(pattern.path(number))
+        except OutputError as error:
+            raise OutputError(str(error).replace(str(folder), str(pattern.folder))) from error
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise cannot_write(path, error) from error

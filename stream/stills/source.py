@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ...kernels.errors import InputError, UsageError
+from ..colour import BT2020, HDR_TRANSFERS
 from ..frame import MAX_PIXELS
 from ..options import InputOptions
 from ..source import DEFAULT_RATE, Geometry, Picture, Source, exact_seconds
 from .alpha import as_fraction
+from .metadata.carrying import loss_warnings
 from .pattern import Pattern
 from .read import read_still, resize_plane
 from .still import Extras, Still
@@ -28,6 +30,7 @@ class PictureSource(Source):
         self, path: str, options: InputOptions, warn: Callable[[str], None], keeps_alpha: bool = False
     ) -> None:
         self._options, self._warn, self._keeps_alpha = options, warn, keeps_alpha
+        self._destinations: list[str | None] = []
         self.rate = options.fps or DEFAULT_RATE
         self.time_base = 1 / self.rate
         pattern = Pattern.parse(path)
@@ -77,6 +80,16 @@ class PictureSource(Source):
             "height": self.geometry.height,
         }
 
+    def name_losses(self, picture_format: str | None) -> None:
+        self._destinations = [picture_format]
+        if self._first:
+            self._warn_of_losses(self._first)
+
+    def _warn_of_losses(self, still: Still) -> None:
+        for destination in self._destinations:
+            for message in loss_warnings(still.metadata, destination):
+                self._warn(message)
+
     @property
     def times_s(self) -> list[Fraction]:
         return [time_s for _, time_s, _ in self._timed]
@@ -93,10 +106,19 @@ class PictureSource(Source):
             yield Picture.at(still.frame, time_s, duration_s, Extras(still.alpha, still.metadata))
 
     def _load(self, number: int, options: InputOptions) -> Still:
-        still = read_still(self.files[number], flatten=not self._keeps_alpha)
+        still = read_still(self.files[number], flatten=not self._keeps_alpha, options=options)
         for note in still.notes:
             self._warn(note)
+        self._warn_of_losses(still)
+        if still.format == "heif":  # Its reader has heeded these on the way to RGB.
+            options = replace(options, matrix=None, range=None)
         frame, colour = still.frame, still.frame.colour.overridden(options)
+        if (
+            colour.transfer in HDR_TRANSFERS
+            and not options.primaries
+            and still.origins.get("primaries") == "assumed"
+        ):
+            colour = replace(colour, primaries=BT2020)  # BT.2100 has no others.
         if frame.colour.matrix == "rgb" != colour.matrix:
             self._warn("--matrix was ignored, since the picture is RGB.")
             colour = replace(colour, matrix="rgb")

@@ -11,12 +11,30 @@ from ..frame import Frame
 
 @dataclass(frozen=True)
 class Metadata:
-    """What a picture says about how it was taken. Unknown values are None."""
+    """What a picture says about itself. Unknown values are None."""
 
     exif: bytes | None = None  # A TIFF block, free of whatever described the old pixels.
     exposure_s: float | None = None
     f_number: float | None = None
     iso: float | None = None
+    xmp: bytes | None = None  # Likewise free of that.
+    iptc: bytes | None = None
+    texts: tuple[tuple[str, str], ...] = ()  # Comments and attributes, each with its name.
+    lost: tuple[str, ...] = ()  # What the file holds and no output can, as a warning names it.
+    is_full_circle: bool = False  # Its left and right edges meet.
+    is_flattened: bool = False  # It had alpha, and was laid over black.
+
+
+@dataclass
+class Stock:
+    """What has been found in a file beside its pixels, as it is stored."""
+
+    exif: bytes = b""
+    xmp: bytes = b""
+    iptc: bytes = b""
+    texts: list[tuple[str, str]] = field(default_factory=list)
+    lost: list[str] = field(default_factory=list)
+    is_full_circle: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,7 @@ class Stored:
     pixel_aspect: float = 1.0  # A pixel's width over its height.
     metadata: Metadata = field(default_factory=Metadata)
     notes: list[str] = field(default_factory=list)
+    stock: Stock = field(default_factory=Stock)
 
 
 class Refusal(Exception):

@@ -13,9 +13,9 @@ from ..frame import Frame
 from ..output import PathLike, cannot_write, whole_file
 from .alpha import as_codes, as_fraction, multiply
 from .catalogue import OUTPUT_FORMATS, format_function, output_bit_depth, still_format
-from .exif import exif_for_output
+from .metadata.carrying import carry
 from .read import resize_plane
-from .still import Extras, Still
+from .still import Extras, Metadata, Still
 from .tags import mix_channels
 
 DEFAULT_QUALITY = 92
@@ -31,9 +31,9 @@ def write_still(
     quality: int = DEFAULT_QUALITY,
     bit_depth: int | None = None,
 ) -> None:
-    """Write sRGB codes as PNG, JPEG, TIFF or WebP, or linear light as EXR, Radiance or PFM.
+    """Write sRGB codes as PNG, JPEG, TIFF, WebP or AVIF, or linear light as EXR, Radiance or PFM.
 
-    `like` gives the alpha and EXIF. Codes keep their depth where they can; `bit_depth=16` makes an EXR half.
+    `like` gives the alpha and metadata. Codes keep their depth where they can; `bit_depth=16` makes an EXR half.
     """
     format_name = _checked_format(path, format, frame, quality)
     with whole_file(path, overwrite) as partial:
@@ -122,5 +122,5 @@ def _write_srgb(
             if format.has_alpha
             else [multiply(plane, alpha) for plane in planes]
         )
-    exif = exif_for_output(like.metadata.exif if like else None, frame.width, frame.height)
-    format_function(format.writer)(file, planes, exif, quality)
+    carried = carry(like.metadata if like else Metadata(), format_name, frame.width, frame.height)
+    format_function(format.writer)(file, planes, carried, quality)

@@ -1,4 +1,4 @@
-"""Mutation fuzzing of the picture parsers. For a long run: python -m tests.support.fuzz_stills TARGET SECONDS [SEED]
+"""Mutation fuzzing of the picture parsers. For a long run: python -m tests.support.fuzz_stills TARGET CPU_S [SEED]
 
 Run it with NUMBA_BOUNDSCHECK=1 and an empty TONESTREAM_CACHE_DIR, so that a stray index in a kernel raises.
 """
@@ -10,8 +10,11 @@ import random
 import sys
 import tempfile
 import time
+import zlib
 from pathlib import Path
+from xml.dom import minidom
 
+import imagecodecs
 import numpy as np
 import pillow_heif
 from PIL import Image
@@ -21,9 +24,14 @@ from tests.support import still_files as files
 from tonestream.kernels.errors import InputError
 from tonestream.stream.colour import SRGB
 from tonestream.stream.stills.exif import exif_for_output, read_exif
+from tonestream.stream.stills.formats.float_dng import read_float_dng
+from tonestream.stream.stills.formats.jxl import read_header
+from tonestream.stream.stills.formats.jxr import plain_copy
+from tonestream.stream.stills.metadata.stock import take_stock
+from tonestream.stream.stills.metadata.xmp import xmp_for_output
 from tonestream.stream.stills.profiles import apply_profile
 from tonestream.stream.stills.read import read_still
-from tonestream.stream.stills.still import Stored
+from tonestream.stream.stills.still import Refusal, Stored
 
 HANG_SECONDS = 120  # Generous, since long runs share the machine at the lowest priority.
 TOKENS = (
@@ -111,6 +119,56 @@ def file_seeds(folder):
     return [*seeds, (folder / "seed.heic").read_bytes()]
 
 
+def metadata_seeds(_folder):
+    """Each begins with a letter for its format, so that a mutant reaches the parser that it was made for."""
+    exif = Image.Exif()
+    exif[IFD.Exif] = {Base.MakerNote: files.apple_notes(b"pair")}
+    block, iptc = exif.tobytes(), files.iptc(b"Caption")
+    xmp = files.xmp(
+        'GPano:CroppedAreaImageWidthPixels="20" tiff:Orientation="6" hdrgm:Version="1"',
+        "<GPano:FullPanoWidthPixels>20</GPano:FullPanoWidthPixels><dc:title>é &amp; b</dc:title>",
+    )
+    resources = files.photoshop_block(iptc)
+    segments = {0xE1: b"http://ns.adobe.com/xap/1.0/\0" + xmp, 0xED: resources, 0xFE: b"Note", 0xE5: b"New"}
+    jpeg = b"".join(files.segment(*each) for each in ((0xE1, block), *segments.items()))
+    chunks = files.raw_profile("exif", block) + files.raw_profile("iptc", resources)
+    chunks += files.png_chunk(b"iTXt", b"Title\0\1\0en\0\0" + zlib.compress(b"Text"))
+    codes, webp = np.zeros((2, 2, 4), np.uint8), io.BytesIO()
+    Image.fromarray(codes).save(webp, "webp", exif=block, xmp=xmp)
+    packed = files.box(b"brob", b"xml " + imagecodecs.brotli_encode(xmp))
+    rgb = files.scene(6, 10)
+    return [
+        b"j\xff\xd8" + jpeg + b"\xff\xd9" + files.box(b"ftyp", b"isom"),
+        b"p" + files.png(codes[..., :3], chunks),
+        b"w" + webp.getvalue(),
+        b"l"
+        + files.jxl_container(
+            imagecodecs.jpegxl_encode(codes), packed, files.box(b"Exif", bytes(4) + block[6:])
+        ),
+        b"t" + files.tiff({700: xmp, 33723: iptc, 34377: resources[14:]}, order=">"),
+        b"s8BPS" + bytes(26) + len(resources[14:]).to_bytes(4) + resources[14:],
+        b"r" + imagecodecs.jpegxr_encode(codes, hasalpha=True),
+        b"d" + files.float_dng(rgb, tile=8),
+        b"d" + files.float_dng(rgb, mosaic=False, bits=16, predictor=34894, order=">", nested=True, tile=8),
+    ]
+
+
+def check_metadata(data, _folder):
+    """Our own parsers of containers, XMP, IPTC, maker notes, JPEG XL and XR headers and float DNG."""
+    names = {b"j": "jpeg", b"p": "png", b"w": "webp", b"l": "jxl", b"s": "psd", b"r": "jxr", b"d": "raw"}
+    name, data, stored = names.get(data[:1], "tiff"), data[1:], Stored([], SRGB, {})
+    take_stock(data, name, stored)
+    exif_for_output(stored.metadata.exif, 64, 48).tobytes()
+    if stored.metadata.xmp:
+        minidom.parseString(xmp_for_output(stored.metadata.xmp, 64, 48))
+    try:
+        if parse := {"jxl": read_header, "jxr": plain_copy, "raw": read_float_dng}.get(name):
+            parse(data)
+    except Refusal:
+        return False
+    return not any("damaged" in each for each in stored.metadata.lost)
+
+
 def check_file(data, folder):
     path = folder / "case.hdr"  # Content outranks the suffix, so other formats still reach their readers.
     path.write_bytes(data)
@@ -141,6 +199,7 @@ TARGETS = {
     "pfm": (pfm_seeds, check_file),
     "icc": (icc_seeds, check_icc),
     "exif": (exif_seeds, check_exif),
+    "metadata": (metadata_seeds, check_metadata),
     "files": (file_seeds, check_file),
 }
 
@@ -162,13 +221,13 @@ def cases(target, folder, seed):
 
 def main(target, seconds, seed="0"):
     faulthandler.enable()
-    folder, deadline = Path(tempfile.mkdtemp(prefix="fuzz-")), time.monotonic() + float(seconds)
+    folder, deadline = Path(tempfile.mkdtemp(prefix="fuzz-")), time.process_time() + float(seconds)
     print(f"{target}: working in {folder}", flush=True)
     results = []
     for accepted in cases(target, folder, int(seed)):
         results.append(accepted)
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
-        if time.monotonic() > deadline:
+        if time.process_time() > deadline:
             break
     print(f"{target}: {len(results)} cases, {sum(results)} accepted, {time.process_time():.0f} s of CPU")
 

@@ -138,3 +138,128 @@ def write_flat_avif(path, signal, layout, full_range=True, profile=None):
         data[start : start + old_size] = box
         path.write_bytes(data)
     return path
+
+
+def tiff(fields, body=b"", order="<", below=None, signature=42):
+    """`body` lies at offset 8. A field is bytes, or (type, numbers); `below` is a SubIFD's fields."""
+    data = bytearray(body + bytes(len(body) % 2))
+
+    def add(fields):
+        entries = b""
+        for tag, value in sorted(fields.items()):
+            kind, numbers = (1, value) if isinstance(value, bytes) else value
+            count = len(numbers)
+            if kind in (5, 10):
+                numbers = [part for number in numbers for part in (round(number * 10_000), 10_000)]
+            letter = {1: "B", 2: "B", 3: "H", 4: "I", 5: "I", 10: "i"}[kind]
+            packed = struct.pack(f"{order}{len(numbers)}{letter}", *numbers)
+            if len(packed) > 4:
+                offset = 8 + len(data)
+                data.extend(packed + bytes(len(packed) % 2))
+                packed = struct.pack(order + "I", offset)
+            entries += struct.pack(order + "HHI4s", tag, kind, count, packed)
+        offset = 8 + len(data)
+        data.extend(struct.pack(order + "H", len(fields)) + entries + bytes(4))
+        return offset
+
+    first = add(fields | ({330: (4, [add(below)])} if below else {}))
+    return (b"II" if order == "<" else b"MM") + struct.pack(order + "HI", signature, first) + data
+
+
+XYZ_TO_BT709 = (3.2410, -1.5374, -0.4986, -0.9692, 1.8760, 0.0416, 0.0556, -0.2040, 1.0570)
+
+
+def float_dng(rgb, mosaic=True, bits=32, predictor=3, order="<", nested=False, neutral=(1, 1, 1), tile=16):
+    """From a camera with BT.709's primaries, in deflated tiles."""
+    height, width = rgb.shape[:2]
+    sensed = rgb * np.float32(neutral)
+    if mosaic:
+        sensed = np.take_along_axis(sensed, (np.indices((height, width)) % 2).sum(axis=0)[..., None], 2)
+    padded, count = np.pad(sensed, ((0, -height % tile), (0, -width % tile), (0, 0))), sensed.shape[2]
+    tiles = []
+    for top, left in np.ndindex(padded.shape[0] // tile, padded.shape[1] // tile):
+        part = padded[top * tile :, left * tile :][:tile, :tile]
+        if predictor == 1:
+            coded = part.astype(f"{order}f{bits // 8}")
+        else:
+            step = count * {3: 1, 34894: 2, 34895: 4}[predictor]
+            codes = part.astype(f">f{bits // 8}", order="C").view(np.uint8).reshape(tile, tile * count, -1)
+            coded = codes.transpose(0, 2, 1).reshape(tile, -1).copy()
+            coded[:, step:] -= coded[:, :-step].copy()
+        tiles.append(zlib.compress(coded.tobytes()))
+    sizes = [len(each) for each in tiles]
+    raw = {
+        **{254: (4, [0]), 256: (4, [width]), 257: (4, [height]), 258: (3, [bits] * count), 259: (3, [8])},
+        **{262: (3, [32803 if mosaic else 34892]), 277: (3, [count]), 317: (3, [predictor])},
+        **{322: (4, [tile]), 323: (4, [tile]), 324: (4, np.cumsum([8, *sizes[:-1]])), 325: (4, sizes)},
+        **{339: (3, [3] * count), 33421: (3, [2, 2]), 33422: b"\0\1\1\2", 50714: (5, [0]), 50717: (4, [1])},
+        **{50719: (4, [0, 0]), 50720: (4, [width, height]), 50829: (4, [0, 0, height, width])},
+    }
+    main = {271: (2, b"Maker\0"), 50706: b"\1\4\0\0", 50721: (10, XYZ_TO_BT709), 50728: (5, neutral)}
+    if nested:
+        return tiff(main | {254: (4, [1])}, b"".join(tiles), order, raw)
+    return tiff(main | raw, b"".join(tiles), order)
+
+
+def box(name, content):
+    return struct.pack(">I", 8 + len(content)) + name + content
+
+
+def segment(marker, content):
+    return struct.pack(">BBH", 0xFF, marker, 2 + len(content)) + content
+
+
+def raw_profile(kind, block):
+    """As ImageMagick puts a block into a PNG."""
+    text = f"\n{kind}\n{len(block):8}\n{block.hex(chr(10), 36)}\n".encode()
+    return png_chunk(b"zTXt", f"Raw profile type {kind}\0\0".encode() + zlib.compress(text))
+
+
+def xmp(attributes="", elements=""):
+    spaces = {
+        "rdf": "www.w3.org/1999/02/22-rdf-syntax-ns#",
+        "dc": "purl.org/dc/elements/1.1/",
+        "xmp": "ns.adobe.com/xap/1.0/",
+        "tiff": "ns.adobe.com/tiff/1.0/",
+        "hdrgm": "ns.adobe.com/hdr-gain-map/1.0/",
+        "GPano": "ns.google.com/photos/1.0/panorama/",
+        "GCamera": "ns.google.com/photos/1.0/camera/",
+    }
+    declared = " ".join(
+        f'xmlns:{prefix}="http://{address}"'
+        for prefix, address in spaces.items()
+        if f"{prefix}:" in f"rdf:{attributes}{elements}"
+    )
+    description = f'<rdf:Description rdf:about="" {attributes}>{elements}</rdf:Description>'
+    return f'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF {declared}>{description}</rdf:RDF></x:xmpmeta>'.encode()
+
+
+def iptc(caption):
+    return b"\x1c\2\0\0\2\0\4\x1c\2\x78" + struct.pack(">H", len(caption)) + caption
+
+
+def photoshop_block(content, number=0x404):
+    return (
+        b"Photoshop 3.0\08BIM"
+        + struct.pack(">HHI", number, 0, len(content))
+        + content
+        + bytes(len(content) % 2)
+    )
+
+
+def apple_notes(identifier):
+    """A Live Photo's identifier, and an HDR headroom."""
+    start = 16 + 2 * 12 + 4
+    entries = struct.pack(">HHII", 0x11, 2, len(identifier) + 1, start + 8) + struct.pack(
+        ">HHII", 0x21, 10, 1, start
+    )
+    return b"Apple iOS\0\0\1MM\0\2" + entries + bytes(4) + struct.pack(">ii", 3, 2) + identifier + b"\0"
+
+
+def jxl_container(codestream, *boxes):
+    return (
+        box(b"JXL ", b"\r\n\x87\n")
+        + box(b"ftyp", b"jxl \0\0\0\0jxl ")
+        + box(b"jxlc", codestream)
+        + b"".join(boxes)
+    )

@@ -2,32 +2,48 @@
 
 import re
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...colour import BT709, BT2020, P3, Colour, Primaries
+from ...colour import BT709, BT2020, P3, PRIMARIES, Colour
+from ...options import InputOptions
 from ..limits import check_size
 from ..oiio import library, open_picture, read_capture, read_channels, write_and_check
 from ..still import Refusal, Stored, origins_from
 from ..tags import ADOBE_RGB, valid_primaries, xyz_to_rgb
 
 _ROLES = {"r": "R", "red": "R", "g": "G", "green": "G", "b": "B", "blue": "B", "a": "A", "alpha": "A"}
-_FINAL_RENDER = re.compile(r"(^|[._ ])(composite|combined|beauty|final|rgba?|colou?r|image|c)($|[._ ])", re.I)
+# Names for the finished picture, the surest first. A pass such as base_color or beauty_denoise only contains one.
+_FINAL_NAMES = "composite combined beauty rgba rgb finalimage final image ci c color colour"
+_FINAL_RENDER = re.compile(r"(^|[._ ])(composite|combined|beauty|final|rgba?|image|c)($|[._ ])", re.I)
+_PASS = re.compile(
+    r"albedo|base.?col|diff|spec|gloss|norm|depth|position|crypto|emi[st]|shadow|vector|mask|matte", re.I
+)
 _XYZ_CHROMATICITIES = (1, 0, 0, 1, 0, 0)
 _XYZ, _LUMINANCE_CHROMA = ["X", "Y", "Z"], ["Y", "RY", "BY"]
-_ACES_WHITE = (0.32168, 0.33767)
-# The linear spaces of the Color Interop Forum, which newer renderers name in place of chromaticities.
+# Renderers name the space in an attribute, such as colorInteropID or arnold/color_space, in OpenColorIO's words.
+_SPACE_ATTRIBUTE = re.compile(r"colorInteropID|(?!oiio:).*colou?r[ _]?space(_?name)?", re.I)
 _NAMED_SPACES = {
-    "lin_rec709": BT709,
-    "lin_p3d65": P3,
-    "lin_rec2020": BT2020,
-    "lin_adobergb": ADOBE_RGB,
-    "lin_ap0": Primaries((0.7347, 0.2653), (0.0, 1.0), (0.0001, -0.077), _ACES_WHITE, "aces-ap0"),
-    "lin_ap1": Primaries((0.713, 0.293), (0.165, 0.830), (0.128, 0.044), _ACES_WHITE, "aces-ap1"),
+    r"acescg|ap1": PRIMARIES["acescg"],
+    r"aces2065|ap0|^aces$": PRIMARIES["aces2065"],
+    r"2020": BT2020,
+    r"p3": P3,
+    r"adobergb": ADOBE_RGB,
+    r"709|srgb": BT709,
 }
+_NO_PRIMARIES = ("", "linear", "scenelinear", "raw", "data", "unknown", "none", "default", "noncolor")
+_NOT_LINEAR = re.compile(r"acescc|log|gamma|^g\d\d|^srgb.*(ap1|p3|709)(?!.*linear)|^pq|^hlg")
+# Those that lay out the pixels, give their colour or become EXIF.
+_SPENT_ATTRIBUTE = re.compile(
+    r"(oiio|openexr):.*|compression|PixelAspectRatio|screenWindow.*|chromaticities|adoptedNeutral|whiteLuminance"
+    r"|thumbnail_.*|name|type|version|chunkCount|envmap|textureformat|wrapmodes|[XY]Resolution|ResolutionUnit|acesImageContainerFlag"
+    r"|(camera)?(Make|Model)|Artist|Copyright|ImageDescription|DateTime|ExposureTime|FNumber|isoSpeed"
+    r"|Software|DocumentName|HostComputer"
+)
 _MAX_LAYERS_NAMED = 4
 _reader_choice = threading.Lock()
 
@@ -56,18 +72,30 @@ class _Layer:
     def label(self) -> str:
         return self.name or self.part_name or ",".join(self.channels)
 
-    def rank(self) -> tuple[bool, ...]:
+    def rank(self) -> tuple[int, ...]:
         is_colour = len(self.shown_roles) == 3
         is_plain = not self.name and (self.part == 0 or not self.part_name)
         is_picture = is_colour or self.shown_roles == ["Y"]
-        final = _FINAL_RENDER.search(self.label)
-        is_composite = "composite" in self.label.lower()
-        return (not self.is_deep, is_picture and is_plain, is_colour, is_composite, bool(final), is_picture)
+        last_word = self.label.lower().rpartition(".")[2]
+        is_pass = bool(_PASS.search(last_word if last_word not in ("rgb", "rgba", "color") else self.label))
+        sureness = -[*_FINAL_NAMES.split(), last_word].index(last_word)
+        is_composite, is_final = "composite" in self.label.lower(), bool(_FINAL_RENDER.search(self.label))
+        is_main = is_picture and is_plain and not is_pass
+        return (
+            not self.is_deep,
+            is_main,
+            is_colour,
+            not is_pass,
+            is_composite,
+            sureness,
+            is_final,
+            is_picture,
+        )
 
 
-def read_exr(path: Path) -> Stored:
+def read_exr(path: Path, options: InputOptions) -> Stored:
     try:
-        return _read(path)
+        return _read(path, options)
     except Refusal as refusal:
         if "ubsampled" not in str(refusal):
             raise
@@ -76,16 +104,16 @@ def read_exr(path: Path) -> Stored:
         usual = library.get_int_attribute("openexr:core")
         library.attribute("openexr:core", 0)
         try:
-            return _read(path)
+            return _read(path, options)
         finally:
             library.attribute("openexr:core", usual)
 
 
-def _read(path: Path) -> Stored:
+def _read(path: Path, options: InputOptions) -> Stored:
     with open_picture(path) as reader:
         first_spec = library.ImageSpec(reader.spec())
         layers = _layers(reader)
-        layer = max(layers, key=_Layer.rank)
+        layer = max(_named(layers, options.layer) if options.layer else layers, key=_Layer.rank)
         if layer.is_deep:
             raise Refusal("this is a deep EXR, with many samples a pixel. Flatten it in a compositor first.")
         reader.seek_subimage(layer.part, 0)
@@ -108,19 +136,84 @@ def _read(path: Path) -> Stored:
         pixel_aspect=spec.get_float_attribute("PixelAspectRatio", 1.0),
         metadata=read_capture(spec),
     )
+    _take_attributes(stored, spec)
+    stored.stock.lost += [f"the channel {role}" for role in layer.channels if role not in wanted]
     if roles == _XYZ:
         xyz_to_rgb(stored)
     elif len(roles) == 3:
-        _apply_primaries(stored, spec, first_spec, is_luminance_chroma=roles == _LUMINANCE_CHROMA)
+        _apply_primaries(stored, spec, first_spec, options, is_luminance_chroma=roles == _LUMINANCE_CHROMA)
     elif roles != ["Y"]:
-        stored.notes.append(f"It has no colour layer; channel {roles[0]} is shown as grey.")
+        subject = "The layer has no colour" if options.layer else "It has no colour layer"
+        stored.notes.append(f"{subject}; channel {roles[0]} is shown as grey.")
     others = [other.label for other in layers if other is not layer]
-    if others:
+    if others and not options.layer:
         more = ", …" * (len(others) > _MAX_LAYERS_NAMED)
         stored.notes.append(
-            f"Layer {layer.label} is used, and not {', '.join(others[:_MAX_LAYERS_NAMED])}{more}."
+            f"Layer {layer.label} is used, and not {', '.join(others[:_MAX_LAYERS_NAMED])}{more}. "
+            "--layer chooses another."
         )
     return stored
+
+
+def _named(layers: list[_Layer], wanted: str) -> list[_Layer]:
+    """By its full name; failing that, by its part or either end of its name, in any case."""
+    exact = [layer for layer in layers if wanted in (layer.label, f"{layer.part_name}.{layer.name}")]
+    near = [
+        layer
+        for layer in layers
+        for label in [(layer.name or layer.part_name or "rgba").lower()]
+        if wanted.lower() in (label, layer.part_name.lower(), *label.split("."))
+    ]
+    if not (exact or near):
+        raise Refusal(
+            f"it has no layer {wanted!r}. Give --layer one of: {'; '.join(layer.label for layer in layers)}."
+        )
+    return exact or near
+
+
+def _take_attributes(stored: Stored, spec: Any) -> None:
+    stored.stock.is_full_circle = spec.get_string_attribute("textureformat") == "LatLong Environment"
+    for attribute in spec.extra_attribs:
+        try:
+            name = attribute.name
+            if _SPENT_ATTRIBUTE.fullmatch(name) or _SPACE_ATTRIBUTE.fullmatch(name):
+                continue
+            if str(attribute.type) in ("string", "int", "float", "double"):
+                stored.stock.texts.append((name, str(attribute.value)))
+            else:
+                stored.stock.lost.append(f"the attribute {name}")
+        except UnicodeDecodeError:
+            stored.stock.lost.append("an attribute that is not UTF-8")
+
+
+def _stated_spaces(specs: tuple[Any, ...]) -> dict[str, str]:
+    """From each attribute's name to its text, with colorInteropID first."""
+    stated = {}
+    for attribute in (each for spec in reversed(specs) for each in spec.extra_attribs):
+        with suppress(UnicodeDecodeError):
+            if _SPACE_ATTRIBUTE.fullmatch(attribute.name) and isinstance(attribute.value, str):
+                stated[attribute.name] = attribute.value
+    return dict(sorted(stated.items(), key=lambda item: item[0] != "colorInteropID"))
+
+
+def _apply_named_spaces(stored: Stored, stated: dict[str, str]) -> None:
+    for attribute, space in stated.items():
+        words = re.sub("[^a-z0-9]", "", space.lower())
+        named = next((each for pattern, each in _NAMED_SPACES.items() if re.search(pattern, words)), None)
+        if words in _NO_PRIMARIES:
+            continue
+        if named is None or _NOT_LINEAR.search(words):
+            stored.notes.append(
+                f"Its {attribute}, {space[:60]!r}, is no linear space that is known here. "
+                "--primaries and --transfer say what it holds."
+            )
+        elif stored.origins["primaries"] == "assumed":
+            stored.colour, stored.origins["primaries"] = Colour(primaries=named), attribute
+        elif named != stored.colour.primaries:
+            stored.notes.append(
+                f"Its {attribute} says {space[:60]}, but its {stored.origins['primaries']} attribute says "
+                f"{stored.colour.primaries.name}, which is used. --primaries settles it."
+            )
 
 
 def _layers(reader: Any) -> list[_Layer]:
@@ -170,12 +263,13 @@ def _place(plane: np.ndarray, spec: Any, source: tuple[slice, ...], target: tupl
     return window
 
 
-def _apply_primaries(stored: Stored, spec: Any, first_spec: Any, is_luminance_chroma: bool) -> None:
+def _apply_primaries(
+    stored: Stored, spec: Any, first_spec: Any, options: InputOptions, is_luminance_chroma: bool
+) -> None:
     """Parts share these attributes, and some writers state them only in the first."""
     xy = spec.getattribute("chromaticities", "float[8]") or first_spec.getattribute(
         "chromaticities", "float[8]"
     )
-    space = spec.get_string_attribute("colorInteropID") or first_spec.get_string_attribute("colorInteropID")
     if isinstance(xy, tuple):
         if xy[:6] == _XYZ_CHROMATICITIES:  # Its equal-energy white scales the axes; it is not the scene's.
             xyz_to_rgb(stored)
@@ -183,8 +277,8 @@ def _apply_primaries(stored: Stored, spec: Any, first_spec: Any, is_luminance_ch
             stored.colour, stored.origins["primaries"] = Colour(primaries=primaries), "chromaticities"
         else:
             stored.notes.append("Its chromaticities describe no colour space; BT.709 is assumed.")
-    elif primaries := _NAMED_SPACES.get(space.rpartition("_")[0]):
-        stored.colour, stored.origins["primaries"] = Colour(primaries=primaries), "colorInteropID"
+    if not options.primaries:
+        _apply_named_spaces(stored, _stated_spaces((spec, first_spec)))
     if is_luminance_chroma:  # At full resolution, which the library leaves as it is.
         luminance, red_difference, blue_difference = stored.channels
         weights = stored.colour.primaries.to_xyz()[1].astype(np.float32)

@@ -9,22 +9,27 @@ from typing import Any
 import numpy as np
 import pillow_heif
 
-from ...colour import HDR_TRANSFERS, MATRIX_CODES, SRGB
+from ...colour import HDR_TRANSFERS, MATRIX_CODES, SRGB, TRANSFER_CODES
+from ...options import InputOptions
 from ..exif import read_exif
 from ..limits import check_size
 from ..profiles import apply_profile
 from ..still import Stored, damaged, origins_from
 from ..tags import apply_code_points
+from .heif_tags import BITSTREAM, Tags, decoder_tags, hevc_tags, settle_tags, with_tags
 from .photo import GAIN_MAP_NOTE, PILLOW_ERRORS, has_gain_map, open_with_pillow
 
-_CONTAINER = "container"
 
-
-def read_heif(path: Path) -> Stored:
+def read_heif(path: Path, options: InputOptions) -> Stored:
     """libheif joins the tiles and applies crop, rotation and mirroring, which outrank EXIF's orientation."""
     try:
-        container = pillow_heif.open_heif(_whole_boxes(path.read_bytes()), convert_hdr_to_8bit=False)
+        data = _whole_boxes(path.read_bytes())
+        container = pillow_heif.open_heif(data, convert_hdr_to_8bit=False)
         check_size(container.size[0], container.size[1], path.stat().st_size)
+        boxed = container.info.get("nclx_profile")
+        tags = settle_tags(boxed, hevc_tags(path), options)
+        if boxed and (retagged := with_tags(data, boxed, tags)) != data:
+            container = pillow_heif.open_heif(retagged, convert_hdr_to_8bit=False)
         pixels = np.asarray(container)
     except PILLOW_ERRORS as error:
         raise damaged(str(error).strip()) from error
@@ -35,18 +40,22 @@ def read_heif(path: Path) -> Stored:
         depth = container.info["bit_depth"]
         stored.channels = [plane | plane >> depth for plane in planes]
         stored.alpha = None if alpha is None else alpha | alpha >> depth
-    _apply_container(stored, container.info, path)
+    _apply_container(stored, container.info, tags, path)
+    for fact in ("matrix", "range"):
+        stored.origins[fact] = tags.origins.get(fact, "assumed")
+        if not boxed and getattr(options, fact):
+            stored.notes.append(f"--{fact} was ignored, since this HEIF has no colour box to correct.")
     if len(container) > 1:
         stored.notes.append(f"It holds {len(container)} pictures; only the primary one is used.")
     return stored
 
 
-def read_avif(path: Path) -> Stored:
+def read_avif(path: Path, options: InputOptions) -> Stored:
     """Pillow gives the geometry, alpha and 8-bit pixels; deeper ones come from PyAV."""
     with warnings.catch_warnings(action="ignore"), open_with_pillow(path, "avif") as image:
         try:
             info = _avif_info(path, image.info)
-            stored = _decode_deep_avif(path, *image.size, info)
+            stored, tags = _decode_deep_avif(path, *image.size, info, options)
             if stored is None or image.has_transparency_data:
                 bands = [np.array(band) for band in image.split()]
                 alpha = bands.pop() if len(bands) in (2, 4) else None
@@ -57,7 +66,7 @@ def read_avif(path: Path) -> Stored:
         _, stored.orientation = read_exif(image.info.get("exif"))  # Pillow writes irot and imir there.
         if getattr(image, "is_animated", False):
             stored.notes.append("It is animated; only the first frame is used.")
-    _apply_container(stored, info, path)
+    _apply_container(stored, info, tags, path)
     return stored
 
 
@@ -82,8 +91,13 @@ def _avif_info(path: Path, pillow_info: dict[Any, Any]) -> dict[str, Any]:
         return dict(pillow_info)
 
 
-def _decode_deep_avif(path: Path, width: int, height: int, info: dict[str, Any]) -> Stored | None:
-    """4:4:4 planes, or None at 8 bits. FFmpeg offers each tile of a grid as a stream, in order."""
+def _decode_deep_avif(
+    path: Path, width: int, height: int, info: dict[str, Any], options: InputOptions
+) -> tuple[Stored | None, Tags]:
+    """4:4:4 planes, or None at 8 bits if Pillow's serve; and the colour tags.
+
+    FFmpeg offers each tile of a grid as a stream, in order.
+    """
     import av
 
     try:
@@ -110,43 +124,61 @@ def _decode_deep_avif(path: Path, width: int, height: int, info: dict[str, Any])
     if len(ordered) < columns * rows:
         raise damaged("part of it does not decode")
     first = ordered[0]
-    tags = {"color_primaries": first.color_primaries, "transfer_characteristics": first.color_trc}
-    tags |= {"matrix_coefficients": first.colorspace, "full_range_flag": first.color_range == 2}
-    if not info.get("icc_profile") or first.color_trc in (16, 18):
-        info.setdefault("nclx_profile", tags)
+    tags = settle_tags(info.get("nclx_profile"), decoder_tags(first), options)
     depth = first.format.components[0].bits
-    if depth == 8:
-        return None
+    if depth == 8 and not (tags.conflicts or options.range or options.matrix):
+        return None, tags
     planes = [_full_planes(frame, depth) for frame in ordered]
     joined = np.block([planes[row * columns : (row + 1) * columns] for row in range(rows)])
-    tags = info.get("nclx_profile", tags)
     matrix = (
         "rgb"
         if len(joined) == 1 or first.format.is_rgb
-        else MATRIX_CODES.get(tags["matrix_coefficients"], "bt601")
+        else MATRIX_CODES.get(tags.codes.get("matrix", 2), "bt601")
     )
-    colour = replace(SRGB, matrix=matrix, full_range=bool(tags["full_range_flag"]))
-    origins = {**origins_from("assumed"), "matrix": _CONTAINER, "range": _CONTAINER}
-    return Stored(list(joined[:, :height, :width]), colour, origins, bit_depth=depth)
+    colour = replace(SRGB, matrix=matrix, full_range=bool(tags.codes.get("range")))
+    origins = origins_from("assumed") | {
+        fact: tags.origins.get(fact, "assumed") for fact in ("matrix", "range")
+    }
+    return Stored(list(joined[:, :height, :width]), colour, origins, bit_depth=depth), tags
 
 
 def _full_planes(frame: Any, depth: int) -> np.ndarray:
     if len(frame.planes) > 1 and not frame.format.is_rgb:
-        frame = frame.reformat(format=f"yuv444p{depth}le")
+        frame = frame.reformat(format=f"yuv444p{depth}le" if depth > 8 else "yuv444p")
     planes = [
-        np.frombuffer(plane, "<u2").reshape(frame.height, -1)[:, : frame.width] for plane in frame.planes
+        np.frombuffer(plane, "<u2" if depth > 8 else "u1").reshape(frame.height, -1)[:, : frame.width]
+        for plane in frame.planes
     ]
     return np.stack([planes[2], planes[0], planes[1]] if frame.format.is_rgb else planes)
 
 
-def _apply_container(stored: Stored, info: dict[str, Any], path: Path) -> None:
-    if tags := info.get("nclx_profile"):
-        apply_code_points(stored, tags["color_primaries"], tags["transfer_characteristics"], _CONTAINER)
+def _apply_container(stored: Stored, info: dict[str, Any], tags: Tags, path: Path) -> None:
+    # An ICC profile outranks the bitstream, unless that is HDR.
+    is_profiled = (
+        info.get("icc_profile") and TRANSFER_CODES.get(tags.codes.get("transfer", 2)) not in HDR_TRANSFERS
+    )
+    for fact in ("primaries", "transfer"):
+        if fact in tags.codes and not (is_profiled and tags.origins[fact] == BITSTREAM):
+            code, origin = tags.codes[fact], tags.origins[fact]
+            apply_code_points(
+                stored, code if fact == "primaries" else 2, code if fact == "transfer" else 2, origin
+            )
+    stored.notes += tags.conflicts
     if stored.colour.transfer not in HDR_TRANSFERS:
         apply_profile(stored, info.get("icc_profile"))
     if stored.colour.is_sdr and has_gain_map(path):
         stored.notes.append(GAIN_MAP_NOTE)
     stored.metadata, _ = read_exif(info.get("exif"))
+    stored.stock.xmp = info.get("xmp") or b""
+    stored.stock.lost += ["the depth map"] * bool(info.get("depth_images"))
+    for kind in info.get("aux", ()):
+        if "gainmap" not in kind and "alpha" not in kind:
+            stored.stock.lost.append(f"the auxiliary picture {kind.rpartition(':')[2]}")
+    for item in info.get("metadata", ()):
+        if item["type"] == "iptc":
+            stored.stock.iptc = item["data"]
+        else:
+            stored.stock.lost.append(f"its {item.get('content_type') or item['type'].strip()} item")
 
 
 def _size(stream: Any) -> tuple[int, int]:

@@ -15,6 +15,8 @@ from PIL.ExifTags import IFD, Base, Interop
 from ...colour import SRGB, Colour
 from ..exif import read_exif, read_tiff_exif
 from ..limits import check_size, too_small_for
+from ..metadata import photoshop
+from ..metadata.carrying import Carried
 from ..profiles import apply_profile, convert_with_profile
 from ..srgb_files import srgb_profile
 from ..still import Refusal, Stored, damaged, origins_from
@@ -25,7 +27,8 @@ _GAIN_MAP_MARKS = (b"hdr-gain-map", b"urn:iso:std:iso:ts:21496", b"aux:hdrgainma
 _PILLOW_NAMES = {"jpeg": "Jpeg", "webp": "WebP", "tiff": "Tiff", "avif": "Avif"}
 # Huffman coding spends at least one bit on each block of 8×8.
 _MAX_JPEG_PIXELS_PER_BYTE = 512
-_JPEG_CHECK_ROWS, _JPEG_MAX_EXIF_BYTES = 256, 65_533
+_JPEG_CHECK_ROWS = 256
+_FULL_CHROMA_QUALITY = 90  # Halved chroma smears the saturated edges that tone-mapped lights have.
 PILLOW_ERRORS = (
     OSError,
     SyntaxError,
@@ -137,28 +140,37 @@ def _exif_says_adobe_rgb(block: bytes) -> bool:
         return False
 
 
-def write_jpeg(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, quality: int) -> None:
-    block = exif.tobytes() if exif else b""
-    block = block if len(block) <= _JPEG_MAX_EXIF_BYTES else _without_long_tags(exif)
-    # Halved chroma smears the saturated edges that tone-mapped lights have.
-    _save(file, planes, "jpeg", quality=quality, exif=block, subsampling=0 if quality >= 90 else 2)
+def write_jpeg(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, quality: int) -> None:
+    resources = photoshop.SIGNATURE + photoshop.iptc_resource(carried.iptc)
+    _save(
+        file,
+        planes,
+        "jpeg",
+        carried,
+        quality=quality,
+        subsampling=0 if quality >= _FULL_CHROMA_QUALITY else 2,
+        comment="".join(text for _, text in carried.texts).encode(),
+        extra=b"\xff\xed" + (2 + len(resources)).to_bytes(2) + resources if carried.iptc else b"",
+    )
 
 
-def write_webp(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, quality: int) -> None:
-    _save(file, planes, "webp", quality=quality, exif=exif.tobytes() if exif else b"", exact=True)
+def write_webp(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, quality: int) -> None:
+    _save(file, planes, "webp", carried, quality=quality, exact=True)
 
 
-def _save(file: BinaryIO, planes: Sequence[np.ndarray], format_name: str, **settings: object) -> None:
+def write_avif(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, quality: int) -> None:
+    """With no profile, Pillow tags it as sRGB by code points."""
+    subsampling = "4:4:4" if quality >= _FULL_CHROMA_QUALITY else "4:2:0"
+    _save(file, planes, "avif", carried, quality=quality, subsampling=subsampling, icc_profile=b"")
+
+
+def _save(
+    file: BinaryIO, planes: Sequence[np.ndarray], format_name: str, carried: Carried, **settings: object
+) -> None:
     image = Image.merge("RGBA"[: len(planes)], [Image.fromarray(plane) for plane in planes])
     encoded = io.BytesIO()  # Given a real file, Pillow writes to its descriptor and misses a short write.
-    image.save(encoded, format_name, icc_profile=srgb_profile(), **settings)
+    exif = carried.exif.tobytes() if carried.exif else b""
+    image.save(
+        encoded, format_name, **{"icc_profile": srgb_profile(), **settings}, exif=exif, xmp=carried.xmp
+    )
     file.write(encoded.getbuffer())
-
-
-def _without_long_tags(exif: Image.Exif) -> bytes:
-    for directory in (exif, *(value for value in exif.values() if isinstance(value, dict))):
-        for tag, value in list(directory.items()):
-            if isinstance(value, (bytes, str, tuple)) and len(value) > 1024:
-                del directory[tag]
-    block = exif.tobytes()
-    return block if len(block) <= _JPEG_MAX_EXIF_BYTES else b""

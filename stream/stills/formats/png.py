@@ -10,18 +10,17 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from isal import isal_zlib
-from PIL import Image
 from PIL.PngImagePlugin import PngImageFile
 
-from ..exif import read_exif
 from ..icc import CURVE_INPUTS
 from ..limits import check_size
+from ..metadata import photoshop, xmp
+from ..metadata.carrying import Carried
 from ..profiles import apply_curves
 from ..srgb_files import DEFLATE_LEVEL, bands
 from ..still import Stored, damaged, origins_from
 from ..tags import valid_primaries
 
-_PNG_TAIL_BYTES = 1 << 17
 _PNG_FILTER_AVERAGE = 3
 
 
@@ -34,7 +33,6 @@ def read_png(path: Path) -> Stored:
         stored.notes.append("Some of its metadata is damaged or too long, and was ignored.")
         apply_tags(stored, spec)
         return stored
-    stored.metadata, stored.orientation = read_exif(image.info.get("exif"))
     if image.is_animated:
         stored.notes.append("It is animated; only the first frame is used.")
     # The PNG specification ranks cICP over iCCP over sRGB over gAMA and cHRM.
@@ -47,17 +45,10 @@ def _check_png(path: Path) -> PngImageFile | None:
     """Find damage before libpng can print about it. Gives the metadata, or None if only that is bad."""
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         file_bytes = path.stat().st_size
-        file.seek(max(0, file_bytes - _PNG_TAIL_BYTES))
-        may_end_with_exif = b"eXIf" in file.read()
-        file.seek(0)
         try:
             image = PngImageFile(file)
             check_size(image.width, image.height, file_bytes)
             image.verify()
-            if may_end_with_exif and "exif" not in image.info:
-                file.seek(0)
-                image = PngImageFile(file)
-                image.load()
         except (OSError, SyntaxError, IndexError) as error:
             raise damaged(error) from error
         except ValueError:
@@ -79,7 +70,7 @@ def _apply_old_png_tags(stored: Stored, info: dict[Any, Any]) -> None:
         apply_curves(stored, np.tile(CURVE_INPUTS ** (1 / gamma), (3, 1)), "gAMA chunk")
 
 
-def write_png(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, _quality: int) -> None:
+def write_png(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, _quality: int) -> None:
     def chunk(name: bytes, data: bytes) -> None:
         file.write(
             struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(data, zlib.crc32(name)))
@@ -90,8 +81,15 @@ def write_png(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, _q
     file.write(b"\x89PNG\r\n\x1a\n")
     chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8 * planes[0].itemsize, colour_type, 0, 0, 0))
     chunk(b"sRGB", b"\0")
-    if exif:
-        chunk(b"eXIf", exif.tobytes().removeprefix(b"Exif\0\0"))
+    if carried.exif:
+        chunk(b"eXIf", carried.exif.tobytes().removeprefix(b"Exif\0\0"))
+    if carried.iptc:  # PNG has no chunk for it; ExifTool and ImageMagick read this form.
+        block = photoshop.iptc_resource(carried.iptc)
+        digits = f"\nIPTC profile\n{len(block):8}\n" + block.hex("\n", -36) + "\n"
+        chunk(b"zTXt", b"Raw profile type iptc\0\0" + zlib.compress(digits.encode()))
+    texts = [(xmp.PNG_KEYWORD, carried.xmp)] * bool(carried.xmp)
+    for keyword, text in (*texts, *((name, text.encode()) for name, text in carried.texts)):
+        chunk(b"iTXt", keyword.encode("latin-1") + bytes(5) + text)
     compressor = isal_zlib.compressobj(DEFLATE_LEVEL)
     step = len(planes) * planes[0].itemsize
     last_row = np.zeros((1, width * step), np.uint8)

@@ -28,6 +28,7 @@ _ORIENTATIONS = {
 _RADIANCE_TOOL = re.compile(
     r"^[ \t]*(SOFTWARE= ?RADIANCE|(\S*/)?(rpict|rtrace|rpiece|ra_xyze|pcomb|pfilt)\b)", re.M
 )
+_SPENT_LINE = re.compile(r"#\?|(FORMAT|EXPOSURE|PRIMARIES|PIXASPECT|COLORCORR|GAMMA)[ \t]*=|\s*$")
 _LUMENS_PER_WATT = 179.0  # XYZE holds cd/m², where RGBE holds watts.
 
 
@@ -76,6 +77,8 @@ def read_radiance(path: Path) -> Stored:
         # PIXASPECT is a pixel's height over its width as shown, so it turns with the picture.
         pixel_aspect=header.product("PIXASPECT") ** (1 if header.orientation > 4 else -1),
     )
+    if remarks := [line for line in header.text.splitlines() if not _SPENT_LINE.match(line)]:
+        stored.stock.texts.append(("Comment", "\n".join(remarks)))
     if header.orientation > 4:
         stored.notes.append("It was turned, as its header asks. Some old files ask for that in error.")
     if is_xyz:  # Radiance's own tools render grey as equal energy; other programs use D65.

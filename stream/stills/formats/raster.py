@@ -1,5 +1,7 @@
 """The plainer formats, whose pixels OpenImageIO reads at full depth, as it does those of PNG and TIFF."""
 
+import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,14 +9,24 @@ from typing import Any
 from ...colour import SRGB, Colour
 from ..oiio import open_picture, read_capture, read_channels
 from ..profiles import apply_profile
-from ..still import Stored, origins_from
+from ..still import Stock, Stored, origins_from
 from ..tags import apply_code_points
+
+# What DPX and TGA hold beside their layout, their colour and what becomes EXIF.
+_REMARK = re.compile(
+    r"smpte:|targa:(?!version|alpha_type)|dpx:(?!Transfer|Colorimetric|ImageDescriptor|DittoKey|EndOf|Version|Packing"
+    r"|Signal|Interlace|(Low|High)(Data|Quantity)|Encrypt|TimeCode|UserBits)"
+)
 
 
 def read_raster(path: Path) -> Stored:
     stored, spec = read_pixels(path)
     apply_tags(stored, spec)
     stored.metadata = read_capture(spec)
+    for attribute in spec.extra_attribs:
+        with suppress(UnicodeDecodeError):
+            if _REMARK.match(attribute.name):
+                stored.stock.texts.append((attribute.name, str(attribute.value)))
     if spec.get_string_attribute("dpx:Transfer") in ("Printing density", "Logarithmic"):
         stored.notes.append("Its log coding is not undone; export linear EXR for a true conversion.")
     return stored
@@ -38,6 +50,7 @@ def read_pixels(path: Path) -> tuple[Stored, Any]:
         alpha_is_associated=not is_straight,
         orientation=spec.get_int_attribute("Orientation", 1),
         pixel_aspect=spec.get_float_attribute("PixelAspectRatio", 1.0),
+        stock=Stock(lost=[f"the channel {name}" for name in spec.channelnames[colours + has_alpha :]]),
     ), spec
 
 

@@ -1,5 +1,6 @@
 """Camera RAW through rawpy, developed to linear light with the camera's white balance."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,17 @@ import numpy as np
 from ...colour import BT2020, Colour
 from ..exif import describe_capture, read_tiff_exif
 from ..limits import check_size
+from ..metadata.layout import mapped
 from ..still import Refusal, Stored, damaged, origins_from
+from .float_dng import read_float_dng
 
 
 def read_raw(path: Path) -> Stored:
+    with mapped(path) as data:
+        stored = read_float_dng(data)
+    if stored:
+        stored.metadata = read_tiff_exif(path)
+        return stored
     try:
         import rawpy
     except ImportError:
@@ -38,5 +46,6 @@ def read_raw(path: Path) -> Stored:
     )
     stored.metadata = read_tiff_exif(path)
     if stored.metadata.exif is None:  # The formats that are not built on TIFF.
-        stored.metadata = describe_capture({}, shot.shutter_speed, shot.aperture, shot.iso_speed)
+        capture = describe_capture({}, shot.shutter_speed, shot.aperture, shot.iso_speed)
+        stored.metadata = replace(capture, lost=("its metadata other than exposure time, aperture and ISO",))
     return stored

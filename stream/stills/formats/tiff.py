@@ -2,16 +2,17 @@
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from isal import isal_zlib
-from PIL import Image
 from PIL.ExifTags import Base
 
 from ...colour import Colour
 from ..exif import read_tiff_exif
+from ..metadata.carrying import Carried
 from ..oiio import open_picture, read_channels
 from ..srgb_files import DEFLATE_LEVEL, band_rows, bands, srgb_profile
 from ..still import Refusal, Stored, origins_from
@@ -40,8 +41,8 @@ def read_tiff(path: Path) -> Stored:
     else:
         stored = read_raster(path)
     metadata = read_tiff_exif(path)
-    if metadata.exif:  # Pillow finds none in a BigTIFF.
-        stored.metadata = metadata
+    # Pillow finds none in a BigTIFF.
+    stored.metadata = metadata if metadata.exif else replace(stored.metadata, lost=metadata.lost)
     if has_more_pages:
         stored.notes.append("It has several pages; only the first is used.")
     return stored
@@ -64,8 +65,8 @@ def _read_log_luv(path: Path) -> Stored:
     return stored
 
 
-def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, _quality: int) -> None:
-    strips = []
+def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, _quality: int) -> None:
+    exif, strips = carried.exif, []
     for band in bands(planes, "<"):
         band[:, 1:] -= band[:, :-1].copy()
         strip = isal_zlib.compress(band.data, DEFLATE_LEVEL)
@@ -91,6 +92,10 @@ def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], exif: Image.Exif, _
             Base.InterColorProfile: srgb_profile(),
         }
     )
+    if carried.xmp:
+        exif[Base.XMLPacket] = carried.xmp
+    if carried.iptc:
+        exif[Base.IPTCNAA] = carried.iptc
     if len(planes) == 4:
         exif[Base.ExtraSamples] = _TIFF_STRAIGHT_ALPHA
     file.write(exif.tobytes().removeprefix(b"Exif\0\0"))

@@ -86,7 +86,7 @@ def test_channels_that_are_not_rgb(tmp_path):
 
 def test_a_named_colour_space(tmp_path):
     path = files.save(tmp_path / "a.exr", RGB, attributes=[("colorInteropID", "lin_ap1_scene")])
-    assert read_still(path).frame.colour.primaries.name == "aces-ap1"
+    assert read_still(path).frame.colour.primaries.name == "acescg"
 
 
 def test_anamorphic_exr_is_stretched(tmp_path):

@@ -1,0 +1,38 @@
+"""Maps of the full circle, whose left and right edges meet."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .frame import Frame
+
+_MIN_WIDTH_PX = 64
+_BLENDED_SHARE = 0.25  # Of the width, on each side of the seam.
+_NEARBY_COLUMNS = 4
+
+
+def looks_full_circle(frame: Frame) -> bool:
+    """Few maps say what they are. They are twice as wide as high, and their edges differ as neighbours do."""
+    if frame.width != 2 * frame.height or frame.width < _MIN_WIDTH_PX:
+        return False
+    plane = frame.planes[1 if frame.colour.matrix == "rgb" else 0]
+    around_seam = np.hstack([plane[:, -_NEARBY_COLUMNS:], plane[:, :_NEARBY_COLUMNS]]).astype(np.float64)
+    values = np.maximum(np.nan_to_num(around_seam, posinf=0), 0)
+    steps = np.abs(np.diff(np.log(values + 0.01 * np.median(values) + 1e-30))).mean(axis=0)
+    return bool(steps[_NEARBY_COLUMNS - 1] <= 2 * np.delete(steps, _NEARBY_COLUMNS - 1).max() + 0.01)
+
+
+def half_turned(frame: Frame) -> Frame:
+    """The same scene with its seam in the middle."""
+    first, second, third = (np.roll(plane, frame.width // 2, axis=1) for plane in frame.planes)
+    return replace(frame, planes=(first, second, third))
+
+
+def blend_over_seam(output: Frame, turned: Frame) -> None:
+    """Fade towards the mapping of the half-turned scene, which has no edge where `output` has its own."""
+    reach = max(round(output.width * _BLENDED_SHARE), 1)
+    columns = np.arange(-reach, reach)
+    weights = (0.5 + 0.5 * np.cos(np.pi * (columns + 0.5) / reach)).astype(np.float32)
+    for plane, other in zip(output.planes, turned.planes, strict=True):
+        blended = plane[:, columns] * (1 - weights) + other[:, columns + output.width // 2] * weights
+        plane[:, columns] = blended if plane.dtype.kind == "f" else np.rint(blended)

@@ -1,0 +1,74 @@
+"""What an output gets of a picture's metadata, and the names of what it does not."""
+
+import re
+from typing import NamedTuple
+
+from PIL import Image
+
+from ..catalogue import OUTPUT_FORMATS
+from ..exif import exif_for_output
+from ..still import Metadata
+from .xmp import xmp_for_output
+
+# A JPEG segment holds 65,533 bytes, less its signature and room for a panorama's measures to grow.
+_JPEG_MAX_BYTES = 65_400
+_LONG_TAG_LENGTH = 1024
+_PNG_KEYWORD = re.compile("[!-~\xa1-\xff]([ -~\xa1-\xff]{0,77}[!-~\xa1-\xff])?")
+_MAX_NAMED = 24
+
+
+class Carried(NamedTuple):
+    exif: Image.Exif
+    xmp: bytes
+    iptc: bytes
+    texts: tuple[tuple[str, str], ...]
+    lost: tuple[str, ...]
+
+
+def carry(metadata: Metadata, format_name: str | None, width: int, height: int) -> Carried:
+    """For a picture of this size in this format, or with no format for a video."""
+    holds = OUTPUT_FORMATS[format_name].holds if format_name else ()
+    is_jpeg, lost = format_name == "jpeg", list(metadata.lost)
+
+    def block(kind: str, content: bytes | None) -> bytes:
+        if content and kind not in holds:
+            lost.append(kind.upper())
+        elif content and kind != "exif" and is_jpeg and len(content) > _JPEG_MAX_BYTES:
+            lost.append(f"{kind.upper()} too long for JPEG")
+        else:
+            return content or b""
+        return b""
+
+    exif = exif_for_output(block("exif", metadata.exif), width, height)
+    if is_jpeg and exif and len(exif.tobytes()) > _JPEG_MAX_BYTES:
+        lost.append("EXIF too long for JPEG")
+        _drop_long_tags(exif)
+    xmp, iptc = xmp_for_output(block("xmp", metadata.xmp), width, height), block("iptc", metadata.iptc)
+    texts: list[tuple[str, str]] = []
+    for name, text in metadata.texts:
+        is_comment = "comment" in holds and name.lower() in ("comment", "comments") and not texts
+        if ("text" in holds and _PNG_KEYWORD.fullmatch(name)) or (
+            is_comment and len(text.encode()) <= _JPEG_MAX_BYTES
+        ):
+            texts.append((name, text))
+        else:
+            lost.append(f"the text {name}")
+    return Carried(exif, xmp, iptc, tuple(texts), tuple(dict.fromkeys(lost)))
+
+
+def loss_warnings(metadata: Metadata, format_name: str | None) -> list[str]:
+    messages = ["The output gets no alpha, so the picture is laid over black."] * metadata.is_flattened
+    if lost := carry(metadata, format_name, 1, 1).lost:
+        more = f", and {len(lost) - _MAX_NAMED} more" * (len(lost) > _MAX_NAMED)
+        names = "".join(each if each.isprintable() else " " for each in ", ".join(lost[:_MAX_NAMED]))
+        messages.append(f"Not kept in the {format_name.upper() if format_name else 'video'}: {names}{more}.")
+    return messages
+
+
+def _drop_long_tags(exif: Image.Exif) -> None:
+    for directory in (exif, *(value for value in exif.values() if isinstance(value, dict))):
+        for tag, value in list(directory.items()):
+            if isinstance(value, (bytes, str, tuple)) and len(value) > _LONG_TAG_LENGTH:
+                del directory[tag]
+    if len(exif.tobytes()) > _JPEG_MAX_BYTES:
+        exif.clear()

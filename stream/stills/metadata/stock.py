@@ -1,0 +1,245 @@
+"""Taking stock of all that a file holds beside its pixels. A piece that is not known here is named as lost."""
+
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from PIL.ExifTags import Base
+
+from ..exif import read_exif
+from ..still import Stock, Stored
+from . import layout, photoshop, xmp
+from .directory import Directory
+from .layout import TRAILER, Data, Piece
+
+MAX_CARRIED_BYTES = 16 << 20  # Of one file, once it is unpacked.
+_CLIP = "the motion clip"
+# Pieces that hold the pixels, lay them out, give their colour or repeat them as a thumbnail.
+_PNG_PICTURE = (
+    "IHDR PLTE IDAT tRNS cHRM gAMA iCCP sBIT sRGB cICP mDCV mDCv cLLI cLLi "
+    "bKGD hIST pHYs sPLT acTL fcTL fdAT iDOT"
+)
+_WEBP_PICTURE = "VP8 VP8L VP8X ALPH ANIM ANMF ICCP"
+_BOX_PICTURE = "ftyp meta mdat moov free skip JXL jxlc jxlp jxll jxli jbrd jP jp2h jp2c rreq"
+_JPEG_PICTURE = (
+    b"JFIF\0",
+    b"JFXX\0",
+    b"ICC_PROFILE\0",
+    b"Adobe",
+    b"MPF\0",
+    b"urn:iso:std:iso:ts:21496",
+    b"AMPF",
+)
+_KNOWN_AS = {
+    "mpvd": _CLIP,
+    "tIME": "the time of its last change",
+    **dict.fromkeys(("jumb", "caBX", "C2PA"), "content credentials"),
+}
+_XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+_JP2_EXIF_UUID = b"JpgTiffExif->JP2"
+_PHOTOSHOP_PATHS = range(2000, 3000)
+
+
+def take_stock(data: Data, format_name: str, stored: Stored) -> None:
+    """Complete the picture's metadata from its file, and from what its reader has found."""
+    stock = stored.stock
+    if format_name in _READERS:
+        _READERS[format_name](data, stock)
+    metadata = stored.metadata
+    if stock.exif and not metadata.exif:
+        metadata, orientation = read_exif(stock.exif)
+        if format_name == "png":  # The other formats have an orientation of their own, which outranks it.
+            stored.orientation = orientation
+    elif stock.exif and format_name in ("jxl", "jp2", "psd"):  # Their reader gives only a few of its tags.
+        metadata = read_exif(stock.exif)[0]
+    carried = xmp.read_xmp(stock.xmp) if stock.xmp else xmp.Xmp(None)
+    stored.metadata = replace(
+        metadata,
+        xmp=carried.packet,
+        iptc=stock.iptc or None,
+        texts=tuple(stock.texts),
+        lost=tuple(dict.fromkeys((*metadata.lost, *stock.lost, *carried.lost))),
+        is_full_circle=stock.is_full_circle or carried.is_full_circle,
+    )
+
+
+def _contents(data: Data, pieces: Iterator[Piece], known: str, stock: Stock) -> Iterator[tuple[str, bytes]]:
+    """The pieces that are not known to be part of the picture."""
+    room, names = MAX_CARRIED_BYTES, known.split()
+    for name, start, stop in pieces:
+        if name == TRAILER:
+            stock.lost += _name_trailer(data, start)
+        elif name in _KNOWN_AS:
+            stock.lost.append(_KNOWN_AS[name])
+        elif name.strip() in names:
+            continue
+        elif stop - start > room:
+            stock.lost.append(f"its overlong {name.strip()} data")
+        else:
+            room -= stop - start
+            yield name.strip(), data[start:stop]
+
+
+def _name_trailer(data: Data, start: int) -> list[str]:
+    if re.compile(rb"\0\0\0.ftyp", re.DOTALL).search(data, start):
+        return [_CLIP]
+    if data.find(b"\xff\xd8\xff", start) >= 0:
+        return ["the further pictures after the first"]
+    return ["the data after the picture's end"] if re.compile(rb"[^\0\xff\r\n ]").search(data, start) else []
+
+
+def _keep_one(stock: Stock, kind: str, content: bytes) -> None:
+    if getattr(stock, kind) not in (b"", content):
+        stock.lost.append(f"a second block of {kind.upper()}")
+    else:
+        setattr(stock, kind, content)
+
+
+def _from_jpeg(data: Data, stock: Stock) -> None:
+    resources = []
+    for name, content in _contents(data, layout.jpeg_segments(data), "", stock):
+        if name == "COM":
+            stock.texts.append(("Comment", _text(content.rstrip(b"\0"))))
+        elif content.startswith(b"Exif\0"):
+            _keep_one(stock, "exif", content)
+        elif content.startswith(xmp.JPEG_SIGNATURE):
+            _keep_one(stock, "xmp", content.removeprefix(xmp.JPEG_SIGNATURE))
+        elif content.startswith(photoshop.SIGNATURE):
+            resources.append(content.removeprefix(photoshop.SIGNATURE))
+        elif content.startswith(b"http://ns.adobe.com/xmp/extension/"):
+            stock.lost.append("extended XMP")
+        elif name == "APP11" and b"jumb" in content[:32]:
+            stock.lost.append(_KNOWN_AS["jumb"])
+        elif not content.startswith(_JPEG_PICTURE):
+            maker = re.match(rb"[!-~]{3,24}", content)
+            stock.lost.append(f"its {name} segment" + (f" ({maker[0].decode()})" if maker else ""))
+    _from_resources(b"".join(resources), stock)
+
+
+def _from_resources(resources: bytes, stock: Stock) -> None:
+    for number, content in photoshop.resources(resources):
+        if kind := {photoshop.IPTC: "iptc", photoshop.EXIF: "exif", photoshop.XMP: "xmp"}.get(number):
+            setattr(stock, kind, getattr(stock, kind) or content)
+        elif number in _PHOTOSHOP_PATHS:
+            stock.lost.append("Photoshop's paths")
+        elif number != photoshop.IPTC_DIGEST:
+            stock.lost.append("Photoshop's settings")
+
+
+def _from_psd(data: Data, stock: Stock) -> None:
+    start = 34 + int.from_bytes(data[26:30])  # After the header and the palette.
+    size = min(int.from_bytes(data[start - 4 : start]), MAX_CARRIED_BYTES)
+    _from_resources(data[start : start + size], stock)
+
+
+def _from_png(data: Data, stock: Stock) -> None:
+    room = MAX_CARRIED_BYTES
+    for name, content in _contents(data, layout.png_chunks(data), _PNG_PICTURE, stock):
+        if name == "eXIf":
+            stock.exif = content  # It outranks a copy in a text chunk.
+        elif name not in ("tEXt", "zTXt", "iTXt"):
+            stock.lost.append(f"its {name} chunk")
+        else:
+            keyword, _, text = content.partition(b"\0")
+            label = keyword[:79].decode("latin-1")
+            try:
+                if name == "iTXt":
+                    is_packed, text = text[:1] == b"\1", text[2:].split(b"\0", 2)[2]
+                else:
+                    is_packed, text = name == "zTXt", text[name == "zTXt" :]
+                text = _inflate(text, room) if is_packed else text
+                room -= len(text)
+                _from_png_text(label, text, stock)
+            except (ValueError, IndexError, zlib.error):
+                room //= 2  # Or many chunks could each cost the whole allowance in time.
+                stock.lost.append(f"its damaged or overlong text {label}")
+
+
+def _from_png_text(keyword: str, text: bytes, stock: Stock) -> None:
+    """ImageMagick and others store binary blocks as lines: a name, a length, and hexadecimal digits."""
+    kind = keyword.removeprefix("Raw profile type ").lower()
+    if keyword == xmp.PNG_KEYWORD:
+        _keep_one(stock, "xmp", text)
+    elif not keyword.startswith("Raw profile type "):
+        stock.texts.append((keyword, _text(text)))
+    else:
+        block = bytes.fromhex(text.removeprefix(b"\n").split(b"\n", 2)[2].decode())
+        if block.startswith(xmp.JPEG_SIGNATURE) or kind == "xmp":
+            stock.xmp = stock.xmp or block.removeprefix(xmp.JPEG_SIGNATURE)
+        elif kind in ("exif", "app1"):
+            stock.exif = stock.exif or block
+        elif block.startswith((b"8BIM", photoshop.SIGNATURE)):
+            _from_resources(block.removeprefix(photoshop.SIGNATURE), stock)
+        elif kind == "iptc":
+            _keep_one(stock, "iptc", block)
+        else:
+            stock.lost.append(f"its {kind} profile")
+
+
+def _inflate(packed: bytes, max_bytes: int) -> bytes:
+    inflater = zlib.decompressobj()
+    content = inflater.decompress(packed, max(max_bytes, 1))
+    if not inflater.eof:
+        raise ValueError
+    return content
+
+
+def _from_webp(data: Data, stock: Stock) -> None:
+    for name, content in _contents(data, layout.riff_chunks(data), _WEBP_PICTURE, stock):
+        if name in ("EXIF", "XMP"):
+            _keep_one(stock, name.lower(), content)
+        else:
+            stock.lost.append(f"its {name} chunk")
+
+
+def _from_boxes(data: Data, stock: Stock) -> None:
+    if data[:1] == b"\xff":  # A bare codestream.
+        return
+    unpacked = 0
+    for name, content in _contents(data, layout.boxes(data), _BOX_PICTURE, stock):
+        if name == "brob":
+            name, unpacked = content[:4].decode("latin-1").strip(), unpacked + 1
+            content = _unpack_brotli(content[4:]) if name in ("Exif", "xml") and unpacked <= 8 else b""
+        if name == "Exif" and content:
+            _keep_one(stock, "exif", content[4 + int.from_bytes(content[:4]) :])
+        elif name == "xml" and content:
+            _keep_one(stock, "xmp", content)
+        elif name == "uuid" and content.startswith((_XMP_UUID, _JP2_EXIF_UUID)):
+            _keep_one(stock, "xmp" if content.startswith(_XMP_UUID) else "exif", content[16:])
+        else:
+            stock.lost.append(_KNOWN_AS.get(name, f"its {name} box"))
+
+
+def _unpack_brotli(packed: bytes) -> bytes:
+    import imagecodecs
+
+    try:
+        content = bytes(imagecodecs.brotli_decode(packed, out=xmp.MAX_BYTES))
+    except (RuntimeError, ValueError):
+        return b""
+    return content if len(content) < xmp.MAX_BYTES else b""
+
+
+def _from_tiff(data: Data, stock: Stock) -> None:
+    if data[:2] in (b"II", b"MM"):  # Some camera RAW is not built on TIFF.
+        directory = Directory(data)
+        stock.xmp, stock.iptc = directory.raw(Base.XMLPacket), directory.raw(Base.IPTCNAA)
+        _from_resources(directory.raw(Base.ImageResources), stock)
+        if len(stock.iptc) > MAX_CARRIED_BYTES:
+            stock.iptc = b""
+            stock.lost.append("its overlong IPTC data")
+
+
+def _text(content: bytes) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
+
+
+_READERS: dict[str, Callable[[Data, Stock], None]] = {
+    **{"jpeg": _from_jpeg, "png": _from_png, "webp": _from_webp, "psd": _from_psd},
+    **dict.fromkeys(("heif", "avif", "jxl", "jp2"), _from_boxes),
+    **dict.fromkeys(("tiff", "raw", "jxr"), _from_tiff),
+}

@@ -1,0 +1,124 @@
+"""Carrying XMP, less the properties that describe the old pixels or point into the old file."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+from xml.dom import XMLNS_NAMESPACE, minidom
+from xml.parsers import expat
+
+MAX_BYTES, MAX_DEPTH = 4 << 20, 64
+JPEG_SIGNATURE = b"http://ns.adobe.com/xap/1.0/\0"
+PNG_KEYWORD = "XML:com.adobe.xmp"
+_PANORAMA = "http://ns.google.com/photos/1.0/panorama/"
+_CAMERA_RAW = "http://ns.adobe.com/camera-raw-settings/1.0/"  # An editor would apply them a second time.
+_STALE = {
+    "http://ns.adobe.com/hdr-gain-map/1.0/": ".*",
+    "http://ns.apple.com/HDRGainMap/1.0/": ".*",
+    "http://ns.apple.com/pixeldatainfo/1.0/": ".*",
+    "http://ns.google.com/photos/1.0/container/": ".*",
+    "http://ns.google.com/photos/1.0/camera/": "(MotionPhoto|MicroVideo).*",
+    "http://ns.adobe.com/xmp/note/": "HasExtendedXMP",
+    "http://ns.adobe.com/xap/1.0/": "Thumbnails",
+    "http://ns.adobe.com/photoshop/1.0/": "ICCProfile|ColorMode",
+    "http://ns.adobe.com/exif/1.0/": "Pixel[XY]Dimension|ColorSpace",
+    "http://ns.adobe.com/tiff/1.0/": "Orientation|Image(Width|Length)|BitsPerSample|Compression|Photometric.*",
+    _CAMERA_RAW: ".*",
+}
+_PANORAMA_WIDTHS = ("CroppedAreaImageWidthPixels", "FullPanoWidthPixels", "CroppedAreaLeftPixels")
+_PANORAMA_HEIGHTS = ("CroppedAreaImageHeightPixels", "FullPanoHeightPixels", "CroppedAreaTopPixels")
+_WRAPPER = '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>{}<?xpacket end="w"?>'
+
+
+class Xmp(NamedTuple):
+    packet: bytes | None
+    is_full_circle: bool = False
+    lost: tuple[str, ...] = ()
+
+
+def read_xmp(packet: bytes) -> Xmp:
+    """Damaged XMP never costs the picture."""
+    try:
+        root = _parse(packet)
+    except (expat.ExpatError, ValueError, LookupError):
+        return Xmp(None, lost=("XMP that is damaged or too long",))
+    stale = [node for node in _nodes(root) if _is_stale(node, root)]
+    lost = ("Camera Raw settings",) * any(node.namespaceURI == _CAMERA_RAW for node in stale)
+    for node in stale:
+        if isinstance(node, minidom.Attr):
+            owner: Any = node.ownerElement
+            owner.removeAttributeNode(node)
+        else:
+            node.parentNode.removeChild(node)
+    panorama = {name: node.firstChild.data.strip() for name, node in _panorama(root).items()}
+    is_round = panorama.get("ProjectionType") in ("equirectangular", "cylindrical")
+    shown, whole = (panorama.get(name) for name in _PANORAMA_WIDTHS[:2])
+    carried = _serialise(root)
+    if len(carried) > MAX_BYTES:  # Escapes and UTF-8 can lengthen it.
+        return Xmp(None, lost=("XMP that is damaged or too long",))
+    return Xmp(carried, is_round and shown == whole, lost)
+
+
+def xmp_for_output(packet: bytes | None, width: int, height: int) -> bytes:
+    """What `read_xmp` gave, with a panorama's measures scaled to this size."""
+    if not packet or _PANORAMA.encode() not in packet:
+        return packet or b""
+    root = _parse(packet)
+    nodes = _panorama(root)
+    texts = {name: node.firstChild.data.strip() for name, node in nodes.items()}
+    measures = {name: int(text) for name, text in texts.items() if re.fullmatch("[0-9]{1,9}", text)}
+    for names, size in ((_PANORAMA_WIDTHS, width), (_PANORAMA_HEIGHTS, height)):
+        if old_size := measures.get(names[0]):
+            for name in measures.keys() & set(names):
+                node, text = nodes[name], str(round(measures[name] * size / old_size))
+                (node if isinstance(node, minidom.Attr) else node.firstChild).nodeValue = text
+    return _serialise(root)
+
+
+def _parse(packet: bytes) -> Any:
+    """A first pass refuses entities and deep nesting, before a tree is built."""
+    depth = 0
+
+    def refuse(*_details: object) -> None:
+        raise ValueError
+
+    def step(change: int) -> None:
+        nonlocal depth
+        depth += change
+        if depth > MAX_DEPTH:
+            refuse()
+
+    if len(packet) > MAX_BYTES:
+        refuse()
+    packet = packet if b"\0" in packet[:4] else packet.rstrip(b"\0").strip()  # UTF-16 needs its zeros.
+    checker = expat.ParserCreate()
+    checker.StartDoctypeDeclHandler = refuse
+    checker.StartElementHandler, checker.EndElementHandler = lambda *_: step(1), lambda _: step(-1)
+    checker.Parse(packet, True)
+    return minidom.parseString(packet).documentElement
+
+
+def _is_stale(node: Any, root: Any) -> bool:
+    """Readers take a gain map's namespace for a gain map, so its declaration goes too."""
+    if node.namespaceURI == XMLNS_NAMESPACE:
+        return _STALE.get(node.nodeValue) == ".*" and node.nodeValue != root.namespaceURI
+    return node is not root and bool(re.fullmatch(_STALE.get(node.namespaceURI, ""), node.localName))
+
+
+def _serialise(root: Any) -> bytes:
+    return _WRAPPER.format(root.toxml()).encode()
+
+
+def _nodes(root: Any) -> Iterator[Any]:
+    """A property may be written as an element or as an attribute."""
+    for element in (root, *root.getElementsByTagName("*")):
+        yield element
+        yield from list(element.attributes.values())
+
+
+def _panorama(root: Any) -> dict[str, Any]:
+    """Its properties that hold text, by name."""
+    return {
+        node.localName: node
+        for node in _nodes(root)
+        if node.namespaceURI == _PANORAMA and isinstance(node.firstChild, minidom.Text)
+    }
