@@ -8,16 +8,18 @@ import numpy as np
 
 from ..kernels.errors import InputError
 from .shot import Shot
+from .times import Listed
 
 _MIN_SPAN_STOPS = 0.25
 
 
-def expose(shots: Sequence[Shot], times_s: Sequence[float] | None, warn: Callable[[str], None]) -> list[Shot]:
-    """The shots with their exposures, darkest first. Given times replace those of EXIF."""
-    if times_s is not None:
+def expose(shots: Sequence[Shot], listed: Sequence[Listed] | None, warn: Callable[[str], None]) -> list[Shot]:
+    """The shots with their exposures, darkest first. What is listed replaces what EXIF says."""
+    if listed is not None:
+        stated = ({name: value for name, value in each._asdict().items() if value} for each in listed)
         shots = [
-            replace(shot, metadata=replace(shot.metadata, exposure_s=time))
-            for shot, time in zip(shots, times_s, strict=True)
+            replace(shot, metadata=replace(shot.metadata, **facts))
+            for shot, facts in zip(shots, stated, strict=True)
         ]
     if untimed := [shot.path for shot in shots if shot.metadata.exposure_s is None]:
         others = f", nor in {len(untimed) - 1} more" * (len(untimed) > 1)

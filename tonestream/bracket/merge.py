@@ -34,8 +34,8 @@ def merge_bracket(
 ) -> Merged:
     """Without `times` they come from EXIF; without `response` it is recovered from the pictures."""
     report = report or Report()
-    times_s = None if times is None else read_times(times, pictures)
-    shots = expose(read_shots(pictures, report.warn), times_s, report.warn)
+    listed = None if times is None else read_times(times, pictures)
+    shots = expose(read_shots(pictures, report.warn), listed, report.warn)
     reference = len(shots) // 2
     if shots[0].is_linear:
         if response is not None and not np.allclose(

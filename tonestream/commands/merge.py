@@ -27,7 +27,7 @@ _SMOOTHNESS = Parameter(1.0, "Above 1 makes the recovered response smoother", 0.
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="IN", help="The shots of one scene, or their folder")
     parser.add_argument(
-        "--out", required=True, help="EXR, HDR or PFM; PNG, JPEG, TIFF or WebP is tone-mapped"
+        "--out", required=True, help="EXR, HDR or PFM; PNG, JPEG, TIFF, WebP or AVIF is tone-mapped"
     )
     parser.add_argument(
         "--times",
@@ -111,10 +111,13 @@ def _write_picture(path: str, still: Still, target: PictureTarget, options: Opti
     from ..stream.mapper import FrameMapper
     from ..stream.pipeline import run_pipeline
     from ..stream.source import Picture
+    from ..stream.stills.metadata.carrying import loss_warnings
     from ..stream.stills.sink import PictureSink
     from ..stream.stills.source import scale_still
 
     picture = Picture(scale_still(still, options.input).frame, extras=still)
+    for message in loss_warnings(still.metadata, target.format):
+        report.warn(message)
     sink = PictureSink(target, [path], options.running.overwrite)
     if OUTPUT_FORMATS[target.format].is_linear:
         return sink.write(picture)
