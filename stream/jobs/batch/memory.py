@@ -8,7 +8,7 @@ from ...stills.catalogue import input_format
 
 # A float RGBA source peaks at 32; the rest is for the operators that work on every pixel.
 _BYTES_PER_PIXEL = 64
-_PIXELS_PER_FILE_BYTE = {"jpeg": 10, "heif": 20, "avif": 40, "raw": 1}
+_PIXELS_PER_FILE_BYTE = {"jpeg": 10, "heif": 20, "avif": 40, "raw": 1, "jxr": 2}
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_MEMORY_BYTES = 8 << 30
 # The interpreter, the libraries and the compiled kernels.

@@ -2,7 +2,7 @@
 
 import json
 import os
-import tempfile
+import secrets
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -19,6 +19,7 @@ from .find import find_sources
 from .journal import Journal
 from .plan import Planned, plan_jobs
 from .schedule import run_on, run_pictures
+from .sidecars import copy_sidecars
 from .work import Outcome, run_job
 
 STATUSES = ("converted", "skipped", "failed")
@@ -115,7 +116,7 @@ def run_batch(
             else "no picture or video was found. Check the name."
         )
         raise InputError(f"{', '.join(map(str, inputs))}: {reason}")
-    summary = BatchResult(ignored=found.ignored)
+    summary = BatchResult(ignored=len(found.others))
     waiting = {plan.job.target: plan for plan in plans if not plan.is_finished}
     is_kept = options.output.format != "null"
     if waiting and is_kept:
@@ -126,6 +127,10 @@ def run_batch(
     def warn(message: str) -> None:
         summary.warnings.append(message)
         observer.warn(message)
+
+    def bring_sidecars(source: Path, target: Path) -> None:
+        if is_kept:
+            copy_sidecars(found.sidecars.get(source, ()), source, target, options, warn)
 
     def finish(outcome: Outcome) -> None:
         summary.outcomes.append(outcome)
@@ -138,6 +143,7 @@ def run_batch(
                 is_last = repeats[message] == _MAX_REPEATS_SHOWN
                 observer.warn(summary.warnings[-1] + " (Not shown again.)" * is_last)
         if outcome.status == "converted" and outcome.target and is_kept:
+            bring_sidecars(outcome.source, outcome.target)
             try:
                 journal.record(waiting[outcome.target].entry)
             except OutputError as error:
@@ -145,9 +151,11 @@ def run_batch(
 
     for path, reason in found.unreadable.items():
         finish(Outcome(path, None, "failed", f"{path}: {reason}"))
-    summary.outcomes += [
-        Outcome(plan.job.source, plan.job.target, "skipped") for plan in plans if plan.is_finished
-    ]
+    for job in (plan.job for plan in plans if plan.is_finished):
+        summary.outcomes.append(Outcome(job.source, job.target, "skipped"))
+        bring_sidecars(job.source, job.target)
+    if names := sorted({path.name for path in found.system_folders}):
+        observer.note(f"System and waste folders are left out: {', '.join(names)}.")
     for message in _plan_warnings(plans):
         warn(message)
     jobs = [plan.job for plan in waiting.values()]
@@ -190,7 +198,10 @@ def prepare_folder(folder: Path) -> None:
     """One error before the work, rather than one for every file."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not tempfile's, which on Windows tries name after name where an ACL denies writing.
+        trial = folder / f".tonestream-{secrets.token_hex(8)}.part"
+        trial.touch(exist_ok=False)
+        trial.unlink()
     except FileExistsError:
         raise OutputError(f"{folder}: this is a file. Give a folder for --out-dir.") from None
     except OSError as error:

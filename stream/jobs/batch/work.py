@@ -7,6 +7,7 @@ from ....kernels.errors import TonestreamError
 from ...output import cannot_write
 from ...report import Observer, Report
 from .plan import FileTask
+from .sidecars import keep_date
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Outcome:
 def run_job(job: FileTask, observer: Observer | None = None) -> Outcome:
     """Convert one file. A failure is returned, not raised, and names the file."""
     from ..convert import convert  # Late, so that a batch with nothing to do is quick.
+    from .unchanged import pass_on
 
     try:
         if job.options.output.format != "null":
@@ -28,7 +30,11 @@ def run_job(job: FileTask, observer: Observer | None = None) -> Outcome:
                 job.target.parent.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise cannot_write(job.target.parent, error) from error
-        report = convert(job.source, job.target, job.options, observer, has_plain_name=True)
+        report = pass_on(job, observer) or convert(
+            job.source, job.target, job.options, observer, has_plain_name=True
+        )
+        if job.options.output.format != "null":
+            keep_date(job.source, job.target, report.warn)
         return Outcome(job.source, job.target, "converted", report=report)
     except TonestreamError as error:
         message = str(error)

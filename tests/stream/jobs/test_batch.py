@@ -11,10 +11,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import av
+import numpy as np
 import psutil
 import pytest
+from PIL import Image
 
 from tests.support import still_files as files
+from tests.support.clips import decode, ffmpeg, make_clip
 from tests.support.data import SAMPLES
 from tonestream.cli import main
 from tonestream.kernels.errors import InputError, OutputError, UsageError
@@ -321,3 +324,90 @@ def test_earlier_outputs_given_as_the_only_inputs_are_explained():
     batch("a.pfm")
     with pytest.raises(InputError, match="earlier batch"):
         batch("out/a.png", format="jpg")
+
+
+def video_packets(path):
+    with av.open(path) as container:
+        return [bytes(packet) for packet in container.demux(video=0) if packet.size]
+
+
+def test_outputs_keep_their_sources_dates_and_metadata(pq_clip):
+    os.mkdir("in")
+    shutil.copy(pq_clip, "in/clip.mp4")
+    Image.new("RGB", (8, 8)).save("in/photo.jpg", xmp=files.xmp('xmp:Rating="4"'), comment="Words")
+    for name in ("in/clip.mp4", "in/photo.jpg"):
+        os.utime(name, (10**9, 10**9))
+    assert counts(batch("in")) == (2, 0, 0)
+    assert [os.path.getmtime(f"out/{name}") for name in listing()] == [10**9] * 2
+    with Image.open("out/photo.png") as image:
+        assert b'Rating="4"' in image.info["xmp"] and image.info["Comment"] == "Words"
+    assert "the text Comment" in " ".join(batch("in/photo.jpg", format="webp").warnings)
+
+
+@pytest.mark.parametrize("folder", ["@eaDir/a.pfm", "#recycle", "trip/$RECYCLE.BIN", "Cat Previews.lrdata"])
+def test_system_folders_are_left_out_unless_named(folder):
+    make("in/@home/a.pfm")
+    make(f"in/{folder}/thumb.pfm")
+    batch("in")
+    assert listing() == [os.path.join("@home", "a.png")]
+    assert counts(batch(f"in/{folder}", out="named")) == (1, 0, 0)
+
+
+def test_sidecar_subtitles_follow_their_video_s_name(tmp_path, pq_clip):
+    os.mkdir("in")
+    for name in ("Film.mp4", "Film.2.mp4", "Film.2.mov"):
+        shutil.copy(pq_clip, f"in/{name}")
+    for name in ("Film.en.srt", "film.ASS", "Film.2.de.forced.vtt", "Filmic.srt"):
+        (tmp_path / "in" / name).write_text(name)
+    assert batch("in").ignored == 1
+    assert {
+        name: (tmp_path / "out" / name).read_text() for name in listing() if not name.endswith(".mp4")
+    } == {
+        "Film.en.srt": "Film.en.srt",
+        "Film.ASS": "film.ASS",
+        "Film.2.mp4.de.forced.vtt": "Film.2.de.forced.vtt",
+        "Film.2.mov.de.forced.vtt": "Film.2.de.forced.vtt",
+    }
+    (tmp_path / "out/Film.en.srt").write_text("Corrected")
+    os.remove("out/Film.ASS")
+    batch("in")
+    assert (tmp_path / "out/Film.en.srt").read_text() == "Corrected" and "Film.ASS" in listing()
+    assert "--start" in batch("in/Film.mp4", out="cut", start=0.1).warnings[0] and listing("cut") == [
+        "Film.mp4"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "sound_tracks"),
+    [("in.mp4", {}, 1), ("in.mkv", {}, 1), ("in.mov", {"audio": "none"}, 0)],
+)
+def test_sdr_video_is_encoded_again_only_if_a_flag_asks(name, options, sound_tracks):
+    make_clip(name, "-c:a", "aac", hdr=False, sound=True)
+    assert batch(name, **options).outcomes[0].report.frames == 12
+    assert video_packets("out/in.mp4") == video_packets(name)
+    result = decode("out/in.mp4")
+    assert np.diff(result.times) == pytest.approx([1 / 24] * 11, abs=2e-3)
+    assert len(result.streams) == 1 + sound_tracks
+    batch(name, out="asked", crf=30)
+    assert video_packets("asked/in.mp4") != video_packets(name)
+
+
+def test_video_that_turns_to_hdr_midway_is_mapped(tmp_path):
+    parts = [make_clip(tmp_path / f"{hdr}.h264", "-bf", 0, hdr=hdr).read_bytes() for hdr in (False, True)]
+    (tmp_path / "both.h264").write_bytes(b"".join(parts))
+    ffmpeg("-r", 24, "-i", "both.h264", "-c", "copy", "both.mp4")
+    assert batch("both.mp4").outcomes[0].report.operator == "faithful"
+
+
+def test_an_srgb_jpeg_is_not_compressed_twice(tmp_path):
+    Image.new("RGB", (8, 8), "red").save("plain.jpg")
+    wide = files.icc_profile(files.DISPLAY_P3_XYZ, files.SRGB_CURVE)
+    Image.new("RGB", (8, 8), "red").save("wide.jpg", icc_profile=wide)
+    batch("plain.jpg", "wide.jpg", format="jpg")
+    batch("plain.jpg", out="asked", format="jpg", quality=50)
+    outputs = [tmp_path / name for name in ("out/plain.jpg", "out/wide.jpg", "asked/plain.jpg")]
+    assert [path.read_bytes() == (tmp_path / path.name).read_bytes() for path in outputs] == [
+        True,
+        False,
+        False,
+    ]

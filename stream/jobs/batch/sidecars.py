@@ -1,0 +1,71 @@
+"""Subtitle files that lie beside a video, and that players find by its name."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from ....kernels.errors import OutputError
+from ...options import Options
+from ...output import whole_file
+from ...stills.catalogue import VIDEO_SUFFIXES, suffix_of
+
+SUBTITLE_SUFFIXES = frozenset(
+    ("ass", "dfxp", "idx", "sami", "sbv", "scc", "smi", "srt", "ssa", "sub", "sup", "ttml", "vtt")
+)
+
+
+def find_sidecars(videos: Iterable[Path]) -> dict[Path, list[Path]]:
+    """Film.en.srt belongs to Film.mkv, but Film.2.en.srt to Film.2.mkv if there is one."""
+    by_folder: dict[Path, dict[str, list[Path]]] = {}
+    sidecars = {}
+    for video in videos:
+        if video.parent not in by_folder:
+            by_folder[video.parent] = _subtitles_by_stem(video.parent)
+        sidecars[video] = by_folder[video.parent].get(video.stem.lower(), [])
+    return sidecars
+
+
+def _subtitles_by_stem(folder: Path) -> dict[str, list[Path]]:
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError:  # A named file can be read in a folder that cannot be listed.
+        return {}
+    found: dict[str, list[Path]] = {
+        path.stem.lower(): [] for path in paths if suffix_of(path) in VIDEO_SUFFIXES
+    }
+    for path in paths:
+        if suffix_of(path) in SUBTITLE_SUFFIXES and os.path.isfile(path):
+            stem = path.stem.lower()
+            while stem and stem not in found:
+                stem = stem.rpartition(".")[0]
+            found.get(stem, []).append(path)
+    return found
+
+
+def copy_sidecars(
+    sidecars: Sequence[Path], video: Path, output: Path, options: Options, warn: Callable[[str], None]
+) -> None:
+    """Under the output's stem. One that is there already stays, unless --overwrite is given."""
+    for sidecar in sidecars if options.output.subtitles != "none" else ():
+        target = output.with_name(output.stem + sidecar.name[len(video.stem) :])
+        if os.path.exists(target) and (not options.running.overwrite or any(map(target.samefile, sidecars))):
+            continue
+        if options.input.start:
+            warn(f"{sidecar}: it is not copied, since its times do not fit a video cut by --start.")
+            continue
+        try:
+            with whole_file(target, options.running.overwrite) as partial:
+                shutil.copyfile(sidecar, partial)
+            keep_date(sidecar, target, warn)
+        except OutputError as error:
+            warn(f"{sidecar}: it is not copied. {error}")
+
+
+def keep_date(source: Path, target: Path, warn: Callable[[str], None]) -> None:
+    """Libraries sort by it."""
+    try:
+        status = source.stat()
+        os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
+    except OSError as error:
+        warn(f"{target} could not be given its source's date: {error.strerror}.")

@@ -1,0 +1,75 @@
+"""Passing on SDR that no flag asks to change, since encoding it again could only make it worse."""
+
+import shutil
+import time
+from pathlib import Path
+
+from ....operators.registry import SDR_DEFAULT
+from ...colour import SRGB
+from ...output import check_output, whole_file
+from ...report import Observer, Report
+from ...stills.catalogue import input_format, still_format, suffix_of
+from .plan import FileTask
+
+_LOSSY_PICTURES = ("jpeg", "webp", "avif")
+_TRACK_OPTIONS = {"audio", "subtitles"}
+_PICTURE_OPTIONS = {"quality", "layer"}
+_VIDEO_OPTIONS = {"codec", "crf", "preset", "encoder_options", "start", "duration", "fps", "video_track"}
+
+
+def pass_on(job: FileTask, observer: Observer | None) -> Report | None:
+    """None if the file must be converted."""
+    started = time.perf_counter()
+    asked = {name for name, _, _ in job.options.shaping()}
+    asked -= _PICTURE_OPTIONS if job.is_video else _VIDEO_OPTIONS | _TRACK_OPTIONS
+    if asked - _TRACK_OPTIONS:
+        return None
+    report = Report(input=str(job.source), output=str(job.target), operator=SDR_DEFAULT, backend="cpu")
+    check_output(job.target, job.options.running.overwrite, [job.source])
+    if not (_pass_video(job, bool(asked), report) if job.is_video else _pass_picture(job, report)):
+        return None
+    for message in report.warnings:
+        (observer or Observer()).warn(message)
+    report.seconds = time.perf_counter() - started
+    return report
+
+
+def _pass_picture(job: FileTask, report: Report) -> bool:
+    """Only one that is what the output would be: plain sRGB in the same format."""
+    from ...stills.read import read_still
+
+    format_name = input_format(job.source)
+    if format_name not in _LOSSY_PICTURES or format_name != still_format(job.target):
+        return False
+    still = read_still(job.source)
+    if (
+        still.frame.colour != SRGB
+        or still.notes
+        or any("converted" in each for each in still.origins.values())
+    ):
+        return False
+    _copy(job.source, job.target, job.options.running.overwrite)
+    report.frames, report.width, report.height = 1, still.frame.width, still.frame.height
+    return True
+
+
+def _pass_video(job: FileTask, chooses_tracks: bool, report: Report) -> bool:
+    from ..opening import open_source
+    from .remux import count_sdr_frames, remux
+
+    with open_source(str(job.source), job.options.input, report.warn) as source:
+        if not (source.colour.is_sdr and source.side_tracks):
+            return False
+        report.width, report.height = source.geometry.width, source.geometry.height
+        report.frames = count_sdr_frames(job.source, source.side_tracks.video.index)
+        if not report.frames:
+            return False
+        if chooses_tracks or suffix_of(job.source) != suffix_of(job.target):
+            return remux(job, source.side_tracks, report.warn)
+    _copy(job.source, job.target, job.options.running.overwrite)
+    return True
+
+
+def _copy(source: Path, target: Path, overwrite: bool) -> None:
+    with whole_file(target, overwrite) as partial:
+        shutil.copyfile(source, partial)
