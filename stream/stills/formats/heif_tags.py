@@ -29,6 +29,8 @@ def decoder_tags(holder: Any) -> dict[str, int]:
     """From a frame or a decoder. Limited range with no other tag is only the decoder's default."""
     codes = {"primaries": holder.color_primaries, "transfer": holder.color_trc, "matrix": holder.colorspace}
     stated = {fact: int(code) for fact, code in codes.items() if code in _FACTS[fact][1]}
+    if stated.get("matrix") == 0:  # So is full range for RGB.
+        return stated
     is_full = holder.color_range == _FFMPEG_FULL_RANGE
     return stated | ({"range": int(is_full)} if is_full or stated else {})
 
