@@ -8,7 +8,7 @@ from PIL import Image
 from PIL.ExifTags import Base
 
 from tests.support import still_files as files
-from tests.support.clips import ffmpeg
+from tests.support.clips import decode, ffmpeg
 from tonestream import InputError, convert
 from tonestream.stream.colour import BT709
 from tonestream.stream.mapper import linear_light
@@ -81,6 +81,14 @@ def test_a_conflict_of_transfers_names_its_flag(tmp_path):
     rewrite_box(heif(tmp_path / "in.heic", 16), 10, b"\0\x0d")
     frame, warnings = opened(tmp_path / "in.heic")
     assert frame.colour.transfer == "srgb" and "--transfer pq" in warnings
+
+
+def test_a_video_or_more_bits_send_avif_to_the_video_encoder(tmp_path, pq_clip):
+    convert(pq_clip, tmp_path / "moving.avif")
+    with Image.open(tmp_path / "moving.avif") as image:
+        assert image.n_frames == 12
+    convert(heif(tmp_path / "in.heic"), tmp_path / "deep.avif", bit_depth=10)
+    assert decode(tmp_path / "deep.avif").frames[0].format.name == "yuv420p10le"
 
 
 def test_avif_is_written_as_a_still_in_srgb(tmp_path):

@@ -1,0 +1,18 @@
+"""Whether an output is for the writer of pictures or for a video encoder. Imports nothing heavy."""
+
+from ..operator_choice import output_peak_nits
+from ..options import Options
+from .catalogue import still_format
+from .pattern import Pattern
+
+
+def writes_pictures(path: str, options: Options, is_one_picture: bool) -> bool:
+    """AVIF is a video format too, and the writer of pictures makes only one frame of 8-bit sRGB."""
+    output = options.output
+    name = still_format(path, output.format)
+    if name != "avif" or Pattern.parse(path).digits is not None:
+        return name is not None
+    sets_encoder = output.codec or output.preset or output.encoder_options or output.crf is not None
+    return is_one_picture and not (
+        sets_encoder or (output.bit_depth or 8) > 8 or output_peak_nits(options.look)
+    )
