@@ -20,8 +20,9 @@ from ..output import PathLike, check_output
 from ..pipeline import run_pipeline
 from ..report import Observer, Report
 from ..source import Source
-from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff, still_format
+from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
 from ..stills.pattern import Pattern
+from ..stills.route import writes_pictures
 from .opening import open_source
 
 
@@ -40,10 +41,10 @@ def convert(
     started, options = time.perf_counter(), options or Options()
     report = Report(input=os.fspath(source), output=os.fspath(target), observer=observer or Observer())
     format_name = options.output.format
-    wants_pictures = still_format(target, format_name) is not None
     is_single = has_plain_name or Pattern.parse(report.output).digits is None
     with _resolve_pipe(report.input) as (path, pipe):
         is_one_picture = pipe is None and is_still(path) and Pattern.parse(path).digits is None
+        wants_pictures = writes_pictures(report.output, options, is_one_picture)
         takes_picture = wants_pictures or format_name == "null" or (target == "-" and not format_name)
         if is_one_picture and is_single and takes_picture:
             try:
