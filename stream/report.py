@@ -27,6 +27,9 @@ class Observer:
     def note(self, message: str) -> None:
         """Something that is worth saying but is not wrong."""
 
+    def detail(self, message: str) -> None:
+        """Something routine, for a user who has asked to hear everything."""
+
 
 class FrameResult(NamedTuple):
     """What mapping one frame found and cost."""
@@ -73,6 +76,9 @@ class Report:
 
     def note(self, message: str) -> None:
         self.observer.note(message)
+
+    def detail(self, message: str) -> None:
+        self.observer.detail(message)
 
     def count(self, frame: FrameResult) -> None:
         self.cuts += [self.frames] * frame.is_cut

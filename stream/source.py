@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -13,6 +13,7 @@ from .frame import Frame
 from .report import FrameResult
 
 if TYPE_CHECKING:
+    import numpy as np
     from av import Packet, VideoStream
     from av.container import InputContainer
 
@@ -50,6 +51,9 @@ class Picture:
     # Once it is mapped: whatever the sink gave with the planes to map into, and what the mapper found.
     canvas: Any = None
     result: FrameResult | None = None
+    # What a video's frame has beside its colours.
+    alpha: np.ndarray | None = None  # Straight, as 16-bit codes.
+    captions: bytes = b""  # CEA-708 triplets.
 
     @classmethod
     def at(cls, frame: Frame, time_s: Fraction, duration_s: Fraction, extras: Any = None) -> Picture:
@@ -68,6 +72,10 @@ class SideTracks(NamedTuple):
     is_video_chosen: bool  # By the user, who then needs no word of the others.
     origin_s: Fraction
     end_s: Fraction | None
+    path: str | None = None  # None for a pipe, which cannot be read again.
+    rate: Fraction = DEFAULT_RATE
+    is_pq: bool = False
+    covers: Mapping[int, Packet] = {}  # By stream.
 
 
 class Shape(Protocol):
@@ -92,6 +100,9 @@ class Source(Shape, Protocol):
     files: dict[int, Path]  # By frame number for pictures; a video's is 1.
     numbers: list[int] | None = None  # Those of a sequence's frames that will be read.
     side_tracks: SideTracks | None = None
+    has_alpha: bool = False  # As a video's first frame tells.
+    has_captions: bool = False
+    beat_s: Fraction | None = None  # If a video's header says that its rate is constant, any frame's time.
     threads: frozenset[int] = frozenset()  # Those that began while it was being opened.
 
     def items(self) -> Generator[Item, None, None]: ...

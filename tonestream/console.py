@@ -50,8 +50,8 @@ def say(message: str) -> None:
 class Console(Observer):
     """Shows a bar on a terminal, and an occasional line in a log. `quiet` leaves only warnings."""
 
-    def __init__(self, quiet: bool = False, unit: str = "frames") -> None:
-        self._quiet, self._unit = quiet, unit
+    def __init__(self, quiet: bool = False, unit: str = "frames", verbose: bool = False) -> None:
+        self._quiet, self._unit, self._verbose = quiet, unit, verbose
         self._bar: tuple[Progress, TaskID] | None = None
         self._lock = threading.Lock()
         self._done = self._done_at_start = 0
@@ -102,6 +102,10 @@ class Console(Observer):
     def note(self, message: str) -> None:
         if not self._quiet:
             say(message)
+
+    def detail(self, message: str) -> None:
+        if self._verbose:
+            self.note(message)
 
     def _status(self, now: float) -> str:
         rate = (self._done - self._done_at_start) / max(now - self._started, 1e-6)

@@ -19,7 +19,7 @@ from ..options import Options
 from ..output import PathLike, check_output
 from ..pipeline import run_pipeline
 from ..report import Observer, Report
-from ..source import Source
+from ..source import Sink, Source
 from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff, still_format
 from ..stills.pattern import Pattern
 from .opening import open_source
@@ -78,7 +78,9 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
         _opened(path, options, report, False, target=target, pipe=pipe) as (source, mapper),
         open_container(report.output, target, running.overwrite) as container,
     ):
-        sink = VideoSink(container, target, source, running.threads, report.warn, source.side_tracks)
+        sink = VideoSink(
+            container, target, source, running.threads, report.warn, source.side_tracks, report.detail
+        )
         report.observer.begin(source.frame_estimate)
         run_pipeline(source.items(), mapper, sink, report, source.threads)
 
@@ -102,8 +104,13 @@ def _to_pictures(
     ):
         if is_single and source.frame_estimate != 1:
             report.warn("Only one frame is written. For all of them, use a name like frame.%04d.png.")
+        writer: Sink = sink
+        if source.side_tracks and source.has_alpha and not target.is_discarded:
+            from .video_alpha import AlphaSink
+
+            writer = AlphaSink(sink, target.format, report.warn)
         report.observer.begin(1 if is_single else source.frame_estimate)
-        run_pipeline(islice(source.pictures(), 1 if is_single else None), mapper, sink, report)
+        run_pipeline(islice(source.pictures(), 1 if is_single else None), mapper, writer, report)
 
 
 @contextmanager

@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Callable
-from fractions import Fraction
+from dataclasses import replace
 from typing import Any
 
 import av
+import numpy as np
 from av import Packet, VideoFrame
 
 from ...kernels.errors import OutputError, UsageError
@@ -13,11 +14,15 @@ from ..frame import Frame
 from ..options import OutputOptions
 from ..pipeline import QUEUE_LENGTH
 from ..source import Picture, Shape
+from .frame_clock import FrameClock
 from .pixels import frame_of, set_colour_tags
-from .pyav import flag_bits
+from .pyav import flag_bits, with_data
+from .reading.alpha import OPAQUE, flattening_warning, lay_over_black
+from .syntax.captions import CAPTION_CODECS, with_captions
 from .target import Target, encoder_settings
 
 _CANVASES = QUEUE_LENGTH + 3  # One more than can be between the mapper and the encoder.
+_ALPHA_PROFILES = ("4444", "4444xq", "4", "5")
 
 
 class VideoEncoder:
@@ -26,6 +31,15 @@ class VideoEncoder:
     def __init__(
         self, target: Target, shape: Shape, threads: int | None, warn: Callable[[str], None]
     ) -> None:
+        if getattr(shape, "has_alpha", False) and target.format != "null":
+            target = _with_alpha(target, warn)
+        self._warn, self._codec = warn, av.Codec(target.encoder, "w").canonical_name
+        if (
+            getattr(shape, "has_captions", False)
+            and self._codec not in CAPTION_CODECS
+            and target.format != "null"
+        ):
+            self._name_lost_captions()
         self._target, self._shape, self._threads, self.colour = target, shape, threads, target.colour
         geometry = shape.geometry
         self._size = (geometry.width, geometry.height)
@@ -36,12 +50,9 @@ class VideoEncoder:
             )
         self._canvases: list[VideoFrame] = []
         self._durations: dict[int, int] = {}
-        self._last_pts = -1
-        self._time_base = (
-            1 / shape.rate if target.needs_constant_rate else min(shape.time_base, Fraction(1, 1000))
-        )
-        if (shape.time_base / self._time_base).denominator != 1 and not target.needs_constant_rate:
-            self._time_base = shape.time_base / -(-shape.time_base // self._time_base)  # Keeps times exact.
+        self._captions: dict[int, bytes] = {}
+        self._last_pts, self._clock = -1, FrameClock(target, shape)
+        self._time_base = self._clock.time_base
         self.context: Any = None
 
     def open(self, context: Any = None) -> None:
@@ -92,10 +103,26 @@ class VideoEncoder:
         packets: list[Any] = self.context.encode(picture and self._filled(picture))
         for packet in packets:
             packet.duration = self._durations.pop(packet.pts, packet.duration)  # Encoders lose it.
-        return packets
+        return [self._captioned(packet) for packet in packets]
+
+    def _captioned(self, packet: Packet) -> Packet:
+        captions = self._captions.pop(packet.pts or 0, b"")
+        if not captions:
+            return packet
+        if self._codec in CAPTION_CODECS and (data := with_captions(bytes(packet), self._codec, captions)):
+            return with_data(packet, data)
+        self._name_lost_captions()
+        return packet
+
+    def _name_lost_captions(self) -> None:
+        self._warn("The closed captions inside the picture are dropped: --codec h264 and hevc keep them.")
 
     def _filled(self, picture: Picture) -> Any:
         canvas = picture.canvas
+        if len(canvas.planes) == 4:
+            _fill_alpha(canvas, picture.alpha)
+        elif picture.alpha is not None:
+            lay_over_black(picture.frame, picture.alpha)
         if (picture.frame.width, picture.frame.height) != self._size:
             for whole, filled in zip(frame_of(canvas, self.colour).planes, picture.frame.planes, strict=True):
                 rows, columns = filled.shape
@@ -103,9 +130,34 @@ class VideoEncoder:
                 whole[rows:] = whole[rows - 1]
         set_colour_tags(canvas, self.colour)
         canvas.time_base = self._time_base
-        canvas.pts = self._last_pts = max(round(picture.time_s / self._time_base), self._last_pts + 1)
-        self._durations[canvas.pts] = max(round(picture.duration_s / self._time_base), 1)
+        start, length = self._clock.ticks(picture.time_s, picture.duration_s)
+        canvas.pts = self._last_pts = max(start, self._last_pts + 1)
+        self._durations[canvas.pts], self._captions[canvas.pts] = length, picture.captions
         return canvas
+
+
+def _with_alpha(target: Target, warn: Callable[[str], None]) -> Target:
+    if (
+        target.encoder == "prores_ks"
+        and target.options.encoder_options.get("profile", "4444") in _ALPHA_PROFILES
+    ):
+        options = replace(
+            target.options, encoder_options={"profile": "4444", **target.options.encoder_options}
+        )
+        return replace(target, pixel_format="yuva444p10le", options=options)
+    wanted = target.pixel_format.replace("yuv", "yuva")
+    if target.encoder == "ffv1" and wanted in {
+        each.name for each in av.Codec("ffv1", "w").video_formats or ()
+    }:
+        return replace(target, pixel_format=wanted)
+    warn(flattening_warning(f"this {target.encoder} output"))
+    return target
+
+
+def _fill_alpha(canvas: Any, alpha: np.ndarray | None) -> None:
+    plane, bits = canvas.planes[3], canvas.format.components[3].bits
+    codes = np.frombuffer(plane, "u2" if bits > 8 else "u1").reshape(plane.height, -1)[:, : plane.width]
+    codes[:] = (OPAQUE if alpha is None else alpha) >> 16 - bits
 
 
 def _cannot_start(encoder: str, size: tuple[int, int], options: OutputOptions, error: Exception) -> Exception:

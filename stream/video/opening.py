@@ -11,7 +11,7 @@ from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError, UsageError
 from ..frame import MAX_SIDE_PX
-from .pyav import LENIENT_TAGS
+from .pyav import LENIENT_TAGS, exact
 
 MAX_VIDEO_PIXELS = 16384 * 8704  # A little over 16K.
 _SNIFFED_BYTES = 4 << 20
@@ -30,6 +30,7 @@ def open_video(path: str, pipe: BinaryIO | None = None) -> InputContainer:
         if os.path.isfile(path) and not os.path.getsize(path):
             raise InputError(f"{path}: the file is empty. Copy or export it again.")
     options = {"protocol_whitelist": "file", "max_pixels": str(MAX_VIDEO_PIXELS)}
+    options["merge_pmt_versions"] = "1"  # A broadcast's tracks go on under new PIDs.
     try:
         container = av.open(pipe or f"file:{path}", "r", options=options, **LENIENT_TAGS)
     except PermissionError as error:
@@ -52,7 +53,7 @@ def is_cover_art(stream: av.stream.Stream) -> bool:
 
 
 def choose_video(container: InputContainer, path: str, wanted_index: int | None = None) -> VideoStream:
-    """The stream asked for; otherwise a decodable one, marked as default if any is, and the largest."""
+    """The stream asked for; otherwise a decodable one that lasts, marked as default if any is, and the largest."""
     videos = [stream for stream in container.streams.video if not is_cover_art(stream)]
     if not videos:
         raise InputError(f"{path}: the file holds no video. Give a video or a picture.")
@@ -70,15 +71,25 @@ def choose_video(container: InputContainer, path: str, wanted_index: int | None 
         raise InputError(
             f"{path}: there is no decoder for its video. Export it as H.264, HEVC, AV1 or ProRes."
         )
+    longest_s = max(map(_length_s, videos))
     chosen = max(
         videos,
         key=lambda s: (
+            s.frames != 1
+            and not 0 < _length_s(s) < longest_s / 2,  # A motion photo has its still as a track.
             bool(s.disposition & Disposition.default),
             s.codec_context.width * s.codec_context.height,
         ),
     )
     check_size(path, chosen.codec_context.width, chosen.codec_context.height)
     return chosen
+
+
+def _length_s(stream: VideoStream) -> float:
+    """Zero where the header does not say."""
+    if tagged := re.fullmatch(r"(\d{1,4}):(\d\d):(\d\d\.?\d*)", stream.metadata.get("DURATION", "")):
+        return 3600 * int(tagged[1]) + 60 * int(tagged[2]) + float(tagged[3])
+    return float((stream.duration or 0) * exact(stream.time_base))
 
 
 def check_size(path: str, width: int, height: int) -> None:

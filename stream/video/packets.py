@@ -1,5 +1,6 @@
 """The packets of a file, from the right key frame for a start time to wherever they end."""
 
+import os
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
@@ -8,7 +9,9 @@ from av import Packet
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from .pyav import flag_bits
+from .opening import is_cover_art
+from .pyav import exact, flag_bits
+from .syntax.programmes import SEARCHED_BYTES, read_programmes
 from .timeline import ClockJumps
 
 # A seek goes this much further back, to catch subtitles that are still showing. Nothing there is decoded.
@@ -24,12 +27,34 @@ def has_broadcast_clock(container: InputContainer) -> bool:
     return bool(container.format.flags & flag_bits(av.format.Flags.ts_discont))
 
 
+def other_programmes(container: InputContainer, video: VideoStream) -> set[int]:
+    """The streams of a broadcast that belong to other channels than the video's."""
+    path = container.name.removeprefix("file:")
+    if container.format.name != "mpegts" or path == container.name or not os.path.isfile(path):
+        return set()
+    with open(path, "rb") as file:
+        programmes = read_programmes(file.read(SEARCHED_BYTES)).values()
+    own = {pid for pids in programmes if video.id in pids for pid in pids}
+    others = {pid for pids in programmes for pid in pids} - own
+    return {stream.index for stream in container.streams if own and stream.id in others}
+
+
 class PacketReader:
     def __init__(
         self, container: InputContainer, video: VideoStream, warn: Callable[[str], None], seekable: bool
     ) -> None:
         self._container, self._video, self._warn, self._seekable = container, video, warn, seekable
         self.first_s = Fraction(container.start_time or 0, av.time_base)
+        foreign = other_programmes(container, video)
+        self._streams = [
+            stream
+            for stream in container.streams
+            if stream.type in ("video", "audio", "subtitle") and stream.index not in foreign
+        ]
+        if foreign:  # Each programme has a clock of its own.
+            starts_s = (s.start_time * exact(s.time_base) for s in self._streams if s.start_time is not None)
+            self.first_s = min(starts_s, default=self.first_s)
+        self.covers: dict[int, Packet] = {}  # By stream. They come before all other packets.
         self.reached_s = self.first_s  # The latest time of any packet so far.
         self.is_damaged = False
 
@@ -68,6 +93,7 @@ class PacketReader:
             if packet.stream_index != self._video.index:
                 if (
                     packet.pts is None
+                    or (packet.stream.type == "subtitle" and not packet.duration)  # Shown until the next.
                     or (packet.pts + (packet.duration or 0)) * packet.time_base > start_s - 1
                 ):
                     others.append(packet)
@@ -83,11 +109,13 @@ class PacketReader:
     def _read(self) -> Iterator[Packet]:
         container = self._container
         jumps = ClockJumps(self._warn) if has_broadcast_clock(container) else None
-        streams = [self._video, *container.streams.audio, *container.streams.subtitles]
         for _ in range(_MAX_READ_ERRORS):
             try:
-                for packet in container.demux(*streams):
+                for packet in container.demux(*self._streams):
                     if not packet.size:
+                        continue
+                    if is_cover_art(packet.stream):
+                        self.covers[packet.stream_index] = packet
                         continue
                     if jumps:
                         jumps.mend(packet)
@@ -95,7 +123,9 @@ class PacketReader:
                         self.reached_s = max(
                             self.reached_s, (packet.pts + (packet.duration or 0)) * packet.time_base
                         )
-                    yield packet
+                    # Other videos only count toward the length, which the header states for them all.
+                    if packet.stream_index == self._video.index or packet.stream.type != "video":
+                        yield packet
                 self.is_damaged |= self._ends_inside_a_transport_packet()
                 return
             except av.FFmpegError:

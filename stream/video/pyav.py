@@ -1,4 +1,4 @@
-"""What differs between PyAV 18 and 19."""
+"""What differs between PyAV 18 and 19, and what both lack."""
 
 from enum import Flag
 from fractions import Fraction
@@ -20,3 +20,18 @@ def exact(ratio: Any) -> Fraction:
 def flag_bits(flag: Flag) -> int:
     """PyAV 18's stubs take a flag's value for a flag."""
     return int(flag.value)
+
+
+def packet_of(data: bytes) -> av.Packet:
+    """In memory of its own, with the padding that FFmpeg reads into."""
+    packet = av.Packet(len(data))
+    packet.update(data)
+    return packet
+
+
+def with_data(packet: av.Packet, data: bytes) -> av.Packet:
+    """A packet like this one, with other contents."""
+    result = packet_of(data)
+    result.pts, result.dts, result.duration = packet.pts, packet.dts, packet.duration
+    result.time_base, result.is_keyframe = packet.time_base, packet.is_keyframe
+    return result

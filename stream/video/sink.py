@@ -14,6 +14,7 @@ from ...kernels.errors import OutputError, UsageError
 from ..frame import Frame
 from ..output import cannot_write, whole_file
 from ..source import Picture, Shape, SideTracks, Sink
+from .carry.header import amend, amendable
 from .encoder import VideoEncoder
 from .pyav import LENIENT_TAGS
 from .side_tracks import Carrier, carry_over
@@ -36,8 +37,11 @@ def open_container(path: str, target: Target, overwrite: bool) -> Iterator[Outpu
         where = f"file:{partial}" if partial else pipe
         container = av.open(where, "w", format=target.format, container_options=options, **LENIENT_TAGS)
         try:
-            yield container
+            with amendable(container, target) if partial else nullcontext() as amendment:
+                yield container
             container.close()
+            if partial and amendment:
+                amend(partial, target, amendment)
         except OSError as error:
             raise cannot_write("standard output" if is_piped else path, error) from error
         except av.FFmpegError as error:
@@ -55,7 +59,8 @@ def trial_container(target: Target) -> Iterator[OutputContainer]:
     """In memory, to find what a sink would refuse or warn of."""
     container = av.open(io.BytesIO(), "w", format=target.format, **LENIENT_TAGS)
     try:
-        yield container
+        with amendable(container, target):
+            yield container
     finally:
         with suppress(av.FFmpegError):
             container.close()
@@ -88,6 +93,7 @@ class VideoSink(Sink):
         threads: int | None,
         warn: Callable[[str], None],
         side_tracks: SideTracks | None = None,
+        detail: Callable[[str], None] | None = None,
     ) -> None:
         self._container, self.colour = container, target.colour
         self.encoder = VideoEncoder(target, shape, threads, warn)
@@ -99,7 +105,7 @@ class VideoSink(Sink):
         self.encoder.open(self._stream.codec_context)
         self._stream.time_base = self.encoder.context.time_base
         if side_tracks:
-            self._carrier = carry_over(side_tracks, container, self._stream, target, warn)
+            self._carrier = carry_over(side_tracks, container, self._stream, target, warn, detail)
         container.start_encoding()
 
     def canvas(self, width: int, height: int) -> tuple[Frame, VideoFrame]:
@@ -110,6 +116,8 @@ class VideoSink(Sink):
 
     def write_encoded(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
+            if self._carrier:
+                self._container.mux(list(self._carrier.reach((packet.pts or 0) * packet.time_base)))
             packet.stream = self._stream
             self._container.mux(packet)
 

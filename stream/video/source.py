@@ -1,29 +1,36 @@
 """A video file as a source of pictures, with its sound and subtitles beside them."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import av
+import numpy as np
 from av import Packet, VideoFrame
 
 from ...kernels.errors import InputError, UsageError
 from ..options import InputOptions
 from ..priority import thread_ids
-from ..source import Item, SideTracks, Source, exact_seconds
+from ..source import Item, Picture, SideTracks, Source, exact_seconds
 from .decoder import Timed, VideoDecoder
 from .opening import open_video
 from .packets import PacketReader, has_broadcast_clock
 from .pyav import exact
+from .reading.alpha import AlphaReader, has_alpha
+from .reading.fields import captions_of, woven
+from .reading.rate import is_steady, true_rate
+from .reading.splices import SpliceWatch, retagged
 from .tags import display_matrix
 from .timeline import shift_packet, timed_frames
 
 _LATE_START_S = 60  # A file that starts later than this was cut from something longer.
 _INTERLEAVING_S = 10  # How far behind the video a file may keep its sound.
+_TAGGING_FORMATS = ("mov", "matroska", "mxf")  # They state a colour of their own.
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,7 @@ class VideoSource(Source):
         entry: EntryPoint | None = None,
     ) -> None:
         self.path, self.files, self._options, self._warn = path, {1: Path(path)}, options, warn
-        self._entry, self._is_being_read = entry, False
+        self._entry, self._is_being_read, self._threads = entry, False, threads
         self._side_packets: list[Packet] = []
         self.container = open_video(path, pipe)
         try:
@@ -75,23 +82,42 @@ class VideoSource(Source):
             self.colour, self.colour_facts = self._decoder.read_colour(first), self._decoder.read_colour.facts
             self.coded_size, self._first_facts = (first.width, first.height), _frame_facts(first)
             self.geometry = self._decoder.plan_geometry(first, keeps_matrix, keeps_aspect)
+            if entry is None and self.container.format.name.startswith(_TAGGING_FORMATS):
+                self._decoder.read_colour.name_conflict()
         except BaseException:
             self.container.close()
             raise
+        self.has_alpha, self.has_captions = has_alpha(first), bool(captions_of(first))
+        if is_steady(self.stream, self.rate) and not self._decoder.is_raw:
+            self.beat_s = (self.stream.start_time or 0) * self.time_base - self.origin_s
+        rate = exact(self.stream.average_rate) or self.rate
+        if self._may_have_fields and first.interlaced_frame and timed[2] * self.rate > Fraction(3, 2):
+            self.rate, rate = self.rate / 2, rate / 2  # The header counted fields.
         self.side_tracks = SideTracks(
-            self.container, self.stream, options.video_track is not None, self.origin_s, self.end_s
+            self.container,
+            self.stream,
+            options.video_track is not None,
+            self.origin_s,
+            self.end_s,
+            path if pipe is None and Path(path).is_file() else None,
+            self.rate,
+            self.colour.transfer == "pq",
+            self._reader.covers,
         )
         left_s = (
             None if self._declared_end_s is None else max(self._declared_end_s - self.origin_s, Fraction(0))
         )
         self.duration_s = min((span for span in (left_s, self.end_s) if span is not None), default=None)
-        rate = exact(self.stream.average_rate) or self.rate
         self.frame_estimate = None if self.duration_s is None else max(round(self.duration_s * rate), 1)
 
     def _prepare(self, seekable: bool) -> None:
         container, options, is_raw = self.container, self._options, self._decoder.is_raw
         stream = self.stream = self._decoder.stream
-        self.rate = self._decoder.rate
+        self.rate = self._decoder.rate if is_raw else true_rate(stream, self._decoder.rate)
+        self._may_have_fields = stream.codec_context.codec.canonical_name == "hevc"
+        is_tagging = container.format.name.startswith(_TAGGING_FORMATS)
+        if is_tagging or is_raw or container.format.name == "mpegts":
+            self._decoder.read_colour.separate_container(stream.codec_context, is_tagging)
         if options.fps and not is_raw:
             self._warn("--fps was ignored, since the video has timestamps of its own.")
         self.time_base = 1 / self.rate if is_raw else exact(stream.time_base)
@@ -146,7 +172,7 @@ class VideoSource(Source):
     def items(self) -> Generator[Item, None, None]:
         self._is_being_read = True
         try:
-            for picture in self._decoder.pictures(self._frames, self.geometry):
+            for picture in self._pictures():
                 yield from self._take_side_packets()
                 yield picture
             if self._entry is None:
@@ -158,22 +184,46 @@ class VideoSource(Source):
         finally:
             self._is_being_read = False
 
+    def _pictures(self) -> Iterator[Picture]:
+        read_alpha = AlphaReader(self.geometry, self._threads)
+        riders: deque[tuple[np.ndarray | None, bytes]] = deque()
+
+        def frames() -> Iterator[Timed]:
+            for timed in self._frames:
+                riders.append((read_alpha(timed[0]), captions_of(timed[0])))
+                yield timed
+
+        for picture in self._decoder.pictures(frames(), self.geometry):
+            alpha, captions = riders.popleft()
+            yield replace(picture, alpha=alpha, captions=captions)
+
     def _in_range(self) -> Iterator[Timed]:
+        """From the frame that is on show at the start."""
         # Containers round their times, so a frame within a tick of a limit counts as being on it.
         slack_s = min(self.time_base, Fraction(1, 1000)) / 2
-        unit = exact(self.stream.time_base)
-        for frame, time_s, duration_s in timed_frames(self._decode(), unit, 1 / self.rate, self._warn):
+        frames = timed_frames(self._decode(), exact(self.stream.time_base), 1 / self.rate, self._warn)
+        for count, (frame, time_s, duration_s) in enumerate(
+            woven(frames) if self._may_have_fields else frames
+        ):
             time_s -= self.origin_s
             if self.end_s is not None and time_s >= self.end_s - slack_s:
-                return
+                if count or (self._entry and self._entry.key_s is not None):
+                    return
+                self._warn(
+                    f"The picture begins {float(time_s):.2f} s later, so --duration counts from there."
+                )
+                self.origin_s, time_s = self.origin_s + time_s, Fraction(0)
             if not self._options.start and time_s < 0:
                 self.origin_s, time_s = self.origin_s + time_s, Fraction(0)
-            if time_s >= -slack_s:
-                duration_s = duration_s if self.end_s is None else min(duration_s, self.end_s - time_s)
-                yield frame, max(time_s, Fraction(0)), duration_s
+            until_s = time_s + duration_s if self.end_s is None else min(time_s + duration_s, self.end_s)
+            if time_s >= 0 or until_s > slack_s:
+                time_s = max(time_s, Fraction(0))
+                yield frame, time_s, until_s - time_s
 
     def _decode(self) -> Iterator[VideoFrame]:
         cut_short: list[Packet] = []
+        splices = SpliceWatch(self.stream)
+        tags: dict[str, int] = {}
         for packet in self._packets:
             if packet.stream_index != self.stream.index:
                 self._side_packets.append(packet)
@@ -181,9 +231,13 @@ class VideoSource(Source):
             # A broken last packet is left out: its error would cost the frames still inside the decoder.
             ready, cut_short = (cut_short, [packet]) if packet.is_corrupt else ([*cut_short, packet], [])
             for each in ready:
-                yield from self._decoder.decode(each)
+                if new_tags := splices.new_tags(each):
+                    yield from retagged(self._decoder.decode(None), tags)
+                    self.stream.codec_context.flush_buffers()
+                    tags = new_tags
+                yield from retagged(self._decoder.decode(each), tags)
         self._decoder.lost_packets += len(cut_short)
-        yield from self._decoder.decode(None)
+        yield from retagged(self._decoder.decode(None), tags)
 
     def _take_side_packets(self) -> Iterator[list[Packet]]:
         packets, self._side_packets = self._side_packets, []

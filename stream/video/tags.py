@@ -28,6 +28,10 @@ _FIELDS = {
     "matrix": ("colorspace", MATRIX_CODES),
     "range": ("color_range", {1: "limited", 2: "full"}),
 }
+TAG_ATTRIBUTES = tuple(attribute for attribute, _ in _FIELDS.values())
+# What decoders report of a bitstream that describes no colour.
+_DECODER_DEFAULTS = {("range", "limited"), ("matrix", "bt709"), ("matrix", "bt601")}
+_HLG_FALLBACK_CODE = 14  # Broadcast HLG states BT.2020's SDR curve for old receivers, and its own apart.
 _UNSPECIFIED_CODES = (0, 2, 3)
 _HDR_SIDE_DATA = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS", "DOVI_METADATA")
 
@@ -59,17 +63,54 @@ class ColourReader:
         header: TrackHeader | None = None,
     ) -> None:
         self._name, self._warn, self._header = name, warn, header or TrackHeader()
-        self._stream_tags = _tags(context)
+        self._stream_tags, self._stream_transfer_code = _tags(context), getattr(context, "color_trc", None)
         self._overrides = {fact: getattr(options, fact) for fact in _FIELDS if getattr(options, fact)}
         self._dolby: tuple[bytes, DolbyReshaping | None] = (b"", None)
         self.facts: dict[str, tuple[str, str]] = {}  # The last frame's: name to value and origin.
+
+    def separate_container(self, context: Any, has_tags: bool) -> None:
+        """Before decoding. A decoder passes the container's tags off as the frame's, unless it has none to pass."""
+        if not has_tags:
+            self._stream_tags = {}  # They are only the first frame's.
+        if not (context.format and context.format.is_rgb):
+            context.color_trc = context.color_primaries = context.colorspace = 2
+            context.color_range = 0
+
+    def name_conflict(self) -> None:
+        """Between the container and the last frame."""
+        differing = {
+            name: (stated, value)
+            for name, (value, origin) in self.facts.items()
+            if origin == "frame"
+            and (stated := self._stream_tags.get(name, value)) not in (value, "rgb")
+            and (value, self._stream_transfer_code) != ("hlg", _HLG_FALLBACK_CODE)
+        }
+        if differing:
+            facts = ", ".join(
+                f"{name} {stated} against {value}" for name, (stated, value) in differing.items()
+            )
+            flags = " ".join(f"--{name} {stated}" for name, (stated, _) in differing.items())
+            self._warn(
+                f"The container's colour tags conflict with the bitstream's ({facts}). "
+                f"The bitstream's are used; if it looks wrong, pass {flags}."
+            )
+
+    def _stated_by(self, frame: VideoFrame) -> dict[str, str]:
+        tags = _tags(frame)
+        if "transfer" in tags or "primaries" in tags:
+            return tags
+        return {
+            name: value
+            for name, value in tags.items()
+            if (name, value) not in _DECODER_DEFAULTS or self._stream_tags.get(name, "rgb") == "rgb"
+        }
 
     def __call__(self, frame: VideoFrame) -> Colour:
         is_rgb = frame.format.is_rgb or frame.format.has_palette
         facts: dict[str, tuple[str, str]] = {}
         for origin, tags in (
             ("stream", self._stream_tags),
-            ("frame", _tags(frame)),
+            ("frame", self._stated_by(frame)),
             ("override", self._overrides),
         ):
             facts |= {name: (value, origin) for name, value in tags.items()}

@@ -1,9 +1,10 @@
 """What becomes of each stream beside the picture: copied, re-encoded, or dropped with a reason."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, Literal
 
 import av
@@ -11,12 +12,19 @@ from av.stream import Stream
 
 from ...kernels.errors import UsageError
 from ..source import SideTracks
+from .carry.sound_survey import SoundSurvey, survey_sound
 from .opening import is_cover_art
+from .packets import other_programmes
 from .target import Target
 
 _AUDIO_ENCODERS = {"webm": "libopus", "ogg": "libopus", "ogv": "libopus", "mxf": "pcm_s24le"}
 _TEXT_ENCODERS = {"mp4": "mov_text", "mov": "mov_text", "matroska": "ass", "webm": "webvtt"}
 _TRANSPORT_CODECS = ("aac", "aac_latm", "ac3", "eac3", "dts", "mp2", "mp3", "opus", "truehd", "dvb_subtitle")
+# Browsers, Apple's players and editors all decode these. MOV is for the last two.
+_PLAYABLE_SOUND = {"mp4": ("aac",), "mov": ("aac", "alac", "ac3", "eac3", "pcm_")}
+_COPY = "copy"  # Among the words of --audio.
+_TIMING_HANDLERS = ("Core Media Metadata", "Core Media Data Handler", "Core Media Time Code", "GoPro SOS")
+COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
 
 
 @dataclass(frozen=True)
@@ -25,9 +33,19 @@ class TrackPlan:
     action: Literal["copy", "encode", "drop"]
     encoder: str = ""
     reason: str = ""  # Empty for a stream that the user left out, or that needs no word.
+    is_routine: bool = False  # Its reason is no cause for a warning.
+    channels: int = 0  # To encode, where the header does not tell.
 
 
 def track_warnings(plans: Iterable[TrackPlan]) -> list[str]:
+    return _messages(plan for plan in plans if not plan.is_routine)
+
+
+def track_details(plans: Iterable[TrackPlan]) -> list[str]:
+    return _messages(plan for plan in plans if plan.is_routine)
+
+
+def _messages(plans: Iterable[TrackPlan]) -> list[str]:
     """Streams that fare alike share one: a phone's clip can have six data tracks."""
     groups: dict[tuple[str, str], list[str]] = {}
     for plan in plans:
@@ -54,27 +72,44 @@ def describe(stream: Stream) -> str:
     return " ".join(filter(None, (language, codec_name(stream), kind, stream.metadata.get("filename"))))
 
 
-def plan_tracks(source: SideTracks, target: Target) -> list[TrackPlan]:
+def plan_tracks(
+    source: SideTracks, target: Target, *, reads_through: bool = True, is_piped: bool = False
+) -> list[TrackPlan]:
+    """Without `reads_through`, sound is taken to go on as its header says."""
     container, options = source.container, target.options
+    foreign = other_programmes(container, source.video)
+    words = _words(options.audio)
     wanted = {
-        *_selected("audio", options.audio, container.streams.audio),
-        *_selected("subtitles", options.subtitles, container.streams.subtitles),
+        *_selected("audio", words - {_COPY} or {"all"}, container.streams.audio),
+        *_selected("subtitles", _words(options.subtitles), container.streams.subtitles),
     }
-    return [
-        TrackPlan(stream, "drop")
-        if stream.type in ("audio", "subtitle") and stream.index not in wanted
-        else _plan(stream, target, source.is_video_chosen)
-        for stream in container.streams
-        if stream.index != source.video.index
-    ]
+    surveys = cache(partial(survey_sound, source)) if reads_through and source.path else None
+
+    def plan(stream: Any) -> TrackPlan:
+        if stream.type in ("audio", "subtitle") and stream.index not in wanted:
+            return TrackPlan(stream, "drop")
+        if stream.index in foreign and stream.type != "video":
+            return TrackPlan(stream, "drop", reason="it is another programme's; see --video-track")
+        if stream.type not in ("audio", "subtitle"):
+            return _plan_other(stream, source, target, is_piped)
+        if stream.codec_context is None:
+            return TrackPlan(stream, "drop", reason="there is no decoder for it")
+        if stream.type == "audio":
+            return _plan_sound(stream, source, target, _COPY in words, surveys)
+        return _plan_subtitles(stream, target)
+
+    return [plan(stream) for stream in container.streams if stream.index != source.video.index]
 
 
-def _selected(flag: str, choice: str, streams: Iterable[Stream]) -> set[int]:
+def _words(choice: str) -> set[str]:
+    return {word.strip().lower() for word in str(choice).split(",")}
+
+
+def _selected(flag: str, words: set[str], streams: Iterable[Stream]) -> set[int]:
     names = {
         stream.index: {"all", str(stream.index), (stream.language or "und").lower()} for stream in streams
     }
-    words = {word.strip().lower() for word in str(choice).split(",")} - {"none"}
-    unknown = words.difference({"all"}, *names.values())
+    unknown = words.difference({"all", "none"}, *names.values())
     if unknown:
         present = ", ".join(f"{stream.index} ({describe(stream)})" for stream in streams) or "none"
         raise UsageError(
@@ -83,26 +118,77 @@ def _selected(flag: str, choice: str, streams: Iterable[Stream]) -> set[int]:
     return {index for index, own in names.items() if own & words}
 
 
-def _plan(stream: Any, target: Target, is_video_chosen: bool) -> TrackPlan:
+def _plan_other(stream: Any, source: SideTracks, target: Target, is_piped: bool) -> TrackPlan:
     refusal = f"{target.format} cannot hold it"
     if stream.type == "attachment":
         takes = target.format == "matroska" and stream.name
         return TrackPlan(stream, "copy") if takes else TrackPlan(stream, "drop", reason=refusal)
-    if stream.type == "video" and not is_cover_art(stream):
-        return TrackPlan(stream, "drop", reason="" if is_video_chosen else "see --video-track")
-    if stream.type not in ("audio", "subtitle"):
-        return TrackPlan(stream, "drop", reason="only sound, subtitles and attachments are carried over")
-    if stream.codec_context is None or (stream.type == "audio" and not stream.codec_context.sample_rate):
-        return TrackPlan(stream, "drop", reason="there is no decoder for it")
+    if is_cover_art(stream):
+        is_usable = stream.index in source.covers and codec_name(stream) in COVER_TYPES and stream.width
+        takes = target.format == "matroska" or (target.format == "mp4" and not is_piped)
+        if is_usable and takes:
+            return TrackPlan(stream, "copy")
+        return TrackPlan(stream, "drop", reason="only a JPEG or PNG cover is kept, in a .mkv or .mp4 file")
+    if stream.type == "video":
+        return TrackPlan(stream, "drop", reason="" if source.is_video_chosen else "see --video-track")
+    handler = stream.metadata.get("handler_name", "").strip()
+    is_chapter_list = handler == "SubtitleHandler" and bool(source.container.chapters())
+    is_routine = "timecode" in stream.metadata or handler in _TIMING_HANDLERS or is_chapter_list
+    reason = "it is routine timing data" if is_routine else "data tracks are not carried over"
+    return TrackPlan(stream, "drop", reason=reason, is_routine=is_routine)
+
+
+def _plan_sound(
+    stream: Any,
+    source: SideTracks,
+    target: Target,
+    prefers_copy: bool,
+    surveys: Callable[[], dict[int, SoundSurvey]] | None,
+) -> TrackPlan:
+    codec, is_stated = codec_name(stream), bool(stream.codec_context.sample_rate and stream.channels)
+    is_broadcast = source.container.format.name == "mpegts"
+    is_playable = codec.startswith(_PLAYABLE_SOUND.get(target.format, "")) and (
+        codec != "aac_latm" or not target.is_quicktime
+    )
+    if not is_stated:
+        reason = "it starts too late for its format to be known"
+    elif not _can_hold(target, stream):
+        reason = f"{target.format} cannot hold it"
+    elif not is_playable and not prefers_copy:
+        reason = f"many players lack it in {target.format}; --audio copy keeps it"
+    else:
+        reason = ""
+    # A broadcast's header tells only how it begins. MP4 cannot state a gap, and so has none to pass on.
+    may_change = is_broadcast and (bool(reason) or (codec == "aac" and target.format != "mpegts"))
+    minds_gaps = target.is_quicktime and not (
+        reason or prefers_copy or source.container.format.name.startswith("mov")
+    )
+    survey = surveys()[stream.index] if surveys and (may_change or minds_gaps) else SoundSurvey()
+    if not is_stated and not survey.channels and (surveys or not is_broadcast):
+        return TrackPlan(stream, "drop", reason="no sound was found in it")
+    if not reason and may_change and len(survey.setups) > 1:
+        reason = "its layout or rate changes midway"
+    elif not reason and minds_gaps and survey.has_gaps:
+        reason = "it has gaps, which players would close"
+    elif not reason and may_change and not source.path and not prefers_copy:
+        reason = "its layout may change, and a pipe cannot be read ahead; --audio copy keeps it"
+    if not reason:
+        return TrackPlan(stream, "copy")
+    encoder = _AUDIO_ENCODERS.get(target.format, "aac")
+    if _can_hold(target, encoder):
+        return TrackPlan(stream, "encode", encoder, reason, channels=survey.channels)
+    return TrackPlan(stream, "drop", reason=f"{target.format} cannot hold it; .mkv can")
+
+
+def _plan_subtitles(stream: Any, target: Target) -> TrackPlan:
     if _can_hold(target, stream):
         return TrackPlan(stream, "copy")
-    if stream.type == "audio":
-        encoder = _AUDIO_ENCODERS.get(target.format, "aac")
-    else:
-        encoder = _TEXT_ENCODERS.get(target.format, "") if stream.codec_context.codec.text_sub else ""
-    if encoder and _can_hold(target, encoder):
-        return TrackPlan(stream, "encode", encoder, refusal)
-    return TrackPlan(stream, "drop", reason=f"{refusal}; .mkv can")
+    refusal = f"{target.format} cannot hold it"
+    encoder = _TEXT_ENCODERS.get(target.format, "") if stream.codec_context.codec.text_sub else ""
+    if not encoder or not _can_hold(target, encoder):
+        return TrackPlan(stream, "drop", reason=f"{refusal}; .mkv can")
+    is_styled = codec_name(stream) in ("ass", "ssa")
+    return TrackPlan(stream, "encode", encoder, refusal + ", so its styles and drawings go" * is_styled)
 
 
 def _can_hold(target: Target, stream_or_encoder: Stream | str) -> bool:

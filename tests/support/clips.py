@@ -1,5 +1,6 @@
 """Small clips made for a test, and ways to look at what came out."""
 
+import struct
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -75,3 +76,19 @@ def decode(path, keep_all=False):
             result.times.append(frame.time)
             result.frames += [frame] if keep_all or not result.frames else []
         return result
+
+
+def pgs_segments(luma=None):
+    """A Blu-ray cue that is one 8×2 block of this luma, or else the segments that clear it."""
+    shows, window = luma is not None, struct.pack(">BB4H", 1, 0, 8, 8, 8, 2)
+    head = struct.pack(">HHBHBBBB", 96, 64, 0x10, 0, 0x80 * shows, 0, 0, shows)
+    parts = [(0x16, head + struct.pack(">HBBHH", 0, 0, 0, 8, 8) * shows), (0x17, window)]
+    if shows:
+        rows = (bytes([1] * 8) + bytes(2)) * 2
+        parts.append((0x14, bytes([0, 0, 0, 16, 128, 128, 0, 1, luma, 128, 128, 255])))
+        parts.append((0x15, struct.pack(">HBBBHHH", 0, 0, 0xC0, 0, len(rows) + 4, 8, 2) + rows))
+    return [struct.pack(">BH", kind, len(body)) + body for kind, body in (*parts, (0x80, b""))]
+
+
+def pgs_cue(luma):
+    return b"".join(pgs_segments(luma))

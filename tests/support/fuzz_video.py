@@ -1,21 +1,26 @@
-"""Mutation fuzzing of the video side-data parsers. For a long run: python -m tests.support.fuzz_video TARGET SECONDS"""
+"""Mutation fuzzing of the video parsers. For a long run: python -m tests.support.fuzz_video TARGET CPU_SECONDS"""
 
+import io
 import random
+import re
 import struct
 import sys
 import time
 from fractions import Fraction
-from itertools import count
+from itertools import count, cycle
 from types import SimpleNamespace
 
 import av
 import numpy as np
 
+from tests.support.clips import pgs_cue
 from tests.support.data import data_file
 from tests.support.fuzz_stills import mutate
 from tonestream.stream.options import InputOptions
 from tonestream.stream.video.dolby import parse_reshaping
 from tonestream.stream.video.shaping import plan_geometry
+from tonestream.stream.video.syntax import boxes, captions, ebml, pgs, programmes, styled_text, timecode
+from tonestream.stream.video.syntax.amendment import Amendment
 from tonestream.stream.video.track_header import parse_track_header, write_track_header
 
 
@@ -47,12 +52,113 @@ def check_header(data):
     return header.needs_dolby_reshaping
 
 
-TARGETS = {"dolby": (dolby_seed, check_dolby), "header": (header_seed, check_header)}
+def _muxed(format_name, title):
+    memory = io.BytesIO()
+    with av.open(memory, "w", format=format_name) as container:
+        stream = container.add_stream("mpeg4", 25, width=16, height=16)
+        stream.metadata["title"] = title
+        container.mux(stream.encode(av.VideoFrame.from_ndarray(np.zeros((24, 16), np.uint8), "yuv420p")))
+    return memory
+
+
+def _amendment(text, layout=b""):
+    keys = {b"name": boxes.text_value(text)}
+    return Amendment(text, layout, {1: "es-419"}, {1}, keys, [(b"FIRM", text.encode())])
+
+
+_MOVIE_LAYOUT, _MATROSKA_LAYOUT = b"\0\0\0\x0dst3d\0\0\0\0\1", b"\x53\xb8\x81\1"
+
+
+def _amended_seed(format_name, amend, layout):
+    """With room for a second amendment."""
+    amendment = _amendment("x" * 150, layout)
+    file = _muxed(format_name, amendment.padded_title())
+    assert amend(file, amendment)
+    return file.getvalue()
+
+
+def _check_amending(data, amend, layout):
+    """The file keeps its length, and is left alone where there is no room."""
+    file = io.BytesIO(data)
+    is_amended = amend(file, _amendment(data[-9:].decode(errors="replace"), layout))
+    assert len(file.getvalue()) == len(data)
+    assert is_amended or file.getvalue() == data
+    return is_amended
+
+
+def _check_movie(data):
+    movie = boxes.read_movie(io.BytesIO(data))
+    # Whatever a source holds, and any text, comes back from an output exactly.
+    text = data[-40:].decode(errors="replace").replace("\0", "")
+    amendment = Amendment(text, movie.layout, {1: text + "x"}, set(), movie.keys, movie.user_data)
+    output = _muxed("mp4", amendment.padded_title())
+    assert boxes.amend_movie(output, amendment)
+    written = boxes.read_movie(output)
+    assert (written.keys, written.layout) == (movie.keys, movie.layout)
+    assert (written.names.get(1, ""), written.languages) == (text, amendment.languages)
+    return _check_amending(data, boxes.amend_movie, _MOVIE_LAYOUT)
+
+
+def _check_matroska(data):
+    ebml.read_languages(io.BytesIO(data))
+    return _check_amending(data, ebml.amend_tracks, ebml.read_layout(io.BytesIO(data)))
+
+
+def _check_pgs(data):
+    assert len(pgs.with_sdr_palettes(data)) == len(data)
+    return pgs.composition(data) is not None
+
+
+def _check_captions(data):
+    """No caption can start a unit of its own."""
+    results = [captions.with_captions(data, codec, data[::-1][:93]) for codec in captions.CAPTION_CODECS]
+    for result in filter(None, results):
+        assert result.count(b"\0\0\1") == data.count(b"\0\0\1") + 1
+    return any(results)
+
+
+def _check_text(data):
+    text = styled_text.plain_text(data, has_comments=len(data) % 2 == 0)
+    assert "\0" not in text.decode()
+    return bool(text)
+
+
+def _check_timecode(data):
+    rate, frames = Fraction(30_000, 1001) * (1 + len(data) % 2), int.from_bytes(data[-3:])
+    text = data[:11].decode(errors="replace")
+    later = timecode.advanced(text, frames, rate)
+    if later:
+        assert re.fullmatch(r"[0-2]\d:\d\d:\d\d[:;]\d\d", later)
+        assert timecode.advanced(later, -frames, rate) == timecode.advanced(text, 0, rate)
+    return later is not None
+
+
+def syntax_cases():
+    """Every module of stream/video/syntax, in turn."""
+    checks = [
+        (_amended_seed("mp4", boxes.amend_movie, _MOVIE_LAYOUT), _check_movie),
+        (_amended_seed("matroska", ebml.amend_tracks, _MATROSKA_LAYOUT), _check_matroska),
+        (_muxed("mpegts", "").getvalue(), lambda data: bool(programmes.read_programmes(data))),
+        (pgs_cue(143), _check_pgs),
+        (b"\0\0\0\1\x67abc\0\0\1\x65defg\0\0\0\0\2\0\0\1\x26\1hij", _check_captions),
+        (rb"0,0,Default,,0,0,0,,{\i1\pos(1,2)}One\N{note}two{\p1}m 0 0 l 1 1{\p0\b1}\h3", _check_text),
+        (b"01:09:59;28abc", _check_timecode),
+    ]
+    generator = random.Random(0)
+    assert all(check(seed) for seed, check in checks)
+    for seed, check in cycle(checks):
+        yield check(mutate(seed, generator))
+
+
+_SEEDED = {"dolby": (dolby_seed, check_dolby), "header": (header_seed, check_header)}
+TARGETS = (*_SEEDED, "syntax")
 
 
 def cases(target):
     """Check mutants without end, yielding whether each still parsed as the seed did."""
-    make_seed, check = TARGETS[target]
+    if target == "syntax":
+        yield from syntax_cases()
+    make_seed, check = _SEEDED[target]
     seed, generator = make_seed(), random.Random(0)
     assert check(seed)
     for _ in count():
@@ -60,6 +166,6 @@ def cases(target):
 
 
 if __name__ == "__main__":
-    deadline = time.monotonic() + float(sys.argv[2])
-    done = next(index for index, _ in enumerate(cases(sys.argv[1])) if time.monotonic() > deadline)
+    deadline = time.process_time() + float(sys.argv[2])
+    done = next(index for index, _ in enumerate(cases(sys.argv[1])) if time.process_time() > deadline)
     print(f"{sys.argv[1]}: {done} cases, {time.process_time():.0f} s of CPU")

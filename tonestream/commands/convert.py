@@ -35,7 +35,7 @@ def run_with(arguments: argparse.Namespace, options: Options) -> int:
         check_output(
             arguments.report, options.running.overwrite, Pattern.parse(arguments.input).existing().values()
         )
-    with Console(arguments.quiet) as console:
+    with Console(arguments.quiet, verbose=arguments.verbose) as console:
         report = convert(arguments.input, arguments.output, options, console)
     if arguments.report:
         write_text(arguments.report, report.to_json(), options.running.overwrite)

@@ -33,6 +33,8 @@ from .work import Progress, SegmentedJob, convert_run
 
 DEFAULT_SEGMENT_S = 60.0
 _FLAGS = "--resume, --segment and --cluster"
+# Names in a record's identity. The second is from versions that set the encoder up by other rules.
+_ENCODER, _FORMER_ENCODER = "the encoder's configuration", "the encoder's setup"
 
 
 def convert_in_segments(path: str, is_piped: bool, options: Options, report: Report) -> None:
@@ -113,11 +115,17 @@ class _Conversion:
             OperatorChoice(options.look, report.warn)(source.colour)
             with trial_container(self._target) as container:
                 sink = VideoSink(
-                    container, self._target, source, options.running.threads, report.warn, source.side_tracks
+                    container,
+                    self._target,
+                    source,
+                    options.running.threads,
+                    report.warn,
+                    source.side_tracks,
+                    report.detail,
                 )
                 encoder = encoder_digest(sink.encoder.context)
-            identity = {**self._input_identity(), **option_digests(options), "the encoder's setup": encoder}
-            record = self._earlier_record(identity)
+            identity = {**self._input_identity(), **option_digests(options), _ENCODER: encoder}
+            record = self._earlier_record(identity, source)
             if record and record.joined and record.joined == _stamp(self.folder.output):
                 return None, record, None  # Killed while it was clearing up.
             check_output(report.output, options.running.overwrite)
@@ -143,13 +151,23 @@ class _Conversion:
         )
         return job, record, frame_estimate
 
-    def _earlier_record(self, identity: dict[str, str]) -> Record | None:
+    def _earlier_record(self, identity: dict[str, str], source: Source) -> Record | None:
         """Finished segments are never mixed with others, and only --overwrite throws them away."""
         options, output = self._options, self._report.output
         if options.running.overwrite and not options.running.resume:
             return None
         try:
             record = self.folder.read_record()
+            if record and _FORMER_ENCODER in record.identity:
+                former = record.identity.pop(_FORMER_ENCODER)
+                record.identity[_ENCODER] = identity[_ENCODER]
+                is_stale = former != identity[_ENCODER] or source.has_captions or source.has_alpha
+                if is_stale and record.identity == identity:
+                    self._report.warn(
+                        "The unfinished job starts again: an earlier Tonestream encoded this video with "
+                        "another rate or level, or without its captions or alpha."
+                    )
+                    return None
             if record is None or record.identity == identity:
                 return record
             changed = [

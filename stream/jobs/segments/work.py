@@ -166,7 +166,7 @@ class _RunSink(Sink):
         job, self._part = self._job, Report()
         if self._source is not None:
             self._encoder = VideoEncoder(
-                job.target, self._source, job.options.running.threads, Observer().warn
+                job.target, self._source, job.options.running.threads, self._report.warn
             )
             self._encoder.open()
             if encoder_digest(self._encoder.context) != job.encoder_digest:

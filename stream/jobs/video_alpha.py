@@ -1,0 +1,29 @@
+"""A video's alpha on its way into picture files."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..frame import Frame
+from ..source import Picture, Sink
+from ..stills.catalogue import OUTPUT_FORMATS
+from ..stills.sink import PictureSink
+from ..stills.still import Extras, Metadata
+from ..video.reading.alpha import flattening_warning, lay_over_black
+
+
+class AlphaSink(Sink):
+    def __init__(self, sink: PictureSink, format_name: str, warn: Callable[[str], None]) -> None:
+        self._sink, self.colour, self._keeps_alpha = sink, sink.colour, OUTPUT_FORMATS[format_name].has_alpha
+        sink._keeps_extras = True  # A sequence's sink would pass over them.
+        if not self._keeps_alpha:
+            warn(flattening_warning(format_name.upper()))
+
+    def canvas(self, width: int, height: int) -> tuple[Frame, None]:
+        return self._sink.canvas(width, height)
+
+    def write(self, picture: Picture) -> None:
+        if self._keeps_alpha:
+            picture = replace(picture, extras=Extras(picture.alpha, Metadata()))
+        elif picture.alpha is not None:
+            lay_over_black(picture.frame, picture.alpha)
+        self._sink.write(picture)

@@ -1,0 +1,81 @@
+"""What FFmpeg does not pass on of a source's header, and adding it to the output's once that is written."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import av
+from av.container import OutputContainer
+
+from ....kernels.errors import OutputError
+from ...source import SideTracks
+from ..syntax import boxes, ebml
+from ..syntax.amendment import Amendment
+from ..target import Target
+from ..track_header import write_track_header
+
+# A container takes no attributes of ours.
+_amendments: dict[OutputContainer, Amendment] = {}
+
+
+@dataclass
+class Header:
+    movie: boxes.Movie = field(default_factory=boxes.Movie)
+    languages: dict[int, str] = field(default_factory=dict)  # BCP 47, by stream.
+    # The picture's 360° and stereo layout, for each kind of output.
+    layout_boxes: bytes = b""
+    layout_elements: bytes = b""
+
+
+def read_header(source: SideTracks) -> Header:
+    header, container = Header(), source.container
+    if source.path and container.format.name.startswith("mov"):
+        with open(source.path, "rb") as file:
+            header.movie = boxes.read_movie(file)
+        stated = header.movie.languages
+        header.languages = {
+            stream.index: stated[stream.id] for stream in container.streams if stream.id in stated
+        }
+    elif source.path and container.format.name.startswith("matroska"):
+        with open(source.path, "rb") as file:
+            header.languages = ebml.read_languages(file)
+    # FFmpeg translates the layout between containers when it copies a stream, so we have it begin to.
+    memory, options = io.BytesIO(), {"strict": "unofficial", "movflags": "empty_moov"}
+    with (
+        suppress(av.FFmpegError, ValueError),
+        av.open(memory, "w", "mp4", container_options=options) as trial,
+    ):
+        trial.add_stream_from_template(source.video, opaque=True)
+        trial.start_encoding()
+    header.layout_boxes = boxes.read_movie(memory).layout
+    header.layout_elements = ebml.read_layout(io.BytesIO(write_track_header(source.video)))
+    return header
+
+
+@contextmanager
+def amendable(container: OutputContainer, target: Target) -> Iterator[Amendment]:
+    """While the block lasts, `amendment_of` finds what is yielded, if the format has a use for it."""
+    amendment = Amendment()
+    if target.is_quicktime or target.format in ("matroska", "webm"):
+        _amendments[container] = amendment
+    try:
+        yield amendment
+    finally:
+        _amendments.pop(container, None)
+
+
+def amendment_of(container: OutputContainer) -> Amendment | None:
+    """None for an output whose header cannot be added to, such as a pipe."""
+    return _amendments.get(container)
+
+
+def amend(path: Path, target: Target, amendment: Amendment) -> None:
+    if amendment.is_empty:
+        return
+    with path.open("rb+") as file:
+        if not (boxes.amend_movie if target.is_quicktime else ebml.amend_tracks)(file, amendment):
+            raise OutputError(
+                f"The source's tags do not fit in the {target.format} header. Write another format."
+            )

@@ -1,0 +1,186 @@
+"""Tags, names, flags, languages, timecode and layout. Whatever is not known to fit the output is named."""
+
+import math
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from av.stream import Disposition
+
+from ..pyav import exact
+from ..syntax.amendment import Amendment
+from ..syntax.boxes import text_value
+from ..syntax.timecode import advanced
+from .copying import Route
+from .header import amendment_of, read_header
+
+# These describe the old encoding, or are dealt with apart.
+_STALE_TAGS = re.compile(
+    r"encoder|major_brand|minor_version|compatible_brands|vendor_id|timecode|alpha_mode|stereo_mode"
+    r"|(duration|bps|number_of_\w+|_statistics\w+)(-\w+)?",
+    re.IGNORECASE,
+)
+_ROUTINE_TAGS = ("handler_name", "creation_time")  # On a track, they say nothing that the file does not.
+_ANY_TAGS = ("matroska", "webm", "nut")
+_COMMON_TAGS = "title artist album date comment genre copyright"
+# What FFmpeg's other muxers write: of a file's tags, and of a track's.
+_FILE_TAGS = {
+    "mp4": f"{_COMMON_TAGS} creation_time keywords album_artist composer grouping lyrics description synopsis "
+    "show episode_id network",
+    "mov": f"{_COMMON_TAGS} creation_time keywords make model",
+    "avi": _COMMON_TAGS,
+    "mpegts": "service_name service_provider",
+}
+_TRACK_TAGS = {"mp4": "language title", "mov": "language title", "avi": "title", "mpegts": "language"}
+_ROLES = "forced comment dub hearing_impaired visual_impaired"
+_FLAGS = {
+    "mp4": f"{_ROLES} captions descriptions",
+    "matroska": f"{_ROLES} original",
+    "webm": "forced captions descriptions metadata",
+    "nut": "dub original comment lyrics karaoke",
+}
+_FLAG_WORDS = {"multilayer": "further layers, such as a second eye's view"}
+_BOXES_READ_AS_TAGS = (b"meta", b"chpl", b"loci", b"free", b"\xa9swr", b"\xa9too", b"\xa9enc")
+_PLAIN_LANGUAGE = re.compile(r"[a-z]{3}")
+
+
+class Labeller:
+    """Give it each output stream, the video first, and then finish."""
+
+    def __init__(self, route: Route) -> None:
+        self._route, self._target, self._header = route, route.target, read_header(route.source)
+        self._amendment = amendment_of(route.output)
+        self._pairs: list[tuple[Any, Any]] = []
+        self._lost: list[str] = []
+
+    def add(self, source: Any, stream: Any) -> None:
+        self._pairs.append((source, stream))
+        tags, owner = _fresh(source.metadata), f"stream {source.index}'s"
+        if self._route.source.container.format.name.startswith("mov"):
+            name = tags.pop("name", "") or self._header.movie.names.get(source.id)
+            tags |= {"title": name} if name else {}
+        stream.metadata.update(tags)
+        if self._target.format not in _ANY_TAGS:
+            held = (*_TRACK_TAGS.get(self._target.format, "").split(), *_ROUTINE_TAGS)
+            self._lost += [f"{owner} {key}" for key in tags if key.lower() not in held and tags[key] != "und"]
+        self._add_language(source, stream)
+        stream.disposition = source.disposition.value & ~Disposition.multilayer.value
+        held = ("default", *_FLAGS.get(self._target.format, "").split())
+        self._lost += [
+            f"{owner} {_FLAG_WORDS.get(name, f'{name} flag')}"
+            for name, flag in Disposition.__members__.items()
+            if source.disposition & flag and name not in held
+        ]
+
+    def finish(self) -> None:
+        source, video = self._pairs[0]
+        self._add_file_tags()
+        self._add_timecode(video)
+        self._add_layout()
+        if self._target.is_quicktime:
+            self._enable_tracks()
+        if source.metadata.get("alpha_mode", source.metadata.get("ALPHA_MODE", "0")) != "0":
+            self._route.warn(f"The alpha of a {source.codec_context.name} video is not read, and is dropped.")
+        if self._amendment and not self._amendment.is_empty:
+            keys = [key for key in video.metadata if key.lower() == "title"]
+            self._amendment.title = "".join([video.metadata.pop(key) for key in keys][:1])
+            video.metadata["title"] = self._amendment.padded_title()
+        if self._lost:
+            self._route.warn(
+                f"Dropped, as this {self._target.format} output has no place for them: {', '.join(self._lost)}."
+            )
+
+    @property
+    def _movie_amendment(self) -> Amendment | None:
+        return self._amendment if self._target.is_quicktime else None
+
+    def _add_language(self, source: Any, stream: Any) -> None:
+        full, short = self._header.languages.get(source.index, ""), source.language or "und"
+        if not _PLAIN_LANGUAGE.fullmatch(short) and self._target.format not in _ANY_TAGS:
+            full = full or short
+        elif "-" not in full and short != "und":
+            return  # The three-letter code says as much.
+        if full not in ("", "und") and self._amendment:
+            self._amendment.languages[stream.index + 1] = full
+        elif full not in ("", "und"):
+            self._lost.append(f"stream {source.index}'s language {full}")
+
+    def _add_file_tags(self) -> None:
+        tags, movie, amendment = (
+            _fresh(self._route.source.container.metadata),
+            self._header.movie,
+            self._movie_amendment,
+        )
+        self._route.output.metadata.update(tags)
+        held = _FILE_TAGS.get(self._target.format, "").split()
+        others = {
+            key: value
+            for key, value in tags.items()
+            # FFmpeg repeats a tag under its language.
+            if key.lower() not in held and tags.get(key.rpartition("-")[0]) != value
+        }
+        user_data = [box for box in movie.user_data if box[0] not in _BOXES_READ_AS_TAGS]
+        if amendment:
+            amendment.keys = {key.encode(): text_value(value) for key, value in others.items()}
+            # The source's own, since FFmpeg makes text of numbers and passes over the rest.
+            amendment.keys |= {
+                name: value
+                for name, value in movie.keys.items()
+                if not _STALE_TAGS.fullmatch(name.decode("latin-1"))
+            }
+            amendment.user_data = user_data
+        else:
+            self._lost += [] if self._target.format in _ANY_TAGS else [f"the tag {key}" for key in others]
+            unread = [
+                key
+                for name in movie.keys
+                if (key := name.decode(errors="replace")) not in self._route.source.container.metadata
+            ]
+            self._lost += [f"the tag {key}" for key in unread]
+            self._lost += [f"the {kind.decode('latin-1')} box" for kind, _ in user_data if kind[0] != 0xA9]
+        self._lost += ["the XMP"] * movie.has_xmp
+
+    def _add_timecode(self, video: Any) -> None:
+        source = self._route.source
+        holders: list[Any] = [source.video, source.container, *source.container.streams.data]
+        stated = [
+            value for each in holders for key, value in each.metadata.items() if key.lower() == "timecode"
+        ]
+        if not stated:
+            return
+        skipped_s = source.origin_s - (source.video.start_time or 0) * exact(source.video.time_base)
+        frames = max(math.floor((skipped_s + Fraction(1, 2000)) * source.rate), 0)
+        timecode = advanced(stated[0], frames, source.rate)
+        if timecode and self._target.format == "mxf":
+            self._route.output.metadata["timecode"] = timecode
+        elif timecode and (self._target.is_quicktime or self._target.format in _ANY_TAGS):
+            video.metadata["timecode"] = timecode
+        else:
+            self._lost.append(f"the timecode {stated[0]}")
+
+    def _add_layout(self) -> None:
+        header = self._header
+        layout = header.layout_boxes if self._target.is_quicktime else header.layout_elements
+        if layout and self._amendment:
+            self._amendment.layout = layout
+        elif header.layout_boxes or header.layout_elements:
+            self._lost.append("the 360° or stereo layout")
+
+    def _enable_tracks(self) -> None:
+        """Players mix all the sound that is enabled, and FFmpeg enables the first subtitles unasked."""
+        for kind in ("audio", "subtitle"):
+            pairs = [(source, stream) for source, stream in self._pairs if source.type == kind]
+            defaults = [pair for pair in pairs if pair[0].disposition & Disposition.default]
+            for _, stream in defaults[1:]:
+                stream.disposition = stream.disposition.value & ~Disposition.default.value
+            if len(defaults) > 1:
+                self._route.warn(
+                    f"Several {kind} streams are marked as default; only stream {defaults[0][0].index} is enabled."
+                )
+            if kind == "subtitle" and pairs and not defaults and self._amendment:
+                self._amendment.disabled.add(pairs[0][1].index + 1)
+
+
+def _fresh(tags: Mapping[str, str]) -> dict[str, str]:
+    return {key: value for key, value in tags.items() if value and not _STALE_TAGS.fullmatch(key)}

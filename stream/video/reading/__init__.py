@@ -1,0 +1,1 @@
+"""What a file's frames need beyond decoding: their true rate and tags, their fields and their alpha."""
