@@ -11,6 +11,7 @@ from av.video.stream import VideoStream
 
 from .opening import is_cover_art
 from .pyav import exact, flag_bits
+from .reading.last_of_pid import FrameOrder
 from .syntax.programmes import SEARCHED_BYTES, read_programmes
 from .timeline import ClockJumps
 
@@ -27,10 +28,15 @@ def has_broadcast_clock(container: InputContainer) -> bool:
     return bool(container.format.flags & flag_bits(av.format.Flags.ts_discont))
 
 
+def _file_of(container: InputContainer) -> str | None:
+    path = container.name.removeprefix("file:")
+    return path if path != container.name and os.path.isfile(path) else None
+
+
 def other_programmes(container: InputContainer, video: VideoStream) -> set[int]:
     """The streams of a broadcast that belong to other channels than the video's."""
-    path = container.name.removeprefix("file:")
-    if container.format.name != "mpegts" or path == container.name or not os.path.isfile(path):
+    path = _file_of(container)
+    if container.format.name != "mpegts" or path is None:
         return set()
     with open(path, "rb") as file:
         programmes = read_programmes(file.read(SEARCHED_BYTES)).values()
@@ -111,7 +117,7 @@ class PacketReader:
         jumps = ClockJumps(self._warn) if has_broadcast_clock(container) else None
         for _ in range(_MAX_READ_ERRORS):
             try:
-                for packet in container.demux(*self._streams):
+                for packet in self._in_order(container.demux(*self._streams)):
                     if not packet.size:
                         continue
                     if is_cover_art(packet.stream):
@@ -130,6 +136,15 @@ class PacketReader:
                 return
             except av.FFmpegError:
                 self.is_damaged = True
+
+    def _in_order(self, packets: Iterator[Packet]) -> Iterator[Packet]:
+        if self._container.format.name != "mpegts":
+            yield from packets
+            return
+        order = FrameOrder(_file_of(self._container))
+        for packet in packets:
+            yield from order(packet) if packet.stream_index == self._video.index else [packet]
+        self.is_damaged |= order.has_lost_one
 
     def _ends_inside_a_transport_packet(self) -> bool:
         """A transport stream states no length, so this is the one sign that it was cut off."""

@@ -24,12 +24,13 @@ from .pyav import exact
 from .reading.alpha import AlphaReader, has_alpha
 from .reading.fields import captions_of, woven
 from .reading.rate import is_steady, true_rate
-from .reading.splices import SpliceWatch, retagged
+from .reading.splices import Retagger, SpliceWatch
 from .tags import display_matrix
 from .timeline import shift_packet, timed_frames
 
 _LATE_START_S = 60  # A file that starts later than this was cut from something longer.
 _INTERLEAVING_S = 10  # How far behind the video a file may keep its sound.
+_GLIMPSE_S = Fraction(1, 1000)  # A frame with less than this left at the start has gone.
 _TAGGING_FORMATS = ("mov", "matroska", "mxf")  # They state a colour of their own.
 
 
@@ -216,14 +217,13 @@ class VideoSource(Source):
             if not self._options.start and time_s < 0:
                 self.origin_s, time_s = self.origin_s + time_s, Fraction(0)
             until_s = time_s + duration_s if self.end_s is None else min(time_s + duration_s, self.end_s)
-            if time_s >= 0 or until_s > slack_s:
-                time_s = max(time_s, Fraction(0))
+            if time_s >= 0 or until_s >= _GLIMPSE_S:
+                time_s = Fraction(0) if time_s < _GLIMPSE_S and self._options.start else time_s
                 yield frame, time_s, until_s - time_s
 
     def _decode(self) -> Iterator[VideoFrame]:
         cut_short: list[Packet] = []
-        splices = SpliceWatch(self.stream)
-        tags: dict[str, int] = {}
+        splices, retagged = SpliceWatch(self.stream), Retagger()
         for packet in self._packets:
             if packet.stream_index != self.stream.index:
                 self._side_packets.append(packet)
@@ -232,12 +232,12 @@ class VideoSource(Source):
             ready, cut_short = (cut_short, [packet]) if packet.is_corrupt else ([*cut_short, packet], [])
             for each in ready:
                 if new_tags := splices.new_tags(each):
-                    yield from retagged(self._decoder.decode(None), tags)
+                    yield from retagged(self._decoder.decode(None))
                     self.stream.codec_context.flush_buffers()
-                    tags = new_tags
-                yield from retagged(self._decoder.decode(each), tags)
+                    retagged.tags = new_tags
+                yield from retagged(self._decoder.decode(each))
         self._decoder.lost_packets += len(cut_short)
-        yield from retagged(self._decoder.decode(None), tags)
+        yield from retagged(self._decoder.decode(None))
 
     def _take_side_packets(self) -> Iterator[list[Packet]]:
         packets, self._side_packets = self._side_packets, []

@@ -22,6 +22,7 @@ _TEXT_ENCODERS = {"mp4": "mov_text", "mov": "mov_text", "matroska": "ass", "webm
 _TRANSPORT_CODECS = ("aac", "aac_latm", "ac3", "eac3", "dts", "mp2", "mp3", "opus", "truehd", "dvb_subtitle")
 # Browsers, Apple's players and editors all decode these. MOV is for the last two.
 _PLAYABLE_SOUND = {"mp4": ("aac",), "mov": ("aac", "alac", "ac3", "eac3", "pcm_")}
+_MAX_CHANNELS = 8
 _COPY = "copy"  # Among the words of --audio.
 _TIMING_HANDLERS = ("Core Media Metadata", "Core Media Data Handler", "Core Media Time Code", "GoPro SOS")
 COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
@@ -147,12 +148,13 @@ def _plan_sound(
 ) -> TrackPlan:
     codec, is_stated = codec_name(stream), bool(stream.codec_context.sample_rate and stream.channels)
     is_broadcast = source.container.format.name == "mpegts"
+    is_wide = stream.channels > _MAX_CHANNELS
     is_playable = codec.startswith(_PLAYABLE_SOUND.get(target.format, "")) and (
         codec != "aac_latm" or not target.is_quicktime
     )
     if not is_stated:
         reason = "it starts too late for its format to be known"
-    elif not _can_hold(target, stream):
+    elif not _can_hold(target, stream) or (target.format == "mp4" and is_wide and codec.startswith("pcm_")):
         reason = f"{target.format} cannot hold it"
     elif not is_playable and not prefers_copy:
         reason = f"many players lack it in {target.format}; --audio copy keeps it"
@@ -176,6 +178,7 @@ def _plan_sound(
         return TrackPlan(stream, "copy")
     encoder = _AUDIO_ENCODERS.get(target.format, "aac")
     if _can_hold(target, encoder):
+        reason += f"; its {stream.channels} channels are mixed to stereo" * is_wide
         return TrackPlan(stream, "encode", encoder, reason, channels=survey.channels)
     return TrackPlan(stream, "drop", reason=f"{target.format} cannot hold it; .mkv can")
 

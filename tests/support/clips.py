@@ -9,6 +9,7 @@ import av
 import imageio_ffmpeg
 import numpy as np
 
+from tonestream import Observer, convert
 from tonestream.stream.video.pyav import LENIENT_TAGS
 
 TONESTREAM = (sys.executable, "-m", "tonestream")
@@ -92,3 +93,55 @@ def pgs_segments(luma=None):
 
 def pgs_cue(luma):
     return b"".join(pgs_segments(luma))
+
+
+def remux(source, target, *arguments):
+    ffmpeg("-i", source, "-map", 0, "-c", "copy", *arguments, target)
+    return target
+
+
+def append_box(path, parents, kind, body):
+    """To the first box on a path such as moov/trak. The movie box must end the file."""
+    data, added = bytearray(path.read_bytes()), struct.pack(">I4s", len(body) + 8, kind) + body
+    at = data.rindex(b"moov") - 4
+    for parent in parents.split("/"):
+        at = data.index(parent.encode(), at) - 4
+        size = int.from_bytes(data[at : at + 4])
+        data[at : at + 4] = (size + len(added)).to_bytes(4)
+    path.write_bytes(data[: at + size] + added + data[at + size :])
+
+
+def subtitled(folder, text, *arguments, suffix="srt", seconds=6, size="96x64"):
+    (folder / f"cues.{suffix}").write_bytes(text if isinstance(text, bytes) else text.encode())
+    clip, result = (
+        make_clip(folder / "plain.mkv", seconds=seconds, rate=4, size=size),
+        folder / "subtitled.mkv",
+    )
+    inputs = ("-copyts", "-i", clip, "-i", folder / f"cues.{suffix}")
+    ffmpeg(*inputs, "-map", 0, "-map", 1, "-c", "copy", *arguments, result)
+    return result
+
+
+class Transcript(Observer):
+    """What is said before the work starts, and what after."""
+
+    def __init__(self):
+        self.before, self.after, self.details = [], [], []
+        self._warnings = self.before
+
+    def begin(self, total_frames):
+        self._warnings = self.after
+
+    def warn(self, message):
+        self._warnings.append(message)
+
+    def detail(self, message):
+        self.details.append(message)
+
+
+def announced(source, target, **options):
+    """Converts, and returns the warnings as one text. None of them may come after the work has begun."""
+    transcript = Transcript()
+    convert(source, target, observer=transcript, overwrite=True, **options)
+    assert transcript.after == []
+    return " ".join(transcript.before)

@@ -34,12 +34,13 @@ class Track:
         self._earliest_s = -_PREROLL_S if route.target.is_quicktime else Fraction(0)
         self._last_dts: int | None = None
         self._next_s = Fraction(0)
+        self._is_stamped = True  # Whether the last packet came with a time.
         self.stream: Any = self._add_stream(plan)
 
     def carry(self, packet: Packet | None) -> Iterator[Packet]:
         """None ends the stream."""
         if packet is not None:
-            unit = packet.time_base
+            unit, self._is_stamped = packet.time_base, packet.pts is not None
             if packet.pts is None:
                 packet.pts = round(self._next_s / unit) if packet.dts is None else packet.dts
             start_s, self._next_s = packet.pts * unit, (packet.pts + (packet.duration or 0)) * unit

@@ -28,7 +28,7 @@ _COMMON_TAGS = "title artist album date comment genre copyright"
 _FILE_TAGS = {
     "mp4": f"{_COMMON_TAGS} creation_time keywords album_artist composer grouping lyrics description synopsis "
     "show episode_id network",
-    "mov": f"{_COMMON_TAGS} creation_time keywords make model",
+    "mov": f"{_COMMON_TAGS} creation_time make model",
     "avi": _COMMON_TAGS,
     "mpegts": "service_name service_provider",
 }

@@ -30,8 +30,8 @@ class CopiedSound(_Sound):
     def _add_stream(self, plan: TrackPlan) -> Any:
         stream = super()._add_stream(plan)
         context = stream.codec_context
-        if context.layout.name.endswith(" channels") and context.channels <= 2:
-            context.layout = _LAYOUTS[context.channels]  # MP4 cannot hold PCM without one.
+        if context.layout.name.endswith(" channels") and self._route.target.format == "mp4":
+            context.layout = _LAYOUTS.get(context.channels, context.layout)  # PCM needs one there.
         return stream
 
     def _convert(self, packet: Packet | None) -> list[Packet]:
@@ -67,6 +67,8 @@ class EncodedSound(_Sound):
         return stream
 
     def _convert(self, packet: Packet | None) -> list[Packet]:
+        if packet and not self._is_stamped and self._samples is not None:
+            packet.pts = packet.dts = None  # It follows on from the last.
         encoded = []
         for frame in self._source.codec_context.decode(packet):
             layout = (frame.format.name, frame.layout.name, frame.sample_rate)

@@ -13,6 +13,7 @@ from ..pyav import packet_of
 from ..tags import TAG_ATTRIBUTES
 
 _SEQUENCE_HEADERS = {"h264": 7, "hevc": 33}  # NAL unit types.
+_HLG_CODE = 18
 
 
 class SpliceWatch:
@@ -52,8 +53,17 @@ class SpliceWatch:
         return {name: getattr(frame, name) for frame in frames[:1] for name in TAG_ATTRIBUTES}
 
 
-def retagged(frames: list[VideoFrame], tags: dict[str, int]) -> list[VideoFrame]:
-    for frame in frames:
-        for name, code in tags.items():
-            setattr(frame, name, code)
-    return frames
+class Retagger:
+    def __init__(self) -> None:
+        self.tags: dict[str, int] = {}  # Since the last splice.
+        self._is_hlg = False
+
+    def __call__(self, frames: list[VideoFrame]) -> list[VideoFrame]:
+        for frame in frames:
+            for name, code in self.tags.items():
+                setattr(frame, name, code)
+            # H.264 states HLG apart, with each key frame, and only the thread that decodes that one hears it.
+            self._is_hlg = frame.color_trc == _HLG_CODE if frame.key_frame else self._is_hlg
+            if self._is_hlg:
+                frame.color_trc = _HLG_CODE
+        return frames

@@ -142,7 +142,8 @@ def test_where_the_transfer_comes_from(name, transfer, origin):
     path = str(data_file(f"video/{name}"))
     facts = probe(path, Options())
     assert facts["colour"]["transfer"] == {"value": transfer, "from": origin}
-    assert any("--transfer" in warning for warning in facts["warnings"]) == origin.startswith("assumed from")
+    is_in_doubt = origin.startswith("assumed from") or name == "pq_frames_bt709_stream.mp4"
+    assert any("--transfer" in warning for warning in facts["warnings"]) == is_in_doubt
 
 
 def test_an_override_outranks_the_tags(pq_clip):

@@ -1,5 +1,6 @@
 """Timestamps, trimming, sound and the other streams of a converted video."""
 
+import re
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -28,9 +29,7 @@ def test_the_start_of_every_real_clip_converts(tmp_path, name):
     if "no_decoder" in name:
         pytest.skip("refused by name, which test_video_picture.py checks")
     source, target = data_file(name), tmp_path / "a.mp4"
-    report = tonestream.convert(
-        source, target, size="96x", duration=1.1 if "broadcast" in name else 0.15, **QUICK
-    )
+    report = tonestream.convert(source, target, size="96x", duration=0.15, **QUICK)
     assert len(decode(target).times) == report.frames > 0
 
 
@@ -215,14 +214,15 @@ def film(tmp_path_factory):
 
 
 def _subtitles(path):
-    return ffmpeg("-i", path, "-map", "0:s:0", "-f", "srt", "-").decode().replace("\r", "").strip()
+    text = ffmpeg("-i", path, "-map", "0:s:0", "-f", "srt", "-").decode()
+    return re.sub(r"\r|</?font[^>]*>", "", text).strip()  # MP4 states a size for the whole track.
 
 
 @pytest.mark.parametrize(
     ("name", "streams", "warnings"),
     [
         ("a.mkv", ["h264", "flac", "wavpack", "subrip"], 0),
-        ("a.mp4", ["h264", "flac", "aac", "mov_text"], 3),
+        ("a.mp4", ["h264", "aac", "aac", "mov_text"], 4),
         ("a.webm", ["vp9", "opus", "opus", "webvtt"], 4),
     ],
 )
@@ -312,7 +312,7 @@ def test_cover_art_and_tracks_without_a_decoder_do_not_fail_the_job(tmp_path, pq
     )
     report = tonestream.convert(source, tmp_path / "a.mp4")
     assert (report.frames, report.width) == (12, 96)
-    assert "cover art" in report.warnings[0]
+    assert decode(tmp_path / "a.mp4").streams[-1] == ("video", "png")
     report = tonestream.convert(
         data_file("video/iphone_dv84_spatial_audio.mov"), tmp_path / "b.mp4", duration=0.1, size="96x"
     )

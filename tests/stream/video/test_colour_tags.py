@@ -1,0 +1,62 @@
+"""The container's colour tags, the bitstream's and a decoder's defaults are told apart."""
+
+import numpy as np
+import pytest
+
+import tonestream
+from tests.support.clips import announced, decode, ffmpeg, make_clip, remux, shown
+
+SDR_TAGS = "setparams=color_trc=bt709:color_primaries=bt709:colorspace=bt709"
+PQ_CONTAINER = ("-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc")
+HEVC = ("-c:v", "libx265", "-x265-params", "log-level=none")
+
+
+@pytest.mark.parametrize(("suffix", "codec"), [("mkv", HEVC), ("mp4", ())])
+def test_a_conflict_is_named_with_the_flags_that_settle_it(tmp_path, suffix, codec):
+    agreeing = make_clip(tmp_path / "plain.mkv", *codec, filters=SDR_TAGS)
+    source = remux(agreeing, tmp_path / f"a.{suffix}", *PQ_CONTAINER)
+    assert "--transfer pq --primaries bt2020 --matrix bt2020" in announced(source, tmp_path / "b.mp4")
+    assert announced(source, tmp_path / "b.mp4", transfer="pq", primaries="bt2020", matrix="bt2020") == ""
+    assert "conflict" not in announced(agreeing, tmp_path / "b.mp4")
+
+
+@pytest.mark.parametrize(("suffix", "codec"), [("mkv", HEVC), ("mp4", HEVC), ("mkv", ())])
+def test_the_containers_range_counts_where_the_bitstream_describes_nothing(tmp_path, suffix, codec):
+    plain = make_clip(tmp_path / "plain.mkv", *codec, hdr=False)
+    source = remux(plain, tmp_path / f"a.{suffix}", *PQ_CONTAINER, "-color_range", "pc")
+    pictures = []
+    for stated in (None, "full", "limited"):
+        assert announced(source, tmp_path / "b.mkv", codec="ffv1", range=stated) == ""
+        pictures.append(shown(tmp_path / "b.mkv"))
+    assert np.array_equal(pictures[0], pictures[1])
+    assert not np.array_equal(pictures[0], pictures[2])
+
+
+def test_a_decoders_default_matrix_gives_way_to_the_containers(tmp_path, cli):
+    coding = ("-c:v", "dnxhd", "-profile:v", "dnxhr_hqx", "-pix_fmt", "yuv422p10le")
+    source = make_clip(tmp_path / "a.mov", *coding, size="256x128", seconds=0.1)
+    report = cli("probe", source)[1]
+    assert "matrix     bt2020 (stream)" in report
+    assert "conflict" not in report
+
+
+@pytest.mark.parametrize("way", [{}, {"segment": 0.2}])
+@pytest.mark.parametrize(("codec", "suffix"), [("265", "hevc"), ("264", "h264"), ("265", "ts")])
+def test_sdr_spliced_onto_hlg_is_read_as_sdr(tmp_path, codec, suffix, way):
+    hlg = {"265": "atc-sei=18:log-level=none", "264": "alternative-transfer=arib-std-b67"}[codec]
+    parts = [
+        ("setparams=color_trc=bt2020-10:color_primaries=bt2020:colorspace=bt2020nc", hlg),
+        (SDR_TAGS, "log-level=none" if codec == "265" else "ref=1"),
+    ]
+    for n, (tags, settings) in enumerate(parts):
+        bar = f"color=s=64x64:r=25:d=0.4,format=yuv420p10le,geq=720:512:512,{tags}"
+        coding = ("-c:v", f"libx{codec}", f"-x{codec}-params", settings, "-output_ts_offset", 1 + 0.4 * n)
+        ffmpeg("-f", "lavfi", "-i", bar, *coding, tmp_path / f"{n}.{suffix}")
+    source = tmp_path / f"a.{suffix}"
+    source.write_bytes(b"".join((tmp_path / f"{n}.{suffix}").read_bytes() for n in range(2)))
+    tonestream.convert(source, tmp_path / "b.mkv", codec="ffv1", **way)
+    lumas = [
+        round(frame.to_ndarray()[:64].mean()) for frame in decode(tmp_path / "b.mkv", keep_all=True).frames
+    ]
+    assert lumas[10:] == [180] * 10
+    assert 180 not in lumas[:10]
