@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 
 import av
@@ -18,6 +19,7 @@ from .timeline import ClockJumps
 # A seek goes this much further back, to catch subtitles that are still showing. Nothing there is decoded.
 _LEAD_S = 20
 _MAX_READ_ERRORS = 100
+_SAMPLES, _SAMPLE_BYTES = 32, 1 << 20
 
 
 def is_raw_stream(container: InputContainer) -> bool:
@@ -43,6 +45,23 @@ def other_programmes(container: InputContainer, video: VideoStream) -> set[int]:
     own = {pid for pids in programmes if video.id in pids for pid in pids}
     others = {pid for pids in programmes for pid in pids} - own
     return {stream.index for stream in container.streams if own and stream.id in others}
+
+
+def unlisted_pids(container: InputContainer, video: VideoStream) -> set[int]:
+    """Tracks that come and go in the middle of a broadcast, of which PyAV shows nothing. The file is sampled."""
+    path = _file_of(container)
+    if container.format.name != "mpegts" or path is None:
+        return set()
+    foreign, size = other_programmes(container, video), os.path.getsize(path)
+    known = {stream.id for stream in container.streams if stream.index not in foreign}
+    unlisted: set[int] = set()
+    with open(path, "rb") as file:
+        for at in range(0, size, max(size // _SAMPLES, _SAMPLE_BYTES)):
+            file.seek(at)
+            for pids in read_programmes(file.read(_SAMPLE_BYTES)).values():
+                if video.id in pids and len(pids) > len(known):  # Otherwise a track has only moved.
+                    unlisted |= pids - known
+    return unlisted
 
 
 class PacketReader:
@@ -142,8 +161,10 @@ class PacketReader:
             yield from packets
             return
         order = FrameOrder(_file_of(self._container))
-        for packet in packets:
-            yield from order(packet) if packet.stream_index == self._video.index else [packet]
+        # At the end PyAV may look for a stream that appeared after it had listed them.
+        with suppress(IndexError):
+            for packet in packets:
+                yield from order(packet) if packet.stream_index == self._video.index else [packet]
         self.is_damaged |= order.has_lost_one
 
     def _ends_inside_a_transport_packet(self) -> bool:

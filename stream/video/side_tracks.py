@@ -17,6 +17,7 @@ from .carry.labels import Labeller
 from .carry.sound import CopiedSound, EncodedSound
 from .carry.subtitles import CopiedCues, PictureCues, PlainText, StyledText
 from .opening import is_cover_art
+from .packets import unlisted_pids
 from .pyav import packet_of
 from .target import Target
 from .tracks import COVER_TYPES, TrackPlan, codec_name, plan_tracks, track_details, track_warnings
@@ -40,6 +41,8 @@ def carry_over(
     plans = plan_tracks(source, target, is_piped=amendment_of(output) is None)
     for warning in track_warnings(plans):
         warn(warning)
+    for pid in sorted(unlisted_pids(source.container, source.video)):
+        warn(f"The track with PID {pid} is dropped: it appears only in the middle of the broadcast.")
     if detail:
         for message in track_details(plans):
             detail(message)

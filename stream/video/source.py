@@ -53,6 +53,13 @@ class VideoSource(Source):
     With an `entry` there are only pictures, and damage is left to `take_damage`.
     """
 
+    origin_s: Fraction
+    end_s: Fraction | None
+    rate: Fraction
+    time_base: Fraction
+    _declared_end_s: Fraction | None
+    _may_have_fields: bool
+    _reader: PacketReader
     _frames: Iterator[Timed]
 
     def __init__(

@@ -179,3 +179,17 @@ def test_a_batch_resumes_its_videos_and_the_flags_outdate_nothing(unfinished, cl
     messages = cli(*words, *FLAGS[:4], "--cluster", "local")[2]
     assert "1 skipped" in messages
     assert "changed" not in messages
+
+
+@pytest.mark.parametrize(("is_same", "frames_converted"), [(True, FRAMES // SEGMENTS), (False, FRAMES)])
+def test_a_job_from_a_version_that_set_the_encoder_up_otherwise_finishes(
+    unfinished, is_same, frames_converted
+):
+    path = unfinished.work / "job.json"
+    record = json.loads(path.read_text())
+    digest = record["identity"].pop("the encoder's configuration")
+    record["identity"]["the encoder's setup"] = digest if is_same else "0" * 16
+    path.write_text(json.dumps(record))
+    assert unfinished.resume() == frames_converted
+    assert any("starts again" in warning for warning in unfinished.report.warnings) != is_same
+    assert_same(unfinished.output, unfinished.one_pass)

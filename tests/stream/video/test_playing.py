@@ -139,6 +139,18 @@ def test_a_track_that_starts_late_is_heard_in_its_place(tmp_path):
     assert _beeps(tmp_path / "b.mp4") == pytest.approx([10.5, 11.5], abs=0.04)
 
 
+def test_a_track_that_comes_and_goes_midway_is_named(tmp_path):
+    extra = ("-map", 0, "-map", 1, "-map", 1, "-tables_version", 1)
+    parts = [
+        _broadcast(tmp_path / "1.ts", seconds=8),
+        _broadcast(tmp_path / "2.ts", *extra, seconds=1, offset_s=8),
+        _broadcast(tmp_path / "3.ts", "-tables_version", 2, "-muxrate", "2M", seconds=2, offset_s=9),
+    ]
+    (tmp_path / "a.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
+    report = tonestream.convert(tmp_path / "a.ts", tmp_path / "b.mp4", preset="ultrafast")
+    assert (report.frames, "PID 258 is dropped" in " ".join(report.warnings)) == (275, True)
+
+
 @pytest.mark.parametrize(("options", "language"), [({}, "fin"), ({"video_track": 1}, "kor")])
 def test_sound_comes_from_the_pictures_own_programme(tmp_path, options, language):
     small, large = (
