@@ -8,6 +8,7 @@ from pathlib import Path
 
 import av
 from av.container import OutputContainer
+from av.stream import Disposition
 
 from ....kernels.errors import OutputError
 from ...source import SideTracks
@@ -16,6 +17,8 @@ from ..syntax.amendment import Amendment
 from ..target import Target
 from ..track_header import write_track_header
 
+# Top over bottom, and left beside right. FFmpeg misses them in a file that also has Apple's boxes.
+_STEREO_ELEMENTS = {b"st3d\0\0\0\0\1": b"\x53\xb8\x81\3", b"st3d\0\0\0\0\2": b"\x53\xb8\x81\1"}
 # A container takes no attributes of ours.
 _amendments: dict[OutputContainer, Amendment] = {}
 
@@ -49,8 +52,13 @@ def read_header(source: SideTracks) -> Header:
     ):
         trial.add_stream_from_template(source.video, opaque=True)
         trial.start_encoding()
-    header.layout_boxes = boxes.read_movie(memory).layout
+    own = header.movie.layout if source.video.index == 0 else b""
+    header.layout_boxes = own or boxes.read_movie(memory).layout
     header.layout_elements = ebml.read_layout(io.BytesIO(write_track_header(source.video)))
+    for box, element in _STEREO_ELEMENTS.items():
+        header.layout_elements += element if box in own else b""
+    if source.video.disposition & Disposition.multilayer:  # Its layout tells of an eye that is dropped.
+        header.layout_boxes = header.layout_elements = b""
     return header
 
 

@@ -13,7 +13,8 @@ from .amendment import VIDEO_TRACK, Amendment
 Box = tuple[bytes, bytes]  # Its type and its body.
 
 _MAX_MOVIE_BYTES, _MAX_BOXES = 256 << 20, 65_536
-_LAYOUT_BOXES = (b"st3d", b"sv3d", b"vexu", b"hfov")
+# Google's, or else Apple's. Given both, FFmpeg no longer knows how the eyes are packed.
+_LAYOUT_BOXES = ((b"st3d", b"sv3d"), (b"vexu", b"hfov"))
 _SAMPLE_TABLE = (b"mdia", b"minf", b"stbl", b"stsd")
 _ENTRIES_AT, _VISUAL_FIELDS_BYTES = 8, 78
 _NO_FLAGS = bytes(4)
@@ -48,7 +49,8 @@ def read_movie(file: BinaryIO) -> Movie:
             movie.languages[_number(track)] = language
     for _, entry in _children(_find(b"".join(tracks[:1]), *_SAMPLE_TABLE)[_ENTRIES_AT:])[:1]:
         described = _children(entry[_VISUAL_FIELDS_BYTES:])
-        movie.layout = _join(each for each in described if each[0] in _LAYOUT_BOXES)
+        for kinds in _LAYOUT_BOXES:
+            movie.layout = movie.layout or _join(each for each in described if each[0] in kinds)
     return movie
 
 
