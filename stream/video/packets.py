@@ -20,6 +20,7 @@ from .timeline import ClockJumps
 _LEAD_S = 20
 _MAX_READ_ERRORS = 100
 _SAMPLES, _SAMPLE_BYTES = 32, 1 << 20
+_ONE_TABLE_BYTES = 4 * 188
 
 
 def is_raw_stream(container: InputContainer) -> bool:
@@ -54,13 +55,22 @@ def unlisted_pids(container: InputContainer, video: VideoStream) -> set[int]:
         return set()
     foreign, size = other_programmes(container, video), os.path.getsize(path)
     known = {stream.id for stream in container.streams if stream.index not in foreign}
+
+    def beyond_known(data: bytes) -> set[int]:
+        """A programme with no more PIDs than are known has only moved a track."""
+        programmes = read_programmes(data).values()
+        return {
+            pid for pids in programmes if video.id in pids and len(pids) > len(known) for pid in pids - known
+        }
+
     unlisted: set[int] = set()
     with open(path, "rb") as file:
         for at in range(0, size, max(size // _SAMPLES, _SAMPLE_BYTES)):
             file.seek(at)
-            for pids in read_programmes(file.read(_SAMPLE_BYTES)).values():
-                if video.id in pids and len(pids) > len(known):  # Otherwise a track has only moved.
-                    unlisted |= pids - known
+            # A sample that spans a move lists the PIDs of both sides, so its tables are then taken singly.
+            if beyond_known(sample := file.read(_SAMPLE_BYTES)) - unlisted:
+                for start in range(0, len(sample), _ONE_TABLE_BYTES // 2):
+                    unlisted |= beyond_known(sample[start : start + _ONE_TABLE_BYTES])
     return unlisted
 
 

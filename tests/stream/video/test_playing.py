@@ -121,7 +121,7 @@ def test_picture_and_sound_go_on_under_new_pids(tmp_path, offset_s, way):
     report = tonestream.convert(tmp_path / "a.ts", tmp_path / "b.mp4", **way)
     assert report.frames == len(decode(tmp_path / "b.mp4").times) == 100
     assert _beeps(tmp_path / "b.mp4") == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=0.06)
-    assert not any("decoder" in warning or "damaged" in warning for warning in report.warnings)
+    assert not any("dropped" in warning or "damaged" in warning for warning in report.warnings)
 
 
 @pytest.mark.parametrize("suffix", ["ts", "mkv"])
