@@ -1,6 +1,8 @@
 """The packets of a file, from the right key frame for a start time to wherever they end."""
 
+import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 
 import av
@@ -8,12 +10,17 @@ from av import Packet
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from .pyav import flag_bits
+from .opening import is_cover_art
+from .pyav import exact, flag_bits
+from .reading.last_of_pid import FrameOrder
+from .syntax.programmes import SEARCHED_BYTES, read_programmes
 from .timeline import ClockJumps
 
 # A seek goes this much further back, to catch subtitles that are still showing. Nothing there is decoded.
 _LEAD_S = 20
 _MAX_READ_ERRORS = 100
+_SAMPLES, _SAMPLE_BYTES = 32, 1 << 20
+_ONE_TABLE_BYTES = 4 * 188
 
 
 def is_raw_stream(container: InputContainer) -> bool:
@@ -24,12 +31,65 @@ def has_broadcast_clock(container: InputContainer) -> bool:
     return bool(container.format.flags & flag_bits(av.format.Flags.ts_discont))
 
 
+def _file_of(container: InputContainer) -> str | None:
+    path = container.name.removeprefix("file:")
+    return path if path != container.name and os.path.isfile(path) else None
+
+
+def other_programmes(container: InputContainer, video: VideoStream) -> set[int]:
+    """The streams of a broadcast that belong to other channels than the video's."""
+    path = _file_of(container)
+    if container.format.name != "mpegts" or path is None:
+        return set()
+    with open(path, "rb") as file:
+        programmes = read_programmes(file.read(SEARCHED_BYTES)).values()
+    own = {pid for pids in programmes if video.id in pids for pid in pids}
+    others = {pid for pids in programmes for pid in pids} - own
+    return {stream.index for stream in container.streams if own and stream.id in others}
+
+
+def unlisted_pids(container: InputContainer, video: VideoStream) -> set[int]:
+    """Tracks that come and go in the middle of a broadcast, of which PyAV shows nothing. The file is sampled."""
+    path = _file_of(container)
+    if container.format.name != "mpegts" or path is None:
+        return set()
+    foreign, size = other_programmes(container, video), os.path.getsize(path)
+    known = {stream.id for stream in container.streams if stream.index not in foreign}
+
+    def beyond_known(data: bytes) -> set[int]:
+        """A programme with no more PIDs than are known has only moved a track."""
+        programmes = read_programmes(data).values()
+        return {
+            pid for pids in programmes if video.id in pids and len(pids) > len(known) for pid in pids - known
+        }
+
+    unlisted: set[int] = set()
+    with open(path, "rb") as file:
+        for at in range(0, size, max(size // _SAMPLES, _SAMPLE_BYTES)):
+            file.seek(at)
+            # A sample that spans a move lists the PIDs of both sides, so its tables are then taken singly.
+            if beyond_known(sample := file.read(_SAMPLE_BYTES)) - unlisted:
+                for start in range(0, len(sample), _ONE_TABLE_BYTES // 2):
+                    unlisted |= beyond_known(sample[start : start + _ONE_TABLE_BYTES])
+    return unlisted
+
+
 class PacketReader:
     def __init__(
         self, container: InputContainer, video: VideoStream, warn: Callable[[str], None], seekable: bool
     ) -> None:
         self._container, self._video, self._warn, self._seekable = container, video, warn, seekable
         self.first_s = Fraction(container.start_time or 0, av.time_base)
+        foreign = other_programmes(container, video)
+        self._streams = [
+            stream
+            for stream in container.streams
+            if stream.type in ("video", "audio", "subtitle") and stream.index not in foreign
+        ]
+        if foreign:  # Each programme has a clock of its own.
+            starts_s = (s.start_time * exact(s.time_base) for s in self._streams if s.start_time is not None)
+            self.first_s = min(starts_s, default=self.first_s)
+        self.covers: dict[int, Packet] = {}  # By stream. They come before all other packets.
         self.reached_s = self.first_s  # The latest time of any packet so far.
         self.is_damaged = False
 
@@ -68,6 +128,7 @@ class PacketReader:
             if packet.stream_index != self._video.index:
                 if (
                     packet.pts is None
+                    or (packet.stream.type == "subtitle" and not packet.duration)  # Shown until the next.
                     or (packet.pts + (packet.duration or 0)) * packet.time_base > start_s - 1
                 ):
                     others.append(packet)
@@ -83,11 +144,13 @@ class PacketReader:
     def _read(self) -> Iterator[Packet]:
         container = self._container
         jumps = ClockJumps(self._warn) if has_broadcast_clock(container) else None
-        streams = [self._video, *container.streams.audio, *container.streams.subtitles]
         for _ in range(_MAX_READ_ERRORS):
             try:
-                for packet in container.demux(*streams):
+                for packet in self._in_order(container.demux(*self._streams)):
                     if not packet.size:
+                        continue
+                    if is_cover_art(packet.stream):
+                        self.covers[packet.stream_index] = packet
                         continue
                     if jumps:
                         jumps.mend(packet)
@@ -95,11 +158,24 @@ class PacketReader:
                         self.reached_s = max(
                             self.reached_s, (packet.pts + (packet.duration or 0)) * packet.time_base
                         )
-                    yield packet
+                    # Other videos only count toward the length, which the header states for them all.
+                    if packet.stream_index == self._video.index or packet.stream.type != "video":
+                        yield packet
                 self.is_damaged |= self._ends_inside_a_transport_packet()
                 return
             except av.FFmpegError:
                 self.is_damaged = True
+
+    def _in_order(self, packets: Iterator[Packet]) -> Iterator[Packet]:
+        if self._container.format.name != "mpegts":
+            yield from packets
+            return
+        order = FrameOrder(_file_of(self._container))
+        # At the end PyAV may look for a stream that appeared after it had listed them.
+        with suppress(IndexError):
+            for packet in packets:
+                yield from order(packet) if packet.stream_index == self._video.index else [packet]
+        self.is_damaged |= order.has_lost_one
 
     def _ends_inside_a_transport_packet(self) -> bool:
         """A transport stream states no length, so this is the one sign that it was cut off."""

@@ -1,5 +1,6 @@
 """Small clips made for a test, and ways to look at what came out."""
 
+import struct
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ import av
 import imageio_ffmpeg
 import numpy as np
 
+from tonestream import Observer, convert
 from tonestream.stream.video.pyav import LENIENT_TAGS
 
 TONESTREAM = (sys.executable, "-m", "tonestream")
@@ -75,3 +77,71 @@ def decode(path, keep_all=False):
             result.times.append(frame.time)
             result.frames += [frame] if keep_all or not result.frames else []
         return result
+
+
+def pgs_segments(luma=None):
+    """A Blu-ray cue that is one 8×2 block of this luma, or else the segments that clear it."""
+    shows, window = luma is not None, struct.pack(">BB4H", 1, 0, 8, 8, 8, 2)
+    head = struct.pack(">HHBHBBBB", 96, 64, 0x10, 0, 0x80 * shows, 0, 0, shows)
+    parts = [(0x16, head + struct.pack(">HBBHH", 0, 0, 0, 8, 8) * shows), (0x17, window)]
+    if shows:
+        rows = (bytes([1] * 8) + bytes(2)) * 2
+        parts.append((0x14, bytes([0, 0, 0, 16, 128, 128, 0, 1, luma, 128, 128, 255])))
+        parts.append((0x15, struct.pack(">HBBBHHH", 0, 0, 0xC0, 0, len(rows) + 4, 8, 2) + rows))
+    return [struct.pack(">BH", kind, len(body)) + body for kind, body in (*parts, (0x80, b""))]
+
+
+def pgs_cue(luma):
+    return b"".join(pgs_segments(luma))
+
+
+def remux(source, target, *arguments):
+    ffmpeg("-i", source, "-map", 0, "-c", "copy", *arguments, target)
+    return target
+
+
+def append_box(path, parents, kind, body):
+    """To the first box on a path such as moov/trak. The movie box must end the file."""
+    data, added = bytearray(path.read_bytes()), struct.pack(">I4s", len(body) + 8, kind) + body
+    at = data.rindex(b"moov") - 4
+    for parent in parents.split("/"):
+        at = data.index(parent.encode(), at) - 4
+        size = int.from_bytes(data[at : at + 4])
+        data[at : at + 4] = (size + len(added)).to_bytes(4)
+    path.write_bytes(data[: at + size] + added + data[at + size :])
+
+
+def subtitled(folder, text, *arguments, suffix="srt", seconds=6, size="96x64"):
+    (folder / f"cues.{suffix}").write_bytes(text if isinstance(text, bytes) else text.encode())
+    clip, result = (
+        make_clip(folder / "plain.mkv", seconds=seconds, rate=4, size=size),
+        folder / "subtitled.mkv",
+    )
+    inputs = ("-copyts", "-i", clip, "-i", folder / f"cues.{suffix}")
+    ffmpeg(*inputs, "-map", 0, "-map", 1, "-c", "copy", *arguments, result)
+    return result
+
+
+class Transcript(Observer):
+    """What is said before the work starts, and what after."""
+
+    def __init__(self):
+        self.before, self.after, self.details = [], [], []
+        self._warnings = self.before
+
+    def begin(self, total_frames):
+        self._warnings = self.after
+
+    def warn(self, message):
+        self._warnings.append(message)
+
+    def detail(self, message):
+        self.details.append(message)
+
+
+def announced(source, target, **options):
+    """Converts, and returns the warnings as one text. None of them may come after the work has begun."""
+    transcript = Transcript()
+    convert(source, target, observer=transcript, overwrite=True, **options)
+    assert transcript.after == []
+    return " ".join(transcript.before)
