@@ -69,6 +69,9 @@ def _bayer_thresholds() -> np.ndarray:
 
 # 8×8 values that are added to a code before it is truncated.
 ORDERED_DITHER = _bayer_thresholds()
+# As its lowest channel rises through this light, a colour that is too bright is darkened less, and then only
+# whitened. It is a tinted white, such as the sun, and darkening would turn it into a pastel disc.
+TINTED_WHITE = (0.45, 0.65)
 
 
 @dataclass(frozen=True, eq=False)

@@ -249,6 +249,8 @@ __device__ inline float3 map_tone(const Tone& tone, int y, int x, Pixel pixel) {
 
 // Encoding
 
+constexpr float TINTED_WHITE_FROM = 0.45f, TINTED_WHITE_TO = 0.65f;
+
 // Moves a colour within the plane through it and the grey axis, so that its hue stays.
 // Past each knee a shoulder takes excess^2 / (room + excess) away, so the room is never quite filled.
 __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
@@ -262,8 +264,10 @@ __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
     if (const float excess = highest - bright_limit; excess > 0.0f) {
         const float height = fmaxf(highest - grey, 1e-6f);
         const float taken = excess * excess / ((excess + (1.000001f - bright_limit)) * fmaxf(highest, 1e-6f) * height);
-        const float purity = 1 - taken * (highest - grey * target.darkening_share);
-        rgb = scaled(rgb, purity, grey - taken * height * grey * target.darkening_share - purity * grey);
+        const float coloured = (TINTED_WHITE_TO - lowest) / (TINTED_WHITE_TO - TINTED_WHITE_FROM);
+        const float yielding = grey * clamp(coloured, 0.0f, 1.0f) * target.darkening_share;
+        const float purity = 1 - taken * (highest - yielding);
+        rgb = scaled(rgb, purity, grey - taken * height * yielding - purity * grey);
     }
     return rgb;
 }

@@ -99,7 +99,8 @@ def fit_gamut(rgb, encoding):
     rgb = grey + (rgb - grey) * _shoulder(depth, knees[0]) / depth
     highest = np.maximum(rgb.max(axis=-1, keepdims=True), grey * (1 + 1e-13))
     top = grey + (1 - grey) * _shoulder((highest - grey) / (1 - grey), knees[1])
-    darker = grey * (1 - encoding.darkening_share * (1 - top / highest))
+    share = np.interp(rgb.min(axis=-1, keepdims=True), signal.TINTED_WHITE, (encoding.darkening_share, 0))
+    darker = grey * (1 - share * (1 - top / highest))
     return darker + (rgb - grey) * (top - darker) / (highest - grey)
 
 

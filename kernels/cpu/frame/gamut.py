@@ -6,6 +6,7 @@ shoulder takes excess² / (room + excess) away, so the room is never quite fille
 
 import numpy as np
 
+from ...signal import TINTED_WHITE
 from ..vector.formulas import bounded, dot
 from ..vector.jit import formula, span_loop
 from ..vector.lanes import LANES, Lanes, any_greater, lane_numbers, larger, load, smaller, store
@@ -79,9 +80,10 @@ def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
     limit = grey * (1 - target.bright_knee) + target.bright_knee
     excess, height = larger(highest - limit, 0.0), larger(highest - grey, 1e-6)
     taken = excess * excess / ((excess + (1.000001 - limit)) * larger(highest, 1e-6) * height)
-    darkening = taken * height * grey * target.darkening_share
-    purity = 1.0 - taken * (highest - grey * target.darkening_share)
-    _mix(target, rows, i, grey - darkening - purity * grey, purity)
+    coloured = (TINTED_WHITE[1] - smaller(smaller(r, g), b)) * (1 / (TINTED_WHITE[1] - TINTED_WHITE[0]))
+    yielding = grey * bounded(coloured, 0.0, 1.0) * target.darkening_share
+    purity = 1.0 - taken * (highest - yielding)
+    _mix(target, rows, i, grey - taken * height * yielding - purity * grey, purity)
 
 
 @formula
