@@ -1,4 +1,7 @@
-"""Our own local operator: a histogram curve for the base, and texture at a contrast that suits the picture."""
+"""Our own local operator: a print's curve for the whole picture, and a print's contrast for texture in every part.
+
+Curves here give exposure: log2 of the light, in units of white, that falls on a film with a toe and a shoulder.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,166 +9,130 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...kernels.cpu.methods import vivid as loops
-from ...kernels.cpu.methods.envelope import envelope
-from ...kernels.mapping import LOG_MAX, LOG_MIN, LOG_NITS, Field, Lattice, Mapping, Table
+from ...kernels.mapping import LOG_NITS, Mapping, Table
+from ..adaptation.highlights import Squeeze
 from ..adaptation.histogram import Histogram
 from ..base import Operator
-from ..curves import IDENTITY, capped_shares
+from ..curves import LIGHT_RATE_STOPS_PER_S
+from ..local_curves import Surfaces, local_curves
 from ..parameters import parameter
-from ..scene import Area, Scene
+from ..scene import Scene
 
-# The finest detail is a few screen pixels wide; a picture larger than a screen is seen scaled down.
-_FINE_PX, _SCREEN_PX = 4, 1920
-_VIDEO_GRID_SIDE = 640
-_CONTRAST_SITES = 16_000
+_EXPOSURES = np.linspace(-10, 3, 13 * 64 + 1)
+_FLARE, _SHOULDER, _GAMMA = (
+    0.005,
+    2.5,
+    2.2,
+)  # The first is the light that a screen's black gives off in a room.
+# For the ends of the scene's range. The second leaves a few codes for what is brighter still.
+_BLACK_EXPOSURE, _TOP_EXPOSURE = -7.0, 0.9
 
-_BINS, _BIN_BLUR_STOPS = 128, 0.3
-_EQUALISATION, _EMPTY_BIN_WEIGHT = 0.7, 0.03
-_MAX_SLOPE_PER_STOP = 0.35
-_TILTS = np.linspace(-2, 2, 5)
-_LAMP_RESERVE = 0.05  # The top of the display is kept for what outshines the robust range.
+_USUAL_CONTRAST = 0.1
+_MAX_SLOPE = 1.54  # Stops of exposure to a stop of the scene. More would show grain and roughen skin.
+_BUSY_STOPS = 0.46  # A picture that is busier has contrast enough, and gets less slope in proportion.
+_SIGMAS_PER_RADIUS = 2.0
 
-_EDGE_VARIANCE_STOPS2 = 4.0  # Where luminance varies this much, half of the variation belongs to the base.
-_NOISE_STOPS = 0.08  # Fine detail this strong is as likely to be noise as texture.
-_NOISY_DEPTH_STOPS = 12.0  # This far below the highlights, shot noise doubles the variance.
-_MAX_GRAIN = 0.003  # Lifting faint detail adds less than this much signal, under a code, to the mean grain.
-_MAX_FAINT_GAIN = 1.0
-# What a stop of texture may add to the signal. Video gets less, because its noise moves and its blocks show.
-_STILL_GAINS, _VIDEO_GAINS = np.geomspace(0.035, 0.55, 9), np.geomspace(0.035, 0.25, 7)
-_GAIN_RATE_STOPS_PER_S = 0.5
+_BINS, _BIN_BLUR_STOPS, _MIN_RANGE_STOPS = 128, 0.5, 4.0
+_EQUALISATION, _EMPTY_BIN_WEIGHT = 0.6, 0.03
+_BIASES_STOPS = np.linspace(-7, 2, 19)
+_MIDDLE_PERCENTS = (30, 70)
 
-_LEVEL_LOG_NITS = np.linspace(LOG_MIN, LOG_MAX, round((LOG_MAX - LOG_MIN) * loops.LEVELS_PER_STOP) + 1)
-# Signal against exposure in stops: the display's own power law, with a shoulder into white.
-_DISPLAY_GAMMA, _SHOULDER = 2.2, 8
-_FILM = Table(
-    (1 + np.exp2(-_SHOULDER / _DISPLAY_GAMMA * np.linspace(-30, 10, 2561))) ** (-1 / _SHOULDER), -30, 10
-)
+# The key is met by the global curve, and the local ones then take this much away as they open the highlights.
+_KEY_ALLOWANCE = 1.04
+_KEY_BY_LOG_NITS = ((-6, -2, 1.5, 4.5), (0.08, 0.3, 0.65, 1))
+_POOL_OF_LIGHT_KEY, _STAR_FIELD_KEY = 0.5, 0.1
+
+
+def _film_signals() -> np.ndarray:
+    exposed = np.exp2(_EXPOSURES)
+    light = exposed / (1 + exposed**_SHOULDER) ** (1 / _SHOULDER)
+    light = light / light[-1] * (1 + _FLARE) - _FLARE
+    light = (light + np.hypot(light, _FLARE / 5)) / 2
+    return np.asarray(((light - light[0]) / (light[-1] - light[0])) ** (1 / _GAMMA))
+
+
+_SIGNALS = _film_signals()
 
 
 @dataclass(frozen=True)
 class Vivid(Operator):
     name = "vivid"
-    summary = "Bright, with texture in every region and no halos at edges"
+    summary = "Like a good print: bright, with texture in every region and no halos at edges"
+    keeps_luminance = True  # A bright colour pales, as on film. Dimming it would flatten flames and skies.
 
     brightness: float = parameter(0.45, "The mean display signal of a well-lit scene", 0.1, 0.8)
-    contrast: float = parameter(0.1, "The mean difference in signal between nearby pixels", 0.02, 0.3)
+    contrast: float = parameter(
+        _USUAL_CONTRAST, "The strength of tones and texture; above the default, grain shows", 0.02, 0.3
+    )
     radius: float = parameter(
-        0.015, "What is smaller counts as detail; a share of the longer side", 0.005, 0.1
+        0.015, "What is smaller counts as detail; a share of the picture's size", 0.005, 0.1
     )
 
     def analyse(self, scene: Scene) -> Mapping:
-        longer_px = max(scene.width, scene.height)
-        step_px = 1 if scene.is_still else math.ceil(longer_px / _VIDEO_GRID_SIDE)
-        fine = round(_FINE_PX * max(longer_px / _SCREEN_PX, 1) / step_px)  # In cells of the plane.
-        log_nits = scene.log_luminance(step_px)
-        # A bar's edge is no contrast of the picture's.
-        rim = 0 if scene.is_still else math.ceil(scene.sample_step_px / step_px)
-        sites = _contrast_sites(scene.area_cells(step_px).inset(rim), log_nits.shape[1], fine)
-        if scene.squeeze:  # Nor is a caption's.
-            is_plain = log_nits.take(sites).max(axis=0) <= scene.squeeze.least_highlight
-            sites = np.ascontiguousarray(sites[:, is_plain]) if is_plain.any() else sites
-
-        # A busy picture gets a gentler curve, so that the curve alone gives about the contrast wanted.
-        own, across, down = np.clip(log_nits.take(sites), *scene.histogram.range())
-        busyness_stops = float(np.hypot(across - own, down - own).mean())
-        max_slope = min(_MAX_SLOPE_PER_STOP, 1.1 * self.contrast / max(busyness_stops, 1e-6))
-        curve = scene.follow_signal("curve", self._curve(scene.histogram, max_slope))
-        # Colours look too strong where their contrast has been cut this far.
-        chroma_power = float(np.interp(scene.follow("slope", max_slope, 0.02), (0.05, 0.15), (0.7, 1)))
-
-        levels = loops.quantised(log_nits, *_clipping_range(scene, curve))
-        level_signals = np.interp(_LEVEL_LOG_NITS, LOG_NITS, curve).astype(np.float32)
-        signals, texture = self._layers(scene, levels, level_signals, fine)
-        probes = signals.take(sites), texture.take(sites)
-        gains = _STILL_GAINS if scene.is_still else _VIDEO_GAINS
-        contrasts = [loops.mean_contrast(*probes, gain) for gain in gains]
-        wanted = np.interp(self.contrast, np.maximum.accumulate(contrasts), np.log2(gains))
-        loops.add_texture(
-            signals, texture, 2.0 ** float(scene.follow("gain", wanted, _GAIN_RATE_STOPS_PER_S))
+        # A still is squeezed too, so that it looks as it would in a video.
+        squeeze = scene.squeeze or scene.squeeze_highlights(-math.inf)
+        surfaces = Surfaces.of(scene)
+        busyness_stops = surfaces.busyness_stops(scene.histogram.range()[0], squeeze.least_highlight)
+        slope = _MAX_SLOPE * math.sqrt(self.contrast / _USUAL_CONTRAST) / max(busyness_stops / _BUSY_STOPS, 1)
+        key = self.brightness * _KEY_ALLOWANCE * _lightness(scene, squeeze, busyness_stops)
+        wanted = _global_curve(scene.histogram, squeeze, key, slope)
+        curve = Table(scene.follow("curve", wanted, LIGHT_RATE_STOPS_PER_S))
+        grid = local_curves(
+            scene,
+            surfaces,
+            squeeze.ahead_of(curve).values,
+            _TOP_EXPOSURE,
+            scene.follow("slope", slope),
+            _SIGMAS_PER_RADIUS * self.radius,
         )
-
-        lattice = Lattice.of_blocks(step_px)
-        if scene.is_still:
-            # Each channel has its own shoulder, so a bright colour pales where fitting the gamut would dim it.
-            field = Field(lattice, _film_exposure(signals) - np.float32(chroma_power) * log_nits)
-            return Mapping(_FILM, slope=chroma_power, field=field, per_channel=True)
-        # Only the departure from the curve is interpolated. It is zero at an edge, which so stays sharp.
-        loops.subtract_curve(signals, levels, level_signals)
-        return Mapping(IDENTITY, guide=Table(curve), field=Field(lattice, signals), chroma_power=chroma_power)
-
-    def _key(self, histogram: Histogram) -> float:
-        """The mean signal. It is lower where a few lights tower over the rest, and follows known nits a little."""
-        towering_stops = histogram.range()[1] - histogram.percentile(50)
-        by_shape = np.interp(towering_stops, (9, 15), (1, 0.88))
-        by_nits = np.interp(histogram.log_mean, (-2, 4, 5, 6.5), (0.4, 1, 1, 1.25))
-        return float(self.brightness * by_shape * by_nits)
-
-    def _curve(self, histogram: Histogram, max_slope: float) -> np.ndarray:
-        """Levels are shared out by the histogram, then tilted toward shadows or highlights to meet the key."""
-        # With less room, the ceilings would leave nothing to tilt.
-        low, high = histogram.range(1.3 / max_slope)
-        edges, width = np.linspace(low - 0.25, high + 1, _BINS + 1, retstep=True)
-        shares = np.diff(np.interp(edges, LOG_NITS, histogram.cumulative))
-        density = ndimage.gaussian_filter1d(shares, _BIN_BLUR_STOPS / width, mode="constant")
-        rank = np.cumsum(density) / density.sum()
-        weights = (density / density.max()) ** _EQUALISATION + _EMPTY_BIN_WEIGHT
-
-        def tilted(tilt: float) -> np.ndarray:
-            steps = capped_shares(weights * np.exp(-tilt * rank), float(max_slope * width))
-            return (1 - _LAMP_RESERVE) * np.concatenate(([0.0], np.cumsum(steps)))
-
-        means = [(curve[1:] + curve[:-1]) @ shares / 2 for curve in map(tilted, _TILTS)]
-        curve = np.interp(LOG_NITS, edges, tilted(float(np.interp(self._key(histogram), means, _TILTS))))
-        return np.asarray(curve + np.interp(LOG_NITS, (high - 1, high + 2), (0, _LAMP_RESERVE)))
-
-    def _layers(
-        self, scene: Scene, levels: np.ndarray, level_signals: np.ndarray, fine: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        radius, step = max(round(self.radius * max(levels.shape)), fine), max(2 * fine, 4)
-
-        def bounds(reach: int) -> tuple[np.ndarray, np.ndarray]:
-            return envelope(levels, 2 * reach + 1, False), envelope(levels, 2 * reach + 1, True)
-
-        smooth = loops.box_within(levels, *bounds(fine), fine)
-        mean, square, grain = loops.cell_moments(levels, smooth, step)
-        line = _local_line(mean, square, 2 * max(round(radius / step), 1) + 1)
-        depth_stops = scene.follow("high", scene.histogram.range()[1]) - LOG_MIN - mean
-        cells = np.array([*line, *_detail_weights(grain, depth_stops)], np.float32)
-        return loops.layers((levels, *bounds(radius), smooth), cells, step, level_signals)
+        return Mapping(Table(_SIGNALS, float(_EXPOSURES[0]), float(_EXPOSURES[-1])), guide=curve, grid=grid)
 
 
-def _clipping_range(scene: Scene, curve: np.ndarray) -> tuple[float, float]:
-    """Dead and hot pixels are clipped, but only where the curve has levelled out."""
-    ends = [*scene.histogram.range(), *np.interp((0.002, 0.998), curve, LOG_NITS)]
-    return max(float(min(ends)) - 1, LOG_MIN), min(float(max(ends)) + 2, LOG_MAX)
+def _lightness(scene: Scene, squeeze: Squeeze, busyness_stops: float) -> float:
+    """1 for a well-lit scene, and less for one that should look dark."""
+    if scene.is_calibrated:
+        return float(np.interp(scene.histogram.log_mean, *_KEY_BY_LOG_NITS))
+    # With no scale, only its lights tell a dark scene from a dim exposure, so here small ones must count.
+    whole = scene.whole_histogram
+    pool = _ramp(whole.mean_between(93, 98) - whole.mean_between(*_MIDDLE_PERCENTS), 4.5, 6.5)
+    bare_surroundings = 1 - _ramp(busyness_stops, 0.2, 0.45)
+    points = _ramp(whole.percentile(99.98) - squeeze.knee, 2.5, 5)
+    even_ground = 1 - _ramp(squeeze.knee - whole.percentile(5), 1.2, 2)
+    return min(
+        1 - (1 - _POOL_OF_LIGHT_KEY) * pool * bare_surroundings,
+        1 - (1 - _STAR_FIELD_KEY) * points * even_ground,
+    )
 
 
-def _film_exposure(signals: np.ndarray) -> np.ndarray:
-    """The stops at which `_FILM` gives these signals."""
-    power = np.clip(signals, 1e-4, 0.99999) ** _SHOULDER
-    return np.asarray(_DISPLAY_GAMMA / _SHOULDER * np.log2(power / (1 - power)))
+def _ramp(value: float, low: float, high: float) -> float:
+    return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
-def _contrast_sites(area: Area, width: int, distance: int) -> np.ndarray:
-    """Flat indices in three rows: cells all over the area, then those this far across, and down."""
-    top, bottom, left, right = area
-    stride = math.ceil(math.sqrt((bottom - top) * (right - left) / _CONTRAST_SITES))
-    y, x = np.ogrid[top:bottom:stride, left:right:stride]
-    below, beside = np.minimum(y + distance, bottom - 1), np.minimum(x + distance, right - 1)
-    return np.array([y * width + x, y * width + beside, below * width + x]).reshape(3, -1)
+def _global_curve(histogram: Histogram, squeeze: Squeeze, key: float, max_slope: float) -> np.ndarray:
+    """Signal is shared out by the histogram, and biased toward black or white until its mean is the key."""
+    low, high = histogram.range(_MIN_RANGE_STOPS)
+    edges, width = np.linspace(low - 0.25, high, _BINS + 1, retstep=True)
+    shares = np.diff(np.interp(edges, LOG_NITS, histogram.cumulative))
+    density = ndimage.gaussian_filter1d(shares, _BIN_BLUR_STOPS / width, mode="constant")
+    even = np.concatenate(([0.0], np.cumsum((density / density.max()) ** _EQUALISATION + _EMPTY_BIN_WEIGHT)))
+    top_signal = np.interp(_TOP_EXPOSURE, _EXPOSURES, _SIGNALS)
+    middle = histogram.mean_between(*_MIDDLE_PERCENTS)
+    split = np.searchsorted(edges, middle)
 
+    def biased(stops: float, steepest: np.ndarray) -> np.ndarray:
+        """From the middle outward, it follows the steepest curve allowed wherever it has fallen behind."""
+        signals = top_signal * even / (even + 2**-stops * (even[-1] - even))
+        gaps = np.interp(signals, _SIGNALS, _EXPOSURES) - steepest
+        at_middle = np.interp(middle, edges, gaps)
+        to_black = np.minimum(gaps[:split], _BLACK_EXPOSURE - max_slope * low)
+        gaps[:split] = np.maximum.accumulate(np.maximum(to_black, at_middle)[::-1])[::-1]
+        gaps[split:] = np.minimum.accumulate(np.minimum(gaps[split:], at_middle))
+        return np.asarray(gaps + steepest)
 
-def _local_line(mean: np.ndarray, square: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
-    """The guided filter's slope and offset (He et al. 2010), from the cells' moments."""
-    local = ndimage.uniform_filter(mean, side)
-    variance = np.maximum(ndimage.uniform_filter(square, side) - local**2, 0)
-    slope = variance / (variance + _EDGE_VARIANCE_STOPS2)
-    return ndimage.uniform_filter(slope, side), ndimage.uniform_filter(local - slope * local, side)
-
-
-def _detail_weights(grain_stops: np.ndarray, depth_stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The share of the detail that is texture, and the gain of the rest."""
-    power = ndimage.gaussian_filter(grain_stops, 1.5, truncate=2) ** 2
-    share = power / (power + _NOISE_STOPS**2 * (1 + np.exp2(depth_stops - _NOISY_DEPTH_STOPS)))
-    return share, (1 - share) / np.sqrt(_MAX_FAINT_GAIN**-2 + power / _MAX_GRAIN**2)
+    tried = np.array([biased(stops, max_slope * edges) for stops in _BIASES_STOPS])
+    means = np.interp((tried[:, 1:] + tried[:, :-1]) / 2, _EXPOSURES, _SIGNALS) @ shares
+    # The limit is on real stops, so that stars reach white. The key must not see that, or a logo would move it.
+    unsqueezed = np.interp(edges, squeeze(LOG_NITS.copy()), LOG_NITS)
+    curve = biased(float(np.interp(key, means, _BIASES_STOPS)), max_slope * unsqueezed)
+    beyond = max_slope * (LOG_NITS - np.clip(LOG_NITS, edges[0], edges[-1]))
+    return np.asarray(np.clip(np.interp(LOG_NITS, edges, curve) + beyond, _EXPOSURES[0], _EXPOSURES[-1]))

@@ -2,15 +2,21 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import tonestream
 from tests.reference import vivid as reference
 from tests.support.data import SAMPLES, data_file
+from tests.support.picture_trials import scene_light, unevenness_on_circles
 from tests.support.trials import map_clip, photograph, pq_planes
 from tonestream.kernels.cpu.methods import vivid as loops
 from tonestream.kernels.cpu.methods.envelope import envelope
-from tonestream.scores.tmqi import tmqi
-from tonestream.stream.mapper import linear_light
+from tonestream.kernels.mapping import LOG_NITS
+from tonestream.scores.tmqi import LUMINANCE_WEIGHTS, tmqi
+from tonestream.stream.colour import HDR10
+from tonestream.stream.frame import Frame
+from tonestream.stream.mapper import FrameMapper, linear_light
+from tonestream.stream.options import Look
 from tonestream.stream.stills.read import read_still
 
 SHAPES = [(1, 1), (1, 9), (7, 1), (23, 128), (37, 261)]
@@ -33,24 +39,31 @@ def test_the_envelope_is_an_opening_or_closing(shape, side, upper):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_layers_match_their_equations(shape):
-    random, unit = np.random.default_rng(0), loops.LEVELS_PER_STOP
-    levels = loops.quantised(random.normal(0, 1, shape).astype(np.float32), -2.0, 2.0)
-    bounds = [envelope(levels, 5, upper) for upper in (False, True)]
-    smooth = loops.box_within(levels, *bounds, 2)
-    assert np.abs(smooth - reference.box_within(levels, *bounds, 2)).max() <= 0.51
-    moments = loops.cell_moments(levels, smooth, 4)
-    assert moments == pytest.approx(reference.cell_moments(levels / unit, smooth / unit, 4), rel=1e-5)
+def test_the_local_histograms_match_their_definition(shape):
+    random, cells = np.random.default_rng(0), (min(shape[0], 3), min(shape[1], 5), 12)
+    plane, smoothness = random.normal(0, 3, shape).astype(np.float32), random.random(shape, np.float32)
+    plane = np.rint(plane * 64) / 64
+    positions = np.clip(LOG_NITS + 5, 0, 10.999).astype(np.float32)
+    assert loops.box_mean(plane) == pytest.approx(reference.box_mean(plane), abs=1e-5)
+    expected = reference.level_counts(plane, smoothness, positions, cells)
+    assert loops.level_counts(plane, smoothness, positions, cells) == pytest.approx(expected, abs=1e-3)
 
-    cells = random.random((4, *moments.shape[1:]), np.float32)
-    cells[1] = 22 * (1 - cells[0])
-    planes, curve = (levels, *bounds, smooth), np.linspace(0, 1, 48 * unit + 1, dtype=np.float32)
-    base, texture = loops.layers(planes, cells, 4, curve)
-    expected = reference.layers(*(plane / unit for plane in planes), cells, 4, lambda stops: stops / 48)
-    assert np.abs(base - expected[0]).max() < 1e-4
-    assert np.abs(texture - expected[1]).max() < 1e-3
-    loops.add_texture(base, texture, 0.3)
-    assert np.abs(base - reference.added(expected[0], 0.3 * expected[1])).max() < 1e-3
+
+def test_a_local_curve_is_the_least_squares_one():
+    ties, weights, wanted = np.random.default_rng(0).uniform(0.01, 0.4, (3, 5, 20)).astype(np.float32)
+    found = loops.departures(ties, weights[:, 1:], wanted[:, 1:], np.full(19, 9, np.float32))
+    expected = [reference.departures(*row) for row in zip(ties, weights[:, 1:], wanted[:, 1:], strict=True)]
+    assert found == pytest.approx(np.array(expected), abs=1e-5)
+
+
+def test_a_local_curve_never_falls_and_keeps_to_its_greatest_slope():
+    random = np.random.default_rng(0)
+    ties, weights = (10 ** random.uniform(-3, 1, (200, count)) for count in (30, 29))
+    wanted = 3.0 * (random.random(weights.shape) < 0.4)
+    assert np.diff(reference.departures(ties[0], weights[0], wanted[0])).min() < -1
+    slopes = 1 + np.diff(loops.departures(ties, weights, wanted, np.full(29, 3.0)))
+    assert -1e-5 < slopes.min() < slopes.max() < 4.02
+    assert np.mean(slopes < loops.LEAST_SLOPE - 0.02) < 0.001
 
 
 @pytest.mark.parametrize("mapped", [as_still, as_video])
@@ -80,16 +93,56 @@ def test_a_slanted_noisy_step_inside_a_photograph_is_not_overshot(mapped, ratio)
     assert max(profile[0] - profile.min(), profile.max() - profile[-1]) <= 2
 
 
-def test_texture_is_raised_and_noise_gains_about_a_code():
-    random, ramp = np.random.default_rng(0), np.tile(2 ** np.linspace(0, 10, 256), (128, 1))
-    codes_per_stop = np.ptp(as_still(ramp)[0, 96:160]) / 2.5
+def textured_ramp():
+    """Sixteen stops from left to right, with mottling of a third of a stop."""
+    mottling = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((256, 512)), 1.5)
+    return 2 ** (np.linspace(0, 16, 512) + mottling / mottling.std() / 3)
 
-    def added_codes(deviation):
-        grainy = as_still(ramp * 2 ** random.normal(0, deviation, ramp.shape))
-        return grainy[:, 96:160].std(axis=0).mean() - deviation * codes_per_stop
 
-    assert max(added_codes(0.005), added_codes(0.02)) < 1.2
-    assert added_codes(0.2) > 6
+def test_texture_keeps_more_contrast_than_the_lighting():
+    codes = as_still(textured_ramp())[:, 192:320, 1]
+    lighting_per_stop, texture_per_stop = np.ptp(codes.mean(axis=0)) / 4, 3 * codes.std(axis=0).mean()
+    assert texture_per_stop > 1.8 * lighting_per_stop
+
+
+def test_each_parameter_does_what_it_says():
+    def shown(name, values):
+        return [tonestream.tonemap(textured_ramp(), "vivid", settings={name: value}) for value in values]
+
+    means = [codes.mean() / 255 for codes in shown("brightness", (0.1, 0.3, 0.45, 0.6, 0.8))]
+    assert np.diff(means).min() > 0.05
+    assert means[1:4] == pytest.approx((0.3, 0.45, 0.6), abs=0.05)
+    textures = [codes.std(axis=0).mean() for codes in shown("contrast", (0.02, 0.05, 0.1, 0.3))]
+    assert np.diff(np.log(textures)).min() > 0.1
+    # A wider neighbourhood takes more of the lighting for detail, and so has less room for the mottling.
+    textures = [codes.std(axis=0).mean() for codes in shown("radius", (0.005, 0.03, 0.1))]
+    assert np.diff(textures).max() < -0.2
+
+
+@pytest.mark.parametrize("name", [SAMPLES / "room.exr", "stills/Desk.exr", "stills/nave.hdr"])
+def test_a_still_and_a_video_frame_agree(name):
+    frame = Frame(pq_planes(photograph(data_file(name))), HDR10, 10)
+    still, video = (FrameMapper(Look("vivid"), still=still)(frame).frame.to_rgb() for still in (True, False))
+    differences = np.abs(still.astype(int) - video)
+    assert differences.mean() <= 3
+    assert differences[still.max(axis=2) >= np.percentile(still.max(axis=2), 97)].mean() <= 3
+
+
+def test_a_star_field_has_a_black_sky_and_white_stars():
+    random = np.random.default_rng(0)
+    light = 2 ** random.normal(0, 0.2, (300, 400))
+    is_star = random.random(light.shape) < 0.003
+    light[is_star] = 2 ** random.uniform(3, 11, is_star.sum())
+    codes = as_still(light)
+    assert np.median(codes) < 20
+    assert codes.max() > 235
+
+
+def test_a_round_glow_stays_round():
+    light = scene_light(data_file("faults/round_glow.exr"))
+    luma = tonestream.tonemap(light, "vivid") @ LUMINANCE_WEIGHTS
+    centre = ndimage.center_of_mass(light[..., 1] > light[..., 1].max() / 2)
+    assert unevenness_on_circles(luma, centre, np.arange(4, min(luma.shape) // 2 - 2, 3)) <= 2
 
 
 def test_a_scene_known_to_be_dark_stays_darker():

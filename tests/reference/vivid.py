@@ -1,9 +1,9 @@
-"""The `vivid` operator's kernels in plain float64 NumPy and SciPy. Luminance is in stops."""
+"""`vivid`'s kernels, written plainly, and the morphological envelope."""
 
 import numpy as np
 from scipy import ndimage
 
-from tonestream.kernels.cpu.methods.vivid import FAINT_LIMIT, FINE_EMPHASIS
+from tonestream.kernels.mapping import LOG_NITS
 
 
 def envelope(plane, side, upper):
@@ -11,25 +11,23 @@ def envelope(plane, side, upper):
     return operation(np.pad(plane, side, mode="edge"), side)[side:-side, side:-side]
 
 
-def box_within(plane, floor, ceiling, radius):
-    return np.clip(
-        ndimage.uniform_filter(plane.astype(float), 2 * radius + 1, mode="nearest"), floor, ceiling
-    )
+def box_mean(plane):
+    return ndimage.uniform_filter(plane.astype(float), 3, mode="nearest")
 
 
-def cell_moments(stops, smooth, step):
-    rows, columns = (range(0, side, step) for side in stops.shape)
-    planes = (stops, stops**2, np.abs(stops - smooth))
-    return np.array([[[p[y : y + step, x : x + step].mean() for x in columns] for y in rows] for p in planes])
+def level_counts(plane, smoothness, positions, shape):
+    rows, columns, levels = shape
+    counts = np.zeros((rows, columns, 2, levels))
+    for (y, x), value in np.ndenumerate(plane):
+        position = positions[np.abs(LOG_NITS - value).argmin()]
+        shares = np.maximum(1 - np.abs(np.arange(levels) - position), 0)
+        cell = int((y + 0.5) * rows / plane.shape[0]), int((x + 0.5) * columns / plane.shape[1])
+        counts[cell] += np.outer([1 - smoothness[y, x], smoothness[y, x]], shares)
+    return counts
 
 
-def added(signal, change):
-    return signal + change / np.hypot(1, change / np.where(change > 0, 1 - signal, signal))
-
-
-def layers(stops, floor, ceiling, smooth, cells, step, curve):
-    at = (np.indices(stops.shape) + 0.5) / step - 0.5
-    slope, offset, share, lift = (ndimage.map_coordinates(p, at, order=1, mode="nearest") for p in cells)
-    detail = stops - np.clip(slope * stops + offset, floor, ceiling)
-    base = added(curve(stops - share * detail), lift * detail / (1 + np.abs(lift * detail) / FAINT_LIMIT))
-    return base, (2 ** (share * (detail + FINE_EMPHASIS * (stops - smooth))) - 1) / np.log(2)
+def departures(ties, weights, wanted):
+    """One row, where no slope meets a limit."""
+    difference = np.diff(np.eye(len(ties)), axis=0)
+    system = np.diag(ties) + difference.T @ np.diag(weights) @ difference
+    return np.linalg.solve(system, difference.T @ (weights * wanted))
