@@ -5,11 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...kernels.cpu.methods.att import JND_COUNT, JND_COUNT_32, att_curve
-from ...kernels.mapping import LOG_NITS, Mapping
+from ...kernels.mapping import LOG_NITS, STEPS_PER_STOP, Mapping
 from ..base import GlobalOperator
 from ..curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
 from ..parameters import parameter
 from ..scene import Scene
+
+_MAX_SLOPE, _MAX_CONTRAST_GAIN = 0.4, 2.4
+# In shadows a step of signal is a large ratio of light, so the limit on the slope is met on a scale that stretches
+# them. At the default, no contrast then grows by more than that gain on a screen with some flare.
+_SIGNALS = np.linspace(0, 1, 1025)
+_STEPS = np.maximum(
+    np.diff(_SIGNALS), np.diff(np.log2(_SIGNALS**2.2 + 0.005)) * _MAX_SLOPE / _MAX_CONTRAST_GAIN
+)
+_STRETCHED = np.concatenate(([0.0], np.cumsum(_STEPS)))
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,7 @@ class Att(GlobalOperator):
         0.2,
         2.4,
     )
-    max_slope: float = max_slope_parameter(0.4)
+    max_slope: float = max_slope_parameter(_MAX_SLOPE)
 
     def curve(self, scene: Scene) -> np.ndarray:
         low, high = scene.histogram.range()
@@ -41,9 +50,16 @@ class Att(GlobalOperator):
         if wide_low < low:
             share = ((high - low) / MIN_RANGE_STOPS) ** 2
             curve = share * curve + (1 - share) * np.interp(LOG_NITS, (wide_low, wide_high), (0, 1))
-        return slope_limited(curve, wide_low, wide_high, self.max_slope)
+        return _with_gentle_shadows(slope_limited(curve, wide_low, wide_high, self.max_slope), self.max_slope)
 
     def analyse(self, scene: Scene) -> Mapping:
         return replace(
             super().analyse(scene), chroma_power=self.ratio_power, per_channel=self.colour == "channel"
         )
+
+
+def _with_gentle_shadows(curve: np.ndarray, max_slope: float) -> np.ndarray:
+    """The lowest curve above this one that meets the limit on the stretched scale. Black comes a little later."""
+    steepest = max(max_slope, np.diff(curve).max() * STEPS_PER_STOP) * LOG_NITS
+    gaps = np.interp(curve, _SIGNALS, _STRETCHED) - steepest
+    return np.asarray(np.interp(np.maximum.accumulate(gaps[::-1])[::-1] + steepest, _STRETCHED, _SIGNALS))
