@@ -85,6 +85,9 @@ class Scene:
     haste: float = 1.0  # Multiplies rate limits; above 1 while a change of exposure is being followed.
     history: dict[str, Any] = field(default_factory=dict)  # The operator's own; emptied at every cut.
     solver_cycles: int | None = None  # Set by an operator that iterates.
+    to_real_stops: float | None = (
+        None  # Added to scene light, gives the real log2 nits, if its file knows them.
+    )
     squeeze: Squeeze | None = None  # What has been done to the highlights in `histogram` and `log_luminance`.
 
     def __post_init__(self) -> None:

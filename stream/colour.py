@@ -103,6 +103,8 @@ class Colour:
     chroma_siting: tuple[float, float] = (0.0, 0.5)
     # Dolby Vision profile 5: this frame's own way from codes to light, in place of matrix and range.
     dolby: DolbyReshaping | None = None
+    # For scene light whose file says so, the luminance that 1.0 had in the scene. It is still not graded.
+    scene_nits_per_unit: float | None = None
 
     @property
     def is_sdr(self) -> bool:

@@ -136,6 +136,7 @@ class FrameMapper:
             frame.time_s,
             display,
             calibrated=not frame.colour.is_scene_light,
+            scene_nits_per_unit=frame.colour.scene_nits_per_unit,
             adapts_to_exposure=operator.adapts_to_exposure,
             squeezes_highlights=operator.squeezes_highlights,
         )

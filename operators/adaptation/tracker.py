@@ -65,6 +65,7 @@ class SceneTracker:
         calibrated: bool,
         adapts_to_exposure: bool,
         squeezes_highlights: bool,
+        scene_nits_per_unit: float | None = None,
     ) -> Scene:
         width, height = size
         points = coarse = SamplePoints.of(size, self._still)
@@ -135,6 +136,8 @@ class SceneTracker:
             haste=1 + 6 * max(abs(self._pending_stops) - 0.1, 0.0),
             history=self.history,
         )
+        if scene_nits_per_unit and not calibrated:
+            scene.to_real_stops = math.log2(scene_nits_per_unit) - self._anchor_stops
         if self._temporal and squeezes_highlights:
             dim = DIM_LOG_NITS + gain_stops if calibrated else -math.inf
             top = max(top, scene.squeeze_highlights(dim).top - gain_stops)

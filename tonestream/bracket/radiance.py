@@ -10,6 +10,7 @@ from .response import ANCHOR_LEVEL, Response, level_weight
 from .shot import TOP_LEVEL, Shot
 
 _SRGB_LIGHT_AT_ANCHOR = 0.216
+_METER_CONSTANT, _MID_GREY = 12.5, 0.18
 _STRIP_PIXELS = 30_000
 _MAX_LOG_LIGHT = 80.0
 _CLIPPED_SLACK = 0.2  # In ln units, since the response is least certain at its top.
@@ -42,7 +43,16 @@ def radiance_map(shots: Sequence[Shot], response: Response, reference: int) -> F
                 clipped = (codes > 0.96 * shot.top_code) & (seen & (codes.min(axis=0) > 0))
                 np.maximum(at_least, estimate - _CLIPPED_SLACK, out=at_least, where=clipped)
         light[:, rows] = scale * np.exp(np.clip(total / weights, at_least, _MAX_LOG_LIGHT))
-    return Frame((light[0], light[1], light[2]), Colour("linear", model.frame.colour.primaries))
+    colour = Colour("linear", model.frame.colour.primaries, scene_nits_per_unit=_nits_per_unit(model))
+    return Frame((light[0], light[1], light[2]), colour)
+
+
+def _nits_per_unit(shot: Shot) -> float | None:
+    """By the light meter's equation, which is good to about a stop."""
+    seconds, f_number, iso = shot.metadata.exposure_s, shot.metadata.f_number, shot.metadata.iso
+    return (
+        _METER_CONSTANT * f_number**2 / (seconds * iso) / _MID_GREY if seconds and f_number and iso else None
+    )
 
 
 def _tables(shot: Shot, response: Response, exposure: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -114,6 +114,8 @@ def _read(path: Path) -> Stored:
         _apply_primaries(stored, spec, first_spec, is_luminance_chroma=roles == _LUMINANCE_CHROMA)
     elif roles != ["Y"]:
         stored.notes.append(f"It has no colour layer; channel {roles[0]} is shown as grey.")
+    if 0 < (white_nits := spec.get_float_attribute("whiteLuminance", 0.0)) < np.inf:
+        stored.colour = replace(stored.colour, scene_nits_per_unit=white_nits)
     others = [other.label for other in layers if other is not layer]
     if others:
         more = ", …" * (len(others) > _MAX_LAYERS_NAMED)
@@ -202,6 +204,6 @@ def write_exr(path: Path, planes: list[np.ndarray], colour: Colour, bit_depth: i
         "chromaticities", "float[8]", (*primaries.red, *primaries.green, *primaries.blue, *primaries.white)
     )
     spec["compression"] = "zip"
-    if colour.nits_per_unit:
-        spec["whiteLuminance"] = float(colour.nits_per_unit)
+    if white_nits := colour.nits_per_unit or colour.scene_nits_per_unit:
+        spec["whiteLuminance"] = float(white_nits)
     write_and_check(path, "exr", spec, pixels)

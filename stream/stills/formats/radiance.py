@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +86,9 @@ def read_radiance(path: Path) -> Stored:
             stored.origins["primaries"] = "PRIMARIES line"
         else:
             stored.notes.append("Its PRIMARIES line describes no colour space; BT.709 is assumed.")
+    # Most programs write any scale, with no exposure or one of 1, so the format's unit needs some such sign.
+    if header.product("EXPOSURE") != 1 or _RADIANCE_TOOL.search(header.text):
+        stored.colour = replace(stored.colour, scene_nits_per_unit=_LUMENS_PER_WATT)
     return stored
 
 
