@@ -21,8 +21,8 @@ from .scene import Area, Scene
 _SAMPLES_ALONG = 400  # The side of the plane, were it square. Averaging down to it takes out most noise.
 _LEVELS, _DEPTH_STOPS = 56, 9.0
 _LEVEL_TAPS = np.array([0.25, 0.5, 0.25], np.float32)
-_CELLS_PER_SIGMA, _MIN_CELL_SAMPLES = 1.4, 4
-_TAPS = np.exp(-0.5 * (np.arange(-4, 5) / _CELLS_PER_SIGMA) ** 2).astype(np.float32)
+_CELLS_PER_SIGMA, _MIN_CELL_SAMPLES = 1.0, 4
+_TAPS = np.exp(-0.5 * (np.arange(-3, 4) / _CELLS_PER_SIGMA) ** 2).astype(np.float32)
 _ROUGH_STOPS = 0.025  # Samples that lie this far from their neighbours' mean are not smooth at all.
 # Densities are shares of a neighbourhood to a stop. Half of the contrast is given back to a level this rare.
 _RARE_DENSITY = 0.01
@@ -46,7 +46,7 @@ class Surfaces(NamedTuple):
         size_px = math.sqrt(max((bottom - top) * (right - left), scene.width * scene.height / 2))
         step_px = math.ceil(size_px / _SAMPLES_ALONG)
         cells = scene.area_cells(step_px)
-        plane = np.ascontiguousarray(scene.log_luminance(step_px, squeezed=False)[cells.slices])
+        plane = np.ascontiguousarray(_reduced(scene, step_px)[cells.slices])
         roughness = box_mean(np.abs(plane - box_mean(plane)))
         smoothness = np.maximum(1 - roughness * np.float32(1 / _ROUGH_STOPS), 0) ** 2
         return cls(
@@ -60,6 +60,17 @@ class Surfaces(NamedTuple):
         is_plain = np.maximum(np.maximum(own, across), down) <= brightest
         differences = np.sqrt((across - own) ** 2 + (down - own) ** 2)
         return float((differences * is_plain).sum() / max(np.count_nonzero(is_plain), 1))
+
+
+def _reduced(scene: Scene, step_px: int) -> np.ndarray:
+    """Each block's mean. In a large video frame four of its pixels stand for it, which spares reading most rows."""
+    if scene.is_still or step_px < 4 or step_px % 2:
+        return scene.log_luminance(step_px, squeezed=False)
+    points = scene.log_luminance(step_px // 2, average=False, squeezed=False)
+    if points.shape[0] % 2 or points.shape[1] % 2:
+        points = np.pad(points, [(0, side % 2) for side in points.shape], mode="edge")
+    rows = points[::2] + points[1::2]
+    return np.asarray((rows[:, ::2] + rows[:, 1::2]) * np.float32(0.25))
 
 
 def local_curves(

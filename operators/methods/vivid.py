@@ -30,16 +30,20 @@ _BLACK_EXPOSURE, _TOP_EXPOSURE = -7.0, 0.9
 _USUAL_CONTRAST = 0.1
 _MAX_SLOPE = 1.54  # Stops of exposure to a stop of the scene. More would show grain and roughen skin.
 _BUSY_STOPS = 0.46  # A picture that is busier has contrast enough, and gets less slope in proportion.
+_LEAST_SLOPE = 0.7
+_SHADOW_DEPTH_STOPS = 2.8  # From the middle tones to the dark ones, on the screen.
+_CHROMA_POWER_BY_SLOPE = ((0.6, 1.1), (0.8, 1.0))  # Colours look too strong where contrast has been cut.
 _SIGMAS_PER_RADIUS = 2.0
 
 _BINS, _BIN_BLUR_STOPS, _MIN_RANGE_STOPS = 128, 0.5, 4.0
 _EQUALISATION, _EMPTY_BIN_WEIGHT = 0.6, 0.03
-_BIASES_STOPS = np.linspace(-7, 2, 19)
-_MIDDLE_PERCENTS = (30, 70)
+_BIASES_STOPS = np.linspace(-7, 5, 13)
+_DARK_PERCENTS, _MIDDLE_PERCENTS, _LIGHT_PERCENTS = (2, 7), (30, 70), (93, 98)
 
 # The key is met by the global curve, and the local ones then take this much away as they open the highlights.
 _KEY_ALLOWANCE = 1.04
 _KEY_BY_LOG_NITS = ((-6, -2, 1.5, 4.5), (0.08, 0.3, 0.65, 1))
+_NIGHT_PHOTOGRAPH_KEY = 0.35  # A grade may be nearly black, but a long exposure was made to show something.
 _POOL_OF_LIGHT_KEY, _STAR_FIELD_KEY = 0.5, 0.1
 
 
@@ -52,6 +56,7 @@ def _film_signals() -> np.ndarray:
 
 
 _SIGNALS = _film_signals()
+_FILM = Table(_SIGNALS, float(_EXPOSURES[0]), float(_EXPOSURES[-1]))
 
 
 @dataclass(frozen=True)
@@ -73,32 +78,45 @@ class Vivid(Operator):
         squeeze = scene.squeeze or scene.squeeze_highlights(-math.inf)
         surfaces = Surfaces.of(scene)
         busyness_stops = surfaces.busyness_stops(scene.histogram.range()[0], squeeze.least_highlight)
-        slope = _MAX_SLOPE * math.sqrt(self.contrast / _USUAL_CONTRAST) / max(busyness_stops / _BUSY_STOPS, 1)
+        strength = math.sqrt(self.contrast / _USUAL_CONTRAST)
+        slope = strength * max(_MAX_SLOPE / max(busyness_stops / _BUSY_STOPS, 1), _LEAST_SLOPE)
+        shadow_slope = max(strength * _slope_for_blacks(scene.histogram), slope)
         key = self.brightness * _KEY_ALLOWANCE * _lightness(scene, squeeze, busyness_stops)
-        wanted = _global_curve(scene.histogram, squeeze, key, slope)
+        wanted = _global_curve(scene.histogram, squeeze, key, (shadow_slope, slope))
         curve = Table(scene.follow("curve", wanted, LIGHT_RATE_STOPS_PER_S))
+        slope, sigma_share = scene.follow("slope", slope), _SIGMAS_PER_RADIUS * self.radius
         grid = local_curves(
-            scene,
-            surfaces,
-            squeeze.ahead_of(curve).values,
-            _TOP_EXPOSURE,
-            scene.follow("slope", slope),
-            _SIGMAS_PER_RADIUS * self.radius,
+            scene, surfaces, squeeze.ahead_of(curve).values, _TOP_EXPOSURE, slope, sigma_share
         )
-        return Mapping(Table(_SIGNALS, float(_EXPOSURES[0]), float(_EXPOSURES[-1])), guide=curve, grid=grid)
+        chroma_power = float(np.interp(slope, *_CHROMA_POWER_BY_SLOPE))
+        return Mapping(_FILM, guide=curve, grid=grid, chroma_power=chroma_power)
+
+
+def _slope_for_blacks(histogram: Histogram) -> float:
+    """With less, the shadows of a busy picture would turn milky."""
+    depth_stops = histogram.mean_between(*_MIDDLE_PERCENTS) - histogram.mean_between(*_DARK_PERCENTS)
+    return min(_SHADOW_DEPTH_STOPS / max(depth_stops, 1e-3), _MAX_SLOPE)
 
 
 def _lightness(scene: Scene, squeeze: Squeeze, busyness_stops: float) -> float:
     """1 for a well-lit scene, and less for one that should look dark."""
     if scene.is_calibrated:
         return float(np.interp(scene.histogram.log_mean, *_KEY_BY_LOG_NITS))
+    by_nits = 1.0
+    if scene.to_real_stops is not None:
+        real_log_mean = scene.histogram.log_mean + scene.to_real_stops
+        by_nits = max(float(np.interp(real_log_mean, *_KEY_BY_LOG_NITS)), _NIGHT_PHOTOGRAPH_KEY)
     # With no scale, only its lights tell a dark scene from a dim exposure, so here small ones must count.
     whole = scene.whole_histogram
-    pool = _ramp(whole.mean_between(93, 98) - whole.mean_between(*_MIDDLE_PERCENTS), 4.5, 6.5)
+    darks, middle, lights = (
+        whole.mean_between(*band) for band in (_DARK_PERCENTS, _MIDDLE_PERCENTS, _LIGHT_PERCENTS)
+    )
+    pool = _ramp((lights - middle) - (middle - darks), 2, 3.6)
     bare_surroundings = 1 - _ramp(busyness_stops, 0.2, 0.45)
     points = _ramp(whole.percentile(99.98) - squeeze.knee, 2.5, 5)
-    even_ground = 1 - _ramp(squeeze.knee - whole.percentile(5), 1.2, 2)
+    even_ground = 1 - _ramp(squeeze.knee - darks, 1.2, 2)
     return min(
+        by_nits,
         1 - (1 - _POOL_OF_LIGHT_KEY) * pool * bare_surroundings,
         1 - (1 - _STAR_FIELD_KEY) * points * even_ground,
     )
@@ -108,8 +126,13 @@ def _ramp(value: float, low: float, high: float) -> float:
     return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
-def _global_curve(histogram: Histogram, squeeze: Squeeze, key: float, max_slope: float) -> np.ndarray:
-    """Signal is shared out by the histogram, and biased toward black or white until its mean is the key."""
+def _global_curve(
+    histogram: Histogram, squeeze: Squeeze, key: float, max_slopes: tuple[float, float]
+) -> np.ndarray:
+    """Signal is shared out by the histogram, and biased toward black or white until its mean is the key.
+
+    One slope is for what lies below the middle tones, and the other for what lies above.
+    """
     low, high = histogram.range(_MIN_RANGE_STOPS)
     edges, width = np.linspace(low - 0.25, high, _BINS + 1, retstep=True)
     shares = np.diff(np.interp(edges, LOG_NITS, histogram.cumulative))
@@ -119,20 +142,23 @@ def _global_curve(histogram: Histogram, squeeze: Squeeze, key: float, max_slope:
     middle = histogram.mean_between(*_MIDDLE_PERCENTS)
     split = np.searchsorted(edges, middle)
 
+    def steepest_at(log_nits: np.ndarray) -> np.ndarray:
+        return np.asarray((log_nits - middle) * np.where(log_nits < middle, *max_slopes))
+
     def biased(stops: float, steepest: np.ndarray) -> np.ndarray:
         """From the middle outward, it follows the steepest curve allowed wherever it has fallen behind."""
         signals = top_signal * even / (even + 2**-stops * (even[-1] - even))
         gaps = np.interp(signals, _SIGNALS, _EXPOSURES) - steepest
         at_middle = np.interp(middle, edges, gaps)
-        to_black = np.minimum(gaps[:split], _BLACK_EXPOSURE - max_slope * low)
+        to_black = np.minimum(gaps[:split], _BLACK_EXPOSURE - max_slopes[0] * (low - middle))
         gaps[:split] = np.maximum.accumulate(np.maximum(to_black, at_middle)[::-1])[::-1]
         gaps[split:] = np.minimum.accumulate(np.minimum(gaps[split:], at_middle))
         return np.asarray(gaps + steepest)
 
-    tried = np.array([biased(stops, max_slope * edges) for stops in _BIASES_STOPS])
+    tried = np.array([biased(stops, steepest_at(edges)) for stops in _BIASES_STOPS])
     means = np.interp((tried[:, 1:] + tried[:, :-1]) / 2, _EXPOSURES, _SIGNALS) @ shares
     # The limit is on real stops, so that stars reach white. The key must not see that, or a logo would move it.
     unsqueezed = np.interp(edges, squeeze(LOG_NITS.copy()), LOG_NITS)
-    curve = biased(float(np.interp(key, means, _BIASES_STOPS)), max_slope * unsqueezed)
-    beyond = max_slope * (LOG_NITS - np.clip(LOG_NITS, edges[0], edges[-1]))
+    curve = biased(float(np.interp(key, means, _BIASES_STOPS)), steepest_at(unsqueezed))
+    beyond = steepest_at(LOG_NITS) - steepest_at(np.clip(LOG_NITS, edges[0], edges[-1]))
     return np.asarray(np.clip(np.interp(LOG_NITS, edges, curve) + beyond, _EXPOSURES[0], _EXPOSURES[-1]))

@@ -100,7 +100,7 @@ def textured_ramp():
 
 
 def test_texture_keeps_more_contrast_than_the_lighting():
-    codes = as_still(textured_ramp())[:, 192:320, 1]
+    codes = as_still(textured_ramp())[:, 192:320]
     lighting_per_stop, texture_per_stop = np.ptp(codes.mean(axis=0)) / 4, 3 * codes.std(axis=0).mean()
     assert texture_per_stop > 1.8 * lighting_per_stop
 
@@ -119,13 +119,25 @@ def test_each_parameter_does_what_it_says():
     assert np.diff(textures).max() < -0.2
 
 
-@pytest.mark.parametrize("name", [SAMPLES / "room.exr", "stills/Desk.exr", "stills/nave.hdr"])
-def test_a_still_and_a_video_frame_agree(name):
-    frame = Frame(pq_planes(photograph(data_file(name))), HDR10, 10)
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        (SAMPLES / "room.exr", (640, 360)),
+        (SAMPLES / "room.exr", (1762, 990)),
+        ("stills/nave.hdr", (640, 360)),
+    ],
+)
+def test_a_still_and_a_video_frame_agree(name, size):
+    frame = Frame(pq_planes(photograph(data_file(name), *size)), HDR10, 10)
     still, video = (FrameMapper(Look("vivid"), still=still)(frame).frame.to_rgb() for still in (True, False))
     differences = np.abs(still.astype(int) - video)
     assert differences.mean() <= 3
     assert differences[still.max(axis=2) >= np.percentile(still.max(axis=2), 97)].mean() <= 3
+
+
+def test_a_busy_picture_keeps_dark_shadows():
+    mottling = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((200, 300)), 0.7)
+    assert np.percentile(as_still(2 ** (1.2 * mottling / mottling.std())), 2) < 40
 
 
 def test_a_star_field_has_a_black_sky_and_white_stars():
