@@ -30,6 +30,7 @@ BENCHMARKS = {
     "solver_memory": ("performance", "Memory of a 24-megapixel solve"),
     "pairs": ("quality", "Beside the authors' own SDR"),
     "quality": ("quality", "TMQI beside pfstmo"),
+    "picture_trials": ("quality", "Picture trials"),
     "look": ("quality", "Brightness beside libplacebo"),
     "steadiness": ("quality", "Temporal trials"),
     "long_trials": ("quality", "Long trials"),
