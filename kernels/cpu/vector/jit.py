@@ -2,17 +2,19 @@
 
 import hashlib
 import os
+import pickle
 import re
+import secrets
 import tempfile
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import caching, config, event
+from numba.core import caching, config, event, serialize
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,16 +23,60 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 numba_config: Any = config
 _njit: Any = numba.njit
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 _SIBLING_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
+
+
+class _CacheFiles:
+    """One checksummed file for each signature and processor, in place of numba's numbered files and their index.
+
+    Machines that share a home folder would race for a number, and could load each other's code.
+    """
+
+    def __init__(self, stem: Path, source_stamp: object) -> None:
+        self._stem, self._source_stamp = stem, source_stamp
+
+    def load(self, key: object) -> Any:
+        """None for a file that is missing, stale or damaged, which the next save replaces."""
+        try:
+            stored = self._path(key).read_bytes()
+            checksum, pickled = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum != hashlib.sha256(pickled).digest():
+                return None
+            made_for, compiled = pickle.loads(pickled)
+        except Exception:  # Unpickling can raise anything.
+            return None
+        return compiled if made_for == (self._source_stamp, key) else None
+
+    def save(self, key: object, compiled: object) -> None:
+        pickled = serialize.dumps(((self._source_stamp, key), compiled))
+        partial = self._stem.with_name(f"{secrets.token_hex(8)}.part")
+        try:
+            partial.write_bytes(hashlib.sha256(pickled).digest() + pickled)
+            partial.replace(self._path(key))
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _path(self, key: object) -> Path:
+        variant = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()[:16]
+        return Path(f"{self._stem}.{variant}.kernel")
 
 
 class _QuickCache(caching.FunctionCache):
     """Loads compiled code without first importing all of numba's compiler, a third of our start-up."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stem = Path(self.cache_path, self._impl.filename_base)
+        self._cache_file: Any = _CacheFiles(stem, self._impl.locator.get_source_stamp())
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+        return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # A full disk then costs only the time to compile again.
+            self._save_overload(sig, data)
 
 
 def kernel(function: Function) -> Function:
@@ -90,7 +136,10 @@ def _cache_root() -> Path:
     folder = Path(chosen) if chosen else platformdirs.user_cache_path("tonestream")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not `tempfile`, which on Windows tries for ever in a folder that it may not write in.
+        trial = folder / f"{secrets.token_hex(8)}.part"
+        trial.touch()
+        trial.unlink()
     except OSError:
         # A private folder, because numba unpickles what it finds in a cache.
         return Path(tempfile.mkdtemp(prefix="tonestream-"))

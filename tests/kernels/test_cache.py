@@ -1,0 +1,58 @@
+"""The cache of compiled kernels mends itself, and keeps unlike processors apart."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+_SCRIPT = """
+from tonestream.kernels.cpu.vector.jit import kernel, on_compile
+
+@kernel
+def triple(x):
+    return 3 * x
+
+with on_compile(lambda: print("compiled", end=" ")):
+    print(triple(5))
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (script := tmp_path / "script.py").write_text(_SCRIPT)
+
+    def run(**variables):
+        environment = {**os.environ, "TONESTREAM_CACHE_DIR": str(tmp_path / "cache"), **variables}
+        return subprocess.check_output([sys.executable, script], env=environment, text=True).strip()
+
+    return run
+
+
+def _stored(folder):
+    return [path for path in (folder / "cache").rglob("*") if path.is_file()]
+
+
+def _flip_a_bit(data):
+    middle = len(data) // 2
+    return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+
+
+def test_an_empty_or_damaged_file_is_compiled_again_once(run, tmp_path):
+    assert run() == "compiled 15"
+    for damage in (lambda _: b"", lambda data: data[:100], _flip_a_bit):
+        [path] = _stored(tmp_path)
+        path.write_bytes(damage(path.read_bytes()))
+        assert run() == "compiled 15"
+    assert run() == "15"
+
+
+def test_unlike_processors_share_no_file_and_never_load_each_other_s_code(run, tmp_path):
+    run()
+    [own] = _stored(tmp_path)
+    before = own.read_bytes()
+    assert run(NUMBA_CPU_NAME="generic") == "compiled 15"
+    [other] = set(_stored(tmp_path)) - {own}
+    assert own.read_bytes() == before
+    own.write_bytes(other.read_bytes())
+    assert run() == "compiled 15"
