@@ -70,6 +70,15 @@ def decoding_for(colour: Colour, bit_depth: int) -> Decoding:
 
 
 @lru_cache(maxsize=16)
+def for_padded_codes(decoding: Decoding, padding_bits: int) -> Decoding:
+    """For codes with zeros below them. Scaling by a power of two is exact, so the light is the same."""
+    scale = 2.0**-padding_bits
+    if decoding.reshaping is not None and len(decoding.reshaping):
+        return replace(decoding, reshaping_scale=decoding.reshaping_scale * scale)
+    return replace(decoding, to_signal=decoding.to_signal * (scale, scale, scale, 1))
+
+
+@lru_cache(maxsize=16)
 def encoding_for(
     source: Primaries, target: Colour, bit_depth: int, saturation: float, soft_gamut: bool, peak_nits: float
 ) -> Encoding:

@@ -19,6 +19,7 @@ class Frame:
     """Three planes, as Y'CbCr or RGB, and what they mean.
 
     Planes are uint8, uint16 or float32, and each row is contiguous; chroma may be halved either way.
+    A source's halved chroma may instead be two views of one interleaved plane.
     Floats hold the signal itself (1.0 is the top code). They need not be finite: reading cleans them.
     """
 
@@ -26,6 +27,7 @@ class Frame:
     colour: Colour
     bit_depth: int = 32
     time_s: float = 0.0
+    padding_bits: int = 0  # Zeros below each code, as in P010.
 
     @property
     def height(self) -> int:

@@ -10,13 +10,13 @@ from ..kernels.choice import open_backend
 from ..kernels.cpu.backend import CpuBackend
 from ..kernels.cpu.vector.jit import on_compile
 from ..kernels.mapping import Rendering
-from ..kernels.signal import BT1886, REFERENCE_WHITE_NITS, Transfer
+from ..kernels.signal import BT1886, REFERENCE_WHITE_NITS, Decoding, Transfer
 from ..operators import registry
 from ..operators.adaptation.tracker import SceneTracker
 from ..operators.base import Operator
 from ..operators.scene import Scene
 from .colour import BT709, SRGB, Colour
-from .colour_matrices import TRANSFER_FUNCTIONS, as_written, decoding_for, encoding_for
+from .colour_matrices import TRANSFER_FUNCTIONS, as_written, decoding_for, encoding_for, for_padded_codes
 from .frame import Frame
 from .operator_choice import OperatorChoice
 from .options import Look, Running
@@ -29,7 +29,7 @@ HDR_SIGNAL = Transfer(BT1886.kind, 4.0)
 
 def linear_light(frame: Frame) -> np.ndarray:
     """(height, width, 3) float32 BT.709 RGB: nits, or for scene light its own units. Wide colours go negative."""
-    light = CpuBackend(1).load(frame.planes, decoding_for(frame.colour, frame.bit_depth)).linear_light()
+    light = CpuBackend(1).load(frame.planes, _decoding(frame)).linear_light()
     if frame.colour.primaries == BT709:
         return light
     return np.asarray(light @ frame.colour.primaries.to(BT709).T.astype(np.float32))
@@ -106,7 +106,7 @@ class FrameMapper:
                 encoding = replace(encoding, darkening_share=0.0)
             if self._changes_nothing(operator, frame, output):
                 for source, target in zip(frame.planes, output.planes, strict=True):
-                    target[...] = source
+                    target[...] = source >> frame.padding_bits if frame.padding_bits else source
             else:
                 scene.frame.apply(rendering, encoding, output.planes)
         size, seconds = (
@@ -129,7 +129,7 @@ class FrameMapper:
             self._last_operator = operator
             self._tracker.history.clear()
         display = _display_signal(operator, as_written(frame.colour, target))
-        loaded = self.backend.load(frame.planes, decoding_for(frame.colour, frame.bit_depth))
+        loaded = self.backend.load(frame.planes, _decoding(frame))
         scene = self._tracker.observe(
             loaded,
             (frame.width, frame.height),
@@ -163,6 +163,11 @@ class FrameMapper:
         if not self._announced_compiling:
             self._announced_compiling = True
             self._messages.note(COMPILING)
+
+
+def _decoding(frame: Frame) -> Decoding:
+    decoding = decoding_for(frame.colour, frame.bit_depth)
+    return for_padded_codes(decoding, frame.padding_bits) if frame.padding_bits else decoding
 
 
 def _display_signal(operator: Operator, target: Colour) -> Transfer:
