@@ -21,6 +21,18 @@ def check_chroma_sizes(planes: Planes) -> None:
         raise ValueError("a chroma plane must be as large as the first plane, or half of it")
 
 
+def has_interleaved_chroma(planes: Planes) -> bool:
+    """Whether the halved chroma planes are views of one plane of Cb, Cr pairs, as in NV12 and P010."""
+    luma, blue, red = planes
+    return (
+        blue.strides[1] == 2 * blue.itemsize
+        and blue.dtype.kind == "u"
+        and blue.shape[1] < luma.shape[1]
+        and (red.dtype, red.shape, red.strides) == (blue.dtype, blue.shape, blue.strides)
+        and red.ctypes.data == blue.ctypes.data + blue.itemsize
+    )
+
+
 @dataclass(frozen=True)
 class Transfer:
     kind: int

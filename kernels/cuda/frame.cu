@@ -10,10 +10,10 @@ constexpr float PQ_C1 = 3424.0f / 4096, PQ_C2 = 2413.0f / 128, PQ_C3 = 2392.0f /
 // A block of `apply_mapping`. Its first and last columns overlap the neighbours', for the chroma filter.
 constexpr int TILE_WIDTH = 64, TILE_HEIGHT = 4, TILE_STEP = 62;
 
-// Rows follow each other with no padding.
+// Rows follow each other with no padding. In a source's interleaved chroma, the samples come in pairs.
 struct Plane {
     void* samples;
-    int sample_bytes, width, height;
+    int sample_bytes, width, height, is_interleaved, place_in_pair;
 };
 
 struct Source {
@@ -76,7 +76,7 @@ __device__ inline Between between(float position, int count) {
 
 // Floats are cleaned: NaN, negative and vanishing values give 0, and infinity 1e30.
 __device__ inline float read_sample(const Plane& plane, int y, int x) {
-    const int index = y * plane.width + x;
+    const int index = ((y * plane.width + x) << plane.is_interleaved) + plane.place_in_pair;
     if (plane.sample_bytes == 2) return static_cast<const unsigned short*>(plane.samples)[index];
     if (plane.sample_bytes == 1) return static_cast<const unsigned char*>(plane.samples)[index];
     const float value = static_cast<const float*>(plane.samples)[index];

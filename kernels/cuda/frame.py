@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from ..mapping import Lattice, Rendering, Table
-from ..signal import Decoding, Encoding, Planes, check_chroma_sizes
+from ..signal import Decoding, Encoding, Planes, check_chroma_sizes, has_interleaved_chroma
 from .declarations import declarations
 from .device import Device, DeviceArray
 
@@ -23,9 +24,11 @@ class CudaFrame:
     def __init__(self, device: Device, planes: Planes, decoding: Decoding) -> None:
         self._device = device
         self._height, self._width = planes[0].shape
-        resident = self._buffers("source", planes)
+        _check(planes)
+        sent = (planes[0], _as_pairs(planes[1])) if has_interleaved_chroma(planes) else planes
+        resident = self._buffers("source", sent)
         device.order(device.compute, device.uploads)  # Kernels may still be reading the frame before.
-        for plane, target in zip(planes, resident, strict=True):
+        for plane, target in zip(sent, resident, strict=True):
             device.bus.send(plane, target, device.uploads)
         device.order(device.uploads, device.compute)
 
@@ -87,6 +90,7 @@ class CudaFrame:
     def apply(self, rendering: Rendering, encoding: Encoding, output: Planes) -> None:
         if output[0].shape != (self._height, self._width) or output[1].shape != output[2].shape:
             raise ValueError("the output must be as large as the source, and its chroma planes alike")
+        _check(output)
         device, resident = self._device, self._buffers("output", output)
         arguments = (self._source, self._tone(rendering), self._target(encoding, resident))
         band_tiles = -(-BAND_PIXELS // (self._width * _TILE_HEIGHT))
@@ -102,11 +106,7 @@ class CudaFrame:
                 device.bus.fetch(source[rows], plane[rows], device.downloads)
         device.bus.finish()
 
-    def _buffers(self, name: str, planes: Planes) -> list[DeviceArray]:
-        for plane in planes:
-            if plane.dtype not in (np.uint8, np.uint16, np.float32):
-                raise TypeError(f"planes are uint8, uint16 or float32, not {plane.dtype}")
-        check_chroma_sizes(planes)
+    def _buffers(self, name: str, planes: tuple[np.ndarray, ...]) -> list[DeviceArray]:
         return [
             self._device.buffer(f"{name} {i}", plane.shape, plane.dtype) for i, plane in enumerate(planes)
         ]
@@ -171,7 +171,22 @@ class CudaFrame:
         )
 
 
+def _check(planes: Planes) -> None:
+    for plane in planes:
+        if plane.dtype not in (np.uint8, np.uint16, np.float32):
+            raise TypeError(f"planes are uint8, uint16 or float32, not {plane.dtype}")
+    check_chroma_sizes(planes)
+
+
+def _as_pairs(blue: np.ndarray) -> np.ndarray:
+    """(height, width, 2): the memory that interleaved chroma planes share."""
+    return as_strided(blue, (*blue.shape, 2), (*blue.strides, blue.itemsize), writeable=False)
+
+
 def _describe(planes: list[DeviceArray]) -> list[np.ndarray]:
+    """From three planes, or from luma and one of pairs."""
+    is_interleaved = len(planes) == 2
+    places = zip((*planes, planes[1]), (0, 0, 1), strict=True) if is_interleaved else ((p, 0) for p in planes)
     return [
         _pack(
             "Plane",
@@ -179,6 +194,8 @@ def _describe(planes: list[DeviceArray]) -> list[np.ndarray]:
             sample_bytes=plane.dtype.itemsize,
             height=plane.shape[0],
             width=plane.shape[1],
+            is_interleaved=len(plane.shape) == 3,
+            place_in_pair=place,
         )
-        for plane in planes
+        for plane, place in places
     ]

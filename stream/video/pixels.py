@@ -10,15 +10,23 @@ from ..colour import Colour
 from ..frame import Frame
 
 _PLANAR = re.compile(r"(yuv[aj]?4(20|22|44)p|gbra?p)((9|10|12|14|16|f32|f16)le)?")
+# What hardware decoders and many cameras give: luma, then Cb and Cr in pairs, with codes in the high bits.
+INTERLEAVED_FORMATS = ("nv12", "nv16", "p010le", "p012le", "p016le", "p210le", "p212le", "p216le")
 _DEPTHS = (8, 10, 12, 16)
 # ITU-T H.273 code points for what we write.
 _TRANSFER_TAGS, _PRIMARIES_TAGS = {"bt709": 1, "srgb": 13, "pq": 16}, {"bt709": 1, "bt2020": 9}
 _MATRIX_TAGS = {"rgb": 0, "bt709": 1, "bt601": 6, "bt2020": 9}
 
 
+def is_readable(picture: VideoFrame) -> bool:
+    """Whether `frame_of` takes it as it is."""
+    name = picture.format.name
+    return name == planar_format(name) or (name in INTERLEAVED_FORMATS and picture.width > 1)
+
+
 @cache
 def planar_format(name: str, subsampled: bool = True) -> str:
-    """The nearest pixel format that the kernels read: itself, if they read that."""
+    """The nearest planar format that the kernels read: itself, if it is one."""
     if _PLANAR.fullmatch(name) and (subsampled or "42" not in name):
         return name
     source = VideoFormat(name, 16, 16)
@@ -35,20 +43,24 @@ def planar_format(name: str, subsampled: bool = True) -> str:
 
 
 def frame_of(picture: VideoFrame, colour: Colour, time_s: float = 0.0) -> Frame:
-    """A view of a frame in a `planar_format`; the arrays keep it alive."""
+    """A view of a frame that `is_readable`; the arrays keep it alive."""
     name, bit_depth = picture.format.name, picture.format.components[0].bits
     is_half = name.endswith("f16le")
     dtype = np.dtype("f2" if is_half else "f4" if bit_depth == 32 else "u2" if bit_depth > 8 else "u1")
     planes = []
-    for plane in picture.planes[:3]:
+    is_interleaved = name in INTERLEAVED_FORMATS
+    for index, plane in enumerate(picture.planes[:3]):
         if plane.line_size < 0:
             raise ValueError("a flipped frame must be copied first")
-        strides = (plane.line_size, dtype.itemsize)
-        planes.append(np.ndarray((plane.height, plane.width), dtype, plane, strides=strides))  # type: ignore[arg-type]
+        sharing = 2 if is_interleaved and index else 1
+        shape, strides = (plane.height, plane.width * sharing), (plane.line_size, dtype.itemsize)
+        samples = np.ndarray(shape, dtype, plane, strides=strides)  # type: ignore[arg-type]
+        planes += [samples[:, first::sharing] for first in range(sharing)]
     if is_half:
         planes, bit_depth = [plane.astype(np.float32) for plane in planes], 32
     first, second, third = (planes[2], *planes[:2]) if name.startswith("gbr") else planes
-    return Frame((first, second, third), colour, bit_depth, time_s)
+    padding_bits = 8 * dtype.itemsize - bit_depth if is_interleaved else 0
+    return Frame((first, second, third), colour, bit_depth, time_s, padding_bits)
 
 
 def set_colour_tags(holder: object, colour: Colour) -> None:

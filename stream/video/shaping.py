@@ -16,7 +16,7 @@ from ..frame import Frame
 from ..options import InputOptions
 from ..source import DisplayMatrix, Geometry
 from .opening import MAX_VIDEO_PIXELS
-from .pixels import frame_of, planar_format
+from .pixels import frame_of, is_readable, planar_format
 
 Label = TypeVar("Label")
 _SITING_NAMES = {(0.0, 0.5): "left", (0.5, 0.5): "center", (0.0, 0.0): "topleft", (0.5, 0.0): "top"}
@@ -126,7 +126,7 @@ class Shaper(Generic[Label]):
         # The transposing filter cannot take chroma that is halved one way only.
         is_square = picture.format.chroma_width(16) == picture.format.chroma_height(16)
         planar = planar_format(picture.format.name, is_square or not geometry.transpose)
-        steps: list[tuple[str, ...]] = [("format", planar)] * (planar != picture.format.name)
+        steps: list[tuple[str, ...]] = []
         if self._interlaced:
             self._warn("The video is interlaced, and was deinterlaced at its frame rate.")
             steps.append(("bwdif", "mode=send_frame:deint=interlaced"))
@@ -171,4 +171,6 @@ class Shaper(Generic[Label]):
         if geometry.flip_y or picture.planes[0].line_size < 0:
             steps.append(("copy",))  # A flipped frame is only a view whose rows run backward.
         self._siting = (1 - x if geometry.flip_x else x, 1 - y if geometry.flip_y else y)
-        return steps and [*steps, ("format", planar)]
+        if not steps:
+            return [] if is_readable(picture) else [("format", planar)]
+        return [*[("format", planar)] * (planar != picture.format.name), *steps, ("format", planar)]

@@ -9,7 +9,7 @@ from ...kernels.errors import UsageError
 from ..colour import SDR_VIDEO
 from ..mapper import FrameMapper, Mapped
 from ..options import InputOptions
-from .pixels import frame_of, planar_format, set_colour_tags
+from .pixels import INTERLEAVED_FORMATS, frame_of, is_readable, planar_format, set_colour_tags
 from .tags import ColourReader
 
 
@@ -26,8 +26,10 @@ class FrameAdapter:
         width, height = self._options.output_size(given.width, given.height)
         planar = planar_format(given.format.name)
         source = given
-        if (planar, width, height) != (given.format.name, given.width, given.height):
-            source = given.reformat(width, height, planar, interpolation="BICUBIC")
+        if given.format.name in INTERLEAVED_FORMATS and (width, height) != (given.width, given.height):
+            source = given.reformat(format=planar)  # So that it is scaled just as a planar frame is.
+        if not is_readable(source) or (width, height) != (given.width, given.height):
+            source = source.reformat(width, height, planar, interpolation="BICUBIC")
         if planar.startswith("gbr"):
             colour = replace(colour, matrix="rgb")
         result = VideoFrame(width, height, self._pixel_format)

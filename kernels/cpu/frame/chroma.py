@@ -4,7 +4,7 @@ import numpy as np
 
 from ..vector.jit import formula
 from ..vector.lanes import LANES, Lanes, first_halves, load, pixel_numbers
-from .planes import Plane, Run, read_samples, run_to_read
+from .planes import Plane, Run, read_interleaved, read_samples, run_to_read
 
 
 @formula
@@ -30,9 +30,12 @@ def chroma_runs(
 
 
 @formula
-def between(above: Run, below: Run, share: float, i: int) -> Lanes:
-    near = read_samples(above, i)
-    return near + (read_samples(below, i) - near) * share
+def between(above: Run, below: Run, share: float, i: int, is_interleaved: bool) -> Lanes:
+    if is_interleaved:
+        near, far = read_interleaved(above, i), read_interleaved(below, i)
+    else:
+        near, far = read_samples(above, i), read_samples(below, i)
+    return near + (far - near) * share
 
 
 @formula

@@ -65,8 +65,12 @@ def read_span(source: Source, y: int, x: int, count: int, rows: np.ndarray) -> N
                 store(out, i, near + (read_pixels(below, i) - near) * share if share else near)
             continue
         start, stop = halved_extent(plane, x, count)
-        for i in range(0, stop - start, LANES):
-            store(padded, LANES + start + i, between(above, below, share, i))
+        if plane.step_bytes == plane.sample_bytes:
+            for i in range(0, stop - start, LANES):
+                store(padded, LANES + start + i, between(above, below, share, i, False))
+        else:
+            for i in range(0, stop - start, LANES):
+                store(padded, LANES + start + i, between(above, below, share, i, True))
         repeat_edges(padded, start, stop)
         weights = neighbour_shares(source.siting_x)
         for i in range(0, count, LANES):
@@ -95,7 +99,6 @@ def linearise_span(source: Source, next_y: int, x: int, count: int, rows: np.nda
 def _decode_halved(source: Source, y: int, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Chroma's part of the matrix is applied before doubling it, and the rest is one loop."""
     wide_vectors_distinct_arrays()
-    matrix = source.to_signal
     blue_above, blue_below, share = chroma_runs(
         source.planes[0], source.siting_y, source.planes[1], y, x, count, rows[STAGING:]
     )
@@ -103,11 +106,11 @@ def _decode_halved(source: Source, y: int, next_y: int, x: int, count: int, rows
         source.planes[0], source.siting_y, source.planes[2], y, x, count, rows[STAGING + 2 :]
     )
     start, stop = halved_extent(source.planes[1], x, count)
-    for i in range(0, stop - start, LANES):
-        blue, red = between(blue_above, blue_below, share, i), between(red_above, red_below, share, i)
-        for index in range(3):
-            part = blue * matrix[index, 1] + matrix[index, 3] + red * matrix[index, 2]
-            store(rows[SPARE + index], LANES + start + i, part)
+    runs = (blue_above, blue_below, red_above, red_below)
+    if source.planes[1].step_bytes == source.planes[1].sample_bytes:  # A loop for each layout.
+        _store_chroma_parts(source.to_signal, runs, share, False, start, stop, rows)
+    else:
+        _store_chroma_parts(source.to_signal, runs, share, True, start, stop, rows)
     for index in range(3):
         repeat_edges(rows[SPARE + index], start, stop)
     luma = run_to_read(source.planes[0], y, x, count, rows[STAGING])
@@ -115,6 +118,25 @@ def _decode_halved(source: Source, y: int, next_y: int, x: int, count: int, rows
         _add_luma(source, Run(luma.address, 2), True, next_y, x, count, rows)
     else:
         _add_luma(source, luma, len(source.light_pieces) > 0, next_y, x, count, rows)
+
+
+@formula
+def _store_chroma_parts(
+    matrix: np.ndarray,
+    runs: tuple[Run, Run, Run, Run],
+    share: float,
+    is_interleaved: bool,
+    start: int,
+    stop: int,
+    rows: np.ndarray,
+) -> None:
+    blue_above, blue_below, red_above, red_below = runs
+    for i in range(0, stop - start, LANES):
+        blue = between(blue_above, blue_below, share, i, is_interleaved)
+        red = between(red_above, red_below, share, i, is_interleaved)
+        for index in range(3):
+            part = blue * matrix[index, 1] + matrix[index, 3] + red * matrix[index, 2]
+            store(rows[SPARE + index], LANES + start + i, part)
 
 
 @formula

@@ -5,7 +5,15 @@ from functools import lru_cache
 import numpy as np
 
 from ...mapping import Lattice, Rendering, Table
-from ...signal import PIECE_COLUMNS, POWER, Decoding, Encoding, Planes, check_chroma_sizes
+from ...signal import (
+    PIECE_COLUMNS,
+    POWER,
+    Decoding,
+    Encoding,
+    Planes,
+    check_chroma_sizes,
+    has_interleaved_chroma,
+)
 from ..vector.lanes import LANES
 from ..vector.pieces import LEAST_ROOTED, NO_PIECES, light_pieces, root_pieces, to_positions
 from .decode import Source
@@ -15,7 +23,7 @@ from .planes import Plane, describe_plane
 from .tone import Lookup, Nodes, Tone
 
 _DITHER_COLUMNS = np.arange(LANES) % 8
-_NO_PLANES = (Plane(0, 0, 0, 0, 0),) * 3
+_NO_PLANES = (Plane(0, 0, 0, 0, 0, 0),) * 3
 _NO_LOOKUP = Lookup(np.zeros(0, np.float32), 0.0, 0.0)
 _NO_NODES = Nodes(np.zeros((0, 0), np.float32), 1, 1.0, 1.0, 0.0, 0.0)
 
@@ -25,7 +33,7 @@ def pack_sources(planes: Planes, decoding: Decoding) -> tuple[Source, Source]:
 
     Analysis must put a pixel in the same histogram bin on every machine and back end, so it uses no pieces.
     """
-    described, (exact, quick) = _describe(planes), _bare_sources(decoding)
+    described, (exact, quick) = _describe(planes, has_interleaved_chroma(planes)), _bare_sources(decoding)
     return Source(described, *exact[1:]), Source(described, *quick[1:])
 
 
@@ -87,10 +95,10 @@ def _floats(array: np.ndarray) -> np.ndarray:
     return floats if floats.flags.behaved else floats.copy()
 
 
-def _describe(planes: Planes) -> tuple[Plane, Plane, Plane]:
+def _describe(planes: Planes, is_interleaved: bool = False) -> tuple[Plane, Plane, Plane]:
     check_chroma_sizes(planes)
-    luma, blue, red = (describe_plane(plane) for plane in planes)
-    return luma, blue, red
+    blue, red = (describe_plane(plane, is_interleaved) for plane in planes[1:])
+    return describe_plane(planes[0]), blue, red
 
 
 def _lookup(table: Table | None) -> Lookup:

@@ -34,18 +34,20 @@ class Plane(NamedTuple):
     address: int
     row_bytes: int
     sample_bytes: int
+    step_bytes: int  # From one sample to the next: two samples' worth in interleaved chroma.
     width: int
     height: int
 
 
-def describe_plane(array: np.ndarray) -> Plane:
+def describe_plane(array: np.ndarray, is_interleaved: bool = False) -> Plane:
     """The caller keeps the array alive while a kernel uses the result."""
     if array.dtype not in (np.uint8, np.uint16, np.float32):
         raise TypeError(f"planes are uint8, uint16 or float32, not {array.dtype}")
     height, width = array.shape
-    if width > 1 and array.strides[1] != array.itemsize:
+    step_bytes = array.itemsize * (2 if is_interleaved else 1)
+    if width > 1 and array.strides[1] != step_bytes:
         raise ValueError("each row of a plane must be contiguous")
-    return Plane(array.ctypes.data, array.strides[0], array.itemsize, width, height)
+    return Plane(array.ctypes.data, array.strides[0], array.itemsize, step_bytes, width, height)
 
 
 def _at(builder: Any, address: Any, stored: Any) -> Any:
@@ -104,6 +106,18 @@ def _in_pairs(bits: int) -> tuple[Any, Any]:
     return _accessors(read, write)
 
 
+def _alternate(bits: int) -> Any:
+    """Loads the first sample of each pair."""
+    stored, mask = ir.VectorType(ir.IntType(2 * bits), LANES), ir.Constant(INTS, [2**bits - 1] * LANES)
+
+    def load(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pairs = builder.zext(builder.load(_at(builder, values[0], stored), align=1), INTS)
+        return builder.sitofp(builder.and_(pairs, mask), FLOATS)
+
+    return intrinsic(lambda _typing, address: (lanes_type(types.intp), load))
+
+
+_load_alternate_8, _load_alternate_16 = map(_alternate, (8, 16))
 (_load_8, _store_8), (_load_16, _store_16) = map(_in_order, (8, 16))
 (_load_split_8, _store_split_8), (_load_split_16, _store_split_16) = map(_in_pairs, (8, 16))
 _load_32, _store_32 = _accessors(
@@ -140,7 +154,7 @@ _fetch: Any = intrinsic(_prefetch)
 
 @formula
 def _address(plane: Plane, y: int, x: int) -> int:
-    return plane.address + y * plane.row_bytes + x * plane.sample_bytes
+    return plane.address + y * plane.row_bytes + x * plane.step_bytes
 
 
 def _without_nan(_typing: Any, value: Any) -> Any:
@@ -168,7 +182,7 @@ class Run(NamedTuple):
 @formula
 def run_ahead(plane: Plane, y: int, x: int) -> Run:
     """Only for `prefetch`, which is harmless outside the plane."""
-    return Run(_address(plane, y, x), plane.sample_bytes)
+    return Run(_address(plane, y, x), plane.step_bytes)
 
 
 @formula
@@ -185,9 +199,10 @@ def _overhangs(plane: Plane, x: int, count: int) -> bool:
 @formula
 def run_to_read(plane: Plane, y: int, x: int, count: int, spare: np.ndarray) -> Run:
     """A run whose last group would overhang the row is copied to `spare`, which keeps checks out of the loops."""
-    if not _overhangs(plane, x, count):
+    gap_bytes = plane.step_bytes - plane.sample_bytes  # A load takes in the gap after its last sample.
+    if not _overhangs(plane, x + int(gap_bytes > 0), count):
         return Run(_address(plane, y, x), plane.sample_bytes)
-    address, size = int(np.intp(spare.ctypes.data)), (plane.width - x) * plane.sample_bytes
+    address, size = int(np.intp(spare.ctypes.data)), (plane.width - x) * plane.step_bytes - gap_bytes
     spare[size // 4 : size // 4 + LANES] = 0
     _copy(address, _address(plane, y, x), size)
     return Run(address, plane.sample_bytes)
@@ -218,8 +233,16 @@ def read_samples(run: Run, i: int) -> Lanes:
 
 
 @formula
+def read_interleaved(run: Run, i: int) -> Lanes:
+    """Codes that alternate with those of the other chroma plane."""
+    if run.sample_bytes == 2:
+        return _load_alternate_16(run.address + 4 * i)
+    return _load_alternate_8(run.address + 2 * i)
+
+
+@formula
 def read_pixels(run: Run, i: int) -> Lanes:
-    """The same, as a split group."""
+    """As `read_samples`, but a split group."""
     if run.sample_bytes == 2:
         return _load_split_16(run.address + 2 * i)
     return _load_split_8(run.address + i) if run.sample_bytes == 1 else split(read_samples(run, i))
