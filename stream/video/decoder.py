@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 
 import av
-from av import Packet, VideoFrame
+from av import Packet, VideoCodecContext, VideoFrame, VideoStream
 from av.container import InputContainer
 
 from ..options import InputOptions
 from ..source import DEFAULT_RATE, Geometry, Picture
+from .hardware import SOFTWARE, cannot_decode
 from .opening import MAX_VIDEO_PIXELS, check_size, choose_video
 from .packets import is_raw_stream
 from .pyav import exact
@@ -19,6 +20,11 @@ from .track_header import read_track_header
 Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
 
 
+def context_of(stream: VideoStream) -> VideoCodecContext:
+    """The one way to a stream's decoder, so that a stand-in can take a device's place."""
+    return stream.codec_context
+
+
 class VideoDecoder:
     def __init__(
         self,
@@ -27,12 +33,19 @@ class VideoDecoder:
         options: InputOptions,
         threads: int | None,
         warn: Callable[[str], None],
+        device: str = SOFTWARE,
     ) -> None:
+        """`device` is the decoder that the container was opened with."""
         self._name, self._options, self._threads, self._warn = name, options, threads, warn
         stream = self.stream = choose_video(container, name, options.video_track)
-        context, self._header = stream.codec_context, read_track_header(stream)
+        context, self._header = context_of(stream), read_track_header(stream)
         self.read_colour = ColourReader(name, options, warn, context, self._header)
         context.thread_type, context.thread_count = "AUTO", threads or 0
+        self._unproven_device = None if device == SOFTWARE else device  # Until it has given a frame.
+        if self._unproven_device:
+            if not context.is_hwaccel:
+                raise cannot_decode(device, context.codec.canonical_name)
+            context.thread_count = 1  # More would only hold the device's memory, and delay its errors.
         context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
         self.is_raw = is_raw_stream(container)
         rates = map(exact, (self.is_raw and options.fps, stream.guessed_rate, stream.average_rate))
@@ -44,10 +57,14 @@ class VideoDecoder:
         if packet is not None and self.is_raw:
             packet.pts = packet.dts = None  # FFmpeg's guesses, at its own rate.
         try:
-            frames = self.stream.codec_context.decode(packet)
-        except av.FFmpegError:
+            frames = context_of(self.stream).decode(packet)
+        except av.FFmpegError as error:
+            if self._unproven_device and packet is not None and packet.is_keyframe:
+                raise cannot_decode(self._unproven_device, "this video's profile or size") from error
             self.lost_packets += 1
             return []
+        if frames:
+            self._unproven_device = None
         self.met_damage |= any(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
         return frames
 

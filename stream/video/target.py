@@ -1,7 +1,9 @@
 """Choosing a container, an encoder and its settings from what the user asked for."""
 
+import ctypes
 import io
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import av
 from ...kernels.errors import UsageError
 from ..colour import HDR10, SDR_VIDEO, SRGB, Colour
 from ..options import OutputOptions
+from . import hardware
 
 _ENCODERS = {
     **dict.fromkeys(("h264", "avc", "x264"), "libx264"),
@@ -40,12 +43,12 @@ _SPEEDS = (
     "ultrafast",
 )
 # The option that takes the speed, and its value for each of _SPEEDS.
-_SPEED_SCALES = {
+_SPEED_SCALES: dict[str, tuple[str, tuple[object, ...]]] = {
     "libsvtav1": ("preset", (1, 2, 4, 5, 7, 8, 9, 10, 11, 12)),
     "libvpx-vp9": ("cpu-used", (0, 0, 1, 1, 2, 3, 4, 5, 5, 5)),
-    "nvenc": ("preset", ("p7", "p7", "p7", "p6", "p5", "p4", "p3", "p2", "p1", "p1")),
+    **hardware.SPEED_SCALES,
 }
-_DEFAULT_CRF = {"libx264": 20, "libx265": 22, "libsvtav1": 28, "libvpx-vp9": 28, "nvenc": 23}
+_DEFAULT_CRF = {"libx264": 20, "libx265": 22, "libsvtav1": 28, "libvpx-vp9": 28}
 _INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
 _DEFAULT_SPEED = "fast"
 _ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
@@ -72,6 +75,8 @@ class Target:
     def encoder_pixel_format(self) -> str:
         """Hardware encoders may want interleaved chroma; PyAV repacks each frame for them."""
         offered = {each.name for each in av.Codec(self.encoder, "w").video_formats or ()}
+        if hardware.encoder_family(self.encoder) == "mf":
+            offered.discard("yuv420p")  # Only its software encoders take that.
         return (
             _INTERLEAVED[self.pixel_format]
             if offered and self.pixel_format not in offered
@@ -141,8 +146,14 @@ def _encoder(name: str) -> av.Codec:
             f"Unknown --codec {name!r}. Choose h264, hevc, av1, vp9, prores, ffv1 or an FFmpeg encoder."
         )
     if codec.name == "libsvtav1":
-        os.environ.setdefault("SVT_LOG", "0")  # It prints a banner otherwise.
+        _hide_svt_banner()
     return codec
+
+
+def _hide_svt_banner() -> None:
+    level = os.environ.setdefault("SVT_LOG", "0")
+    if sys.platform == "win32":  # The encoder's C runtime is not Python's, and has its own environment.
+        ctypes.cdll.msvcrt._putenv(f"SVT_LOG={level}".encode())
 
 
 def _takes(container: av.container.OutputContainer, encoder: str) -> bool:
@@ -161,11 +172,8 @@ def _pixel_format(codec: av.Codec, bit_depth: int | None, hdr_peak_nits: float |
     for depth in depths:
         for layout in ("yuv420p", "yuv422p", "yuv444p", "gbrp"):
             name = layout + (f"{depth}le" if depth > 8 else "")
-            if name in offered or (not offered and depth in (8, 10, 12, 16)):
+            if {name, _INTERLEAVED.get(name)} & offered or (not offered and depth in (8, 10, 12, 16)):
                 return name
-        planar = "yuv420p" + (f"{depth}le" if depth > 8 else "")
-        if _INTERLEAVED.get(planar) in offered:
-            return planar
     if bit_depth or hdr_peak_nits:
         raise UsageError(
             f"{codec.name} cannot write {depths[0]} bits. Choose another --bit-depth or --codec."
@@ -175,9 +183,10 @@ def _pixel_format(codec: av.Codec, bit_depth: int | None, hdr_peak_nits: float |
 
 def encoder_settings(target: Target, threads: int | None, pixels: int) -> dict[str, str]:
     options = target.options
-    encoder = "nvenc" if target.encoder.endswith("_nvenc") else target.encoder
+    family = hardware.encoder_family(target.encoder)
+    encoder = family or target.encoder
     speed = options.preset or _DEFAULT_SPEED
-    settings: dict[str, object] = {}
+    settings = hardware.fixed_settings(target.encoder, "10" in target.pixel_format) if family else {}
     if encoder in ("libx264", "libx265"):
         if speed not in _SPEEDS:
             raise UsageError(f"Unknown --preset {speed!r}. Choose from {', '.join(reversed(_SPEEDS))}.")
@@ -189,10 +198,11 @@ def encoder_settings(target: Target, threads: int | None, pixels: int) -> dict[s
         settings[key] = scale[_SPEEDS.index(speed)] if speed in _SPEEDS else speed
     elif options.preset:
         settings["preset"] = options.preset
-    crf = _DEFAULT_CRF.get(encoder) if options.crf is None else options.crf
+    default_crf = hardware.default_crf(target.encoder) if family else _DEFAULT_CRF.get(encoder)
+    crf = default_crf if options.crf is None else options.crf
     # A bit rate that the user asks for replaces our default quality.
     if crf is not None and (options.crf is not None or "b" not in options.encoder_options):
-        settings |= {"cq": f"{crf:g}", "b": 0} if encoder == "nvenc" else {"crf": f"{crf:g}"}
+        settings |= hardware.quality_settings(target.encoder, crf, pixels) if family else {"crf": f"{crf:g}"}
 
     is_large = pixels > _SHORT_LOOKAHEAD_PIXELS and speed in _SPEEDS[3:7]
     if encoder == "libx264" and is_large:

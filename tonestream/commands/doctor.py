@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Fails only if a GPU is there and gets something wrong: to have none is no fault."""
     size = None if arguments.bench is None else _bench_size(arguments.bench)
     _show_versions()
-    _show_encoders()
+    _show_codecs()
     cuda_is_sound = _show_backends()
     agrees = _show_bench(*size, cuda_is_sound is True) if size else True
     return int(cuda_is_sound is False or not agrees)
@@ -45,7 +45,7 @@ def _bench_size(text: str) -> tuple[int, int]:
 
 
 def _line(name: str, text: object) -> None:
-    show(f"  {name:<13}{text}")
+    show(f"  {name:<19}{text}")
 
 
 def _show_versions() -> None:
@@ -61,12 +61,19 @@ def _show_versions() -> None:
     _line("FFmpeg", ffmpeg_version())
 
 
-def _show_encoders() -> None:
-    from ..stream.video.survey import NVENC_CODECS, SOFTWARE_CODECS, encoder_fault
+def _show_codecs() -> None:
+    from ..stream.video.hardware import DECODERS
+    from ..stream.video.survey import SOFTWARE_CODECS, decoder_verdict, encoder_fault, hardware_encoders
 
     show("Encoders")
-    for codec in (*SOFTWARE_CODECS, *NVENC_CODECS):
+    for codec in SOFTWARE_CODECS:
         _line(codec, encoder_fault(codec) or "works")
+    for codec in hardware_encoders():
+        fault = encoder_fault(codec)
+        _line(codec, fault or f"works at {'8' if encoder_fault(codec, 10) else '8 and 10'} bits")
+    show("Hardware decoders")
+    for decoder in DECODERS:
+        _line(decoder, decoder_verdict(decoder))
 
 
 def _show_backends() -> bool | None:
