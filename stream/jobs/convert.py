@@ -110,6 +110,7 @@ def _to_pictures(
 def _opened(
     path: str, options: Options, report: Report, still: bool, **how: Any
 ) -> Iterator[tuple[Source, FrameMapper]]:
+    how["decoder"] = options.running.decoder
     with report.timing("decode"):
         source = open_source(path, options.input, report.warn, options.running.threads, **how)
     with source, FrameMapper(options.look, options.running, report, still=still) as mapper:

@@ -23,6 +23,7 @@ def open_source(
     target: Target | None = None,
     pipe: BinaryIO | None = None,
     keeps_alpha: bool = False,
+    decoder: str = "software",
 ) -> Source:
     """Without a target to carry them, rotation and pixel shape are applied. Each kind loads only its own libraries."""
     if pipe is None and (is_still(path) or Pattern.parse(path).digits is not None):
@@ -34,5 +35,12 @@ def open_source(
     keeps_matrix = target is not None and (target.is_quicktime or target.format == "null")
     keeps_aspect = target is not None and target.keeps_aspect
     return VideoSource(
-        path, options, warn, threads, pipe=pipe, keeps_matrix=keeps_matrix, keeps_aspect=keeps_aspect
+        path,
+        options,
+        warn,
+        threads,
+        pipe=pipe,
+        keeps_matrix=keeps_matrix,
+        keeps_aspect=keeps_aspect,
+        decoder=decoder,
     )

@@ -11,6 +11,7 @@ from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError, UsageError
 from ..frame import MAX_SIDE_PX
+from .hardware import SOFTWARE, open_input
 from .pyav import LENIENT_TAGS
 
 MAX_VIDEO_PIXELS = 16384 * 8704  # A little over 16K.
@@ -19,7 +20,7 @@ _SNIFFED_BYTES = 4 << 20
 _TEXT_FORMATS = ("tty", "bin", "xbin", "idf", "adf")
 
 
-def open_video(path: str, pipe: BinaryIO | None = None) -> InputContainer:
+def open_video(path: str, pipe: BinaryIO | None = None, decoder: str = SOFTWARE) -> InputContainer:
     """`path` is always a local name, whatever it looks like, and the file cannot lead to the network."""
     if pipe is None:
         if not os.path.exists(path):
@@ -31,7 +32,7 @@ def open_video(path: str, pipe: BinaryIO | None = None) -> InputContainer:
             raise InputError(f"{path}: the file is empty. Copy or export it again.")
     options = {"protocol_whitelist": "file", "max_pixels": str(MAX_VIDEO_PIXELS)}
     try:
-        container = av.open(pipe or f"file:{path}", "r", options=options, **LENIENT_TAGS)
+        container = open_input(decoder, pipe or f"file:{path}", "r", options=options, **LENIENT_TAGS)
     except PermissionError as error:
         raise InputError(f"{path}: permission to read it is denied.") from error
     except av.FFmpegError as error:

@@ -58,13 +58,14 @@ class VideoSource(Source):
         keeps_matrix: bool = False,
         keeps_aspect: bool = False,
         entry: EntryPoint | None = None,
+        decoder: str = "software",
     ) -> None:
         self.path, self.files, self._options, self._warn = path, {1: Path(path)}, options, warn
         self._entry, self._is_being_read = entry, False
         self._side_packets: list[Packet] = []
-        self.container = open_video(path, pipe)
+        self.container = open_video(path, pipe, decoder)
         try:
-            self._decoder = VideoDecoder(path, self.container, options, threads, warn)
+            self._decoder = VideoDecoder(path, self.container, options, threads, warn, decoder)
             self._prepare(pipe is None)
             earlier_threads = thread_ids()
             timed = next(self._frames, None)

@@ -43,7 +43,13 @@ def compare(
     options, report = options or Options(), Report(observer=observer or Observer())
     reading, opened = (
         options.input,
-        partial(open_source, path, warn=report.warn, threads=options.running.threads),
+        partial(
+            open_source,
+            path,
+            warn=report.warn,
+            threads=options.running.threads,
+            decoder=options.running.decoder,
+        ),
     )
     with opened(reading) as source:
         colour, full_size = source.colour, (source.geometry.width, source.geometry.height)

@@ -37,6 +37,7 @@ def open_midway(
     opening: Opening | None,
     from_s: Fraction,
     key_s: Fraction | None,
+    decoder: str = "software",
 ) -> Source | None:
     """Pictures from the one showing at `from_s`, or None if none decodes. A sequence has no `opening`."""
     if opening is None:
@@ -44,7 +45,9 @@ def open_midway(
         sequence.skip_to(from_s)
         return sequence
     try:
-        video = VideoSource(path, options, warn, threads, entry=EntryPoint(opening.origin_s, from_s, key_s))
+        video = VideoSource(
+            path, options, warn, threads, entry=EntryPoint(opening.origin_s, from_s, key_s), decoder=decoder
+        )
     except NothingAfterEntry:
         return None
     video.geometry = opening.geometry

@@ -75,7 +75,14 @@ def _convert(
 ) -> None:
     report, options, from_s = Report(observer=progress), job.options, entry.start_s - LEAD_S
     source = open_midway(
-        job.source, options.input, report.warn, options.running.threads, job.opening, from_s, entry.seek_s
+        job.source,
+        options.input,
+        report.warn,
+        options.running.threads,
+        job.opening,
+        from_s,
+        entry.seek_s,
+        options.running.decoder,
     )
     with source or nullcontext(), closing(_RunSink(job, run, source, report, before, progress)) as sink:
         if source is None:
