@@ -13,6 +13,7 @@ from ..frame import Frame
 from ..options import OutputOptions
 from ..pipeline import QUEUE_LENGTH
 from ..source import Picture, Shape
+from .hardware import ENCODER_FAMILIES, encoder_family
 from .pixels import frame_of, set_colour_tags
 from .pyav import flag_bits
 from .target import Target, encoder_settings
@@ -110,9 +111,9 @@ class VideoEncoder:
 
 def _cannot_start(encoder: str, size: tuple[int, int], options: OutputOptions, error: Exception) -> Exception:
     cause = getattr(error, "strerror", None) or error
-    if encoder.endswith("_nvenc"):
+    if family := encoder_family(encoder):
         return OutputError(
-            f"{encoder} could not start ({cause}). It needs an NVIDIA GPU with NVENC and a current driver; "
+            f"{encoder} could not start ({cause}). It needs {ENCODER_FAMILIES[family]}; "
             "without one, use --codec h264."
         )
     if options.encoder_options or options.preset or options.crf is not None:
