@@ -3,13 +3,19 @@
 import errno
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from ..kernels.errors import OutputError
 
 PathLike = str | os.PathLike[str]
+
+OPEN_FILES_ARE_LOCKED = sys.platform == "win32"
+_LOCK_PATIENCE_S, _LOCK_RETRY_S = 1.0, 0.05  # Virus scanners and indexers hold a file for a moment.
 
 
 def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
@@ -24,10 +30,22 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
                 raise OutputError(f"{path}: this is {kind}. Give a file name, or - for a pipe.")
             if not overwrite:
                 raise _exists(path)
+            if OPEN_FILES_ARE_LOCKED:
+                _check_unlocked(path)
         elif not target.parent.is_dir():
             raise OutputError(f"{path}: the folder {target.parent} does not exist. Create it first.")
     except OSError as error:
         raise cannot_write(path, error) from error
+
+
+def _check_unlocked(path: PathLike) -> None:
+    target = Path(os.path.realpath(path))
+    try:
+        _replace(target, target)  # Changes nothing, but needs the same access as replacing it.
+    except PermissionError as error:
+        raise OutputError(
+            f"{path}: another program has the file open, or it is protected. Close it, or choose another name."
+        ) from error
 
 
 def cannot_write(path: PathLike, error: OSError) -> OutputError:
@@ -44,7 +62,7 @@ def whole_file(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """
     check_output(path, overwrite)
     target = Path(os.path.realpath(path))  # Writes through a link instead of replacing it.
-    partial = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+    partial = target.with_name(f".{target.name[:40]}.{os.getpid()}-{secrets.token_hex(4)}.part")
     try:
         partial.touch(exist_ok=False)
     except OSError as error:
@@ -55,11 +73,43 @@ def whole_file(path: PathLike, overwrite: bool) -> Iterator[Path]:
             os.fsync(written.fileno())
         if not overwrite and target.exists():
             raise _exists(path)
-        partial.replace(target)
+        put_in_place(partial, target)
     except OSError as error:
         raise cannot_write(path, error) from error
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):  # Failing to tidy up must not hide why we stopped.
+            partial.unlink()
+
+
+def put_in_place(finished: Path, target: Path) -> None:
+    """If the old file will not make way, the new one is kept beside it, and the error says where."""
+    try:
+        _replace(finished, target)
+    except PermissionError as error:
+        if not target.exists():
+            raise
+        names = (target.with_stem(f"{target.stem[:200]} ({number})") for number in count(2))
+        spare = next(name for name in names if not os.path.lexists(name))
+        finished.rename(spare)
+        raise OutputError(
+            f"{target}: another program has the file open, or it is protected. The result is in {spare}."
+        ) from error
+
+
+def _replace(source: Path, target: Path) -> None:
+    deadline = time.monotonic() + _LOCK_PATIENCE_S
+    while OPEN_FILES_ARE_LOCKED and time.monotonic() < deadline:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(_LOCK_RETRY_S)
+    os.replace(source, target)
+
+
+def remove_partial_files(target: PathLike, process_id: int) -> None:
+    """Those that a process which is now dead left in the folder of `target`."""
+    for partial in Path(os.path.realpath(target)).parent.glob(f".*.{process_id}-????????.part"):
+        with suppress(OSError):
+            partial.unlink()
 
 
 def write_text(path: PathLike, text: str, overwrite: bool) -> None:

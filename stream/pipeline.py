@@ -91,6 +91,11 @@ def ahead(
             with suppress(queue.Full):
                 return values.put(value, timeout=_POLL_S)
 
+    def take() -> Any:
+        while True:
+            with suppress(queue.Empty):  # On Windows an endless wait would not hear Ctrl-C.
+                return values.get(timeout=_POLL_S)
+
     def work() -> None:
         try:
             with closing(produce()) as source:  # type: ignore[type-var]
@@ -111,7 +116,7 @@ def ahead(
     thread = threading.Thread(target=work, name=f"tonestream-{name}", daemon=True)
     thread.start()
     try:
-        while (value := values.get()) is not _END:
+        while (value := take()) is not _END:
             yield value
         if failure:
             raise failure[0]

@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import glob
 import os
 import signal
 import sys
@@ -27,7 +28,7 @@ COMMANDS = {
     "compare": "Show every operator side by side on a web page",
     "probe": "Say what a file is, and what convert would do with it",
     "operators": "List the operators and their parameters",
-    "doctor": "Check the install, the encoders and the GPU",
+    "doctor": "Check the install, the codecs and the GPU",
 }
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -68,6 +69,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(_skip_last_collection)
     try:
         arguments = build_parser(words[0] if words else "").parse_args(words)
+        if hasattr(arguments, "inputs"):
+            arguments.inputs = [name for word in arguments.inputs for name in _matches(word)]
         status = int(arguments.run(arguments))
         sys.stdout.flush()
         return status
@@ -91,6 +94,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         say(f"tonestream: unexpected {type(error).__name__}: {error}\nThis is a bug; --verbose shows where.")
         return FAILED
+
+
+def _matches(word: str) -> list[str]:
+    """Windows' shells leave `*` and `?` to the program. A name that exists, or matches nothing, stays as it is."""
+    if os.path.lexists(word) or not {"*", "?"} & set(word):
+        return [word]
+    return sorted(glob.glob(word.replace("[", "[[]"))) or [word]
 
 
 def _skip_last_collection() -> None:

@@ -4,14 +4,12 @@ import http.client
 import io
 import json
 import re
-import signal
 import socket
 import subprocess
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 
 import imageio_ffmpeg
 import numpy as np
@@ -19,6 +17,7 @@ from PIL import Image
 
 from tests.support.clips import TONESTREAM
 from tests.support.data import PROJECT
+from tests.support.systems import hear_ctrl_c
 from tonestream.preview.access import Access, listen
 from tonestream.preview.server import Server
 from tonestream.stream.live.recorder import Recorder
@@ -124,9 +123,7 @@ def _running(command, **streams):
 def launched(*arguments, program=TONESTREAM, stdin=subprocess.DEVNULL):
     """As a process of its own."""
     command = [*program, "live", *arguments, "--port", 0, "--no-browser"]
-    # A job that a shell put in the background would pass on its deafness to Ctrl-C.
-    hears = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with _running(command, stdin=stdin, stderr=subprocess.PIPE, text=True, preexec_fn=hears) as process:
+    with _running(command, stdin=stdin, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c) as process:
         said = ""
         while not (address := re.search(rf"http://{LOOPBACK}:(\d+)/", said)):
             line = process.stderr.readline()

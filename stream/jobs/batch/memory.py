@@ -1,8 +1,11 @@
 """How much memory a batch may use, and how much a picture will."""
 
 import contextlib
+import ctypes
 import os
+import sys
 from pathlib import Path
+from typing import Any
 
 from ...stills.catalogue import input_format
 
@@ -18,12 +21,30 @@ WORKER_BYTES = 250 << 20
 def memory_budget_bytes() -> int:
     """Half of the machine's memory, or of the container's."""
     limits = []
+    if sys.platform == "win32":
+        limits += _windows_memory_bytes(ctypes.windll.kernel32)
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for name in _CONTAINER_LIMITS:
         with contextlib.suppress(ValueError, OSError):
             limits.append(int(Path(name).read_text()))
     return min(limits, default=_ASSUMED_MEMORY_BYTES) // 2
+
+
+class _MemoryStatus(ctypes.Structure):
+    """MEMORYSTATUSEX"""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("physical_bytes", ctypes.c_uint64),
+        ("others", ctypes.c_uint64 * 6),
+    )
+
+
+def _windows_memory_bytes(kernel32: Any) -> list[int]:
+    status = _MemoryStatus(ctypes.sizeof(_MemoryStatus))
+    return [status.physical_bytes] if kernel32.GlobalMemoryStatusEx(ctypes.pointer(status)) else []
 
 
 def picture_bytes(path: Path) -> int:

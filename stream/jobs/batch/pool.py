@@ -8,13 +8,17 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
 
+from ...output import remove_partial_files
 from ...report import Observer
 from .plan import FileTask
 from .work import Outcome, run_job
 
+MAX_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows can wait on no more.
 _STOP_GRACE_S = 5.0
 _STOP_RETRY_S = 0.01
 
@@ -58,8 +62,21 @@ class LocalPool(ProcessPoolExecutor):
         context = multiprocessing.get_context(method)
         notes, self._note_sender = context.Pipe(duplex=False)
         super().__init__(workers, context, _prepare_worker, (workers > 1, self._note_sender))
+        self._unfinished: set[Path] = set()
         self.submit(int)  # Forks now, before any thread starts.
         threading.Thread(target=_relay_notes, args=(notes, note), daemon=True).start()
+
+    def submit(self, function: Callable[..., Any], /, *jobs: FileTask) -> Future[Any]:  # type: ignore[override]
+        targets = {job.target for job in jobs}
+
+        def forget(future: Future[Any]) -> None:
+            if not future.cancelled() and future.exception() is None:
+                self._unfinished.difference_update(targets)
+
+        self._unfinished.update(targets)
+        future = super().submit(function, *jobs)
+        future.add_done_callback(forget)
+        return future
 
     def stop(self) -> None:
         """End the workers now, leaving no partial file."""
@@ -72,6 +89,10 @@ class LocalPool(ProcessPoolExecutor):
                 worker.kill()
         self.shutdown(cancel_futures=True)
         self._note_sender.close()
+        # A worker that crashed could not tidy up, and on Windows `terminate` lets none do so.
+        for target in {target.parent: target for target in self._unfinished}.values():
+            for worker in workers:
+                remove_partial_files(target, worker.pid or 0)
 
 
 def _relay_notes(notes: Connection, note: Callable[[str], None]) -> None:
@@ -106,12 +127,19 @@ def _repeat_lost_stop(lost: "sys.UnraisableHookArgs") -> None:
     if lost.exc_type is not _Stopped:
         return sys.__unraisablehook__(lost)
     signal.signal(signal.SIGTERM, _stop_worker)
-    threading.Timer(_STOP_RETRY_S, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    threading.Timer(_STOP_RETRY_S, _ask_to_stop).start()
+
+
+def _ask_to_stop() -> None:
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGTERM)  # There `os.kill` runs no handler.
+    else:
+        os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _stop_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
+        _ask_to_stop()
         time.sleep(_STOP_GRACE_S)
         os._exit(1)

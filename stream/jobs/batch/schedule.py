@@ -9,10 +9,11 @@ from dataclasses import replace
 from ...report import Observer
 from .memory import WORKER_BYTES, memory_budget_bytes, picture_bytes
 from .plan import FileTask
-from .pool import LocalPool, run_job_in_pool
+from .pool import MAX_WORKERS, LocalPool, run_job_in_pool
 from .work import Outcome, run_job
 
 Finish = Callable[[Outcome], None]
+_POLL_S = 0.1  # On Windows an endless wait would not hear Ctrl-C.
 
 
 def run_on(
@@ -20,9 +21,11 @@ def run_on(
 ) -> None:
     """On an executor that the caller owns, which looks after its own memory."""
     observer.begin(len(jobs))
-    waiting = deque(jobs)
-    lost = _feed(executor, run_job, waiting, workers or len(jobs), lambda _job: 0.0, finish)
-    for job in (*lost, *waiting):
+    waiting, suspects = deque(jobs), deque[FileTask]()
+    lost = _feed(executor, run_job, waiting, workers or len(jobs), lambda _job: 0.0, finish, suspects)
+    # Dask counts a worker's death against every job that it held, so each is tried again alone.
+    lost = lost or _feed(executor, run_job, suspects, 1, lambda _job: 0.0, finish)
+    for job in (*lost, *waiting, *suspects):
         finish(_failed(job, "the workers stopped. Run the batch again to go on."))
 
 
@@ -33,7 +36,7 @@ def run_pictures(
     from ....kernels.cpu.backend import usable_cores  # Loads numba once, for forked workers to share.
 
     cores, budget = cores or usable_cores(), memory_bytes or memory_budget_bytes()
-    workers = max(min(cores, len(jobs), budget // (2 * WORKER_BYTES)), 1)
+    workers = max(min(cores, len(jobs), budget // (2 * WORKER_BYTES), MAX_WORKERS), 1)
     budget = max(budget - workers * WORKER_BYTES, 1)
 
     def share(job: FileTask) -> float:
@@ -68,10 +71,12 @@ def _feed(
     slots: int,
     share: Callable[[FileTask], float],
     finish: Finish,
+    suspects: deque[FileTask] | None = None,
 ) -> list[FileTask]:
     """Run jobs while their shares of memory sum to 1 or less, or one runs alone.
 
     If the executor breaks, return the jobs lost with it, and leave the others in `waiting`.
+    A job whose worker fails joins the `suspects`, or without them has failed.
     """
     running: dict[Future[Outcome], tuple[FileTask, float]] = {}
     lost: list[FileTask] = []
@@ -90,12 +95,14 @@ def _feed(
                 except BrokenExecutor:
                     lost.append(job)
                 next_share = None
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
                 job, _ = running.pop(future)
                 # Dask cancels what it had queued when it loses its scheduler.
                 error = BrokenExecutor() if future.cancelled() else future.exception()
                 if isinstance(error, BrokenExecutor):
                     lost.append(job)
+                elif error and suspects is not None:
+                    suspects.append(job)
                 else:
                     finish(_failed(job, f"its worker failed: {error}") if error else future.result())
     finally:

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 from ....kernels.errors import OutputError
 from ....kernels.version import LOOK_VERSION
 from ...options import DECLARED
-from ...output import cannot_write, write_text
+from ...output import OPEN_FILES_ARE_LOCKED, cannot_write, write_text
 from .identity import digest, value_digest
 from .plan import Segment
 
@@ -70,6 +70,15 @@ class WorkFolder:
                         shutil.rmtree(self.path, ignore_errors=True)
         except OSError as error:
             raise cannot_write(shown_name, error) from error
+        finally:
+            self._remove_if_unused()
+
+    def _remove_if_unused(self) -> None:
+        """On Windows and NFS, the folder cannot go until its lock file is closed."""
+        with suppress(OSError):
+            if OPEN_FILES_ARE_LOCKED and os.listdir(self.path) == [_LOCK]:
+                (self.path / _LOCK).unlink()  # Fails if another run has opened it since.
+            self.path.rmdir()
 
     def clear(self) -> None:
         """The record goes last, since it explains the rest."""
