@@ -1,10 +1,17 @@
 """Where a camera, a stream or a pipe is, in FFmpeg's terms."""
 
+import os
 import re
+import ssl
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import av
+
+from ...kernels.errors import InputError
 from .feed import Kind
+from .modes import CameraMode
 
 # A stream cannot lead to a local file, whatever its playlist says.
 _NETWORK_PROTOCOLS = (
@@ -13,9 +20,14 @@ _NETWORK_PROTOCOLS = (
 )
 # FFmpeg would study the first five seconds before it gave a frame.
 _SHORT_PROBE = {"analyzeduration": "500000"}
+RELAY = "Relay it with a program that can: `ffmpeg -i URL -c copy -f mpegts - | tonestream live -`."
 SILENCE_S = 5.0
 _DATAGRAM_SILENCE_S = 2.0  # There is no connection to close, so silence is the one sign of a new sender.
 _PLAYLIST_SILENCE_S = 30.0  # Nothing comes between one segment and the next.
+_RTSP_TIMEOUT_S = 3.0  # Under SILENCE_S, so that FFmpeg turns from UDP to TCP before we give up.
+TLS_SCHEMES = ("https", "tls", "rtmps", "rtmpts", "rtsps")
+# Where Linux systems keep their authorities. PyAV's wheel looks only in the last.
+_CA_BUNDLES = ("/etc/ssl/certs/ca-certificates.crt", "/etc/ssl/ca-bundle.pem", "/etc/pki/tls/cert.pem")
 _LOOPBACK_HOST = re.compile(r"@?(127\.[\d.]+|localhost|\[::1\]):\d")
 
 
@@ -28,13 +40,33 @@ class Address:
     options: Mapping[str, str] = field(default_factory=dict)
     silence_s: float | None = SILENCE_S  # After this long with no data, the connection counts as lost.
     can_reopen: bool = True
+    mode: CameraMode = field(default_factory=CameraMode)
+    attempts: tuple[Mapping[str, str], ...] = (
+        {},
+    )  # Further options, tried in turn until they give the mode.
+
+
+@dataclass(frozen=True)
+class Trust:
+    """Which TLS certificates to accept."""
+
+    ca_file: str | None = None
+    verifies: bool = True
+
+    def options(self) -> dict[str, str]:
+        if self.ca_file and not (os.path.isfile(self.ca_file) and os.access(self.ca_file, os.R_OK)):
+            raise InputError(f"{self.ca_file}: no such certificate file. Give --ca-file a PEM file.")
+        # Windows and macOS have stores of their own.
+        bundles = (ssl.get_default_verify_paths().cafile, *_CA_BUNDLES) if sys.platform == "linux" else ()
+        ca_file = self.ca_file or next((path for path in bundles if path and os.path.isfile(path)), None)
+        return {"tls_verify": str(int(self.verifies)), **({"ca_file": ca_file} if ca_file else {})}
 
 
 def is_url(source: str) -> bool:
     return re.match(r"[A-Za-z][\w+.-]+://", source) is not None
 
 
-def stream_address(url: str) -> Address:
+def stream_address(url: str, trust: Trust | None = None) -> Address:
     scheme, rest = url.split("://", 1)
     scheme = scheme.lower()
     options = {
@@ -42,14 +74,23 @@ def stream_address(url: str) -> Address:
         "protocol_whitelist": _NETWORK_PROTOCOLS,
         "overrun_nonfatal": "1",
         "merge_pmt_versions": "1",  # A restarted sender may give its video another PID.
+        **(trust or Trust()).options(),  # Whatever the scheme, since a redirection may lead to TLS.
     }
     silence_s = _PLAYLIST_SILENCE_S if ".m3u8" in rest.lower() else SILENCE_S
     if scheme in ("udp", "rtp"):
         silence_s = _DATAGRAM_SILENCE_S
         if host := _LOOPBACK_HOST.match(rest):
             options["localaddr"] = host[1].strip("[]")  # FFmpeg would listen on every network.
+    if scheme.startswith("rtsp"):  # To RTMP, the same option means "listen".
+        options["timeout"] = str(round(_RTSP_TIMEOUT_S * 1e6))
     name = f"{scheme}://{_without_secrets(scheme, rest)}"
+    if rest.partition("?")[0].lower().endswith(".mpd") and not _reads_dash():
+        raise InputError(f"{name}: this build of PyAV cannot read DASH. {RELAY}")
     return Address(name, "stream", f"{scheme}://{rest}", None, options, silence_s)
+
+
+def _reads_dash() -> bool:
+    return "dash" in av.formats_available and av.ContainerFormat("dash").is_input
 
 
 def _without_secrets(scheme: str, rest: str) -> str:

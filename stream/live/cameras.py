@@ -1,17 +1,20 @@
 """Finding cameras and capture cards, and asking one for a size, a rate and a pixel format."""
 
+import re
 import sys
 from dataclasses import dataclass
-from fractions import Fraction
 
 import av
 
-from ...kernels.errors import InputError, UsageError
+from ...kernels.errors import InputError
 from .address import Address
+from .modes import COMPRESSED_FORMATS, CameraMode
 
 _DRIVERS = {"darwin": "avfoundation", "win32": "dshow"}
-_COMPRESSED_FORMATS = ("mjpeg", "h264", "hevc")
-_MAC_RATE = "30"  # FFmpeg asks for 29.97, which Apple's cameras refuse.
+# AVFoundation refuses any rate but a mode's own, and Apple's cameras refuse FFmpeg's 29.97.
+_MAC_RATES = ("30", "60", "60000/1001", "50", "30000/1001", "25", "24", "24000/1001", "15")
+_WINDOWS_RATES = ("30", "60")
+_MAC_SCREEN = re.compile(r"Capture screen \d+")
 
 
 @dataclass(frozen=True)
@@ -19,25 +22,6 @@ class Camera:
     index: int
     device: str
     label: str
-
-
-@dataclass(frozen=True)
-class CameraMode:
-    """What is left out is the camera's choice."""
-
-    size: tuple[int, int] | None = None
-    rate: Fraction | None = None
-    pixel_format: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.pixel_format not in (None, *_COMPRESSED_FORMATS):
-            try:
-                av.VideoFormat(str(self.pixel_format))
-            except ValueError:
-                raise UsageError(
-                    f"Unknown --pixel-format {self.pixel_format!r}. "
-                    "Use FFmpeg's name, such as yuyv422, nv12, p010le or mjpeg."
-                ) from None
 
 
 def driver() -> str:
@@ -49,6 +33,8 @@ def list_cameras() -> list[Camera]:
         devices = av.enumerate_input_devices(driver())
     except (av.FFmpegError, ValueError):
         return []
+    if driver() == "avfoundation":
+        devices = [device for device in devices if not _MAC_SCREEN.fullmatch(device.description)]
     cameras = []
     for place, device in enumerate(d for d in devices if "video" in (d.media_types or ["video"])):
         number = device.name.removeprefix("/dev/video")
@@ -75,21 +61,45 @@ def find_camera(wanted: str) -> Camera | None:
 
 def camera_address(camera: Camera, mode: CameraMode) -> Address:
     name = driver()
-    options = {"framerate": _MAC_RATE} if name == "avfoundation" else {}
+    options = {}
     if mode.size:
         options["video_size"] = f"{mode.size[0]}x{mode.size[1]}"
     if mode.rate:
         options["framerate"] = str(mode.rate)
-    if mode.pixel_format:
-        is_codec = name == "dshow" and mode.pixel_format in _COMPRESSED_FORMATS
-        key = "input_format" if name == "v4l2" else "vcodec" if is_codec else "pixel_format"
-        options[key] = mode.pixel_format
+    if mode.pixel_format and name == "v4l2":
+        options["input_format"] = mode.pixel_format
+    elif mode.pixel_format and mode.pixel_format not in COMPRESSED_FORMATS:  # Only V4L2 can be told a codec.
+        options["pixel_format"] = mode.pixel_format
     if name == "dshow":
         options["rtbufsize"] = "128M"  # The default holds less than one 1080p frame.
     url = {"avfoundation": f"{camera.device}:none", "dshow": f"video={camera.device}"}.get(
         name, camera.device
     )
-    return Address(camera.label or camera.device, "camera", url, name, options)
+    label = camera.label or camera.device
+    return Address(label, "camera", url, name, options, mode=mode, attempts=_attempts(name, mode))
+
+
+def _attempts(name: str, mode: CameraMode) -> tuple[dict[str, str], ...]:
+    """Drivers take raw pixels first, though over USB 2 only compressed modes have a full rate at 1080p."""
+    if name == "v4l2":
+        return ({},) if mode.pixel_format else ({}, {"input_format": "mjpeg"})
+    if mode.rate:
+        return ({},)
+    if name == "avfoundation":
+        return tuple({"framerate": rate} for rate in _MAC_RATES)
+    # DirectShow takes the first mode that has the rate, which is a compressed one where no raw one has.
+    return ({}, *({"framerate": rate} for rate in _WINDOWS_RATES))
+
+
+def mode_warning(address: Address, given: CameraMode) -> str | None:
+    if not (shortfalls := address.mode.shortfalls(given)):
+        return None
+    message, wanted = f"The camera gives {'; '.join(shortfalls)}.", address.mode.pixel_format or ""
+    if wanted.startswith("p010") and address.format != "dshow":
+        return f"{message} FFmpeg captures P010 only on Windows."
+    if wanted in COMPRESSED_FORMATS and address.format == "dshow":
+        return f"{message} Ask for a --camera-size and --fps that it has only in {wanted}."
+    return message
 
 
 def cannot_open(address: Address, error: av.FFmpegError) -> InputError:
@@ -98,7 +108,9 @@ def cannot_open(address: Address, error: av.FFmpegError) -> InputError:
     if isinstance(error, PermissionError):
         remedy = "Join the group `video`" if address.format == "v4l2" else "Allow it in the privacy settings"
         return InputError(f"{address.name}: permission to use the camera is denied. {remedy}.")
+    # AVFoundation gives one error for a camera that is denied and for a mode that it lacks.
+    first = "Allow it in the privacy settings, close" if address.format == "avfoundation" else "Close"
     return InputError(
-        f"{address.name}: the camera could not start ({error.strerror}). Close other programs that use it, "
+        f"{address.name}: the camera could not start ({error.strerror}). {first} other programs that use it, "
         "or try another --camera-size, --fps or --pixel-format."
     )

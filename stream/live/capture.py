@@ -1,16 +1,17 @@
 """A camera, a stream or a pipe: decoded as it comes, and opened again when it is lost."""
 
 import errno
+import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing, suppress
 from fractions import Fraction
 from itertools import chain
 
 import av
-from av import VideoFrame
+from av import Packet, VideoFrame
 from av.container import Flags, InputContainer
 from av.video.stream import VideoStream
 
@@ -18,13 +19,15 @@ from ...kernels.errors import InputError
 from ..options import InputOptions
 from ..report import Report
 from ..video.decoder import Timed, VideoDecoder
+from ..video.hardware import SOFTWARE, open_input
 from ..video.opening import MAX_VIDEO_PIXELS
 from ..video.pyav import LENIENT_TAGS, exact, flag_bits
 from ..video.timeline import timed_frames
 from . import cameras
-from .address import Address
+from .address import RELAY, TLS_SCHEMES, Address
 from .backlog import Backlog
 from .feed import Arrival, Feed, Pace
+from .modes import CameraMode, open_nearest
 
 _RETRY_S = 0.5
 _OPENING_S = 10.0
@@ -36,6 +39,7 @@ _MAX_WASTED_PACKETS = 40
 _FRAME_THREAD_PIXELS_PER_S = 1920 * 1200 * 30
 _HOLDS_PACKETS_BACK = flag_bits(Flags.gen_pts)  # In order to time them by later ones.
 _TIME_BASE = Fraction(1, 90_000)
+_WINDOWS_TIMED_OUT = 138  # The C runtime's ETIMEDOUT. Python's is Winsock's.
 # Trying again would not help a source that fails like this before it has ever given a frame.
 _HOPELESS = (av.ProtocolNotFoundError, av.HTTPClientError, av.ArgumentError, PermissionError)
 
@@ -55,11 +59,12 @@ class Capture(Feed):
         *,
         keeps_size: bool = False,
         loop: bool = False,
+        decoder: str = SOFTWARE,
     ) -> None:
         super().__init__(address.name, address.kind)
         self._address, self._options, self._report = address, options, report
         self._threads, self._keeps_size, self._loops = threads, keeps_size, loop
-        self._take = 0
+        self._decoder_name, self._take = decoder, 0
         self._backlog: Backlog | None = None
         self._read_error: av.FFmpegError | None = None
         try:
@@ -87,7 +92,7 @@ class Capture(Feed):
             except (av.FFmpegError, InputError) as error:
                 if self.colour is None and self._is_hopeless(error):
                     raise self._explain(error) from error
-                trouble = _cause(error, self.name)
+                trouble = _cause(error, self._address)
                 if not self._address.can_reopen:
                     self.state, self.trouble = "ended", trouble
                     return
@@ -95,12 +100,21 @@ class Capture(Feed):
             self._stopping.wait(_RETRY_S)
 
     def _open(self) -> InputContainer:
+        container = open_nearest(self._address.mode, self._address.attempts, self._open_with)
+        if warning := cameras.mode_warning(self._address, CameraMode.of(container)):
+            self._report.warn(warning)
+        return container
+
+    def _open_with(self, attempt: Mapping[str, str]) -> InputContainer:
         address = self._address
-        container = av.open(
+        container = open_input(
+            self._decoder_name,
             address.url,
             "r",
             format=address.format,
-            options={**address.options, "max_pixels": str(MAX_VIDEO_PIXELS)},
+            # Kept from the decoder, which would take a camera's `video_size` for the size that it gives.
+            container_options={**address.options, **attempt},
+            options={"max_pixels": str(MAX_VIDEO_PIXELS)},
             timeout=address.silence_s and (_OPENING_S, address.silence_s),
             **LENIENT_TAGS,
         )
@@ -119,6 +133,9 @@ class Capture(Feed):
             return error
         if self.kind == "camera":
             return cameras.cannot_open(self._address, error)
+        if isinstance(error, av.ProtocolNotFoundError):
+            scheme = self.name.partition(":")[0]
+            return InputError(f"{self.name}: this build of PyAV has no {scheme} ({error.strerror}). {RELAY}")
         remedy = (
             "Send MPEG-TS, Matroska or NUT." if self.kind == "pipe" else "Check the address and the sender."
         )
@@ -132,7 +149,9 @@ class Capture(Feed):
 
     def _play(self, container: InputContainer, deliver: Callable[[Arrival], None]) -> None:
         try:
-            decoder = VideoDecoder(self.name, container, self._options, self._threads, self._report.warn)
+            decoder = VideoDecoder(
+                self.name, container, self._options, self._threads, self._report.warn, self._decoder_name
+            )
         except BaseException:
             container.close()
             raise
@@ -162,20 +181,30 @@ class Capture(Feed):
         self, container: InputContainer, stream: VideoStream, backlog: Backlog, is_decoded: threading.Event
     ) -> None:
         try:
-            while not self._stopping.is_set():
-                with suppress(BlockingIOError):  # AVFoundation has no frame yet.
-                    for packet in container.demux(stream):
-                        if packet.size and not backlog.put(packet):
-                            break
-                    break
-                time.sleep(_NOT_READY_S)
+            with closing(self._packets(container, stream)) as packets:
+                for packet in packets:
+                    if not backlog.put(packet):
+                        break
         except av.FFmpegError as error:
-            self._read_error = error
+            self._read_error = error.with_traceback(None)  # That would keep a driver's packet past its end.
         finally:
             backlog.close()
             is_decoded.wait()
             with suppress(av.FFmpegError):
                 container.close()
+
+    def _packets(self, container: InputContainer, stream: VideoStream) -> Generator[Packet, None, None]:
+        heard_at, silence_s = time.monotonic(), self._address.silence_s
+        while not self._stopping.is_set():
+            with suppress(BlockingIOError):  # AVFoundation has no frame yet, or has been unplugged.
+                for packet in container.demux(stream):
+                    if packet.size:
+                        yield _copied(packet) if self.kind == "camera" else packet
+                        heard_at = time.monotonic()
+                return
+            if silence_s and time.monotonic() - heard_at > silence_s:
+                raise av.TimeoutError(errno.ETIMEDOUT, "timed out")
+            time.sleep(_NOT_READY_S)
 
     def _show(self, decoder: VideoDecoder, backlog: Backlog, deliver: Callable[[Arrival], None]) -> None:
         due_at: deque[float] = deque()
@@ -208,9 +237,6 @@ class Capture(Feed):
     def _begin_take(self, decoder: VideoDecoder, first: VideoFrame) -> None:
         if not (self._keeps_size and self._take):
             self.geometry = decoder.plan_geometry(first)
-        size = f"{first.width}x{first.height}"
-        if self._address.options.get("video_size", size) != size:
-            self._report.warn(f"The camera gives {size}, not the size that was asked for.")
         if self.trouble:
             self._report.observer.note(f"{self.name}: connected.")
         self.reconnections += self.state == "reconnecting"
@@ -242,8 +268,23 @@ class Capture(Feed):
         return InputError(f"{self.name}: no frame could be decoded. Check what is being sent.")
 
 
-def _cause(error: av.FFmpegError | InputError, name: str) -> str:
+def _copied(packet: Packet) -> Packet:
+    """A camera's packet, and the raw frame made of it, point into the driver's memory, which goes with the camera."""
+    copy = Packet(packet.size)
+    memoryview(copy)[:] = memoryview(packet)
+    copy.stream, copy.time_base = packet.stream, packet.time_base
+    copy.pts, copy.dts, copy.duration = packet.pts, packet.dts, packet.duration
+    copy.is_keyframe, copy.is_corrupt = packet.is_keyframe, packet.is_corrupt
+    return copy
+
+
+def _cause(error: av.FFmpegError | InputError, address: Address) -> str:
     if isinstance(error, InputError):
-        return str(error).removeprefix(f"{name}: ").partition(". ")[0]
-    is_silent = isinstance(error, av.ExitError | TimeoutError)
-    return "nothing is arriving" if is_silent else str(error.strerror).lower()
+        return str(error).removeprefix(f"{address.name}: ").partition(". ")[0]
+    if isinstance(error, av.ExitError | TimeoutError) or error.errno == _WINDOWS_TIMED_OUT:
+        return "nothing is arriving"
+    if error.errno == errno.EIO and address.url.partition(":")[0] in TLS_SCHEMES:
+        return "the secure connection failed; if the certificate is your own, name it with --ca-file"
+    # FFmpeg has no words for Windows' socket errors.
+    is_unnamed = str(error.strerror).startswith("Error number")
+    return (os.strerror(error.errno or 0) if is_unnamed else str(error.strerror)).lower()

@@ -21,9 +21,15 @@ class Player(Feed):
     """Opening checks the file. Positions count from `options.start`."""
 
     def __init__(
-        self, path: str, options: InputOptions, warn: Callable[[str], None], threads: int | None, loop: bool
+        self,
+        path: str,
+        options: InputOptions,
+        warn: Callable[[str], None],
+        threads: int | None,
+        loop: bool,
+        decoder: str,
     ) -> None:
-        self._open = partial(open_source, path, warn=warn, threads=threads)
+        self._open = partial(open_source, path, warn=warn, threads=threads, decoder=decoder)
         source = self._open(options)
         is_picture = source.numbers is not None and source.frame_estimate == 1
         super().__init__(path, "picture" if is_picture else "file")

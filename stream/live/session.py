@@ -23,6 +23,7 @@ from .jpeg import JpegEncoder, jpeg_canvas
 from .mailbox import Mailbox
 from .meter import Meter, Readings
 from .recorder import Recorder
+from .rehearsal import Rehearsals
 from .takes import MAPPING_ERRORS, TakeMapper
 
 _BEFORE_LEASE_S = 2.0  # The untouched picture is made for this long after somebody last asked for it.
@@ -73,7 +74,9 @@ class Session(Observer):
         self.backend = self._mapper.backend
         self.shown: Shown | None = None
         self.on_shown: Callable[[], None] = lambda: None  # Called on a thread that it must not hold up.
-        self.is_compiling = False
+        self._rehearsals = Rehearsals(options.running, feed.kind == "picture", self._redraw)
+        self._working = self.tuning.look  # The last look that was mapped.
+        self._is_held_up_by_compiling = False
         self.arrived_at: float | None = None
         self.mapping_since: float | None = None
         self._meter = Meter()
@@ -84,6 +87,10 @@ class Session(Observer):
         self._has_begun, self._is_over = threading.Event(), threading.Event()
         self._failure: BaseException | None = None
         self._threads: dict[str, threading.Thread] = {}
+
+    @property
+    def is_compiling(self) -> bool:
+        return self._is_held_up_by_compiling or self._rehearsals.is_compiling
 
     def warn(self, message: str) -> None:
         self._tune(lambda now: replace(now, warnings=(*dict.fromkeys((*now.warnings, message)),)))
@@ -185,7 +192,8 @@ class Session(Observer):
         self._tune(lambda now: replace(now, look=pinned(now.look, self.feed.colour)))
         self.arrived_at = time.monotonic()
         if self.recorder:
-            self.recorder.add(arrival, self.tuning.look)
+            look = self.tuning.look
+            self.recorder.add(arrival, look if self._rehearsals.is_ready(look) else self._working)
         is_held = self.feed.is_paused and not self.feed.is_file and self.shown is not None
         if not is_held and isinstance(self._arrivals.put(arrival), Arrival):
             self._meter.count_drop()
@@ -202,7 +210,6 @@ class Session(Observer):
 
     def _run_mapping(self) -> None:
         arrival: Arrival | None = None
-        working = self.tuning.look
         try:
             while (taken := self._take_arrival()) and not self._is_over.is_set():
                 arrival = taken if isinstance(taken, Arrival) else arrival
@@ -210,18 +217,22 @@ class Session(Observer):
                     continue
                 snapshots = len(self._snapshots)  # Later ones may follow a change that this pass lacks.
                 look, self.mapping_since = self.tuning.look, time.monotonic()
+                working = self._working
+                if not self._rehearsals.prepare(look, arrival.picture):
+                    look, snapshots = working, 0
                 try:
-                    with on_compile(lambda: setattr(self, "is_compiling", True)):
+                    with on_compile(lambda: setattr(self, "_is_held_up_by_compiling", True)):
                         mapper = self._mapper.tuned(arrival.take, look)
                         self._map(mapper, arrival, arrival is taken)
                         self._take_snapshots(mapper, arrival.picture.frame, snapshots)
-                    working = look
+                    self._working = look
+                    self._rehearsals.note_shown(look)
                 except MAPPING_ERRORS as error:
                     if look == pinned(working, self.feed.colour):
                         raise
                     self._undo(look, working, f"That change was undone: {str(error) or 'out of memory.'}")
                 finally:
-                    self.is_compiling, self.mapping_since = False, None
+                    self._is_held_up_by_compiling, self.mapping_since = False, None
         finally:
             self._mapper.close()
 

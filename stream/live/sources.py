@@ -10,10 +10,12 @@ from ...kernels.errors import InputError, UsageError
 from ..options import InputOptions
 from ..report import Report
 from ..stills.pattern import Pattern
-from .address import Address, is_url, pipe_address, session_description_address, stream_address
-from .cameras import Camera, CameraMode, camera_address, find_camera
+from ..video.hardware import SOFTWARE
+from .address import Address, Trust, is_url, pipe_address, session_description_address, stream_address
+from .cameras import Camera, camera_address, find_camera
 from .capture import Capture
 from .feed import Feed
+from .modes import CameraMode
 from .player import Player
 
 
@@ -26,24 +28,27 @@ def open_feed(
     threads: int | None = None,
     loop: bool = False,
     keeps_size: bool = False,
+    decoder: str = SOFTWARE,
+    trust: Trust | None = None,
 ) -> Feed:
     """A file that exists wins over a camera of the same name."""
     mode = mode or CameraMode()
+    mode.check()
     if source.startswith("file://"):
         source = url2pathname(urlsplit(source).path)
-    address = _address(source, mode)
+    address = _address(source, mode, trust)
     if (mode.size or mode.pixel_format) and (address is None or address.kind != "camera"):
         raise UsageError(
             "--camera-size and --pixel-format are for cameras. To scale other sources, use --size."
         )
     if address is None:
-        return Player(source, options, report.warn, threads, loop)
+        return Player(source, options, report.warn, threads, loop, decoder)
     if options.start or options.duration:
         raise UsageError(f"{address.name}: --start and --duration are for files. Leave them out.")
-    return Capture(address, options, report, threads, keeps_size=keeps_size, loop=loop)
+    return Capture(address, options, report, threads, keeps_size=keeps_size, loop=loop, decoder=decoder)
 
 
-def _address(source: str, mode: CameraMode) -> Address | None:
+def _address(source: str, mode: CameraMode, trust: Trust | None) -> Address | None:
     """None for a file."""
     if source == "-":
         if sys.stdin is None or sys.stdin.isatty():
@@ -57,7 +62,7 @@ def _address(source: str, mode: CameraMode) -> Address | None:
             return camera_address(Camera(0, source, source), mode)
         return session_description_address(source) if path.suffix.lower() == ".sdp" else None
     if is_url(source):
-        return stream_address(source)
+        return stream_address(source, trust)
     if camera := find_camera(source):
         return camera_address(camera, mode)
     if Pattern.parse(source).digits is not None:

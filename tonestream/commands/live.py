@@ -40,8 +40,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     source = parser.add_argument_group("source")
     source.add_argument("--camera-size", metavar="WxH", help="The size to ask a camera for")
     source.add_argument(
-        "--pixel-format", metavar="NAME", help="What to ask a camera for, such as yuyv422, p010le or mjpeg"
+        "--pixel-format", metavar="NAME", help="What to ask a camera for, such as yuyv422, nv12 or mjpeg"
     )
+    source.add_argument("--ca-file", metavar="FILE", help="Trust the TLS certificates in this PEM file")
+    source.add_argument("--no-verify-tls", action="store_true", help="Accept any TLS certificate")
     source.add_argument("--loop", action="store_true", help="Play a file again and again")
     flags.add_flags(parser, Look)
     flags.add_flags(parser, InputOptions, fps="Frame rate of a camera, an image sequence or a raw stream")
@@ -95,7 +97,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _open_session(arguments: argparse.Namespace, options: Options, report: Report) -> Session:
     from ..preview.controls import check_operator
-    from ..stream.live.cameras import CameraMode
+    from ..stream.live.address import Trust
+    from ..stream.live.modes import CameraMode
     from ..stream.live.recorder import Recorder
     from ..stream.live.session import Session
     from ..stream.live.sources import open_feed
@@ -112,6 +115,8 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
         threads=running.threads,
         loop=arguments.loop,
         keeps_size=bool(path),
+        decoder=running.decoder,
+        trust=Trust(arguments.ca_file, not arguments.no_verify_tls),
     )
     return Session(feed, options, report, recorder)
 

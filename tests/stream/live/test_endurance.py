@@ -16,6 +16,7 @@ import pytest
 from tests.support.clips import decode, ffmpeg, make_clip
 from tests.support.previewing import WITH_SLOW_OPERATOR, Viewer, eventually, launched, previewing, sending
 from tests.support.slow_operator import Slow, register
+from tests.support.systems import make_fifo, needs_posix
 from tonestream.kernels.errors import TonestreamError
 from tonestream.operators.methods.faithful import Faithful
 from tonestream.preview.state import describe
@@ -112,7 +113,7 @@ def test_a_decoder_that_falls_behind_skips_only_in_a_live_source(clock, speed, f
 
 def test_frames_inside_the_decoder_are_not_lost_at_a_skip(tmp_path, monkeypatch):
     clip = make_clip(tmp_path / "clip.mkv", "-g", 6, "-x264-params", "b-adapt=0")
-    os.mkfifo(pipe := tmp_path / "pipe")
+    make_fifo(pipe := tmp_path / "pipe")
     take = backlog.Backlog.take
     monkeypatch.setattr(
         backlog.Backlog, "take", lambda self: (taken := take(self)) and (taken[0], taken[0].is_keyframe)
@@ -146,6 +147,7 @@ def test_a_full_disk_ends_only_the_recording(pq_clip, tmp_path, monkeypatch):
     assert decode(tmp_path / "out.mkv").times
 
 
+@needs_posix
 def test_a_recording_of_standard_input_plays_after_a_kill(pq_clip, tmp_path):
     recording = tmp_path / "out.mp4"
     with sending(pq_clip) as sender, launched("-", "--record", recording, stdin=sender.stdout) as preview:
@@ -165,6 +167,7 @@ def _interrupt(preview):
     return said
 
 
+@needs_posix
 def test_ctrl_c_waits_for_no_operator_or_viewer_and_closes_the_recording(pq_clip, tmp_path):
     recording = tmp_path / "out.mkv"
     with (
@@ -180,6 +183,7 @@ def test_ctrl_c_waits_for_no_operator_or_viewer_and_closes_the_recording(pq_clip
     assert f"out.mkv: {len(decode(recording).times)} frames" in said
 
 
+@needs_posix
 def test_ctrl_c_ends_a_wait_on_a_silent_pipe():
     with launched("-", stdin=subprocess.PIPE) as preview:
         assert preview.state()["status"] == "connecting"

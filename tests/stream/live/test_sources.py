@@ -12,11 +12,13 @@ import pytest
 from tests.support.clips import decode, ffmpeg, make_clip
 from tests.support.data import SAMPLES
 from tests.support.previewing import LOOPBACK, eventually, free_port, previewing, sending
+from tests.support.systems import make_fifo
 from tonestream.kernels.errors import InputError
 from tonestream.preview.controls import operator_names
 from tonestream.stream.live import cameras, sources
 from tonestream.stream.live.address import Address, stream_address
-from tonestream.stream.live.cameras import Camera, CameraMode
+from tonestream.stream.live.cameras import Camera
+from tonestream.stream.live.modes import CameraMode
 
 
 def has_status(status):
@@ -57,7 +59,7 @@ def test_a_picture_can_be_tuned():
 
 @pytest.fixture
 def fifo(tmp_path):
-    os.mkfifo(tmp_path / "pipe")
+    make_fifo(tmp_path / "pipe")
     return tmp_path / "pipe"
 
 
@@ -199,7 +201,6 @@ def test_cameras_are_listed_and_found_by_index_or_name(devices, cli):
         ("v4l2", "mjpeg", "device", "input_format"),
         ("avfoundation", "nv12", "device:none", "pixel_format"),
         ("dshow", "p010le", "video=device", "pixel_format"),
-        ("dshow", "mjpeg", "video=device", "vcodec"),
     ],
 )
 def test_each_driver_is_asked_in_its_own_words(monkeypatch, driver, pixel_format, url, key):

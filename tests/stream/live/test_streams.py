@@ -1,0 +1,152 @@
+"""RTSP and TLS, against servers of our own on loopback."""
+
+import http.client
+import shutil
+import socket
+import socketserver
+import ssl
+import subprocess
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+import av
+import pytest
+
+from tests.support.clips import ffmpeg
+from tests.support.previewing import LOOPBACK, eventually, previewing
+from tests.support.systems import needs_linux
+from tonestream.stream.live import address, capture
+from tonestream.stream.live.address import Trust, stream_address
+from tonestream.stream.live.sources import open_feed
+from tonestream.stream.options import InputOptions
+from tonestream.stream.report import Report
+
+_MPEG_TS_PAYLOAD, _PAYLOAD_BYTES = 33, 7 * 188
+
+
+@contextmanager
+def _serving(handler, **attributes):
+    with socketserver.ThreadingTCPServer((LOOPBACK, 0), handler) as server:
+        vars(server).update(attributes, daemon_threads=True)
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def transport_stream(pq_clip):
+    return ffmpeg("-stream_loop", 9, "-i", pq_clip, "-an", "-c", "copy", "-f", "mpegts", "-")
+
+
+class _FirewalledCamera(socketserver.StreamRequestHandler):
+    """Agrees to UDP and sends nothing there. Over TCP it plays its video, and hangs up."""
+
+    def handle(self):
+        with suppress(OSError):
+            while request := self.rfile.readline().split():
+                headers = http.client.parse_headers(self.rfile)
+                self._answer(request[0].decode(), headers)
+                if request[0] == b"PLAY" and self.server.transports[-1] == "TCP":
+                    return self._play()
+
+    def _answer(self, method, headers):
+        lines, body = ["RTSP/1.0 200 OK", f"CSeq: {headers['CSeq']}", "Session: 7"], ""
+        if method == "DESCRIBE":
+            body = f"v=0\r\nc=IN IP4 {LOOPBACK}\r\nm=video 0 RTP/AVP {_MPEG_TS_PAYLOAD}\r\n"
+        elif method == "SETUP":
+            self.server.transports.append("TCP" if "/TCP" in headers["Transport"] else "UDP")
+            lines.append(f"Transport: {headers['Transport']};server_port={self.server.udp_port}")
+        self.wfile.write("\r\n".join([*lines, f"Content-Length: {len(body)}", "", body]).encode())
+
+    def _play(self):
+        video = self.server.video
+        for number, at in enumerate(range(0, len(video), _PAYLOAD_BYTES)):
+            header = bytes([2 << 6, _MPEG_TS_PAYLOAD]) + number.to_bytes(2) + at.to_bytes(4) + b"test"
+            packet = header + video[at : at + _PAYLOAD_BYTES]
+            self.wfile.write(b"$\0" + len(packet).to_bytes(2) + packet)
+            time.sleep(0.005)
+
+
+def test_rtsp_falls_back_to_tcp_when_no_datagram_arrives(transport_stream, monkeypatch):
+    monkeypatch.setattr(address, "_RTSP_TIMEOUT_S", 1.0)
+    with socket.socket(type=socket.SOCK_DGRAM) as deaf:
+        deaf.bind((LOOPBACK, 0))
+        facts = {"video": transport_stream, "transports": [], "udp_port": deaf.getsockname()[1]}
+        with (
+            _serving(_FirewalledCamera, **facts) as server,
+            previewing(f"rtsp://{LOOPBACK}:{server.server_address[1]}/main") as preview,
+        ):
+            eventually(lambda: len(server.transports) >= 2)
+            assert server.transports[:2] == ["UDP", "TCP"]
+            assert preview.play(3)["source"]["size"] == [96, 64]
+
+
+def test_only_rtsp_is_given_a_timeout():
+    assert 0 < int(stream_address("rtsp://host.example/a").options["timeout"]) < address.SILENCE_S * 1e6
+    assert "timeout" not in stream_address("rtmp://host.example/a").options  # Nothing is opened.
+
+
+class _SecureSender(socketserver.BaseRequestHandler):
+    def handle(self):
+        with suppress(OSError), self.server.context.wrap_socket(self.request, server_side=True) as secure:
+            secure.sendall(self.server.video)
+            secure.unwrap()
+
+
+@pytest.fixture(scope="module")
+def secure_sender(transport_stream, tmp_path_factory):
+    """Its address, and the certificate that it signed itself."""
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
+    key, certificate = (tmp_path_factory.mktemp("tls") / name for name in ("key.pem", "certificate.pem"))
+    names = ("-subj", f"/CN={LOOPBACK}", "-addext", f"subjectAltName=IP:{LOOPBACK}")
+    make = ("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate)
+    subprocess.run([*make, *names], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    with _serving(_SecureSender, context=context, video=transport_stream) as server:
+        yield f"tls://{LOOPBACK}:{server.server_address[1]}", str(certificate)
+
+
+def _first_news(url, trust):
+    """Either "a frame", or why there is none."""
+    feed, frames = open_feed(url, InputOptions(), Report(), trust=trust), []
+    thread = threading.Thread(target=feed.run, args=(frames.append,), daemon=True)
+    thread.start()
+    try:
+        return eventually(lambda: "a frame" if frames else feed.trouble)
+    finally:
+        feed.stop()
+        thread.join()
+
+
+@needs_linux
+def test_a_certificate_must_be_trusted(secure_sender, monkeypatch):
+    url, certificate = secure_sender
+    assert "name it with --ca-file" in _first_news(url, Trust())
+    assert _first_news(url, Trust(certificate)) == "a frame"
+    assert _first_news(url, Trust(verifies=False)) == "a frame"
+    monkeypatch.setenv("SSL_CERT_FILE", certificate)  # As the system's own authorities are found.
+    assert _first_news(url, Trust()) == "a frame"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ([f"nonsense://{LOOPBACK}:1"], "this build of PyAV has no nonsense"),
+        ([f"http://{LOOPBACK}:1/show.mpd"], "cannot read DASH. Relay it"),
+        ([f"tls://{LOOPBACK}:1", "--ca-file", "absent.pem"], "no such certificate file"),
+    ],
+)
+def test_what_is_lacking_is_named(cli, words, message, monkeypatch):
+    monkeypatch.setattr(av, "formats_available", av.formats_available - {"dash"})
+    status, _, errors = cli("live", "--port", 0, "--no-browser", *words)
+    assert (status, message in errors) == (1, True)
+
+
+def test_a_time_out_on_windows_is_put_into_words():
+    error = av.FFmpegError(138, "Error number -138 occurred")
+    assert capture._cause(error, stream_address(f"tcp://{LOOPBACK}:1")) == "nothing is arriving"
