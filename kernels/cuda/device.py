@@ -1,12 +1,14 @@
 """One GPU: its kernels, its streams and the buffers that are kept from frame to frame."""
 
 import math
+import sys
 import warnings
 from typing import Any
 
 import numpy as np
 
 from ..errors import BackendError
+from ..extras import install_advice
 from .bus import Bus
 from .declarations import POINTER, declarations, module_names
 
@@ -14,11 +16,17 @@ DeviceArray = Any  # A cupy.ndarray.
 
 THREADS = 256
 _PLANE_BLOCK = (32, 8)
-_INSTALL = 'Run `pip install "tonestream[cuda13]"` (or [cuda12] for a driver before 580)'
+_OLDEST_FOR_CUDA_13 = 75  # As in sm_75.
+
+
+def _install() -> str:
+    return f"{install_advice('cuda13')}, or [cuda12] for a driver before 580 or a GPU before sm_75, like a GTX 1080"
 
 
 def import_cupy() -> Any:
     """CuPy, once it is known to have a device. Otherwise the error says what to install."""
+    if sys.platform == "darwin":
+        raise BackendError("macOS has no CUDA. Use --backend cpu.")
     try:
         with warnings.catch_warnings():
             # Harmless with pip's toolkit.
@@ -27,9 +35,9 @@ def import_cupy() -> Any:
     except Exception as error:  # A broken install can raise anything.
         is_absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         cause = "is not installed" if is_absent else f"cannot be loaded ({_one_line(error)})"
-        raise BackendError(f"CuPy {cause}. {_INSTALL}.") from error
+        raise BackendError(f"CuPy {cause}. {_install()}.") from error
     if int(cupy.__version__.split(".")[0]) < 14:
-        raise BackendError(f"CuPy {cupy.__version__} is too old. {_INSTALL}.")
+        raise BackendError(f"CuPy {cupy.__version__} is too old. {_install()}.")
     runtime = cupy.cuda.runtime
     try:
         if not runtime.driverGetVersion():
@@ -70,8 +78,14 @@ class Device:
                     self._kernels[kernel] = module.get_function(kernel), parameters
         except Exception as error:  # NVRTC, its headers and the driver each fail with a type of their own.
             raise BackendError(
-                f"The CUDA kernels cannot be compiled ({_one_line(error)}). {_INSTALL}."
+                f"The CUDA kernels cannot be compiled ({_one_line(error)}). {self._compiler_remedy()}."
             ) from error
+
+    def _compiler_remedy(self) -> str:
+        facts = self.cupy.cuda.runtime.getDeviceProperties(self._device.id)
+        if (level := 10 * facts["major"] + facts["minor"]) >= _OLDEST_FOR_CUDA_13:
+            return _install()
+        return f"CUDA 13 has no sm_{level}, so uninstall any cupy-cuda13x. {install_advice('cuda12')}"
 
     def describe(self) -> str:
         runtime = self.cupy.cuda.runtime

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 
 from ..backend import Backend
 from ..errors import TonestreamError
+from ..extras import install_advice
 from .convergence import Accuracy, Solution
 from .multigrid import Multigrid
 from .systems import System
 
 # PyAMG needs about 60 bytes for each entry of the matrix; beyond this many it would exhaust the memory.
 _MAX_MATRIX_ENTRIES = 120_000_000
+_MAX_FACTORED_ENTRIES = 15_000_000  # SciPy's factors are many times the size of their matrix.
 
 
 class Solver:
@@ -32,20 +35,27 @@ class Solver:
         fixed: np.ndarray | None = None,
     ) -> Solution:
         """`method` is "multigrid" or "amg". The cycles of a fallback are added to those that failed."""
-        fits_memory = math.prod(system.shape) * system.entries_per_row <= _MAX_MATRIX_ENTRIES
+        entries = math.prod(system.shape) * system.entries_per_row
         if method == "amg":
-            if not fits_memory:
+            if not _has_pyamg():
+                raise TonestreamError(f"solver=amg needs PyAMG. {install_advice('amg')}.")
+            if entries > _MAX_MATRIX_ENTRIES:
                 raise TonestreamError(
                     "The picture or window is too large for solver=amg. Use multigrid, or set reduction."
                 )
-            solution = _by_amg(system, accuracy, start, fixed)
+            solution = _algebraically(system, accuracy, start, fixed)
         else:
             if self._multigrid is None or self._multigrid.shape != system.shape:
                 self._multigrid = Multigrid(system.shape, self._backend)
             solution = self._multigrid.solve(system, accuracy, start, fixed)
-            if not solution.converged and fits_memory:
-                self._warn("The multigrid solver stalled, so PyAMG took over, which is slower.")
-                rescued = _by_amg(system, accuracy, solution.values if _is_finite(solution) else start, fixed)
+            if not solution.converged and entries <= (
+                _MAX_MATRIX_ENTRIES if _has_pyamg() else _MAX_FACTORED_ENTRIES
+            ):
+                library = "PyAMG" if _has_pyamg() else "SciPy"
+                self._warn(f"The multigrid solver stalled, so {library} took over, which is slower.")
+                rescued = _algebraically(
+                    system, accuracy, solution.values if _is_finite(solution) else start, fixed
+                )
                 solution = replace(rescued, cycles=solution.cycles + rescued.cycles)
         if not _is_finite(solution):
             raise TonestreamError(
@@ -58,12 +68,16 @@ class Solver:
         return solution
 
 
-def _by_amg(
+def _has_pyamg() -> bool:
+    return find_spec("pyamg") is not None
+
+
+def _algebraically(
     system: System, accuracy: Accuracy, start: np.ndarray | None, fixed: np.ndarray | None
 ) -> Solution:
     from .algebraic import solve_algebraically
 
-    return solve_algebraically(system, accuracy, start, fixed)
+    return solve_algebraically(system, accuracy, start, fixed, _has_pyamg())
 
 
 def _is_finite(solution: Solution) -> bool:

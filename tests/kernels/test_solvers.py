@@ -1,6 +1,7 @@
 """The solvers against exact solutions of the papers' equations, and what they do when they fail."""
 
 import math
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,8 @@ from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
 
 ONE_CODE = 1 / 255
 SHAPES = [(1, 1), (1, 2), (2, 2), (1, 37), (29, 1), (3, 50), (17, 23), (32, 48)]
-METHODS = ["multigrid", "amg"]
+needs_pyamg = pytest.mark.skipif(not solver_module._has_pyamg(), reason="PyAMG is not installed")
+METHODS = ["multigrid", pytest.param("amg", marks=needs_pyamg)]
 
 
 def stops_of(shape, seed=0):
@@ -144,7 +146,10 @@ def test_levels_refuse_a_system_of_another_shape():
 
 
 @pytest.mark.parametrize("failure", ["stall", "breakdown"])
-def test_pyamg_takes_over_from_a_failed_solve_and_says_so(solver, warned, monkeypatch, failure):
+@pytest.mark.parametrize("library", [pytest.param("PyAMG", marks=needs_pyamg), "SciPy"])
+def test_a_library_takes_over_from_a_failed_solve_and_says_so(solver, warned, monkeypatch, failure, library):
+    if library == "SciPy":
+        monkeypatch.setitem(sys.modules, "pyamg", None)
     solve = Multigrid.solve
 
     def fail(self, system, accuracy, *rest):
@@ -158,9 +163,16 @@ def test_pyamg_takes_over_from_a_failed_solve_and_says_so(solver, warned, monkey
     assert error_of(solution.values, reference.solve_windows(system)) < ONE_CODE
     assert solution.converged
     assert solution.cycles > 2
-    assert ["PyAMG took over" in message for message in warned] == [True]
+    assert [f"{library} took over" in message for message in warned] == [True]
 
 
+def test_without_pyamg_the_amg_solver_says_how_to_install_it(solver, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyamg", None)
+    with pytest.raises(TonestreamError, match=r"needs PyAMG.*pip install.*\[amg\]"):
+        solver.solve("amg", window_system((8, 8)), Accuracy())
+
+
+@needs_pyamg
 @pytest.mark.parametrize(("method", "cycles"), [("multigrid", 2), ("amg", 1)])
 def test_a_solve_that_does_not_converge_says_so(solver, warned, method, cycles):
     solution = solver.solve(method, window_system((32, 48)), Accuracy(max_cycles=1))
@@ -168,6 +180,7 @@ def test_a_solve_that_does_not_converge_says_so(solver, warned, method, cycles):
     assert "did not converge" in warned[-1]
 
 
+@needs_pyamg
 def test_a_system_too_large_for_pyamg_is_refused_and_has_no_fallback(solver, warned, monkeypatch):
     monkeypatch.setattr(solver_module, "_MAX_MATRIX_ENTRIES", 1000)
     system = window_system((32, 48))

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -40,7 +41,7 @@ def test_without_cupy_auto_says_nothing_and_loads_nothing(no_cupy, monkeypatch):
 def test_without_cupy_cuda_is_refused_in_one_line(no_cupy, cli, pq_clip, tmp_path):
     status, _, errors = cli("convert", pq_clip, tmp_path / "out.mp4", "--backend", "cuda")
     assert (status, errors.count("\n"), list(tmp_path.iterdir())) == (1, 1, [])
-    assert 'CuPy is not installed. Run `pip install "tonestream[cuda13]"`' in errors
+    assert re.search(r"CuPy is not installed.*pip install.*\[cuda13\].*GTX|macOS has no CUDA", errors)
 
 
 def test_the_real_cupy_without_a_gpu_is_refused_in_one_line(pq_clip, tmp_path):
@@ -68,6 +69,19 @@ def test_what_is_missing_is_named(emulate, setting, value, message):
         open_backend("cuda", 1, pytest.fail)
     name, [warning] = chosen_by_auto()
     assert (name, bool(re.search(message, warning))) == ("cpu", True)
+
+
+def test_a_gpu_that_cuda_13_has_dropped_is_sent_to_cuda_12(emulate, monkeypatch):
+    emulate(program_for=_no_compiler)
+    monkeypatch.setattr(stand_in.cupy.cuda.runtime, "getDeviceProperties", lambda _: {"major": 6, "minor": 1})
+    with pytest.raises(BackendError, match=r"CUDA 13 has no sm_61.*\[cuda12\]"):
+        open_backend("cuda", 1, pytest.fail)
+
+
+def test_a_mac_is_not_told_to_install_cuda(no_cupy, monkeypatch):
+    monkeypatch.setattr("tonestream.kernels.cuda.device.sys", SimpleNamespace(platform="darwin"))
+    with pytest.raises(BackendError, match=r"^macOS has no CUDA. Use --backend cpu.$"):
+        open_backend("cuda", 1, pytest.fail)
 
 
 def test_an_old_cupy_is_refused(emulate, monkeypatch):
@@ -115,7 +129,7 @@ def test_doctor_without_a_gpu_finds_no_fault(no_cupy, cli):
         r"numba +\d",
         r"FFmpeg +\S",
         "h264 +works",
-        "cuda +CuPy is not",
+        "cuda +(CuPy is not|macOS has no)",
         "auto +takes cpu",
         r"alha +cpu [\d.]+ ms$",
     ):
