@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....kernels.extras import install_advice
 from ...colour import BT2020, Colour
 from ..exif import describe_capture, read_tiff_exif
 from ..limits import check_size
@@ -14,7 +15,7 @@ def read_raw(path: Path) -> Stored:
     try:
         import rawpy
     except ImportError:
-        raise Refusal("camera RAW needs rawpy. Install it with: pip install 'tonestream[raw]'") from None
+        raise Refusal(f"camera RAW needs rawpy. {install_advice('raw')}") from None
     try:
         with path.open("rb") as file, rawpy.RawPy() as raw:
             raw.open_buffer(file)
