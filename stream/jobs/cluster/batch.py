@@ -1,5 +1,6 @@
 """A batch on a cluster: each picture is a task, and each video a segmented job."""
 
+import hashlib
 import os
 import secrets
 import threading
@@ -61,6 +62,7 @@ class _ClusterExecutor(Executor):
         self._stack = ExitStack()
         self._client: Any = None
         self._stopped = threading.Event()
+        self._name, self._claims = secrets.token_hex(4), set[Path]()
 
     def submit(self, function: Callable[..., Outcome], job: FileTask) -> Future[Outcome]:  # type: ignore[override]
         if self._client is None:
@@ -70,11 +72,22 @@ class _ClusterExecutor(Executor):
         if job.is_video and job.options.output.format != "null":
             return self._videos.submit(self._direct_video, function, job)
         whole = replace(job, options=job.options.having(cluster=None, resume=False, segment=None))
-        return self._tasks.submit(_run_whole, function, whole, self._tasks_by_host)  # type: ignore[no-any-return]
+        digest = hashlib.sha256(os.fsencode(job.target)).hexdigest()[:16]
+        self._claims.add(claim := self._out_dir / f".tonestream-{self._name}-{digest}")
+        future: Future[Outcome] = self._tasks.submit(_run_whole, function, whole, self._tasks_by_host, claim)
+        future.add_done_callback(lambda done: done.cancelled() or done.exception() or self._release(claim))
+        return future
+
+    def _release(self, claim: Path) -> None:
+        self._claims.discard(claim)
+        with suppress(OSError):
+            claim.unlink()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._stopped.set()
         self._stack.close()
+        for claim in tuple(self._claims):
+            self._release(claim)
 
     def _connect(self) -> None:
         client = self._client = self._stack.enter_context(connect(self._options.running, self._observer))
@@ -114,7 +127,15 @@ def _find_problem(inputs: list[str], token: Path | None) -> str:
     return f"cannot read {unread}" if unread else folder_problem(token) if token else ""
 
 
-def _run_whole(function: Callable[[FileTask], Outcome], job: FileTask, tasks: dict[str, int]) -> Outcome:
-    return function(
-        replace(job, options=job.options.having(threads=threads_for_a_task(job.options.running, tasks)))
-    )
+def _run_whole(
+    function: Callable[[FileTask], Outcome], job: FileTask, tasks: dict[str, int], claim: Path
+) -> Outcome:
+    """`claim` is a file that says the output is this task's own, should a worker die just after writing it."""
+    options = job.options.having(threads=threads_for_a_task(job.options.running, tasks))
+    if not options.running.overwrite and options.output.format != "null":
+        with suppress(OSError):  # The conversion meets the same fault, and explains it.
+            if not os.path.lexists(job.target):
+                claim.touch()
+            elif claim.exists():
+                options = options.having(overwrite=True)
+    return function(replace(job, options=options))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import secrets
 import tempfile
 import threading
 import time
@@ -15,10 +16,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ....kernels.errors import BackendError, UsageError
+from ....kernels.extras import install_advice
 from ....kernels.version import VERSION
 from ...options import Running
 from ...report import Observer
 from ..batch.memory import memory_budget_bytes
+from .silence import watching_workers
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -51,7 +54,7 @@ def connect(options: Running, observer: Observer) -> Iterator[Client]:
     try:
         import distributed
     except ImportError:
-        raise BackendError("--cluster needs Dask. Install it: pip install 'tonestream[cluster]'.") from None
+        raise BackendError(f"--cluster needs Dask. {install_advice('cluster')}.") from None
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
         address = stack.enter_context(_local_cluster()) if options.cluster == "local" else options.cluster
@@ -64,6 +67,7 @@ def connect(options: Running, observer: Observer) -> Iterator[Client]:
                 f"{address}: no Dask scheduler answers. Start `dask scheduler` there, or use --cluster local."
             ) from error
         wait_for_a_worker(client, observer)
+        stack.enter_context(watching_workers(client, observer))
         yield client
 
 
@@ -163,7 +167,10 @@ def folder_problem(token: Path) -> str:
     try:
         if token.name not in os.listdir(token.parent):
             return f"sees another folder at {token.parent}"
-        tempfile.TemporaryFile(dir=token.parent).close()
+        # Not `tempfile`, which on Windows tries for ever in a folder that it may not write in.
+        trial = token.with_name(f".{secrets.token_hex(8)}.part")
+        trial.touch()
+        trial.unlink(missing_ok=True)
     except OSError:
         return f"cannot write in {token.parent}"
     return ""

@@ -1,5 +1,6 @@
 """Segments as Dask tasks. Dask schedules them, and gives a dead worker's to another."""
 
+import os
 import queue
 import secrets
 import time
@@ -30,6 +31,7 @@ from .connection import (
 
 _EVENT_INTERVAL_S = 0.5
 _POLL_S = 2
+STORAGE_LAG_S = 70  # NFS remembers for up to a minute that a file was not there.
 
 
 @dataclass(frozen=True)
@@ -76,35 +78,62 @@ def convert_remotely(
     order = _Order(
         job, checks_seam, topic, tasks_by_host(client, None if shared_client.get() else len(runs)), VERSION
     )
-    futures = [
-        client.submit(
-            _convert_task, order, run.start, run.stop, key=f"{topic}-{run.start}", priority=-run.start
-        )
-        for run in runs
-    ]
     try:
-        done: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        for future in futures:
-            future.add_done_callback(done.put)
-        left = len(futures)
-        while left:
-            wait_for_a_worker(client, progress)
-            with suppress(queue.Empty):
-                if failure := done.get(timeout=_POLL_S).result():
-                    raise failure
-                left -= 1
-    except KilledWorker as error:
-        raise BackendError(
-            f"{job.source}: one segment ended every worker that took it. Give the workers more memory, "
-            "or --nthreads 1."
-        ) from error
+        # A worker's death counts against all the tasks that it held, so each is tried again alone.
+        for suspect in _run_tasks(client, order, progress, runs):
+            if _run_tasks(client, order, progress, [suspect]):
+                raise BackendError(
+                    f"{job.source}: one segment ended every worker that took it. Give the workers more memory, "
+                    "or --nthreads 1."
+                )
     except CancelledError as error:
         raise scheduler_lost() from error
     finally:
         with suppress(Exception):  # The scheduler may have gone.
             client.unsubscribe_topic(topic)
+    wait_until_visible([job.paths[index] for run in runs for index in run], progress)
+
+
+def _run_tasks(client: Client, order: _Order, progress: Progress, runs: list[range]) -> list[range]:
+    """Returns the runs that Dask gave up, because workers died under them."""
+    name = f"{order.topic}-{secrets.token_hex(2)}"
+    futures = {
+        client.submit(
+            _convert_task, order, run.start, run.stop, key=f"{name}-{run.start}", priority=-run.start
+        ): run
+        for run in runs
+    }
+    try:
+        done: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(done.put)
+        left, given_up = len(futures), []
+        while left:
+            wait_for_a_worker(client, progress)
+            with suppress(queue.Empty):
+                future, left = done.get(timeout=_POLL_S), left - 1
+                try:
+                    if failure := future.result():
+                        raise failure
+                except KilledWorker:
+                    given_up.append(futures[future])
+        return given_up
+    finally:
+        with suppress(Exception):
             for future in futures:
                 future.release()
+
+
+def wait_until_visible(paths: list[Path], progress: Progress) -> None:
+    """Until this machine sees the files that workers have written, or it is plain that it never will."""
+    deadline, is_announced = time.monotonic() + STORAGE_LAG_S, False
+    while paths and time.monotonic() < deadline:
+        os.listdir(paths[0].parent)  # Opening a folder makes NFS ask its server whether it has changed.
+        if paths := [path for path in paths if not path.exists()]:
+            if not is_announced:
+                is_announced = True
+                progress.note("Waiting for the shared storage to show the finished segments.")
+            time.sleep(_EVENT_INTERVAL_S)
 
 
 def _convert_task(order: _Order, first: int, stop: int) -> TonestreamError | None:
