@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import signal
 import socket
@@ -15,6 +14,7 @@ import pytest
 
 from tests.support.clips import TONESTREAM, decode, ffmpeg, make_clip
 from tests.support.data import SAMPLES
+from tests.support.systems import SIGKILL, needs_posix, resource
 from tonestream.cli import COMMANDS
 from tonestream.operators.registry import OPERATORS
 from tonestream.stream.options import OutputOptions
@@ -191,9 +191,8 @@ def test_a_closed_pipe_is_a_failure(long_clip):
     assert process.returncode == 1
 
 
-@pytest.mark.parametrize(
-    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
-)
+@needs_posix
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (SIGKILL, -9)])
 def test_a_signal_leaves_nothing_that_passes_for_an_output(tmp_path, long_clip, number, status):
     (tmp_path / "a.mkv").write_text("precious")
     command = [*TONESTREAM, "convert", long_clip, "a.mkv", "--overwrite", "--quiet"]
@@ -210,12 +209,13 @@ def test_a_signal_leaves_nothing_that_passes_for_an_output(tmp_path, long_clip, 
     assert process.returncode == status
     assert (tmp_path / "a.mkv").read_text() == "precious"
     left = [name for name in os.listdir() if name != "a.mkv"]
-    if number == signal.SIGKILL:
+    if number == SIGKILL:
         assert [(name[0], name[-5:]) for name in left] == [(".", ".part")]
     else:
         assert (left, err) == ([], "tonestream: interrupted.\n")
 
 
+@needs_posix
 def test_ctrl_c_ends_a_wait_on_a_silent_pipe(tmp_path, long_clip):
     command = [*TONESTREAM, "convert", "-", "a.mkv", "--quiet"]
     with subprocess.Popen(
@@ -235,6 +235,7 @@ def _limited(limit, amount, *words):
     return subprocess.run([*TONESTREAM, *words], preexec_fn=apply_limit, stderr=subprocess.PIPE, text=True)
 
 
+@needs_posix
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "f.%03d.png"])
 def test_a_full_disk_is_a_failure(cli, pq_clip, name):
     cli("convert", pq_clip, "-", "--format", "null")  # The kernel cache must not be what fills the disk.
@@ -315,6 +316,7 @@ def test_results_print_in_any_encoding(words):
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@needs_posix
 @pytest.mark.parametrize("descriptor", [1, 2])
 def test_a_closed_standard_stream_fails_no_conversion(pq_clip, descriptor):
     done = subprocess.run([*TONESTREAM, "convert", pq_clip, "a.mp4"], preexec_fn=lambda: os.close(descriptor))
@@ -322,6 +324,7 @@ def test_a_closed_standard_stream_fails_no_conversion(pq_clip, descriptor):
     assert len(decode("a.mp4").times) == 12
 
 
+@needs_posix
 def test_results_that_cannot_be_written_get_a_message():
     with open("results.txt", "w") as results:
         done = subprocess.run(

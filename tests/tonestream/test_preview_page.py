@@ -1,7 +1,6 @@
 """The preview's page, in Chromium."""
 
 import base64
-import os
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from tests.support.browser import browser, page  # noqa: F401
 from tests.support.clips import ffmpeg, make_clip
 from tests.support.previewing import PATIENCE_S, eventually, pixels, previewing
+from tests.support.systems import make_fifo
 from tonestream.operators.parameters import declared_parameters
 from tonestream.operators.registry import operator_class
 from tonestream.preview.access import Access
@@ -119,7 +119,7 @@ def test_the_keyboard_does_everything(tab, preview):
 
 
 def test_with_a_token_the_page_tells_of_a_lost_source(tab, pq_clip, tmp_path):
-    os.mkfifo(pipe := tmp_path / "pipe")
+    make_fifo(pipe := tmp_path / "pipe")
     video = ffmpeg("-i", pq_clip, "-c", "copy", "-f", "matroska", "-")
     access = Access.at("192.0.2.1", "192.0.2.1", 8765)  # Those rules, on a server that is on loopback.
     with previewing(pipe, access=access) as running:

@@ -16,6 +16,7 @@ import pytest
 
 from tests.support import still_files as files
 from tests.support.data import SAMPLES
+from tests.support.systems import SIGKILL, needs_posix
 from tonestream.cli import main
 from tonestream.kernels.errors import InputError, OutputError, UsageError
 from tonestream.stream.jobs.batch import schedule
@@ -213,7 +214,7 @@ def test_videos_become_videos():
 
 def crash_on_b(job):
     if job.source.stem == "b":
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), SIGKILL)
     time.sleep(0.1)
     return Outcome(job.source, job.target, "converted")
 
@@ -252,8 +253,9 @@ def test_memory_bounds_how_many_pictures_run_at_once(tmp_path, monkeypatch, pict
 
 @pytest.mark.parametrize(
     ("send", "number", "status"),
-    [(os.killpg, signal.SIGINT, 130), (os.kill, signal.SIGKILL, -9)],
+    [("killpg", signal.SIGINT, 130), ("kill", SIGKILL, -9)],
 )
+@needs_posix
 def test_an_interruption_leaves_only_whole_files_and_no_worker(tmp_path, send, number, status):
     make("in/0.pfm", 30_000)
     for index in range(1, 300):
@@ -264,7 +266,7 @@ def test_an_interruption_leaves_only_whole_files_and_no_worker(tmp_path, send, n
     while process.poll() is None and not any(tmp_path.glob("out/*.png")):
         time.sleep(0.01)
     workers = psutil.Process(process.pid).children()
-    send(process.pid, number)
+    getattr(os, send)(process.pid, number)
     _, messages = process.communicate(timeout=30)  # The pipe closes only when every worker has gone.
     assert workers and process.returncode == status and "Traceback" not in messages
     assert all(name.endswith(".png") for name in listing())

@@ -14,6 +14,7 @@ from PIL import Image
 
 from tests.support import fuzz_stills
 from tests.support import still_files as files
+from tests.support.systems import make_fifo
 from tonestream import convert
 from tonestream.cli import main
 from tonestream.kernels.errors import InputError
@@ -64,7 +65,7 @@ def test_what_is_not_a_still(tmp_path, whole):
     (tmp_path / "stream.mjpeg").write_bytes(whole["jpg"])
     (tmp_path / "notes").write_text("Pf is how this begins")
     (tmp_path / "render.log").write_text("The file has FORMAT=32-bit_rle_rgbe")
-    os.mkfifo(tmp_path / "pipe")
+    make_fifo(tmp_path / "pipe")
     assert not any(is_still(path) for path in [*tmp_path.iterdir(), tmp_path, "-", "missing"])
 
 

@@ -1,7 +1,6 @@
 """Writing pictures, and converting one picture."""
 
 import io
-import resource
 import signal
 from dataclasses import replace
 
@@ -13,6 +12,7 @@ from PIL.ExifTags import GPS, IFD, Base
 import tonestream
 from tests.support import still_files as files
 from tests.support.data import data_file, data_names
+from tests.support.systems import needs_posix, resource
 from tonestream.kernels.errors import OutputError, UsageError
 from tonestream.stream.colour import BT709, BT2020, SRGB, Colour
 from tonestream.stream.frame import Frame
@@ -78,6 +78,7 @@ def test_linear_formats_keep_light_and_colour(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", SRGB_SUFFIXES + LINEAR_SUFFIXES)
 @pytest.mark.parametrize("missing_bytes", [1, 1000])
+@needs_posix
 def test_a_full_disk_is_noticed_and_harms_nothing(tmp_path, suffix, missing_bytes):
     is_linear = suffix in LINEAR_SUFFIXES
     frame = Frame.from_rgb(RGB, Colour()) if is_linear else Frame.from_rgb(noise(np.uint8, RGB.shape), SRGB)
