@@ -75,7 +75,12 @@ class _ClusterExecutor(Executor):
         digest = hashlib.sha256(os.fsencode(job.target)).hexdigest()[:16]
         self._claims.add(claim := self._out_dir / f".tonestream-{self._name}-{digest}")
         future: Future[Outcome] = self._tasks.submit(_run_whole, function, whole, self._tasks_by_host, claim)
-        future.add_done_callback(lambda done: done.cancelled() or done.exception() or self._release(claim))
+
+        def release_unless_lost(done: Future[Outcome]) -> None:
+            if not done.cancelled() and done.exception() is None:
+                self._release(claim)
+
+        future.add_done_callback(release_unless_lost)
         return future
 
     def _release(self, claim: Path) -> None:

@@ -31,7 +31,7 @@ def watching_workers(client: Client, observer: Observer) -> Iterator[None]:
 def _watch(client: Client, observer: Observer, is_over: threading.Event) -> None:
     # For each worker's last heartbeat, when we first saw it. The scheduler's clock may differ from ours.
     first_seen: dict[tuple[str, float], float] = {}
-    announced = set()
+    announced: set[tuple[str, float]] = set()
     while not is_over.wait(SILENCE_S / _LOOKS_IN_A_SILENCE):
         with suppress(Exception):  # The job itself reports a lost scheduler.
             workers, now = client.scheduler_info(n_workers=-1)["workers"], time.monotonic()
