@@ -16,7 +16,7 @@ from .systems import System
 
 # PyAMG needs about 60 bytes for each entry of the matrix; beyond this many it would exhaust the memory.
 _MAX_MATRIX_ENTRIES = 120_000_000
-_MAX_FACTORED_ENTRIES = 15_000_000  # SciPy's factors are many times the size of their matrix.
+_MAX_FACTORED_ENTRIES = 6_000_000  # SciPy's factors are many times the size of their matrix.
 
 
 class Solver:

@@ -89,6 +89,14 @@ def stream_address(url: str, trust: Trust | None = None) -> Address:
     return Address(name, "stream", f"{scheme}://{rest}", None, options, silence_s)
 
 
+def playlist_remedy(address: Address) -> str | None:
+    """FFmpeg 9 passes no TLS option on to a playlist's segments, so for them the wheel's one file decides."""
+    is_secure_playlist = address.url.startswith("https") and ".m3u8" in address.url.lower()
+    if not is_secure_playlist or sys.platform != "linux" or int(av.__version__.split(".")[0]) < 19:
+        return None
+    return f"Its segments need an authority that is in {_CA_BUNDLES[-1]}; link that to your system's bundle."
+
+
 def _reads_dash() -> bool:
     return "dash" in av.formats_available and av.ContainerFormat("dash").is_input
 

@@ -24,7 +24,7 @@ from ..video.opening import MAX_VIDEO_PIXELS
 from ..video.pyav import LENIENT_TAGS, exact, flag_bits
 from ..video.timeline import timed_frames
 from . import cameras
-from .address import RELAY, TLS_SCHEMES, Address
+from .address import RELAY, TLS_SCHEMES, Address, playlist_remedy
 from .backlog import Backlog
 from .feed import Arrival, Feed, Pace
 from .modes import CameraMode, open_nearest
@@ -139,6 +139,8 @@ class Capture(Feed):
         remedy = (
             "Send MPEG-TS, Matroska or NUT." if self.kind == "pipe" else "Check the address and the sender."
         )
+        if isinstance(error, av.InvalidDataError) and (more := playlist_remedy(self._address)):
+            remedy += f"\n{more}"
         return InputError(f"{self.name}: cannot be played ({error.strerror}). {remedy}")
 
     def _announce_loss(self, trouble: str) -> None:
@@ -199,7 +201,7 @@ class Capture(Feed):
             with suppress(BlockingIOError):  # AVFoundation has no frame yet, or has been unplugged.
                 for packet in container.demux(stream):
                     if packet.size:
-                        yield _copied(packet) if self.kind == "camera" else packet
+                        yield _copied(packet) if self._address.format == "v4l2" else packet
                         heard_at = time.monotonic()
                 return
             if silence_s and time.monotonic() - heard_at > silence_s:
@@ -269,7 +271,7 @@ class Capture(Feed):
 
 
 def _copied(packet: Packet) -> Packet:
-    """A camera's packet, and the raw frame made of it, point into the driver's memory, which goes with the camera."""
+    """V4L2's packet, and the raw frame made of it, point into the driver's memory, which goes with the camera."""
     copy = Packet(packet.size)
     memoryview(copy)[:] = memoryview(packet)
     copy.stream, copy.time_base = packet.stream, packet.time_base

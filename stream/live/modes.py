@@ -59,9 +59,10 @@ class CameraMode:
 
 
 def _named(pixel_format: str) -> str:
-    if pixel_format in av.codecs_available:
+    try:
+        known = av.VideoFormat(pixel_format)
+    except ValueError:  # A codec.
         return pixel_format
-    known = av.VideoFormat(pixel_format)
     return f"{known.name} ({known.components[0].bits} bits)"
 
 

@@ -150,3 +150,12 @@ def test_what_is_lacking_is_named(cli, words, message, monkeypatch):
 def test_a_time_out_on_windows_is_put_into_words():
     error = av.FFmpegError(138, "Error number -138 occurred")
     assert capture._cause(error, stream_address(f"tcp://{LOOPBACK}:1")) == "nothing is arriving"
+
+
+@needs_linux
+@pytest.mark.parametrize("version", ["18.1.1", "19.1.0"])
+def test_a_secure_playlist_that_fails_names_the_file_that_its_segments_need(version, monkeypatch):
+    monkeypatch.setattr(av, "__version__", version)
+    feed = open_feed(f"https://{LOOPBACK}:1/show.m3u8", InputOptions(), Report())  # Nothing is opened.
+    message = str(feed._explain(av.InvalidDataError(1, "Invalid data")))
+    assert ("/etc/pki/tls/cert.pem" in message) == version.startswith("19")
