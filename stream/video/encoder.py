@@ -15,6 +15,7 @@ from ..options import OutputOptions
 from ..pipeline import QUEUE_LENGTH
 from ..source import Picture, Shape
 from .frame_clock import FrameClock
+from .hardware import ENCODER_FAMILIES, encoder_family
 from .pixels import frame_of, set_colour_tags
 from .pyav import flag_bits, with_data
 from .reading.alpha import OPAQUE, flattening_warning, lay_over_black
@@ -162,9 +163,9 @@ def _fill_alpha(canvas: Any, alpha: np.ndarray | None) -> None:
 
 def _cannot_start(encoder: str, size: tuple[int, int], options: OutputOptions, error: Exception) -> Exception:
     cause = getattr(error, "strerror", None) or error
-    if encoder.endswith("_nvenc"):
+    if family := encoder_family(encoder):
         return OutputError(
-            f"{encoder} could not start ({cause}). It needs an NVIDIA GPU with NVENC and a current driver; "
+            f"{encoder} could not start ({cause}). It needs {ENCODER_FAMILIES[family]}; "
             "without one, use --codec h264."
         )
     if options.encoder_options or options.preset or options.crf is not None:
