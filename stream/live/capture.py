@@ -4,6 +4,7 @@ import errno
 import os
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing, suppress
@@ -107,6 +108,8 @@ class Capture(Feed):
 
     def _open_with(self, attempt: Mapping[str, str]) -> InputContainer:
         address = self._address
+        # Which options apply is not known until it is open, and PyAV 19 warns of the others.
+        warnings.filterwarnings("ignore", "The demuxer did not use", module=open_input.__module__)
         container = open_input(
             self._decoder_name,
             address.url,

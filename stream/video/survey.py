@@ -73,7 +73,8 @@ def _trial_clip(codec: str, bit_depth: int | None) -> bytes:
         settings = encoder_settings(target, 1, _TRIAL_SIZE[0] * _TRIAL_SIZE[1])
         stream = container.add_stream(target.encoder, 24, settings)
         assert isinstance(stream, av.VideoStream)
-        stream.width, stream.height, stream.pix_fmt = *_TRIAL_SIZE, target.encoder_pixel_format
+        context = stream.codec_context
+        context.width, context.height, context.pix_fmt = *_TRIAL_SIZE, target.encoder_pixel_format
         packets = []
         for number in range(_TRIAL_FRAMES):
             picture = av.VideoFrame(*_TRIAL_SIZE, target.pixel_format)

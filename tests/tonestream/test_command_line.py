@@ -136,8 +136,8 @@ def test_existing_files_are_safe(cli, tmp_path, pq_clip):
         "http:a.mp4",
         "pipe:1.mp4",
         "-dash.mp4",
-        "[red]x[\x1b.mp4",
-        "bad\udcff.mp4",
+        pytest.param("[red]x[\x1b.mp4", marks=needs_posix),
+        pytest.param("bad\udcff.mp4", marks=needs_posix),
     ],
 )
 def test_awkward_names(cli, pq_clip, name):
