@@ -1,4 +1,4 @@
-"""Mutation fuzzing of the video parsers. For a long run: python -m tests.support.fuzz_video TARGET CPU_SECONDS"""
+"""Mutation fuzzing of the video parsers. For a long run: python -m tests.support.fuzz_video TARGET CPU_SECONDS [SEED]"""
 
 import io
 import random
@@ -133,7 +133,7 @@ def _check_timecode(data):
     return later is not None
 
 
-def syntax_cases():
+def syntax_cases(generator):
     """Every module of stream/video/syntax, in turn."""
     checks = [
         (_amended_seed("mp4", boxes.amend_movie, _MOVIE_LAYOUT), _check_movie),
@@ -144,7 +144,6 @@ def syntax_cases():
         (rb"0,0,Default,,0,0,0,,{\i1\pos(1,2)}One\N{note}two{\p1}m 0 0 l 1 1{\p0\b1}\h3", _check_text),
         (b"01:09:59;28abc", _check_timecode),
     ]
-    generator = random.Random(0)
     assert all(check(seed) for seed, check in checks)
     for seed, check in cycle(checks):
         yield check(mutate(seed, generator))
@@ -154,12 +153,12 @@ _SEEDED = {"dolby": (dolby_seed, check_dolby), "header": (header_seed, check_hea
 TARGETS = (*_SEEDED, "syntax")
 
 
-def cases(target):
+def cases(target, random_seed=0):
     """Check mutants without end, yielding whether each still parsed as the seed did."""
     if target == "syntax":
-        yield from syntax_cases()
+        yield from syntax_cases(random.Random(random_seed))
     make_seed, check = _SEEDED[target]
-    seed, generator = make_seed(), random.Random(0)
+    seed, generator = make_seed(), random.Random(random_seed)
     assert check(seed)
     for _ in count():
         yield check(mutate(seed, generator))
@@ -167,5 +166,7 @@ def cases(target):
 
 if __name__ == "__main__":
     deadline = time.process_time() + float(sys.argv[2])
-    done = next(index for index, _ in enumerate(cases(sys.argv[1])) if time.process_time() > deadline)
+    done = next(
+        index for index, _ in enumerate(cases(sys.argv[1], *sys.argv[3:4])) if time.process_time() > deadline
+    )
     print(f"{sys.argv[1]}: {done} cases, {time.process_time():.0f} s of CPU")
