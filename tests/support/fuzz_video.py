@@ -1,4 +1,4 @@
-"""Mutation fuzzing of the video parsers. For a long run: python -m tests.support.fuzz_video TARGET CPU_SECONDS [SEED]"""
+"""Mutation fuzzing of the video parsers: python -m tests.support.fuzz_video TARGET CPU_SECONDS [SEED]"""
 
 import io
 import random
