@@ -42,7 +42,11 @@ def test_fire_and_neon_stay_coloured_in_the_graded_default(room, colour):
 def test_a_harsh_operator_fails_every_trial(room):
     def harsh(light):
         stops = np.log2(light.mean(axis=2) + 1e-6)
-        base = (ndimage.grey_closing(stops, 9) + ndimage.grey_opening(stops, 15)) / 2
+        base = (
+            ndimage.grey_closing(stops, 9)
+            + ndimage.grey_opening(stops, 15)
+            + ndimage.uniform_filter(stops, 9)
+        ) / 3
         signal = np.clip(0.5 + 0.15 * base + 0.6 * (stops - base), 0, 1)
         return np.rint(
             255 * signal[..., None] * ((light + 1e-6) / (light + 1e-6).max(axis=2, keepdims=True)) ** 0.1
