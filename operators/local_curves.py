@@ -55,7 +55,11 @@ class Surfaces(NamedTuple):
 
     def busyness_stops(self, darkest: float, brightest: float) -> float:
         """The mean difference between nearby samples. What is brighter may be a caption, and is left out."""
-        plane = np.maximum(self.samples.plane[::2, ::2], np.float32(darkest))
+        height, width = self.samples.plane.shape
+        inside = (
+            Area(0, height, 0, width).inset(2).slices
+        )  # A bar's dim edge is no contrast of the picture's.
+        plane = np.maximum(self.samples.plane[inside][::2, ::2], np.float32(darkest))
         own, across, down = plane[:-1, :-1], plane[:-1, 1:], plane[1:, :-1]
         is_plain = np.maximum(np.maximum(own, across), down) <= brightest
         differences = np.sqrt((across - own) ** 2 + (down - own) ** 2)
