@@ -14,7 +14,6 @@ from ..video.reading.alpha import flattening_warning, lay_over_black
 class AlphaSink(Sink):
     def __init__(self, sink: PictureSink, format_name: str, warn: Callable[[str], None]) -> None:
         self._sink, self.colour, self._keeps_alpha = sink, sink.colour, OUTPUT_FORMATS[format_name].has_alpha
-        sink._keeps_extras = True  # A sequence's sink would pass over them.
         if not self._keeps_alpha:
             warn(flattening_warning(format_name.upper()))
 

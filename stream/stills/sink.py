@@ -14,7 +14,7 @@ from ...kernels.errors import OutputError, UsageError
 from ..colour import DISPLAY_LIGHT, SRGB
 from ..frame import Frame
 from ..options import OutputOptions
-from ..output import PathLike, cannot_write, check_output
+from ..output import PathLike, cannot_write, check_output, put_in_place
 from ..source import Picture, Sink, Source
 from .catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
 from .pattern import Pattern
@@ -85,7 +85,7 @@ def open_sequence(path: str, target: PictureTarget, source: Source, overwrite: b
         try:
             yield PictureSink(target, map(staging.path, numbers or count(1)))
             for number, staged in staging.existing().items():
-                staged.replace(pattern.path(number))
+                put_in_place(staged, pattern.path(number))
         except OutputError as error:
             raise OutputError(str(error).replace(str(folder), str(pattern.folder))) from error
         finally:
