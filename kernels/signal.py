@@ -71,7 +71,7 @@ def _bayer_thresholds() -> np.ndarray:
 ORDERED_DITHER = _bayer_thresholds()
 # As its lowest channel rises through this light, a colour that is too bright is darkened less, and then only
 # whitened. It is a tinted white, such as the sun, and darkening would turn it into a pastel disc.
-TINTED_WHITE = (0.45, 0.65)
+TINTED_WHITE = (0.4, 0.7)
 
 
 @dataclass(frozen=True, eq=False)

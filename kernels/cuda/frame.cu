@@ -249,7 +249,7 @@ __device__ inline float3 map_tone(const Tone& tone, int y, int x, Pixel pixel) {
 
 // Encoding
 
-constexpr float TINTED_WHITE_FROM = 0.45f, TINTED_WHITE_TO = 0.65f;
+constexpr float TINTED_WHITE_FROM = 0.4f, TINTED_WHITE_TO = 0.7f;
 
 // Moves a colour within the plane through it and the grey axis, so that its hue stays.
 // Past each knee a shoulder takes excess^2 / (room + excess) away, so the room is never quite filled.
