@@ -165,7 +165,7 @@ class OutputOptions(Group):
     encoder_options: Mapping[str, str] = option(
         {}, "K=V", "For the encoder; repeatable", parse_text_pairs, flag="--encoder-option"
     )
-    audio: str = option("all", "LIST", _TRACKS)
+    audio: str = option("all", "LIST", f"{_TRACKS}; copy keeps their codec")
     subtitles: str = option("all", "LIST", _TRACKS)
 
 

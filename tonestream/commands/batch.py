@@ -49,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(parser, Look)
     flags.add_flags(parser, InputOptions)
     flags.add_flags(
-        parser, OutputOptions, format="For pictures: png (the default), jpg, tif, webp, exr, hdr or pfm"
+        parser, OutputOptions, format="For pictures: png (the default), jpg, tif, webp, avif, exr, hdr or pfm"
     )
     flags.add_run_flags(parser)
 
