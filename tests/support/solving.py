@@ -22,7 +22,7 @@ LUMINANCE = BT709.to_xyz()[1]
 def map_still(frame, operator, **settings):
     """Unrounded 8-bit sRGB codes, and the report."""
     report = Report()
-    with FrameMapper(Look(operator, settings), Running("cpu", 1), report, still=True) as mapper:
+    with FrameMapper(Look(operator, settings), Running("cpu", threads=1), report, still=True) as mapper:
         mapped = mapper(frame, SRGB, 32)
     report.count(mapped.result)
     return 255 * mapped.frame.to_rgb(), report

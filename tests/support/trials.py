@@ -57,7 +57,7 @@ def pq_planes(nits):
 def map_clip(clip, operator, fps=FPS, **options):
     """The output's luma planes and the report, for a list of `pq_planes`."""
     report, lumas = Report(), []
-    with FrameMapper(Look(operator, **options), Running("cpu", 1), report) as mapper:
+    with FrameMapper(Look(operator, **options), Running("cpu", threads=1), report) as mapper:
         for index, planes in enumerate(clip):
             mapped = mapper(Frame(planes, HDR10, 10, index / fps), SDR_VIDEO)
             report.count(mapped.result)
