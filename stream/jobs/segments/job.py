@@ -113,6 +113,7 @@ class _Conversion:
         options, report = self._options, self._report
         with self._open_source() as source:
             OperatorChoice(options.look, report.warn)(source.colour)
+            source.name_losses(None)
             with trial_container(self._target) as container:
                 sink = VideoSink(
                     container,

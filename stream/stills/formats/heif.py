@@ -135,7 +135,7 @@ def _decode_deep_avif(
         if len(joined) == 1 or first.format.is_rgb
         else MATRIX_CODES.get(tags.codes.get("matrix", 2), "bt601")
     )
-    colour = replace(SRGB, matrix=matrix, full_range=bool(tags.codes.get("range")))
+    colour = replace(SRGB, matrix=matrix, full_range=bool(tags.codes.get("range", first.format.is_rgb)))
     origins = origins_from("assumed") | {
         fact: tags.origins.get(fact, "assumed") for fact in ("matrix", "range")
     }

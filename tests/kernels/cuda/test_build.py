@@ -35,6 +35,7 @@ def test_constants_are_those_of_the_cpu_kernels():
         **vars(signal),
         **vars(alha),
         **vars(cells),
+        **dict(zip(["TINTED_WHITE_FROM", "TINTED_WHITE_TO"], signal.TINTED_WHITE, strict=True)),
         "LOG_BINS": len(mapping.LOG_NITS) - 1,
     }
     known |= {

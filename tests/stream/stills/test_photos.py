@@ -1,6 +1,7 @@
 """PNG, JPEG, TIFF, WebP, HEIF, AVIF and RAW: colour tags, orientation and alpha."""
 
 import io
+import os
 import struct
 import sys
 import zlib
@@ -196,6 +197,9 @@ def box(name, *parts):
 
 def av1_tile(level):
     """A flat 64×64 10-bit tile as an AV1 temporal unit, and its av1C box."""
+    os.environ.setdefault(
+        "SVT_LOG", "0"
+    )  # It is read once for the whole process, and other tests want silence.
     frame = av.VideoFrame(64, 64, "yuv420p10le")
     for plane, value in zip(frame.planes, (level, 512, 512), strict=True):
         plane.update(np.full(plane.buffer_size // 2, value, "<u2").tobytes())
@@ -286,7 +290,7 @@ def test_a_tiled_heic_that_is_cut_off_is_refused(tmp_path):
 def test_raw_without_the_extra_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rawpy", None)
     (tmp_path / "a.NEF").write_bytes(b"MM\0*" + bytes(100))
-    with pytest.raises(InputError, match=r"tonestream\[raw\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[raw\]"):
         read_still(tmp_path / "a.NEF")
 
 
