@@ -5,13 +5,15 @@ import pytest
 # Before NumPy loads: BLAS's spinning threads would slow the other test workers.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-_SLOW_FILES = ("test_cluster.py", "test_docs.py", "test_install.py", "test_endurance.py")
+_SLOW_NAMES = {"cuda", "test_cluster.py", "test_docs.py", "test_install.py", "test_endurance.py"}
+_SLOW_NAMES |= {"test_command_line.py", "test_sources.py", "test_the_nine_trials", "test_the_long_trials"}
 _SLOW_FIXTURES = {"browser", "threads_cluster", "build"}
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.name in _SLOW_FILES or _SLOW_FIXTURES & set(item.fixturenames):
+        names = {item.path.parent.name, item.path.name, item.originalname}
+        if names & _SLOW_NAMES or _SLOW_FIXTURES & set(item.fixturenames):
             item.add_marker("slow")
 
 
