@@ -1,10 +1,12 @@
-"""Comparing two thumbnails of log luminance. They are small, so only the search needs a kernel."""
+"""Comparing two thumbnails of log luminance. They are small, so NumPy does all but the two busiest loops."""
+
+import math
 
 import numpy as np
 
 from ..vector.jit import rolled_kernel
 from ..vector.lanes import LANES, larger, load, store
-from ..vector.simd import f32
+from ..vector.simd import at_most, f32
 
 
 def best_shift(before: np.ndarray, after: np.ndarray, reach_x: int, reach_y: int) -> tuple[int, int]:
@@ -63,5 +65,14 @@ def fine_shift(old: np.ndarray, new: np.ndarray) -> tuple[float, float, np.ndarr
 
 def edge_strength(cells: np.ndarray) -> float:
     """The root keeps a few strong edges, such as a logo's, from outweighing the rest."""
-    edges = np.abs(cells[1:, :-1] - cells[:-1, :-1]) + np.abs(cells[:-1, 1:] - cells[:-1, :-1])
-    return float(np.minimum(edges, np.sqrt(edges)).sum()) / max(edges.size, 1)
+    return _sum_edges(np.ascontiguousarray(cells)) / max((cells.shape[0] - 1) * (cells.shape[1] - 1), 1)
+
+
+@rolled_kernel
+def _sum_edges(cells: np.ndarray) -> float:
+    total = f32(0)
+    for y in range(cells.shape[0] - 1):
+        for x in range(cells.shape[1] - 1):
+            edge = abs(cells[y + 1, x] - cells[y, x]) + abs(cells[y, x + 1] - cells[y, x])
+            total += at_most(edge, math.sqrt(edge))
+    return float(total)

@@ -78,5 +78,6 @@ def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
 
 @formula
 def _mix(target: Target, rows: np.ndarray, i: int, base: Lanes, purity: Lanes) -> None:
-    for index in range(3):
-        store(rows[index], i, larger(base + purity * load(rows[index], i), target.least_light))
+    store(rows[RED], i, larger(base + purity * load(rows[RED], i), target.least_light))
+    store(rows[GREEN], i, larger(base + purity * load(rows[GREEN], i), target.least_light))
+    store(rows[BLUE], i, larger(base + purity * load(rows[BLUE], i), target.least_light))

@@ -5,7 +5,7 @@ import numpy as np
 from ..vector.jit import formula, rolled_kernel, span_loop
 from ..vector.simd import at_most, f32
 from .decode import LOG_LUMINANCE, Source, linearise_span, log_span
-from .planes import SPAN_PX, Plane, read_sample
+from .planes import SPAN_PX, Plane, prefetch, read_sample, run_ahead
 
 
 @rolled_kernel
@@ -42,14 +42,19 @@ def _read_codes(
 ) -> None:
     width, height = source.planes[0].width, source.planes[0].height
     if plane.width == width and plane.height == height:
+        ahead = run_ahead(plane, y + step, left)
         for i in range(count):
+            prefetch(ahead, i * step)
             out[i] = read_sample(plane, y, at_most(left + i * step, width - 1))
         return
     above, below, down = _neighbours(y, source.siting_y, plane.height, height)
+    next_above, next_below, _ = _neighbours(y + step, source.siting_y, plane.height, height)
     for i in range(count):
         near, far, across = _neighbours(
             at_most(left + i * step, width - 1), source.siting_x, plane.width, width
         )
+        prefetch(run_ahead(plane, next_above, 0), near)
+        prefetch(run_ahead(plane, next_below, 0), near)
         code = _mixed(read_sample(plane, above, near), read_sample(plane, below, near), down)
         if across:
             code = _mixed(

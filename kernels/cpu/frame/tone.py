@@ -56,6 +56,12 @@ def is_local(tone: Tone) -> bool:
     return len(tone.offset.values) > 0 or len(tone.grid.values) > 0
 
 
+@formula
+def _is_plain_gain(tone: Tone) -> bool:
+    """The channels then stay as they are, and `_display_light` divides its result by the luminance."""
+    return tone.chroma_power == 1 and not tone.per_channel
+
+
 @span_loop
 def tone_span(tone: Tone, y: int, x: int, count: int, rows: np.ndarray, slab: np.ndarray) -> None:
     """`slab` holds a row of the widest lattice and one more node."""
@@ -72,9 +78,7 @@ def tone_span(tone: Tone, y: int, x: int, count: int, rows: np.ndarray, slab: np
         gain[:] = 1
         return
     _display_light(tone, y, x, count, log_luminance, gain, rows, slab)
-    if tone.chroma_power == 1:
-        for i in range(0, count, LANES):
-            store(gain, i, load(gain, i) / load(luminance, i))
+    if _is_plain_gain(tone):
         return
     for i in range(0, count, LANES):
         inverse = 1.0 / load(luminance, i)
@@ -91,9 +95,9 @@ def tone_span(tone: Tone, y: int, x: int, count: int, rows: np.ndarray, slab: np
 def curve_span(light: Lookup, count: int, rows: np.ndarray) -> None:
     """`tone_span` for a mapping that is only a curve."""
     wide_vectors_distinct_arrays()
-    _look_up(light, 0.0, count, rows[LOG_LUMINANCE], rows[GAIN], rows)
+    _note_positions(light, 0.0, count, rows[LOG_LUMINANCE], rows)
     for i in range(0, count, LANES):
-        store(rows[GAIN], i, load(rows[GAIN], i) / load(rows[LUMINANCE], i))
+        store(rows[GAIN], i, _interpolated(light.values, rows, i) / load(rows[LUMINANCE], i))
 
 
 @span_loop
@@ -107,41 +111,69 @@ def _display_light(
     rows: np.ndarray,
     slab: np.ndarray,
 ) -> None:
+    """Arithmetic shares the loops that wait for tables, where it is free."""
     wide_vectors()
-    guide = rows[_GUIDE]
-    if not is_local(tone) and not len(tone.guide.values) and tone.slope == 1:
-        _look_up(tone.light, tone.gain_stops, count, log_luminance, out, rows)
-        return
-    if len(tone.guide.values):
-        _look_up(tone.guide, tone.gain_stops, count, log_luminance, guide, rows)
+    if is_local(tone) or len(tone.guide.values) or tone.slope != 1:
+        _guide_and_grid(tone, y, x, count, log_luminance, out, rows, slab)
+        for part in range(2):
+            nodes = tone.offset if part else tone.gain
+            if len(nodes.values):
+                _add_field(nodes, y, x, count, slab, out, rows, part == 0)
+        _note_positions(tone.light, 0.0, count, out, rows)
     else:
-        for i in range(0, count, LANES):
-            store(guide, i, larger(load(log_luminance, i) + tone.gain_stops, LOG_MIN))
+        _note_positions(tone.light, tone.gain_stops, count, log_luminance, rows)
     for i in range(0, count, LANES):
-        store(out, i, load(guide, i) * tone.slope)
-    for part in range(2):
-        nodes = tone.offset if part else tone.gain
-        if len(nodes.values):
-            _add_field(nodes, y, x, count, slab, out, rows, part == 0)
-    if len(tone.grid.values):
-        _add_grid(tone.grid, tone.grid_first, tone.grid_steps_per_unit, y, x, count, slab, out, rows)
-    _look_up(tone.light, 0.0, count, out, out, rows)
-    if is_local(tone):
-        for i in range(0, count, LANES):
-            store(out, i, load(out, i) * bounded(load(log_luminance, i) - tone.black_log_nits, 0.0, 1.0))
+        light = _interpolated(tone.light.values, rows, i)
+        if is_local(tone):
+            light = light * bounded(load(log_luminance, i) - tone.black_log_nits, 0.0, 1.0)
+        store(out, i, light / load(rows[LUMINANCE], i) if _is_plain_gain(tone) else light)
 
 
 @span_loop
-def _look_up(
-    table: Lookup, shift: float, count: int, at: np.ndarray, out: np.ndarray, rows: np.ndarray
+def _guide_and_grid(
+    tone: Tone,
+    y: int,
+    x: int,
+    count: int,
+    log_luminance: np.ndarray,
+    out: np.ndarray,
+    rows: np.ndarray,
+    slab: np.ndarray,
 ) -> None:
+    """slope·g + grid(x, y, g) goes to `out`, and g to its own row."""
+    wide_vectors()
+    grid, has_guide, has_grid = tone.grid, len(tone.guide.values) > 0, len(tone.grid.values) > 0
+    if has_guide:
+        _note_positions(tone.guide, tone.gain_stops, count, log_luminance, rows)
+    start, top = _blend_rows(grid, y, x, count, slab) if has_grid else (0.0, 0.0)
+    levels, step = grid.values.shape[1] // grid.columns, 1 / grid.step_x_px
+    for i in range(0, count, LANES):
+        if has_guide:
+            guide = _interpolated(tone.guide.values, rows, i)
+        else:
+            guide = larger(load(log_luminance, i) + tone.gain_stops, LOG_MIN)
+        store(rows[_GUIDE], i, guide)
+        store(out, i, guide * tone.slope)
+        if has_grid:
+            position = bounded(pixel_numbers() * step + (start + i * step), 0.0, top)
+            level = bounded((guide - tone.grid_first) * tone.grid_steps_per_unit, 0.0, levels - 1.0)
+            column, whole_level = truncate(position), truncate(level)
+            store_places(rows[_PLACES], i, column * levels + whole_level)
+            store(rows[_RISE], i, level - whole_level)
+            store(rows[_ACROSS], i, position - column)
+    next_column = slab[levels:]
+    for i in range(0, count if has_grid else 0, LANES):
+        near, far = _interpolated(slab, rows, i), _interpolated(next_column, rows, i)
+        store(out, i, load(out, i) + near + load(rows[_ACROSS], i) * (far - near))
+
+
+@span_loop
+def _note_positions(table: Lookup, shift: float, count: int, at: np.ndarray, rows: np.ndarray) -> None:
     """The table's last value is there twice."""
     wide_vectors()
     start, top = (shift - table.first) * table.steps_per_unit, len(table.values) - 2.0
     for i in range(0, count, LANES):
         _note_position(rows, i, bounded(load(at, i) * table.steps_per_unit + start, 0.0, top))
-    for i in range(0, count, LANES):
-        store(out, i, _interpolated(table.values, rows, i))
 
 
 @formula
@@ -196,31 +228,3 @@ def _add_field(
     for i in range(0, count, LANES):
         local = _interpolated(slab, rows, i)
         store(value, i, load(value, i) + (local * load(rows[_GUIDE], i) if is_gain else local))
-
-
-@span_loop
-def _add_grid(
-    nodes: Nodes,
-    first: float,
-    steps_per_unit: float,
-    y: int,
-    x: int,
-    count: int,
-    slab: np.ndarray,
-    value: np.ndarray,
-    rows: np.ndarray,
-) -> None:
-    wide_vectors()
-    start, top = _blend_rows(nodes, y, x, count, slab)
-    levels, step = nodes.values.shape[1] // nodes.columns, 1 / nodes.step_x_px
-    next_column = slab[levels:]
-    for i in range(0, count, LANES):
-        position = bounded(pixel_numbers() * step + (start + i * step), 0.0, top)
-        level = bounded((load(rows[_GUIDE], i) - first) * steps_per_unit, 0.0, levels - 1.0)
-        column, whole_level = truncate(position), truncate(level)
-        store_places(rows[_PLACES], i, column * levels + whole_level)
-        store(rows[_RISE], i, level - whole_level)
-        store(rows[_ACROSS], i, position - column)
-    for i in range(0, count, LANES):
-        near, far = _interpolated(slab, rows, i), _interpolated(next_column, rows, i)
-        store(value, i, load(value, i) + near + load(rows[_ACROSS], i) * (far - near))

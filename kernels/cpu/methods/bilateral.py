@@ -4,7 +4,8 @@ import numpy as np
 
 from ..vector.jit import bare_kernel, kernel, span_loop
 from ..vector.lanes import LANES, load, store
-from ..vector.simd import clamp, f32, wide_vectors_distinct_arrays
+from ..vector.simd import clamp, f32, wide_vectors, wide_vectors_distinct_arrays
+from ..vector.traced import FLOAT, INT, LONG, Rows, Value, traced
 
 
 @kernel
@@ -15,39 +16,56 @@ def gather_cells(
 
     A sample is shared between the two nearest of the levels first + n·step, and falls in one cell.
     """
+    wide_vectors()
     height, width = plane.shape
     cells = np.zeros((rows, columns * levels * 2), np.float32)
-    starts = np.empty(width, np.int32)
+    starts, places, shares = (
+        np.empty(width, np.int32),
+        np.empty(width, np.int32),
+        np.empty(4 * width, np.float32),
+    )
+    top, quarter = f32(levels - 1.001), width // 4
     for x in range(width):
         starts[x] = (2 * x + 1) * columns // (2 * width) * levels
     for y in range(height):
         band = cells[(2 * y + 1) * rows // (2 * height)]
-        _gather_row(plane[y], f32(black), f32(first), f32(1 / step), f32(levels - 1.001), starts, band)
+        _share_out(plane[y], f32(black), f32(first), f32(1 / step), top, starts, places, shares)
+        # Neighbours share a cell, and would wait for each other's sums: the row's quarters take turns.
+        for x in range(quarter):
+            for part in range(4):
+                _add_shares(band, places, shares, x + part * quarter)
+        for x in range(4 * quarter, width):
+            _add_shares(band, places, shares, x)
     return cells.reshape((rows, columns, levels, 2))
 
 
 @span_loop
-def _gather_row(
+def _share_out(
     values: np.ndarray,
     black: np.float32,
     first: np.float32,
     levels_per_stop: np.float32,
     top: np.float32,
     starts: np.ndarray,
-    band: np.ndarray,
+    places: np.ndarray,
+    shares: np.ndarray,
 ) -> None:
+    """Where each sample adds to its band, and the four numbers that it adds."""
     wide_vectors_distinct_arrays()
     for x in range(len(values)):
-        if values[x] > black:
-            value = values[x] - first
-            position = clamp(value * levels_per_stop, f32(0), top)
-            level = np.int32(position)
-            upper = position - f32(level)
-            cell = band[np.uint64(2 * (starts[x] + level)) :]
-            cell[0] += f32(1) - upper
-            cell[1] += (f32(1) - upper) * value
-            cell[2] += upper
-            cell[3] += upper * value
+        value, lit = values[x] - first, f32(values[x] > black)
+        position = clamp(value * levels_per_stop, f32(0), top)
+        level = np.int32(position)
+        upper = (position - f32(level)) * lit
+        places[x] = 2 * (starts[x] + level)
+        shares[4 * x], shares[4 * x + 1] = lit - upper, (lit - upper) * value
+        shares[4 * x + 2], shares[4 * x + 3] = upper, upper * value
+
+
+@traced
+def _add_shares(band: Rows, places: Rows, shares: Rows, x: Value) -> None:
+    cell = band[places[x].load(INT).to(LONG)]
+    cell.store(cell.load(FLOAT, 4) + shares[x * 4].load(FLOAT, 4))
 
 
 def blur_rows(values: np.ndarray, taps: np.ndarray, stride: int) -> np.ndarray:

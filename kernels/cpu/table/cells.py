@@ -14,6 +14,7 @@ from ..vector.jit import formula
 from ..vector.traced import BYTE, FLOAT, INT, LONG, WORD, Rows, Value, traced
 from .words import (
     CB,
+    CELL_MARKS,
     CHROMA_DROP,
     CR,
     GROUP,
@@ -21,6 +22,7 @@ from .words import (
     MARGIN,
     MIDDLE_CODE,
     RESULT_BITS,
+    STEPS_INTO,
 )
 
 _STEPS = 32
@@ -52,16 +54,15 @@ def grey_mark_at(luma_share: float) -> int:
     return (_GREY_KEY + int(luma_share * 2**16 / _CELL_SIDES[0]) * _LUMA_KEYS) * KEY_BYTES + MARK_BYTE
 
 
-def _positions(words: Rows, x: Value) -> list[Value]:
-    """In steps."""
-    luma, blue, red = (words[row, x + MARGIN].load(WORD, GROUP) for row in (LUMA, CB, CR))
-    return [luma >> 1, *((chroma >> 3) + (_STEPS + 1) >> 1 for chroma in (blue, red))]
-
-
 @traced
 def find_keys(words: Rows, x: Value, keys: Rows) -> None:
-    luma, blue, red = (position >> 5 for position in _positions(words, x))
+    luma, blue, red = (words[row, x + MARGIN].load(WORD, GROUP) for row in (LUMA, CB, CR))
+    steps = [luma >> 1, *((chroma >> 3) + (_STEPS + 1) >> 1 for chroma in (blue, red))]
+    luma, blue, red = (step >> 5 for step in steps)
     keys[x].store((luma * _LUMA_KEYS + blue * _CB_KEYS).to(INT) + red.to(INT) * _CR_KEYS)
+    y, cb, cr = (step & _STEPS - 1 for step in steps)
+    words[STEPS_INTO, x + MARGIN].store(y | cb << 8)
+    words[STEPS_INTO + 1, x + MARGIN].store(cr)
 
 
 def _transposed(cells: list[Value]) -> list[Value]:
@@ -78,26 +79,27 @@ def _transposed(cells: list[Value]) -> list[Value]:
 
 @traced
 def look_up(words: Rows, row: Value, x: Value, keys: Rows, table: Rows, mark: Value) -> Value:
-    """Fills three rows of results. An empty or rough cell voids a pixel's, and sets its bit in what is returned.
-
-    A second group of bits, above those, is for the empty cells alone.
-    """
+    """Fills three rows of results. An empty or rough cell voids a pixel's, and sets its bit in what is returned."""
     cells = [table[keys[x + lane].load(INT).to(LONG) * KEY_BYTES].load(WORD, 8) for lane in range(GROUP)]
     luma, blue, red, luma_rises, blue_rises, red_rises, chroma_by_cr, last = _transposed(cells)
-    y, cb, cr = (position & _STEPS - 1 for position in _positions(words, x))
-    y_and_cb = y | cb << 8
+    y_and_cb, cr = (words[STEPS_INTO + index, x + MARGIN].load(WORD, GROUP) for index in range(2))
     luma += y_and_cb.paired_products(luma_rises) + cr.paired_products(last)
     blue += y_and_cb.paired_products(blue_rises) + cr.paired_products(chroma_by_cr)
     red += y_and_cb.paired_products(red_rises) + (cr << 8).paired_products(chroma_by_cr)
     store_results(words, row, x, [luma, blue, red])
-    offset = (last >> 8) - mark
-    return (offset > 0).bits() | (offset > ROUGH).bits() << GROUP
+    words[CELL_MARKS, x + MARGIN].store(last >> 8)
+    return ((last >> 8) - mark > 0).bits()
+
+
+@traced
+def empty_lanes(words: Rows, x: Value, mark: Value) -> Value:
+    """A bit for each pixel of the group whose cell `look_up` found empty."""
+    return (words[CELL_MARKS, x + MARGIN].load(WORD, GROUP) - mark > ROUGH).bits()
 
 
 def store_results(words: Rows, row: Value | int, x: Value, results: list[Value]) -> None:
     for index, result in enumerate(results):
-        rounded = (result + 2 ** (CHROMA_DROP - 1)).signed_shift(CHROMA_DROP) if index else result
-        words[row + index, x + MARGIN].store(rounded)
+        words[row + index, x + MARGIN].store(result.signed_shift(CHROMA_DROP) if index else result)
 
 
 @traced
@@ -114,8 +116,10 @@ def rounded_int(value: Value) -> Value:
 
 
 def exact_results(floats: Rows, at: Value, count: int) -> list[Value]:
+    """Chroma has half of what it will drop added, so that it is rounded."""
     return [
-        (floats[index, at].load(FLOAT, count) - float(MIDDLE_CODE)) * 2.0**RESULT_BITS for index in range(3)
+        floats[index, at].load(FLOAT, count) * 2.0**RESULT_BITS + (half - MIDDLE_CODE * 2.0**RESULT_BITS)
+        for index, half in enumerate((0, 2 ** (CHROMA_DROP - 1), 2 ** (CHROMA_DROP - 1)))
     ]
 
 

@@ -16,11 +16,10 @@ from .cells import KEY_BYTES, MARK_BYTE, PROBE_COUNT, ROUGH
 from .picking import ORDERS
 from .words import BLENDED, GROUP, LUMA, MARGIN, RESULTS, STORED
 
-# Rows of `lists`: each pixel's key; the groups that have voided pixels, which those are, and which of them met an
-# empty cell; the keys of empty cells; and two for `display_span`.
-_KEYS, _GROUPS, _LANES, _EMPTY_LANES, _WANTED, _MARKS = range(6)
+# Rows of `lists`: each pixel's key; the groups that have voided pixels, and which those are; the keys of empty
+# cells; and two for `display_span`.
+_KEYS, _GROUPS, _LANES, _WANTED, _MARKS = range(5)
 LIST_ROWS = _MARKS + 2
-_EVERY_LANE = 2**GROUP - 1
 
 
 class Layout(NamedTuple):
@@ -49,26 +48,24 @@ def tabulated_rows(
 ) -> None:
     """`top` is even. `rows` holds words, and `lists` has rows of int32 as long as those."""
     wide_vectors()
-    out, keys = target.planes[0], lists[_KEYS]
+    # Fields are read ahead of the loops, or each store would make LLVM read them again.
+    out, keys, black, white = target.planes[0], lists[_KEYS], layout.black_code, layout.white_code
+    width = out.width
     read_until = intp(-1)
     for y in range(top, bottom):
         read_until = _read_codes(source, layout, y, read_until, rows)
-        for x in range(0, out.width, GROUP):
+        for x in range(0, width, GROUP):
             cells.find_keys(rows, x, keys)
         results, groups = RESULTS + 3 * (y & 1), intp(0)
         luma_ahead, chroma_ahead = runs_ahead(source, y + 2, intp(0))
-        for x in range(0, out.width, GROUP):
+        for x in range(0, width, GROUP):
             prefetch(luma_ahead, x)  # This loop is long enough to hide the wait for memory.
             prefetch(chroma_ahead, x)
             lanes = cells.look_up(rows, results, x, keys, table, mark)
-            lists[_GROUPS, groups], lists[_LANES, groups], lists[_EMPTY_LANES, groups] = (
-                x,
-                lanes,
-                lanes >> GROUP,
-            )
+            lists[_GROUPS, groups], lists[_LANES, groups] = x, lanes
             groups += lanes != 0
 
-        empty_cells = _list_empty_cells(lists, groups, table, mark)
+        empty_cells = _list_empty_cells(rows, lists, groups, table, mark)
         for first in range(0, empty_cells, SPAN_PX // PROBE_COUNT):
             wanted = lists[_WANTED, first : at_most(first + SPAN_PX // PROBE_COUNT, empty_cells)]
             for i in range(len(wanted)):
@@ -91,9 +88,8 @@ def tabulated_rows(
             picked = picking.put_back(rows, results, lists[_GROUPS, i], lists[_LANES, i], ORDERS, picked)
 
         address = out.address + y * out.row_bytes
-        for x in range(0, out.width, GROUP):
-            at = _inside(x, out.width)
-            words.write_luma(rows, results, at, address, dither, y, layout.black_code, layout.white_code)
+        for x in range(0, width, GROUP):
+            words.write_luma(rows, results, _inside(x, width), address, dither, y, black, white)
         if y & 1 or y + 1 == out.height:
             _write_chroma(target, y >> 1, results, dither, rows)
 
@@ -115,16 +111,17 @@ def _read_codes(source: Source, layout: Layout, y: int, read_until: int, rows: n
     for row in range(above if above > read_until else read_until + 1, below + 1):
         for which in range(2):
             _read_row(source, 1 + which, row, layout.code_bits, rows, STORED + 2 * which + (row & 1))
+    is_halved, siting_halves = chroma.width != luma.width, layout.siting_halves_x
     for which in range(2):
         stored, blended = STORED + 2 * which, BLENDED + which
         for x in range(0, chroma.width, GROUP):
             words.blend_rows(rows, blended, x, stored + (above & 1), stored + (below & 1), quarters & 3)
         _repeat_edges(rows, blended, chroma.width)
         for x in range(0, chroma.width, GROUP):
-            if chroma.width == luma.width:
-                words.keep_chroma(rows, which, x)
+            if is_halved:
+                words.double_chroma(rows, which, x, siting_halves)
             else:
-                words.double_chroma(rows, which, x, layout.siting_halves_x)
+                words.keep_chroma(rows, which, x)
     return below
 
 
@@ -151,11 +148,11 @@ def _repeat_edges(rows: np.ndarray, row: int, width: int) -> None:
 
 
 @span_loop
-def _list_empty_cells(lists: np.ndarray, groups: int, table: np.ndarray, mark: int) -> int:
+def _list_empty_cells(rows: np.ndarray, lists: np.ndarray, groups: int, table: np.ndarray, mark: int) -> int:
     """Each is listed once, since it counts as rough until it is filled."""
     count = 0
     for index in range(groups):
-        lanes = lists[_EMPTY_LANES, index] & _EVERY_LANE
+        lanes = cells.empty_lanes(rows, lists[_GROUPS, index], mark)
         while lanes:
             key = lists[_KEYS, lists[_GROUPS, index] + cells.lowest_bit(lanes)]
             if table[key * KEY_BYTES + MARK_BYTE] != mark + ROUGH:
@@ -173,7 +170,7 @@ def _pick_rough_pixels(
     count = intp(0)
     for index in range(groups):
         first, lanes = lists[_GROUPS, index], lists[_LANES, index]
-        if lists[_EMPTY_LANES, index]:
+        if cells.empty_lanes(rows, first, mark):
             lanes = lists[_LANES, index] = cells.look_up(rows, results, first, lists[_KEYS], table, mark)
         count = picking.pick_out(rows, first, lanes, ORDERS, count)
     return count

@@ -9,10 +9,10 @@ LUMA_BITS, CHROMA_BITS = 12, 16
 # A result counts 128ths of an output code from the middle code. Chroma drops three bits, so that eight can be added.
 RESULT_BITS, MIDDLE_CODE, CHROMA_DROP = 7, 128, 3
 
-# Rows of the scratch array: codes at every pixel, chroma on its way there, the results of two picture rows, and
-# the pixels that are picked out to be mapped exactly.
-LUMA, CB, CR, BLENDED, STORED, RESULTS, PICKED = 0, 1, 2, 3, 5, 9, 15
-WORD_ROWS = PICKED + 3
+# Rows of the scratch array: codes at every pixel, chroma on its way there, the results of two picture rows,
+# the pixels that are picked out to be mapped exactly, where each pixel lies in its cell, and that cell's mark.
+LUMA, CB, CR, BLENDED, STORED, RESULTS, PICKED, STEPS_INTO, CELL_MARKS = 0, 1, 2, 3, 5, 9, 15, 18, 20
+WORD_ROWS = CELL_MARKS + 1
 MARGIN = GROUP  # Words ahead of a row's first pixel.
 
 

@@ -12,6 +12,7 @@ from .lanes import (
     larger,
     mantissa,
     pattern_of,
+    polynomial,
     power_of_two,
     smaller,
     square_root,
@@ -42,24 +43,16 @@ def bounded(x: Lanes, low: float, high: float) -> Lanes:
 
 
 @formula
-def _polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
-    total = x * coefficients[0] + coefficients[1]
-    for index in range(2, len(coefficients)):
-        total = total * x + coefficients[index]
-    return total
-
-
-@formula
 def log2(x: Lanes) -> Lanes:
     """Within 1e-5, for x ≥ +0."""
-    return (pattern_of(x) * (1 / _PATTERN_UNIT) - 127.0) + _polynomial(mantissa(x), _LOG_FINE)
+    return (pattern_of(x) * (1 / _PATTERN_UNIT) - 127.0) + polynomial(mantissa(x), _LOG_FINE)
 
 
 @formula
 def exp2(x: Lanes) -> Lanes:
     """Within 1e-5 relative, for x below 128."""
     rough = from_pattern(larger(x, -120.0) * _PATTERN_UNIT + 127 * _PATTERN_UNIT)
-    return power_of_two(rough) * _polynomial(mantissa(rough), _EXP_FINE)
+    return power_of_two(rough) * polynomial(mantissa(rough), _EXP_FINE)
 
 
 @formula
@@ -76,7 +69,7 @@ def root(x: Lanes, exponent: float, pieces: np.ndarray, is_coarse: bool) -> Lane
     a, b, c, d = _LOG_COARSE
     bend = ((fraction * (a * scale) + b * scale) * fraction + c * scale) * fraction
     rough = from_pattern(pattern_of(x) * exponent + (bend + (d * scale + 127 * (_PATTERN_UNIT - scale))))
-    return power_of_two(rough) * _polynomial(mantissa(rough), _EXP_COARSE)
+    return power_of_two(rough) * polynomial(mantissa(rough), _EXP_COARSE)
 
 
 @formula
@@ -98,18 +91,18 @@ def affine(matrix: np.ndarray, first: Lanes, second: Lanes, third: Lanes) -> tup
 def _pq_to_nits(r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     r, g, b = bounded(r, 0.0, 1.0), bounded(g, 0.0, 1.0), bounded(b, 0.0, 1.0)
     below_r, below_g, below_b = (
-        _polynomial(r, _PQ_BELOW),
-        _polynomial(g, _PQ_BELOW),
-        _polynomial(b, _PQ_BELOW),
+        polynomial(r, _PQ_BELOW),
+        polynomial(g, _PQ_BELOW),
+        polynomial(b, _PQ_BELOW),
     )
     # One division serves all three, because it costs as much as thirty multiplications.
     below_rg = below_r * below_g
     inverse = 1.0 / (below_rg * below_b)
     inverse_rg = inverse * below_b
     return (
-        r * _polynomial(r, _PQ_ABOVE) * (inverse_rg * below_g),
-        g * _polynomial(g, _PQ_ABOVE) * (inverse_rg * below_r),
-        b * _polynomial(b, _PQ_ABOVE) * (inverse * below_rg),
+        r * polynomial(r, _PQ_ABOVE) * (inverse_rg * below_g),
+        g * polynomial(g, _PQ_ABOVE) * (inverse_rg * below_r),
+        b * polynomial(b, _PQ_ABOVE) * (inverse * below_rg),
     )
 
 
@@ -174,7 +167,7 @@ def coarse_srgb(light: Lanes, pieces: np.ndarray) -> Lanes:
     """For 8-bit output. `pieces` are as `root` takes them."""
     if CAN_PICK:
         return _with_srgb_toe(light, root(light, 1 / 2.4, pieces, False))
-    return smaller(light * 12.92, _polynomial(square_root(larger(light, 0.0031308)), _SRGB_IN_ROOT))
+    return smaller(light * 12.92, polynomial(square_root(larger(light, 0.0031308)), _SRGB_IN_ROOT))
 
 
 @formula

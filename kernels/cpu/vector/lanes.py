@@ -109,6 +109,24 @@ any_greater = _elementwise(
 truncate = _elementwise(1, lambda builder, a: builder.sitofp(builder.fptosi(a, INTS), FLOATS))
 
 
+def _polynomial(_typing: Any, x: Any, coefficients: Any) -> Any:
+    """Written out here, since some kernels are compiled without unrolling their loops."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        total, *rest = (
+            _spread(context, builder, each, coefficients.dtype)
+            for each in cgutils.unpack_tuple(builder, values[1])
+        )
+        for coefficient in rest:
+            total = builder.fadd(builder.fmul(total, values[0], flags=_FLAGS), coefficient, flags=_FLAGS)
+        return total
+
+    return lanes_type(x, coefficients), generate
+
+
+polynomial: Any = intrinsic(_polynomial)  # (x, a tuple of coefficients with the highest power first)
+
+
 def _square_root(builder: Any, value: Any) -> Any:
     signature = ir.FunctionType(FLOATS, [FLOATS])
     return builder.call(
