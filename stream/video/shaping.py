@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 from av import VideoFrame
 from av.filter.graph import Graph
 
+from ...kernels.cpu.frame.halving import LEAST_WIDTH_PX, halved
 from ...kernels.errors import UsageError
 from ..colour import Colour
 from ..frame import Frame
@@ -94,7 +95,7 @@ class Shaper(Generic[Label]):
         self._layout: tuple[object, ...] | None = None
         self._first_size: tuple[int, int] | None = None
         self._graph: Graph | None = None
-        self._interlaced = False
+        self._interlaced = self._halves = False
         self._siting = (0.0, 0.5)
         self._waiting: deque[tuple[Colour, Label]] = deque()
         self._count = 0
@@ -109,7 +110,7 @@ class Shaper(Generic[Label]):
         if picture.format.name.startswith(("gray", "ya", "mono")):
             colour = replace(colour, matrix="rgb")
         if self._graph is None:
-            yield frame_of(picture, colour), label
+            yield self._finished(picture, colour), label
             return
         # Untagged, the filters move codes and convert no colour. Grey would otherwise be given a range.
         picture.colorspace = picture.color_trc = picture.color_primaries = _UNSPECIFIED
@@ -133,7 +134,13 @@ class Shaper(Generic[Label]):
             except (BlockingIOError, EOFError):
                 return
             colour, label = self._waiting.popleft()
-            yield frame_of(shaped, colour), label
+            yield self._finished(shaped, colour), label
+
+    def _finished(self, picture: VideoFrame, colour: Colour) -> Frame:
+        frame = frame_of(picture, colour)
+        if not self._halves:
+            return frame
+        return replace(frame, planes=halved(frame.planes, colour.chroma_siting, frame.bit_depth))
 
     def _build(self, picture: VideoFrame, colour: Colour) -> Graph | None:
         steps = self._steps(picture, colour)
@@ -187,7 +194,8 @@ class Shaper(Generic[Label]):
                 for side, share in zip(frame_size, shares, strict=True)
             )  # type: ignore[assignment]
         x, y = colour.chroma_siting
-        if fitted != (width, height):
+        self._halves = fitted == frame_size and _can_halve(planar, (width, height), fitted)
+        if fitted != (width, height) and not self._halves:
             siting = _SITING_NAMES[x, y]
             steps.append(
                 (
@@ -206,7 +214,16 @@ class Shaper(Generic[Label]):
         if geometry.flip_y or picture.planes[0].line_size < 0:
             steps.append(("copy",))  # A flipped frame is only a view whose rows run backward.
         self._siting = (1 - x if geometry.flip_x else x, 1 - y if geometry.flip_y else y)
-        if not steps:
-            return [] if is_readable(picture) else [("format", planar)]
         is_converted = planar == picture.format.name or splits_chroma
+        if not steps:
+            return [] if is_converted or (is_readable(picture) and not self._halves) else [("format", planar)]
         return [*[("format", planar)] * (not is_converted), *steps, ("format", planar)]
+
+
+def _can_halve(planar: str, size: tuple[int, int], wanted: tuple[int, ...]) -> bool:
+    """Our own kernel takes a fraction of the time of FFmpeg's, which serves any ratio."""
+    return (
+        planar.endswith(("p10le", "p12le"))
+        and min(size) >= LEAST_WIDTH_PX
+        and all(side == 2 * half and half % 2 == 0 for side, half in zip(size, wanted, strict=True))
+    )
