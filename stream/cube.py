@@ -1,10 +1,12 @@
 """A look as a 3D table, and that as a .cube file."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..kernels.signal import Decoding
 from ..kernels.version import VERSION
 from ..operators.base import Operator
 from ..operators.registry import LOG_DEFAULT, OPERATORS, operator_class
@@ -19,6 +21,22 @@ class Cube(NamedTuple):
     rows: np.ndarray  # (points³, 3) signals in 0…1, with red changing fastest and blue slowest.
     source: Colour
     operator: str
+
+    @classmethod
+    def of(
+        cls, look: Callable[[Frame], np.ndarray], frame: Frame, decoding: Decoding, points: int, operator: str
+    ) -> Self:
+        """`look` gives a row for each pixel of a picture. `frame` is the one that it was chosen for."""
+        from .cube_fit import fitted, sampled_signals  # SciPy would slow every start.
+
+        colour = Colour(frame.colour.transfer, frame.colour.primaries)
+        blue, green, red = np.indices((points,) * 3, np.float32).reshape(3, -1, points**2) / (points - 1)
+        rows = look(Frame((red, green, blue), colour))
+        # ICtCp has no R'G'B' to fit to, and in a coarse table each entry serves too many other colours.
+        if decoding.lms_to_rgb is None and points >= USUAL_POINTS:
+            signals = sampled_signals(frame, decoding)
+            rows = fitted(rows, signals, look(Frame.from_rgb(signals[None], colour)))
+        return cls(rows, colour, operator)
 
     def text(self, source_name: str) -> str:
         # The format has no escapes, and its readers expect ASCII.
@@ -44,9 +62,3 @@ def refusal(operator: type[Operator], colour: Colour) -> str | None:
             f"and a table sees only the pixel's colour. Choose from {', '.join(others)}."
         )
     return None
-
-
-def every_colour(source: Colour, points: int) -> Frame:
-    """A picture of the table's inputs, in the order of its rows."""
-    blue, green, red = np.indices((points,) * 3, np.float32).reshape(3, -1, points**2) / (points - 1)
-    return Frame((red, green, blue), Colour(source.transfer, source.primaries))

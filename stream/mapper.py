@@ -19,7 +19,7 @@ from ..operators.base import Operator
 from ..operators.scene import Scene
 from .colour import BT709, SRGB, Colour
 from .colour_matrices import TRANSFER_FUNCTIONS, as_written, decoding_for, encoding_for, for_padded_codes
-from .cube import Cube, every_colour, refusal
+from .cube import Cube, refusal
 from .frame import Frame
 from .operator_choice import OperatorChoice
 from .options import Look, Running
@@ -141,26 +141,30 @@ class FrameMapper:
         return Mapped(output, result, scene, rendering)
 
     def _encoding(self, operator: Operator, source: Colour, output: Frame) -> Encoding:
-        encoding = encoding_for(
+        return encoding_for(
             source.primaries,
             as_written(source, output.colour),
             output.bit_depth,
             self._look.saturation,
             operator.compresses_gamut,
             operator.output_peak_nits or REFERENCE_WHITE_NITS,
+            keeps_luminance=operator.keeps_luminance,
         )
-        return _never_darkening(encoding) if operator.keeps_luminance else encoding
 
     def tabulate(self, frame: Frame, points: int) -> Cube:
         """The look that this frame gets, applied to every colour."""
         if reason := refusal(type(self.choose_operator(frame.colour)), frame.colour):
             raise UsageError(reason)
-        inputs = every_colour(frame.colour, points)
-        output = Frame.empty(inputs.width, inputs.height, SRGB, 32)
         with on_compile(self._announce_compiling):
             scene, operator, rendering = self._analyse(frame, SRGB, self._tracker)
-            encoding = self._encoding(operator, frame.colour, output)
-            self.backend.load(inputs.planes, _decoding(inputs)).apply(rendering, encoding, output.planes)
+
+            def look(inputs: Frame) -> np.ndarray:
+                output = Frame.empty(inputs.width, inputs.height, SRGB, 32)
+                encoding = self._encoding(operator, frame.colour, output)
+                self.backend.load(inputs.planes, _decoding(inputs)).apply(rendering, encoding, output.planes)
+                return output.to_rgb().reshape(-1, 3).clip(0, 1)
+
+            cube = Cube.of(look, frame, _decoding(frame), points, operator.name)
         is_fixed = operator.name in (registry.SDR_DEFAULT, registry.LOG_DEFAULT)
         if not is_fixed and scene.whole_histogram.range()[1] - scene.gain_stops < DIM_LOG_NITS:
             self._messages.warn(
@@ -171,7 +175,7 @@ class FrameMapper:
                 "The table takes R'G'B', and this video is ICtCp or Dolby Vision 5, "
                 "which few programs convert to that correctly."
             )
-        return Cube(output.to_rgb().reshape(-1, 3).clip(0, 1), inputs.colour, operator.name)
+        return cube
 
     def warm(self, frame: Frame, colour: Colour) -> None:
         """Let the temporal state see a frame that will not be shown; `colour` is the output's."""

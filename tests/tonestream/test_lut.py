@@ -12,6 +12,7 @@ from tests.support.clips import ffmpeg, make_clip
 from tests.support.data import SAMPLES, data_file
 from tests.support.previewing import pixels, previewing
 from tonestream.operators.registry import OPERATORS, SPECIAL_OPERATORS, operator_class
+from tonestream.stream import cube_fit
 
 ROOM = SAMPLES / "room_hdr10.mp4"
 GLOBAL = [name for name in (*OPERATORS, *SPECIAL_OPERATORS) if operator_class(name).is_global]
@@ -42,9 +43,23 @@ def test_ffmpeg_gives_what_convert_does(mean_error, operator):
 
 
 @pytest.mark.parametrize("operator", ["auto", "att"])
-@pytest.mark.parametrize("name", ["pq_cup.mp4", "hdr10plus_bike.mp4", "hlg_360p.mov"])
+@pytest.mark.parametrize(
+    "name", ["pq_cup.mp4", "hdr10plus_bike.mp4", "hlg_360p.mov", "pq_prores_meridian.mxf"]
+)
 def test_so_it_does_on_real_frames(mean_error, name, operator):
     assert mean_error(data_file(f"video/{name}"), "--operator", operator) < 1.5
+
+
+def test_a_steep_look_is_fitted_to_the_frame_and_keeps_its_greys(mean_error, monkeypatch, tmp_path):
+    ffmpeg("-i", ROOM, "-frames:v", 1, "-vf", "lutyuv=y=val/3", "-c:v", "ffv1", "-an", "dim.mkv")
+    flags = ("--operator", "att", "--overwrite")
+    fitted_error = mean_error("dim.mkv", *flags)
+    greys = np.loadtxt(tmp_path / "look.cube", skiprows=5)[:: 1 + 33 + 33**2]
+    assert np.ptp(greys, axis=1).max() == 0
+    assert (np.diff(greys[:, 0]) >= 0).all()
+    assert greys[[0, -1], 0] == pytest.approx([0, 1], abs=0.002)
+    monkeypatch.setattr(cube_fit, "fitted", lambda rows, *_: rows)
+    assert fitted_error < 0.7 * mean_error("dim.mkv", *flags)
 
 
 def test_the_table_holds_the_whole_look(mean_error):
