@@ -1,14 +1,17 @@
-"""The pixels that a local operator gathers into blocks."""
+"""The pixels that a local operator gathers into blocks, and how the blocks' curves follow them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.cpu.methods.grids import follow_grid
 from ..kernels.cpu.methods.point_samples import point_samples
-from ..kernels.mapping import Lattice
+from ..kernels.mapping import Grid, Lattice
 from .scene import Area, Scene
 
 # Much sparser samples make block statistics shimmer as the picture moves.
@@ -48,3 +51,21 @@ class BlockSamples(NamedTuple):
         top, bottom, left, right = self.area_px
         step_x, step_y = (right - left) / columns, (bottom - top) / rows
         return Lattice(step_x, step_y, left + (step_x - 1) / 2, top + (step_y - 1) / 2)
+
+
+def steadied_grid(scene: Scene, measure: Callable[[], Grid], steadying_s: float) -> Grid:
+    """Blocks stay put while the picture moves through them, so on their own their curves shimmer in a pan."""
+    wanted = scene.often("grid", measure)
+    lattice, values, before = wanted.lattice, wanted.values.copy(), scene.history.get("grid")
+
+    def follow(old: Grid, motion_px: tuple[float, float], blend: float) -> None:
+        follow_grid(
+            old.values, values, motion_px[0] / lattice.step_x_px, motion_px[1] / lattice.step_y_px, blend
+        )
+
+    if any(scene.often.moved_px):
+        follow(wanted, scene.often.moved_px, 0.0)
+    if before is not None and (before.lattice, before.values.shape) == (lattice, values.shape):
+        follow(before, scene.motion_px, -math.expm1(-scene.elapsed_s / steadying_s))
+    scene.history["grid"] = grid = replace(wanted, values=values)
+    return grid

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.cpu.methods.bilateral import blur_rows
-from ..kernels.cpu.methods.grids import follow_grid
 from ..kernels.cpu.methods.vivid import box_mean, departures, level_counts
 from ..kernels.mapping import STEPS_PER_STOP, Grid
 from .blocks import BlockSamples
@@ -30,7 +29,6 @@ _RARE_DENSITY = 0.01
 _TEXTURE_TIE, _SMOOTH_TIE = 0.06, 30.0
 _TOP_TIE = 10.0  # Texture that is nearly white gains its contrast downward, instead of clipping.
 _MAX_STRETCH = 4.0  # The most that a local curve is steeper than the global one.
-_STEADYING_S = 0.15  # Coding noise changes from frame to frame, and with it what is smooth.
 
 
 class Surfaces(NamedTuple):
@@ -77,9 +75,7 @@ def _reduced(scene: Scene, step_px: int) -> np.ndarray:
     return np.asarray((rows[:, ::2] + rows[:, 1::2]) * np.float32(0.25))
 
 
-def local_curves(
-    scene: Scene, surfaces: Surfaces, curve: np.ndarray, top: float, slope: float, sigma_share: float
-) -> Grid:
+def local_curves(surfaces: Surfaces, curve: np.ndarray, top: float, slope: float, sigma_share: float) -> Grid:
     """What each neighbourhood adds to a curve, as a function of that curve's value.
 
     `curve` gives log2 light at each point of LOG_NITS. Texture gets nearly `slope`, and nothing rises past `top`.
@@ -110,13 +106,4 @@ def local_curves(
     ties[:, -1] += _TOP_TIE
     moved = departures(ties, weights, wanted, stretches)
     values = moved.reshape(rows, columns, _LEVELS) * np.float32(step)
-    return _steadied(scene, Grid(samples.lattice(rows, columns), values, float(levels[0]), top))
-
-
-def _steadied(scene: Scene, grid: Grid) -> Grid:
-    before, lattice = scene.history.get("grid"), grid.lattice
-    if before is not None and (before.lattice, before.values.shape) == (lattice, grid.values.shape):
-        right, down = scene.motion_px[0] / lattice.step_x_px, scene.motion_px[1] / lattice.step_y_px
-        follow_grid(before.values, grid.values, right, down, -math.expm1(-scene.elapsed_s / _STEADYING_S))
-    scene.history["grid"] = grid
-    return grid
+    return Grid(samples.lattice(rows, columns), values, float(levels[0]), top)

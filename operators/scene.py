@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..kernels.mapping import LOG_MAX, LOG_MIN
 from ..kernels.signal import Transfer
 from .adaptation.highlights import Squeeze, large_things
 from .adaptation.histogram import Histogram
+from .adaptation.review import Review
 
 # How fast a steadied display signal may move: 0.6 of an 8-bit video code a frame at 24 fps.
 SIGNAL_RATE_PER_S = 0.066
@@ -84,6 +84,9 @@ class Scene:
     blend: float = 1.0  # The share of the way to a new value that a steadied one moves in this frame.
     haste: float = 1.0  # Multiplies rate limits; above 1 while a change of exposure is being followed.
     history: dict[str, Any] = field(default_factory=dict)  # The operator's own; emptied at every cut.
+    # For slow measurements that are then followed: of the whole picture, and of its parts, which change sooner.
+    now_and_then: Review = field(default_factory=Review)
+    often: Review = field(default_factory=Review)
     solver_cycles: int | None = None  # Set by an operator that iterates.
     to_real_stops: float | None = (
         None  # Added to scene light, gives the real log2 nits, if its file knows them.
@@ -93,16 +96,19 @@ class Scene:
     def __post_init__(self) -> None:
         self.whole_histogram = self.histogram
 
-    @cached_property
+    @property
     def large_histogram(self) -> Histogram:
         """Without the small bright things."""
-        return large_things(self.samples, self.black, self.whole_histogram)
+        return self.now_and_then(
+            "large", lambda: large_things(self.samples, self.black, self.whole_histogram)
+        )
 
     def squeeze_highlights(self, dim_log_nits: float) -> Squeeze:
-        wanted = Squeeze.of(self.large_histogram, self.whole_histogram, dim_log_nits)
-        self.squeeze = Squeeze(*self.follow("squeeze", np.array(wanted)).tolist())
-        self.histogram = self.squeeze.histogram(self.large_histogram)
-        return self.squeeze
+        large = self.large_histogram
+        wanted = self.now_and_then("squeeze", lambda: Squeeze.of(large, self.whole_histogram, dim_log_nits))
+        self.squeeze = squeeze = Squeeze(*self.follow("squeeze", np.array(wanted)).tolist())
+        self.histogram = self.now_and_then("squeezed", lambda: squeeze.histogram(large))
+        return squeeze
 
     @property
     def black(self) -> float:

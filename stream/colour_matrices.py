@@ -83,7 +83,13 @@ def for_padded_codes(decoding: Decoding, padding_bits: int) -> Decoding:
 
 @lru_cache(maxsize=16)
 def encoding_for(
-    source: Primaries, target: Colour, bit_depth: int, saturation: float, soft_gamut: bool, peak_nits: float
+    source: Primaries,
+    target: Colour,
+    bit_depth: int,
+    saturation: float,
+    soft_gamut: bool,
+    peak_nits: float,
+    keeps_luminance: bool = False,
 ) -> Encoding:
     """`peak_nits` is what display white stands for in an HDR target."""
     weights = target.primaries.to_xyz()[1]
@@ -100,4 +106,5 @@ def encoding_for(
         2.0**bit_depth - 1,
         1.0 if target.is_sdr else peak_nits / unit_nits,
         (dark_knee, _BRIGHT_KNEE if soft_gamut else 1.0),
+        darkening_share=0.0 if keeps_luminance else Encoding.darkening_share,
     )

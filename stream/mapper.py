@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..kernels.errors import UsageError
 from ..kernels.mapping import Rendering
 from ..kernels.signal import BT1886, REFERENCE_WHITE_NITS, Decoding, Encoding, Transfer
 from ..operators import registry
+from ..operators.adaptation.dead_band import DeadBand
 from ..operators.adaptation.tracker import DIM_LOG_NITS, SceneTracker
 from ..operators.base import Operator
 from ..operators.scene import Scene
@@ -188,11 +188,11 @@ class FrameMapper:
         self, frame: Frame, target: Colour, tracker: SceneTracker
     ) -> tuple[Scene, Operator, Rendering]:
         operator = self.choose_operator(frame.colour)
+        display = _display_signal(operator, as_written(frame.colour, target))
         if operator is not self._last_operator:
             self._last_operator = operator
-            self._tracker.history.clear()
-            self._turned_tracker.history.clear()
-        display = _display_signal(operator, as_written(frame.colour, target))
+            self._tracker.forget_operator()
+            self._turned_tracker.forget_operator()
         loaded = self.backend.load(frame.planes, _decoding(frame))
         scene = tracker.observe(
             loaded,
@@ -207,9 +207,17 @@ class FrameMapper:
         mapping = operator.analyse(scene)
         if scene.squeeze:
             mapping = scene.squeeze.undo(mapping)
-        light = _expose(display.to_light(mapping.tone.values), self._look.exposure + tracker.exposure_stops)
-        tone = replace(mapping.tone, values=light)
-        return scene, operator, Rendering(mapping, tone, scene.gain_stops, scene.source_black)
+        exposure_stops = self._look.exposure + tracker.exposure_stops
+
+        def render() -> Rendering:
+            light = _expose(display.to_light(mapping.tone.values), exposure_stops)
+            return Rendering(
+                mapping, replace(mapping.tone, values=light), scene.gain_stops, scene.source_black
+            )
+
+        # Begun afresh at each review, so that a segment comes to the same look as the whole run.
+        dead_band = scene.now_and_then(("shown", display), DeadBand)
+        return scene, operator, dead_band(mapping, scene.gain_stops, exposure_stops, render)
 
     def _changes_nothing(self, operator: Operator, frame: Frame, output: Frame) -> bool:
         """Then a copy spares the chroma two resamplings."""
@@ -231,12 +239,6 @@ class FrameMapper:
 def _decoding(frame: Frame) -> Decoding:
     decoding = decoding_for(frame.colour, frame.bit_depth)
     return for_padded_codes(decoding, frame.padding_bits) if frame.padding_bits else decoding
-
-
-@lru_cache(maxsize=16)
-def _never_darkening(encoding: Encoding) -> Encoding:
-    """The same object for every frame, since the kernels keep their tables for as long as it is."""
-    return replace(encoding, darkening_share=0.0)
 
 
 def _display_signal(operator: Operator, target: Colour) -> Transfer:

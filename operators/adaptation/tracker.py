@@ -13,12 +13,14 @@ from ...kernels.signal import Transfer
 from ..scene import Area, Scene, lit_area
 from .change import Change, has_structure, measure_change
 from .histogram import HIGH_PERCENT, Histogram
+from .review import Review
 from .sampling import SamplePoints
 
 ADAPTATION_S = 0.6  # Time constant of steadied statistics and curves.
 EXPOSURE_S = 0.8  # Time constant with which a change of overall exposure is accepted.
 # After this long the state has all but forgotten how it started.
 MEMORY_S = 8.0
+_REVIEWS_PER_S = (6, 12)  # Of the whole picture, and of its parts.
 
 SCENE_LOG_MEAN = math.log2(30)  # The nits assumed for the log mean of scene light.
 BLACK_LOG_NITS = -10.0  # 0.001 nits, which covers coding noise in black bars.
@@ -27,6 +29,7 @@ DIM_LOG_NITS = 1.0
 _DARK_LOG_NITS = -2.0  # Too dark to tell one shot from another.
 # Highlights that come out of the dark below the first level begin a fade-in, which is taken to end at the second.
 _FADE_IN_LOG_NITS = (3.0, 7.5)
+_REPEATED_FRAMES_S = 0.1  # Pulldown and animation show a frame several times, which does not end a fade-in.
 _SCENE_LIGHT_ZERO = -90.0
 
 _THUMBNAIL_CELLS = 2_000
@@ -45,13 +48,19 @@ class SceneTracker:
         self._was_dark = self._fading_in = False
         self._area = Area(0, 0, 0, 0)
         self._anchor_stops = self._fade_in_s = 0.0
+        self._rose_at_s = -math.inf
         self._start_shot()
         self.is_cut = False
         # To be applied to the operator's result: the change of exposure that has not been accepted yet.
         self.exposure_stops = 0.0
 
+    def forget_operator(self) -> None:
+        """Drops what it has measured and followed."""
+        self._history: dict[str, Any] = {}
+        self._reviews = [Review(ticks_per_s) for ticks_per_s in _REVIEWS_PER_S]
+
     def _start_shot(self) -> None:
-        self.history: dict[str, Any] = {}
+        self.forget_operator()
         self._pending_stops = self._withheld_stops = 0.0
         self._opening, self._is_new = True, False
 
@@ -84,14 +93,19 @@ class SceneTracker:
 
         anchor_stops = 0.0 if calibrated else _anchor_stops(samples)
         histogram = self._histogram(samples, black, anchor_stops)
-        top = histogram.percentile(HIGH_PERCENT) - anchor_stops
+        top, log_mean = histogram.percentile(HIGH_PERCENT) - anchor_stops, histogram.log_mean - anchor_stops
         change, cell_px, was_dark = Change(), 0, self._was_dark
         if self._temporal:
             cell = max(round(math.sqrt(whole.size / _THUMBNAIL_CELLS)), 1)
             cell_px = cell * coarse.step_px
             change = self._compare(whole, cell, cell_px, top, black, calibrated, restart)
         # A shot that opens by growing brighter is a fade-in: its dim first frames must leave no trace.
-        self._opening = self._opening and change.exposure_stops > 0.01
+        rises = change.exposure_stops > 0.01 or self._is_new or (was_dark and not self._was_dark)
+        if restart or self.is_cut:
+            self._rose_at_s = -math.inf
+        elif self._opening and rises:
+            self._rose_at_s = time_s
+        self._opening = self._opening and time_s - self._rose_at_s < _REPEATED_FRAMES_S
         emerges = was_dark and top < _FADE_IN_LOG_NITS[0]
         self._fading_in = calibrated and not restart and (emerges or (self._fading_in and self._opening))
         if restart or self.is_cut or self._opening or self._is_new:
@@ -114,6 +128,9 @@ class SceneTracker:
             black = max(LOG_MIN + 1 - gain_stops, black)
         if gain_stops or not calibrated:
             histogram = self._histogram(samples, black, gain_stops)
+        motion_px = (change.shift_cells[0] * cell_px, change.shift_cells[1] * cell_px)
+        for review in self._reviews:
+            review.advance(time_s, log_mean, motion_px)
         scene = Scene(
             frame,
             self._backend,
@@ -130,11 +147,13 @@ class SceneTracker:
             sample_origin_px=points.origin_px,
             histogram=histogram,
             area_px=self._area,
-            motion_px=(change.shift_cells[0] * cell_px, change.shift_cells[1] * cell_px),
+            motion_px=motion_px,
             elapsed_s=max(elapsed_s, 0.0),
             blend=1 - math.exp(-max(elapsed_s, 0.0) / ADAPTATION_S),
             haste=1 + 6 * max(abs(self._pending_stops) - 0.1, 0.0),
-            history=self.history,
+            history=self._history,
+            now_and_then=self._reviews[0],
+            often=self._reviews[1],
         )
         if scene_nits_per_unit and not calibrated:
             scene.to_real_stops = math.log2(scene_nits_per_unit) - self._anchor_stops

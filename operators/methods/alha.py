@@ -1,16 +1,16 @@
 """ALHA (Duan et al. 2010, section 4): HALEQ in blocks, blended by distance and similarity."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...kernels.cpu.methods.alha import blend_curves, block_curves, block_histograms
-from ...kernels.cpu.methods.grids import follow_grid
 from ...kernels.cpu.solvers.multigrid import download
 from ...kernels.mapping import Grid, Mapping, Table
 from ..base import Operator
-from ..blocks import BlockSamples
+from ..blocks import BlockSamples, steadied_grid
 from ..curves import IDENTITY, MIN_RANGE_STOPS, max_slope_parameter
 from ..parameters import parameter
 from ..scene import SIGNAL_RATE_PER_S, Scene
@@ -40,11 +40,17 @@ class Alha(Operator):
     max_slope: float = max_slope_parameter(0.25)
 
     def analyse(self, scene: Scene) -> Mapping:
+        wanted = scene.now_and_then("compact", lambda: compact_luminance(scene.histogram, self.key))
         # Slower than a global curve, because the local curves steepen whatever it does.
-        compact = scene.follow("compact", compact_luminance(scene.histogram, self.key), SIGNAL_RATE_PER_S / 3)
+        compact = scene.follow("compact", wanted, SIGNAL_RATE_PER_S / 3)
         low, high = scene.histogram.range(MIN_RANGE_STOPS)
         # How much steeper than eq. 1, which spreads the range over the display, a block's curve may be.
         gain = scene.follow("gain", max(self.max_slope * (high - low), 1.0))
+        measure = partial(self._grid, scene, compact, gain)
+        grid = measure() if scene.is_still else steadied_grid(scene, measure, _GRID_S)
+        return Mapping(IDENTITY, guide=Table(compact), slope=0.0, grid=grid)
+
+    def _grid(self, scene: Scene, compact: np.ndarray, gain: float) -> Grid:
         samples, choose = BlockSamples.of(scene, on_device=True), scene.backend.choose
         width_px = self.block_px * max(samples.size_px / _PAPER_SIZE_PX, _MIN_SCALE)
         rows, columns = samples.blocks(width_px, 0.75 * width_px)
@@ -58,20 +64,6 @@ class Alha(Operator):
         curves, means = choose(block_curves)(counts, self.beta, self.uniformity, gain, _LEVELS)
         block_size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)
         values = choose(blend_curves)(curves, means, *block_size, self.similarity, _NODES_PER_BLOCK)
-        grid = Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)
-        return Mapping(IDENTITY, guide=Table(compact), slope=0.0, grid=_steadied(scene, grid))
-
-
-def _steadied(scene: Scene, grid: Grid) -> Grid:
-    """Blocks stay put while the picture moves through them, so on their own their curves shimmer in a pan."""
-    if scene.is_still:
-        return grid
-    values, lattice = grid.values, grid.lattice
-    if not isinstance(values, np.ndarray):
-        values = scene.backend.choose(download)(values)
-    before = scene.history.get("grid")
-    if before is not None and (before.lattice, before.values.shape) == (lattice, values.shape):
-        right, down = scene.motion_px[0] / lattice.step_x_px, scene.motion_px[1] / lattice.step_y_px
-        follow_grid(before.values, values, right, down, -math.expm1(-scene.elapsed_s / _GRID_S))
-    scene.history["grid"] = grid = replace(grid, values=values)
-    return grid
+        if not (scene.is_still or isinstance(values, np.ndarray)):
+            values = choose(download)(values)
+        return Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...kernels.mapping import LOG_NITS, Mapping, Table
+from ...kernels.mapping import LOG_NITS, Grid, Mapping, Table
 from ..adaptation.highlights import Squeeze
 from ..adaptation.histogram import Histogram
 from ..base import Operator
+from ..blocks import steadied_grid
 from ..curves import LIGHT_RATE_STOPS_PER_S
 from ..local_curves import Surfaces, local_curves
 from ..parameters import parameter
@@ -31,6 +32,7 @@ _LEAST_SLOPE = 0.7
 _SHADOW_DEPTH_STOPS = 2.8  # From the middle tones to the dark ones, on the screen.
 _CHROMA_POWER_BY_SLOPE = ((0.6, 1.1), (0.8, 1.0))  # Colours look too strong where contrast has been cut.
 _SIGMAS_PER_RADIUS = 2.0
+_STEADYING_S = 0.15  # Coding noise changes from frame to frame, and with it what is smooth.
 
 _BINS, _BIN_BLUR_STOPS, _MIN_RANGE_STOPS = 128, 0.5, 4.0
 _EQUALISATION, _EMPTY_BIN_WEIGHT = 0.6, 0.03
@@ -73,20 +75,27 @@ class Vivid(Operator):
     def analyse(self, scene: Scene) -> Mapping:
         # A still is squeezed too, so that it looks as it would in a video.
         squeeze = scene.squeeze or scene.squeeze_highlights(-math.inf)
-        surfaces = Surfaces.of(scene)
+        surfaces = scene.often("surfaces", lambda: Surfaces.of(scene))
+        wanted, slope = scene.now_and_then("curve", lambda: self._curve_and_slope(scene, squeeze, surfaces))
+        curve = Table(scene.follow("curve", wanted, LIGHT_RATE_STOPS_PER_S))
+        slope, sigma_share = scene.follow("slope", slope), _SIGMAS_PER_RADIUS * self.radius
+
+        def measure_grid() -> Grid:
+            return local_curves(surfaces, squeeze.ahead_of(curve).values, _TOP_EXPOSURE, slope, sigma_share)
+
+        grid = steadied_grid(scene, measure_grid, _STEADYING_S)
+        chroma_power = float(np.interp(slope, *_CHROMA_POWER_BY_SLOPE))
+        return Mapping(_FILM, guide=curve, grid=grid, chroma_power=chroma_power)
+
+    def _curve_and_slope(
+        self, scene: Scene, squeeze: Squeeze, surfaces: Surfaces
+    ) -> tuple[np.ndarray, float]:
         busyness_stops = surfaces.busyness_stops(scene.histogram.range()[0], squeeze.least_highlight)
         strength = math.sqrt(self.contrast / _USUAL_CONTRAST)
         slope = strength * max(_MAX_SLOPE / max(busyness_stops / _BUSY_STOPS, 1), _LEAST_SLOPE)
         shadow_slope = max(strength * _slope_for_blacks(scene.histogram), slope)
         key = self.brightness * _KEY_ALLOWANCE * _lightness(scene, squeeze, busyness_stops)
-        wanted = _global_curve(scene.histogram, squeeze, key, (shadow_slope, slope))
-        curve = Table(scene.follow("curve", wanted, LIGHT_RATE_STOPS_PER_S))
-        slope, sigma_share = scene.follow("slope", slope), _SIGMAS_PER_RADIUS * self.radius
-        grid = local_curves(
-            scene, surfaces, squeeze.ahead_of(curve).values, _TOP_EXPOSURE, slope, sigma_share
-        )
-        chroma_power = float(np.interp(slope, *_CHROMA_POWER_BY_SLOPE))
-        return Mapping(_FILM, guide=curve, grid=grid, chroma_power=chroma_power)
+        return _global_curve(scene.histogram, squeeze, key, (shadow_slope, slope)), slope
 
 
 def _slope_for_blacks(histogram: Histogram) -> float:

@@ -117,6 +117,14 @@ def test_a_fade_in_rises_to_the_picture_without_overshooting():
     assert report.cuts == []
 
 
+@pytest.mark.parametrize("repeats", [2, 3])
+def test_repeated_frames_do_not_end_a_fade_in(repeats):
+    clip = [pq_planes(_room() * min(index / 18, 1) ** 2.4) for index in range(26)]
+    repeated = [frame for frame in clip for _ in range(repeats)]
+    levels = _levels(repeated, "att", fps=12 * repeats)[0]
+    assert np.abs(levels[::repeats] - _levels(clip, "att", fps=12)[0]).max() < 3
+
+
 def test_time_constants_are_in_seconds():
     def after_a_second(fps):
         return _levels([pq_planes(_room())] + [pq_planes(_room() / 4)] * fps, "att", fps=fps)[0][-1]

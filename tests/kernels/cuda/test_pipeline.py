@@ -106,7 +106,7 @@ def test_the_manual_gives_the_bytes_of_a_4k_frame(emulate, monkeypatch, operator
         lambda self, name, *rest: name == "apply_mapping" or launch(self, name, *rest),
     )
     monkeypatch.setattr(backend_trial, "_WARM_FRAMES", 1)
-    monkeypatch.setattr(backend_trial, "_TIMED_FRAMES", 1)
+    monkeypatch.setattr(backend_trial, "_TIMED_FRAMES", 2)  # The last is one that `alha` measures.
     trial = run_trial(panning_clip(3840, 2160), operator, "cuda", Observer())
     manual = (PROJECT / "docs" / "cuda.md").read_text(encoding="utf-8")
     stated = re.search(rf"^\| `{operator}` \| ([\d.]+) \| ([\d.]+) \|", manual, re.MULTILINE).groups()
