@@ -5,7 +5,7 @@ import os
 import secrets
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateError, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -29,6 +29,7 @@ from .connection import (
 # This machine reads and joins each video, so only so many are in progress at once.
 _MAX_OPEN_VIDEOS = 16
 _MAX_QUEUED_FILES = 1000  # Enough to keep a large cluster busy; the rest of a library waits here.
+_ORPHAN_S = 1.0  # Time for Dask to cancel what it can, once it has lost its scheduler.
 
 
 def run_batch_on_cluster(
@@ -63,6 +64,7 @@ class _ClusterExecutor(Executor):
         self._client: Any = None
         self._stopped = threading.Event()
         self._name, self._claims = secrets.token_hex(4), set[Path]()
+        self._pending: set[Future[Outcome]] = set()
 
     def submit(self, function: Callable[..., Outcome], job: FileTask) -> Future[Outcome]:  # type: ignore[override]
         if self._client is None:
@@ -80,8 +82,19 @@ class _ClusterExecutor(Executor):
             if not done.cancelled() and done.exception() is None:
                 self._release(claim)
 
+        self._pending.add(future)
+        future.add_done_callback(self._pending.discard)
         future.add_done_callback(release_unless_lost)
         return future
+
+    def _fail_orphans(self) -> None:
+        """If the scheduler goes while a result is being fetched, Dask never settles that task's future."""
+        orphans: set[Future[Outcome]] = set()
+        while not self._stopped.wait(_ORPHAN_S):
+            for future in orphans:
+                with suppress(InvalidStateError):
+                    future.set_exception(BrokenExecutor())
+            orphans = set() if self._client.status == "running" else self._pending.copy()
 
     def _release(self, claim: Path) -> None:
         self._claims.discard(claim)
@@ -100,6 +113,7 @@ class _ClusterExecutor(Executor):
         self._tasks, self._tasks_by_host = client.get_executor(pure=False), tasks_by_host(client)
         self._videos = ThreadPoolExecutor(min(sum(worker_threads(client).values()) + 1, _MAX_OPEN_VIDEOS))
         self._stack.callback(self._videos.shutdown, cancel_futures=True)
+        threading.Thread(target=self._fail_orphans, name="tonestream-orphans", daemon=True).start()
 
     def _check_workers(self) -> None:
         token = (

@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import count
 from types import SimpleNamespace
 
 import distributed
@@ -175,6 +176,11 @@ def test_what_else_makes_a_worker_unfit(tmp_path):
 def test_a_lost_scheduler_ends_a_batch_with_the_reason(farm, tmp_path, monkeypatch):
     """Last, since the farm does not survive it."""
     monkeypatch.setattr(cluster, "CONNECT_S", 3)  # Also how long Dask tries to reconnect.
+    # One result never arrives, as when the scheduler goes while it is being fetched.
+    cascade, calls = distributed.cfexecutor._cascade_future, count()
+    monkeypatch.setattr(
+        distributed.cfexecutor, "_cascade_future", lambda *futures: cascade(*futures) if next(calls) else None
+    )
     video = long_clip(tmp_path / "a.mp4")
     pictures = [still_files.save(tmp_path / f"b{number}.exr", still_files.scene()) for number in range(30)]
     observer, options = BatchObserver(), Options().having(operator="att", cluster=farm.address, segment=1)
