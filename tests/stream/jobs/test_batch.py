@@ -354,7 +354,7 @@ def test_system_folders_are_left_out_unless_named(folder):
     make("in/@home/a.pfm")
     make(f"in/{folder}/thumb.pfm")
     batch("in")
-    assert listing() == [os.path.join("@home", "a.png")]
+    assert listing() == ["@home/a.png"]
     assert counts(batch(f"in/{folder}", out="named")) == (1, 0, 0)
 
 

@@ -19,6 +19,7 @@ from tonestream.kernels.errors import InputError
 from tonestream.stream.colour import BT709, BT2020, P3, REFERENCE_WHITE_NITS
 from tonestream.stream.mapper import linear_light
 from tonestream.stream.stills.read import read_still
+from tonestream.stream.video.pyav import keeping_priority
 
 _ROWS, _COLUMNS = np.mgrid[:64, :96]
 CODES = np.dstack([3 * _ROWS, 2 * _COLUMNS, 200 - _ROWS - _COLUMNS]).astype(np.uint8)
@@ -204,7 +205,7 @@ def av1_tile(level):
     for plane, value in zip(frame.planes, (level, 512, 512), strict=True):
         plane.update(np.full(plane.buffer_size // 2, value, "<u2").tobytes())
     buffer = io.BytesIO()
-    with av.open(buffer, "w", format="mp4") as container:
+    with keeping_priority(), av.open(buffer, "w", format="mp4") as container:
         stream = container.add_stream(
             "libsvtav1", width=64, height=64, pix_fmt="yuv420p10le", options={"crf": "5"}
         )
