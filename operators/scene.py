@@ -49,7 +49,8 @@ class Area(NamedTuple):
 def lit_area(plane: np.ndarray, black: float) -> Area:
     """What is left inside the all-black rows and columns at the edges; everything if all is black."""
     if min(plane[0].max(), plane[-1].max(), plane[:, 0].max(), plane[:, -1].max()) <= black:
-        rows, columns = np.flatnonzero(plane.max(axis=1) > black), np.flatnonzero(plane.max(axis=0) > black)
+        is_lit = plane > black
+        rows, columns = np.flatnonzero(is_lit.any(axis=1)), np.flatnonzero(is_lit.any(axis=0))
         if len(rows):
             return Area(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
     return Area(0, plane.shape[0], 0, plane.shape[1])

@@ -24,6 +24,7 @@ _HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000.0, 1.2  # BT.2100's reference display: 
 _DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.8
 
 
+@lru_cache(maxsize=16)
 def as_written(source: Colour, target: Colour) -> Colour:
     """The target, with the curve that its codes are worked out by. It is the same for pictures and video.
 

@@ -13,7 +13,6 @@ from ..kernels.errors import UsageError
 from ..kernels.mapping import Rendering
 from ..kernels.signal import BT1886, REFERENCE_WHITE_NITS, Decoding, Encoding, Transfer
 from ..operators import registry
-from ..operators.adaptation.dead_band import DeadBand
 from ..operators.adaptation.tracker import DIM_LOG_NITS, SceneTracker
 from ..operators.base import Operator
 from ..operators.scene import Scene
@@ -215,9 +214,7 @@ class FrameMapper:
                 mapping, replace(mapping.tone, values=light), scene.gain_stops, scene.source_black
             )
 
-        # Begun afresh at each review, so that a segment comes to the same look as the whole run.
-        dead_band = scene.now_and_then(("shown", display), DeadBand)
-        return scene, operator, dead_band(mapping, scene.gain_stops, exposure_stops, render)
+        return scene, operator, tracker.dead_band(display)(mapping, scene.gain_stops, exposure_stops, render)
 
     def _changes_nothing(self, operator: Operator, frame: Frame, output: Frame) -> bool:
         """Then a copy spares the chroma two resamplings."""

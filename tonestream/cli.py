@@ -32,7 +32,7 @@ COMMANDS = {
     "doctor": "Check the install, the codecs and the GPU",
 }
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # More than starting a conversion makes.
 
 
 class _Parser(argparse.ArgumentParser):

@@ -101,7 +101,7 @@ class CpuFrame:
             raise ValueError("the output must be as large as the source")
         source, target, pixels = self._quick_source, pack_target(output, encoding), output[0].size
         if can_tabulate(self._planes, self._decoding, rendering, encoding, output):
-            arguments = (source, self._decoding, pack_curve(rendering), target, encoding, self._width)
+            arguments = (source, self._decoding, pack_curve(rendering), target, encoding)
             # Each band fills cells of its own, and the codecs are left with more than enough to do.
             pixels = min(pixels, min(self._backend.threads // 2, MAX_BANDS) * _MIN_BAND_PIXELS)
             return self._backend.in_bands(partial(self._tabulate, arguments), self._height, pixels)

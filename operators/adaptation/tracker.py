@@ -12,6 +12,7 @@ from ...kernels.mapping import LOG_MIN, STEPS_PER_STOP
 from ...kernels.signal import Transfer
 from ..scene import Area, Scene, lit_area
 from .change import Change, has_structure, measure_change
+from .dead_band import DeadBand
 from .histogram import HIGH_PERCENT, Histogram
 from .review import Review
 from .sampling import SamplePoints
@@ -58,6 +59,10 @@ class SceneTracker:
         """Drops what it has measured and followed."""
         self._history: dict[str, Any] = {}
         self._reviews = [Review(ticks_per_s) for ticks_per_s in _REVIEWS_PER_S]
+
+    def dead_band(self, display: Transfer) -> DeadBand:
+        """Begun afresh at each review, so that a segment comes to the same look as the whole run."""
+        return self._reviews[0](("shown", display), DeadBand)
 
     def _start_shot(self) -> None:
         self.forget_operator()
@@ -128,6 +133,7 @@ class SceneTracker:
             black = max(LOG_MIN + 1 - gain_stops, black)
         if gain_stops or not calibrated:
             histogram = self._histogram(samples, black, gain_stops)
+            samples = np.maximum(samples + np.float32(gain_stops), np.float32(black + gain_stops))
         motion_px = (change.shift_cells[0] * cell_px, change.shift_cells[1] * cell_px)
         for review in self._reviews:
             review.advance(time_s, log_mean, motion_px)
@@ -142,7 +148,7 @@ class SceneTracker:
             is_calibrated=calibrated,
             gain_stops=gain_stops,
             source_black=black,
-            samples=np.maximum(samples + np.float32(gain_stops), np.float32(black + gain_stops)),
+            samples=samples,
             sample_step_px=points.step_px,
             sample_origin_px=points.origin_px,
             histogram=histogram,

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from av import VideoFrame
 from av.filter.graph import Graph
@@ -80,6 +80,14 @@ def _margins(
     return down + across if turned else across + down
 
 
+class _Plan(NamedTuple):
+    """For frames of one layout."""
+
+    filters: list[tuple[str, ...]]
+    chroma_siting: tuple[float, float]  # After the filters.
+    halves: bool  # With our own kernel, last of all.
+
+
 class Shaper(Generic[Label]):
     """One frame comes out for each that goes in, with its label; deinterlacing delays it by one."""
 
@@ -95,8 +103,8 @@ class Shaper(Generic[Label]):
         self._layout: tuple[object, ...] | None = None
         self._first_size: tuple[int, int] | None = None
         self._graph: Graph | None = None
-        self._interlaced = self._halves = False
-        self._siting = (0.0, 0.5)
+        self._interlaced = False
+        self._plan = _Plan([], (0.0, 0.5), False)
         self._waiting: deque[tuple[Colour, Label]] = deque()
         self._count = 0
 
@@ -106,7 +114,8 @@ class Shaper(Generic[Label]):
         layout = (picture.width, picture.height, picture.format.name, self._interlaced, colour.full_range)
         if layout != self._layout:
             yield from self.flush()
-            self._layout, self._graph = layout, self._build(picture, colour)
+            self._plan = self._plan_for(picture, colour)
+            self._layout, self._graph = layout, self._build(picture)
         if picture.format.name.startswith(("gray", "ya", "mono")):
             colour = replace(colour, matrix="rgb")
         if self._graph is None:
@@ -116,7 +125,7 @@ class Shaper(Generic[Label]):
         picture.colorspace = picture.color_trc = picture.color_primaries = _UNSPECIFIED
         picture.color_range = 0
         picture.pts, self._count = self._count, self._count + 1
-        self._waiting.append((replace(colour, chroma_siting=self._siting), label))
+        self._waiting.append((replace(colour, chroma_siting=self._plan.chroma_siting), label))
         self._graph.push(picture)
         yield from self._drain(self._graph)
 
@@ -138,13 +147,12 @@ class Shaper(Generic[Label]):
 
     def _finished(self, picture: VideoFrame, colour: Colour) -> Frame:
         frame = frame_of(picture, colour)
-        if not self._halves:
+        if not self._plan.halves:
             return frame
         return replace(frame, planes=halved(frame.planes, colour.chroma_siting, frame.bit_depth))
 
-    def _build(self, picture: VideoFrame, colour: Colour) -> Graph | None:
-        steps = self._steps(picture, colour)
-        if not steps:
+    def _build(self, picture: VideoFrame) -> Graph | None:
+        if not (steps := self._plan.filters):
             return None
         graph = Graph()
         graph.threads = self._threads or 0
@@ -154,7 +162,7 @@ class Shaper(Generic[Label]):
         graph.link_nodes(source, *(graph.add(*step) for step in steps), graph.add("buffersink")).configure()
         return graph
 
-    def _steps(self, picture: VideoFrame, colour: Colour) -> list[tuple[str, ...]]:
+    def _plan_for(self, picture: VideoFrame, colour: Colour) -> _Plan:
         geometry, size = self._geometry, (picture.width, picture.height)
         self._first_size = self._first_size or size
         left, right, top, bottom = geometry.crop_px if size == self._first_size else (0, 0, 0, 0)
@@ -194,8 +202,8 @@ class Shaper(Generic[Label]):
                 for side, share in zip(frame_size, shares, strict=True)
             )  # type: ignore[assignment]
         x, y = colour.chroma_siting
-        self._halves = fitted == frame_size and _can_halve(planar, (width, height), fitted)
-        if fitted != (width, height) and not self._halves:
+        halves = fitted == frame_size and _can_halve(planar, (width, height), fitted)
+        if fitted != (width, height) and not halves:
             siting = _SITING_NAMES[x, y]
             steps.append(
                 (
@@ -213,11 +221,12 @@ class Shaper(Generic[Label]):
         steps += [("hflip",)] * geometry.flip_x + [("vflip",)] * geometry.flip_y
         if geometry.flip_y or picture.planes[0].line_size < 0:
             steps.append(("copy",))  # A flipped frame is only a view whose rows run backward.
-        self._siting = (1 - x if geometry.flip_x else x, 1 - y if geometry.flip_y else y)
         is_converted = planar == picture.format.name or splits_chroma
-        if not steps:
-            return [] if is_converted or (is_readable(picture) and not self._halves) else [("format", planar)]
-        return [*[("format", planar)] * (not is_converted), *steps, ("format", planar)]
+        if steps:
+            steps = [*[("format", planar)] * (not is_converted), *steps, ("format", planar)]
+        elif not is_converted and (halves or not is_readable(picture)):
+            steps = [("format", planar)]
+        return _Plan(steps, (1 - x if geometry.flip_x else x, 1 - y if geometry.flip_y else y), halves)
 
 
 def _can_halve(planar: str, size: tuple[int, int], wanted: tuple[int, ...]) -> bool:

@@ -47,6 +47,11 @@ def test_an_empty_or_damaged_file_is_compiled_again_once(run, tmp_path):
     assert run() == "15"
 
 
+def test_a_kernel_that_allocates_can_be_the_first_to_be_loaded(run, tmp_path):
+    (tmp_path / "script.py").write_text("import numpy" + _SCRIPT.replace("3 * x", "numpy.full(3, x).sum()"))
+    assert (run(), run()) == ("compiled 15", "15")
+
+
 def test_unlike_processors_share_no_file_and_never_load_each_other_s_code(run, tmp_path):
     run()
     [own] = _stored(tmp_path)

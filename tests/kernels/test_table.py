@@ -15,6 +15,7 @@ from tests.support.data import PROJECT, SAMPLES, data_file
 from tests.support.interleaved import CASES, twins
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.cpu.table.band import can_tabulate
+from tonestream.kernels.cpu.table.words import MAX_WIDTH_PX
 from tonestream.kernels.mapping import NITS, Mapping, Rendering, Table
 from tonestream.kernels.signal import BT1886
 from tonestream.stream.colour import HDR10, SDR_VIDEO
@@ -52,7 +53,7 @@ def assert_within_allowance(planes, decoding, look, encoding=ENCODING):
 
 
 @pytest.mark.parametrize("source", ["pq", "pq top-left", "pq centred full P3", "hlg 4:2:2", "sdr"])
-@pytest.mark.parametrize("shape", [(2, 64), (201, 93), (131, 128), (9, 2110)])
+@pytest.mark.parametrize("shape", [(2, 64), (201, 93), (131, 128), (9, 2110), (4, MAX_WIDTH_PX)])
 def test_any_codes_at_any_size(source, shape):
     colour, bit_depth, divisors = SOURCES[source]
     encoding = encoding_for(
@@ -60,6 +61,11 @@ def test_any_codes_at_any_size(source, shape):
     )
     planes = random_planes(shape, bit_depth, divisors)
     assert_within_allowance(planes, decoding_for(colour, bit_depth), rendering(), encoding)
+
+
+def test_a_frame_wider_than_the_scratch_rows_is_left_to_the_exact_kernel():
+    planes = random_planes((2, MAX_WIDTH_PX + 2), 10, (2, 2))
+    assert not can_tabulate(planes, DECODING, rendering(), ENCODING, empty_like(planes))
 
 
 @pytest.mark.parametrize("operator", ["faithful", "att", "haleq"])

@@ -1,6 +1,7 @@
 """Comparing two thumbnails of log luminance. They are small, so NumPy does all but the two busiest loops."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,16 +23,24 @@ def best_shift(before: np.ndarray, after: np.ndarray, reach_x: int, reach_y: int
             cells[1:, :-1] - cells[:-1, :-1],
             1,
         )
-    dx, dy = np.arange(-reach_x, reach_x + 1)[:, None], np.arange(-reach_y, reach_y + 1)
-    stride, sums = planes.shape[3], np.empty((dx.size * dy.size, LANES), np.float32)
-    first = reach_y * stride + reach_x
-    _sum_differences(
-        planes.reshape(6, -1), first, first + (height - 1) * stride, (dy * stride + dx).ravel(), sums
-    )
-    means = sums.sum(axis=1).reshape(dx.size, dy.size) / ((width - 1 - abs(dx)) * (height - 1 - abs(dy)))
-    # Without the bias a shift could win merely by pushing something new out of view.
-    column, row = divmod(int(np.argmin(means + 0.002 * (abs(dx) + abs(dy)))), dy.size)
+    stride = planes.shape[3]
+    offsets, cells_in_view, bias = _candidates(height, width, stride, reach_x, reach_y)
+    first, sums = reach_y * stride + reach_x, np.empty((len(offsets), LANES), np.float32)
+    _sum_differences(planes.reshape(6, -1), first, first + (height - 1) * stride, offsets, sums)
+    column, row = divmod(int((sums.sum(axis=1) / cells_in_view + bias).argmin()), 2 * reach_y + 1)
     return column - reach_x, row - reach_y
+
+
+@lru_cache(maxsize=16)
+def _candidates(
+    height: int, width: int, stride: int, reach_x: int, reach_y: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each shift: its offset in the planes, the cells that both frames show, and a bias against it.
+
+    Without the bias a shift could win merely by pushing something new out of view.
+    """
+    dx, dy = np.mgrid[-reach_x : reach_x + 1, -reach_y : reach_y + 1].reshape(2, -1)
+    return dy * stride + dx, (width - 1 - abs(dx)) * (height - 1 - abs(dy)), 0.002 * (abs(dx) + abs(dy))
 
 
 @rolled_kernel

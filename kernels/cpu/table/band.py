@@ -12,7 +12,7 @@ from ..frame.tone import Lookup
 from ..vector.records import as_record
 from .cells import ROUGH, TABLE_BYTES, grey_mark_at
 from .rows import LIST_ROWS, Layout, tabulated_rows
-from .words import CHROMA_BITS, GROUP, MARGIN, RESULT_BITS, WORD_ROWS
+from .words import CHROMA_BITS, GROUP, MAX_WIDTH_PX, RESULT_BITS, ROW_WORDS, WORD_ROWS
 
 MAX_BANDS = 8  # Each has a table of 18 MB to fill, and more would gain little.
 _LAST_MARK = 254
@@ -37,7 +37,7 @@ def can_tabulate(
         and all(plane.dtype == np.uint8 for plane in out)
         and out[1].shape == out[2].shape == ((height + 1) // 2, (width + 1) // 2)
         and height > 1
-        and width >= _LEAST_WIDTH_PX
+        and _LEAST_WIDTH_PX <= width <= MAX_WIDTH_PX
     )
 
 
@@ -46,8 +46,10 @@ class Band:
 
     def __init__(self) -> None:
         self._table, self._floats = np.zeros(TABLE_BYTES, np.uint8), scratch_rows()
+        self._words = scratch_rows(WORD_ROWS, ROW_WORDS, np.uint16)
+        self._lists = scratch_rows(LIST_ROWS, ROW_WORDS, np.int32)
         self._look: object = None
-        self._mark = self._width = 0
+        self._mark = 0
 
     def map(
         self,
@@ -56,16 +58,10 @@ class Band:
         light: Lookup,
         target: Target,
         encoding: Encoding,
-        width: int,
         *,
         top: int,
         bottom: int,
     ) -> None:
-        if width != self._width:
-            length = MARGIN + max(width, 8 * GROUP) + 4 * GROUP & -GROUP
-            self._words = scratch_rows(WORD_ROWS, length, np.uint16)
-            self._lists = scratch_rows(LIST_ROWS, length, np.int32)
-            self._width = width
         if (look := (decoding, encoding, light.values.tobytes(), *light[1:])) != self._look:
             if self._mark == _LAST_MARK:
                 self._table[:] = self._mark = 0
@@ -91,4 +87,4 @@ def _fixed_arguments(decoding: Decoding, encoding: Encoding) -> tuple[Layout, np
     across, down = (round(2 * siting) for siting in decoding.chroma_siting)
     black, white = round(encoding.to_codes[0, 3]), round(encoding.to_codes[0].sum())
     layout = Layout(decoding.code_bits, 2.0 ** (decoding.code_bits - CHROMA_BITS), across, down, black, white)
-    return as_record(layout), np.tile(encoding.dither * 2**RESULT_BITS, GROUP // 8 + 1).astype(np.uint16)
+    return as_record(layout), np.tile(encoding.dither * 2**RESULT_BITS, 2 * GROUP // 8 + 1).astype(np.uint16)

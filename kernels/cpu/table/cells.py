@@ -13,16 +13,16 @@ from itertools import product
 from ..vector.jit import formula
 from ..vector.traced import BYTE, FLOAT, INT, LONG, WORD, Rows, Value, traced
 from .words import (
-    CB,
     CELL_MARKS,
     CHROMA_DROP,
-    CR,
     GROUP,
     LUMA,
-    MARGIN,
     MIDDLE_CODE,
     RESULT_BITS,
     STEPS_INTO,
+    blended_chroma,
+    group_at,
+    word_at,
 )
 
 _STEPS = 32
@@ -55,14 +55,15 @@ def grey_mark_at(luma_share: float) -> int:
 
 
 @traced
-def find_keys(words: Rows, x: Value, keys: Rows) -> None:
-    luma, blue, red = (words[row, x + MARGIN].load(WORD, GROUP) for row in (LUMA, CB, CR))
+def find_keys(words: Rows, x: Value, quarters_down: Value, keys: Rows) -> None:
+    luma = group_at(words, LUMA, x)
+    blue, red = (blended_chroma(words, which, x, quarters_down) for which in range(2))
     steps = [luma >> 1, *((chroma >> 3) + (_STEPS + 1) >> 1 for chroma in (blue, red))]
     luma, blue, red = (step >> 5 for step in steps)
-    keys[x].store((luma * _LUMA_KEYS + blue * _CB_KEYS).to(INT) + red.to(INT) * _CR_KEYS)
+    keys[x].store((luma * _LUMA_KEYS + blue * _CB_KEYS).in_turn_with(red).paired_sums(_CR_KEYS))
     y, cb, cr = (step & _STEPS - 1 for step in steps)
-    words[STEPS_INTO, x + MARGIN].store(y | cb << 8)
-    words[STEPS_INTO + 1, x + MARGIN].store(cr)
+    word_at(words, STEPS_INTO, x).store(y | cb << 8)
+    word_at(words, STEPS_INTO + 1, x).store(cr)
 
 
 def _transposed(cells: list[Value]) -> list[Value]:
@@ -79,27 +80,33 @@ def _transposed(cells: list[Value]) -> list[Value]:
 
 @traced
 def look_up(words: Rows, row: Value, x: Value, keys: Rows, table: Rows, mark: Value) -> Value:
-    """Fills three rows of results. An empty or rough cell voids a pixel's, and sets its bit in what is returned."""
+    """Fills three rows of results. An empty or rough cell voids a pixel's, and then this returns 1."""
     cells = [table[keys[x + lane].load(INT).to(LONG) * KEY_BYTES].load(WORD, 8) for lane in range(GROUP)]
     luma, blue, red, luma_rises, blue_rises, red_rises, chroma_by_cr, last = _transposed(cells)
-    y_and_cb, cr = (words[STEPS_INTO + index, x + MARGIN].load(WORD, GROUP) for index in range(2))
+    y_and_cb, cr = (group_at(words, STEPS_INTO + index, x) for index in range(2))
     luma += y_and_cb.paired_products(luma_rises) + cr.paired_products(last)
     blue += y_and_cb.paired_products(blue_rises) + cr.paired_products(chroma_by_cr)
     red += y_and_cb.paired_products(red_rises) + (cr << 8).paired_products(chroma_by_cr)
     store_results(words, row, x, [luma, blue, red])
-    words[CELL_MARKS, x + MARGIN].store(last >> 8)
-    return ((last >> 8) - mark > 0).bits()
+    word_at(words, CELL_MARKS, x).store(last >> 8)
+    return ((last >> 8) - mark > 0).bits() > 0
+
+
+@traced
+def voided_lanes(words: Rows, x: Value, mark: Value) -> Value:
+    """A bit for each pixel of the group that `look_up` gave no result."""
+    return (group_at(words, CELL_MARKS, x) - mark > 0).bits()
 
 
 @traced
 def empty_lanes(words: Rows, x: Value, mark: Value) -> Value:
     """A bit for each pixel of the group whose cell `look_up` found empty."""
-    return (words[CELL_MARKS, x + MARGIN].load(WORD, GROUP) - mark > ROUGH).bits()
+    return (group_at(words, CELL_MARKS, x) - mark > ROUGH).bits()
 
 
 def store_results(words: Rows, row: Value | int, x: Value, results: list[Value]) -> None:
     for index, result in enumerate(results):
-        words[row + index, x + MARGIN].store(result.signed_shift(CHROMA_DROP) if index else result)
+        word_at(words, row + index, x).store(result.signed_shift(CHROMA_DROP) if index else result)
 
 
 @traced

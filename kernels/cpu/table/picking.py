@@ -4,7 +4,7 @@ import numpy as np
 
 from ..vector.traced import BYTE, FLOAT, INT, WORD, Rows, Value, traced
 from .cells import exact_results, rounded_int, store_results
-from .words import CHROMA_BITS, GROUP, LUMA, LUMA_BITS, MARGIN, PICKED
+from .words import CHROMA_BITS, GROUP, LUMA, LUMA_BITS, PICKED, group_at, word_at
 
 _PART = 8  # As many words as one shuffle of bytes can reach.
 _LANE_BITS = [1 << lane for lane in range(_PART)]
@@ -21,7 +21,7 @@ ORDERS = _byte_orders()
 
 
 def _shuffled(words: Rows, row: Value | int, x: Value, order: Value) -> Value:
-    return words[row, x + MARGIN].load(BYTE, 2 * _PART).shuffled(order.load(BYTE, 2 * _PART)).view(WORD)
+    return word_at(words, row, x).load(BYTE, 2 * _PART).shuffled(order.load(BYTE, 2 * _PART)).view(WORD)
 
 
 @traced
@@ -30,7 +30,7 @@ def pick_out(words: Rows, x: Value, lanes: Value, orders: Rows, count: Value) ->
     for first in range(0, GROUP, _PART):
         chosen = lanes >> first & 2**_PART - 1
         for row in range(3):
-            words[PICKED + row, count + MARGIN].store(
+            word_at(words, PICKED + row, count).store(
                 _shuffled(words, LUMA + row, x + first, orders[chosen, 0])
             )
         count += chosen.bit_count()
@@ -45,7 +45,7 @@ def put_back(words: Rows, row: Value, x: Value, lanes: Value, orders: Rows, coun
         is_chosen = chosen.to(WORD).spread(_PART) & _LANE_BITS > 0
         for index in range(3):
             exact = _shuffled(words, PICKED + index, count, orders[chosen, 2 * _PART])
-            place = words[row + index, x + first + MARGIN]
+            place = word_at(words, row + index, x + first)
             place.store(is_chosen.where(exact, place.load(WORD, _PART)))
         count += chosen.bit_count()
     return count
@@ -54,7 +54,7 @@ def put_back(words: Rows, row: Value, x: Value, lanes: Value, orders: Rows, coun
 @traced
 def to_floats(floats: Rows, at: Value, words: Rows, x: Value, code_unit: Value) -> None:
     for row, bits in enumerate((LUMA_BITS, CHROMA_BITS, CHROMA_BITS)):
-        codes = words[PICKED + row, x + MARGIN].load(WORD, GROUP).to(INT).to(FLOAT)
+        codes = group_at(words, PICKED + row, x).to(INT).to(FLOAT)
         floats[row, at].store(codes * 2.0 ** (CHROMA_BITS - bits) * code_unit)
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from ..frame.decode import Source, linearise_span, log_span, runs_ahead
 from ..frame.encode import Target, codes_span
 from ..frame.gamut import display_span
-from ..frame.planes import SPAN_PX, prefetch
+from ..frame.planes import SPAN_PX, prefetch, run_ahead
 from ..frame.tone import Lookup, curve_span
 from ..vector.jit import formula, rolled_kernel, span_loop
-from ..vector.simd import at_most, intp, wide_vectors
+from ..vector.simd import at_least, at_most, intp, wide_vectors
 from . import cells, picking, words
 from .cells import KEY_BYTES, MARK_BYTE, PROBE_COUNT, ROUGH
 from .picking import ORDERS
-from .words import BLENDED, GROUP, LUMA, MARGIN, RESULTS, STORED
+from .words import AS_READ, GROUP, LUMA, MARGIN, RESULTS, WIDENED
 
 # Rows of `lists`: each pixel's key; the groups that have voided pixels, and which those are; the keys of empty
 # cells; and two for `display_span`.
@@ -46,24 +46,31 @@ def tabulated_rows(
     top: int,
     bottom: int,
 ) -> None:
-    """`top` is even. `rows` holds words, and `lists` has rows of int32 as long as those."""
+    """`top` is even. `rows` and `lists` have rows of ROW_WORDS words and int32."""
     wide_vectors()
     # Fields are read ahead of the loops, or each store would make LLVM read them again.
     out, keys, black, white = target.planes[0], lists[_KEYS], layout.black_code, layout.white_code
     width = out.width
     read_until = intp(-1)
     for y in range(top, bottom):
-        read_until = _read_codes(source, layout, y, read_until, rows)
+        _read_row(source, intp(0), y, layout.code_bits, rows, intp(LUMA))
+        quarters_down = _chroma_quarters_down(source, layout, y)
+        # Each row of chroma is read once.
+        for row in range(at_least(quarters_down >> 2, read_until + 1), (quarters_down + 7) >> 2):
+            _read_chroma(source, layout, row, rows)
+            read_until = row
         for x in range(0, width, GROUP):
-            cells.find_keys(rows, x, keys)
+            cells.find_keys(rows, x, quarters_down, keys)
         results, groups = RESULTS + 3 * (y & 1), intp(0)
         luma_ahead, chroma_ahead = runs_ahead(source, y + 2, intp(0))
+        luma_out, chroma_out = run_ahead(out, y, 0), run_ahead(target.planes[1 + (y & 1)], y >> 1, 0)
         for x in range(0, width, GROUP):
             prefetch(luma_ahead, x)  # This loop is long enough to hide the wait for memory.
             prefetch(chroma_ahead, x)
-            lanes = cells.look_up(rows, results, x, keys, table, mark)
-            lists[_GROUPS, groups], lists[_LANES, groups] = x, lanes
-            groups += lanes != 0
+            prefetch(luma_out, x)
+            prefetch(chroma_out, x >> 1)
+            lists[_GROUPS, groups] = x
+            groups += cells.look_up(rows, results, x, keys, table, mark)
 
         empty_cells = _list_empty_cells(rows, lists, groups, table, mark)
         for first in range(0, empty_cells, SPAN_PX // PROBE_COUNT):
@@ -88,8 +95,8 @@ def tabulated_rows(
             picked = picking.put_back(rows, results, lists[_GROUPS, i], lists[_LANES, i], ORDERS, picked)
 
         address = out.address + y * out.row_bytes
-        for x in range(0, width, GROUP):
-            words.write_luma(rows, results, _inside(x, width), address, dither, y, black, white)
+        for x in range(0, width, 2 * GROUP):
+            words.write_luma(rows, results, _inside(x, width - GROUP), address, dither, y, black, white)
         if y & 1 or y + 1 == out.height:
             _write_chroma(target, y >> 1, results, dither, rows)
 
@@ -100,29 +107,28 @@ def _inside(x: int, width: int) -> int:
     return at_most(x, width - GROUP)
 
 
-@span_loop
-def _read_codes(source: Source, layout: Layout, y: int, read_until: int, rows: np.ndarray) -> int:
-    """Codes at every pixel of a row. Each row of chroma is read once: this takes and returns the last one read."""
+@formula
+def _chroma_quarters_down(source: Source, layout: Layout, y: int) -> int:
+    """Where a row of pixels lies among the rows of chroma, in quarters of those."""
     luma, chroma = source.planes[0], source.planes[1]
-    _read_row(source, intp(0), y, layout.code_bits, rows, intp(LUMA))
     quarters = 4 * y if chroma.height == luma.height else 2 * y - layout.siting_halves_y if y else 0
-    above = quarters >> 2
-    below = at_most(above + 1, chroma.height - 1)
-    for row in range(above if above > read_until else read_until + 1, below + 1):
-        for which in range(2):
-            _read_row(source, 1 + which, row, layout.code_bits, rows, STORED + 2 * which + (row & 1))
-    is_halved, siting_halves = chroma.width != luma.width, layout.siting_halves_x
+    return at_most(quarters, 4 * (chroma.height - 1))
+
+
+@span_loop
+def _read_chroma(source: Source, layout: Layout, y: int, rows: np.ndarray) -> None:
+    """A row of Cb and one of Cr, each brought to the picture's width."""
+    width, siting_halves = source.planes[1].width, layout.siting_halves_x
+    is_halved = width != source.planes[0].width
     for which in range(2):
-        stored, blended = STORED + 2 * which, BLENDED + which
-        for x in range(0, chroma.width, GROUP):
-            words.blend_rows(rows, blended, x, stored + (above & 1), stored + (below & 1), quarters & 3)
-        _repeat_edges(rows, blended, chroma.width)
-        for x in range(0, chroma.width, GROUP):
+        _read_row(source, 1 + which, y, layout.code_bits, rows, intp(AS_READ))
+        _repeat_edges(rows, intp(AS_READ), width)
+        widened = WIDENED + 2 * (y & 1) + which
+        for x in range(0, width, GROUP):
             if is_halved:
-                words.double_chroma(rows, which, x, siting_halves)
+                words.double_chroma(rows, widened, x, siting_halves)
             else:
-                words.keep_chroma(rows, which, x)
-    return below
+                words.keep_chroma(rows, widened, x)
 
 
 @span_loop
@@ -169,9 +175,10 @@ def _pick_rough_pixels(
     """Groups that met an empty cell are first looked up again."""
     count = intp(0)
     for index in range(groups):
-        first, lanes = lists[_GROUPS, index], lists[_LANES, index]
+        first = lists[_GROUPS, index]
         if cells.empty_lanes(rows, first, mark):
-            lanes = lists[_LANES, index] = cells.look_up(rows, results, first, lists[_KEYS], table, mark)
+            cells.look_up(rows, results, first, lists[_KEYS], table, mark)
+        lanes = lists[_LANES, index] = cells.voided_lanes(rows, first, mark)
         count = picking.pick_out(rows, first, lanes, ORDERS, count)
     return count
 

@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import caching, config, event, serialize
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from .compiler import KernelCompiler, RolledKernelCompiler, SubroutineCompiler
@@ -27,6 +28,7 @@ _njit: Any = numba.njit
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _CALLED = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": SubroutineCompiler}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_ALLOCATOR_PREFIX = b"NRT_"
 _SIBLING_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
 
@@ -49,6 +51,8 @@ class _CacheFiles:
             made_for, compiled = pickle.loads(pickled)
         except Exception:  # Unpickling can raise anything.
             return None
+        if _ALLOCATOR_PREFIX in pickled:  # numba compiles its allocator in every process, so only on need.
+            rtsys.initialize(cpu_target.target_context)
         return compiled if made_for == (self._source_stamp, key) else None
 
     def save(self, key: object, compiled: object) -> None:
@@ -74,7 +78,6 @@ class _QuickCache(caching.FunctionCache):
         self._cache_file: Any = _CacheFiles(stem, self._impl.locator.get_source_stamp())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:

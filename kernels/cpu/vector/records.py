@@ -16,7 +16,8 @@ def as_record(fields: Fields) -> Fields:
 
 
 def with_field(record: Fields, name: str, value: Any) -> Fields:
-    changed: Any = np.array([record])[0]
+    original: Any = record
+    changed = np.frombuffer(bytearray(original.tobytes()), original.dtype)[0]  # `copy` goes field by field.
     changed[name] = list(value)
     return changed  # type: ignore[no-any-return]
 

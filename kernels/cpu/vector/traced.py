@@ -15,13 +15,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .lanes import FEATURES
+from .lanes import CAN_PICK, FEATURES, LANES
 
 BYTE, WORD, INT, LONG, FLOAT = *map(ir.IntType, (8, 16, 32, 64)), ir.FloatType()
-_PAIRED_PRODUCTS = {
-    16: ("+avx2", "llvm.x86.avx2.pmadd.ub.sw"),
-    32: ("+avx512bw", "llvm.x86.avx512.pmaddubs.w.512"),
-}
+# x86's instructions that multiply and then add neighbours: of bytes, and of words.
+_BYTE_PAIRS, _WORD_PAIRS = (
+    ("avx512.pmaddubs.w.512", "avx512.pmaddw.d.512") if CAN_PICK else ("avx2.pmadd.ub.sw", "avx2.pmadd.wd")
+)
+_HAS_PAIRS = ("+avx512bw" if CAN_PICK else "+avx2") in FEATURES
 
 
 def _operator(on_integers: str, on_floats: str = "") -> Callable[[Value, Any], Value]:
@@ -124,13 +125,27 @@ class Value:
 
     def paired_products(self, signed: Value) -> Value:
         """Of words: this low byte times that low byte, plus the same of the high ones. Only those are signed."""
-        feature, instruction = _PAIRED_PRODUCTS[self._count]
-        if feature not in FEATURES:
+        if not _HAS_PAIRS:
             return (self & 255) * (signed << 8).signed_shift(8) + (self >> 8) * signed.signed_shift(8)
-        operands = [self.view(BYTE).ir, signed.view(BYTE).ir]
-        signature = ir.FunctionType(self.ir.type, [each.type for each in operands])
-        function = cgutils.get_or_insert_function(self._builder.module, signature, instruction)
-        return self._new(self._builder.call(function, operands))
+        return self.view(BYTE)._x86(_BYTE_PAIRS, signed.view(BYTE).ir, self.ir.type)
+
+    def paired_sums(self, odd_weight: int) -> Value:
+        """Of two registers of signed words, as ints: each even one, plus this many times the next."""
+        if not _HAS_PAIRS:
+            return (self.view(INT) << 16).signed_shift(16) + self.view(INT).signed_shift(16) * odd_weight
+        first, second = (
+            half._x86(_WORD_PAIRS, half._like([1, odd_weight] * (LANES // 2)), _type(INT, LANES // 2))
+            for half in (self.pick(range(LANES)), self.pick(range(LANES, 2 * LANES)))
+        )
+        return first.followed_by(second)
+
+    def _x86(self, instruction: str, operand: Any, result_type: Any) -> Value:
+        signature = ir.FunctionType(result_type, [self.ir.type, operand.type])
+        function = cgutils.get_or_insert_function(self._builder.module, signature, f"llvm.x86.{instruction}")
+        return self._new(self._builder.call(function, [self.ir, operand]))
+
+    def in_turn_with(self, other: Value) -> Value:
+        return self.pick([lane + side for lane in range(self._count) for side in (0, self._count)], other)
 
     def load(self, element: Any, count: int = 0) -> Value:
         """From this address."""
