@@ -31,6 +31,7 @@ _DARK_LOG_NITS = -2.0  # Too dark to tell one shot from another.
 # Highlights that come out of the dark below the first level begin a fade-in, which is taken to end at the second.
 _FADE_IN_LOG_NITS = (3.0, 7.5)
 _REPEATED_FRAMES_S = 0.1  # Pulldown and animation show a frame several times, which does not end a fade-in.
+_FLICKER_STOPS = 0.03  # A larger fall does end it, or a flickering light would never settle.
 _SCENE_LIGHT_ZERO = -90.0
 
 _THUMBNAIL_CELLS = 2_000
@@ -106,7 +107,7 @@ class SceneTracker:
             change = self._compare(whole, cell, cell_px, top, black, calibrated, restart)
         # A shot that opens by growing brighter is a fade-in: its dim first frames must leave no trace.
         rises = change.exposure_stops > 0.01 or self._is_new or (was_dark and not self._was_dark)
-        if restart or self.is_cut:
+        if restart or self.is_cut or change.exposure_stops < -_FLICKER_STOPS:
             self._rose_at_s = -math.inf
         elif self._opening and rises:
             self._rose_at_s = time_s

@@ -52,6 +52,16 @@ def test_a_flash_is_measured_as_it_comes_and_as_it_goes(measured_frames):
     assert set(measured_frames(clip, 30)) - set(measured_frames(STILL, 30)) == {11, 12}
 
 
+def test_a_strobe_at_a_high_frame_rate_costs_no_more_than_at_a_usual_one(measured_frames):
+    levels = [pq_planes(2**stops * NITS[:, :320]) for stops in (0, 0.3, 0.6)]
+    assert 29 <= len(measured_frames([*STILL[:3], *levels * 39], 120)) <= 37
+
+
+def test_a_shot_that_flickers_from_its_start_is_no_endless_fade_in(measured_frames):
+    levels = [pq_planes(2**stops * NITS[:, :320]) for stops in (0, 0.06)]
+    assert len(measured_frames(levels * 30, 30)) < 16
+
+
 @pytest.mark.parametrize("operator", ["faithful", "att", "alha", "vivid"])
 def test_a_pan_looks_as_if_every_frame_were_measured(monkeypatch, operator):
     held = np.array(map_clip(PAN, operator, 30)[0], float)
