@@ -113,6 +113,10 @@ def _to_pictures(
     target = plan_pictures(output, options.output, output_peak_nits(options.look))
     if is_single and output != "-" and not target.is_discarded:
         check_output(output, overwrite, Pattern.parse(path).existing().values())
+    if options.output.bitrate and not target.is_discarded:
+        report.warn(
+            "--bitrate was ignored, since the output is not a video. --quality sets a picture's size."
+        )
     keeps_alpha = still and OUTPUT_FORMATS[target.format].has_alpha
     with (
         _opened(path, options, report, still, pipe=pipe, keeps_alpha=keeps_alpha) as (source, mapper),

@@ -123,6 +123,11 @@ class _Interrupter(tonestream.Observer):
             raise KeyboardInterrupt
 
 
+def test_a_picture_says_that_it_has_no_bit_rate(pq_clip, tmp_path):
+    report = tonestream.convert(pq_clip, tmp_path / "a.jpg", bitrate="1M")
+    assert any("--bitrate was ignored" in warning for warning in report.warnings)
+
+
 @pytest.mark.parametrize(("codec", "segment"), [("h264", 3), ("hevc", 3), ("av1", 5)])
 def test_a_bit_rate_is_met_in_one_pass_and_when_resumed(uneven_film, tmp_path, codec, segment):
     options = {"bitrate": "150k", "codec": codec, **QUICK}
