@@ -23,22 +23,24 @@ class FrameClock:
         elif self._beat_s is not None and (self._period_s / self.time_base).denominator != 1:
             frames = shape.rate.numerator
             self.time_base = Fraction(1, frames * math.ceil(1 / (self.time_base * frames)))
+        self._period_ticks = self._period_s / self.time_base
+        self._beat_ticks = round((self._beat_s or 0) / self.time_base)
 
     def ticks(self, time_s: Fraction, duration_s: Fraction) -> tuple[int, int]:
         """Of a picture's start and length."""
-        start, length = self._on_beat(time_s), round(duration_s / self.time_base)
-        if self._beat_s is not None:
-            is_one_period = time_s > 0 and abs(duration_s - self._period_s) < _MILLISECOND
-            length = (
-                round(self._period_s / self.time_base)
-                if is_one_period
-                else self._on_beat(time_s + duration_s) - start
-            )
+        start = self._on_beat(time_s)
+        if self._beat_s is None:
+            length = round(duration_s / self.time_base)
+        elif time_s > 0 and abs(duration_s - self._period_s) < _MILLISECOND:
+            length = round(self._period_ticks)
+        else:
+            length = self._on_beat(time_s + duration_s) - start
         return start, max(length, 1)
 
     def _on_beat(self, time_s: Fraction) -> int:
         if self._beat_s is not None and time_s:
-            since_s = round((time_s - self._beat_s) / self._period_s) * self._period_s
-            if abs(self._beat_s + since_s - time_s) < _MILLISECOND:
-                return max(round(self._beat_s / self.time_base) + round(since_s / self.time_base), 0)
+            since_s = time_s - self._beat_s
+            periods = round(since_s / self._period_s)
+            if abs(self._period_s * periods - since_s) < _MILLISECOND:
+                return max(self._beat_ticks + round(self._period_ticks * periods), 0)
         return round(time_s / self.time_base)

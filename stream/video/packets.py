@@ -4,13 +4,14 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 
 import av
 from av import Packet
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from .opening import is_cover_art
+from .opening import file_version, is_cover_art
 from .pyav import exact, flag_bits
 from .reading.last_of_pid import FrameOrder
 from .syntax.programmes import SEARCHED_BYTES, read_programmes
@@ -36,13 +37,18 @@ def _file_of(container: InputContainer) -> str | None:
     return path if path != container.name and os.path.isfile(path) else None
 
 
+@lru_cache(maxsize=4)
+def _first_programmes(path: str, _version: object) -> dict[int, set[int]]:
+    with open(path, "rb") as file:
+        return read_programmes(file.read(SEARCHED_BYTES))
+
+
 def other_programmes(container: InputContainer, video: VideoStream) -> set[int]:
     """The streams of a broadcast that belong to other channels than the video's."""
     path = _file_of(container)
     if container.format.name != "mpegts" or path is None:
         return set()
-    with open(path, "rb") as file:
-        programmes = read_programmes(file.read(SEARCHED_BYTES)).values()
+    programmes = _first_programmes(path, file_version(path)).values()
     own = {pid for pids in programmes if video.id in pids for pid in pids}
     others = {pid for pids in programmes for pid in pids} - own
     return {stream.index for stream in container.streams if own and stream.id in others}
