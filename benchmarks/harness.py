@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
+import signal
 import statistics
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -76,6 +79,35 @@ def in_turns(contenders: Mapping[str, Callable[[], float]], rounds: int = 3) -> 
         for name, measure in contenders.items():
             results[name].append(measure())
     return results
+
+
+def in_slices(commands: Mapping[str, Sequence[object]], slice_s: float = 0.5) -> dict[str, float]:
+    """Each process's wall time. They have the machine in turn, a slice at a time, so its drift meets them alike."""
+    wall_s = dict.fromkeys(commands, 0.0)
+    processes: dict[str, subprocess.Popen[bytes]] = {}
+    with ExitStack() as stack:
+        while running := [
+            name for name in commands if name not in processes or processes[name].poll() is None
+        ]:
+            for name in running:
+                started = time.perf_counter()
+                if name not in processes:
+                    processes[name] = stack.enter_context(subprocess.Popen(list(map(str, commands[name]))))
+                    stack.callback(processes[name].kill)
+                _let_run(processes[name], slice_s)
+                wall_s[name] += time.perf_counter() - started
+    for process in processes.values():
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, process.args)
+    return wall_s
+
+
+def _let_run(process: subprocess.Popen[bytes], seconds: float) -> None:
+    process.send_signal(signal.SIGCONT)
+    try:
+        process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        process.send_signal(signal.SIGSTOP)
 
 
 def median_ratio(above: Sequence[float], below: Sequence[float]) -> float:

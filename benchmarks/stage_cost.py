@@ -1,7 +1,7 @@
 """The CPU time that an operator adds to decoding a 1080p PQ frame, planes in to 4:2:0 planes out, as a share of
 what FFmpeg's zscale chain adds. Both run on one thread over 48 frames of `pq_cup.mp4`; ours are half from
 each shot, leaving out its fade to black, which is cheaper. The HLG row uses the first 48 frames of
-`iphone_dv84_spatial_audio.mov` on both sides. A figure is the median of five turns, and the times are that turn's.
+`iphone_dv84_spatial_audio.mov` on both sides. A figure is the median of nine turns, and the times are that turn's.
 The aim for `faithful` is 0.12. Where the processor has AVX-512, two more rows use it, with an aim of 0.08.
 """
 
@@ -46,7 +46,7 @@ LIMITS = {
     **dict.fromkeys(("att", "haleq", "barladian", "reinhard", "ward", "kimkautz"), 0.25),
     **{"alha": 0.8, "bilateral": 0.8, "vivid": 0.8, "windowed": 2, "gradient": 2, "levelset": 3},
 }
-_SECOND_SHOT, _FRAMES, _TURNS = 88, 48, 5
+_SECOND_SHOT, _FRAMES, _TURNS = 88, 48, 9
 
 
 def decoded(path: Path, first: int, count: int, colour: Colour = HDR10) -> Iterator[Frame]:

@@ -1,7 +1,10 @@
 """Whole processes with x264 veryfast at CRF 23, in three turns. Each clip is looped until FFmpeg needs over 30 s for
-it with no tone mapping. A figure is the median of the turns' ratios of speed, and the times are that turn's. The clips
-are `pq_cup.mp4`, `iphone_dv84_spatial_audio.mov` and `pq_2160p_aac.mkv`. FFmpeg scales first, as we do. In the busy
-case, two programs that never rest run beside each contender. The aim against no tone mapping is 0.93 (0.90 if busy).
+it with no tone mapping. The machine's speed drifts by more than the contenders differ, so within a turn each has the
+whole machine for half a second while the others are paused. Its time is the sum of its slices, from start to exit.
+
+A figure is the median of the turns' ratios of speed, and the times are that turn's. The clips are `pq_cup.mp4`,
+`iphone_dv84_spatial_audio.mov` and `pq_2160p_aac.mkv`. FFmpeg scales first, as we do. In the busy case, two programs
+that never rest run beside each contender. The aim against no tone mapping is 0.93 (0.90 if busy).
 """
 
 import math
@@ -9,7 +12,6 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,7 +24,7 @@ from .harness import (
     ZSCALE_CHAIN,
     Figure,
     ffmpeg,
-    in_turns,
+    in_slices,
     made_once,
     median_turn,
     run,
@@ -31,7 +33,7 @@ from .harness import (
 _LIMIT, _ZSCALE = "no tone mapping", "the zscale chain"
 _CHAINS = {_LIMIT: NO_TONE_MAPPING, _ZSCALE: ZSCALE_CHAIN}
 _LEAST_TURN_S, _PLANNED_TURN_S = 30, 34  # The margin is for a machine whose speed drifts.
-_OUTPUT = WORK / "transcode.mp4"
+_TURNS = 3
 
 
 class Case(NamedTuple):
@@ -55,17 +57,16 @@ def looped(name: str, times: int) -> Path:
     return made_once(f"{times}x-{Path(name).stem}.mp4", lambda path: ffmpeg(*source, path))
 
 
-def _our_seconds(case: Case, clip: Path) -> float:
+def _our_command(case: Case, clip: Path) -> list[object]:
     flags = ("--preset", "veryfast", "--crf", 23, "--overwrite", "--quiet")
-    return run(
-        [*TONESTREAM, "convert", clip, _OUTPUT, *flags, *(("--size", case.size) if case.size else ())]
-    ).wall_s
+    size = ("--size", case.size) if case.size else ()
+    return [*TONESTREAM, "convert", clip, WORK / "ours.mp4", *flags, *size]
 
 
-def _peer_seconds(peer: str, case: Case, clip: Path) -> float:
+def _peer_command(peer: str, case: Case, clip: Path) -> list[str]:
     filters = f"scale=s={case.size},{_CHAINS[peer]}" if case.size else _CHAINS[peer]
     encoder = ("-c:v", "libx264", "-preset", "veryfast", "-crf", 23, "-fps_mode", "passthrough")
-    return run(ffmpeg("-noautorotate", "-i", clip, "-vf", filters, *encoder, _OUTPUT)).wall_s
+    return ffmpeg("-noautorotate", "-i", clip, "-vf", filters, *encoder, WORK / f"{peer}.mp4")
 
 
 @contextmanager
@@ -80,15 +81,17 @@ def _busy(programs: int) -> Iterator[None]:
 
 def _long_turns(case: Case) -> dict[str, list[float]]:
     times = 1
-    while (trial_s := _peer_seconds(_LIMIT, case, looped(case.clip, times))) < _LEAST_TURN_S / 5:
+    while (trial_s := run(_peer_command(_LIMIT, case, looped(case.clip, times))).wall_s) < _LEAST_TURN_S / 5:
         times *= 3  # Until starting and ending count for little.
-    while True:
+    turns: list[dict[str, float]] = []
+    while len(turns) < _TURNS:
         times = math.ceil(times * _PLANNED_TURN_S / trial_s)
         clip = looped(case.clip, times)
-        peers = {peer: partial(_peer_seconds, peer, case, clip) for peer in case.targets}
-        seconds = in_turns({"ours": partial(_our_seconds, case, clip), **peers})
-        if (trial_s := min(map(min, seconds.values()))) >= _LEAST_TURN_S:
-            return seconds
+        peers = {peer: _peer_command(peer, case, clip) for peer in case.targets}
+        turn = in_slices({"ours": _our_command(case, clip), **peers})
+        if (trial_s := min(turn.values())) >= _LEAST_TURN_S:
+            turns.append(turn)
+    return {name: [turn[name] for turn in turns] for name in turns[0]}
 
 
 def _figures(name: str) -> Iterator[Figure]:
