@@ -12,6 +12,7 @@ A global operator needs only `tone`. Tables interpolate linearly and hold their 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,7 +36,10 @@ class Table:
         return (len(self.values) - 1) / (self.last - self.first)
 
     def __call__(self, at: np.ndarray | float) -> np.ndarray:
-        return np.asarray(np.interp(at, np.linspace(self.first, self.last, len(self.values)), self.values))
+        return np.asarray(np.interp(at, _points(self.first, self.last, len(self.values)), self.values))
+
+
+_points = lru_cache(maxsize=16)(np.linspace)
 
 
 @dataclass(frozen=True)

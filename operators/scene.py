@@ -48,9 +48,9 @@ class Area(NamedTuple):
 
 def lit_area(plane: np.ndarray, black: float) -> Area:
     """What is left inside the all-black rows and columns at the edges; everything if all is black."""
-    if min(plane[0].max(), plane[-1].max(), plane[:, 0].max(), plane[:, -1].max()) <= black:
+    if plane[0, 0] <= black or plane[-1, -1] <= black:  # These two lie on all four edges.
         is_lit = plane > black
-        rows, columns = np.flatnonzero(is_lit.any(axis=1)), np.flatnonzero(is_lit.any(axis=0))
+        rows, columns = is_lit.any(axis=1).nonzero()[0], is_lit.any(axis=0).nonzero()[0]
         if len(rows):
             return Area(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
     return Area(0, plane.shape[0], 0, plane.shape[1])
@@ -144,7 +144,7 @@ class Scene:
             step = self.blend * (target - current)
             if max_rate_per_s is not None:
                 limit = max_rate_per_s * self.elapsed_s * self.haste
-                step = np.clip(step, -limit, limit)
+                step = np.minimum(np.maximum(step, -limit), limit)
             target = current + step
         self.history[name] = target
         return target

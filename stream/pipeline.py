@@ -72,14 +72,13 @@ def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report:
 
 def ahead(produce: Callable[[], Iterator[Value]], name: str) -> Generator[Value, None, None]:
     """Run a generator in a thread, a few values ahead. Its errors are raised here; closing this stops it."""
-    values: queue.Queue[Any] = queue.Queue(QUEUE_LENGTH)
+    # Each value takes a token from `room`. Two of these queues cost a fraction of what one bounded queue does.
+    values: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    room: queue.SimpleQueue[None] = queue.SimpleQueue()
+    for _ in range(QUEUE_LENGTH):
+        room.put(None)
     stop = threading.Event()
     failure: list[BaseException] = []
-
-    def offer(value: object) -> None:
-        while not stop.is_set():
-            with suppress(queue.Full):
-                return values.put(value, timeout=_POLL_S)
 
     def take() -> Any:
         while True:
@@ -90,21 +89,24 @@ def ahead(produce: Callable[[], Iterator[Value]], name: str) -> Generator[Value,
         try:
             with closing(produce()) as source:  # type: ignore[type-var]
                 for value in source:
-                    offer(value)
+                    room.get()
+                    values.put(value)
                     if stop.is_set():
                         break
         except BaseException as error:
             failure.append(error)
-        offer(_END)
+        values.put(_END)
 
     # A daemon, since a thread that waits on a silent pipe, or compiles, cannot be made to stop.
     thread = threading.Thread(target=work, name=f"tonestream-{name}", daemon=True)
     thread.start()
     try:
         while (value := take()) is not _END:
+            room.put(None)
             yield value
         if failure:
             raise failure[0]
     finally:
         stop.set()
+        room.put(None)
         thread.join(_JOIN_S)

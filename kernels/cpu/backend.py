@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,8 +18,10 @@ from .frame.decode import scratch_rows
 from .frame.packing import pack_curve, pack_sources, pack_target, pack_tone
 from .frame.planes import SPAN_PX
 from .frame.rows import apply_rows, block_mean_rows, dense_sample_rows, linear_light_rows
-from .frame.samples import sample_rows
+from .frame.samples import lattice_taps, sample_rows
 from .table.band import MAX_BANDS, Band, can_tabulate
+
+Scratch = TypeVar("Scratch")
 
 # Less work than this is not worth waking a thread for.
 _MIN_BAND_PIXELS = 300_000
@@ -39,6 +41,7 @@ class CpuBackend:
         self.threads = threads or usable_cores()
         self._pool = ThreadPoolExecutor(max(self.threads - 1, 1), "tonestream-kernel")
         self.idle_bands: list[Band] = []
+        self.idle_rows: list[np.ndarray] = []
 
     def load(self, planes: Planes, decoding: Decoding) -> CpuFrame:
         return CpuFrame(self, planes, decoding)
@@ -90,9 +93,11 @@ class CpuFrame:
         return self._sampled(np.empty(shape, np.float32), step_px, origin_px, black_log_nits)
 
     def _sampled(self, out: np.ndarray, step_px: int, origin_px: tuple[int, int], black: float) -> np.ndarray:
-        origin = (int(origin_px[0]), int(origin_px[1]))
-        self._run(
-            partial(sample_rows, self._source, int(step_px), origin, float(black), out), len(out), out.size
+        shapes = tuple(plane.shape for plane in self._planes)
+        taps = lattice_taps(shapes, self._decoding.chroma_siting, out.shape, step_px, origin_px)
+        work = partial(sample_rows, self._source, *taps, float(black), out)
+        self._backend.in_bands(
+            partial(_lending, self._backend.idle_rows, scratch_rows, work), len(out), out.size
         )
         return out
 
@@ -101,27 +106,21 @@ class CpuFrame:
             raise ValueError("the output must be as large as the source")
         source, target, pixels = self._quick_source, pack_target(output, encoding), output[0].size
         if can_tabulate(self._planes, self._decoding, rendering, encoding, output):
-            arguments = (source, self._decoding, pack_curve(rendering), target, encoding)
+            look = (source, self._decoding, pack_curve(rendering), target, encoding)
+            work = partial(
+                _lending, self._backend.idle_bands, Band, lambda band, *edges: band.map(*look, *edges)
+            )
             # Each band fills cells of its own, and the codecs are left with more than enough to do.
             pixels = min(pixels, min(self._backend.threads // 2, MAX_BANDS) * _MIN_BAND_PIXELS)
-            return self._backend.in_bands(partial(self._tabulate, arguments), self._height, pixels)
+            return self._backend.in_bands(work, self._height, pixels)
         tone = pack_tone(rendering)
         widest = max(tone.offset.values.shape[1], 2 * tone.grid.values.shape[1])
 
-        def work(rows: np.ndarray, top: int, bottom: int) -> None:
+        def map_rows(rows: np.ndarray, top: int, bottom: int) -> None:
             slab, marks = np.zeros(widest + 2, np.float32), np.empty((2, SPAN_PX), np.int32)
             apply_rows(source, tone, target, slab, marks, rows, top, bottom)
 
-        self._run(work, self._height, pixels)
-
-    def _tabulate(self, arguments: tuple[Any, ...], top: int, bottom: int) -> None:
-        idle = self._backend.idle_bands
-        try:
-            band = idle.pop()
-        except IndexError:
-            band = Band()
-        band.map(*arguments, top=top, bottom=bottom)
-        idle.append(band)
+        self._run(map_rows, self._height, pixels)
 
     def linear_light(self) -> np.ndarray:
         """(height, width, 3) nits in the source's primaries, for scores and reports."""
@@ -131,3 +130,19 @@ class CpuFrame:
 
     def _run(self, kernel: Callable[[np.ndarray, int, int], None], rows: int, pixels: int) -> None:
         self._backend.in_bands(lambda top, bottom: kernel(scratch_rows(), top, bottom), rows, pixels)
+
+
+def _lending(
+    idle: list[Scratch],
+    make: Callable[[], Scratch],
+    work: Callable[[Scratch, int, int], None],
+    top: int,
+    bottom: int,
+) -> None:
+    """Works on a band with scratch memory that no other thread has, and keeps that for the next frame."""
+    try:
+        scratch = idle.pop()
+    except IndexError:
+        scratch = make()
+    work(scratch, top, bottom)
+    idle.append(scratch)

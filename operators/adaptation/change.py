@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cpu.adaptation.motion import best_shift, edge_strength, fine_shift
+from ...kernels.cpu.adaptation.motion import edge_strength, match
 
 # A thumbnail whose cells differ from their neighbours by less than this shows nothing to compare.
 _FLAT_STOPS = 0.002
-_CHANGED_STOPS = 0.15
 _MIN_CELLS = 4
 
 
@@ -28,22 +27,12 @@ def has_structure(thumbnail: np.ndarray) -> bool:
 def measure_change(before: np.ndarray, after: np.ndarray) -> Change:
     """Compare two thumbnails of log2 luminance that have structure and one size."""
     height, width = after.shape
-    dx, dy = best_shift(before, after, min(width // 8, 5), min(height // 8, 3))
-    new = after[max(dy, 0) : height + min(dy, 0), max(dx, 0) : width + min(dx, 0)]
-    old = before[max(-dy, 0) : height + min(-dy, 0), max(-dx, 0) : width + min(-dx, 0)]
-    fine_x, fine_y, residual = fine_shift(old, new)
-
-    exposure_stops = _median(residual)
-    spread = np.abs(residual - exposure_stops)
+    found = match(before, after, min(width // 8, 5), min(height // 8, 3))
     # Motion that no shift explains also moves the median, but the cells then disagree about it.
-    agreement = min(max(2 * abs(exposure_stops) / (_median(spread) + 1e-6) - 1, 0.0), 1.0)
+    agreement = min(max(2 * abs(found.median_residual) / (found.median_spread + 1e-6) - 1, 0.0), 1.0)
     return Change(
-        (dx + fine_x, dy + fine_y),
-        exposure_stops * agreement,
-        edge_strength(residual) / (edge_strength(new) + edge_strength(old) + 1e-6),
-        np.count_nonzero(spread > _CHANGED_STOPS) / spread.size,
+        (found.shift_x, found.shift_y),
+        found.median_residual * agreement,
+        found.residual_edges / (found.own_edges + 1e-6),
+        found.changed_share,
     )
-
-
-def _median(values: np.ndarray) -> float:
-    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])

@@ -38,7 +38,7 @@ def large_things(samples: np.ndarray, black: float, whole: Histogram) -> Histogr
     step = math.ceil(math.sqrt(samples.size / _MAX_SAMPLES))
     samples = np.ascontiguousarray(samples[::step, ::step])
     floor = max(whole.percentile(_BRIGHT_PERCENTS[1]) - _JOINED_STOPS, black)
-    (least, enough), sample_share = _JOINED_SHARES, step**2 / whole.counts.sum()
+    (least, enough), sample_share = _JOINED_SHARES, step**2 / whole.total
     joined_shares = region_sizes(samples, floor, _JOINED_STOPS, enough / sample_share) * sample_share
     by_place = np.clip((joined_shares - least) / (enough - least), 0, 1)
     _leave_out_glow_in_bars(samples, black, whole.percentile(_FOOT_PERCENTS[1]), by_place)

@@ -16,12 +16,14 @@ class Histogram:
 
     def __init__(self, counts: np.ndarray) -> None:
         self.counts = counts
+        self._running = np.zeros(len(counts) + 1, counts.dtype)  # The count below each point.
+        np.add.accumulate(counts, out=self._running[1:])
+        self.total = float(self._running[-1])
 
     @cached_property
     def cumulative(self) -> np.ndarray:
         """The share of the pixels below each point of LOG_NITS."""
-        running = np.concatenate(([0.0], np.cumsum(self.counts)))
-        return np.asarray(running / running[-1])
+        return np.asarray(self._running / self.total)
 
     def percentile(self, percent: float) -> float:
         share = min(max(percent / 100, 1e-12), 1.0)
@@ -41,7 +43,7 @@ class Histogram:
 
     def mean_of(self, values: np.ndarray) -> float:
         """Over the pixels, of a value for each bin."""
-        return float((self.counts * values).sum() / self.counts.sum())
+        return float((self.counts * values).sum()) / self.total
 
     def mean_between(self, low_percent: float, high_percent: float) -> float:
         """Steadier than a percentile, which jumps across a gap in the histogram."""

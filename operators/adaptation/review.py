@@ -16,18 +16,18 @@ class Review:
     def __init__(self, ticks_per_s: float = 0.0) -> None:
         self._ticks_per_s = ticks_per_s
         self._measured: dict[Hashable, Any] = {}
-        self._ticks, self._log_mean = (-math.inf, -math.inf), math.inf
+        self._tick, self._fast_tick, self._log_mean = -math.inf, -math.inf, math.inf
         self.moved_px = (0.0, 0.0)  # Of the picture, since the frame that was measured.
 
     def advance(self, time_s: float, log_mean: float, motion_px: tuple[float, float]) -> None:
         """To the next frame. A flash or a fade waits only for a tick of a faster clock."""
         tick, fast_tick = ((time_s * rate + _PHASE) // 1 for rate in (self._ticks_per_s, _MAX_JUMPS_PER_S))
-        has_jumped = fast_tick != self._ticks[1] and abs(log_mean - self._log_mean) > _JUMP_STOPS
-        if tick == self._ticks[0] and not has_jumped:
+        has_jumped = fast_tick != self._fast_tick and abs(log_mean - self._log_mean) > _JUMP_STOPS
+        if tick == self._tick and not has_jumped:
             self.moved_px = (self.moved_px[0] + motion_px[0], self.moved_px[1] + motion_px[1])
         else:
             self._measured, self.moved_px = {}, (0.0, 0.0)
-            self._ticks, self._log_mean = (tick, fast_tick), log_mean
+            self._tick, self._fast_tick, self._log_mean = tick, fast_tick, log_mean
 
     def __call__(self, name: Hashable, measure: Callable[[], Measurement]) -> Measurement:
         """What `measure` gives for this frame or gave for a very recent one."""

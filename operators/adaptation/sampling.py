@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ class SamplePoints(NamedTuple):
     origin_px: tuple[int, int]
 
     @classmethod
+    @lru_cache(maxsize=16)
     def of(
         cls, size: tuple[int, int], is_still: bool, picture: tuple[int, int] | None = None
     ) -> SamplePoints:

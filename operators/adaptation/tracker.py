@@ -173,7 +173,7 @@ class SceneTracker:
 
     def _histogram(self, samples: np.ndarray, black: float, gain_stops: float) -> Histogram:
         counts = self._backend.choose(log_histogram)(samples, black, gain_stops)
-        if not counts.any():  # All black: operators get one pixel just above it to work with.
+        if not np.count_nonzero(counts):  # All black: operators get one pixel just above it to work with.
             counts[max(int((black + gain_stops - LOG_MIN) * STEPS_PER_STOP), 0)] = 1
         return Histogram(counts)
 

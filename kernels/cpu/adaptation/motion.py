@@ -1,87 +1,213 @@
-"""Comparing two thumbnails of log luminance. They are small, so NumPy does all but the two busiest loops."""
+"""Comparing two thumbnails of log luminance.
 
-import math
-from functools import lru_cache
+Between frames the codecs empty the processor's caches, and a call into NumPy then costs as much as one of these
+loops. The whole comparison is therefore one kernel. It is traced, since numba takes seconds to compile the same.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..vector.jit import rolled_kernel
-from ..vector.lanes import LANES, larger, load, store
-from ..vector.simd import at_most, f32
+from ..vector.traced import FLOAT, LONG, Rows, Value, folded, traced
+
+CHANGED_STOPS = 0.15
+_MEDIAN_REACH_STOPS, _MEDIAN_HALVINGS = 512.0, 32
+_CELLS_AT_ONCE = 16
+# Planes of the padded array. Two are masks, of 0 and 1: the cells that have a neighbour to the right and one below,
+# and the cells inside the border of what both pictures show.
+_BEFORE, _AFTER, _RESIDUAL, _IN_VIEW, _INSIDE = range(5)
+
+_Cells = Callable[[Value], Value]  # The values of some cells side by side, given the place of the first.
 
 
-def best_shift(before: np.ndarray, after: np.ndarray, reach_x: int, reach_y: int) -> tuple[int, int]:
-    """The whole (dx, dy) for which after[y, x] best matches before[y - dy, x - dx], brightness aside."""
-    height, width = after.shape
-    # Gradients are compared, so that a change of exposure counts for nothing. A third plane marks what is in view.
-    planes = np.zeros((2, 3, height - 1 + 2 * reach_y + LANES, width - 1 + reach_x), np.float32)
-    for cells, inside in zip(
-        (before, after), planes[:, :, reach_y : reach_y + height - 1, reach_x:], strict=True
-    ):
-        inside[0], inside[1], inside[2] = (
-            cells[:-1, 1:] - cells[:-1, :-1],
-            cells[1:, :-1] - cells[:-1, :-1],
-            1,
-        )
-    stride = planes.shape[3]
-    offsets, cells_in_view, bias = _candidates(height, width, stride, reach_x, reach_y)
-    first, sums = reach_y * stride + reach_x, np.empty((len(offsets), LANES), np.float32)
-    _sum_differences(planes.reshape(6, -1), first, first + (height - 1) * stride, offsets, sums)
-    column, row = divmod(int((sums.sum(axis=1) / cells_in_view + bias).argmin()), 2 * reach_y + 1)
-    return column - reach_x, row - reach_y
+class Match(NamedTuple):
+    """after[y, x] is most like before[y - shift_y, x - shift_x]. The residual is what then differs, in stops."""
+
+    shift_x: float
+    shift_y: float
+    median_residual: float
+    median_spread: float  # Of the residual about its median.
+    changed_share: float  # Of the cells, whose residual is over CHANGED_STOPS from the median.
+    residual_edges: float
+    own_edges: float  # Of both pictures, added.
 
 
-@lru_cache(maxsize=16)
-def _candidates(
-    height: int, width: int, stride: int, reach_x: int, reach_y: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each shift: its offset in the planes, the cells that both frames show, and a bias against it.
-
-    Without the bias a shift could win merely by pushing something new out of view.
-    """
-    dx, dy = np.mgrid[-reach_x : reach_x + 1, -reach_y : reach_y + 1].reshape(2, -1)
-    return dy * stride + dx, (width - 1 - abs(dx)) * (height - 1 - abs(dy)), 0.002 * (abs(dx) + abs(dy))
-
-
-@rolled_kernel
-def _sum_differences(planes: np.ndarray, first: int, stop: int, shifts: np.ndarray, sums: np.ndarray) -> None:
-    for index in range(len(shifts)):
-        total = load(planes[2], first) * 0.0
-        for new in range(first, stop, LANES):
-            old = new - shifts[index]
-            across, down = (
-                load(planes[3], new) - load(planes[0], old),
-                load(planes[4], new) - load(planes[1], old),
-            )
-            in_view = load(planes[5], new) * load(planes[2], old)
-            total = total + in_view * (larger(across, 0.0 - across) + larger(down, 0.0 - down))
-        store(sums[index], 0, total)
-
-
-def fine_shift(old: np.ndarray, new: np.ndarray) -> tuple[float, float, np.ndarray]:
-    """The fraction of a cell left, by one least-squares step (Lucas and Kanade 1981), brightness aside.
-
-    The third value is the difference that remains inside the border.
-    """
-    both, change = (old + new) * f32(0.25), (new - old)[1:-1, 1:-1]
-    across, down = both[1:-1, 2:] - both[1:-1, :-2], both[2:, 1:-1] - both[:-2, 1:-1]
-    terms = np.array((across, down, change - change.mean()), float).reshape(3, -1)
-    (xx, xy, xd), (_, yy, yd) = (np.einsum("in,jn->ij", terms[:2], terms) + 1e-3 * np.eye(2, 3)).tolist()
-    determinant = max(xx * yy - xy * xy, 1e-9)
-    dx, dy = (min(max(each / determinant, -1.0), 1.0) for each in (xy * yd - yy * xd, xy * xd - xx * yd))
-    return dx, dy, change + dx * across + dy * down
+def match(before: np.ndarray, after: np.ndarray, reach_x: int, reach_y: int) -> Match:
+    """Both have one shape. A reach is the longest shift to try, in cells."""
+    (height, width), top = after.shape, reach_y + 2
+    blank, offsets, shifts = _prepared(height, width, top, reach_x, reach_y)
+    planes, stride, found = blank.copy(), width + reach_x, np.empty(len(Match._fields), np.float32)
+    planes[_BEFORE, top : top + height, :width], planes[_AFTER, top : top + height, :width] = before, after
+    _match(planes.reshape(len(planes), -1), stride, top, height, offsets, shifts, found)
+    return Match(*found.tolist())
 
 
 def edge_strength(cells: np.ndarray) -> float:
-    """The root keeps a few strong edges, such as a logo's, from outweighing the rest."""
-    return _sum_edges(np.ascontiguousarray(cells)) / max((cells.shape[0] - 1) * (cells.shape[1] - 1), 1)
+    return match(cells, cells, 0, 0).own_edges / 2
+
+
+@lru_cache(maxsize=16)
+def _prepared(height: int, width: int, top: int, reach_x: int, reach_y: int) -> tuple[np.ndarray, ...]:
+    """Planes with margins, so that a shift is one offset; those offsets; and each shift's x, y and bias.
+
+    Without the bias a shift could win merely by pushing something new out of view.
+    """
+    planes = np.zeros((_INSIDE + 1, height + 2 * top + _CELLS_AT_ONCE // width, width + reach_x), np.float32)
+    planes[_IN_VIEW, top : top + height - 1, : width - 1] = 1
+    dx, dy = np.mgrid[-reach_x : reach_x + 1, -reach_y : reach_y + 1].reshape(2, -1)
+    shifts = np.column_stack((dx, dy, 0.002 * (abs(dx) + abs(dy)))).astype(np.float32)
+    return planes, (dy * planes.shape[2] + dx).astype(np.int64), shifts
 
 
 @rolled_kernel
-def _sum_edges(cells: np.ndarray) -> float:
-    total = f32(0)
-    for y in range(cells.shape[0] - 1):
-        for x in range(cells.shape[1] - 1):
-            edge = abs(cells[y + 1, x] - cells[y, x]) + abs(cells[y, x + 1] - cells[y, x])
-            total += at_most(edge, math.sqrt(edge))
-    return float(total)
+def _match(
+    planes: np.ndarray,
+    stride: int,
+    top: int,
+    height: int,
+    offsets: np.ndarray,
+    shifts: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    _traced_match(planes, stride, top, height, offsets, shifts, len(offsets), found)
+
+
+@traced
+def _traced_match(
+    planes: Rows,
+    stride: Value,
+    top: Value,
+    height: Value,
+    offsets: Rows,
+    shifts: Rows,
+    count: Value,
+    found: Rows,
+) -> None:
+    pair = _Pair(planes, stride, top * stride, (top + height - 1) * stride, count * 0)
+
+    def better(index: Value, least: Value, best: Value) -> list[Value]:
+        moved = replace(pair, offset=offsets[index].load(LONG))
+        # Gradients are compared, so that a change of exposure counts for nothing.
+        cost = moved.mean(partial(moved.steps, moved.change), moved.in_view) + shifts[index, 2].load(FLOAT)
+        return [least.at_most(cost), (least > cost).where(index, best)]
+
+    _, best = folded(count * 0, count, 1, [count.constant(1e30), count * 0], better)
+    pair = replace(pair, offset=offsets[best].load(LONG))
+    fine_x, fine_y = _fine_shift(pair)
+    residual, inside = pair.cells(_RESIDUAL), pair.cells(_INSIDE)
+    median = _median(pair, residual)
+
+    def spread(at: Value) -> Value:
+        return abs(residual(at) - median)
+
+    results = [
+        fine_x + shifts[best, 0].load(FLOAT),
+        fine_y + shifts[best, 1].load(FLOAT),
+        median,
+        _median(pair, spread),
+        pair.mean(lambda at: (spread(at) > CHANGED_STOPS).where(inside(at), 0.0), inside),
+        pair.edges(residual, lambda at: inside(at) * inside(at + stride + 1)),
+        pair.edges(pair.before, pair.in_view) + pair.edges(pair.cells(_AFTER), pair.in_view),
+    ]
+    for index, result in enumerate(results):
+        found[index].store(result)
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """The two pictures, with the earlier one moved by `offset`. Places count cells of the flattened planes."""
+
+    planes: Rows
+    stride: Value
+    first: Value
+    stop: Value
+    offset: Value
+
+    def cells(self, plane: int) -> _Cells:
+        return lambda at: self.planes[plane, at].load(FLOAT, _CELLS_AT_ONCE)
+
+    def before(self, at: Value) -> Value:
+        return self.cells(_BEFORE)(at - self.offset)
+
+    def change(self, at: Value) -> Value:
+        return self.cells(_AFTER)(at) - self.before(at)
+
+    def in_view(self, at: Value) -> Value:
+        return self.cells(_IN_VIEW)(at) * self.cells(_IN_VIEW)(at - self.offset)
+
+    def steps(self, values: _Cells, at: Value) -> Value:
+        """The sizes of the steps to the right and down, added."""
+        here = values(at)
+        return abs(values(at + 1) - here) + abs(values(at + self.stride) - here)
+
+    def edges(self, values: _Cells, mask: _Cells) -> Value:
+        """The root keeps a few strong edges, such as a logo's, from outweighing the rest."""
+
+        def strength(at: Value) -> Value:
+            edge = self.steps(values, at)
+            return edge.at_most(edge.square_root())
+
+        return self.mean(strength, mask)
+
+    def mean(self, values: _Cells, mask: _Cells) -> Value:
+        total, cells = self.sums(2, lambda at: [values(at) * mask(at), mask(at)])
+        return total / cells.at_least(1.0)
+
+    def sums(self, count: int, terms: Callable[[Value], list[Value]]) -> list[Value]:
+        """Of each of `count` terms, over all the cells."""
+
+        def add(at: Value, *totals: Value) -> list[Value]:
+            return [total + term for total, term in zip(totals, terms(at), strict=True)]
+
+        zeros = [self.first.constant(0.0).spread(_CELLS_AT_ONCE)] * count
+        totals = folded(self.first, self.stop, _CELLS_AT_ONCE, zeros, add)
+        return [total.across(Value.__add__).first_lane() for total in totals]
+
+
+def _fine_shift(pair: _Pair) -> tuple[Value, Value]:
+    """The fraction of a cell left, by one least-squares step (Lucas and Kanade 1981), brightness aside.
+
+    It also fills the residual's plane, and that of the mask.
+    """
+
+    def slopes(at: Value) -> list[Value]:
+        both = [
+            [pair.before(at + side) + pair.cells(_AFTER)(at + side) for side in (step, step * -1)]
+            for step in (1, pair.stride)
+        ]
+        return [(ahead - behind) * 0.25 for ahead, behind in both]
+
+    def terms(at: Value) -> list[Value]:
+        inside = pair.in_view(at) * pair.in_view(at - pair.stride - 1)
+        pair.planes[_INSIDE, at].store(inside)
+        x, y, change = (value * inside for value in (*slopes(at), pair.change(at)))
+        return [x * x, x * y, y * y, x * change, y * change, x, y, change, inside]
+
+    xx, xy, yy, xd, yd, x, y, change, cells = pair.sums(9, terms)
+    xx, yy, xd, yd = xx + 1e-3, yy + 1e-3, xd - x * change / cells, yd - y * change / cells
+    determinant = (xx * yy - xy * xy).at_least(1e-9)
+    dx, dy = ((each / determinant).within(-1.0, 1.0) for each in (xy * yd - yy * xd, xy * xd - xx * yd))
+
+    def store_residual(at: Value) -> list[Value]:
+        across, down = slopes(at)
+        pair.planes[_RESIDUAL, at].store(pair.change(at) + across * dx + down * dy)
+        return []
+
+    pair.sums(0, store_residual)
+    return dx, dy
+
+
+def _median(pair: _Pair, values: _Cells) -> Value:
+    """By halving, on a grid that holds zero, so that a repeated frame shows no change at all."""
+    inside, zero = pair.cells(_INSIDE), pair.first * 0
+
+    def halve(_turn: Value, median: Value, step: Value) -> list[Value]:
+        below = pair.mean(lambda at: (values(at) < median + step).where(inside(at), 0.0), inside)
+        return [(below > 0.5).where(median, median + step), step * 0.5]
+
+    start = [zero.constant(-_MEDIAN_REACH_STOPS), zero.constant(_MEDIAN_REACH_STOPS)]
+    return folded(zero, zero + _MEDIAN_HALVINGS, 1, start, halve)[0]

@@ -5,6 +5,7 @@ import numpy as np
 from ...mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP
 from ..vector.jit import formula, rolled_kernel
 from ..vector.simd import clamp, f32
+from ..vector.traced import FLOAT, Rows, Value, folded, traced
 
 BINS = len(LOG_NITS) - 1
 
@@ -31,7 +32,25 @@ def bin_at(position: np.float32) -> np.uint32:
 
 def block_means(samples: np.ndarray, step: int, floor: float) -> np.ndarray:
     """Means of the whole step × step blocks, with no sample counted lower than `floor`."""
-    rows, columns = samples.shape[0] // step, samples.shape[1] // step
-    lifted = np.maximum(samples[: rows * step, : columns * step], f32(floor))
-    sums = lifted.reshape(rows, step, columns * step).sum(axis=1)
-    return np.asarray(sum(sums[:, offset::step] for offset in range(step)) / f32(step * step))
+    means = np.empty((samples.shape[0] // step, samples.shape[1] // step), np.float32)
+    _average_blocks(np.ascontiguousarray(samples, np.float32), step, float(floor), means)
+    return means
+
+
+@rolled_kernel
+def _average_blocks(samples: np.ndarray, step: int, floor: float, means: np.ndarray) -> None:
+    for y in range(means.shape[0]):
+        for x in range(means.shape[1]):
+            _average_block(samples, step, floor, means, y, x)
+
+
+@traced
+def _average_block(samples: Rows, step: Value, floor: Value, means: Rows, y: Value, x: Value) -> None:
+    def add_row(row: Value, total: Value) -> list[Value]:
+        def add(column: Value, part: Value) -> list[Value]:
+            return [part + samples[row, column].load(FLOAT).at_least(floor)]
+
+        return [total + folded(x * step, (x + 1) * step, 1, [step.constant(0.0)], add)[0]]
+
+    (total,) = folded(y * step, (y + 1) * step, 1, [step.constant(0.0)], add_row)
+    means[y, x].store(total / (step * step))

@@ -16,7 +16,7 @@ from ...signal import (
 )
 from ..vector.lanes import LANES
 from ..vector.pieces import LEAST_ROOTED, NO_PIECES, light_pieces, root_pieces, to_positions
-from ..vector.records import as_record, with_field
+from ..vector.records import as_record, starting_with
 from .decode import Source
 from .encode import Target
 from .planes import Plane, describe_plane
@@ -35,11 +35,11 @@ def pack_sources(planes: Planes, decoding: Decoding) -> tuple[Source, Source]:
     Analysis must put a pixel in the same histogram bin on every machine and back end, so it uses no pieces.
     """
     described, (exact, quick) = _describe(planes, has_interleaved_chroma(planes)), _bare_sources(decoding)
-    return with_field(exact, "planes", described), with_field(quick, "planes", described)
+    return starting_with(exact, described), starting_with(quick, described)
 
 
 def pack_target(planes: Planes, encoding: Encoding) -> Target:
-    return with_field(_bare_target(encoding), "planes", _describe(planes))
+    return starting_with(_bare_target(encoding), _describe(planes))
 
 
 @lru_cache(maxsize=16)
@@ -103,10 +103,11 @@ def _floats(array: np.ndarray) -> np.ndarray:
     return floats if floats.flags.behaved else floats.copy()
 
 
-def _describe(planes: Planes, is_interleaved: bool = False) -> tuple[Plane, Plane, Plane]:
+def _describe(planes: Planes, is_interleaved: bool = False) -> tuple[int, ...]:
+    """The fields of three `Plane`s, with which both a `Source` and a `Target` start."""
     check_chroma_sizes(planes)
     blue, red = (describe_plane(plane, is_interleaved) for plane in planes[1:])
-    return describe_plane(planes[0]), blue, red
+    return describe_plane(planes[0]) + blue + red
 
 
 def _lookup(table: Table | None) -> Lookup:

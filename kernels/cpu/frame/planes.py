@@ -25,10 +25,10 @@ from ..vector.lanes import (
     unsplit,
     where_greater,
 )
-from ..vector.simd import bits_float
 
 # Pixels handled at a time: a whole 1080p row, and few enough that the working rows stay in cache.
 SPAN_PX = 2048
+LEAST_FLOAT, MOST_FLOAT = 1e-25, 1e30
 
 
 class Plane(NamedTuple):
@@ -175,32 +175,6 @@ def _without_nan(_typing: Any, value: Any) -> Any:
 _finite_positive: Any = intrinsic(_without_nan)
 
 
-def _one_sample(bits: int) -> Any:
-    def load(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.zext(builder.load(_at(builder, values[0], ir.IntType(bits)), align=1), ir.IntType(64))
-
-    return intrinsic(lambda _typing, address: (types.int64(types.intp), load))
-
-
-_sample_8, _sample_16, _sample_32 = map(_one_sample, (8, 16, 32))
-_LEAST_FLOAT, _MOST_FLOAT = 1e-25, 1e30
-_LEAST_BITS, _MOST_BITS, _INFINITE_BITS = (
-    np.array([_LEAST_FLOAT, _MOST_FLOAT, np.inf], np.float32).view(np.int32).tolist()
-)
-
-
-@formula
-def read_sample(plane: Plane, y: int, x: int) -> np.float32:
-    """Cleaned as by `read_samples`."""
-    address = _address(plane, y, x)
-    if plane.sample_bytes < 4:
-        return np.float32(_sample_16(address) if plane.sample_bytes == 2 else _sample_8(address))
-    bits = _sample_32(address)
-    if bits <= _LEAST_BITS or bits > _INFINITE_BITS:
-        return np.float32(0)
-    return np.float32(_MOST_FLOAT) if bits > _MOST_BITS else bits_float(np.int32(bits))
-
-
 class Run(NamedTuple):
     """Whole groups of samples, side by side."""
 
@@ -258,7 +232,7 @@ def read_samples(run: Run, i: int) -> Lanes:
     if run.sample_bytes == 1:
         return _load_8(run.address + i)
     value = _finite_positive(_load_32(run.address + 4 * i))
-    return where_greater(value, _LEAST_FLOAT, smaller(value, _MOST_FLOAT), 0.0)
+    return where_greater(value, LEAST_FLOAT, smaller(value, MOST_FLOAT), 0.0)
 
 
 @formula

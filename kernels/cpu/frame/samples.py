@@ -1,78 +1,140 @@
 """The luminance of single pixels on a sparse lattice, from which every frame is analysed."""
 
+from functools import lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from ..vector.jit import formula, rolled_kernel, span_loop
+from ..vector.jit import rolled_kernel
+from ..vector.lanes import LANES, pixel_numbers, store
 from ..vector.simd import at_most, f32
+from ..vector.traced import BYTE, FLOAT, INT, LONG, WORD, Rows, Value, folded, gathered, traced
 from .decode import LOG_LUMINANCE, Source, linearise_span, log_span
-from .planes import SPAN_PX, Plane, prefetch, read_sample, run_ahead
+from .planes import LEAST_FLOAT, MOST_FLOAT, SPAN_PX
+
+_POINTS_AT_ONCE = 8
+_LEAST_BITS, _MOST_BITS, _INFINITE_BITS = (
+    np.array([LEAST_FLOAT, MOST_FLOAT, np.inf], np.float32).view(np.int32).tolist()
+)
+
+
+class Taps(NamedTuple):
+    """A point's code is a weighted sum of one to four samples of each plane. Each of those is a tap."""
+
+    planes: np.ndarray
+    # Two rows for each tap: one for the lattice's columns, padded to whole groups, and one for its rows.
+    places: np.ndarray
+    weights: np.ndarray
+
+
+@lru_cache(maxsize=16)
+def lattice_taps(
+    plane_shapes: tuple[tuple[int, ...], ...],
+    siting: tuple[float, float],
+    shape: tuple[int, ...],
+    step_px: int,
+    origin_px: tuple[int, int],
+) -> Taps:
+    """For a lattice of this shape. Points beyond the frame are moved onto its edge."""
+    steps, planes, axes = np.arange(max(shape) + _POINTS_AT_ONCE) * step_px, [], []
+    for index, plane_shape in enumerate(plane_shapes):
+        sizes = zip(plane_shape[::-1], plane_shapes[0][::-1], siting, origin_px, strict=True)
+        choices = [_neighbours(steps + first, samples, pixels, at) for samples, pixels, at, first in sizes]
+        for across, down in product(*choices):
+            planes.append(index)
+            axes += [across, down]
+    places, weights = zip(*axes, strict=True)
+    return Taps(np.array(planes, np.int32), np.array(places, np.int32), np.array(weights, np.float32))
+
+
+def _neighbours(at_px: np.ndarray, samples: int, pixels: int, siting: float) -> list[tuple[np.ndarray, ...]]:
+    """The samples on each side of some pixels, with their weights. A side that never counts is left out."""
+    at_px = np.minimum(at_px, pixels - 1)
+    before, share = np.divmod(
+        at_px if samples == pixels else np.clip((at_px - siting) / 2, 0, samples - 1), 1
+    )
+    sides = (before, 1 - share), (np.minimum(before + 1, samples - 1), share)
+    return [side for side in sides if side[1].any()]
+
+
+def _code_adder(element: Any) -> Any:
+    @traced
+    def add_tap(
+        codes: Rows,
+        count: Value,
+        plane_at: Value,
+        row_bytes: Value,
+        step_bytes: Value,
+        places: Rows,
+        weights: Rows,
+        tap: Value,
+        first: Value,
+        row: Value,
+    ) -> None:
+        line, next_line = (
+            plane_at + places[tap * 2 + 1, row + step].load(INT).to(LONG) * row_bytes for step in (0, 1)
+        )
+        share = weights[tap * 2 + 1, row].load(FLOAT)
+
+        def add(at: Value) -> list[Value]:
+            offsets = [
+                places[tap * 2, first + at + lane].load(INT).to(LONG) * step_bytes
+                for lane in range(_POINTS_AT_ONCE)
+            ]
+            for offset in offsets[::2]:
+                (next_line + offset).prefetch()
+            samples = gathered([line + offset for offset in offsets], element).to(INT)
+            read = _cleaned(samples) if element == INT else samples.to(FLOAT)
+            weighted = read * weights[tap * 2, first + at].load(FLOAT, _POINTS_AT_ONCE) * share
+            codes[at].store(codes[at].load(FLOAT, _POINTS_AT_ONCE) + weighted)
+            return []
+
+        folded(count * 0, count, _POINTS_AT_ONCE, [], add)
+
+    return add_tap
+
+
+def _cleaned(bits: Value) -> Value:
+    """Floats from their bits, as `read_samples` gives them. Negative patterns are the largest of all."""
+    usable = (bits > _LEAST_BITS) & (bits < _INFINITE_BITS + 1)
+    return usable.where(bits.at_most(_MOST_BITS), 0).view(FLOAT)
+
+
+_add_bytes, _add_words, _add_floats = map(_code_adder, (BYTE, WORD, INT))
 
 
 @rolled_kernel
 def sample_rows(
     source: Source,
-    step: int,
-    origin: tuple[int, int],
+    planes: np.ndarray,
+    places: np.ndarray,
+    weights: np.ndarray,
     black: float,
     out: np.ndarray,
     rows: np.ndarray,
     top: int,
     bottom: int,
 ) -> None:
-    """Fill rows top…bottom of `out` with log2 nits. Points beyond the frame are moved onto its edge."""
-    luma, columns = source.planes[0], out.shape[1]
+    """Fill rows top…bottom of `out` with log2 nits. The three arrays after the source are `Taps`."""
+    columns = out.shape[1]
     for row in range(top, bottom):
-        y = at_most(row * step + origin[1], luma.height - 1)
         for first in range(0, columns, SPAN_PX):
             count = at_most(columns - first, SPAN_PX)
-            for index in range(3):
-                _read_codes(
-                    source, source.planes[index], y, first * step + origin[0], step, count, rows[index]
-                )
+            for i in range(0, count, LANES):
+                for index in range(3):
+                    store(rows[index], i, pixel_numbers() * 0.0)
+            for tap in range(len(planes)):
+                plane, codes = source.planes[planes[tap]], rows[planes[tap]]
+                at, row_bytes, step_bytes = plane.address, plane.row_bytes, plane.step_bytes
+                if plane.sample_bytes == 2:
+                    _add_words(codes, count, at, row_bytes, step_bytes, places, weights, tap, first, row)
+                elif plane.sample_bytes == 1:
+                    _add_bytes(codes, count, at, row_bytes, step_bytes, places, weights, tap, first, row)
+                else:
+                    _add_floats(codes, count, at, row_bytes, step_bytes, places, weights, tap, first, row)
             linearise_span(source, count, rows)
             log_span(source, count, rows)
             logs, line = rows[LOG_LUMINANCE], out[row, first:]
             for i in range(count):
                 line[i] = logs[i] if logs[i] > f32(black) else f32(black)
-
-
-@span_loop
-def _read_codes(
-    source: Source, plane: Plane, y: int, left: int, step: int, count: int, out: np.ndarray
-) -> None:
-    width, height = source.planes[0].width, source.planes[0].height
-    if plane.width == width and plane.height == height:
-        ahead = run_ahead(plane, y + step, left)
-        for i in range(count):
-            prefetch(ahead, i * step)
-            out[i] = read_sample(plane, y, at_most(left + i * step, width - 1))
-        return
-    above, below, down = _neighbours(y, source.siting_y, plane.height, height)
-    next_above, next_below, _ = _neighbours(y + step, source.siting_y, plane.height, height)
-    for i in range(count):
-        near, far, across = _neighbours(
-            at_most(left + i * step, width - 1), source.siting_x, plane.width, width
-        )
-        prefetch(run_ahead(plane, next_above, 0), near)
-        prefetch(run_ahead(plane, next_below, 0), near)
-        code = _mixed(read_sample(plane, above, near), read_sample(plane, below, near), down)
-        if across:
-            code = _mixed(
-                code, _mixed(read_sample(plane, above, far), read_sample(plane, below, far), down), across
-            )
-        out[i] = code
-
-
-@formula
-def _neighbours(pixel: int, siting: float, samples: int, pixels: int) -> tuple[int, int, np.float32]:
-    """The samples on each side of a pixel, and the second one's share."""
-    if samples == pixels or pixel == 0:
-        return pixel, pixel, f32(0)
-    position = (f32(pixel) - f32(siting)) * f32(0.5)
-    before = np.intp(position)
-    return before, at_most(before + 1, samples - 1), position - f32(before)  # type: ignore[return-value, arg-type]
-
-
-@formula
-def _mixed(first: np.float32, second: np.float32, share: np.float32) -> np.float32:
-    return first + (second - first) * share

@@ -26,18 +26,25 @@ def can_tabulate(
     mapping, (height, width) = rendering.mapping, out[0].shape
     return (
         not (mapping.is_local or mapping.per_channel or mapping.chroma_power != 1)
-        and decoding.code_bits > 0
-        and decoding.to_signal[:, 0].min() > 0
+        and _suit_a_table(decoding, encoding)
         and planes[1].shape == planes[2].shape
         and all(plane.dtype.kind == "u" for plane in planes)
-        and all(2 * siting in (0, 1, 2) for siting in decoding.chroma_siting)
-        and encoding.max_code == 255
-        and encoding.transfer.kind in (POWER, SRGB)
-        and encoding.to_codes[0, :3].min() > 0
         and all(plane.dtype == np.uint8 for plane in out)
         and out[1].shape == out[2].shape == ((height + 1) // 2, (width + 1) // 2)
         and height > 1
         and _LEAST_WIDTH_PX <= width <= MAX_WIDTH_PX
+    )
+
+
+@lru_cache(maxsize=16)
+def _suit_a_table(decoding: Decoding, encoding: Encoding) -> bool:
+    return bool(
+        decoding.code_bits > 0
+        and decoding.to_signal[:, 0].min() > 0
+        and all(2 * siting in (0, 1, 2) for siting in decoding.chroma_siting)
+        and encoding.max_code == 255
+        and encoding.transfer.kind in (POWER, SRGB)
+        and encoding.to_codes[0, :3].min() > 0
     )
 
 
@@ -58,7 +65,6 @@ class Band:
         light: Lookup,
         target: Target,
         encoding: Encoding,
-        *,
         top: int,
         bottom: int,
     ) -> None:

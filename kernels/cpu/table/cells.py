@@ -10,6 +10,8 @@ Chroma cells are centred on grey and luma cells start at black, so that both com
 
 from itertools import product
 
+import numpy as np
+
 from ..vector.jit import formula
 from ..vector.traced import BYTE, FLOAT, INT, LONG, WORD, Rows, Value, traced
 from .words import (
@@ -37,14 +39,21 @@ _CB_KEYS, _CR_KEYS = _LUMA_KEYS * _LUMA_CELLS, _LUMA_KEYS * _LUMA_CELLS * _CHROM
 ROUGH = 1
 
 # How far a formula may be from the exact result at any probe, in output codes of luma and chroma.
-_TOLERANCES = (1.0, 1.7, 1.7)
-# Where a cell is probed, as shares of its sides: the ends of its three axes, twice more along luma, and the corners.
+_TOLERANCES = (0.9, 1.7, 1.7)
+# Where a cell is probed, as shares of its sides: the ends of its three axes, twice more along luma, and the eight
+# outermost ten-bit colours that it holds.
 _PROBES = [
     *((0, 0.5, 0.5), (1, 0.5, 0.5), (0.5, 0, 0.5), (0.5, 1, 0.5), (0.5, 0.5, 0), (0.5, 0.5, 1)),
-    *((0.75, 0.5, 0.5), (0.25, 0.5, 0.5), *product((0, 1), repeat=3)),
+    *((0.75, 0.5, 0.5), (0.25, 0.5, 0.5), *product((0, 15 / 16), (0, 7 / 8), (0, 7 / 8))),
 ]
 PROBE_COUNT = len(_PROBES)
 _ALONG = [[float(probe[axis]) for probe in _PROBES] for axis in range(3)]
+# What each probe counts for in the rise along each axis. Luma's runs from end to end, so that a formula meets the
+# next, and chroma's are fitted by least squares.
+_RISE_WEIGHTS = [
+    [-1.0, 1.0] + [0.0] * (PROBE_COUNT - 2),
+    *np.linalg.pinv([[*probe, 1] for probe in _PROBES])[1:3].tolist(),
+]
 _CELL_SIDES = (1024.0, 512.0, 512.0)  # In steps of 16 bits.
 _GREY_KEY = _CHROMA_CELLS // 2 * (_CB_KEYS + _CR_KEYS)
 
@@ -93,15 +102,9 @@ def look_up(words: Rows, row: Value, x: Value, keys: Rows, table: Rows, mark: Va
 
 
 @traced
-def voided_lanes(words: Rows, x: Value, mark: Value) -> Value:
-    """A bit for each pixel of the group that `look_up` gave no result."""
-    return (group_at(words, CELL_MARKS, x) - mark > 0).bits()
-
-
-@traced
-def empty_lanes(words: Rows, x: Value, mark: Value) -> Value:
-    """A bit for each pixel of the group whose cell `look_up` found empty."""
-    return (group_at(words, CELL_MARKS, x) - mark > ROUGH).bits()
+def lanes_past(words: Rows, x: Value, mark: Value, allowed: Value) -> Value:
+    """A bit for each pixel of the group whose cell was rough or empty, or with ROUGH allowed, only empty."""
+    return (group_at(words, CELL_MARKS, x) - mark > allowed).bits()
 
 
 def store_results(words: Rows, row: Value | int, x: Value, results: list[Value]) -> None:
@@ -130,19 +133,12 @@ def exact_results(floats: Rows, at: Value, count: int) -> list[Value]:
     ]
 
 
-def _least_squares_rise(exact: Value, axis: int) -> Value:
-    offsets = [share - 0.5 for share in _ALONG[axis]]
-    spread = sum(offset**2 for offset in offsets)
-    return (exact * [offset / spread for offset in offsets]).across(Value.__add__)
-
-
 @traced
 def fit_cell(floats: Rows, at: Value, table: Rows, key: Value, mark: Value) -> None:
-    """From the output codes at its probes. Along the grey axis, each formula meets the next."""
+    """From the output codes at its probes. Grey cells start exactly, and others share out their error."""
     cell, misses, has_colour = table[key * KEY_BYTES], key * 0, key - _GREY_KEY > _CB_KEYS - 1
     for index, exact in enumerate(exact_results(floats, at, PROBE_COUNT)):
-        along_luma = exact.pick([1] * PROBE_COUNT) - exact.pick([0] * PROBE_COUNT)
-        over_cell = [along_luma, _least_squares_rise(exact, 1), _least_squares_rise(exact, 2)]
+        over_cell = [(exact * weights).across(Value.__add__) for weights in _RISE_WEIGHTS]
         rises = [rounded_int((rise * (1 / _STEPS)).within(-127.0, 127.0)) for rise in over_cell]
         corners = exact  # What each probe asks the lowest corner to be.
         for rise, shares in zip(rises, _ALONG, strict=True):

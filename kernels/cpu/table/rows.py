@@ -158,7 +158,7 @@ def _list_empty_cells(rows: np.ndarray, lists: np.ndarray, groups: int, table: n
     """Each is listed once, since it counts as rough until it is filled."""
     count = 0
     for index in range(groups):
-        lanes = cells.empty_lanes(rows, lists[_GROUPS, index], mark)
+        lanes = cells.lanes_past(rows, lists[_GROUPS, index], mark, ROUGH)
         while lanes:
             key = lists[_KEYS, lists[_GROUPS, index] + cells.lowest_bit(lanes)]
             if table[key * KEY_BYTES + MARK_BYTE] != mark + ROUGH:
@@ -176,9 +176,9 @@ def _pick_rough_pixels(
     count = intp(0)
     for index in range(groups):
         first = lists[_GROUPS, index]
-        if cells.empty_lanes(rows, first, mark):
+        if cells.lanes_past(rows, first, mark, ROUGH):
             cells.look_up(rows, results, first, lists[_KEYS], table, mark)
-        lanes = lists[_LANES, index] = cells.voided_lanes(rows, first, mark)
+        lanes = lists[_LANES, index] = cells.lanes_past(rows, first, mark, 0)
         count = picking.pick_out(rows, first, lanes, ORDERS, count)
     return count
 

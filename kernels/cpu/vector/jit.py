@@ -6,8 +6,8 @@ import pickle
 import re
 import secrets
 import tempfile
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -51,9 +51,11 @@ class _CacheFiles:
             made_for, compiled = pickle.loads(pickled)
         except Exception:  # Unpickling can raise anything.
             return None
+        if made_for != (self._source_stamp, key):
+            return None
         if _ALLOCATOR_PREFIX in pickled:  # numba compiles its allocator in every process, so only on need.
             rtsys.initialize(cpu_target.target_context)
-        return compiled if made_for == (self._source_stamp, key) else None
+        return compiled
 
     def save(self, key: object, compiled: object) -> None:
         pickled = serialize.dumps(((self._source_stamp, key), compiled))
@@ -125,24 +127,33 @@ def formula(function: Function) -> Function:
     return cast(Function, _njit(**_CALLED, _nrt=False, forceinline=True)(function))
 
 
-class _FirstCompile(event.Listener):
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._announce, self._announced = announce, False
+class _Announcer(event.Listener):
+    """One stays installed, since installing it for every frame would cost more than some kernels do."""
+
+    def __init__(self) -> None:
+        self.waiting: dict[object, Callable[[], None]] = {}
 
     def on_start(self, _event: object) -> None:
-        if not self._announced:
-            self._announced = True
-            self._announce()
+        for key in list(self.waiting):
+            if announce := self.waiting.pop(key, None):
+                announce()
 
     def on_end(self, _event: object) -> None:
         pass
 
 
-def on_compile(announce: Callable[[], None]) -> AbstractContextManager[object]:
+_ANNOUNCER = _Announcer()
+event.register("numba:compile", _ANNOUNCER)
+
+
+@contextmanager
+def on_compile(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if a kernel has to be compiled inside the block."""
-    return cast(
-        AbstractContextManager[object], event.install_listener("numba:compile", _FirstCompile(announce))
-    )
+    _ANNOUNCER.waiting[key := object()] = announce
+    try:
+        yield
+    finally:
+        _ANNOUNCER.waiting.pop(key, None)
 
 
 @cache

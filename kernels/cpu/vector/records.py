@@ -3,6 +3,8 @@
 numba passes a tuple field by field through every call, and that was most of the code that it compiled.
 """
 
+import struct
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,11 +17,12 @@ def as_record(fields: Fields) -> Fields:
     return np.array([fields], _dtype(fields))[0]  # type: ignore[no-any-return]
 
 
-def with_field(record: Fields, name: str, value: Any) -> Fields:
+def starting_with(record: Fields, integers: Sequence[int]) -> Fields:
+    """A copy whose first fields are these. NumPy itself would copy and set them one by one, far more slowly."""
     original: Any = record
-    changed = np.frombuffer(bytearray(original.tobytes()), original.dtype)[0]  # `copy` goes field by field.
-    changed[name] = list(value)
-    return changed  # type: ignore[no-any-return]
+    changed = bytearray(original.tobytes())
+    struct.pack_into(f"{len(integers)}q", changed, 0, *integers)
+    return np.frombuffer(changed, original.dtype)[0]  # type: ignore[no-any-return]
 
 
 def _dtype(value: Any) -> Any:

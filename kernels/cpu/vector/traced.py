@@ -1,7 +1,8 @@
 """Vector code of any width and type, written as plain Python.
 
 A traced function runs once, while its caller is compiled, and each operation on a `Value` emits an instruction.
-Its loops and branches are therefore settled then; those that depend on pixels belong in the calling kernel.
+Its loops and branches are therefore settled then. Those that depend on pixels use `folded` and `where`, or belong in
+the calling kernel.
 """
 
 from __future__ import annotations
@@ -46,10 +47,27 @@ class Value:
     __add__, __sub__, __mul__ = _operator("add", "fadd"), _operator("sub", "fsub"), _operator("mul", "fmul")
     __and__, __or__, __lshift__ = _operator("and_"), _operator("or_"), _operator("shl")
     __rshift__, signed_shift = _operator("lshr"), _operator("ashr")
+    __truediv__ = _operator("sdiv", "fdiv")
 
     def __gt__(self, other: Any) -> Value:
         compare = self._builder.fcmp_ordered if self._element == FLOAT else self._builder.icmp_unsigned
         return self._new(compare(">", self.ir, self._like(other)))
+
+    def __lt__(self, other: Any) -> Value:
+        return self._new(self._like(other)) > self
+
+    def __abs__(self) -> Value:
+        return self._call(f"fabs.v{self._count}f32", self.ir.type)
+
+    def square_root(self) -> Value:
+        return self._call(f"sqrt.v{self._count}f32", self.ir.type)
+
+    def constant(self, number: float) -> Value:
+        """A float, for the same kernel as this value."""
+        return self._new(FLOAT(number))
+
+    def first_lane(self) -> Value:
+        return self._new(self._builder.extract_element(self.ir, INT(0)))
 
     def bits(self) -> Value:
         """Of a comparison: a number with one bit for each lane."""
@@ -127,22 +145,24 @@ class Value:
         """Of words: this low byte times that low byte, plus the same of the high ones. Only those are signed."""
         if not _HAS_PAIRS:
             return (self & 255) * (signed << 8).signed_shift(8) + (self >> 8) * signed.signed_shift(8)
-        return self.view(BYTE)._x86(_BYTE_PAIRS, signed.view(BYTE).ir, self.ir.type)
+        return self.view(BYTE)._call(f"x86.{_BYTE_PAIRS}", self.ir.type, signed.view(BYTE).ir)
 
     def paired_sums(self, odd_weight: int) -> Value:
         """Of two registers of signed words, as ints: each even one, plus this many times the next."""
         if not _HAS_PAIRS:
             return (self.view(INT) << 16).signed_shift(16) + self.view(INT).signed_shift(16) * odd_weight
         first, second = (
-            half._x86(_WORD_PAIRS, half._like([1, odd_weight] * (LANES // 2)), _type(INT, LANES // 2))
+            half._call(
+                f"x86.{_WORD_PAIRS}", _type(INT, LANES // 2), half._like([1, odd_weight] * (LANES // 2))
+            )
             for half in (self.pick(range(LANES)), self.pick(range(LANES, 2 * LANES)))
         )
         return first.followed_by(second)
 
-    def _x86(self, instruction: str, operand: Any, result_type: Any) -> Value:
-        signature = ir.FunctionType(result_type, [self.ir.type, operand.type])
-        function = cgutils.get_or_insert_function(self._builder.module, signature, f"llvm.x86.{instruction}")
-        return self._new(self._builder.call(function, [self.ir, operand]))
+    def _call(self, instruction: str, result_type: Any, *operands: Any) -> Value:
+        signature = ir.FunctionType(result_type, [each.type for each in (self.ir, *operands)])
+        function = cgutils.get_or_insert_function(self._builder.module, signature, f"llvm.{instruction}")
+        return self._new(self._builder.call(function, [self.ir, *operands]))
 
     def in_turn_with(self, other: Value) -> Value:
         return self.pick([lane + side for lane in range(self._count) for side in (0, self._count)], other)
@@ -154,6 +174,11 @@ class Value:
 
     def store(self, value: Value) -> None:
         self._builder.store(value.ir, self._builder.inttoptr(self.ir, value.ir.type.as_pointer()), align=1)
+
+    def prefetch(self) -> None:
+        """Starts fetching what is at this address, which need not be valid."""
+        pointer = self._new(self._builder.inttoptr(self.ir, cgutils.voidptr_t))
+        pointer._call("prefetch.p0", ir.VoidType(), INT(0), INT(2), INT(1))
 
     def _new(self, value: Any) -> Value:
         return Value(self._builder, value)
@@ -176,6 +201,32 @@ class Rows:
     def __getitem__(self, index: Any) -> Value:
         row, column = index if isinstance(index, tuple) else (0, index)
         return self._start + self._row_bytes * row + column * self._item_bytes
+
+
+def gathered(addresses: Sequence[Value], element: Any) -> Value:
+    """A vector of what lies at each address."""
+    builder, found = addresses[0]._builder, ir.Constant(_type(element, len(addresses)), None)
+    for lane, address in enumerate(addresses):
+        found = builder.insert_element(found, address.load(element).ir, INT(lane))
+    return Value(builder, found)
+
+
+def folded(
+    first: Value, stop: Value, step: int, state: list[Value], turn: Callable[..., list[Value]]
+) -> list[Value]:
+    """A loop of at least one turn, in the kernel. `turn(at, *state)` gives the next state, and this the last."""
+    builder = first._builder
+    entry, body, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(body)
+    builder.position_at_end(body)
+    at, *carried = (Value(builder, builder.phi(each.ir.type)) for each in (first, *state))
+    following = [at + step, *turn(at, *carried)]
+    for value, start, then in zip((at, *carried), (first, *state), following, strict=True):
+        value.ir.add_incoming(start.ir, entry)
+        value.ir.add_incoming(then.ir, builder.block)
+    builder.cbranch((stop > following[0]).ir, body, after)
+    builder.position_at_end(after)
+    return following[1:]
 
 
 def _type(element: Any, count: int) -> Any:
