@@ -150,12 +150,13 @@ class PacketReader:
     def _read(self) -> Iterator[Packet]:
         container = self._container
         jumps = ClockJumps(self._warn) if has_broadcast_clock(container) else None
+        cover_indices = {stream.index for stream in container.streams if is_cover_art(stream)}
         for _ in range(_MAX_READ_ERRORS):
             try:
                 for packet in self._in_order(container.demux(*self._streams)):
                     if not packet.size:
                         continue
-                    if is_cover_art(packet.stream):
+                    if packet.stream_index in cover_indices:
                         self.covers[packet.stream_index] = packet
                         continue
                     if jumps:

@@ -100,16 +100,21 @@ def _paint_out(
     painted: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    width = samples.shape[1]
+    width, hides = samples.shape[1], False
     for turn in range(2 * samples.shape[0]):
-        y, counted = turn >> 1, intp(0)
+        y, is_return, counted = turn >> 1, turn & 1, intp(0)
+        if is_return and not hides:
+            continue
+        hides = False
         for step in range(width):
-            x = np.uint64(width - 1 - step if turn & 1 else step)
+            x = np.uint64(width - 1 - step if is_return else step)
             value, weight = samples[y, x], 1.0
             if value > black:
                 weight = at_most(by_level[_bin_of(value)], by_place[y, x])
-                counts[_bin_of(value)] += weight / 2
+                if not is_return:
+                    counts[_bin_of(value)] += weight
             if weight < 1:
+                hides = True
                 hidden = painted[at_least(2 * counted - step - 1, intp(0))] if counted else black
                 if hidden > black:
                     counts[_bin_of(hidden)] += _TRUST_IN_MIRROR * (1 - weight) / 2

@@ -8,11 +8,11 @@ The first three are the results at the cell's lowest corner, and the bytes are t
 Chroma cells are centred on grey and luma cells start at black, so that both come out exact.
 """
 
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 
-from ..vector.jit import formula
 from ..vector.traced import BYTE, FLOAT, INT, LONG, WORD, Rows, Value, traced
 from .words import (
     CELL_MARKS,
@@ -48,12 +48,8 @@ _PROBES = [
 ]
 PROBE_COUNT = len(_PROBES)
 _ALONG = [[float(probe[axis]) for probe in _PROBES] for axis in range(3)]
-# What each probe counts for in the rise along each axis. Luma's runs from end to end, so that a formula meets the
-# next, and chroma's are fitted by least squares.
-_RISE_WEIGHTS = [
-    [-1.0, 1.0] + [0.0] * (PROBE_COUNT - 2),
-    *np.linalg.pinv([[*probe, 1] for probe in _PROBES])[1:3].tolist(),
-]
+# What each probe counts for in the rises along Cb and Cr, by least squares.
+_CHROMA_WEIGHTS = np.linalg.pinv([[*probe, 1] for probe in _PROBES])[1:3].tolist()
 _CELL_SIDES = (1024.0, 512.0, 512.0)  # In steps of 16 bits.
 _GREY_KEY = _CHROMA_CELLS // 2 * (_CB_KEYS + _CR_KEYS)
 
@@ -113,11 +109,10 @@ def store_results(words: Rows, row: Value | int, x: Value, results: list[Value])
 
 
 @traced
-def place_probes(floats: Rows, at: Value, luma: Value, blue: Value, red: Value, code_unit: Value) -> None:
-    """The source's codes at the probes of the cell with these numbers. `code_unit` is a 16-bit step in those."""
-    for axis, cell in enumerate((luma, blue, red)):
-        zeros = floats[axis, at].load(FLOAT, PROBE_COUNT) * 0.0
-        sides = zeros + _ALONG[axis] + cell - (0.5 if axis else 0.0)
+def place_probes(floats: Rows, at: Value, key: Value, code_unit: Value) -> None:
+    """The source's codes at the probes of a cell. `code_unit` is a 16-bit step in those."""
+    for axis, cell in enumerate((key % _CB_KEYS // _LUMA_KEYS, key % _CR_KEYS // _CB_KEYS, key // _CR_KEYS)):
+        sides = cell.to(FLOAT).spread(PROBE_COUNT) + [share - (0.5 if axis else 0) for share in _ALONG[axis]]
         floats[axis, at].store(sides * _CELL_SIDES[axis] * code_unit)
 
 
@@ -133,30 +128,48 @@ def exact_results(floats: Rows, at: Value, count: int) -> list[Value]:
     ]
 
 
+def _by_output(combine: Callable[[Value, Value], Value], outputs: list[Value]) -> Value:
+    """The probes of Y', Cb and Cr, each combined into one of four lanes. All together take far fewer steps."""
+    luma, blue, red = outputs
+    lanes, half = luma.followed_by(blue).followed_by(red.followed_by(red)), PROBE_COUNT
+    while half := half // 2:
+        firsts = [start + lane for start in range(0, 8 * half, 2 * half) for lane in range(half)]
+        lanes = combine(lanes.pick(firsts), lanes.pick([lane + half for lane in firsts]))
+    return lanes
+
+
+def _at_probe(probe: int, outputs: list[Value]) -> Value:
+    luma, blue, red = outputs
+    return luma.pick([probe, PROBE_COUNT + probe], blue).followed_by(red.pick([probe, probe]))
+
+
 @traced
 def fit_cell(floats: Rows, at: Value, table: Rows, key: Value, mark: Value) -> None:
     """From the output codes at its probes. Grey cells start exactly, and others share out their error."""
-    cell, misses, has_colour = table[key * KEY_BYTES], key * 0, key - _GREY_KEY > _CB_KEYS - 1
-    for index, exact in enumerate(exact_results(floats, at, PROBE_COUNT)):
-        over_cell = [(exact * weights).across(Value.__add__) for weights in _RISE_WEIGHTS]
-        rises = [rounded_int((rise * (1 / _STEPS)).within(-127.0, 127.0)) for rise in over_cell]
-        corners = exact  # What each probe asks the lowest corner to be.
-        for rise, shares in zip(rises, _ALONG, strict=True):
-            corners -= rise.to(FLOAT) * [share * _STEPS for share in shares]
-        low, high = corners.across(Value.at_most), corners.across(Value.at_least)
-        corner = has_colour.where((low + high) * 0.5, corners.pick([0] * PROBE_COUNT))
-        misses |= ((high - corner).at_least(corner - low) > _TOLERANCES[index] * 2**RESULT_BITS).bits()
-        (cell + 2 * index).store(rounded_int(corner.pick([0])).to(WORD))
-        for rise, place in zip(rises, (6 + 2 * index, 7 + 2 * index, (14, 12, 13)[index]), strict=True):
-            (cell + place).store(rise.pick([0]).to(BYTE))
-    (cell + MARK_BYTE).store((mark + (misses > 0)).to(BYTE))
+    exact, has_colour = exact_results(floats, at, PROBE_COUNT), key - _GREY_KEY > _CB_KEYS - 1
+    # Along luma it runs from end to end, so that a formula meets the next.
+    over_cell = [_at_probe(1, exact) - _at_probe(0, exact)]
+    over_cell += [
+        _by_output(Value.__add__, [each * weights for each in exact]) for weights in _CHROMA_WEIGHTS
+    ]
+    rises = [rounded_int((rise * (1 / _STEPS)).within(-127.0, 127.0)) for rise in over_cell]
+
+    corners = exact  # What each probe asks the lowest corner to be.
+    for rise, shares in zip(rises, _ALONG, strict=True):
+        steps, slopes = [share * _STEPS for share in shares], rise.to(FLOAT)
+        corners = [each - slopes.pick([index] * PROBE_COUNT) * steps for index, each in enumerate(corners)]
+    low, high = _by_output(Value.at_most, corners), _by_output(Value.at_least, corners)
+    corner = has_colour.where((low + high) * 0.5, _at_probe(0, corners))
+    limits = [codes * 2**RESULT_BITS for codes in (*_TOLERANCES, _TOLERANCES[-1])]
+    is_rough = ((high - corner).at_least(corner - low) > limits).bits() > 0
+
+    cell, (by_y, by_cb, by_cr) = table[key * KEY_BYTES], (rise.to(BYTE) for rise in rises)
+    cell.store(rounded_int(corner).to(WORD))
+    (cell + 6).store(by_y.in_turn_with(by_cb))
+    (cell + 12).store(by_cr.pick([1, 2, 0, 0]))  # Each store covers what the last one had to spare.
+    (cell + MARK_BYTE).store((mark + is_rough).to(BYTE))
 
 
 @traced
 def lowest_bit(bits: Value) -> Value:
     return bits.lowest_bit()
-
-
-@formula
-def cell_numbers(key: int) -> tuple[int, int, int]:
-    return key % _CB_KEYS // _LUMA_KEYS, key % _CR_KEYS // _CB_KEYS, key // _CR_KEYS

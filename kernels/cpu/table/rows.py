@@ -76,8 +76,7 @@ def tabulated_rows(
         for first in range(0, empty_cells, SPAN_PX // PROBE_COUNT):
             wanted = lists[_WANTED, first : at_most(first + SPAN_PX // PROBE_COUNT, empty_cells)]
             for i in range(len(wanted)):
-                along_y, along_cb, along_cr = cells.cell_numbers(wanted[i])
-                cells.place_probes(floats, i * PROBE_COUNT, along_y, along_cb, along_cr, layout.code_unit)
+                cells.place_probes(floats, i * PROBE_COUNT, wanted[i], layout.code_unit)
             _map_exactly(source, light, target, len(wanted) * PROBE_COUNT, floats, lists[_MARKS:])
             for i in range(len(wanted)):
                 cells.fit_cell(floats, i * PROBE_COUNT, table, wanted[i], mark)

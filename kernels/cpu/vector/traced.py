@@ -47,7 +47,7 @@ class Value:
     __add__, __sub__, __mul__ = _operator("add", "fadd"), _operator("sub", "fsub"), _operator("mul", "fmul")
     __and__, __or__, __lshift__ = _operator("and_"), _operator("or_"), _operator("shl")
     __rshift__, signed_shift = _operator("lshr"), _operator("ashr")
-    __truediv__ = _operator("sdiv", "fdiv")
+    __truediv__, __floordiv__, __mod__ = _operator("", "fdiv"), _operator("udiv"), _operator("urem")
 
     def __gt__(self, other: Any) -> Value:
         compare = self._builder.fcmp_ordered if self._element == FLOAT else self._builder.icmp_unsigned
