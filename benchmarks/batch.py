@@ -13,7 +13,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tonestream.kernels.cpu.backend import usable_cores
+from tonestream.kernels.cores import usable_cores
 
 from .harness import DATA, TONESTREAM, Figure, in_turns, made_once, median_turn, run
 

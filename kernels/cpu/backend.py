@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
@@ -12,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..backend import Kernel
+from ..cores import usable_cores
 from ..mapping import Rendering
 from ..signal import Decoding, Encoding, Planes
 from .frame.decode import scratch_rows
@@ -26,10 +26,6 @@ Scratch = TypeVar("Scratch")
 # Less work than this is not worth waking a thread for.
 _MIN_BAND_PIXELS = 300_000
 _MAX_DENSE_STEP = 5  # Up to here, linearising a whole row costs less than picking codes out of it.
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class CpuBackend:

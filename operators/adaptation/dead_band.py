@@ -7,6 +7,7 @@ import numpy as np
 from ...kernels.mapping import Mapping, Rendering
 
 _UNSEEN_SIGNAL = 0.2 / 219  # A fifth of an 8-bit video code.
+_MASKED_SIGNAL = 1 / 219  # This much more goes unseen while the whole picture jumps by several codes.
 _SIGNAL_PER_STOP_OF_LIGHT = 0.32  # At white, where it is most.
 
 
@@ -14,6 +15,7 @@ class DeadBand:
     def __init__(self) -> None:
         self._shown: Rendering | None = None
         self._exposure_stops = self._steepest_per_stop = 0.0
+        self.is_masked = False
 
     def __call__(
         self, mapping: Mapping, gain_stops: float, exposure_stops: float, render: Callable[[], Rendering]
@@ -21,12 +23,12 @@ class DeadBand:
         """The last rendering if it would look the same, or else a new one."""
         if mapping.is_local or mapping.guide or mapping.slope != 1:
             return render()
-        tone, shown = mapping.tone, self._shown
+        tone, shown, masked = mapping.tone, self._shown, _MASKED_SIGNAL if self.is_masked else 0.0
         if (
             shown
             and _form(shown.mapping) == _form(mapping)
             and (
-                np.abs(tone.values - shown.mapping.tone.values).max()
+                max(np.abs(tone.values - shown.mapping.tone.values).max() - masked, 0.0)
                 + abs(gain_stops - shown.gain_stops) * self._steepest_per_stop
                 + abs(exposure_stops - self._exposure_stops) * _SIGNAL_PER_STOP_OF_LIGHT
                 <= _UNSEEN_SIGNAL

@@ -18,15 +18,16 @@ class Review:
         self._measured: dict[Hashable, Any] = {}
         self._tick, self._fast_tick, self._log_mean = -math.inf, -math.inf, math.inf
         self.moved_px = (0.0, 0.0)  # Of the picture, since the frame that was measured.
+        self.is_overdue = False  # Its level has jumped since then.
 
     def advance(self, time_s: float, log_mean: float, motion_px: tuple[float, float]) -> None:
         """To the next frame. A flash or a fade waits only for a tick of a faster clock."""
         tick, fast_tick = ((time_s * rate + _PHASE) // 1 for rate in (self._ticks_per_s, _MAX_JUMPS_PER_S))
-        has_jumped = fast_tick != self._fast_tick and abs(log_mean - self._log_mean) > _JUMP_STOPS
-        if tick == self._tick and not has_jumped:
+        self.is_overdue = abs(log_mean - self._log_mean) > _JUMP_STOPS
+        if tick == self._tick and (fast_tick == self._fast_tick or not self.is_overdue):
             self.moved_px = (self.moved_px[0] + motion_px[0], self.moved_px[1] + motion_px[1])
         else:
-            self._measured, self.moved_px = {}, (0.0, 0.0)
+            self._measured, self.moved_px, self.is_overdue = {}, (0.0, 0.0), False
             self._tick, self._fast_tick, self._log_mean = tick, fast_tick, log_mean
 
     def __call__(self, name: Hashable, measure: Callable[[], Measurement]) -> Measurement:

@@ -11,7 +11,8 @@ import numpy as np
 from ..scene import Area
 
 _STILL_SAMPLES = 1_000_000
-_VIDEO_SAMPLES_ALONG, _MIN_VIDEO_SAMPLES = 194, 13_500  # The first is along the longer side.
+# The most along a video's longer and shorter sides. Bars in a 16:9 frame then seldom change the step.
+_VIDEO_SAMPLES_ALONG, _VIDEO_SAMPLES_ACROSS, _MIN_VIDEO_SAMPLES = 194, 110, 13_500
 
 
 class SamplePoints(NamedTuple):
@@ -34,9 +35,8 @@ class SamplePoints(NamedTuple):
         if is_still:
             step = math.sqrt(width * height / _STILL_SAMPLES)
         else:
-            step = min(
-                max(width, height) / _VIDEO_SAMPLES_ALONG, math.sqrt(width * height / _MIN_VIDEO_SAMPLES)
-            )
+            step = max(max(width, height) / _VIDEO_SAMPLES_ALONG, min(width, height) / _VIDEO_SAMPLES_ACROSS)
+            step = min(step, math.sqrt(width * height / _MIN_VIDEO_SAMPLES))
         step_px = max(round(step), 1)
         return cls(size, step_px, (size[0] // 2 % step_px, size[1] // 2 % step_px))
 

@@ -63,7 +63,9 @@ class SceneTracker:
 
     def dead_band(self, display: Transfer) -> DeadBand:
         """Begun afresh at each review, so that a segment comes to the same look as the whole run."""
-        return self._reviews[0](("shown", display), DeadBand)
+        band = self._reviews[0](("shown", display), DeadBand)
+        band.is_masked = self._reviews[0].is_overdue
+        return band
 
     def _start_shot(self) -> None:
         self.forget_operator()

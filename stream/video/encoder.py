@@ -21,7 +21,7 @@ from .pixels import frame_of, set_colour_tags
 from .pyav import flag_bits, keeping_priority, with_data
 from .reading.alpha import OPAQUE, flattening_warning, lay_over_black
 from .syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
-from .target import Target, bitrate_settings, encoder_settings
+from .target import Target, bitrate_settings, encoder_settings, encoder_threads
 
 _CANVASES = QUEUE_LENGTH + 3  # One more than can be between the mapper and the encoder.
 _ENCODERS_WITH_CLOCKS = ("libx264", "libvpx-vp9", "libvpx")
@@ -75,7 +75,10 @@ class VideoEncoder:
             self._time_base,
             self._shape.rate,
         )
-        context.thread_type, context.thread_count = "AUTO", self._threads or 0
+        context.thread_type, context.thread_count = (
+            "AUTO",
+            encoder_threads(target, self._threads, *self._size),
+        )
         context.sample_aspect_ratio = self._shape.geometry.pixel_aspect
         settings = encoder_settings(target, self._threads, context.width * context.height)
         context.options = self._bitrate_settings(share) | settings

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import av
 
+from ...kernels.cores import usable_cores
 from ...kernels.errors import UsageError
 from ..colour import HDR10, SDR_VIDEO, SRGB, Colour
 from ..options import OutputOptions
@@ -59,6 +60,7 @@ _DEFAULT_SPEED = "fast"
 _ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
 # Above this many pixels the encoders' look-ahead is most of the memory in use.
 _SHORT_LOOKAHEAD_PIXELS, _SHORT_LOOKAHEAD = 5_000_000, 6
+_SMALL_FRAME_PIXELS, _SPARE_THREADS = 1_000_000, 2
 
 
 @dataclass(frozen=True)
@@ -216,6 +218,15 @@ def _pixel_format(codec: av.Codec, bit_depth: int | None, hdr_peak_nits: float |
             f"{codec.name} cannot write {depths[0]} bits. Choose another --bit-depth or --codec."
         )
     raise UsageError(f"{codec.name} takes no planar video. Choose h264, hevc, av1, vp9, prores or ffv1.")
+
+
+def encoder_threads(target: Target, threads: int | None, width: int, height: int) -> int:
+    """0 leaves it to the encoder. In small frames x264's threads often wait for each other, and leave cores idle."""
+    is_small_x264 = target.encoder == "libx264" and width * height <= _SMALL_FRAME_PIXELS
+    if threads or not is_small_x264 or target.options.encoder_options:
+        return threads or 0
+    # x264's own choice is 1.5 for each core, and at most one for every 32 rows.
+    return min(usable_cores() * 3 // 2 + _SPARE_THREADS, height // 32)
 
 
 def encoder_settings(target: Target, threads: int | None, pixels: int) -> dict[str, str]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import replace
 
+from ....kernels.cores import usable_cores
 from ...report import Observer
 from .memory import WORKER_BYTES, memory_budget_bytes, picture_bytes
 from .plan import FileTask
@@ -33,7 +34,7 @@ def run_pictures(
     jobs: Sequence[FileTask], cores: int | None, memory_bytes: int | None, observer: Observer, finish: Finish
 ) -> None:
     """Side by side in local processes."""
-    from ....kernels.cpu.backend import usable_cores  # Loads numba once, for forked workers to share.
+    from ....kernels.cpu import backend  # noqa: F401 - loads numba once, for forked workers to share.
 
     cores, budget = cores or usable_cores(), memory_bytes or memory_budget_bytes()
     workers = max(min(cores, len(jobs), budget // (2 * WORKER_BYTES), MAX_WORKERS), 1)

@@ -15,6 +15,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ....kernels.cores import usable_cores
 from ....kernels.errors import BackendError, UsageError
 from ....kernels.extras import install_advice
 from ....kernels.version import VERSION
@@ -75,8 +76,6 @@ def connect(options: Running, observer: Observer) -> Iterator[Client]:
 def _local_cluster() -> Iterator[str]:
     import dask
     from distributed import LocalCluster
-
-    from ....kernels.cpu.backend import usable_cores
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, ExitStack() as stack:
         stack.enter_context(dask.config.set({**_LOCAL_SETTINGS, "temporary-directory": scratch}))
@@ -187,8 +186,6 @@ def tasks_by_host(client: Client, at_most: int | None = None) -> dict[str, int]:
 def threads_for_a_task(options: Running, tasks: dict[str, int]) -> int | None:
     """On a worker: a task's share of the machine's cores, unless the user chose."""
     from distributed import get_worker
-
-    from ....kernels.cpu.backend import usable_cores
 
     sharing = tasks.get(_host(get_worker().address), 1)
     return options.threads or (-(-usable_cores() // sharing) if sharing > 1 else None)

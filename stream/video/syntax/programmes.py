@@ -3,11 +3,14 @@
 Limits: the bytes given, of which callers give 4 MiB, and tables of 1,024 bytes. One with a wrong checksum is ignored.
 """
 
+import re
 import zlib
 
 SEARCHED_BYTES = 4 << 20
 _PACKET_BYTES, _SYNC, _MAP_TABLE, _MAX_TABLE_BYTES = 188, 0x47, 2, 1024
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+# A run of packets that start nothing, as nearly all do not. Blu-ray's are four bytes apart.
+_CONTINUING_PACKETS = re.compile(rb"(?:G[\x00-\x3f\x80-\xbf].{186}(?:[^G]{4})?(?=G))++", re.DOTALL)
 
 
 def read_programmes(data: bytes) -> dict[int, set[int]]:
@@ -16,6 +19,9 @@ def read_programmes(data: bytes) -> dict[int, set[int]]:
     begun: dict[int, bytes] = {}
     at = 0
     while (at := data.find(_SYNC, at)) >= 0 and at + _PACKET_BYTES <= len(data):
+        if not begun and (run := _CONTINUING_PACKETS.match(data, at)):
+            at = run.end()
+            continue
         if not any(data[at + size : at + size + 1] in (b"G", b"") for size in (188, 192, 204)):
             at += 1
             continue
