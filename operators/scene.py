@@ -50,7 +50,7 @@ def lit_area(plane: np.ndarray, black: float) -> Area:
     """What is left inside the all-black rows and columns at the edges; everything if all is black."""
     if plane[0, 0] <= black or plane[-1, -1] <= black:  # These two lie on all four edges.
         is_lit = plane > black
-        rows, columns = is_lit.any(axis=1).nonzero()[0], is_lit.any(axis=0).nonzero()[0]
+        rows, columns = np.flatnonzero(is_lit.any(axis=1)), np.flatnonzero(is_lit.any(axis=0))
         if len(rows):
             return Area(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
     return Area(0, plane.shape[0], 0, plane.shape[1])

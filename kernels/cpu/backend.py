@@ -48,6 +48,7 @@ class CpuBackend:
     def close(self) -> None:
         self._pool.shutdown()
         self.idle_bands.clear()
+        self.idle_rows.clear()
 
     def in_bands(self, work: Callable[[int, int], None], rows: int, pixels: int) -> None:
         """Call `work(top, bottom)` over bands that start on even rows."""

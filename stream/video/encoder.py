@@ -75,10 +75,8 @@ class VideoEncoder:
             self._time_base,
             self._shape.rate,
         )
-        context.thread_type, context.thread_count = (
-            "AUTO",
-            encoder_threads(target, self._threads, *self._size),
-        )
+        context.thread_type = "AUTO"
+        context.thread_count = encoder_threads(target, self._threads, *self._size)
         context.sample_aspect_ratio = self._shape.geometry.pixel_aspect
         settings = encoder_settings(target, self._threads, context.width * context.height)
         context.options = self._bitrate_settings(share) | settings

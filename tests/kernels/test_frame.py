@@ -244,8 +244,12 @@ def test_threads_and_concurrent_pipelines_change_nothing():
     assert [all(map(np.array_equal, alone, result)) for result in results] == [True, True]
 
 
+@pytest.mark.parametrize("source", ["pq", "pq top-left", "pq centred full P3", "hlg 4:2:2", "sdr"])
 @pytest.mark.parametrize(("step", "origin"), [(1, (0, 0)), (3, (2, 0)), (10, (0, 7)), (10, (9, 3))])
-def test_log_luminance_on_any_lattice(step, origin):
-    frame = CpuBackend(1).load(random_planes((27, 2085), 10, (2, 2)), decoding_for(HDR10, 10))
+def test_log_luminance_on_any_lattice(source, step, origin):
+    colour, bit_depth, divisors = SOURCES[source]
+    frame = CpuBackend(1).load(
+        random_planes((27, 2085), bit_depth, divisors), decoding_for(colour, bit_depth)
+    )
     expected = frame.log_luminance(1, False, -3.0)[origin[1] :: step, origin[0] :: step]
     np.testing.assert_allclose(frame.log_luminance_at(step, origin, -3.0), expected, atol=0.001)

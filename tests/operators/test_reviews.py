@@ -9,6 +9,7 @@ from tonestream.kernels.mapping import LOG_NITS
 from tonestream.kernels.signal import BT1886
 from tonestream.operators import scene
 from tonestream.operators.adaptation import dead_band, tracker
+from tonestream.operators.adaptation.sampling import SamplePoints
 from tonestream.stream.colour import HDR10
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
@@ -69,18 +70,34 @@ def test_a_pan_looks_as_if_every_frame_were_measured(monkeypatch, operator):
     assert np.abs(held - map_clip(PAN, operator, 30)[0]).mean(axis=(1, 2)).max() < 1.5
 
 
-def renderings(operator):
+def test_bars_at_the_sides_of_a_frame_do_not_change_its_sample_step():
+    assert {SamplePoints.of((width, 1080), False).step_px for width in (1920, 1620, 1440)} == {10}
+
+
+def renderings(operator, clip=PAN):
     with FrameMapper(Look(operator), Running("cpu")) as mapper:
-        return [mapper(Frame(planes, HDR10, 10, number / 60)).rendering for number, planes in enumerate(PAN)]
+        return [mapper(Frame(planes, HDR10, 10, number / 60)).rendering for number, planes in enumerate(clip)]
+
+
+def kept_share_and_lag_codes(monkeypatch, operator, clip):
+    kept = renderings(operator, clip)
+    monkeypatch.setattr(dead_band, "_UNSEEN_SIGNAL", -1.0)
+    signals = [
+        [BT1886.to_signal(each.light(LOG_NITS + each.gain_stops)) for each in run]
+        for run in (kept, renderings(operator, clip))
+    ]
+    return 1 - len(set(map(id, kept))) / len(kept), 219 * np.abs(np.subtract(*signals)).max()
 
 
 @pytest.mark.parametrize("operator", ["faithful", "att"])
 def test_a_kept_curve_is_within_a_quarter_of_a_code(monkeypatch, operator):
-    kept = renderings(operator)
-    monkeypatch.setattr(dead_band, "_UNSEEN_SIGNAL", -1.0)
-    signals = [
-        [BT1886.to_signal(each.light(LOG_NITS + each.gain_stops)) for each in run]
-        for run in (kept, renderings(operator))
-    ]
-    assert len(set(map(id, kept))) < 0.8 * len(kept)
-    assert 219 * np.abs(np.subtract(*signals)).max() < 0.25
+    share, lag_codes = kept_share_and_lag_codes(monkeypatch, operator, PAN)
+    assert share > 0.2
+    assert lag_codes < 0.25
+
+
+def test_under_a_pulsing_light_a_curve_is_kept_within_a_code_more(monkeypatch):
+    pulses = [pq_planes(2 ** (-0.2 * (10 - abs(number % 20 - 10))) * NITS[:, :320]) for number in range(60)]
+    share, lag_codes = kept_share_and_lag_codes(monkeypatch, "faithful", pulses)
+    assert share > 0.4
+    assert 0.25 < lag_codes < 1.3

@@ -4,6 +4,7 @@ import ctypes
 import os
 import queue
 import shutil
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -106,12 +107,13 @@ def test_windows_is_asked_for_its_memory(monkeypatch):
 def test_no_wait_is_endless_since_that_would_not_hear_ctrl_c(monkeypatch):
     timeouts, wait = [], schedule.wait
 
-    class Watched(queue.Queue):
+    class Watched(queue.SimpleQueue):
         def get(self, block=True, timeout=None):
-            timeouts.append(timeout)
+            if threading.current_thread() is threading.main_thread():  # No other hears it.
+                timeouts.append(timeout)
             return super().get(block, timeout)
 
-    monkeypatch.setattr(pipeline, "queue", SimpleNamespace(Queue=Watched, Empty=queue.Empty, Full=queue.Full))
+    monkeypatch.setattr(pipeline, "queue", SimpleNamespace(SimpleQueue=Watched, Empty=queue.Empty))
     assert list(pipeline.ahead(lambda: (number for number in (1, 2)), "test")) == [1, 2]
     waits_so_far = len(timeouts)
     monkeypatch.setattr(schedule, "wait", lambda *given: timeouts.append(given[1]) or wait(*given))

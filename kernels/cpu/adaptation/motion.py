@@ -174,12 +174,11 @@ def _fine_shift(pair: _Pair) -> tuple[Value, Value]:
     It also fills the residual's plane, and that of the mask.
     """
 
+    def both(at: Value) -> Value:
+        return pair.before(at) + pair.cells(_AFTER)(at)
+
     def slopes(at: Value) -> list[Value]:
-        both = [
-            [pair.before(at + side) + pair.cells(_AFTER)(at + side) for side in (step, step * -1)]
-            for step in (1, pair.stride)
-        ]
-        return [(ahead - behind) * 0.25 for ahead, behind in both]
+        return [(both(at + step) - both(at - step)) * 0.25 for step in (1, pair.stride)]
 
     def terms(at: Value) -> list[Value]:
         inside = pair.in_view(at) * pair.in_view(at - pair.stride - 1)

@@ -51,14 +51,15 @@ def lattice_taps(
 def _neighbours(at_px: np.ndarray, samples: int, pixels: int, siting: float) -> list[tuple[np.ndarray, ...]]:
     """The samples on each side of some pixels, with their weights. A side that never counts is left out."""
     at_px = np.minimum(at_px, pixels - 1)
-    before, share = np.divmod(
-        at_px if samples == pixels else np.clip((at_px - siting) / 2, 0, samples - 1), 1
-    )
+    positions = at_px if samples == pixels else np.clip((at_px - siting) / 2, 0, samples - 1)
+    before, share = np.divmod(positions, 1)
     sides = (before, 1 - share), (np.minimum(before + 1, samples - 1), share)
     return [side for side in sides if side[1].any()]
 
 
-def _code_adder(element: Any) -> Any:
+def _tap_adder(element: Any) -> Any:
+    """For planes of this type: adds one tap's share to the codes of `count` points of a row, from the `first`."""
+
     @traced
     def add_tap(
         codes: Rows,
@@ -101,7 +102,7 @@ def _cleaned(bits: Value) -> Value:
     return usable.where(bits.at_most(_MOST_BITS), 0).view(FLOAT)
 
 
-_add_bytes, _add_words, _add_floats = map(_code_adder, (BYTE, WORD, INT))
+_add_bytes, _add_words, _add_floats = map(_tap_adder, (BYTE, WORD, INT))
 
 
 @rolled_kernel

@@ -10,7 +10,7 @@ SEARCHED_BYTES = 4 << 20
 _PACKET_BYTES, _SYNC, _MAP_TABLE, _MAX_TABLE_BYTES = 188, 0x47, 2, 1024
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 # A run of packets that start nothing, as nearly all do not. Blu-ray's are four bytes apart.
-_CONTINUING_PACKETS = re.compile(rb"(?:G[\x00-\x3f\x80-\xbf].{186}(?:[^G]{4})?(?=G))++", re.DOTALL)
+_CONTINUING_PACKETS = re.compile(rb"(?:G[\x00-\x3f\x80-\xbf].{186}(?:[^G]{4})?(?=G))+", re.DOTALL)
 
 
 def read_programmes(data: bytes) -> dict[int, set[int]]:

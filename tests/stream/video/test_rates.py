@@ -1,4 +1,4 @@
-"""--max-fps, --bitrate, --audio-codec and --stereo."""
+"""--max-fps, --bitrate, --audio-codec and --stereo, and how many threads encode."""
 
 from fractions import Fraction
 
@@ -8,6 +8,8 @@ import pytest
 
 import tonestream
 from tests.support.clips import BEEPS, PQ_TAGS, announced, beeps, decode, ffmpeg, make_clip, shown
+from tonestream.stream.options import OutputOptions
+from tonestream.stream.video import target
 
 QUICK = {"preset": "ultrafast"}
 
@@ -201,3 +203,20 @@ def test_a_wrong_value_is_refused_before_any_work(cli, pq_clip, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     status, _, errors = cli("convert", pq_clip, *words.split())
     assert (status, message in errors, list(tmp_path.iterdir())) == (2, True, [])
+
+
+@pytest.mark.parametrize(
+    ("size", "threads", "asked", "expected"),
+    [
+        ((1280, 720), None, {}, 8),
+        ((320, 100), None, {}, 3),
+        ((1280, 720), 2, {}, 2),
+        ((1920, 1080), None, {}, 0),
+        ((1280, 720), None, {"codec": "hevc"}, 0),
+        ((1280, 720), None, {"encoder_options": {"tune": "zerolatency"}}, 0),
+    ],
+)
+def test_x264_gets_spare_threads_only_for_small_frames(monkeypatch, size, threads, asked, expected):
+    monkeypatch.setattr(target, "usable_cores", lambda: 4)
+    planned = target.plan_target("out.mp4", OutputOptions(**asked))
+    assert target.encoder_threads(planned, threads, *size) == expected
