@@ -15,6 +15,7 @@ from tests.support.data import PROJECT, SAMPLES, data_file
 from tests.support.interleaved import CASES, twins
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.cpu.table.band import can_tabulate
+from tonestream.kernels.cpu.table.cells import CELL_BYTES, EVERY_LOOK, FITS, MARK_BYTE
 from tonestream.kernels.cpu.table.words import MAX_WIDTH_PX
 from tonestream.kernels.mapping import NITS, Mapping, Rendering, Table
 from tonestream.kernels.signal import BT1886
@@ -126,6 +127,42 @@ def test_a_frame_does_not_depend_on_those_before_it():
             assert all(
                 map(np.array_equal, output, applied(planes, DECODING, look, ENCODING, np.uint8, (2, 2)))
             )
+
+
+def with_a_shoulder(knee_nits, softness):
+    above = np.maximum(NITS - knee_nits, 0) / 203
+    light = np.minimum(np.minimum(NITS, knee_nits) / 203 + above / (1 + above * softness), 1)
+    return Rendering(Mapping(Table(BT1886.to_signal(light))), Table(light))
+
+
+@pytest.mark.parametrize("source", ["pq", "hlg 4:2:2"])
+def test_a_frame_does_not_depend_on_earlier_curves_that_differed_only_at_the_top(source):
+    colour, bit_depth, divisors = SOURCES[source]
+    backend, planes = CpuBackend(1), random_planes((32, 128), bit_depth, divisors)
+    # The knee stays until the looks' numbers come round, then sinks, jumps up and sinks again.
+    knees_nits = [40] * 135 + [*np.geomspace(40, 5, 20), 80, 80, 2, 2]
+    steps = [(colour, knee_nits) for knee_nits in knees_nits]
+    steps += [(replace(colour, full_range=True), 2)] * 2
+    for step, (tags, knee_nits) in enumerate(steps):
+        decoding, look = decoding_for(tags, bit_depth), with_a_shoulder(knee_nits, 1 + step % 5 * 8)
+        output = empty_like(planes)
+        backend.load(planes, decoding).apply(look, ENCODING, output)
+        if not 4 < step < 124:
+            fresh = applied(planes, decoding, look, ENCODING, np.uint8, (2, 2))
+            assert all(map(np.array_equal, output, fresh)), step
+
+
+def test_dark_cells_outlast_a_change_at_the_top_of_the_curve():
+    backend = CpuBackend(1)
+    dark, bright = (
+        (np.full((8, 64), luma, np.uint16), *np.full((2, 4, 32), 512, np.uint16)) for luma in (300, 600)
+    )
+    lasting_cells = []
+    for softness, planes in enumerate([bright, bright, dark], 1):
+        backend.load(planes, DECODING).apply(with_a_shoulder(40, softness), ENCODING, empty_like(planes))
+        marks = backend.idle_bands[0]._table[MARK_BYTE::CELL_BYTES]
+        lasting_cells.append(np.count_nonzero(marks == EVERY_LOOK + FITS))
+    assert lasting_cells == [0, 0, 1]
 
 
 @pytest.mark.parametrize(("name", "colour"), CASES)

@@ -1,5 +1,6 @@
 """The table and the scratch rows that one thread maps its band of a frame with."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -10,12 +11,13 @@ from ..frame.decode import Source, scratch_rows
 from ..frame.encode import Target
 from ..frame.tone import Lookup
 from ..vector.records import as_record
-from .cells import ROUGH, TABLE_BYTES, grey_mark_at
+from .cells import EVERY_LOOK, TABLE_BYTES, grey_mark_at
 from .rows import LIST_ROWS, Layout, tabulated_rows
 from .words import CHROMA_BITS, GROUP, MAX_WIDTH_PX, RESULT_BITS, ROW_WORDS, WORD_ROWS
 
 MAX_BANDS = 8  # Each has a table of 18 MB to fill, and more would gain little.
-_LAST_MARK = 254
+_BELOW_ALL_LOG_NITS = -1e6  # Not infinite, since the kernels assume finite numbers.
+_LASTING_STEP_STOPS = 0.25  # Lowering that limit empties the table, so it goes down in steps.
 _LEAST_WIDTH_PX = 64  # A row of chroma then fills a group on every processor.
 
 
@@ -49,14 +51,20 @@ def _suit_a_table(decoding: Decoding, encoding: Encoding) -> bool:
 
 
 class Band:
-    """Cells last for as long as the look stays exactly the same, so no result depends on what came before."""
+    """A cell lasts while its part of the curve stays exactly the same, so no result depends on what came before.
+
+    The dark cells of a curve that only moves its top, as `faithful`'s does, are therefore filled once.
+    """
 
     def __init__(self) -> None:
         self._table, self._floats = np.zeros(TABLE_BYTES, np.uint8), scratch_rows()
         self._words = scratch_rows(WORD_ROWS, ROW_WORDS, np.uint16)
         self._lists = scratch_rows(LIST_ROWS, ROW_WORDS, np.int32)
-        self._look: object = None
-        self._mark = 0
+        self._colours: tuple[Decoding, Encoding] | None = None
+        self._light: Lookup | None = None
+        self._look, self._has_changed = 0, False
+        # From the first change on, no curve has differed below this.
+        self._lasting_log_nits = _BELOW_ALL_LOG_NITS
 
     def map(
         self,
@@ -68,16 +76,39 @@ class Band:
         top: int,
         bottom: int,
     ) -> None:
-        if (look := (decoding, encoding, light.values.tobytes(), *light[1:])) != self._look:
-            if self._mark == _LAST_MARK:
-                self._table[:] = self._mark = 0
-            self._look, self._mark = look, self._mark + 2 * ROUGH
+        is_comparable = self._colours == (decoding, encoding)
+        same_below = _same_below(self._light, light) if is_comparable else _BELOW_ALL_LOG_NITS
+        if same_below < math.inf:
+            self._next_look(same_below)
+            self._colours, self._light = (decoding, encoding), light
             # Camera log's black lies inside a cell, whose formula would lift it.
             if decoding.transfer.kind == CAMERA_LOG:
-                self._table[grey_mark_at(_log_black_share(decoding))] = self._mark + ROUGH
+                self._table[grey_mark_at(_log_black_share(decoding))] = self._look
         layout, dither = _fixed_arguments(decoding, encoding)
         scratch = (self._table, self._words, self._lists, self._floats)
-        tabulated_rows(source, target, layout, self._mark, light, dither, *scratch, top, bottom)
+        tabulated_rows(
+            source, target, layout, self._look, self._lasting_log_nits, light, dither, *scratch, top, bottom
+        )
+
+    def _next_look(self, same_below: float) -> None:
+        if self._look and not self._has_changed:
+            self._has_changed, self._lasting_log_nits = True, same_below
+        if same_below < self._lasting_log_nits or self._look + 1 == EVERY_LOOK:
+            self._table[:] = self._look = 0
+        self._look, self._lasting_log_nits = self._look + 1, min(self._lasting_log_nits, same_below)
+
+
+def _same_below(old: Lookup | None, new: Lookup) -> float:
+    """The log2 nits below which two curves give the same light; infinite if they do everywhere."""
+    if old is None or old[1:] != new[1:] or len(old.values) != len(new.values):
+        return _BELOW_ALL_LOG_NITS
+    differs = old.values != new.values
+    first = int(differs.argmax())
+    if not differs[first]:
+        return math.inf
+    # A pixel also reads the point above it, and one more allows for rounding.
+    limit = new.first + (first - 2) / new.steps_per_unit
+    return limit // _LASTING_STEP_STOPS * _LASTING_STEP_STOPS if first > 2 else _BELOW_ALL_LOG_NITS
 
 
 def _log_black_share(decoding: Decoding) -> float:

@@ -13,6 +13,7 @@ from itertools import product
 
 import numpy as np
 
+from ..frame.decode import LOG_LUMINANCE
 from ..vector.traced import BYTE, FLOAT, INT, LONG, WORD, Rows, Value, traced
 from .words import (
     CELL_MARKS,
@@ -35,8 +36,9 @@ TABLE_BYTES = _CHROMA_CELLS**2 * _LUMA_CELLS * CELL_BYTES
 KEY_BYTES, MARK_BYTE = 8, 15
 _LUMA_KEYS = CELL_BYTES // KEY_BYTES
 _CB_KEYS, _CR_KEYS = _LUMA_KEYS * _LUMA_CELLS, _LUMA_KEYS * _LUMA_CELLS * _CHROMA_CELLS
-# The mark is even, and names the look that the cell was filled for. This is added where no formula fits.
-ROUGH = 1
+# Looks are numbered from 1. A mark holds the last that its cell is good for, so an older cell counts as empty.
+EVERY_LOOK = 127
+FITS = 128  # The rest of the mark. A cell without it is rough: no formula fits there.
 
 # How far a formula may be from the exact result at any probe, in output codes of luma and chroma.
 _TOLERANCES = (0.9, 1.7, 1.7)
@@ -84,7 +86,7 @@ def _transposed(cells: list[Value]) -> list[Value]:
 
 
 @traced
-def look_up(words: Rows, row: Value, x: Value, keys: Rows, table: Rows, mark: Value) -> Value:
+def look_up(words: Rows, row: Value, x: Value, keys: Rows, table: Rows, look: Value) -> Value:
     """Fills three rows of results. An empty or rough cell voids a pixel's, and then this returns 1."""
     cells = [table[keys[x + lane].load(INT).to(LONG) * KEY_BYTES].load(WORD, 8) for lane in range(GROUP)]
     luma, blue, red, luma_rises, blue_rises, red_rises, chroma_by_cr, last = _transposed(cells)
@@ -94,13 +96,13 @@ def look_up(words: Rows, row: Value, x: Value, keys: Rows, table: Rows, mark: Va
     red += y_and_cb.paired_products(red_rises) + (cr << 8).paired_products(chroma_by_cr)
     store_results(words, row, x, [luma, blue, red])
     word_at(words, CELL_MARKS, x).store(last >> 8)
-    return ((last >> 8) - mark > 0).bits() > 0
+    return (last >> 8 < look + FITS).bits() > 0
 
 
 @traced
-def lanes_past(words: Rows, x: Value, mark: Value, allowed: Value) -> Value:
-    """A bit for each pixel of the group whose cell was rough or empty, or with ROUGH allowed, only empty."""
-    return (group_at(words, CELL_MARKS, x) - mark > allowed).bits()
+def lanes_without(words: Rows, x: Value, look: Value, needed: Value) -> Value:
+    """A bit for each pixel of the group whose cell was empty, or lacked what is `needed`: FITS, or 0."""
+    return (group_at(words, CELL_MARKS, x) & needed + EVERY_LOOK < look + needed).bits()
 
 
 def store_results(words: Rows, row: Value | int, x: Value, results: list[Value]) -> None:
@@ -144,8 +146,11 @@ def _at_probe(probe: int, outputs: list[Value]) -> Value:
 
 
 @traced
-def fit_cell(floats: Rows, at: Value, table: Rows, key: Value, mark: Value) -> None:
-    """From the output codes at its probes. Grey cells start exactly, and others share out their error."""
+def fit_cell(floats: Rows, at: Value, table: Rows, key: Value, look: Value, lasting_log_nits: Value) -> None:
+    """From the output codes at its probes. Grey cells start exactly, and others share out their error.
+
+    It is good for every look if all of its probes are darker than `lasting_log_nits`.
+    """
     exact, has_colour = exact_results(floats, at, PROBE_COUNT), key - _GREY_KEY > _CB_KEYS - 1
     # Along luma it runs from end to end, so that a formula meets the next.
     over_cell = [_at_probe(1, exact) - _at_probe(0, exact)]
@@ -162,12 +167,14 @@ def fit_cell(floats: Rows, at: Value, table: Rows, key: Value, mark: Value) -> N
     corner = has_colour.where((low + high) * 0.5, _at_probe(0, corners))
     limits = [codes * 2**RESULT_BITS for codes in (*_TOLERANCES, _TOLERANCES[-1])]
     is_rough = ((high - corner).at_least(corner - low) > limits).bits() > 0
+    is_bright = (floats[LOG_LUMINANCE, at].load(FLOAT, PROBE_COUNT) > lasting_log_nits).bits() > 0
+    last_look = is_bright.where(look, EVERY_LOOK)
 
     cell, (by_y, by_cb, by_cr) = table[key * KEY_BYTES], (rise.to(BYTE) for rise in rises)
     cell.store(rounded_int(corner).to(WORD))
     (cell + 6).store(by_y.in_turn_with(by_cb))
     (cell + 12).store(by_cr.pick([1, 2, 0, 0]))  # Each store covers what the last one had to spare.
-    (cell + MARK_BYTE).store((mark + is_rough).to(BYTE))
+    (cell + MARK_BYTE).store(is_rough.where(last_look, last_look + FITS).to(BYTE))
 
 
 @traced

@@ -12,7 +12,7 @@ from ..frame.tone import Lookup, curve_span
 from ..vector.jit import formula, rolled_kernel, span_loop
 from ..vector.simd import at_least, at_most, intp, wide_vectors
 from . import cells, picking, words
-from .cells import KEY_BYTES, MARK_BYTE, PROBE_COUNT, ROUGH
+from .cells import FITS, KEY_BYTES, MARK_BYTE, PROBE_COUNT
 from .picking import ORDERS
 from .words import AS_READ, GROUP, LUMA, MARGIN, RESULTS, WIDENED
 
@@ -36,7 +36,8 @@ def tabulated_rows(
     source: Source,
     target: Target,
     layout: Layout,
-    mark: int,
+    look: int,
+    lasting_log_nits: float,
     light: Lookup,
     dither: np.ndarray,
     table: np.ndarray,
@@ -70,18 +71,18 @@ def tabulated_rows(
             prefetch(luma_out, x)
             prefetch(chroma_out, x >> 1)
             lists[_GROUPS, groups] = x
-            groups += cells.look_up(rows, results, x, keys, table, mark)
+            groups += cells.look_up(rows, results, x, keys, table, look)
 
-        empty_cells = _list_empty_cells(rows, lists, groups, table, mark)
+        empty_cells = _list_empty_cells(rows, lists, groups, table, look)
         for first in range(0, empty_cells, SPAN_PX // PROBE_COUNT):
             wanted = lists[_WANTED, first : at_most(first + SPAN_PX // PROBE_COUNT, empty_cells)]
             for i in range(len(wanted)):
                 cells.place_probes(floats, i * PROBE_COUNT, wanted[i], layout.code_unit)
             _map_exactly(source, light, target, len(wanted) * PROBE_COUNT, floats, lists[_MARKS:])
             for i in range(len(wanted)):
-                cells.fit_cell(floats, i * PROBE_COUNT, table, wanted[i], mark)
+                cells.fit_cell(floats, i * PROBE_COUNT, table, wanted[i], look, lasting_log_nits)
 
-        picked = _pick_rough_pixels(rows, results, lists, groups, table, mark)
+        picked = _pick_rough_pixels(rows, results, lists, groups, table, look)
         for first in range(0, picked, SPAN_PX):
             count = at_most(picked - first, SPAN_PX)
             for i in range(0, count, GROUP):
@@ -153,15 +154,15 @@ def _repeat_edges(rows: np.ndarray, row: int, width: int) -> None:
 
 
 @span_loop
-def _list_empty_cells(rows: np.ndarray, lists: np.ndarray, groups: int, table: np.ndarray, mark: int) -> int:
+def _list_empty_cells(rows: np.ndarray, lists: np.ndarray, groups: int, table: np.ndarray, look: int) -> int:
     """Each is listed once, since it counts as rough until it is filled."""
     count = 0
     for index in range(groups):
-        lanes = cells.lanes_past(rows, lists[_GROUPS, index], mark, ROUGH)
+        lanes = cells.lanes_without(rows, lists[_GROUPS, index], look, 0)
         while lanes:
             key = lists[_KEYS, lists[_GROUPS, index] + cells.lowest_bit(lanes)]
-            if table[key * KEY_BYTES + MARK_BYTE] != mark + ROUGH:
-                table[key * KEY_BYTES + MARK_BYTE], lists[_WANTED, count] = mark + ROUGH, key
+            if table[key * KEY_BYTES + MARK_BYTE] != look:
+                table[key * KEY_BYTES + MARK_BYTE], lists[_WANTED, count] = look, key
                 count += 1
             lanes &= lanes - 1
     return count
@@ -169,15 +170,15 @@ def _list_empty_cells(rows: np.ndarray, lists: np.ndarray, groups: int, table: n
 
 @span_loop
 def _pick_rough_pixels(
-    rows: np.ndarray, results: int, lists: np.ndarray, groups: int, table: np.ndarray, mark: int
+    rows: np.ndarray, results: int, lists: np.ndarray, groups: int, table: np.ndarray, look: int
 ) -> int:
     """Groups that met an empty cell are first looked up again."""
     count = intp(0)
     for index in range(groups):
         first = lists[_GROUPS, index]
-        if cells.lanes_past(rows, first, mark, ROUGH):
-            cells.look_up(rows, results, first, lists[_KEYS], table, mark)
-        lanes = lists[_LANES, index] = cells.lanes_past(rows, first, mark, 0)
+        if cells.lanes_without(rows, first, look, 0):
+            cells.look_up(rows, results, first, lists[_KEYS], table, look)
+        lanes = lists[_LANES, index] = cells.lanes_without(rows, first, look, FITS)
         count = picking.pick_out(rows, first, lanes, ORDERS, count)
     return count
 
