@@ -129,11 +129,12 @@ class WindowSystem:
         compliance *= counts
         compliance += stiffness
         compliance **= -1
+        nothing = zeros((1, *self.shape))
 
         def summed(constant: DeviceArray, slope: DeviceArray) -> DeviceArray:
             """Σ weightᵢ·(constantᵢ + slopeᵢ·(guide − μᵢ)) over the windows i that hold each pixel."""
             fits[0], fits[1], total = slope * rise - constant, -slope, zeros((1, *self.shape))
-            misfits(guide, weight, radius, zeros((1, *self.shape)), fits, total)
+            misfits(guide, weight, radius, nothing, fits, total)
             return total
 
         rhs = summed(0.0, send(self.slope) * stiffness * compliance)

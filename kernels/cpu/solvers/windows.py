@@ -13,8 +13,12 @@ from ..vector.simd import f32, wide_vectors_distinct_arrays
 
 
 @subroutine
-def _reach(position: int, radius: int, length: int) -> np.float32:
-    return f32(np.int32(min(position + radius + 1, length) - max(position - radius, 0)))
+def _shares(radius: int, length: int) -> np.ndarray:
+    """Along one axis, 1 over the pixels that each window spans."""
+    shares = np.empty(length, np.float32)
+    for at in range(length):
+        shares[at] = 1 / (min(at + radius + 1, length) - max(at - radius, 0))
+    return shares
 
 
 @subroutine
@@ -60,11 +64,11 @@ def _sum_row(
 def window_moments(guide: np.ndarray, radius: int, rise: np.ndarray, variance: np.ndarray) -> None:
     """Each window's mean less its centre pixel, and its variance."""
     height, width = guide.shape
+    down, across = _shares(radius, height), _shares(radius, width)
     for y in range(height):
         _sum_row(guide, guide, radius, y, rise[y], variance[y])
-        rows = _reach(y, radius, height)
         for i in range(width):
-            share = f32(1) / (rows * _reach(i, radius, width))
+            share = down[y] * across[i]
             rise[y, i] *= share
             variance[y, i] = max(variance[y, i] * share - rise[y, i] * rise[y, i], f32(0))
 
@@ -79,7 +83,8 @@ def fit_windows(
     fits: np.ndarray,
 ) -> None:
     """Each window's best line: fits[0] is its value at the centre pixel less x there, fits[1] its slope."""
-    _fit_rows(guide, guide_rise, compliance, radius, x[0], fits[0], fits[1])
+    down, across = _shares(radius, guide.shape[0]), _shares(radius, guide.shape[1])
+    _fit_rows(guide, guide_rise, compliance, radius, down, across, x[0], fits[0], fits[1])
 
 
 @span_loop
@@ -88,6 +93,8 @@ def _fit_rows(
     guide_rise: np.ndarray,
     compliance: np.ndarray,
     radius: int,
+    down: np.ndarray,
+    across: np.ndarray,
     x: np.ndarray,
     gap: np.ndarray,
     slope: np.ndarray,
@@ -96,10 +103,9 @@ def _fit_rows(
     height, width = guide.shape
     for y in range(height):
         _sum_row(guide, x, radius, y, gap[y], slope[y])
-        rows = _reach(y, radius, height)
         for i in range(width):
             slope[y, i] = (slope[y, i] - gap[y, i] * guide_rise[y, i]) * compliance[y, i]
-            gap[y, i] = gap[y, i] / (rows * _reach(i, radius, width)) - slope[y, i] * guide_rise[y, i]
+            gap[y, i] = gap[y, i] * down[y] * across[i] - slope[y, i] * guide_rise[y, i]
 
 
 @kernel
