@@ -18,6 +18,7 @@ from .publish import publish, table
 # Module: the page that shows it, and its heading there.
 BENCHMARKS = {
     "transcode": ("performance", "Whole transcodes"),
+    "release": ("performance", "Beside release 0.1.0"),
     "stage_cost": ("performance", "Stage cost"),
     "log_cost": ("performance", "Camera log"),
     "footprint": ("performance", "Memory and start-up"),
@@ -57,6 +58,7 @@ def main() -> int:
     if not DATA.is_dir():
         parser.error(f"the reference data is not in {DATA}; set TONESTREAM_DATA")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed program is not parsed at each start.
     if HAS_AVX512:
         os.environ.update(AVX2_ALONE)  # Before numba is imported, since it chooses its target once.
     WORK.mkdir(parents=True, exist_ok=True)

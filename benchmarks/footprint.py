@@ -6,10 +6,7 @@ with no kernel compiled, in three turns beside release 0.1.0, which is taken fro
 
 from __future__ import annotations
 
-import io
 import statistics
-import subprocess
-import tarfile
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -27,43 +24,34 @@ from .harness import (
     Figure,
     Usage,
     ffmpeg,
+    importing_from,
     in_turns,
     made_once,
     median_turn,
+    released_tree,
     run,
 )
 from .stage_cost import CLIP, decoded, seconds_per_frame
 
 _MEGABYTE = 1e6
-_RELEASE_COMMIT = "071f06b"
 
 
 def _convert(clip: object, *flags: object) -> Usage:
     return run([*TONESTREAM, "convert", clip, WORK / "footprint.mp4", "--overwrite", "--quiet", *flags])
 
 
-def _unpack_release(folder: Path) -> None:
-    archive = subprocess.check_output(["git", "archive", _RELEASE_COMMIT], cwd=PROJECT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    for package in ("kernels", "operators", "stream"):  # As installed, so that today's are not found instead.
-        (folder / package).rename(folder / "tonestream" / package)
-
-
-def _first_conversion_s(tree: str, clip: Path) -> float:
+def _first_conversion_s(tree: Path, clip: Path) -> float:
     with tempfile.TemporaryDirectory() as empty:
-        environment = {"TONESTREAM_CACHE_DIR": empty, "PYTHONPATH": tree, "PYTHONSAFEPATH": "1"}
+        environment = {"TONESTREAM_CACHE_DIR": empty, **importing_from(tree)}
         return run([*TONESTREAM, "convert", clip, Path(empty, "out.mp4"), "--quiet"], environment).wall_s
 
 
 def _start_up() -> list[Figure]:
     sample = ("-i", PROJECT / "samples" / "room_hdr10.mp4", "-frames:v", 5, "-vf", "scale=160:90")
     tiny = made_once("tiny.mkv", lambda path: ffmpeg(*sample, "-c:v", "ffv1", path))
-    with tempfile.TemporaryDirectory() as release:
-        _unpack_release(Path(release))
-        seconds = in_turns(
-            {tree: partial(_first_conversion_s, tree, tiny) for tree in (str(PROJECT), release)}
-        )
+    seconds = in_turns(
+        {str(tree): partial(_first_conversion_s, tree, tiny) for tree in (PROJECT, released_tree())}
+    )
     cold_s, released_s = median_turn(*seconds.values())
     detail = f"{cold_s:.1f} s against {released_s:.1f} s"
     _convert(tiny)

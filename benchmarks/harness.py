@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import os
 import signal
 import statistics
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -20,6 +22,7 @@ PROJECT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("TONESTREAM_DATA", PROJECT.parent / "shared" / "data"))
 WORK = PROJECT / "out" / "benchmarks"  # Inputs that are slow to make, and the results.
 TONESTREAM = (sys.executable, "-m", "tonestream")
+_RELEASE_COMMIT = "071f06b"  # Release 0.1.0.
 
 HAS_AVX512 = bool(binding.get_host_cpu_features().get("avx512f"))
 # Most desktops and laptops have no AVX-512, so our kernels are measured without it.
@@ -92,7 +95,8 @@ def in_slices(commands: Mapping[str, Sequence[object]], slice_s: float = 0.5) ->
             for name in running:
                 started = time.perf_counter()
                 if name not in processes:
-                    processes[name] = stack.enter_context(subprocess.Popen(list(map(str, commands[name]))))
+                    words = list(map(str, commands[name]))
+                    processes[name] = stack.enter_context(subprocess.Popen(words, stdout=subprocess.PIPE))
                     stack.callback(processes[name].kill)
                 _let_run(processes[name], slice_s)
                 wall_s[name] += time.perf_counter() - started
@@ -105,7 +109,7 @@ def in_slices(commands: Mapping[str, Sequence[object]], slice_s: float = 0.5) ->
 def _let_run(process: subprocess.Popen[bytes], seconds: float) -> None:
     process.send_signal(signal.SIGCONT)
     try:
-        process.wait(seconds)
+        process.communicate(timeout=seconds)  # It hears of an exit at once, where `wait` would poll.
     except subprocess.TimeoutExpired:
         process.send_signal(signal.SIGSTOP)
 
@@ -128,6 +132,25 @@ def made_once(name: str, command: Callable[[Path], Sequence[object]]) -> Path:
         run(command(partial))
         partial.replace(path)
     return path
+
+
+def released_tree() -> Path:
+    """The release's source, from this repository's history."""
+    tree, partial = WORK / _RELEASE_COMMIT, WORK / f"partial-{os.getpid()}-{_RELEASE_COMMIT}"
+    if not tree.exists():
+        archive = subprocess.check_output(["git", "archive", _RELEASE_COMMIT], cwd=PROJECT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(partial, filter="data")
+        # As installed, so that today's are not found instead.
+        for package in ("kernels", "operators", "stream"):
+            (partial / package).rename(partial / "tonestream" / package)
+        partial.rename(tree)
+    return tree
+
+
+def importing_from(tree: Path) -> dict[str, str]:
+    """The environment in which TONESTREAM runs this source."""
+    return {"PYTHONPATH": str(tree), "PYTHONSAFEPATH": "1"}
 
 
 def write_hdr10(path: Path, clip: Sequence[Sequence[Any]], fps: int = 24) -> Path:
