@@ -96,8 +96,15 @@ class PacketReader:
             starts_s = (s.start_time * exact(s.time_base) for s in self._streams if s.start_time is not None)
             self.first_s = min(starts_s, default=self.first_s)
         self.covers: dict[int, Packet] = {}  # By stream. They come before all other packets.
-        self.reached_s = self.first_s  # The latest time of any packet so far.
+        self._tick_s = {stream.index: exact(stream.time_base) for stream in self._streams}
+        self._reached_ticks: dict[int, int] = {}  # Whole numbers, since fractions are slow.
         self.is_damaged = False
+
+    @property
+    def reached_s(self) -> Fraction:
+        """The latest time of any packet so far."""
+        ends_s = (ticks * self._tick_s[index] for index, ticks in self._reached_ticks.items())
+        return max([self.first_s, *ends_s])
 
     def starting_at(self, start_s: Fraction | None) -> Iterator[Packet]:
         """Video begins with the last key frame that is not after the start; other streams may begin earlier."""
@@ -162,9 +169,8 @@ class PacketReader:
                     if jumps:
                         jumps.mend(packet)
                     if packet.pts is not None:
-                        self.reached_s = max(
-                            self.reached_s, (packet.pts + (packet.duration or 0)) * packet.time_base
-                        )
+                        index, end = packet.stream_index, packet.pts + (packet.duration or 0)
+                        self._reached_ticks[index] = max(self._reached_ticks.get(index, end), end)
                     # Other videos only count toward the length, which the header states for them all.
                     if packet.stream_index == self._video.index or packet.stream.type != "video":
                         yield packet

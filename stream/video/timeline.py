@@ -15,21 +15,20 @@ class ClockJumps:
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
-        self._expected_s: dict[int, Fraction] = {}
+        self._expected_ticks: dict[int, int] = {}
         self._offsets_s: dict[int, Fraction] = {}
         self._latest_offset_s = Fraction(0)
 
     def mend(self, packet: Packet) -> None:
         if packet.dts is None:
             return
-        index, unit = packet.stream_index, packet.time_base
+        index, stream = packet.stream_index, packet.stream
         offset = self._offsets_s.get(index, self._latest_offset_s)
-        if (
-            packet.stream is not None and packet.stream.type == "subtitle"
-        ):  # Too sparse to show a jump of its own.
+        gap_ticks = packet.dts - self._expected_ticks.get(index, packet.dts)
+        if stream is not None and stream.type == "subtitle":  # Too sparse to show a jump of its own.
             offset = self._latest_offset_s
-        elif index in self._expected_s:
-            gap = packet.dts * unit - self._expected_s[index]
+        elif index in self._expected_ticks and (gap_ticks or offset):
+            gap = gap_ticks * packet.time_base
             if _is_jump(gap + offset):
                 # The first stream to jump sets the offset, and the others take it if it fits them.
                 offset = self._latest_offset_s = (
@@ -38,7 +37,7 @@ class ClockJumps:
                 self._warn("The file's clock jumps; the parts were joined end to end.")
         self._offsets_s[index] = offset
         shift_packet(packet, offset)
-        self._expected_s[index] = (packet.dts + (packet.duration or 0)) * unit
+        self._expected_ticks[index] = packet.dts + (packet.duration or 0)
 
 
 def _is_jump(gap_s: Fraction) -> bool:

@@ -29,21 +29,22 @@ def survey_sound(source: SideTracks) -> dict[int, SoundSurvey]:
     """By stream, over the time converted."""
     assert source.path is not None
     surveys: dict[int, SoundSurvey] = defaultdict(SoundSurvey)
-    ends_s: dict[int, Fraction] = {}
+    end_ticks: dict[int, int] = {}
     with open_video(source.path) as container:
         video: Any = container.streams[source.video.index]
         reader = PacketReader(container, video, lambda _message: None, True)
         for packet in reader.starting_at(source.origin_s if source.origin_s > reader.first_s else None):
             if packet.stream.type != "audio" or packet.stream.codec_context is None or packet.pts is None:
                 continue
-            start_s, index = packet.pts * packet.time_base - source.origin_s, packet.stream_index
-            if source.end_s is not None and start_s >= source.end_s:
+            index, unit = packet.stream_index, packet.time_base
+            if source.end_s is not None and (start_s := packet.pts * unit - source.origin_s) >= source.end_s:
                 if start_s > source.end_s + _INTERLEAVING_S:
                     break
                 continue
             survey, setup = surveys[index], _setup(bytes(packet))
-            survey.has_gaps |= start_s - ends_s.get(index, start_s) > _GAP_S and bool(packet.duration)
-            ends_s[index] = start_s + (packet.duration or 0) * packet.time_base
+            gap_ticks = packet.pts - end_ticks.get(index, packet.pts)
+            survey.has_gaps |= bool(gap_ticks and packet.duration) and gap_ticks * unit > _GAP_S
+            end_ticks[index] = packet.pts + (packet.duration or 0)
             if (
                 setup not in survey.setups
                 and len(survey.setups) < _MAX_SETUPS
