@@ -10,14 +10,21 @@ from typing import Any, TypeVar
 from .frame import Frame
 from .mapper import FrameMapper, Mapped
 from .report import Report
-from .source import Item, Picture, Sink
+from .source import Item, Picture, Shape, Sink
 
 Value = TypeVar("Value")
 
 QUEUE_LENGTH = 3
+_MAX_QUEUE_LENGTH, _QUEUE_PIXELS = 32, 16_000_000
 _POLL_S = 0.1
 _JOIN_S = 1.0
 _END = object()
+
+
+def queue_length_for(video: Shape) -> int:
+    """Small frames wait in longer queues. A stage then does many in a row, while its code is still in the cache."""
+    fitting = _QUEUE_PIXELS // (video.geometry.width * video.geometry.height)
+    return min(max(fitting, QUEUE_LENGTH), _MAX_QUEUE_LENGTH)
 
 
 def map_picture(
@@ -31,7 +38,9 @@ def map_picture(
     return replace(picture, frame=output, canvas=canvas, result=mapped.result), mapped
 
 
-def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report) -> None:
+def run_pipeline(
+    items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report, queue_length: int = QUEUE_LENGTH
+) -> None:
     """Joins a source's items, a mapper and a sink. The sink is written and finished on the caller's thread."""
 
     def decoded() -> Iterator[Item]:
@@ -47,7 +56,7 @@ def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report:
             getattr(source, "close", lambda: None)()
 
     def mapped() -> Iterator[Item]:
-        with closing(ahead(decoded, "decode")) as source:
+        with closing(ahead(decoded, "decode", queue_length)) as source:
             for item in source:
                 if not isinstance(item, Picture):
                     yield item
@@ -56,7 +65,7 @@ def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report:
                 else:
                     yield map_picture(mapper, item, sink.canvas)[0]
 
-    with closing(ahead(mapped, "map")) as results:
+    with closing(ahead(mapped, "map", queue_length)) as results:
         for done in results:
             if isinstance(done, Picture) and done.result:
                 report.count(done.result)
@@ -70,15 +79,19 @@ def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report:
         sink.finish()
 
 
-def ahead(produce: Callable[[], Iterator[Value]], name: str) -> Generator[Value, None, None]:
-    """Run a generator in a thread, a few values ahead. Its errors are raised here; closing this stops it."""
+def ahead(
+    produce: Callable[[], Iterator[Value]], name: str, length: int = QUEUE_LENGTH
+) -> Generator[Value, None, None]:
+    """Run a generator in a thread, up to `length` values ahead. Its errors are raised here; closing this stops it."""
     # Each value takes a token from `room`. Two of these queues cost a fraction of what one bounded queue does.
     values: queue.SimpleQueue[Any] = queue.SimpleQueue()
     room: queue.SimpleQueue[None] = queue.SimpleQueue()
-    for _ in range(QUEUE_LENGTH):
-        room.put(None)
     stop = threading.Event()
     failure: list[BaseException] = []
+
+    def make_room(count: int) -> None:
+        for _ in range(count):
+            room.put(None)
 
     def take() -> Any:
         while True:
@@ -99,14 +112,17 @@ def ahead(produce: Callable[[], Iterator[Value]], name: str) -> Generator[Value,
 
     # A daemon, since a thread that waits on a silent pipe, or compiles, cannot be made to stop.
     thread = threading.Thread(target=work, name=f"tonestream-{name}", daemon=True)
+    make_room(length)
     thread.start()
+    taken, batch = 0, length - QUEUE_LENGTH + 1  # A full queue is refilled only when it runs low.
     try:
         while (value := take()) is not _END:
-            room.put(None)
+            if (taken := taken + 1) % batch == 0:
+                make_room(batch)
             yield value
         if failure:
             raise failure[0]
     finally:
         stop.set()
-        room.put(None)
+        make_room(1)
         thread.join(_JOIN_S)

@@ -18,7 +18,7 @@ from ..mapper import FrameMapper
 from ..operator_choice import operator_name, output_peak_nits
 from ..options import Options
 from ..output import PathLike, check_output
-from ..pipeline import run_pipeline
+from ..pipeline import queue_length_for, run_pipeline
 from ..report import Observer, Report
 from ..source import Picture, Sink, Source
 from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
@@ -100,7 +100,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
         )
         report.observer.begin(source.frame_estimate)
         source.name_losses(None)
-        run_pipeline(source.items(), mapper, sink, report)
+        run_pipeline(source.items(), mapper, sink, report, queue_length_for(source))
 
 
 def _to_pictures(

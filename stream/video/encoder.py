@@ -13,7 +13,7 @@ from av import Packet, VideoFrame
 from ...kernels.errors import OutputError, UsageError
 from ..frame import Frame
 from ..options import OutputOptions
-from ..pipeline import QUEUE_LENGTH
+from ..pipeline import queue_length_for
 from ..source import Picture, Shape
 from .frame_clock import FrameClock
 from .hardware import ENCODER_FAMILIES, encoder_family
@@ -23,7 +23,6 @@ from .reading.alpha import OPAQUE, flattening_warning, lay_over_black
 from .syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
 from .target import Target, bitrate_settings, encoder_settings, encoder_threads
 
-_CANVASES = QUEUE_LENGTH + 3  # One more than can be between the mapper and the encoder.
 _ENCODERS_WITH_CLOCKS = ("libx264", "libvpx-vp9", "libvpx")
 _ALPHA_PROFILES = ("4444", "4444xq", "4", "5")
 
@@ -52,6 +51,8 @@ class VideoEncoder:
                 f"{target.encoder} needs an even size: an edge is repeated to make {self._size[0]}×{self._size[1]}."
             )
         self._canvases: list[VideoFrame] = []
+        # One more than can be between the mapper and the encoder.
+        self._canvas_count = queue_length_for(shape) + 3
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
         self._last_pts, self._clock = -1, FrameClock(target, shape)
@@ -106,7 +107,7 @@ class VideoEncoder:
         return bitrate_settings(encoder, bitrate, share)
 
     def canvas(self, width: int, height: int) -> tuple[Frame, VideoFrame]:
-        reused = len(self._canvases) == _CANVASES
+        reused = len(self._canvases) == self._canvas_count
         canvas = self._canvases.pop(0) if reused else VideoFrame(*self._size, self._target.pixel_format)
         canvas.make_writable()  # Gives it new memory if the encoder still holds the old.
         self._canvases.append(canvas)

@@ -11,9 +11,12 @@ import pytest
 
 import tonestream
 from tests.support.clips import decode, ffmpeg
+from tests.support.data import SAMPLES
 from tonestream.kernels.cpu.vector import jit
+from tonestream.stream import pipeline
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.pipeline import QUEUE_LENGTH, ahead
+from tonestream.stream.report import Observer
 
 LIGHT = np.exp(np.random.default_rng(0).normal(0, 2, (12, 17, 3)))
 
@@ -99,7 +102,8 @@ def test_an_error_in_a_stage_reaches_the_caller_and_stops_the_rest(tmp_path, pq_
     assert not {"tonestream-decode", "tonestream-map"} & {thread.name for thread in threading.enumerate()}
 
 
-def test_a_stage_runs_only_a_little_ahead():
+@pytest.mark.parametrize("length", [QUEUE_LENGTH, 32])
+def test_a_stage_runs_only_a_little_ahead(length):
     made = []
 
     def produce():
@@ -107,14 +111,32 @@ def test_a_stage_runs_only_a_little_ahead():
             made.append(number)
             yield number
 
-    values = ahead(produce, "test")
+    values = ahead(produce, "test", length)
     next(values)
     threading.Event().wait(0.2)
     values.close()
-    assert len(made) <= QUEUE_LENGTH + 2
+    assert len(made) <= length + 2
+    assert list(ahead(produce, "test", length)) == list(range(1000))
 
 
-def test_frames_are_freed_without_the_cycle_collector(tmp_path, pq_clip):
+def test_frames_that_wait_for_a_slow_encoder_are_not_drawn_over(tmp_path):
+    class Slow(Observer):
+        def advance(self, frames=1):
+            threading.Event().wait(0.01)
+
+    def frames(name, **how):
+        tonestream.convert(SAMPLES / "room_hdr10.mp4", tmp_path / name, size="160x90", codec="ffv1", **how)
+        with av.open(str(tmp_path / name)) as container:
+            return [frame.to_ndarray().tobytes() for frame in container.decode(video=0)]
+
+    slow = frames("slow.mkv", observer=Slow())
+    assert len(set(slow)) == len(slow) > 40
+    assert slow == frames("quick.mkv")
+
+
+def test_frames_are_freed_without_the_cycle_collector(tmp_path, pq_clip, monkeypatch):
+    monkeypatch.setattr(pipeline, "_MAX_QUEUE_LENGTH", QUEUE_LENGTH)  # Or the whole clip fits in the queues.
+
     def alive():
         return sum(isinstance(each, av.VideoFrame) for each in gc.get_objects())
 

@@ -13,7 +13,7 @@ from ...frame import Frame
 from ...mapper import FrameMapper
 from ...options import Options
 from ...output import whole_file
-from ...pipeline import run_pipeline
+from ...pipeline import queue_length_for, run_pipeline
 from ...report import Observer, Report
 from ...source import Picture, Sink, Source
 from ...video.encoder import VideoEncoder
@@ -92,7 +92,7 @@ def _convert(
             mapper.choose_operator(
                 job.first_colour
             )  # As in one pass, since settings are for the first choice.
-            run_pipeline(sink.select(source), mapper, sink, report)
+            run_pipeline(sink.select(source), mapper, sink, report, queue_length_for(source))
 
 
 class _RunSink(Sink):
