@@ -332,7 +332,8 @@ class VideoSource(Source):
     def report_damage(self, lost_frames: int, is_damaged: bool) -> None:
         reached_s = self._reader.reached_s - self.origin_s
         expected_s = self.duration_s
-        is_stated = not has_broadcast_clock(self.container)  # Otherwise it is itself a measurement.
+        # A broadcast's length is itself a measurement, and --duration alone promises nothing.
+        is_stated = self._declared_end_s is not None and not has_broadcast_clock(self.container)
         if (
             is_stated
             and expected_s is not None

@@ -69,6 +69,14 @@ def test_a_raw_stream_is_timed_by_fps(tmp_path):
     assert any("lack timestamps" in warning for warning in report.warnings)
 
 
+@pytest.mark.parametrize("duration", [0.3, 60])
+@pytest.mark.parametrize(("name", "flags"), [("raw.h264", ()), ("streamed.mkv", ("-live", 1))])
+def test_a_file_that_states_no_length_is_not_called_cut_off(tmp_path, name, flags, duration):
+    ffmpeg("-i", make_clip(tmp_path / "whole.mp4"), "-an", "-c", "copy", *flags, tmp_path / name)
+    report = tonestream.convert(tmp_path / name, tmp_path / "a.mp4", duration=duration)
+    assert not any("cut off" in warning for warning in report.warnings)
+
+
 @settings(max_examples=200, derandomize=True, database=None, deadline=None)
 @given(st.lists(st.none() | st.integers(-50, 500), max_size=20))
 def test_any_timestamps_become_rising_ones(stamps):
