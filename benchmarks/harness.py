@@ -96,7 +96,8 @@ def in_slices(commands: Mapping[str, Sequence[object]], slice_s: float = 0.5) ->
                 started = time.perf_counter()
                 if name not in processes:
                     words = list(map(str, commands[name]))
-                    processes[name] = stack.enter_context(subprocess.Popen(words, stdout=subprocess.PIPE))
+                    process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+                    processes[name] = stack.enter_context(process)
                     stack.callback(processes[name].kill)
                 _let_run(processes[name], slice_s)
                 wall_s[name] += time.perf_counter() - started
