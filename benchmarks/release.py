@@ -1,5 +1,5 @@
 """The speed of `tonestream convert IN OUT.mp4`, with no other flags, as a multiple of release 0.1.0's. The inputs are
-all the reference clips that are tagged as HDR and that both can decode, just as they are, so start-up counts too.
+all the reference HDR clips that both can decode, just as they are, so start-up counts too.
 Both have their kernels compiled beforehand, and they share the machine in slices of a tenth of a second. A figure is
 the median of at least three turns, and of as many as fill 15 s. The times are that turn's.
 """
