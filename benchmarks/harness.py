@@ -126,27 +126,30 @@ def median_turn(above: Sequence[float], below: Sequence[float]) -> tuple[float, 
 
 def made_once(name: str, command: Callable[[Path], Sequence[object]]) -> Path:
     """An input under WORK, which `command(path)` writes if it is not there."""
+    return _written_once(name, lambda path: run(command(path)))
+
+
+def _written_once(name: str, write: Callable[[Path], object]) -> Path:
     path = WORK / name
     if not path.exists():
         WORK.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f"partial-{os.getpid()}-{name}")
-        run(command(partial))
+        write(partial)
         partial.replace(path)
     return path
 
 
 def released_tree() -> Path:
     """The release's source, from this repository's history."""
-    tree, partial = WORK / _RELEASE_COMMIT, WORK / f"partial-{os.getpid()}-{_RELEASE_COMMIT}"
-    if not tree.exists():
-        archive = subprocess.check_output(["git", "archive", _RELEASE_COMMIT], cwd=PROJECT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(partial, filter="data")
-        # As installed, so that today's are not found instead.
-        for package in ("kernels", "operators", "stream"):
-            (partial / package).rename(partial / "tonestream" / package)
-        partial.rename(tree)
-    return tree
+    return _written_once(_RELEASE_COMMIT, _unpack_release)
+
+
+def _unpack_release(folder: Path) -> None:
+    archive = subprocess.check_output(["git", "archive", _RELEASE_COMMIT], cwd=PROJECT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    for package in ("kernels", "operators", "stream"):  # As installed, so that today's are not found instead.
+        (folder / package).rename(folder / "tonestream" / package)
 
 
 def importing_from(tree: Path) -> dict[str, str]:
