@@ -23,7 +23,10 @@ _END = object()
 
 def queue_length_for(video: Shape) -> int:
     """Small frames wait in longer queues. A stage then does many in a row, while its code is still in the cache."""
-    fitting = _QUEUE_PIXELS // (video.geometry.width * video.geometry.height)
+    geometry = video.geometry
+    if any(geometry.crop_px) or any(geometry.margins):  # A cropped frame keeps all of its source in memory.
+        return QUEUE_LENGTH
+    fitting = _QUEUE_PIXELS // (geometry.width * geometry.height)
     return min(max(fitting, QUEUE_LENGTH), _MAX_QUEUE_LENGTH)
 
 

@@ -119,6 +119,14 @@ def test_a_stage_runs_only_a_little_ahead(length):
     assert list(ahead(produce, "test", length)) == list(range(1000))
 
 
+@pytest.mark.parametrize(("options", "length"), [({}, 30), ({"crop": "160:90"}, QUEUE_LENGTH)])
+def test_cropped_frames_get_no_longer_queue(tmp_path, monkeypatch, options, length):
+    lengths = []
+    monkeypatch.setattr(pipeline, "ahead", lambda *how: lengths.append(how[2]) or ahead(*how))
+    tonestream.convert(SAMPLES / "room_hdr10.mp4", tmp_path / "a.mp4", duration=0.1, **options)
+    assert lengths == [length, length]
+
+
 def test_frames_that_wait_for_a_slow_encoder_are_not_drawn_over(tmp_path):
     class Slow(Observer):
         def advance(self, frames=1):
