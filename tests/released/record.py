@@ -19,6 +19,7 @@ from tonestream.cli import build_parser, main
 from tonestream.operators import registry
 from tonestream.operators.parameters import declared_parameters
 
+RELEASES = [Path(__file__).with_name(commit) for commit in ("071f06b", "9f7643b")]
 SAMPLE = Path(__file__).resolve().parents[2] / "samples" / "room_hdr10.mp4"
 INPUT_DATE = 1_700_000_000  # Jobs and journals depend on it, and git keeps no dates.
 JOBS = {

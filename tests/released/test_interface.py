@@ -1,17 +1,20 @@
-"""A program written against release 071f06b keeps working."""
+"""A program written against any release keeps working."""
 
 import json
+from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tonestream
-from tests.released.record import interface, parameter_ranges
+from tests.released.record import RELEASES, interface, parameter_ranges
 from tests.support.previewing import Viewer, previewing
+from tonestream.kernels.mapping import LOG_NITS, Mapping, Table
+from tonestream.operators.base import Operator
+from tonestream.operators.registry import OPERATORS
 
-STORED = Path(__file__).with_name("071f06b")
+each_release = pytest.mark.parametrize("stored", RELEASES, ids=lambda folder: folder.name)
 IMPORTS = {
     "tonestream.kernels.mapping": ["LOG_NITS", "Mapping"],
     "tonestream.operators.base": ["GlobalOperator", "Operator"],
@@ -34,13 +37,15 @@ STATE_KEYS = (
 )
 
 
-def test_every_name_argument_command_flag_and_parameter_is_still_there():
-    assert set((STORED / "interface.txt").read_text().splitlines()) - interface() == set()
+@each_release
+def test_every_name_argument_command_flag_and_parameter_is_still_there(stored):
+    assert set((stored / "interface.txt").read_text().splitlines()) - interface() == set()
 
 
-def test_parameters_take_the_values_that_they_took():
+@each_release
+def test_parameters_take_the_values_that_they_took(stored):
     now = parameter_ranges()
-    for operator, parameters in json.loads((STORED / "parameters.json").read_text()).items():
+    for operator, parameters in json.loads((stored / "parameters.json").read_text()).items():
         for name, taken in parameters.items():
             if isinstance(taken[0], str):
                 assert set(taken) <= set(now[operator][name]), (operator, name)
@@ -59,6 +64,33 @@ def test_the_documented_imports(module):
 def test_the_keywords(pq_clip, tmp_path):
     assert tonestream.tonemap(np.full((4, 4, 3), 0.5), **FRAME_KEYWORDS).any()
     assert tonestream.convert(pq_clip, tmp_path / "out", **FRAME_KEYWORDS | FILE_KEYWORDS).width == 32
+
+
+def test_the_keywords_of_the_second_release(pq_clip, tmp_path):
+    shaping = {"fit": "40x40", "crop": "64:48:0:0", "max_fps": 12, "decoder": "software"}
+    output = {"bitrate": "200k", "audio_codec": "aac", "stereo": True, "strip": "all"}
+    assert tonestream.convert(pq_clip, tmp_path / "out.mp4", **shaping, **output).width == 40
+    pictures = {"gain_map": True, "from_gain_map": False, "layer": None}
+    assert tonestream.convert(pq_clip, tmp_path / "out.jpg", **pictures).frames == 1
+    assert tonestream.probe(pq_clip, fit="40x40")["convert"]["width"] == 40
+
+
+def test_an_operator_written_as_the_manual_said(monkeypatch):
+    @dataclass(frozen=True)
+    class Own(Operator):
+        name = summary = "own"
+
+        def analyse(self, scene):
+            measured = scene.now_and_then("mean", lambda: float(scene.log_luminance().mean()))
+            middle = scene.follow("middle", (measured + scene.histogram.range()[1]) / 2)
+            return Mapping(Table(np.clip(0.5 + (LOG_NITS - middle) / 10, 0, 1)))
+
+    monkeypatch.setattr("tonestream.operators.methods.unchanged.Own", Own, raising=False)
+    monkeypatch.setitem(OPERATORS, "own", "unchanged.Own")
+    ramp = np.tile(np.geomspace(0.1, 10, 64), (8, 1))
+    with tonestream.ToneMapper("own") as mapper:
+        rows = [mapper(ramp)[0].astype(int) for _ in range(2)]
+    assert all(row[0] < row[32] < row[-1] for row in rows)
 
 
 def test_the_routes(pq_clip):

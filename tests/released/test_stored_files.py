@@ -1,4 +1,4 @@
-"""What release 071f06b wrote opens in today's code."""
+"""What each release wrote opens in today's code."""
 
 import json
 import os
@@ -9,26 +9,27 @@ import numpy as np
 import pytest
 
 import tonestream
-from tests.released.record import BATCH, INPUT_DATE, JOBS, MERGE
+from tests.released.record import BATCH, INPUT_DATE, JOBS, MERGE, RELEASES
 from tests.support.segmented import Listener, assert_same
+from tonestream.kernels.version import LOOK_VERSION
 from tonestream.stream.stills.read import read_still
 
-STORED = Path(__file__).with_name("071f06b")
 
-
-@pytest.fixture(autouse=True)
-def _in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(STORED, tmp_path, dirs_exist_ok=True))
+@pytest.fixture(autouse=True, params=RELEASES, ids=lambda folder: folder.name)
+def _in_a_copy(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(request.param, tmp_path, dirs_exist_ok=True))
     for path in (*Path().glob("*.mkv"), *Path("shots").iterdir()):
         os.utime(path, (INPUT_DATE, INPUT_DATE))
 
 
-@pytest.mark.parametrize(("name", "frames_converted"), [("hdr", 6), ("sdr", 2)])
-def test_a_half_done_job_finishes_with_no_seam(name, frames_converted):
+@pytest.mark.parametrize("name", JOBS)
+def test_a_half_done_job_finishes_with_no_seam(name):
+    job = json.loads(Path(f".{name}-out.mkv.segments/job.json").read_text())
+    starts_again = name == "hdr" and job.get("look_version") != LOOK_VERSION
     listener = Listener()
     report = tonestream.convert(f"{name}.mkv", f"{name}-out.mkv", observer=listener, **JOBS[name])
-    assert listener.frames == frames_converted
-    assert any("different look" in warning for warning in report.warnings) == (name == "hdr")
+    assert listener.frames == (6 if starts_again else 2)
+    assert any("different look" in warning for warning in report.warnings) == starts_again
     tonestream.convert(f"{name}.mkv", "whole.mkv", **JOBS[name] | {"segment": None, "resume": False})
     assert_same(f"{name}-out.mkv", "whole.mkv", tolerance=0)
 
