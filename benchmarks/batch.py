@@ -82,7 +82,7 @@ def _write_large_exr(path: str) -> None:
     """Run in a process of its own, since a child's peak memory starts from its parent's."""
     import numpy as np
 
-    from tonestream.stream.colour import Colour
+    from tonestream.stream.colour.description import Colour
     from tonestream.stream.frame import Frame
     from tonestream.stream.stills.still import Still
     from tonestream.stream.stills.write import write_still

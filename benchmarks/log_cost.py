@@ -12,9 +12,9 @@ import numpy as np
 
 from tests.support.camera_files import log_signal
 from tonestream.kernels.signal import REFERENCE_WHITE_NITS
-from tonestream.stream.camera_log import CAMERA_LOGS
-from tonestream.stream.colour import NAMED_PRIMARIES, Colour
-from tonestream.stream.colour_matrices import decoding_for
+from tonestream.stream.colour.camera_log import CAMERA_LOGS
+from tonestream.stream.colour.description import NAMED_PRIMARIES, Colour
+from tonestream.stream.colour.matrices import decoding_for
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import linear_light
 

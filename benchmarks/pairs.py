@@ -24,8 +24,8 @@ import tonestream
 from tests.support.trials import pq_planes
 from tonestream.kernels.signal import REFERENCE_WHITE_NITS, nits_to_pq, pq_to_nits
 from tonestream.operators.methods import faithful
-from tonestream.stream.colour import BT709, BT2020, SDR_VIDEO
-from tonestream.stream.colour_matrices import TRANSFER_FUNCTIONS
+from tonestream.stream.colour.description import BT709, BT2020, SDR_VIDEO
+from tonestream.stream.colour.matrices import TRANSFER_FUNCTIONS
 
 from .harness import DATA, LIBPLACEBO, WORK, ZSCALE_CHAIN, Figure, ffmpeg, run, write_hdr10
 

@@ -15,7 +15,7 @@ import numpy as np
 from PIL import Image
 
 from tonestream.scores.tmqi import Tmqi, finite_light, tmqi
-from tonestream.stream.colour import Colour
+from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.output import write_text
 from tonestream.stream.stills.write import write_still

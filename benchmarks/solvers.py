@@ -17,7 +17,7 @@ import numpy as np
 
 from tests.support.solving import codes_apart, map_exactly, map_still, mirrored
 from tests.support.trials import photograph
-from tonestream.stream.colour import Colour
+from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.jobs.opening import open_source
 from tonestream.stream.mapper import linear_light

@@ -21,7 +21,7 @@ import av
 import numpy as np
 
 from tonestream.operators.registry import OPERATORS
-from tonestream.stream.colour import HDR10, SDR_VIDEO, Colour
+from tonestream.stream.colour.description import HDR10, SDR_VIDEO, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look, Running

@@ -15,7 +15,7 @@ import numpy as np
 from tests.reference.visibility import are_met
 from tests.support.solving import LUMINANCE, map_still
 from tonestream.operators.methods.visibility import Visibility
-from tonestream.stream.colour import SRGB, Colour
+from tonestream.stream.colour.description import SRGB, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Look, Running

@@ -11,9 +11,9 @@ import numpy as np
 from ..kernels.backend import Backend, LoadedFrame
 from ..kernels.mapping import LOG_MAX, LOG_MIN
 from ..kernels.signal import Transfer
+from .adaptation.cache import Review
 from .adaptation.highlights import Squeeze, large_things
 from .adaptation.histogram import Histogram
-from .adaptation.review import Review
 
 # How fast a steadied display signal may move: 0.6 of an 8-bit video code a frame at 24 fps.
 SIGNAL_RATE_PER_S = 0.066

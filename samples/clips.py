@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from tonestream.kernels.signal import nits_to_pq
-from tonestream.stream.colour import BT709, BT2020, HDR10
+from tonestream.stream.colour.description import BT709, BT2020, HDR10
 
 WIDTH, HEIGHT, FPS, SAMPLE_RATE = 960, 540, 24, 48_000
 _PEAK_NITS = {"pq": 4000, "hlg": 1000}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.signal import Planes as Planes
-from .colour import Colour
+from .colour.description import Colour
 
 # Above any camera or panorama that fits in memory, and far below what a damaged header can claim.
 MAX_PIXELS = 400_000_000

@@ -16,9 +16,9 @@ from ..operators import registry
 from ..operators.adaptation.tracker import DIM_LOG_NITS, SceneTracker
 from ..operators.base import Operator
 from ..operators.scene import Scene
-from .colour import BT709, SRGB, Colour
-from .colour_matrices import TRANSFER_FUNCTIONS, as_written, decoding_for, encoding_for, for_padded_codes
-from .cube import Cube, refusal
+from .colour.cube import Cube, refusal
+from .colour.description import BT709, SRGB, Colour
+from .colour.matrices import TRANSFER_FUNCTIONS, as_written, decoding_for, encoding_for, for_padded_codes
 from .frame import Frame
 from .operator_choice import OperatorChoice
 from .options import Look, Running

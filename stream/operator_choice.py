@@ -12,7 +12,7 @@ from .options import Look, Options
 
 if TYPE_CHECKING:
     from ..operators.base import Operator
-    from .colour import Colour
+    from .colour.description import Colour
 
 
 def operator_name(colour: Colour, asked: str = "auto") -> str:

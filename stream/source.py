@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
-from .colour import Colour
+from .colour.description import Colour
 from .frame import Frame
 from .report import FrameResult
 

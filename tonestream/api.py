@@ -13,7 +13,7 @@ import numpy as np
 
 from .kernels.errors import UsageError
 from .keywords import naming_keywords
-from .stream.colour import SRGB, Colour
+from .stream.colour.description import SRGB, Colour
 from .stream.frame import Frame
 from .stream.framing import cannot_find_bars
 from .stream.mapper import FrameMapper, Mapped

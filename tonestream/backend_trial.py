@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .kernels.cuda.backend import CudaBackend
-from .stream.colour import HDR10, SDR_VIDEO
+from .stream.colour.description import HDR10, SDR_VIDEO
 from .stream.frame import Frame
 from .stream.mapper import FrameMapper
 from .stream.options import Look, Running

@@ -11,10 +11,10 @@ from ...kernels.cpu.adaptation.statistics import block_means, log_histogram
 from ...kernels.mapping import LOG_MIN, STEPS_PER_STOP
 from ...kernels.signal import Transfer
 from ..scene import Area, Scene, lit_area
+from .cache import Review
 from .change import Change, has_structure, measure_change
 from .dead_band import DeadBand
 from .histogram import HIGH_PERCENT, Histogram
-from .review import Review
 from .sampling import SamplePoints
 
 ADAPTATION_S = 0.6  # Time constant of steadied statistics and curves.

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..options import Look
 from ..source import Picture
 from ..stills.gain_maps.write import leaves_room
-from ..stills.metadata.carrying import carry
+from ..stills.metadata.passthrough import carry
 from ..stills.still import Extras, Hdr, Metadata
 
 

@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from ...kernels.errors import UsageError
-from ..cube import Cube
+from ..colour.cube import Cube
 from ..mapper import FrameMapper
 from ..options import Options
 from ..output import check_output, write_text

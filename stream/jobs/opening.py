@@ -48,6 +48,6 @@ def is_full_circle(source: Source) -> bool:
     """Whether it is a 360° video. A picture says so itself."""
     if source.side_tracks is None:
         return False
-    from ..video.carry.header import states_full_circle
+    from ..video.mux.header import states_full_circle
 
     return states_full_circle(source.side_tracks)

@@ -5,8 +5,8 @@ from typing import Any
 from ..operator_choice import operator_name
 from ..options import Options
 from ..report import Report
+from ..video.mux.tracks import describe, plan_tracks, track_warnings
 from ..video.target import plan_target
-from ..video.tracks import describe, plan_tracks, track_warnings
 from .opening import open_source
 
 PROBE_VERSION = 1

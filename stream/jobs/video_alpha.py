@@ -8,7 +8,7 @@ from ..source import Picture, Sink
 from ..stills.catalogue import OUTPUT_FORMATS
 from ..stills.sink import PictureSink
 from ..stills.still import Extras, Metadata
-from ..video.reading.alpha import flattening_warning, lay_over_black
+from ..video.decode.alpha import flattening_warning, lay_over_black
 
 
 class AlphaSink(Sink):

@@ -18,14 +18,14 @@ from av.container import Flags, InputContainer
 from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError
+from ..decimation import Thinning, limited_rate
 from ..options import InputOptions
 from ..report import Report
-from ..thinning import Thinning, limited_rate
-from ..video.decoder import Timed, VideoDecoder
+from ..video.decode.decoder import Timed, VideoDecoder
+from ..video.demux.opening import MAX_VIDEO_PIXELS
+from ..video.demux.timeline import timed_frames
 from ..video.hardware import SOFTWARE, open_input
-from ..video.opening import MAX_VIDEO_PIXELS
 from ..video.pyav import LENIENT_TAGS, exact, flag_bits
-from ..video.timeline import timed_frames
 from . import cameras
 from .address import RELAY, TLS_SCHEMES, Address, playlist_remedy
 from .backlog import Backlog

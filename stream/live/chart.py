@@ -10,7 +10,7 @@ import numpy as np
 from ...kernels.mapping import LOG_NITS, Rendering
 from ...operators.adaptation.histogram import Histogram
 from ...operators.scene import Scene
-from ..colour_matrices import TRANSFER_FUNCTIONS
+from ..colour.matrices import TRANSFER_FUNCTIONS
 from ..frame import Frame
 
 NITS_RANGE = (0.01, 10_000.0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from ..colour import Colour
+from ..colour.description import Colour
 from ..source import Geometry, Picture, Shape
 
 Kind = Literal["file", "picture", "camera", "stream", "pipe"]

@@ -6,7 +6,7 @@ import av
 from av import VideoFrame
 from av.video.codeccontext import VideoCodecContext
 
-from ..colour import BT709, Colour
+from ..colour.description import BT709, Colour
 from ..frame import Frame
 from ..video.pixels import frame_of
 

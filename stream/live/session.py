@@ -12,7 +12,7 @@ from av import VideoFrame
 
 from ...kernels.cpu.vector.jit import on_compile
 from ...operators.registry import SDR_DEFAULT
-from ..cube import USUAL_POINTS, Cube, refusal
+from ..colour.cube import USUAL_POINTS, Cube, refusal
 from ..frame import Frame
 from ..mapper import FrameMapper
 from ..operator_choice import pinned
@@ -25,8 +25,8 @@ from .jpeg import JpegEncoder, jpeg_canvas
 from .mailbox import Mailbox
 from .meter import Meter, Readings
 from .recorder import Recorder
-from .rehearsal import Rehearsals
 from .takes import MAPPING_ERRORS, TakeMapper
+from .warm_up import Rehearsals
 
 _BEFORE_LEASE_S = 2.0  # The untouched picture is made for this long after somebody last asked for it.
 _RECORDING_END_S, _THREADS_END_S = 0.5, 0.7

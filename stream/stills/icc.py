@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..colour import BT709, PRIMARIES, PRIMARIES_CODES, Chromaticity, Primaries
+from ..colour.description import BT709, PRIMARIES, PRIMARIES_CODES, Chromaticity, Primaries
 from .tags import valid_primaries
 
 _TAG_TABLE_OFFSET = 128

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from ..colour import BT709, BT2020, TRANSFER_CODES
-from ..colour_matrices import TRANSFER_FUNCTIONS, decoding_for
+from ..colour.description import BT709, BT2020, TRANSFER_CODES
+from ..colour.matrices import TRANSFER_FUNCTIONS, decoding_for
 from .alpha import as_codes
 from .icc import CURVE_INPUTS, parse_profile
 from .still import Stored

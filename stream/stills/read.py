@@ -16,8 +16,8 @@ from .formats.photo import GAIN_MAP_NOTE, has_gain_map
 from .gain_maps.gains import BadGainMap, GainMap
 from .gain_maps.read import read_gain_map
 from .limits import check_size
+from .metadata.inventory import take_stock
 from .metadata.layout import Data, mapped
-from .metadata.stock import take_stock
 from .planes import orient, resize_plane
 from .still import Refusal, Still, Stored, damaged
 

@@ -11,7 +11,7 @@ from itertools import count
 from typing import NamedTuple
 
 from ...kernels.errors import OutputError, UsageError
-from ..colour import DISPLAY_LIGHT, SRGB
+from ..colour.description import DISPLAY_LIGHT, SRGB
 from ..frame import Frame
 from ..options import OutputOptions
 from ..output import PathLike, cannot_write, check_output, put_in_place

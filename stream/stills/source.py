@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from ...kernels.errors import InputError, UsageError
-from ..colour import BT2020, HDR_TRANSFERS
+from ..colour.description import BT2020, HDR_TRANSFERS
+from ..decimation import Thinning, limited_rate
 from ..frame import Frame
 from ..framing import Box, box_within_bars
 from ..options import InputOptions, OutputOptions
 from ..source import DEFAULT_RATE, Geometry, Picture, Source, exact_seconds
-from ..thinning import Thinning, limited_rate
+from .crop_scale import Shaping
 from .gain_maps.light import hdr_rendition
-from .metadata.carrying import loss_warnings
+from .metadata.passthrough import loss_warnings
 from .metadata.stripping import stripped
 from .pattern import Pattern
 from .read import read_still
-from .shaping import Shaping
 from .still import Extras, Hdr, Still
 
 _BAR_SAMPLES = 24

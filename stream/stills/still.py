@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..colour import Colour
+from ..colour.description import Colour
 from ..frame import Frame
 from .gain_maps.gains import GainMap
 

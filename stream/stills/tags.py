@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..colour import (
+from ..colour.description import (
     BT709,
     BT2020,
     PRIMARIES,

@@ -8,13 +8,13 @@ from typing import BinaryIO
 import numpy as np
 
 from ...kernels.errors import OutputError, UsageError
-from ..colour import BT709
+from ..colour.description import BT709
 from ..frame import Frame
 from ..output import PathLike, cannot_write, whole_file
 from .alpha import as_codes, as_fraction, multiply
 from .catalogue import OUTPUT_FORMATS, format_function, output_bit_depth, still_format
 from .gain_maps.write import write_gain_map_jpeg
-from .metadata.carrying import carry
+from .metadata.passthrough import carry
 from .planes import resize_plane
 from .still import Extras, Metadata, Still
 from .tags import mix_channels

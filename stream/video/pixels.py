@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from av import VideoFormat, VideoFrame
 
-from ..colour import Colour
+from ..colour.description import Colour
 from ..frame import Frame
 
 _PLANAR = re.compile(r"(yuv[aj]?4(20|22|44)p|gbra?p)((9|10|12|14|16|f32|f16)le)?")

@@ -6,14 +6,14 @@ from dataclasses import replace
 from av import VideoFrame
 
 from ...kernels.errors import UsageError
-from ..colour import SDR_VIDEO, Colour
+from ..colour.description import SDR_VIDEO, Colour
 from ..frame import Frame
 from ..mapper import FrameMapper, Mapped
 from ..options import InputOptions
 from ..source import DisplayMatrix, Geometry
+from .decode.crop_scale import Shaper, plan_geometry
+from .decode.tags import TAG_ATTRIBUTES, ColourReader, display_matrix
 from .pixels import INTERLEAVED_FORMATS, frame_of, is_readable, planar_format, set_colour_tags
-from .shaping import Shaper, plan_geometry
-from .tags import TAG_ATTRIBUTES, ColourReader, display_matrix
 
 _TURNED = (
     "The frames are turned upright, so do not turn them again. "

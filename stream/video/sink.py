@@ -14,10 +14,10 @@ from ...kernels.errors import OutputError, UsageError
 from ..frame import Frame
 from ..output import cannot_write, whole_file
 from ..source import Picture, Shape, SideTracks, Sink
-from .carry.header import amend, amendable
-from .encoder import VideoEncoder
+from .encode.encoder import VideoEncoder
+from .mux.header import amend, amendable
+from .mux.side_streams import Carrier, carry_over
 from .pyav import LENIENT_TAGS
-from .side_tracks import Carrier, carry_over
 from .target import Target
 
 _FRAGMENTED = "frag_keyframe+empty_moov+delay_moov+default_base_moof"

@@ -15,21 +15,21 @@ import numpy as np
 from av import Packet, VideoFrame
 
 from ...kernels.errors import InputError, UsageError
+from ..decimation import Thinning, limited_rate
 from ..options import InputOptions
 from ..source import Item, Picture, SideTracks, Source, exact_seconds
-from ..thinning import Thinning, limited_rate
-from .decoder import Timed, VideoDecoder
-from .opening import HeadKeeper, file_version, open_video
-from .packets import PacketReader, has_broadcast_clock
+from .decode.alpha import AlphaReader, has_alpha
+from .decode.bars import find_picture
+from .decode.decoder import Timed, VideoDecoder
+from .decode.fields import captions_of, woven
+from .decode.splices import Retagger, SpliceWatch
+from .decode.tags import display_matrix, hdr_formats, hdr_side_data
+from .demux.opening import HeadKeeper, file_version, open_video
+from .demux.packets import PacketReader, has_broadcast_clock
+from .demux.rate import counted_rate, is_steady, true_rate
+from .demux.timeline import shift_packet, timed_frames
 from .pyav import exact
-from .reading.alpha import AlphaReader, has_alpha
-from .reading.bars import find_picture
-from .reading.fields import captions_of, woven
-from .reading.rate import counted_rate, is_steady, true_rate
-from .reading.splices import Retagger, SpliceWatch
 from .syntax.log_tags import read_log_tag
-from .tags import display_matrix, hdr_formats, hdr_side_data
-from .timeline import shift_packet, timed_frames
 
 _LATE_START_S = 60  # A file that starts later than this was cut from something longer.
 _INTERLEAVING_S = 10  # How far behind the video a file may keep its sound.

@@ -7,10 +7,10 @@ import av
 import numpy as np
 
 from ...kernels.errors import BackendError, TonestreamError
-from ..colour import SDR_VIDEO
+from ..colour.description import SDR_VIDEO
 from ..options import InputOptions, OutputOptions
 from . import hardware
-from .decoder import VideoDecoder
+from .decode.decoder import VideoDecoder
 from .pixels import frame_of
 from .target import encoder_settings, plan_target
 

@@ -12,7 +12,7 @@ import av
 
 from ...kernels.cores import usable_cores
 from ...kernels.errors import UsageError
-from ..colour import HDR10, SDR_VIDEO, SRGB, Colour
+from ..colour.description import HDR10, SDR_VIDEO, SRGB, Colour
 from ..options import OutputOptions
 from . import hardware
 

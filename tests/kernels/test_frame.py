@@ -11,7 +11,7 @@ from tests.support.camera_files import ORACLE_NAMES, scene_light
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table
 from tonestream.kernels.signal import BT1886, PIECE_COLUMNS
-from tonestream.stream.colour import (
+from tonestream.stream.colour.description import (
     BT2020,
     CAMERA_PRIMARIES,
     DISPLAY_LIGHT,
@@ -22,7 +22,7 @@ from tonestream.stream.colour import (
     Colour,
     DolbyReshaping,
 )
-from tonestream.stream.colour_matrices import decoding_for, encoding_for
+from tonestream.stream.colour.matrices import decoding_for, encoding_for
 
 CURVE = Table(BT1886.to_signal(NITS / (NITS + 100)))
 GUARD = 77

@@ -19,8 +19,8 @@ from tonestream.kernels.cpu.table.cells import CELL_BYTES, EVERY_LOOK, FITS, MAR
 from tonestream.kernels.cpu.table.words import MAX_WIDTH_PX
 from tonestream.kernels.mapping import NITS, Mapping, Rendering, Table
 from tonestream.kernels.signal import BT1886
-from tonestream.stream.colour import HDR10, SDR_VIDEO
-from tonestream.stream.colour_matrices import decoding_for, encoding_for
+from tonestream.stream.colour.description import HDR10, SDR_VIDEO
+from tonestream.stream.colour.matrices import decoding_for, encoding_for
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look, Running

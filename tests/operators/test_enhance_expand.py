@@ -20,7 +20,7 @@ from tests.support.solving import (
     round_trip_errors_stops,
 )
 from tests.support.trials import photograph
-from tonestream.stream.colour import SRGB
+from tonestream.stream.colour.description import SRGB
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import linear_light
 from tonestream.stream.stills.read import read_still

@@ -10,8 +10,8 @@ from tests.reference import curves, layers
 from tests.support.data import SAMPLES, data_file
 from tests.support.trials import map_clip, photograph, pq_planes
 from tonestream.kernels.cpu.methods.levelset import level_set_profile
-from tonestream.stream.colour import SRGB, Colour
-from tonestream.stream.colour_matrices import TRANSFER_FUNCTIONS
+from tonestream.stream.colour.description import SRGB, Colour
+from tonestream.stream.colour.matrices import TRANSFER_FUNCTIONS
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Look, Running

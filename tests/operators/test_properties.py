@@ -13,7 +13,7 @@ from tests.support.data import SAMPLES
 from tests.support.trials import photograph
 from tonestream.operators.parameters import declared_parameters
 from tonestream.operators.registry import OPERATORS, operator_class
-from tonestream.stream.colour import DISPLAY_LIGHT, SDR_VIDEO
+from tonestream.stream.colour.description import DISPLAY_LIGHT, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look

@@ -7,7 +7,7 @@ from PIL import Image
 import tonestream
 from tests.support.brackets import room, write_with_exif
 from tonestream.bracket.merge import merge_bracket
-from tonestream.stream.colour import Colour
+from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.write import write_still

@@ -22,7 +22,7 @@ from tests.support.trials import (
 )
 from tonestream.operators.adaptation.tracker import MEMORY_S
 from tonestream.operators.registry import OPERATORS
-from tonestream.stream.colour import HDR10
+from tonestream.stream.colour.description import HDR10
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look

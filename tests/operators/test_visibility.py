@@ -9,8 +9,8 @@ from tests.support.solving import LUMINANCE, map_still, noisy_clip, panning_clip
 from tests.support.trials import map_clip, photograph
 from tonestream.kernels.solvers.order_constraints import nearest_ordered
 from tonestream.operators.methods.visibility import Visibility
-from tonestream.stream.colour import Colour
-from tonestream.stream.colour_matrices import TRANSFER_FUNCTIONS
+from tonestream.stream.colour.description import Colour
+from tonestream.stream.colour.matrices import TRANSFER_FUNCTIONS
 from tonestream.stream.frame import Frame
 
 ROOM = SAMPLES / "room.exr"

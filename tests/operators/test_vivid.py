@@ -13,7 +13,7 @@ from tonestream.kernels.cpu.methods import vivid as loops
 from tonestream.kernels.cpu.methods.envelope import envelope
 from tonestream.kernels.mapping import LOG_NITS
 from tonestream.scores.tmqi import LUMINANCE_WEIGHTS, tmqi
-from tonestream.stream.colour import HDR10
+from tonestream.stream.colour.description import HDR10
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Look

@@ -25,7 +25,7 @@ from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.solver import Solver
 from tonestream.operators.methods.gradient import Gradient
 from tonestream.operators.solving import whole_frame as solved
-from tonestream.stream.colour import Colour
+from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
 
 ROOM = SAMPLES / "room.exr"

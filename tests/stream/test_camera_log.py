@@ -15,9 +15,9 @@ from tests.support.clips import announced, decode, shown
 from tests.support.data import data_file
 from tests.support.previewing import previewing
 from tonestream.kernels.signal import LEAST_LUMINANCE_PER_BLUE
-from tonestream.stream.camera_log import CAMERA_LOGS
-from tonestream.stream.colour import BT709, NAMED_PRIMARIES, SDR_VIDEO, Colour
-from tonestream.stream.colour_matrices import as_written, decoding_for, encoding_for
+from tonestream.stream.colour.camera_log import CAMERA_LOGS
+from tonestream.stream.colour.description import BT709, NAMED_PRIMARIES, SDR_VIDEO, Colour
+from tonestream.stream.colour.matrices import as_written, decoding_for, encoding_for
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Look

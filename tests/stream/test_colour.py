@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tonestream.stream import options
-from tonestream.stream.colour import (
+from tonestream.stream.colour.description import (
     BT709,
     BT2020,
     DISPLAY_LIGHT,
@@ -141,7 +141,7 @@ def _choices(name):
 
 
 def test_the_options_name_exactly_the_colours_that_exist():
-    from tonestream.stream.colour_matrices import TRANSFER_FUNCTIONS
+    from tonestream.stream.colour.matrices import TRANSFER_FUNCTIONS
 
     assert set(_choices("primaries")) == set(NAMED_PRIMARIES)
     assert set(_choices("transfer")) == set(TRANSFER_FUNCTIONS)

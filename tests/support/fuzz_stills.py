@@ -23,7 +23,7 @@ from PIL.ExifTags import IFD, Base
 from tests.support import gain_map_files as gain_files
 from tests.support import still_files as files
 from tonestream.kernels.errors import InputError
-from tonestream.stream.colour import SRGB
+from tonestream.stream.colour.description import SRGB
 from tonestream.stream.frame import Frame
 from tonestream.stream.stills.exif import exif_for_output, read_exif
 from tonestream.stream.stills.formats.float_dng import read_float_dng
@@ -32,7 +32,7 @@ from tonestream.stream.stills.formats.jxr import plain_copy
 from tonestream.stream.stills.gain_maps.gains import BadGainMap
 from tonestream.stream.stills.gain_maps.light import hdr_rendition
 from tonestream.stream.stills.gain_maps.read import read_gain_map
-from tonestream.stream.stills.metadata.stock import take_stock
+from tonestream.stream.stills.metadata.inventory import take_stock
 from tonestream.stream.stills.metadata.stripping import stripped
 from tonestream.stream.stills.metadata.xmp import cropped_xmp, with_description, xmp_for_output
 from tonestream.stream.stills.profiles import apply_profile

@@ -18,15 +18,16 @@ from tests.support.camera_files import APPLE_LOG, sony_xml, with_apple_tag, with
 from tests.support.clips import pgs_cue
 from tests.support.data import data_file
 from tests.support.fuzz_stills import mutate
-from tonestream.stream.camera_log import CAMERA_LOGS
-from tonestream.stream.colour import NAMED_PRIMARIES
+from tonestream.stream.colour.camera_log import CAMERA_LOGS
+from tonestream.stream.colour.description import NAMED_PRIMARIES
 from tonestream.stream.framing import Box
 from tonestream.stream.options import InputOptions
-from tonestream.stream.video.carry.sound_survey import _setup
-from tonestream.stream.video.carry.stripping import states_place
-from tonestream.stream.video.dolby import parse_reshaping
-from tonestream.stream.video.opening import _length_s
-from tonestream.stream.video.shaping import plan_geometry
+from tonestream.stream.video.decode.crop_scale import plan_geometry
+from tonestream.stream.video.decode.dolby import parse_reshaping
+from tonestream.stream.video.demux.opening import _length_s
+from tonestream.stream.video.demux.track_header import parse_track_header, write_track_header
+from tonestream.stream.video.mux.audio_survey import _setup
+from tonestream.stream.video.mux.stripping import states_place
 from tonestream.stream.video.syntax import (
     boxes,
     captions,
@@ -39,7 +40,6 @@ from tonestream.stream.video.syntax import (
     vobsub,
 )
 from tonestream.stream.video.syntax.amendment import Amendment
-from tonestream.stream.video.track_header import parse_track_header, write_track_header
 
 
 def dolby_seed():

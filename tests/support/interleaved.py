@@ -8,7 +8,7 @@ import pytest
 
 from tonestream.kernels.signal import PIECE_COLUMNS
 from tonestream.stream import mapper
-from tonestream.stream.colour import HDR10, SDR_VIDEO, DolbyReshaping
+from tonestream.stream.colour.description import HDR10, SDR_VIDEO, DolbyReshaping
 from tonestream.stream.options import Look, Running
 from tonestream.stream.video.pixels import frame_of, planar_format
 

@@ -10,7 +10,7 @@ from tests.support.trials import PAN_PX, map_clip, photograph, pq_planes
 from tonestream.kernels.solvers.convergence import Solution
 from tonestream.kernels.solvers.solver import Solver
 from tonestream.kernels.solvers.systems import PoissonSystem
-from tonestream.stream.colour import BT709, DISPLAY_LIGHT, SRGB
+from tonestream.stream.colour.description import BT709, DISPLAY_LIGHT, SRGB
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Look, Running

@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from tonestream.kernels.signal import nits_to_pq
-from tonestream.stream.colour import BT709, BT2020, HDR10, SDR_VIDEO
+from tonestream.stream.colour.description import BT709, BT2020, HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Look, Running

@@ -19,7 +19,7 @@ from tonestream.comparison import estimate
 from tonestream.comparison.command import convert_command
 from tonestream.comparison.gather import compare
 from tonestream.operators.registry import OPERATORS
-from tonestream.stream.colour import Colour
+from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.options import InputOptions, Look, Options
 from tonestream.stream.stills.write import write_still

@@ -12,7 +12,7 @@ from tests.support.clips import ffmpeg, make_clip
 from tests.support.data import SAMPLES, data_file
 from tests.support.previewing import pixels, previewing
 from tonestream.operators.registry import OPERATORS, SPECIAL_OPERATORS, operator_class
-from tonestream.stream import cube_fit
+from tonestream.stream.colour import cube_fit
 
 ROOM = SAMPLES / "room_hdr10.mp4"
 GLOBAL = [name for name in (*OPERATORS, *SPECIAL_OPERATORS) if operator_class(name).is_global]

@@ -17,7 +17,7 @@ from tonestream.bracket.radiance import radiance_map
 from tonestream.bracket.response import Response, recover_response
 from tonestream.bracket.shot import Shot, find_pictures, read_shots
 from tonestream.cli import main
-from tonestream.stream.colour import SRGB, Colour
+from tonestream.stream.colour.description import SRGB, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.still import Metadata

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..stream.colour import Colour
+from ..stream.colour.description import Colour
 from ..stream.frame import Frame
 from .response import ANCHOR_LEVEL, Response, level_weight
 from .shot import TOP_LEVEL, Shot

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.errors import InputError, UsageError
-from ..stream.colour import SRGB
+from ..stream.colour.description import SRGB
 from ..stream.frame import Frame
 from ..stream.mapper import FrameMapper
 from ..stream.options import Look

@@ -117,9 +117,9 @@ def _write_picture(path: str, still: Still, target: PictureTarget, options: Opti
     from ..stream.mapper import FrameMapper
     from ..stream.pipeline import run_pipeline
     from ..stream.source import Picture
-    from ..stream.stills.metadata.carrying import loss_warnings
+    from ..stream.stills.crop_scale import Shaping
+    from ..stream.stills.metadata.passthrough import loss_warnings
     from ..stream.stills.metadata.stripping import stripped
-    from ..stream.stills.shaping import Shaping
     from ..stream.stills.sink import PictureSink
     from ..stream.stills.still import Extras
 

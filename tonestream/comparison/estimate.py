@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from itertools import islice
 
 from ..kernels.errors import TonestreamError
-from ..stream.colour import SDR_VIDEO
+from ..stream.colour.description import SDR_VIDEO
 from ..stream.jobs.convert import convert
 from ..stream.jobs.opening import open_source
 from ..stream.mapper import FrameMapper

@@ -12,7 +12,7 @@ from ..kernels.errors import InputError, UsageError
 from ..kernels.version import VERSION
 from ..operators.parameters import declared_parameters
 from ..operators.registry import OPERATORS, SDR_DEFAULT, make_operator
-from ..stream.colour import Colour
+from ..stream.colour.description import Colour
 from ..stream.jobs.opening import open_source
 from ..stream.operator_choice import operator_name
 from ..stream.options import InputOptions, Look, Options

@@ -8,7 +8,7 @@ from functools import cache, partial
 from ..kernels.errors import UsageError
 from ..operators import registry
 from ..operators.parameters import Parameter, Value, declared_parameters
-from ..stream.colour import Colour
+from ..stream.colour.description import Colour
 from ..stream.live.session import Session
 from ..stream.operator_choice import pinned
 from ..stream.options import EXPOSURE, SATURATION, Look

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from ..comparison.command import convert_command
 from ..console import printable
 from ..operators.registry import operator_class
-from ..stream.cube import refusal
+from ..stream.colour.cube import refusal
 from ..stream.live.feed import Feed
 from ..stream.live.session import Session
 from ..stream.operator_choice import operator_name

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.errors import InputError
-from ..stream.colour import BT709, Colour
+from ..stream.colour.description import BT709, Colour
 from ..stream.frame import Frame
 from ..stream.jobs.opening import open_source
 from ..stream.mapper import FrameMapper, linear_light

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from ....kernels.errors import OutputError
+from ...location import states_place
 from ...options import Options
 from ...output import whole_file
-from ...places import states_place
 from ...stills.catalogue import VIDEO_SUFFIXES, suffix_of
 
 SUBTITLE_SUFFIXES = frozenset(

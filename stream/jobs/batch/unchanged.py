@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ....operators.registry import SDR_DEFAULT
-from ...colour import SRGB
+from ...colour.description import SRGB
 from ...framing import framed_size
 from ...output import check_output, whole_file
 from ...report import Observer, Report
@@ -59,8 +59,8 @@ def _pass_picture(job: FileTask, report: Report) -> bool:
 
 
 def _pass_video(job: FileTask, chooses_tracks: bool, report: Report) -> bool:
+    from ...video.mux.remux import count_sdr_frames, remux
     from ..opening import open_source
-    from .remux import count_sdr_frames, remux
 
     limit, unlimited = job.options.input.max_fps, job.options.having(fit=None, max_fps=None).input
     with open_source(str(job.source), unlimited, report.warn) as source:

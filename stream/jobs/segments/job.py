@@ -10,8 +10,8 @@ from pathlib import Path
 from ....kernels.errors import InputError, OutputError, UsageError
 from ....kernels.version import LOOK_VERSION
 from ....operators.registry import SDR_DEFAULT
-from ...colour import Colour
-from ...colour_matrices import as_written
+from ...colour.description import Colour
+from ...colour.matrices import as_written
 from ...operator_choice import OperatorChoice, output_peak_nits
 from ...options import Options
 from ...output import check_output

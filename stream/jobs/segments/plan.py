@@ -8,8 +8,8 @@ from fractions import Fraction
 from ....operators.adaptation.tracker import MEMORY_S
 from ...source import Source, exact_seconds
 from ...stills.source import PictureSource
-from ...video.opening import open_video
-from ...video.packets import PacketReader, is_raw_stream
+from ...video.demux.opening import open_video
+from ...video.demux.packets import PacketReader, is_raw_stream
 from ...video.pyav import exact
 from ...video.source import VideoSource
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from ...decimation import Thinning
 from ...options import InputOptions
 from ...source import Geometry, Source
 from ...stills.source import PictureSource
-from ...thinning import Thinning
 from ...video.source import EntryPoint, NothingAfterEntry, VideoSource
 from .plan import LEAD_S, Segment
 

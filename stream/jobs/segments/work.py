@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ....kernels.errors import InputError, OutputError
-from ...colour import Colour
+from ...colour.description import Colour
 from ...frame import Frame
 from ...mapper import FrameMapper
 from ...options import Options
@@ -16,7 +16,7 @@ from ...output import whole_file
 from ...pipeline import queue_length_for, run_pipeline
 from ...report import Observer, Report
 from ...source import Picture, Sink, Source
-from ...video.encoder import VideoEncoder
+from ...video.encode.encoder import VideoEncoder
 from ...video.target import Target
 from ..opening import is_full_circle
 from . import seams

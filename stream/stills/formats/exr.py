@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...colour import BT709, BT2020, P3, PRIMARIES, Colour
+from ...colour.description import BT709, BT2020, P3, PRIMARIES, Colour
 from ...options import InputOptions
 from ..limits import check_size
 from ..oiio import library, open_picture, read_capture, read_channels, write_and_check

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 from PIL.ExifTags import Base
 
-from ...colour import BT2020, Colour
+from ...colour.description import BT2020, Colour
 from ..limits import check_size
 from ..metadata.directory import Directory
 from ..metadata.layout import Data

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pillow_heif
 
-from ...colour import HDR_TRANSFERS, MATRIX_CODES, SRGB, TRANSFER_CODES
+from ...colour.description import HDR_TRANSFERS, MATRIX_CODES, SRGB, TRANSFER_CODES
 from ...options import InputOptions
 from ...report import Routine
 from ..exif import read_exif

@@ -4,7 +4,7 @@ import struct
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...colour import MATRIX_CODES, PRIMARIES_CODES, TRANSFER_CODES
+from ...colour.description import MATRIX_CODES, PRIMARIES_CODES, TRANSFER_CODES
 from ...options import InputOptions
 
 CONTAINER, BITSTREAM = "container", "bitstream"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...colour_matrices import TRANSFER_FUNCTIONS
+from ...colour.matrices import TRANSFER_FUNCTIONS
 from ..alpha import settle_alpha
 from ..icc import CURVE_INPUTS, parse_profile
 from ..metadata.layout import Data, boxes, mapped

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL.ExifTags import Base
 
-from ...colour import BT2020, SRGB, Colour
+from ...colour.description import BT2020, SRGB, Colour
 from ..exif import read_tiff_exif
 from ..limits import check_size
 from ..metadata.directory import Directory

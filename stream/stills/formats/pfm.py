@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...colour import Colour
+from ...colour.description import Colour
 from ..limits import MAX_HEADER_BYTES, check_size, too_small_for
 from ..still import Stored, damaged, origins_from
 

@@ -12,12 +12,12 @@ import numpy as np
 from PIL import Image
 from PIL.ExifTags import IFD, Base, Interop
 
-from ...colour import SRGB, Colour
+from ...colour.description import SRGB, Colour
 from ...report import Routine
 from ..exif import read_exif, read_tiff_exif
 from ..limits import check_size, too_small_for
 from ..metadata import photoshop
-from ..metadata.carrying import Carried
+from ..metadata.passthrough import Carried
 from ..profiles import apply_profile, convert_with_profile
 from ..srgb_files import srgb_profile
 from ..still import Refusal, Stored, damaged, origins_from

@@ -15,7 +15,7 @@ from PIL.PngImagePlugin import PngImageFile
 from ..icc import CURVE_INPUTS
 from ..limits import check_size
 from ..metadata import photoshop, xmp
-from ..metadata.carrying import Carried
+from ..metadata.passthrough import Carried
 from ..profiles import apply_curves
 from ..srgb_files import DEFLATE_LEVEL, bands
 from ..still import Stored, damaged, origins_from

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...colour import BT709, Colour
+from ...colour.description import BT709, Colour
 from ..limits import MAX_HEADER_BYTES, check_size, too_small_for
 from ..still import Refusal, Stored, damaged, origins_from
 from ..tags import EQUAL_ENERGY, valid_primaries, xyz_to_rgb

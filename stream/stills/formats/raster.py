@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...colour import SRGB, Colour
+from ...colour.description import SRGB, Colour
 from ..oiio import open_picture, read_capture, read_channels
 from ..profiles import apply_profile
 from ..still import Stock, Stored, origins_from

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ....kernels.extras import install_advice
-from ...colour import BT2020, Colour
+from ...colour.description import BT2020, Colour
 from ..exif import describe_capture, read_tiff_exif
 from ..limits import check_size
 from ..metadata.layout import mapped

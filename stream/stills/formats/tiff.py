@@ -10,9 +10,9 @@ import numpy as np
 from isal import isal_zlib
 from PIL.ExifTags import Base
 
-from ...colour import Colour
+from ...colour.description import Colour
 from ..exif import read_tiff_exif
-from ..metadata.carrying import Carried
+from ..metadata.passthrough import Carried
 from ..oiio import open_picture, read_channels
 from ..srgb_files import DEFLATE_LEVEL, band_rows, bands, srgb_profile
 from ..still import Refusal, Stored, origins_from

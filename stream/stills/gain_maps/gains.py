@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...colour import Primaries
+from ...colour.description import Primaries
 from ..metadata import xmp
 from ..metadata.maker_notes import apple_hdr_values
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import av
 import numpy as np
 
-from ...colour import MATRIX_CODES, PRIMARIES, PRIMARIES_CODES, Colour, Primaries
-from ...colour_matrices import decoding_for
+from ...colour.description import MATRIX_CODES, PRIMARIES, PRIMARIES_CODES, Colour, Primaries
+from ...colour.matrices import decoding_for
 from ..alpha import as_codes
 from ..formats.heif import full_planes
 from ..formats.heif_tags import decoder_tags

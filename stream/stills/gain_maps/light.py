@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...colour import BT709, REFERENCE_WHITE_NITS, Colour, Primaries
+from ...colour.description import BT709, REFERENCE_WHITE_NITS, Colour, Primaries
 from ...frame import Frame
 from ...mapper import linear_light
 from ..planes import resize_plane

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
-from ...colour import BT709, BT2020, P3, Primaries
-from ...colour_matrices import TRANSFER_FUNCTIONS
+from ...colour.description import BT709, BT2020, P3, Primaries
+from ...colour.matrices import TRANSFER_FUNCTIONS
 from ..alpha import as_fraction
 from ..still import Hdr
 from .gains import Gains

@@ -11,7 +11,7 @@ from PIL import Image, JpegImagePlugin
 from ..formats.photo import write_jpeg
 from ..icc import linear_profile
 from ..metadata import layout, xmp
-from ..metadata.carrying import Carried
+from ..metadata.passthrough import Carried
 from ..still import Hdr
 from .gains import ISO_SIGNATURE, ISO_VERSIONS, to_iso, to_xmp
 from .measure import Measured, measure_gains

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ...places import names_place, states_place
+from ...location import names_place, states_place
 from ..exif import without_place
 from ..still import Metadata
 from . import xmp

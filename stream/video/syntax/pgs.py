@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...colour import BT709, BT2020, HDR10, SDR_VIDEO
+from ...colour.description import BT709, BT2020, HDR10, SDR_VIDEO
 from ...framing import Box, shift_inside
 from ...source import Margins
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.interleaved import CASES, assert_same_light, assert_same_result, twins
-from tonestream.stream.colour import HDR10
+from tonestream.stream.colour.description import HDR10
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look, Running
 from tonestream.stream.video.pixels import frame_of

@@ -18,8 +18,8 @@ from tonestream.kernels.mapping import LOG_NITS, Mapping
 from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.multigrid import Multigrid
 from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
-from tonestream.stream import colour_matrices as coding
-from tonestream.stream.colour import HDR10
+from tonestream.stream.colour import matrices as coding
+from tonestream.stream.colour.description import HDR10
 
 
 @pytest.fixture

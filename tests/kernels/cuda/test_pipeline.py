@@ -17,8 +17,8 @@ from tonestream.kernels.cpu.methods.point_samples import point_samples
 from tonestream.kernels.cpu.solvers.multigrid import download
 from tonestream.kernels.cuda import frame
 from tonestream.operators.registry import OPERATORS, SPECIAL_OPERATORS
-from tonestream.stream import colour_matrices as coding
-from tonestream.stream.colour import HDR10, SDR_VIDEO
+from tonestream.stream.colour import matrices as coding
+from tonestream.stream.colour.description import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look, Running

@@ -12,14 +12,14 @@ import tonestream
 from tests.support.clips import ffmpeg
 from tests.support.data import data_file
 from tests.support.segmented import assert_same, contents, convert_both_ways, long_clip, threads_cluster  # noqa: F401
-from tonestream.stream.colour import Colour
+from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.jobs.segments import seams, sources
 from tonestream.stream.jobs.segments.identity import encoder_digest
 from tonestream.stream.jobs.segments.plan import plan_segments
 from tonestream.stream.options import InputOptions, OutputOptions
 from tonestream.stream.stills.write import write_still
-from tonestream.stream.video.encoder import VideoEncoder
+from tonestream.stream.video.encode.encoder import VideoEncoder
 from tonestream.stream.video.sink import VideoSink, trial_container
 from tonestream.stream.video.source import VideoSource
 from tonestream.stream.video.target import plan_target

@@ -17,7 +17,7 @@ from tests.support.systems import make_fifo, needs_posix, posix_only
 from tonestream import convert
 from tonestream.cli import main
 from tonestream.kernels.errors import InputError
-from tonestream.stream.colour import Colour
+from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.stills.catalogue import is_still
 from tonestream.stream.stills.read import read_still

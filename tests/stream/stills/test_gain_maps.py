@@ -14,7 +14,7 @@ from tests.support import still_files as files
 from tests.support.browser import browser, page  # noqa: F401
 from tests.support.data import data_file
 from tonestream import UsageError, convert
-from tonestream.stream.colour import BT709, BT2020, P3
+from tonestream.stream.colour.description import BT709, BT2020, P3
 from tonestream.stream.jobs.opening import open_source
 from tonestream.stream.mapper import linear_light
 from tonestream.stream.options import InputOptions

@@ -9,7 +9,7 @@ import pytest
 from tests.support import still_files as files
 from tests.support.data import data_file
 from tonestream.kernels.errors import InputError
-from tonestream.stream.colour import BT709, P3
+from tonestream.stream.colour.description import BT709, P3
 from tonestream.stream.stills.read import read_still
 
 RGB = files.scene()

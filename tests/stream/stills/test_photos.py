@@ -16,7 +16,7 @@ from PIL.ExifTags import IFD, Base
 from tests.support import still_files as files
 from tests.support.data import data_file
 from tonestream.kernels.errors import InputError
-from tonestream.stream.colour import BT709, BT2020, P3, REFERENCE_WHITE_NITS
+from tonestream.stream.colour.description import BT709, BT2020, P3, REFERENCE_WHITE_NITS
 from tonestream.stream.mapper import linear_light
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.video.pyav import keeping_priority

@@ -10,7 +10,7 @@ from PIL.ExifTags import Base
 from tests.support import still_files as files
 from tests.support.clips import decode, ffmpeg
 from tonestream import InputError, convert
-from tonestream.stream.colour import BT709
+from tonestream.stream.colour.description import BT709
 from tonestream.stream.mapper import linear_light
 from tonestream.stream.options import InputOptions
 from tonestream.stream.stills.read import read_still

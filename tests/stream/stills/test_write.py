@@ -14,7 +14,7 @@ from tests.support import still_files as files
 from tests.support.data import data_file, data_names
 from tests.support.systems import needs_posix, resource
 from tonestream.kernels.errors import OutputError, UsageError
-from tonestream.stream.colour import BT709, BT2020, SRGB, Colour
+from tonestream.stream.colour.description import BT709, BT2020, SRGB, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.jobs.convert import convert
 from tonestream.stream.options import Options

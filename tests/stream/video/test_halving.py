@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tests.support.interleaved import twins
-from tonestream.stream.colour import HDR10
+from tonestream.stream.colour.description import HDR10
 from tonestream.stream.options import InputOptions
-from tonestream.stream.video import shaping
+from tonestream.stream.video.decode import crop_scale as shaping
 from tonestream.stream.video.pixels import frame_of
 
 QUARTER_TURN = (0, -65536, 0, 65536, 0, 0, 0, 0, 1 << 30)

@@ -10,7 +10,8 @@ import pytest
 from tests.support.clips import decode
 from tonestream.kernels.errors import UsageError
 from tonestream.stream.options import OutputOptions
-from tonestream.stream.video import decoder, hardware, survey
+from tonestream.stream.video import hardware, survey
+from tonestream.stream.video.decode import decoder
 from tonestream.stream.video.target import _SPEEDS, encoder_settings, plan_target
 
 

@@ -6,12 +6,12 @@ import pytest
 
 from tests.support.interleaved import CASES, assert_same_light, assert_same_result, twins
 from tonestream import ToneMapper
-from tonestream.stream.colour import HDR10, SDR_VIDEO
+from tonestream.stream.colour.description import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import InputOptions, Look
+from tonestream.stream.video.decode.crop_scale import Shaper, plan_geometry
 from tonestream.stream.video.pixels import frame_of, set_colour_tags
-from tonestream.stream.video.shaping import Shaper, plan_geometry
 
 
 @pytest.mark.parametrize(("name", "colour"), CASES)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import tonestream
 from tests.support.clips import PQ_TAGS, decode, ffmpeg, make_clip, shown
 from tests.support.data import SAMPLES, data_file, data_names
-from tonestream.stream.video.timeline import timed_frames
+from tonestream.stream.video.demux.timeline import timed_frames
 
 QUICK = {"preset": "ultrafast", "overwrite": True}
 SUBTITLES = (

@@ -1,0 +1,1 @@
+"""What codes mean: colour descriptions, their matrices, camera log, the display and cubes."""

@@ -1,0 +1,1 @@
+"""From packets to pictures of one shape, with their colour."""

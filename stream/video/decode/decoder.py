@@ -1,0 +1,98 @@
+"""From a video stream's packets to pictures of one shape, for files and live sources alike."""
+
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+
+import av
+from av import Packet, VideoCodecContext, VideoFrame, VideoStream
+from av.container import InputContainer
+
+from ...options import InputOptions
+from ...source import DEFAULT_RATE, Geometry, Picture
+from ..demux.opening import MAX_VIDEO_PIXELS, check_size, choose_video
+from ..demux.packets import is_raw_stream
+from ..demux.track_header import read_track_header
+from ..hardware import SOFTWARE, cannot_decode
+from ..pyav import exact
+from ..syntax.log_tags import log_tag_in_keys
+from .crop_scale import Shaper, plan_geometry
+from .tags import ColourReader, display_matrix
+
+Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
+
+
+def context_of(stream: VideoStream) -> VideoCodecContext:
+    """The one way to a stream's decoder, so that a stand-in can take a device's place."""
+    return stream.codec_context
+
+
+class VideoDecoder:
+    def __init__(
+        self,
+        name: str,
+        container: InputContainer,
+        options: InputOptions,
+        threads: int | None,
+        warn: Callable[[str], None],
+        device: str = SOFTWARE,
+    ) -> None:
+        """`device` is the decoder that the container was opened with."""
+        self._name, self._options, self._threads, self._warn = name, options, threads, warn
+        stream = self.stream = choose_video(container, name, options.video_track)
+        context, self._header = context_of(stream), read_track_header(stream)
+        self.read_colour = ColourReader(name, options, warn, context, self._header)
+        self.read_colour.log_tag = log_tag_in_keys(container.metadata)
+        context.thread_type, context.thread_count = "AUTO", threads or 0
+        self._unproven_device = None if device == SOFTWARE else device  # Until it has given a frame.
+        if self._unproven_device:
+            if not context.is_hwaccel:
+                raise cannot_decode(device, context.codec.canonical_name)
+            context.thread_count = 1  # More would only hold the device's memory, and delay its errors.
+        context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
+        self.is_raw = is_raw_stream(container)
+        rates = map(exact, (self.is_raw and options.fps, stream.guessed_rate, stream.average_rate))
+        self.rate = next((rate for rate in rates if 0 < rate <= 1000), DEFAULT_RATE)
+        self.lost_packets, self.met_damage = 0, False
+
+    def decode(self, packet: Packet | None) -> list[VideoFrame]:
+        """None ends the stream. A packet that cannot be decoded is counted, and passed over."""
+        if packet is not None and self.is_raw:
+            packet.pts = packet.dts = None  # FFmpeg's guesses, at its own rate.
+        try:
+            frames = context_of(self.stream).decode(packet)
+        except av.FFmpegError as error:
+            if self._unproven_device and packet is not None and packet.is_keyframe:
+                raise cannot_decode(self._unproven_device, "this video's profile or size") from error
+            self.lost_packets += 1
+            return []
+        if frames:
+            self._unproven_device = None
+        self.met_damage |= any(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
+        return frames
+
+    def plan_geometry(
+        self, first: VideoFrame, keeps_matrix: bool = False, keeps_aspect: bool = False
+    ) -> Geometry:
+        check_size(self._name, first.width, first.height)
+        stated = (
+            self._header.crop_px,
+            exact(self.stream.sample_aspect_ratio) or Fraction(1),
+            display_matrix(first),
+        )
+        return plan_geometry(
+            first,
+            self._options,
+            *stated,
+            keeps_matrix=keeps_matrix,
+            keeps_aspect=keeps_aspect,
+            warn=self._warn,
+        )
+
+    def pictures(self, frames: Iterable[Timed], geometry: Geometry) -> Iterator[Picture]:
+        """One for each frame."""
+        shaper: Shaper[tuple[Fraction, Fraction]] = Shaper(geometry, self._warn, self._threads)
+        for decoded, time_s, duration_s in frames:
+            check_size(self._name, decoded.width, decoded.height)
+            shaped = shaper.push(decoded, self.read_colour(decoded), (time_s, duration_s))
+            yield from (Picture.at(frame, *times) for frame, times in shaped)
+        yield from (Picture.at(frame, *times) for frame, times in shaper.flush())

@@ -1,0 +1,68 @@
+"""Interlaced HEVC codes each field as a picture of half the height, and FFmpeg leaves them so."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+from av import VideoFrame
+from av.filter.graph import Graph
+
+from .decoder import Timed
+from .tags import side_data
+
+
+def captions_of(frame: VideoFrame) -> bytes:
+    return frame.opaque if isinstance(frame.opaque, bytes) else bytes(side_data(frame).get("A53_CC") or b"")
+
+
+def woven(pictures: Iterable[Timed]) -> Iterator[Timed]:
+    """Each pair of fields as one interlaced frame. A field that has lost its partner stands for both."""
+    waiting: list[Timed] = []
+    is_top_first: bool | None = None
+    for timed in pictures:
+        picture = timed[0]
+        is_top = _is_top(picture) if picture.interlaced_frame else None
+        if waiting and (is_top in (None, is_top_first) or _shape(picture) != _shape(waiting[0][0])):
+            yield _weave([waiting.pop()], is_top_first)
+        if is_top is None:
+            is_top_first = None
+            yield timed
+            continue
+        is_top_first = is_top if is_top_first is None else is_top_first
+        waiting.append(timed)
+        if is_top != is_top_first:
+            yield _weave(waiting, is_top_first)
+            waiting = []
+    if waiting:
+        yield _weave(waiting, is_top_first)
+
+
+def _weave(fields: list[Timed], is_top_first: bool | None) -> Timed:
+    frames = [field for field, _, _ in fields]
+    frame = _filtered([frames[0], frames[-1]], "weave", "top" if is_top_first else "bottom")
+    assert frame is not None
+    frame.opaque = b"".join(map(captions_of, frames))
+    return frame, fields[0][1], sum((duration_s for _, _, duration_s in fields), Fraction(0))
+
+
+def _is_top(field: VideoFrame) -> bool:
+    """PyAV does not show the flag, but a filter can test it."""
+    return _filtered([field], "select", "eq(interlace_type,TOPFIRST)") is not None
+
+
+def _shape(frame: VideoFrame) -> tuple[int, int, str]:
+    return frame.width, frame.height, frame.format.name
+
+
+def _filtered(frames: list[VideoFrame], name: str, arguments: str) -> VideoFrame | None:
+    graph, first = Graph(), frames[0]
+    graph.threads = 1
+    source = graph.add_buffer(
+        width=first.width, height=first.height, format=first.format, time_base=Fraction(1, 25)
+    )
+    graph.link_nodes(source, graph.add(name, arguments), graph.add("buffersink")).configure()
+    for frame in frames:
+        graph.push(frame)
+    try:
+        return graph.vpull()
+    except BlockingIOError:
+        return None

@@ -1,0 +1,222 @@
+"""Working out each frame's colour: the user's word, then the frame's tags, the stream's, and last a guess."""
+
+import struct
+from collections.abc import Callable
+from typing import Any
+
+from av import VideoFrame
+from av.container import InputContainer
+from av.sidedata.sidedata import SideDataContainer
+
+from ...colour.camera_log import CAMERA_LOGS
+from ...colour.description import (
+    HDR_TRANSFERS,
+    MATRIX_CODES,
+    NAMED_PRIMARIES,
+    PRIMARIES_CODES,
+    TRANSFER_CODES,
+    Colour,
+    DolbyReshaping,
+)
+from ...options import InputOptions
+from ...source import DisplayMatrix
+from ..demux.opening import unreadable_dolby_vision
+from ..demux.track_header import TrackHeader, read_track_header
+from ..syntax.log_tags import LogTag
+from .dolby import parse_reshaping
+
+_FIELDS = {
+    "transfer": ("color_trc", TRANSFER_CODES),
+    "primaries": ("color_primaries", PRIMARIES_CODES),
+    "matrix": ("colorspace", MATRIX_CODES),
+    "range": ("color_range", {1: "limited", 2: "full"}),
+}
+TAG_ATTRIBUTES = tuple(attribute for attribute, _ in _FIELDS.values())
+# What decoders report of a bitstream that describes no colour.
+_DECODER_DEFAULTS = {("range", "limited"), ("matrix", "bt709"), ("matrix", "bt601")}
+_HLG_FALLBACK_CODE = 14  # Broadcast HLG states BT.2020's SDR curve for old receivers, and its own apart.
+_UNSPECIFIED_CODES = (0, 2, 3)
+_HDR_SIDE_DATA = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS", "DOVI_METADATA")
+
+
+def side_data(frame: VideoFrame) -> Any:
+    """Not `frame.side_data`, which makes a reference cycle that holds the pixels until a collection."""
+    return SideDataContainer(frame)  # type: ignore[call-arg]
+
+
+def display_matrix(frame: VideoFrame) -> DisplayMatrix | None:
+    data = bytes(side_data(frame).get("DISPLAYMATRIX") or b"")
+    return struct.unpack_from("9i", data) if len(data) >= 36 else None
+
+
+def hdr_side_data(frame: VideoFrame) -> set[str]:
+    attached = side_data(frame)
+    return {name for name in _HDR_SIDE_DATA if name in attached}
+
+
+def hdr_formats(container: InputContainer, attached: set[str], colour: Colour) -> list[str]:
+    """Their trade names. A disc's Dolby Vision is declared on a second video track."""
+    headers = (read_track_header(stream) for stream in container.streams.video)
+    profile = next((header.dolby_profile for header in headers if header.dolby_profile), "")
+    is_plain_pq = colour.transfer == "pq" and colour.matrix != "ictcp"
+    found = {
+        "Dolby Vision" + f" profile {profile}" * bool(profile): profile or "DOVI_METADATA" in attached,
+        "HDR10+": "DYNAMIC_HDR_PLUS" in attached,
+        "HDR10" if "MASTERING_DISPLAY_METADATA" in attached else "PQ": is_plain_pq,
+        "HLG": colour.transfer == "hlg",
+        **{log.title: colour.transfer == name for name, log in CAMERA_LOGS.items()},
+    }
+    return [name for name, is_found in found.items() if is_found]
+
+
+def _tags(holder: object) -> dict[str, str]:
+    found = {name: names.get(getattr(holder, field, -1)) for name, (field, names) in _FIELDS.items()}
+    return {name: value for name, value in found.items() if value}
+
+
+class ColourReader:
+    """`context` is the stream's codec context, before decoding overwrites its tags."""
+
+    def __init__(
+        self,
+        name: str,
+        options: InputOptions,
+        warn: Callable[[str], None],
+        context: object = None,
+        header: TrackHeader | None = None,
+    ) -> None:
+        self._name, self._warn, self._header = name, warn, header or TrackHeader()
+        self._stream_tags, self._stream_transfer_code = _tags(context), getattr(context, "color_trc", None)
+        self._overrides = {fact: getattr(options, fact) for fact in _FIELDS if getattr(options, fact)}
+        self._dolby: tuple[bytes, DolbyReshaping | None] = (b"", None)
+        self.log_tag: LogTag | None = None  # The file's own.
+        self.facts: dict[str, tuple[str, str]] = {}  # The last frame's: name to value and origin.
+
+    def separate_container(self, context: Any, has_tags: bool) -> None:
+        """Before decoding. A decoder passes the container's tags off as the frame's, unless it has none to pass."""
+        if not has_tags:
+            self._stream_tags = {}  # They are only the first frame's.
+        if not (context.format and context.format.is_rgb):
+            context.color_trc = context.color_primaries = context.colorspace = 2
+            context.color_range = 0
+
+    def name_conflict(self) -> None:
+        """Between the container and the last frame."""
+        differing = {
+            name: (stated, value)
+            for name, (value, origin) in self.facts.items()
+            if origin == "frame"
+            and (stated := self._stream_tags.get(name, value)) not in (value, "rgb")
+            and (value, self._stream_transfer_code) != ("hlg", _HLG_FALLBACK_CODE)
+        }
+        if differing:
+            facts = ", ".join(
+                f"{name} {stated} against {value}" for name, (stated, value) in differing.items()
+            )
+            flags = " ".join(f"--{name} {stated}" for name, (stated, _) in differing.items())
+            self._warn(
+                f"The container's colour tags conflict with the bitstream's ({facts}). "
+                f"The bitstream's are used; if it looks wrong, pass {flags}."
+            )
+
+    def _stated_by(self, frame: VideoFrame) -> dict[str, str]:
+        tags = _tags(frame)
+        if "transfer" in tags or "primaries" in tags:
+            return tags
+        return {
+            name: value
+            for name, value in tags.items()
+            if (name, value) not in _DECODER_DEFAULTS or self._stream_tags.get(name, "rgb") == "rgb"
+        }
+
+    def __call__(self, frame: VideoFrame) -> Colour:
+        is_rgb = frame.format.is_rgb or frame.format.has_palette
+        facts: dict[str, tuple[str, str]] = {}
+        for origin, tags in (
+            ("stream", self._stream_tags),
+            ("frame", self._stated_by(frame)),
+            ("override", self._overrides),
+        ):
+            facts |= {name: (value, origin) for name, value in tags.items()}
+        if is_rgb:
+            facts["matrix"] = ("rgb", "pixel format")
+            if "range" not in self._overrides and facts.get("range", ("", ""))[1] != "frame":
+                facts["range"] = ("full", "pixel format")
+        elif facts.get("matrix", ("",))[0] == "rgb" and "444" not in frame.format.name:
+            del facts["matrix"]  # A zeroed tag.
+
+        dolby = self._dolby_reshaping(frame, facts)
+        if dolby:
+            named = {"transfer": "pq", "primaries": "bt2020", "matrix": "ictcp", "range": "full"}
+            facts = {name: (value, "Dolby Vision metadata") for name, value in named.items()}
+        else:
+            self._settle_log(facts)
+        if "transfer" not in facts:
+            facts["transfer"] = self._guess_transfer(frame, facts.get("matrix", ("",))[0])
+        is_wide = facts["transfer"][0] in HDR_TRANSFERS or "bt2020" in (value for value, _ in facts.values())
+        is_standard_definition = frame.width < 1280 and frame.height <= 576
+        facts.setdefault("primaries", ("bt2020" if is_wide else "bt709", "assumed"))
+        facts.setdefault(
+            "matrix", ("bt2020" if is_wide else "bt601" if is_standard_definition else "bt709", "assumed")
+        )
+        facts.setdefault(
+            "range", ("full" if frame.format.name.startswith(("yuvj", "gray")) else "limited", "assumed")
+        )
+        self.facts = {name: facts[name] for name in _FIELDS}
+        transfer, primaries, matrix, code_range = (value for value, _ in self.facts.values())
+        siting = self._header.chroma_siting
+        return Colour(transfer, NAMED_PRIMARIES[primaries], matrix, code_range == "full", None, siting, dolby)
+
+    def _settle_log(self, facts: dict[str, tuple[str, str]]) -> None:
+        """The usual tags cannot name a camera's curve or gamut, so what they say of those gives way."""
+        tag, code_range = self.log_tag, facts.get("range", ("",))[0]
+        if tag and tag.may_be_stale and "transfer" in facts and code_range != "full":
+            tag = None  # Tagged as a finished video is.
+        if tag and "transfer" not in self._overrides:
+            facts["transfer"] = (tag.transfer, tag.origin)
+        transfer = facts.get("transfer", ("",))[0]
+        if not (log := CAMERA_LOGS.get(transfer)):
+            return
+        usual = f"usual for {log.title}"
+        if "primaries" not in self._overrides:
+            facts["primaries"] = (
+                (tag.primaries, tag.origin) if tag and tag.transfer == transfer else (log.primaries, usual)
+            )
+        facts.setdefault("matrix", (log.matrix, usual))
+        facts.setdefault("range", (log.range, usual))
+        if (code_range, log.range) == ("limited", "full") and "range" not in self._overrides:
+            self._warn(
+                f"Cameras record {log.title} at full range, but this video says limited, and is read so. "
+                "If its shadows are crushed, as an external recorder's would be, pass --range full."
+            )
+
+    def _guess_transfer(self, frame: VideoFrame, matrix: str) -> tuple[str, str]:
+        if frame.format.name.endswith(("f32le", "f32be", "f16le", "f16be")):
+            return "linear", "assumed from float samples"
+        bit_depth = frame.format.components[0].bits
+        if hdr_side_data(frame):
+            reason = "its HDR metadata"
+        elif matrix == "bt2020" and bit_depth >= 10:
+            reason = f"its BT.2020 matrix at {bit_depth} bits"
+        else:
+            if frame.color_trc not in _UNSPECIFIED_CODES:
+                self._warn(
+                    f"Transfer function {frame.color_trc} is unknown, and was read as SDR. See --transfer."
+                )
+            return "bt709", "assumed"
+        self._warn(
+            f"The video has no transfer tag; {reason} suggests PQ. If it looks wrong, pass --transfer: "
+            "camera log, such as apple-log or s-log3, is untagged too."
+        )
+        return "pq", f"assumed from {reason}"
+
+    def _dolby_reshaping(self, frame: VideoFrame, facts: dict[str, tuple[str, str]]) -> DolbyReshaping | None:
+        if "matrix" in self._overrides or ("matrix" in facts and not self._header.needs_dolby_reshaping):
+            return None
+        data = bytes(side_data(frame).get("DOVI_METADATA") or b"")
+        if data and data != self._dolby[0]:
+            # A frame whose metadata is lost or damaged does best with its neighbour's.
+            self._dolby = (data, parse_reshaping(data) or self._dolby[1])
+        if self._dolby[1] is None and self._header.needs_dolby_reshaping:
+            raise unreadable_dolby_vision(self._name)
+        return self._dolby[1]

@@ -1,0 +1,196 @@
+"""The packets of a file, from the right key frame for a start time to wherever they end."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from fractions import Fraction
+from functools import lru_cache
+
+import av
+from av import Packet
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from ..pyav import exact, flag_bits
+from ..syntax.programmes import SEARCHED_BYTES, read_programmes
+from .last_of_pid import FrameOrder
+from .opening import file_version, is_cover_art
+from .timeline import ClockJumps
+
+# A seek goes this much further back, to catch subtitles that are still showing. Nothing there is decoded.
+_LEAD_S = 20
+_MAX_READ_ERRORS = 100
+_SAMPLES, _SAMPLE_BYTES = 32, 1 << 20
+_ONE_TABLE_BYTES = 4 * 188
+
+
+def is_raw_stream(container: InputContainer) -> bool:
+    return bool(container.format.flags & flag_bits(av.format.Flags.no_timestamps))
+
+
+def has_broadcast_clock(container: InputContainer) -> bool:
+    return bool(container.format.flags & flag_bits(av.format.Flags.ts_discont))
+
+
+def _file_of(container: InputContainer) -> str | None:
+    path = container.name.removeprefix("file:")
+    return path if path != container.name and os.path.isfile(path) else None
+
+
+@lru_cache(maxsize=4)
+def _first_programmes(path: str, _version: object) -> dict[int, set[int]]:
+    with open(path, "rb") as file:
+        return read_programmes(file.read(SEARCHED_BYTES))
+
+
+def other_programmes(container: InputContainer, video: VideoStream) -> set[int]:
+    """The streams of a broadcast that belong to other channels than the video's."""
+    path = _file_of(container)
+    if container.format.name != "mpegts" or path is None:
+        return set()
+    programmes = _first_programmes(path, file_version(path)).values()
+    own = {pid for pids in programmes if video.id in pids for pid in pids}
+    others = {pid for pids in programmes for pid in pids} - own
+    return {stream.index for stream in container.streams if own and stream.id in others}
+
+
+def unlisted_pids(container: InputContainer, video: VideoStream) -> set[int]:
+    """Tracks that come and go in the middle of a broadcast, of which PyAV shows nothing. The file is sampled."""
+    path = _file_of(container)
+    if container.format.name != "mpegts" or path is None:
+        return set()
+    foreign, size = other_programmes(container, video), os.path.getsize(path)
+    known = {stream.id for stream in container.streams if stream.index not in foreign}
+
+    def beyond_known(data: bytes) -> set[int]:
+        """A programme with no more PIDs than are known has only moved a track."""
+        programmes = read_programmes(data).values()
+        return {
+            pid for pids in programmes if video.id in pids and len(pids) > len(known) for pid in pids - known
+        }
+
+    unlisted: set[int] = set()
+    with open(path, "rb") as file:
+        for at in range(0, size, max(size // _SAMPLES, _SAMPLE_BYTES)):
+            file.seek(at)
+            # A sample that spans a move lists the PIDs of both sides, so its tables are then taken singly.
+            if beyond_known(sample := file.read(_SAMPLE_BYTES)) - unlisted:
+                for start in range(0, len(sample), _ONE_TABLE_BYTES // 2):
+                    unlisted |= beyond_known(sample[start : start + _ONE_TABLE_BYTES])
+    return unlisted
+
+
+class PacketReader:
+    def __init__(
+        self, container: InputContainer, video: VideoStream, warn: Callable[[str], None], seekable: bool
+    ) -> None:
+        self._container, self._video, self._warn, self._seekable = container, video, warn, seekable
+        self.first_s = Fraction(container.start_time or 0, av.time_base)
+        foreign = other_programmes(container, video)
+        self._streams = [
+            stream
+            for stream in container.streams
+            if stream.type in ("video", "audio", "subtitle") and stream.index not in foreign
+        ]
+        if foreign:  # Each programme has a clock of its own.
+            starts_s = (s.start_time * exact(s.time_base) for s in self._streams if s.start_time is not None)
+            self.first_s = min(starts_s, default=self.first_s)
+        self.covers: dict[int, Packet] = {}  # By stream. They come before all other packets.
+        self._tick_s = {stream.index: exact(stream.time_base) for stream in self._streams}
+        self._reached_ticks: dict[int, int] = {}  # Whole numbers, since fractions are slow.
+        self.is_damaged = False
+
+    @property
+    def reached_s(self) -> Fraction:
+        """The latest time of any packet so far."""
+        ends_s = (ticks * self._tick_s[index] for index, ticks in self._reached_ticks.items())
+        return max([self.first_s, *ends_s])
+
+    def starting_at(self, start_s: Fraction | None) -> Iterator[Packet]:
+        """Video begins with the last key frame that is not after the start; other streams may begin earlier."""
+        if start_s is None:
+            yield from self._read()
+            return
+        lead_s = _LEAD_S
+        while True:
+            sought = self._seek(start_s - lead_s, force=lead_s > _LEAD_S)
+            packets = self._read()
+            held, found_key = self._skip_to(packets, start_s)
+            if found_key or not sought:
+                break
+            lead_s *= 4  # Seeking in a transport stream takes no heed of key frames.
+        yield from held
+        yield from packets
+
+    def _seek(self, time_s: Fraction, force: bool) -> bool:
+        """Whether reading now starts anywhere but at the beginning."""
+        wanted = time_s > self.first_s and self._container.start_time is not None
+        if not self._seekable or not (wanted or force):
+            return False
+        try:
+            self._container.seek(int(max(time_s, self.first_s - 1) * av.time_base))
+        except av.FFmpegError:
+            return False
+        return wanted
+
+    def _skip_to(self, packets: Iterator[Packet], start_s: Fraction) -> tuple[list[Packet], bool]:
+        video: list[Packet] = []
+        others: list[Packet] = []
+        found_key = False
+        for packet in packets:
+            if packet.stream_index != self._video.index:
+                if (
+                    packet.pts is None
+                    or (packet.stream.type == "subtitle" and not packet.duration)  # Shown until the next.
+                    or (packet.pts + (packet.duration or 0)) * packet.time_base > start_s - 1
+                ):
+                    others.append(packet)
+                continue
+            is_early = packet.pts is not None and packet.pts * packet.time_base <= start_s
+            if packet.is_keyframe and is_early:
+                video, found_key = [], True
+            video.append(packet)
+            if not is_early:
+                break
+        return others + video, found_key
+
+    def _read(self) -> Iterator[Packet]:
+        container = self._container
+        jumps = ClockJumps(self._warn) if has_broadcast_clock(container) else None
+        cover_indices = {stream.index for stream in container.streams if is_cover_art(stream)}
+        for _ in range(_MAX_READ_ERRORS):
+            try:
+                for packet in self._in_order(container.demux(*self._streams)):
+                    if not packet.size:
+                        continue
+                    if packet.stream_index in cover_indices:
+                        self.covers[packet.stream_index] = packet
+                        continue
+                    if jumps:
+                        jumps.mend(packet)
+                    if packet.pts is not None:
+                        index, end = packet.stream_index, packet.pts + (packet.duration or 0)
+                        self._reached_ticks[index] = max(self._reached_ticks.get(index, end), end)
+                    # Other videos only count toward the length, which the header states for them all.
+                    if packet.stream_index == self._video.index or packet.stream.type != "video":
+                        yield packet
+                self.is_damaged |= self._ends_inside_a_transport_packet()
+                return
+            except av.FFmpegError:
+                self.is_damaged = True
+
+    def _in_order(self, packets: Iterator[Packet]) -> Iterator[Packet]:
+        if self._container.format.name != "mpegts":
+            yield from packets
+            return
+        order = FrameOrder(_file_of(self._container))
+        # At the end PyAV may look for a stream that appeared after it had listed them.
+        with suppress(IndexError):
+            for packet in packets:
+                yield from order(packet) if packet.stream_index == self._video.index else [packet]
+        self.is_damaged |= order.has_lost_one
+
+    def _ends_inside_a_transport_packet(self) -> bool:
+        """A transport stream states no length, so this is the one sign that it was cut off."""
+        size = self._container.size if self._seekable and self._container.format.name == "mpegts" else 0
+        return all((size or 0) % packet_bytes for packet_bytes in (188, 192, 204))

@@ -1,0 +1,1 @@
+"""From mapped pictures to packets."""

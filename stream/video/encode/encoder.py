@@ -1,0 +1,200 @@
+"""Mapped frames to packets, with or without a container."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import av
+import numpy as np
+from av import Packet, VideoFrame
+
+from ....kernels.errors import OutputError, UsageError
+from ...frame import Frame
+from ...options import OutputOptions
+from ...pipeline import queue_length_for
+from ...source import Picture, Shape
+from ..decode.alpha import OPAQUE, flattening_warning, lay_over_black
+from ..hardware import ENCODER_FAMILIES, encoder_family
+from ..pixels import frame_of, set_colour_tags
+from ..pyav import flag_bits, keeping_priority, with_data
+from ..syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
+from ..target import Target, bitrate_settings, encoder_settings, encoder_threads
+from .frame_clock import FrameClock
+
+_ENCODERS_WITH_CLOCKS = ("libx264", "libvpx-vp9", "libvpx")
+_ALPHA_PROFILES = ("4444", "4444xq", "4", "5")
+
+
+class VideoEncoder:
+    """Until it is opened, it gives canvases and discards them."""
+
+    def __init__(
+        self, target: Target, shape: Shape, threads: int | None, warn: Callable[[str], None]
+    ) -> None:
+        if getattr(shape, "has_alpha", False) and target.format != "null":
+            target = _with_alpha(target, warn)
+        self._warn, self._codec = warn, av.Codec(target.encoder, "w").canonical_name
+        if (
+            getattr(shape, "has_captions", False)
+            and self._codec not in CAPTION_CODECS
+            and target.format != "null"
+        ):
+            self._name_lost_captions()
+        self._target, self._shape, self._threads, self.colour = target, shape, threads, target.colour
+        geometry = shape.geometry
+        self._size = (geometry.width, geometry.height)
+        if target.needs_even_size and target.format != "null" and (geometry.width | geometry.height) % 2:
+            self._size = (geometry.width + geometry.width % 2, geometry.height + geometry.height % 2)
+            warn(
+                f"{target.encoder} needs an even size: an edge is repeated to make {self._size[0]}×{self._size[1]}."
+            )
+        self._canvases: list[VideoFrame] = []
+        # One more than can be between the mapper and the encoder.
+        self._canvas_count = queue_length_for(shape) + 3
+        self._durations: dict[int, int] = {}
+        self._captions: dict[int, bytes] = {}
+        self._last_pts, self._clock = -1, FrameClock(target, shape)
+        self._time_base = self._clock.time_base
+        self.context: Any = None
+
+    def open(self, context: Any = None, share: float = 1.0) -> None:
+        """In the context of a container's stream, or else in one of its own that is set up as that would be.
+
+        It aims at this `share` of any bit rate that was asked for.
+        """
+        target = self._target
+        if context is None:
+            context = av.CodecContext.create(target.encoder, "w")
+            context.bit_rate, context.bit_rate_tolerance = 0, 128_000
+            if av.ContainerFormat(target.format, "w").flags & flag_bits(av.format.Flags.global_header):
+                context.flags |= av.codec.context.Flags.global_header
+        context.width, context.height = self._size
+        context.pix_fmt, context.time_base, context.framerate = (
+            target.encoder_pixel_format,
+            self._time_base,
+            self._shape.rate,
+        )
+        context.thread_type = "AUTO"
+        context.thread_count = encoder_threads(target, self._threads, *self._size)
+        context.sample_aspect_ratio = self._shape.geometry.pixel_aspect
+        settings = encoder_settings(target, self._threads, context.width * context.height)
+        context.options = self._bitrate_settings(share) | settings
+        set_colour_tags(context, target.colour)
+        if target.is_quicktime and context.codec.canonical_name == "hevc":
+            context.codec_tag = "hvc1"  # Apple's players take no other.
+        try:
+            # PyAV 19 warns of unused options, as we do below.
+            with warnings.catch_warnings(action="ignore"), keeping_priority():
+                context.open()
+        except (av.FFmpegError, ValueError) as error:
+            raise _cannot_start(target.encoder, self._size, target.options, error) from error
+        if context.options:
+            raise UsageError(f"{target.encoder} has no option {', '.join(context.options)}. Leave it out.")
+        self.context = context
+
+    def counted_rate(self) -> Fraction | None:
+        """The mean frame rate, for an encoder whose rate control takes no heed of the frames' times."""
+        return None if self._target.encoder in _ENCODERS_WITH_CLOCKS else self._shape.mean_rate()
+
+    def _bitrate_settings(self, share: float) -> dict[str, str]:
+        bitrate, encoder = self._target.options.bitrate, self._target.encoder
+        if not bitrate:
+            return {}
+        if counted_rate := self.counted_rate():  # It gives each frame its share at the rate that is stated.
+            bitrate = round(bitrate * self._shape.rate / counted_rate)
+        return bitrate_settings(encoder, bitrate, share)
+
+    def canvas(self, width: int, height: int) -> tuple[Frame, VideoFrame]:
+        reused = len(self._canvases) == self._canvas_count
+        canvas = self._canvases.pop(0) if reused else VideoFrame(*self._size, self._target.pixel_format)
+        canvas.make_writable()  # Gives it new memory if the encoder still holds the old.
+        self._canvases.append(canvas)
+        whole = frame_of(canvas, self.colour)
+        first, second, third = (
+            plane[:height, :width] if plane.shape == self._size[::-1] else plane[:height]
+            for plane in whole.planes
+        )
+        return Frame((first, second, third), self.colour, whole.bit_depth), canvas
+
+    def encode(self, picture: Picture | None) -> list[Packet]:
+        """None ends the stream."""
+        if self.context is None:
+            return []
+        packets: list[Any] = self.context.encode(picture and self._filled(picture))
+        for packet in packets:
+            packet.duration = self._durations.pop(packet.pts, packet.duration)  # Encoders lose it.
+        return [self._captioned(packet) for packet in packets]
+
+    def _captioned(self, packet: Packet) -> Packet:
+        captions = self._captions.pop(packet.pts or 0, b"")
+        if not captions:
+            return packet
+        if self._codec in CAPTION_CODECS and (data := with_captions(bytes(packet), self._codec, captions)):
+            if len(captions) > MAX_CAPTION_BYTES:
+                self._warn("Some closed captions are dropped: so few frames cannot hold them all.")
+            return with_data(packet, data)
+        self._name_lost_captions()
+        return packet
+
+    def _name_lost_captions(self) -> None:
+        self._warn("The closed captions inside the picture are dropped: --codec h264 and hevc keep them.")
+
+    def _filled(self, picture: Picture) -> Any:
+        canvas = picture.canvas
+        if len(canvas.planes) == 4:
+            _fill_alpha(canvas, picture.alpha)
+        elif picture.alpha is not None:
+            lay_over_black(picture.frame, picture.alpha)
+        if (picture.frame.width, picture.frame.height) != self._size:
+            for whole, filled in zip(frame_of(canvas, self.colour).planes, picture.frame.planes, strict=True):
+                rows, columns = filled.shape
+                whole[:rows, columns:] = filled[:, -1:]
+                whole[rows:] = whole[rows - 1]
+        set_colour_tags(canvas, self.colour)
+        canvas.time_base = self._time_base
+        start, length = self._clock.ticks(picture.time_s, picture.duration_s)
+        canvas.pts = self._last_pts = max(start, self._last_pts + 1)
+        self._durations[canvas.pts], self._captions[canvas.pts] = length, picture.captions
+        return canvas
+
+
+def _with_alpha(target: Target, warn: Callable[[str], None]) -> Target:
+    if (
+        target.encoder == "prores_ks"
+        and target.options.encoder_options.get("profile", "4444") in _ALPHA_PROFILES
+    ):
+        options = replace(
+            target.options, encoder_options={"profile": "4444", **target.options.encoder_options}
+        )
+        return replace(target, pixel_format="yuva444p10le", options=options)
+    wanted = target.pixel_format.replace("yuv", "yuva")
+    if target.encoder == "ffv1" and wanted in {
+        each.name for each in av.Codec("ffv1", "w").video_formats or ()
+    }:
+        return replace(target, pixel_format=wanted)
+    warn(flattening_warning(f"this {target.encoder} output"))
+    return target
+
+
+def _fill_alpha(canvas: Any, alpha: np.ndarray | None) -> None:
+    plane, bits = canvas.planes[3], canvas.format.components[3].bits
+    codes = np.frombuffer(plane, "u2" if bits > 8 else "u1").reshape(plane.height, -1)[:, : plane.width]
+    codes[:] = (OPAQUE if alpha is None else alpha) >> 16 - bits
+
+
+def _cannot_start(encoder: str, size: tuple[int, int], options: OutputOptions, error: Exception) -> Exception:
+    cause = getattr(error, "strerror", None) or error
+    if family := encoder_family(encoder):
+        return OutputError(
+            f"{encoder} could not start ({cause}). It needs {ENCODER_FAMILIES[family]}; "
+            "without one, use --codec h264."
+        )
+    if options.encoder_options or options.preset or options.bitrate or options.crf is not None:
+        return UsageError(
+            f"{encoder} refused its settings at {size[0]}×{size[1]} ({cause}). Check their values."
+        )
+    return OutputError(
+        f"{encoder} could not start at {size[0]}×{size[1]} ({cause}). Choose another --codec or --size."
+    )

@@ -1,0 +1,110 @@
+"""Sound tracks, copied or encoded again."""
+
+from fractions import Fraction
+from typing import Any
+
+import av
+from av import Packet
+
+from .copying import Track
+from .tracks import TrackPlan, codec_name
+
+_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
+_AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+_AUDIO_BITS_PER_CHANNEL = 80_000
+_UNCLIPPED_MIX = {"rematrix_maxval": "1"}  # Floats would otherwise be summed past full scale.
+_MAX_SILENCE_S = 600  # A longer gap is left as a gap.
+_PACKET_SAMPLES = {"ac3": 1536, "eac3": 1536}  # Where FFmpeg may not state them.
+_ROUNDING_S = Fraction(2, 1000)
+
+
+class _Sound(Track):
+    def _fit(self, packet: Packet, _start_s: Fraction, end_s: Fraction) -> bool:
+        return end_s > -1 and not packet.is_corrupt  # A second is enough for a decoder to settle.
+
+
+class CopiedSound(_Sound):
+    """Times that a container has rounded are counted in samples again, or editors hear gaps in an MP4."""
+
+    _next_sample: int | None = None
+
+    def _add_stream(self, plan: TrackPlan) -> Any:
+        stream = super()._add_stream(plan)
+        context = stream.codec_context
+        if context.layout.name.endswith(" channels") and self._route.target.format == "mp4":
+            context.layout = _LAYOUTS.get(context.channels, context.layout)  # PCM needs one there.
+        return stream
+
+    def _convert(self, packet: Packet | None) -> list[Packet]:
+        context = self._source.codec_context
+        rate, samples = (
+            context.sample_rate,
+            context.frame_size or _PACKET_SAMPLES.get(codec_name(self._source)),
+        )
+        if packet and samples and self._route.target.is_quicktime:
+            start, length = (
+                round((ticks or 0) * packet.time_base * rate) for ticks in (packet.pts, packet.duration)
+            )
+            if self._next_sample is not None and abs(start - self._next_sample) <= _ROUNDING_S * rate:
+                start = self._next_sample
+            if not length or abs(length - samples) <= _ROUNDING_S * rate:
+                length = samples
+            packet.time_base, packet.pts, packet.duration = Fraction(1, rate), start, length
+            self._next_sample = start + length
+        return super()._convert(packet)
+
+
+class EncodedSound(_Sound):
+    def _add_stream(self, plan: TrackPlan) -> Any:
+        source, encoder = self._source.codec_context, plan.encoder
+        rate = source.sample_rate if encoder == "aac" and source.sample_rate in _AAC_RATES else 48_000
+        stream: Any = self._route.output.add_stream(
+            encoder, rate=rate, layout=_LAYOUTS.get(plan.channels or source.channels, "stereo")
+        )
+        self._encoder = stream.codec_context
+        self._encoder.bit_rate = min(_AUDIO_BITS_PER_CHANNEL, 3 * rate) * self._encoder.channels
+        self._resampler: tuple[object, av.AudioResampler] | None = None
+        self._samples: int | None = None
+        return stream
+
+    def _convert(self, packet: Packet | None) -> list[Packet]:
+        if packet and not self._is_stamped and self._samples is not None:
+            packet.pts = packet.dts = None  # It follows on from the last.
+        encoded = []
+        for frame in self._source.codec_context.decode(packet):
+            layout = (frame.format.name, frame.layout.name, frame.sample_rate)
+            if self._resampler is None or self._resampler[0] != layout:  # Broadcasts change it midway.
+                self._resampler = layout, self._new_resampler()
+            for resampled in self._resampler[1].resample(frame):
+                encoded += self._encode(resampled)
+        return encoded if packet else encoded + self.stream.encode(None)
+
+    def _new_resampler(self) -> av.AudioResampler:
+        encoder = self._encoder
+        options = _UNCLIPPED_MIX if self._route.target.options.stereo else None
+        return av.AudioResampler(encoder.format, encoder.layout, encoder.sample_rate, options=options)
+
+    def _encode(self, frame: av.AudioFrame) -> list[Packet]:
+        """Samples are counted, since containers round their times; a real gap is filled with silence."""
+        rate, encoded = self._encoder.sample_rate, []
+        stamped = None if frame.time is None else round(frame.time * rate)
+        if self._samples is None:
+            # Some players begin every track at once, so one that starts late is given silence to start with.
+            self._samples = min(stamped or 0, 0) if (stamped or 0) < _MAX_SILENCE_S * rate else stamped or 0
+        drift = 0 if stamped is None else stamped - self._samples
+        if drift < -rate // 100 - frame.samples // 2:
+            return []
+        if drift >= _MAX_SILENCE_S * rate:
+            self._samples += drift
+        while rate // 100 < drift < _MAX_SILENCE_S * rate:
+            silence = av.AudioFrame(frame.format.name, frame.layout.name, min(drift, rate))
+            silence.sample_rate, drift = rate, drift - silence.samples
+            for plane in silence.planes:
+                plane.update(bytes(plane.buffer_size))
+            encoded += self._append(silence)
+        return encoded + self._append(frame)
+
+    def _append(self, frame: av.AudioFrame) -> list[Packet]:
+        frame.pts, frame.time_base = self._samples, Fraction(1, self._encoder.sample_rate)
+        self._samples = (self._samples or 0) + frame.samples
+        return list(self.stream.encode(frame))

@@ -1,0 +1,146 @@
+"""Moving an SDR video's packets into another container."""
+
+from itertools import chain, count, pairwise
+from pathlib import Path
+from typing import Any
+
+import av
+
+from ....kernels.errors import OutputError
+from ...colour.description import SDR_TRANSFERS, TRANSFER_CODES
+from ...jobs.batch.plan import FileTask
+from ...report import Report
+from ...source import SideTracks
+from ..demux.opening import open_video
+from ..demux.packets import PacketReader
+from ..demux.timeline import shift_packet
+from ..sink import open_container
+from ..target import plan_target
+from .side_streams import carry_over
+
+# What players take in each container. Other codecs are worth encoding again.
+_PLAYABLE = {
+    "mp4": ("h264", "hevc", "av1", "vp9"),
+    "mov": ("h264", "hevc", "prores"),
+    "matroska": ("h264", "hevc", "av1", "vp9", "vp8", "mpeg2video", "mpeg4", "ffv1", "prores"),
+    "mpegts": ("h264", "hevc", "mpeg2video"),
+    "webm": ("av1", "vp9", "vp8"),
+}
+_WELL_TIMED, _TIMED_BY_DECODING = ("mov", "matroska", "flv"), ("mpegts", "avi")
+
+
+def count_sdr_frames(path: Path, index: int) -> int:
+    """Or 0 if it is damaged or turns to HDR midway, which it can only do at a key frame."""
+    frames = 0
+    try:
+        with open_video(str(path)) as container:
+            stream: Any = container.streams[index]
+            stream.codec_context.skip_frame = "NONKEY"
+            for packet in container.demux(stream):
+                frames += packet.size > 0
+                decoded = stream.decode(packet) if packet.is_keyframe or not packet.size else []
+                transfers = {TRANSFER_CODES.get(frame.color_trc, "bt709") for frame in decoded}
+                if packet.is_corrupt or not transfers <= set(SDR_TRANSFERS):
+                    return 0
+            return frames if frames >= stream.frames else 0
+    except av.FFmpegError:
+        return 0
+
+
+class _Unfit(Exception):
+    """Only decoding and encoding would put this video right."""
+
+
+def remux(job: FileTask, tracks: SideTracks, report: Report) -> bool:
+    """The other tracks are carried as in a conversion. False, and nothing written, if the packets do not fit."""
+    target = plan_target(str(job.target), job.options.output)
+    codec, kind = tracks.video.codec_context.codec.canonical_name, tracks.container.format.name
+    is_well_timed = kind.startswith(_WELL_TIMED) and not tracks.origin_s
+    if codec not in _PLAYABLE.get(target.format, ()) or not (is_well_timed or kind in _TIMED_BY_DECODING):
+        return False
+    try:
+        times = None if is_well_timed else _showing_times(job.source, tracks.video.index)
+        with (
+            open_video(str(job.source)) as source,
+            open_container(str(job.target), target, job.options.running.overwrite) as output,
+        ):
+            video: Any = source.streams[tracks.video.index]
+            stream: Any = output.add_stream_from_template(video, opaque=True)
+            if codec == "hevc" and target.is_quicktime:
+                stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse hev1.
+            carrier = carry_over(
+                tracks._replace(container=source, video=video),
+                output,
+                stream,
+                target,
+                report.warn,
+                report.detail,
+            )
+            output.start_encoding()
+            numbers = count()
+            for packet in PacketReader(source, video, _refuse, True).starting_at(None):
+                is_video = packet.stream_index == video.index
+                if is_video and times is not None:
+                    if (number := next(numbers)) not in times:
+                        continue
+                    packet.pts, packet.dts = times[number]
+                shift_packet(packet, -tracks.origin_s)
+                if is_video:
+                    output.mux(list(carrier.reach((packet.pts or 0) * packet.time_base)))
+                    packet.stream = stream
+                    output.mux(packet)
+                else:
+                    output.mux(list(carrier.carry(packet)))
+            output.mux(list(carrier.flush()))
+    except _Unfit:
+        return False
+    except OutputError as error:
+        if isinstance(error.__cause__, OSError):
+            raise
+        return False
+    report.frames = len(times) if times else report.frames
+    return True
+
+
+def _refuse(_repair: str) -> None:
+    raise _Unfit
+
+
+def _showing_times(path: Path, index: int) -> dict[int, tuple[int, int]]:
+    """When each packet is shown and decoded, by its number. Those that give no picture at the start are left out.
+
+    AVI does not state the order of showing, and a broadcast may change its picture midway, so all is decoded.
+    """
+    stamps: list[Any] = []
+    order: list[int] = []
+    layouts = set()
+    with open_video(str(path)) as container:
+        video: Any = container.streams[index]
+        video.codec_context.thread_type, is_avi = "AUTO", container.format.name == "avi"
+        packets = PacketReader(container, video, _refuse, True).starting_at(None)
+        for packet in chain((packet for packet in packets if packet.stream_index == index), [None]):
+            if packet is not None:
+                stamps.append(packet.dts if is_avi else packet.pts)
+                packet.pts = len(stamps) - 1
+            try:
+                frames = video.codec_context.decode(packet)
+            except av.FFmpegError:
+                continue
+            order += [frame.pts for frame in frames if not frame.is_corrupt]
+            layouts |= {
+                (frame.width, frame.height, frame.format.name, frame.interlaced_frame, frame.color_trc)
+                for frame in frames
+            }
+    # Browsers do not deinterlace.
+    is_plain = len(layouts) == 1 and not layouts.pop()[3] and None not in (*stamps, *order)
+    first = min(order, default=0) if is_plain else 0
+    if not (is_plain and order and sorted(order) == list(range(first, len(stamps)))):
+        raise _Unfit
+    ticks = stamps[first:] if is_avi else [stamps[number] for number in order]
+    if any(late <= early for early, late in pairwise(ticks)):
+        raise _Unfit
+    # Decoding runs ahead by the most places that any picture is stored after its turn.
+    depth = max(number - first - place for place, number in enumerate(order))
+    step = ticks[1] - ticks[0] if len(ticks) > 1 else 1
+    decoded = [*range(ticks[0] - depth * step, ticks[0], step), *ticks]
+    return {number: (tick, decoded[number - first]) for number, tick in zip(order, ticks, strict=True)}

@@ -1,0 +1,112 @@
+"""Subtitle tracks, copied or encoded again."""
+
+from fractions import Fraction
+from typing import Any
+
+from av import Packet
+from av.stream import Disposition
+from av.subtitles.subtitle import SubtitleSet
+
+from ..syntax.styled_text import plain_text
+from .copying import Track
+from .stripping import states_place
+from .tracks import TrackPlan, codec_name
+
+_MILLISECOND = Fraction(1, 1000)
+_FONT_SHARE, _MAX_FONT_PX = 0.06, 255  # Of the picture's height; the format has one byte for it.
+_ALL_FORCED = 0xC0  # In the first byte of MP4's display flags.
+_MAX_HELD = 64
+_PLAIN_HEADER = """[Script Info]
+ScriptType: v4.00+
+
+[V4+ Styles]
+Format: Name, Fontname, Fontsize, PrimaryColour, BackColour, Bold, Italic, Underline, Alignment
+Style: Default,Arial,{font_px},&Hffffff,&Hff000000,0,0,0,2
+
+[Events]
+Format: Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text
+"""
+
+
+class CopiedCues(Track):
+    def _fit(self, packet: Packet, start_s: Fraction, end_s: Fraction) -> bool:
+        """A cue is shortened to fit. Drones and dashboard cameras write their place as cues."""
+        is_searched = self._route.target.options.strip and self._source.codec_context.codec.text_sub
+        if (start_s < 0 and end_s <= 0) or (is_searched and states_place(bytes(packet))):
+            return False
+        end_s = end_s if self._end_s is None else min(end_s, self._end_s)
+        packet.pts = packet.dts = max(packet.pts or 0, 0)
+        packet.duration = round(end_s / packet.time_base) - packet.pts
+        return True
+
+
+class StyledText(CopiedCues):
+    """As ASS, which holds all that any text format can."""
+
+    def _add_stream(self, plan: TrackPlan) -> Any:
+        decoder = self._source.codec_context
+        decoder.open(strict=False)
+        stream: Any = self._route.output.add_stream(plan.encoder, time_base=_MILLISECOND)
+        stream.codec_context.subtitle_header = decoder.subtitle_header
+        return stream
+
+    def _convert(self, packet: Packet | None) -> list[Packet]:
+        subtitle = packet and self._source.codec_context.decode2(packet)
+        if not packet or not subtitle:
+            return []
+        encoded = self.stream.codec_context.encode_subtitle(subtitle)
+        encoded.time_base, encoded.pts, encoded.duration = packet.time_base, packet.pts, packet.duration
+        return [encoded] if encoded.size else []
+
+
+class PlainText(CopiedCues):
+    """For MP4 and WebM. MP4 shows one cue at a time, so cues that overlap share it, a line each."""
+
+    def _add_stream(self, plan: TrackPlan) -> Any:
+        picture: Any = self._route.output.streams.video[0].codec_context
+        stream: Any = self._route.output.add_stream(plan.encoder, time_base=_MILLISECOND)
+        context, font_px = (
+            stream.codec_context,
+            min(max(round(_FONT_SHARE * picture.height), 1), _MAX_FONT_PX),
+        )
+        context.subtitle_header = _PLAIN_HEADER.format(font_px=font_px).encode()
+        context.options = {"video_size": f"{picture.width}x{picture.height}"}
+        context.open()
+        if self._route.target.is_quicktime and self._source.disposition & Disposition.forced:
+            context.extradata = bytes([_ALL_FORCED]) + context.extradata[1:]
+        self._showing: list[tuple[int, bytes]] = []  # Each text with its end. Times are in milliseconds.
+        self._written_ms = 0
+        return stream
+
+    def _convert(self, packet: Packet | None) -> list[Packet]:
+        if packet is None:
+            return self._until(max((end_ms for end_ms, _ in self._showing), default=0))
+        has_comments = codec_name(self._source) in ("ass", "ssa")
+        events = self._source.codec_context.decode2(packet) or ()
+        text = rb"\N".join(filter(None, (plain_text(event.ass, has_comments) for event in events)))
+        if not text:
+            return []
+        start_ms, length_ms = (
+            round((t or 0) * packet.time_base * 1000) for t in (packet.pts, packet.duration)
+        )
+        if not self._route.target.is_quicktime:
+            return [self._cue(text, start_ms, start_ms + length_ms)]
+        finished = self._until(start_ms)
+        self._showing = [*self._showing[-_MAX_HELD:], (start_ms + length_ms, text)]
+        return finished
+
+    def _until(self, time_ms: int) -> list[Packet]:
+        cues = []
+        while self._written_ms < time_ms:
+            self._showing = [cue for cue in self._showing if cue[0] > self._written_ms]
+            end_ms = min([time_ms, *(end_ms for end_ms, _ in self._showing)])
+            if lines := dict.fromkeys(text for _, text in self._showing):  # Layers often repeat a line.
+                cues.append(self._cue(rb"\N".join(lines), self._written_ms, end_ms))
+            self._written_ms = end_ms
+        return cues
+
+    def _cue(self, text: bytes, start_ms: int, end_ms: int) -> Packet:
+        event = SubtitleSet.create(b"0,0,Default,,0,0,0,," + text, 0, 0)
+        packet: Packet = self.stream.codec_context.encode_subtitle(event)
+        packet.time_base, packet.pts, packet.duration = _MILLISECOND, start_ms, end_ms - start_ms
+        return packet
