@@ -1,4 +1,4 @@
-"""A three-minute PQ clip with sound (`pq_cup.mp4` at 640×360 and 15 fps, looped) to H.264, with default settings.
+"""A three-minute PQ clip with audio (`pq_cup.mp4` at 640×360 and 15 fps, looped) to H.264, with default settings.
 
 One pass, 60 s segments on one machine (`--resume`) and 60 s segments on `--cluster local` run at the same time,
 so that a machine whose speed drifts treats them alike. Each is charged the CPU time of all its processes. Starting

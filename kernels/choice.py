@@ -19,7 +19,7 @@ def open_backend(name: str, threads: int | None, warn: Callable[[str], None]) ->
         try:
             if (fault := _cuda_fault()) is None:
                 return _open_cuda()
-        except BackendError as error:  # The GPU was sound, but has no room for another pipeline.
+        except BackendError as error:  # The GPU works, but has no room for another pipeline.
             fault = str(error)
         warn(f"The CPU is used instead of CUDA. {fault} `--backend cpu` skips this check.")
     from .cpu.backend import CpuBackend

@@ -48,5 +48,5 @@ class GlobalOperator(Operator):
         """The display signal, 0…1, at each point of LOG_NITS, as if this frame were a still."""
 
     def analyse(self, scene: Scene) -> Mapping:
-        wanted = scene.now_and_then("curve", lambda: self.curve(scene))
+        wanted = scene.cached("curve", lambda: self.curve(scene))
         return Mapping(Table(scene.follow_signal("curve", wanted)))

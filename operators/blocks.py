@@ -55,7 +55,7 @@ class BlockSamples(NamedTuple):
 
 def steadied_grid(scene: Scene, measure: Callable[[], Grid], steadying_s: float) -> Grid:
     """Blocks stay put while the picture moves through them, so on their own their curves shimmer in a pan."""
-    wanted = scene.often("grid", measure)
+    wanted = scene.cached_local("grid", measure)
     lattice, values, before = wanted.lattice, wanted.values.copy(), scene.history.get("grid")
 
     def follow(old: Grid, motion_px: tuple[float, float], blend: float) -> None:
@@ -63,8 +63,8 @@ def steadied_grid(scene: Scene, measure: Callable[[], Grid], steadying_s: float)
             old.values, values, motion_px[0] / lattice.step_x_px, motion_px[1] / lattice.step_y_px, blend
         )
 
-    if any(scene.often.moved_px):
-        follow(wanted, scene.often.moved_px, 0.0)
+    if any(scene.cached_local.moved_px):
+        follow(wanted, scene.cached_local.moved_px, 0.0)
     if before is not None and (before.lattice, before.values.shape) == (lattice, values.shape):
         follow(before, scene.motion_px, -math.expm1(-scene.elapsed_s / steadying_s))
     scene.history["grid"] = grid = replace(wanted, values=values)

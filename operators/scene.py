@@ -11,7 +11,7 @@ import numpy as np
 from ..kernels.backend import Backend, LoadedFrame
 from ..kernels.mapping import LOG_MAX, LOG_MIN
 from ..kernels.signal import Transfer
-from .adaptation.cache import Review
+from .adaptation.cache import MeasurementCache
 from .adaptation.highlights import Squeeze, large_things
 from .adaptation.histogram import Histogram
 
@@ -86,8 +86,8 @@ class Scene:
     haste: float = 1.0  # Multiplies rate limits; above 1 while a change of exposure is being followed.
     history: dict[str, Any] = field(default_factory=dict)  # The operator's own; emptied at every cut.
     # For slow measurements that are then followed: of the whole picture, and of its parts, which change sooner.
-    now_and_then: Review = field(default_factory=Review)
-    often: Review = field(default_factory=Review)
+    cached: MeasurementCache = field(default_factory=MeasurementCache)
+    cached_local: MeasurementCache = field(default_factory=MeasurementCache)
     solver_cycles: int | None = None  # Set by an operator that iterates.
     to_real_stops: float | None = (
         None  # Added to scene light, gives the real log2 nits, if its file knows them.
@@ -96,19 +96,18 @@ class Scene:
 
     def __post_init__(self) -> None:
         self.whole_histogram = self.histogram
+        self.now_and_then = self.cached  # The name that operators written for earlier releases use.
 
     @property
     def large_histogram(self) -> Histogram:
         """Without the small bright things."""
-        return self.now_and_then(
-            "large", lambda: large_things(self.samples, self.black, self.whole_histogram)
-        )
+        return self.cached("large", lambda: large_things(self.samples, self.black, self.whole_histogram))
 
     def squeeze_highlights(self, dim_log_nits: float) -> Squeeze:
         large = self.large_histogram
-        wanted = self.now_and_then("squeeze", lambda: Squeeze.of(large, self.whole_histogram, dim_log_nits))
+        wanted = self.cached("squeeze", lambda: Squeeze.of(large, self.whole_histogram, dim_log_nits))
         self.squeeze = squeeze = Squeeze(*self.follow("squeeze", np.array(wanted)).tolist())
-        self.histogram = self.now_and_then("squeezed", lambda: squeeze.histogram(large))
+        self.histogram = self.cached("squeezed", lambda: squeeze.histogram(large))
         return squeeze
 
     @property

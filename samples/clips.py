@@ -72,17 +72,17 @@ def _video_frame(signal: np.ndarray) -> av.VideoFrame:
 
 
 def _chimes(seconds: float) -> av.AudioFrame:
-    """A note every half second, so one falls on the cut and shows whether sound stays in step."""
+    """A note every half second, so one falls on the cut and shows whether audio stays in step."""
     time = np.arange(round(seconds * SAMPLE_RATE)) / SAMPLE_RATE
-    sound = np.zeros((2, len(time)))
+    audio = np.zeros((2, len(time)))
     for index, semitones in enumerate((0, 4, 7, 11, 12, 7)):
         age = np.maximum(time - index / 2, 0)
         phase = 2 * np.pi * 392 * 2 ** (semitones / 12) * age
         note = np.sin(phase + 0.8 * np.exp(-9 * age) * np.sin(4 * phase)) * (
             np.exp(-3 * age) - np.exp(-300 * age)
         )
-        sound += np.roll([0.2, 0.12], index)[:, None] * note
-    faded = sound * np.minimum(5 * (seconds - time), 1)
+        audio += np.roll([0.2, 0.12], index)[:, None] * note
+    faded = audio * np.minimum(5 * (seconds - time), 1)
     frame = av.AudioFrame.from_ndarray(faded.astype(np.float32), "fltp", "stereo")
     frame.sample_rate, frame.pts = SAMPLE_RATE, 0
     return frame

@@ -22,7 +22,7 @@ def limited_rate(rate: Fraction, limit: Fraction | None) -> Fraction:
 
 
 @dataclass(frozen=True)
-class Thinning:
+class Decimation:
     """Frames come with their times and durations."""
 
     rate: Fraction  # The source's, as it states it.

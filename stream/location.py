@@ -21,10 +21,10 @@ _PLACE_TEXT = re.compile(
 )
 
 
-def names_place(name: str) -> bool:
+def names_location(name: str) -> bool:
     return _PLACE_NAME.search(_WORD_START.sub(" ", name)) is not None
 
 
-def states_place(text: bytes) -> bool:
+def states_location(text: bytes) -> bool:
     """In numbers. A place in words, such as "Paris", is not recognised."""
     return _PLACE_TEXT.search(text) is not None

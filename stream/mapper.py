@@ -22,7 +22,7 @@ from .colour.matrices import TRANSFER_FUNCTIONS, as_written, decoding_for, encod
 from .frame import Frame
 from .operator_choice import OperatorChoice
 from .options import Look, Running
-from .panorama import blend_over_seam, empty_like, half_turned, looks_full_circle
+from .panorama import blend_over_seam, empty_like, half_turned, looks_equirectangular
 from .report import FrameResult, Observer, Report
 
 COMPILING = "Compiling kernels for this machine. This happens once, and can take some seconds."
@@ -50,7 +50,7 @@ class Mapped(NamedTuple):
 class FrameMapper:
     """Tone-maps the frames of one stream, in order. Not for use from two threads at once.
 
-    `operator` replaces the one that the look names, for settings that no text can carry. `full_circle` says
+    `operator` replaces the one that the look names, for settings that no text can carry. `equirectangular` says
     that the left and right edges of every frame meet.
     """
 
@@ -61,7 +61,7 @@ class FrameMapper:
         messages: Report | Observer | None = None,
         *,
         still: bool = False,
-        full_circle: bool = False,
+        equirectangular: bool = False,
         operator: Operator | None = None,
     ) -> None:
         self._look, self._messages, running = look, messages or Observer(), running or Running()
@@ -72,7 +72,7 @@ class FrameMapper:
             (lambda _colour: operator) if operator else OperatorChoice(look, self._messages.warn)
         )
         self._last_operator: Operator | None = None
-        self._is_still, self._is_full_circle = still, full_circle
+        self._is_still, self._is_equirectangular = still, equirectangular
         self._tracker, self._turned_tracker = self._new_tracker(), self._new_tracker()
 
     def __enter__(self) -> Self:
@@ -94,13 +94,13 @@ class FrameMapper:
         """Map into new planes with no chroma subsampling; a depth of 32 gives floats."""
         return self.map(frame, Frame.empty(frame.width, frame.height, colour, bit_depth, frame.time_s))
 
-    def map(self, frame: Frame, output: Frame, is_full_circle: bool = False) -> Mapped:
+    def map(self, frame: Frame, output: Frame, is_equirectangular: bool = False) -> Mapped:
         """Fill the output's planes, as its colour and depth describe.
 
         A local operator maps the full circle twice, so that the edges still meet. Padding would change its
         statistics, and leave its grid out of step at the seam.
         """
-        if not self._needs_turn(frame, is_full_circle):
+        if not self._needs_turn(frame, is_equirectangular):
             return self._map(frame, output, self._tracker)
         turned = self._map(half_turned(frame), empty_like(output), self._turned_tracker)
         mapped = self._map(frame, output, self._tracker)
@@ -109,11 +109,13 @@ class FrameMapper:
             mapped.result.stage_seconds[stage] += seconds
         return mapped
 
-    def _needs_turn(self, frame: Frame, is_full_circle: bool = False) -> bool:
+    def _needs_turn(self, frame: Frame, is_equirectangular: bool = False) -> bool:
         """A video is not judged by its shape, since many films are twice as wide as high."""
         if self.choose_operator(frame.colour).is_global:
             return False
-        return self._is_full_circle or (self._is_still and (is_full_circle or looks_full_circle(frame)))
+        return self._is_equirectangular or (
+            self._is_still and (is_equirectangular or looks_equirectangular(frame))
+        )
 
     def _new_tracker(self) -> SceneTracker:
         return SceneTracker(

@@ -198,7 +198,7 @@ class OutputOptions(Group):
         {}, "K=V", "For the encoder; repeatable", parse_encoder_options, flag="--encoder-option"
     )
     audio: str = option("all", "LIST", _TRACKS)
-    audio_codec: str = option("auto", "NAME", f"How sound is carried: {_AUDIO_CODEC.help}", _AUDIO_CODEC)
+    audio_codec: str = option("auto", "NAME", f"How audio is carried: {_AUDIO_CODEC.help}", _AUDIO_CODEC)
     stereo: bool = option(False, "", "Mix surround sound down to two channels", _SWITCH)
     subtitles: str = option("all", "LIST", _TRACKS)
     strip: str | None = option(None, "location|all", "Leave places, or all metadata, out", _STRIP)
@@ -214,7 +214,7 @@ class OutputOptions(Group):
             )
         if self.stereo and self.audio_codec == "copy":
             raise UsageError(
-                "--stereo must encode the sound anew, which --audio-codec copy forbids. Leave one out."
+                "--stereo must encode the audio anew, which --audio-codec copy forbids. Leave one out."
             )
 
 
@@ -264,6 +264,6 @@ class Options(NamedTuple):
         changed = ({name: values.get(name, value) for name, value in vars(group).items()} for group in self)
         return Options(*(group(**each) for group, each in zip(GROUPS, changed, strict=True)))
 
-    def shaping(self) -> list[tuple[str, Declared, Any]]:
+    def affecting_result(self) -> list[tuple[str, Declared, Any]]:
         """The chosen options that shape the result."""
         return [*self.look.chosen(), *self.input.chosen(), *self.output.chosen()]

@@ -11,7 +11,7 @@ _BLENDED_SHARE = 0.25  # Of the width, on each side of the seam.
 _NEARBY_COLUMNS = 4
 
 
-def looks_full_circle(frame: Frame) -> bool:
+def looks_equirectangular(frame: Frame) -> bool:
     """Few maps say what they are. They are twice as wide as high, and their edges differ as neighbours do."""
     if frame.width != 2 * frame.height or frame.width < _MIN_WIDTH_PX:
         return False

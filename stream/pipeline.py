@@ -36,7 +36,7 @@ def map_picture(
     """The step that the pipeline shares with the live preview's own scheduler."""
     output, canvas = canvas_for(picture.frame.width, picture.frame.height)
     mapped = mapper.map(
-        picture.frame, output, bool(picture.extras and picture.extras.metadata.is_full_circle)
+        picture.frame, output, bool(picture.extras and picture.extras.metadata.is_equirectangular)
     )
     return replace(picture, frame=output, canvas=canvas, result=mapped.result), mapped
 

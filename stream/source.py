@@ -64,12 +64,12 @@ class Picture:
         return cls(replace(frame, time_s=float(time_s)), time_s, duration_s, extras)
 
 
-# Sound and subtitles travel in lists, so that many small packets do not crowd pictures out of a queue.
+# Audio and subtitles travel in lists, so that many small packets do not crowd pictures out of a queue.
 Item = Picture | list["Packet"]
 
 
-class SideTracks(NamedTuple):
-    """The container that holds a video's sound, subtitles and tags, and the span of it that is converted."""
+class SideStreams(NamedTuple):
+    """The container that holds a video's audio, subtitles and tags, and the span of it that is converted."""
 
     container: InputContainer
     video: VideoStream
@@ -110,10 +110,12 @@ class Source(Shape, Protocol):
     )  # Of what will be read; None for one picture, and where the header does not say.
     files: dict[int, Path]  # By frame number for pictures; a video's is 1.
     numbers: list[int] | None = None  # Those of a sequence's frames that will be read.
-    side_tracks: SideTracks | None = None
+    side_streams: SideStreams | None = None
     has_alpha: bool = False  # As a video's first frame tells.
     has_captions: bool = False
-    beat_s: Fraction | None = None  # If a video's header says that its rate is constant, any frame's time.
+    grid_time_s: Fraction | None = (
+        None  # If a video's header says that its rate is constant, any frame's time.
+    )
 
     def items(self) -> Generator[Item, None, None]: ...
 
@@ -121,15 +123,15 @@ class Source(Shape, Protocol):
         """What `probe` says of this kind of source."""
 
     def pictures(self) -> Generator[Picture, None, None]:
-        """The pictures alone, for a caller that wants no sound."""
+        """The pictures alone, for a caller that wants no audio."""
         yield from (item for item in self.items() if isinstance(item, Picture))
 
-    def name_losses(self, picture_format: str | None) -> None:
+    def warn_of_dropped(self, picture_format: str | None) -> None:
         """Warn of what pictures carry that this format, or with None a video, does not keep."""
         return
 
     def side_packets(self) -> Iterator[tuple[Fraction, list[Packet]]]:
-        """The sound and subtitles still unread, each lot with the time that the video has reached."""
+        """The audio and subtitles still unread, each lot with the time that the video has reached."""
         return iter(())
 
     def take_damage(self) -> tuple[int, bool]:
@@ -159,7 +161,7 @@ class Sink(Protocol):
     def write(self, picture: Picture) -> None: ...
 
     def write_packets(self, packets: list[Packet]) -> None:
-        """A sink with no place for sound and subtitles leaves this out."""
+        """A sink with no place for audio and subtitles leaves this out."""
         return
 
     def finish(self) -> None:

@@ -55,7 +55,7 @@ def parse_encoder_options(flag: str, given: object) -> dict[str, str]:
         bare, _, streams = name.lstrip("-").partition(":")
         if streams.startswith("a"):
             raise UsageError(
-                f"{flag} {name}: only the video's encoder takes options. For sound, see --audio-codec."
+                f"{flag} {name}: only the video's encoder takes options. For audio, see --audio-codec."
             )
         if bare != name:
             remedy = f"Use {_OWN_FLAGS[bare]} {value}." if bare in _OWN_FLAGS else f"Write {bare}={value}."

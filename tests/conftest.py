@@ -31,7 +31,7 @@ def cli(capsys):
 
 @pytest.fixture(scope="session")
 def pq_clip(tmp_path_factory):
-    """Half a second of 96×64 PQ with sound. Not to be changed."""
+    """Half a second of 96×64 PQ with audio. Not to be changed."""
     from tests.support.clips import make_clip
 
-    return make_clip(tmp_path_factory.mktemp("clips") / "pq.mp4", sound=True)
+    return make_clip(tmp_path_factory.mktemp("clips") / "pq.mp4", audio=True)

@@ -10,7 +10,7 @@ _PHASE = 0.2  # At common rates no frame then lies on a tick, where rounding wou
 _JUMP_STOPS, _MAX_JUMPS_PER_S = 0.1, 30
 
 
-class Review:
+class MeasurementCache:
     """Keeps measurements until the next tick. Ticks follow the source's clock, so a segment has the whole run's."""
 
     def __init__(self, ticks_per_s: float = 0.0) -> None:

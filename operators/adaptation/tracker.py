@@ -11,7 +11,7 @@ from ...kernels.cpu.adaptation.statistics import block_means, log_histogram
 from ...kernels.mapping import LOG_MIN, STEPS_PER_STOP
 from ...kernels.signal import Transfer
 from ..scene import Area, Scene, lit_area
-from .cache import Review
+from .cache import MeasurementCache
 from .change import Change, has_structure, measure_change
 from .dead_band import DeadBand
 from .histogram import HIGH_PERCENT, Histogram
@@ -21,7 +21,7 @@ ADAPTATION_S = 0.6  # Time constant of steadied statistics and curves.
 EXPOSURE_S = 0.8  # Time constant with which a change of overall exposure is accepted.
 # After this long the state has all but forgotten how it started.
 MEMORY_S = 8.0
-_REVIEWS_PER_S = (6, 12)  # Of the whole picture, and of its parts.
+_REFRESHES_PER_S = (6, 12)  # Of the whole picture, and of its parts.
 
 SCENE_LOG_MEAN = math.log2(30)  # The nits assumed for the log mean of scene light.
 BLACK_LOG_NITS = -10.0  # 0.001 nits, which covers coding noise in black bars.
@@ -59,12 +59,12 @@ class SceneTracker:
     def forget_operator(self) -> None:
         """Drops what it has measured and followed."""
         self._history: dict[str, Any] = {}
-        self._reviews = [Review(ticks_per_s) for ticks_per_s in _REVIEWS_PER_S]
+        self._caches = [MeasurementCache(ticks_per_s) for ticks_per_s in _REFRESHES_PER_S]
 
     def dead_band(self, display: Transfer) -> DeadBand:
         """Begun afresh at each review, so that a segment comes to the same look as the whole run."""
-        band = self._reviews[0](("shown", display), DeadBand)
-        band.is_masked = self._reviews[0].is_overdue
+        band = self._caches[0](("shown", display), DeadBand)
+        band.is_masked = self._caches[0].is_overdue
         return band
 
     def _start_shot(self) -> None:
@@ -138,7 +138,7 @@ class SceneTracker:
             histogram = self._histogram(samples, black, gain_stops)
             samples = np.maximum(samples + np.float32(gain_stops), np.float32(black + gain_stops))
         motion_px = (change.shift_cells[0] * cell_px, change.shift_cells[1] * cell_px)
-        for review in self._reviews:
+        for review in self._caches:
             review.advance(time_s, log_mean, motion_px)
         scene = Scene(
             frame,
@@ -161,8 +161,8 @@ class SceneTracker:
             blend=1 - math.exp(-max(elapsed_s, 0.0) / ADAPTATION_S),
             haste=1 + 6 * max(abs(self._pending_stops) - 0.1, 0.0),
             history=self._history,
-            now_and_then=self._reviews[0],
-            often=self._reviews[1],
+            cached=self._caches[0],
+            cached_local=self._caches[1],
         )
         if scene_nits_per_unit and not calibrated:
             scene.to_real_stops = math.log2(scene_nits_per_unit) - self._anchor_stops

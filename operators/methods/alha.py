@@ -40,7 +40,7 @@ class Alha(Operator):
     max_slope: float = max_slope_parameter(0.25)
 
     def analyse(self, scene: Scene) -> Mapping:
-        wanted = scene.now_and_then("compact", lambda: compact_luminance(scene.histogram, self.key))
+        wanted = scene.cached("compact", lambda: compact_luminance(scene.histogram, self.key))
         # Slower than a global curve, because the local curves steepen whatever it does.
         compact = scene.follow("compact", wanted, SIGNAL_RATE_PER_S / 3)
         low, high = scene.histogram.range(MIN_RANGE_STOPS)

@@ -75,8 +75,8 @@ class Vivid(Operator):
     def analyse(self, scene: Scene) -> Mapping:
         # A still is squeezed too, so that it looks as it would in a video.
         squeeze = scene.squeeze or scene.squeeze_highlights(-math.inf)
-        surfaces = scene.often("surfaces", lambda: Surfaces.of(scene))
-        wanted, slope = scene.now_and_then("curve", lambda: self._curve_and_slope(scene, squeeze, surfaces))
+        surfaces = scene.cached_local("surfaces", lambda: Surfaces.of(scene))
+        wanted, slope = scene.cached("curve", lambda: self._curve_and_slope(scene, squeeze, surfaces))
         curve = Table(scene.follow("curve", wanted, LIGHT_RATE_STOPS_PER_S))
         slope, sigma_share = scene.follow("slope", slope), _SIGMAS_PER_RADIUS * self.radius
 

@@ -24,7 +24,7 @@ from ..source import Picture, Sink, Source
 from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
 from ..stills.pattern import Pattern
 from ..stills.route import check_gain_map, names_pictures, writes_pictures
-from .opening import is_full_circle, open_source
+from .opening import is_equirectangular, open_source
 
 
 def convert(
@@ -96,10 +96,10 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
         open_container(report.output, target, running.overwrite) as container,
     ):
         sink = VideoSink(
-            container, target, source, running.threads, report.warn, source.side_tracks, report.detail
+            container, target, source, running.threads, report.warn, source.side_streams, report.detail
         )
         report.observer.begin(source.frame_estimate)
-        source.name_losses(None)
+        source.warn_of_dropped(None)
         run_pipeline(source.items(), mapper, sink, report, queue_length_for(source))
 
 
@@ -124,11 +124,11 @@ def _to_pictures(
         if is_single
         else open_sequence(output, target, source, overwrite) as sink,
     ):
-        source.name_losses(target.format)
+        source.warn_of_dropped(target.format)
         if is_single and source.frame_estimate != 1:
             report.warn("Only one frame is written. For all of them, use a name like frame.%04d.png.")
         writer: Sink = sink
-        if source.side_tracks and source.has_alpha and not target.is_discarded:
+        if source.side_streams and source.has_alpha and not target.is_discarded:
             from .video_alpha import AlphaSink
 
             writer = AlphaSink(sink, target.format, report.warn)
@@ -164,7 +164,7 @@ def _opened(
                 report.warn("--from-gain-map was ignored, since a video has no gain map.")
     with (
         source,
-        FrameMapper(look, running, report, still=still, full_circle=is_full_circle(source)) as mapper,
+        FrameMapper(look, running, report, still=still, equirectangular=is_equirectangular(source)) as mapper,
     ):
         mapper.choose_operator(source.colour)  # A wrong setting is refused before any output exists.
         yield source, mapper

@@ -44,10 +44,10 @@ def open_source(
     )
 
 
-def is_full_circle(source: Source) -> bool:
+def is_equirectangular(source: Source) -> bool:
     """Whether it is a 360° video. A picture says so itself."""
-    if source.side_tracks is None:
+    if source.side_streams is None:
         return False
-    from ..video.mux.header import states_full_circle
+    from ..video.mux.header import states_equirectangular
 
-    return states_full_circle(source.side_tracks)
+    return states_equirectangular(source.side_streams)

@@ -25,8 +25,8 @@ def probe(path: str, options: Options) -> dict[str, Any]:
             "width": source.geometry.width,
             "height": source.geometry.height,
         }
-        if source.side_tracks:
-            tracks = plan_tracks(source.side_tracks, target, reads_through=False)
+        if source.side_streams:
+            tracks = plan_tracks(source.side_streams, target, reads_through=False)
             plan |= {"format": target.format, "encoder": target.encoder, "pixel_format": target.pixel_format}
             facts["streams"] = [
                 {"index": track.stream.index, "description": describe(track.stream), "action": track.action}

@@ -18,7 +18,7 @@ from av.container import Flags, InputContainer
 from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError
-from ..decimation import Thinning, limited_rate
+from ..decimation import Decimation, limited_rate
 from ..options import InputOptions
 from ..report import Report
 from ..video.decode.decoder import Timed, VideoDecoder
@@ -166,7 +166,7 @@ class Capture(Feed):
             container.close()
             raise
         self.rate = limited_rate(decoder.rate, self._options.max_fps)
-        self.time_base, self.has_sound = _TIME_BASE, bool(container.streams.audio)
+        self.time_base, self.has_audio = _TIME_BASE, bool(container.streams.audio)
         is_stored = container.format.name in ("hls", "dash") or bool(container.duration)
         backlog = Backlog(
             float(1 / decoder.rate), True if self.kind == "camera" else False if is_stored else None
@@ -239,7 +239,7 @@ class Capture(Feed):
             self._decode(decoder, backlog), unit, 1 / decoder.rate, lambda _: None, lookahead=0
         )
         if self._options.max_fps:
-            frames = Thinning(decoder.rate, self._options.max_fps).choose(frames)
+            frames = Decimation(decoder.rate, self._options.max_fps).choose(frames)
         for timed in frames:
             if backlog.is_live:
                 pace.restart()

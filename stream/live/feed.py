@@ -41,7 +41,7 @@ class Feed(Shape, ABC):
         self.colour: Colour | None = None
         self.colour_facts: dict[str, tuple[str, str]] = {}
         self.duration_s: float | None = None  # Only of what can be sought in.
-        self.has_sound = False
+        self.has_audio = False
         self.is_paused = False
         self.skipped = 0  # Frames left undecoded in order to catch up.
         self.reconnections = 0

@@ -37,7 +37,7 @@ class Player(Feed):
         self._unplayed: Source | None = source
         self.geometry, self.rate, self.time_base = source.geometry, source.rate, source.time_base
         self.colour, self.colour_facts = source.colour, source.colour_facts
-        self.has_sound = bool(source.side_tracks and source.side_tracks.container.streams.audio)
+        self.has_audio = bool(source.side_streams and source.side_streams.container.streams.audio)
         self.duration_s = float(source.duration_s) if source.duration_s else None
         self._changed = threading.Condition()
         self._sought_s: float | None = 0.0
@@ -117,7 +117,7 @@ class Player(Feed):
             position_s = 0.0
 
     def _open_at(self, position_s: float) -> tuple[Source, float]:
-        """A position beyond the last frame, as where the sound runs on, moves back until there is one."""
+        """A position beyond the last frame, as where the audio runs on, moves back until there is one."""
         source, self._unplayed = self._unplayed, None
         if source is not None and not position_s:
             return source, 0.0

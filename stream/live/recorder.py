@@ -144,8 +144,8 @@ class Recorder:
 
     def _open(self, feed: Feed) -> VideoSink:
         check_output(self.path, self._running.overwrite)  # It may have appeared during a wait for the source.
-        if feed.has_sound:
-            self._report.warn("The recording has the picture only, without the source's sound.")
+        if feed.has_audio:
+            self._report.warn("The recording has the picture only, without the source's audio.")
         target = self._target
         settings = {**_FORMATS[target.format], "flush_packets": "1"}
         container = av.open(f"file:{self.path}", "w", format=target.format, container_options=settings)

@@ -26,7 +26,7 @@ from .mailbox import Mailbox
 from .meter import Meter, Readings
 from .recorder import Recorder
 from .takes import MAPPING_ERRORS, TakeMapper
-from .warm_up import Rehearsals
+from .warm_up import WarmUps
 
 _BEFORE_LEASE_S = 2.0  # The untouched picture is made for this long after somebody last asked for it.
 _RECORDING_END_S, _THREADS_END_S = 0.5, 0.7
@@ -78,7 +78,7 @@ class Session(Observer):
         self.backend = self._mapper.backend
         self.shown: Shown | None = None
         self.on_shown: Callable[[], None] = lambda: None  # Called on a thread that it must not hold up.
-        self._rehearsals = Rehearsals(options.running, feed.kind == "picture", self._redraw)
+        self._warm_ups = WarmUps(options.running, feed.kind == "picture", self._redraw)
         self._working = self.tuning.look  # The last look that was mapped.
         self._is_held_up_by_compiling = False
         self.arrived_at: float | None = None
@@ -94,7 +94,7 @@ class Session(Observer):
 
     @property
     def is_compiling(self) -> bool:
-        return self._is_held_up_by_compiling or self._rehearsals.is_compiling
+        return self._is_held_up_by_compiling or self._warm_ups.is_compiling
 
     def warn(self, message: str) -> None:
         self._tune(lambda now: replace(now, warnings=(*dict.fromkeys((*now.warnings, message)),)))
@@ -210,7 +210,7 @@ class Session(Observer):
         self.arrived_at = time.monotonic()
         if self.recorder:
             look = self.tuning.look
-            self.recorder.add(arrival, look if self._rehearsals.is_ready(look) else self._working)
+            self.recorder.add(arrival, look if self._warm_ups.is_ready(look) else self._working)
         is_held = self.feed.is_paused and not self.feed.is_file and self.shown is not None
         if not is_held and isinstance(self._arrivals.put(arrival), Arrival):
             self._meter.count_drop()
@@ -235,7 +235,7 @@ class Session(Observer):
                 errands = len(self._errands)  # Later ones may follow a change that this pass lacks.
                 look, self.mapping_since = self.tuning.look, time.monotonic()
                 working = self._working
-                if not self._rehearsals.prepare(look, arrival.picture):
+                if not self._warm_ups.prepare(look, arrival.picture):
                     look, errands = working, 0
                 try:
                     with on_compile(lambda: setattr(self, "_is_held_up_by_compiling", True)):
@@ -243,7 +243,7 @@ class Session(Observer):
                         self._map(mapper, arrival, arrival is taken)
                         self._run_errands(mapper, arrival.picture.frame, errands)
                     self._working = look
-                    self._rehearsals.note_shown(look)
+                    self._warm_ups.note_shown(look)
                 except MAPPING_ERRORS as error:
                     if look == pinned(working, self.feed.colour):
                         raise

@@ -12,7 +12,7 @@ from ..source import Picture
 from .jpeg import jpeg_canvas
 
 
-class Rehearsals:
+class WarmUps:
     """`prepare` is for the mapping thread. `when_compiled` is called on a rehearsal's own."""
 
     def __init__(self, running: Running, still: bool, when_compiled: Callable[[], None]) -> None:

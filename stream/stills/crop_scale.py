@@ -53,7 +53,7 @@ class Shaping:
             still.metadata,
             xmp=packet,
             lost=still.metadata.lost + lost,
-            is_full_circle=still.metadata.is_full_circle and self._box.width == still.frame.width,
+            is_equirectangular=still.metadata.is_equirectangular and self._box.width == still.frame.width,
         )
         alpha = None if still.alpha is None else np.ascontiguousarray(self._box.cut(still.alpha))
         return replace(

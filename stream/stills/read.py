@@ -16,7 +16,7 @@ from .formats.photo import GAIN_MAP_NOTE, has_gain_map
 from .gain_maps.gains import BadGainMap, GainMap
 from .gain_maps.read import read_gain_map
 from .limits import check_size
-from .metadata.inventory import take_stock
+from .metadata.inventory import take_inventory
 from .metadata.layout import Data, mapped
 from .planes import orient, resize_plane
 from .still import Refusal, Still, Stored, damaged
@@ -49,7 +49,7 @@ def read_still(
         if options.layer and format_name != "exr":
             stored.notes.append("--layer was ignored, since only an EXR's layers can be chosen.")
         with mapped(file) as data:
-            take_stock(data, format_name, stored)
+            take_inventory(data, format_name, stored)
             gain_map = None
             if keeps_hdr or options.from_gain_map:
                 gain_map = _usable_gain_map(data, format_name, stored, options.from_gain_map)

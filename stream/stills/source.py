@@ -8,7 +8,7 @@ from typing import Any
 
 from ...kernels.errors import InputError, UsageError
 from ..colour.description import BT2020, HDR_TRANSFERS
-from ..decimation import Thinning, limited_rate
+from ..decimation import Decimation, limited_rate
 from ..frame import Frame
 from ..framing import Box, box_within_bars
 from ..options import InputOptions, OutputOptions
@@ -65,7 +65,7 @@ class PictureSource(Source):
             raise UsageError(f"{path}: no frame lies in the time asked for; there are {len(numbers)}.")
         self.duration_s = len(self._timed) / self.rate if len(self._timed) > 1 else None
         if options.max_fps and options.max_fps < self.rate:
-            self._timed = list(Thinning(self.rate, options.max_fps)(self._timed))
+            self._timed = list(Decimation(self.rate, options.max_fps)(self._timed))
             self.rate = limited_rate(self.rate, options.max_fps)
         self.time_base = 1 / self.rate
         self.numbers, self.frame_estimate = [entry[0] for entry in self._timed], len(self._timed)
@@ -98,7 +98,7 @@ class PictureSource(Source):
             "height": self.geometry.height,
         }
 
-    def name_losses(self, picture_format: str | None) -> None:
+    def warn_of_dropped(self, picture_format: str | None) -> None:
         self._destinations = [picture_format]
         if self._first:
             self._warn_of_losses(self._first[1])

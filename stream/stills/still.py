@@ -22,12 +22,12 @@ class Metadata:
     iptc: bytes | None = None
     texts: tuple[tuple[str, str], ...] = ()  # Comments and attributes, each with its name.
     lost: tuple[str, ...] = ()  # What the file holds and no output can, as a warning names it.
-    is_full_circle: bool = False  # Its left and right edges meet.
+    is_equirectangular: bool = False  # Its left and right edges meet.
     is_flattened: bool = False  # It had alpha, and was laid over black.
 
 
 @dataclass
-class Stock:
+class Inventory:
     """What has been found in a file beside its pixels, as it is stored."""
 
     exif: bytes = b""
@@ -35,7 +35,7 @@ class Stock:
     iptc: bytes = b""
     texts: list[tuple[str, str]] = field(default_factory=list)
     lost: list[str] = field(default_factory=list)
-    is_full_circle: bool = False
+    is_equirectangular: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Stored:
     pixel_aspect: float = 1.0  # A pixel's width over its height.
     metadata: Metadata = field(default_factory=Metadata)
     notes: list[str] = field(default_factory=list)
-    stock: Stock = field(default_factory=Stock)
+    inventory: Inventory = field(default_factory=Inventory)
 
 
 class Refusal(Exception):

@@ -11,7 +11,7 @@ from ..frame import Frame
 from ..mapper import FrameMapper, Mapped
 from ..options import InputOptions
 from ..source import DisplayMatrix, Geometry
-from .decode.crop_scale import Shaper, plan_geometry
+from .decode.crop_scale import CropScaler, plan_geometry
 from .decode.tags import TAG_ATTRIBUTES, ColourReader, display_matrix
 from .pixels import INTERLEAVED_FORMATS, frame_of, is_readable, planar_format, set_colour_tags
 
@@ -31,7 +31,7 @@ class FrameAdapter:
         self._pixel_format = "yuv420p" if bit_depth == 8 else f"yuv420p{bit_depth}le"
         self._warn, self._upright = warn, upright
         self._matrix: DisplayMatrix | None = None
-        self._shaper: tuple[Geometry, Shaper[None]] | None = None
+        self._scaler: tuple[Geometry, CropScaler[None]] | None = None
 
     def __call__(self, mapper: FrameMapper, given: VideoFrame, time_s: float) -> tuple[VideoFrame, Mapped]:
         """The caller's frame is left as it was."""
@@ -58,11 +58,11 @@ class FrameAdapter:
         return result, mapped
 
     def _shaped(self, given: VideoFrame, colour: Colour, geometry: Geometry) -> Frame:
-        if self._shaper is None or self._shaper[0] != geometry:
-            self._shaper = geometry, Shaper(geometry, self._warn, deinterlaces=False)
+        if self._scaler is None or self._scaler[0] != geometry:
+            self._scaler = geometry, CropScaler(geometry, self._warn, deinterlaces=False)
         overwritten = {name: getattr(given, name) for name in (*TAG_ATTRIBUTES, "pts")}
         try:
-            ((shaped, _),) = self._shaper[1].push(given, colour, None)
+            ((shaped, _),) = self._scaler[1].push(given, colour, None)
         finally:
             for name, value in overwritten.items():
                 setattr(given, name, value)

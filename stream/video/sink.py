@@ -13,7 +13,7 @@ from av.container import OutputContainer
 from ...kernels.errors import OutputError, UsageError
 from ..frame import Frame
 from ..output import cannot_write, whole_file
-from ..source import Picture, Shape, SideTracks, Sink
+from ..source import Picture, Shape, SideStreams, Sink
 from .encode.encoder import VideoEncoder
 from .mux.header import amend, amendable
 from .mux.side_streams import Carrier, carry_over
@@ -92,7 +92,7 @@ class VideoSink(Sink):
         shape: Shape,
         threads: int | None,
         warn: Callable[[str], None],
-        side_tracks: SideTracks | None = None,
+        side_streams: SideStreams | None = None,
         detail: Callable[[str], None] | None = None,
     ) -> None:
         self._container, self.colour = container, target.colour
@@ -104,8 +104,8 @@ class VideoSink(Sink):
         self._stream.set_display_matrix(shape.geometry.matrix)
         self.encoder.open(self._stream.codec_context)
         self._stream.time_base = self.encoder.context.time_base
-        if side_tracks:
-            self._carrier = carry_over(side_tracks, container, self._stream, target, warn, detail)
+        if side_streams:
+            self._carrier = carry_over(side_streams, container, self._stream, target, warn, detail)
         container.start_encoding()
 
     def canvas(self, width: int, height: int) -> tuple[Frame, VideoFrame]:

@@ -1,4 +1,4 @@
-"""A video file as a source of pictures, with its sound and subtitles beside them."""
+"""A video file as a source of pictures, with its audio and subtitles beside them."""
 
 import math
 from collections import deque
@@ -15,9 +15,9 @@ import numpy as np
 from av import Packet, VideoFrame
 
 from ...kernels.errors import InputError, UsageError
-from ..decimation import Thinning, limited_rate
+from ..decimation import Decimation, limited_rate
 from ..options import InputOptions
-from ..source import Item, Picture, SideTracks, Source, exact_seconds
+from ..source import Item, Picture, SideStreams, Source, exact_seconds
 from .decode.alpha import AlphaReader, has_alpha
 from .decode.bars import find_picture
 from .decode.decoder import Timed, VideoDecoder
@@ -32,7 +32,7 @@ from .pyav import exact
 from .syntax.log_tags import read_log_tag
 
 _LATE_START_S = 60  # A file that starts later than this was cut from something longer.
-_INTERLEAVING_S = 10  # How far behind the video a file may keep its sound.
+_INTERLEAVING_S = 10  # How far behind the video a file may keep its audio.
 _GLIMPSE_S = Fraction(1, 1000)  # A frame with less than this left at the start has gone.
 _TAGGING_FORMATS = ("mov", "matroska", "mxf")  # They state a colour of their own.
 
@@ -44,7 +44,7 @@ class EntryPoint:
     origin_s: Fraction  # As one pass settled it.
     from_s: Fraction  # The first picture is the one showing then.
     key_s: Fraction | None  # The key frame to decode from, or None for the beginning.
-    thinning: Thinning | None = None  # As one pass settled it.
+    decimation: Decimation | None = None  # As one pass settled it.
 
 
 class NothingAfterEntry(Exception):
@@ -109,11 +109,11 @@ class VideoSource(Source):
             raise
         self.has_alpha, self.has_captions = has_alpha(first), bool(captions_of(first))
         if is_steady(self.stream, self.rate) and not self._decoder.is_raw:
-            self.beat_s = (self.stream.start_time or 0) * self.time_base - self.origin_s
+            self.grid_time_s = (self.stream.start_time or 0) * self.time_base - self.origin_s
         rate = exact(self.stream.average_rate) or self.rate
         if self._may_have_fields and first.interlaced_frame and timed[2] * self.rate > Fraction(3, 2):
             self.rate, rate = self.rate / 2, rate / 2  # The header counted fields.
-        self.side_tracks = SideTracks(
+        self.side_streams = SideStreams(
             self.container,
             self.stream,
             options.video_track is not None,
@@ -127,13 +127,13 @@ class VideoSource(Source):
             limited_rate(self.rate, options.max_fps),
             head.take() if head else b"",
         )
-        self.thinning = entry.thinning if entry else self._plan_thinning(timed[1])
+        self.decimation = entry.decimation if entry else self._plan_decimation(timed[1])
         self._frames = self._noting_captions(self._frames)
-        if self.thinning:
-            self._frames = self.thinning(self._frames)
-            self.rate, rate = self.thinning.kept_rate, min(rate, self.thinning.kept_rate)
-            self.beat_s = self.beat_s if self.thinning.keeps_times else self.thinning.first_s
-        if entry and entry.thinning:
+        if self.decimation:
+            self._frames = self.decimation(self._frames)
+            self.rate, rate = self.decimation.kept_rate, min(rate, self.decimation.kept_rate)
+            self.grid_time_s = self.grid_time_s if self.decimation.keeps_times else self.decimation.first_s
+        if entry and entry.decimation:
             self._frames = _showing_from(entry.from_s, self._frames)
         left_s = (
             None if self._declared_end_s is None else max(self._declared_end_s - self.origin_s, Fraction(0))
@@ -146,9 +146,9 @@ class VideoSource(Source):
             if tag := read_log_tag(file, self._decoder.stream.id):
                 self._decoder.read_colour.log_tag = tag
 
-    def _plan_thinning(self, first_s: Fraction) -> Thinning | None:
-        limit, is_even = self._options.max_fps, self.beat_s is not None or self._decoder.is_raw
-        return Thinning(self.rate, limit, is_even, first_s) if limit else None
+    def _plan_decimation(self, first_s: Fraction) -> Decimation | None:
+        limit, is_even = self._options.max_fps, self.grid_time_s is not None or self._decoder.is_raw
+        return Decimation(self.rate, limit, is_even, first_s) if limit else None
 
     def _noting_captions(self, frames: Iterator[Timed]) -> Iterator[Timed]:
         """They are one running text, so those of a frame that is dropped go with one that is not."""
@@ -199,18 +199,18 @@ class VideoSource(Source):
             self.origin_s = entry.origin_s
             self._packets = self._reader.starting_at(entry.origin_s + entry.key_s)
         self._packets = (packet for packet in self._packets if packet.stream_index == self.stream.index)
-        if not entry.thinning:  # Which needs the frames before, and is cut afterwards.
+        if not entry.decimation:  # Which needs the frames before, and is cut afterwards.
             self._frames = _showing_from(entry.from_s, self._frames)
 
     def mean_rate(self) -> Fraction:
-        tracks = self.side_tracks
+        tracks = self.side_streams
         if not (tracks and tracks.path) or self._decoder.is_raw:
             return self.rate
         # A segment's anchor changes no count, and would only spoil the cache.
-        thinning = self.thinning and replace(self.thinning, anchor_s=None)
+        decimation = self.decimation and replace(self.decimation, anchor_s=None)
         span = (self.origin_s, self.end_s)
         return counted_rate(
-            tracks.path, file_version(tracks.path), self.stream.index, *span, thinning, self.rate
+            tracks.path, file_version(tracks.path), self.stream.index, *span, decimation, self.rate
         )
 
     def facts(self) -> dict[str, Any]:
@@ -219,7 +219,7 @@ class VideoSource(Source):
             "format": self.container.format.name,
             "video_track": self.stream.index,
             "codec": self.stream.codec_context.codec.canonical_name,
-            "fps": float(self.side_tracks.rate if self.side_tracks else self.rate),
+            "fps": float(self.side_streams.rate if self.side_streams else self.rate),
             "seconds": None if self.duration_s is None else float(self.duration_s),
             "pixel_aspect": float(self.stream.sample_aspect_ratio or 1),
             "chapters": len(self.container.chapters()),
@@ -311,7 +311,7 @@ class VideoSource(Source):
             yield packets
 
     def side_packets(self) -> Iterator[tuple[Fraction, list[Packet]]]:
-        """Nothing is decoded. After a trim's last picture, its sound may still be to come."""
+        """Nothing is decoded. After a trim's last picture, its audio may still be to come."""
         reached_s = Fraction(0)
         stop_s = None if self.end_s is None else self.origin_s + self.end_s + _INTERLEAVING_S
         for packet in self._packets:

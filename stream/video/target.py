@@ -55,7 +55,7 @@ _INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
 _BUFFER_S, _MAX_SETTING = 2, 2**31 - 1
 # Their size follows from the picture and the profile.
 _WITHOUT_RATE_CONTROL = ("prores", "ffv1", "rawvideo", "dnxhd", "v210", "cfhd")
-_SOUND_ENCODERS = {"aac": "aac", "opus": "libopus"}
+_AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus"}
 _DEFAULT_SPEED = "fast"
 _ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
 # Above this many pixels the encoders' look-ahead is most of the memory in use.
@@ -91,9 +91,9 @@ class Target:
         )
 
     @property
-    def sound_encoder(self) -> str | None:
+    def audio_encoder(self) -> str | None:
         """The one that was asked for by name."""
-        return _SOUND_ENCODERS.get(self.options.audio_codec)
+        return _AUDIO_ENCODERS.get(self.options.audio_codec)
 
     @property
     def keeps_aspect(self) -> bool:
@@ -138,14 +138,14 @@ def plan_target(path: str, options: OutputOptions, hdr_peak_nits: float | None =
     encoder_settings(target, None, 0)  # Refuses a wrong setting before any work.
     if options.bitrate and (codec.canonical_name in _WITHOUT_RATE_CONTROL or not codec.lossy):
         raise UsageError(f"{wanted} has no bit rate to set. Leave out --bitrate, or choose another --codec.")
-    if target.sound_encoder and format_name != "null" and not _takes_sound(format_name, target.sound_encoder):
+    if target.audio_encoder and format_name != "null" and not _takes_audio(format_name, target.audio_encoder):
         raise UsageError(
             f"{path}: {format_name} cannot hold {options.audio_codec}. Write .mkv, or leave out --audio-codec."
         )
     return target
 
 
-def _takes_sound(format_name: str, encoder: str) -> bool:
+def _takes_audio(format_name: str, encoder: str) -> bool:
     """Only writing a header tells: MOV lists Opus, and then refuses it."""
     try:
         with av.open(io.BytesIO(), "w", format=format_name) as container:

@@ -66,7 +66,7 @@ def test_a_shot_that_flickers_from_its_start_is_no_endless_fade_in(measured_fram
 @pytest.mark.parametrize("operator", ["faithful", "att", "alha", "vivid"])
 def test_a_pan_looks_as_if_every_frame_were_measured(monkeypatch, operator):
     held = np.array(map_clip(PAN, operator, 30)[0], float)
-    monkeypatch.setattr(tracker, "_REVIEWS_PER_S", (1000, 1000))
+    monkeypatch.setattr(tracker, "_REFRESHES_PER_S", (1000, 1000))
     assert np.abs(held - map_clip(PAN, operator, 30)[0]).mean(axis=(1, 2)).max() < 1.5
 
 

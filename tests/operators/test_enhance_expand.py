@@ -127,11 +127,11 @@ def test_a_reduced_grid_keeps_thin_titles_and_leaves_no_smudge_beside_them(codes
     assert signal[-10, 20:100:9].min() > 0.7
 
 
-def test_enhance_lifts_video_steadily_and_keeps_its_sound(cli, clip, tmp_path):
+def test_enhance_lifts_video_steadily_and_keeps_its_audio(cli, clip, tmp_path):
     assert cli("enhance", clip, tmp_path / "out.mp4", "--crf", 8)[0] == 0
     result, means = decode(tmp_path / "out.mp4"), shown(tmp_path / "out.mp4", frames=6).mean(axis=(1, 2, 3))
     assert result.times == decode(clip).times
-    assert result.sound_s == pytest.approx(0.25, abs=0.05)
+    assert result.audio_s == pytest.approx(0.25, abs=0.05)
     assert means.min() > shown(clip).mean() + 15
     assert np.ptp(means) < 0.5
 

@@ -11,7 +11,7 @@ from tonestream.stream.video.source import VideoSource
 
 
 @pytest.mark.parametrize(("name", "transfer"), [("room_hdr10.mp4", 16), ("room_hlg.mp4", 18)])
-def test_clips_are_tagged_and_have_sound(name, transfer):
+def test_clips_are_tagged_and_have_audio(name, transfer):
     with av.open(SAMPLES / name) as container:
         tags = container.streams.video[0].codec_context
         assert (tags.name, tags.pix_fmt) == ("hevc", "yuv420p10le")

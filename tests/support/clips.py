@@ -23,10 +23,10 @@ def ffmpeg(*arguments):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
 
 
-def make_clip(path, *arguments, size="96x64", seconds=0.5, rate=24, filters="", sound=False, hdr=True):
+def make_clip(path, *arguments, size="96x64", seconds=0.5, rate=24, filters="", audio=False, hdr=True):
     """A moving test pattern; without arguments, in 10-bit H.264."""
     inputs = ["-f", "lavfi", "-i", f"testsrc2=s=128x96:r={rate}:d={seconds}"]
-    inputs += ["-f", "lavfi", "-i", f"sine=r=48000:d={seconds}"] if sound else []
+    inputs += ["-f", "lavfi", "-i", f"sine=r=48000:d={seconds}"] if audio else []
     chain = [
         f"scale=s={size},setsar=1",
         "format=yuv420p10le," + PQ_TAGS if hdr else "format=yuv420p",
@@ -61,7 +61,7 @@ class Decoded:
     times: list
     frames: list  # PyAV's; only the first is kept unless all are asked for.
     streams: list  # (type, codec)
-    sound_s: float  # Of the first audio stream.
+    audio_s: float  # Of the first audio stream.
 
 
 def decode(path, keep_all=False):
@@ -73,7 +73,7 @@ def decode(path, keep_all=False):
         container.streams.video[0].codec_context.thread_type = "AUTO"
         for frame in container.decode(*container.streams.video[:1], *container.streams.audio[:1]):
             if isinstance(frame, av.AudioFrame):
-                result.sound_s += frame.samples / frame.sample_rate
+                result.audio_s += frame.samples / frame.sample_rate
                 continue
             result.times.append(frame.time)
             result.frames += [frame] if keep_all or not result.frames else []

@@ -32,7 +32,7 @@ from tonestream.stream.stills.formats.jxr import plain_copy
 from tonestream.stream.stills.gain_maps.gains import BadGainMap
 from tonestream.stream.stills.gain_maps.light import hdr_rendition
 from tonestream.stream.stills.gain_maps.read import read_gain_map
-from tonestream.stream.stills.metadata.inventory import take_stock
+from tonestream.stream.stills.metadata.inventory import take_inventory
 from tonestream.stream.stills.metadata.stripping import stripped
 from tonestream.stream.stills.metadata.xmp import cropped_xmp, with_description, xmp_for_output
 from tonestream.stream.stills.profiles import apply_profile
@@ -165,7 +165,7 @@ def check_metadata(data, _folder):
     names = {b"j": "jpeg", b"p": "png", b"w": "webp", b"l": "jxl", b"s": "psd", b"r": "jxr", b"d": "raw"}
     names[b"n"] = "pnm"
     name, data, stored = names.get(data[:1], "tiff"), data[1:], Stored([], SRGB, {})
-    take_stock(data, name, stored)
+    take_inventory(data, name, stored)
     exif_for_output(stored.metadata.exif, 64, 48).tobytes()
     if packet := stripped(stored.metadata, "location").xmp:
         minidom.parseString(xmp_for_output(cropped_xmp(packet, (0, 0, 0.5, 1))[0], 64, 48))
@@ -199,7 +199,7 @@ def check_gain_map(data, _folder):
     name, data = {b"h": "heif", b"a": "avif"}.get(data[:1], "jpeg"), data[1:]
     base = Frame.from_rgb(np.full((4, 6, 3), 128, np.uint8), SRGB)
     stored = Stored(list(base.planes), SRGB, {})
-    take_stock(data, name, stored)
+    take_inventory(data, name, stored)
     minidom.parseString(with_description(stored.metadata.xmp or b"", 'xmlns:a="a" a:b="c"'))
     with contextlib.suppress(BadGainMap):
         if (gain_map := read_gain_map(data, name, stored)) and gain_map.planes:

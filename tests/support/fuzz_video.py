@@ -27,7 +27,7 @@ from tonestream.stream.video.decode.dolby import parse_reshaping
 from tonestream.stream.video.demux.opening import _length_s
 from tonestream.stream.video.demux.track_header import parse_track_header, write_track_header
 from tonestream.stream.video.mux.audio_survey import _setup
-from tonestream.stream.video.mux.stripping import states_place
+from tonestream.stream.video.mux.stripping import states_location
 from tonestream.stream.video.syntax import (
     boxes,
     captions,
@@ -151,7 +151,7 @@ def _check_timecode(data):
     return later is not None
 
 
-def _check_sound_setup(data):
+def _check_audio_setup(data):
     """Only the header counts, so that a track's packets agree."""
     setup = _setup(data)
     assert len(setup) <= 2
@@ -192,15 +192,15 @@ def _framing_checks():
     return [
         (pgs_cue(143), _check_pgs_crop),
         (dvd_cue, _check_vobsub),
-        (b"GPS (2.2950, 48.8577, 19)", states_place),
+        (b"GPS (2.2950, 48.8577, 19)", states_location),
     ]
 
 
 def _field_checks():
     return [
-        (b"\xff\xf1\x4c\x80\x20\x1f\xfc\x21\x10", _check_sound_setup),  # ADTS
-        (b"\x0b\x77\x12\x34\x14\x40\xe1\xff\x00", _check_sound_setup),  # AC-3
-        (b"\x0b\x77\x01\x7f\x3f\x86\xff\xe0\x00", _check_sound_setup),  # E-AC-3
+        (b"\xff\xf1\x4c\x80\x20\x1f\xfc\x21\x10", _check_audio_setup),  # ADTS
+        (b"\x0b\x77\x12\x34\x14\x40\xe1\xff\x00", _check_audio_setup),  # AC-3
+        (b"\x0b\x77\x01\x7f\x3f\x86\xff\xe0\x00", _check_audio_setup),  # E-AC-3
         (b"01:23:45.678000000", _check_duration_tag),
     ]
 

@@ -94,7 +94,7 @@ def test_a_wrong_call_exits_2_and_writes_nothing(cli, pq_clip, flags):
 
 
 @pytest.mark.parametrize(
-    "name", ["missing.mp4", "empty.mp4", "noise.mp4", "notes.txt", "sound.wav", "folder", "x.%04d.exr"]
+    "name", ["missing.mp4", "empty.mp4", "noise.mp4", "notes.txt", "audio.wav", "folder", "x.%04d.exr"]
 )
 @pytest.mark.parametrize("command", [("convert", "out.mp4"), ("probe",)])
 def test_a_bad_input_exits_1_and_is_named(cli, tmp_path, name, command):
@@ -102,7 +102,7 @@ def test_a_bad_input_exits_1_and_is_named(cli, tmp_path, name, command):
     (tmp_path / "noise.mp4").write_bytes(bytes(range(256)) * 40)
     (tmp_path / "notes.txt").write_text("Some notes.\n" * 500)
     (tmp_path / "folder").mkdir()
-    ffmpeg("-f", "lavfi", "-i", "sine=d=0.1", "sound.wav")
+    ffmpeg("-f", "lavfi", "-i", "sine=d=0.1", "audio.wav")
     before = sorted(os.listdir())
     status, _, err = cli(command[0], name, *command[1:])
     assert status == 1
@@ -163,14 +163,14 @@ def test_a_local_file_opens_no_network_address(cli, tmp_path):
 
 @pytest.mark.parametrize("flags", [(), ("--format", "mp4"), ("--format", "ts"), ("--format", "y4m")])
 def test_pipes_both_ways(tmp_path, flags):
-    data = make_clip(tmp_path / "in.ts", sound=True).read_bytes()
+    data = make_clip(tmp_path / "in.ts", audio=True).read_bytes()
     done = subprocess.run(
         [*TONESTREAM, "convert", "-", "-", *flags], input=data, stdout=subprocess.PIPE, check=True
     )
     (tmp_path / "out").write_bytes(done.stdout)
     result = decode(tmp_path / "out")
     assert len(result.times) == 12
-    assert (result.sound_s > 0.45) == ("y4m" not in flags)
+    assert (result.audio_s > 0.45) == ("y4m" not in flags)
 
 
 def test_a_picture_through_pipes():

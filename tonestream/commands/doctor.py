@@ -30,9 +30,9 @@ def run(arguments: argparse.Namespace) -> int:
     size = None if arguments.bench is None else _bench_size(arguments.bench)
     _show_versions()
     _show_codecs()
-    cuda_is_sound = _show_backends()
-    agrees = _show_bench(*size, cuda_is_sound is True) if size else True
-    return int(cuda_is_sound is False or not agrees)
+    cuda_is_right = _show_backends()
+    agrees = _show_bench(*size, cuda_is_right is True) if size else True
+    return int(cuda_is_right is False or not agrees)
 
 
 def _bench_size(text: str) -> tuple[int, int]:

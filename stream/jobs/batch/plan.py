@@ -47,7 +47,7 @@ class _Recipe:
     @property
     def digest(self) -> str:
         """Of the options that differ from their defaults, so that a new option changes no digest."""
-        chosen = {name: value for name, _, value in self.options.shaping()}
+        chosen = {name: value for name, _, value in self.options.affecting_result()}
         if peak_nits := output_peak_nits(self.options.look):
             chosen["hdr_peak_nits"] = peak_nits
         return hashlib.sha256(repr(sorted(chosen.items())).encode()).hexdigest()[:16]

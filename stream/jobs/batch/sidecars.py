@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from ....kernels.errors import OutputError
-from ...location import states_place
+from ...location import states_location
 from ...options import Options
 from ...output import whole_file
 from ...stills.catalogue import VIDEO_SUFFIXES, suffix_of
@@ -55,7 +55,7 @@ def copy_sidecars(
         if options.input.start:
             warn(f"{sidecar}: it is not copied, since its times do not fit a video cut by --start.")
             continue
-        if options.output.strip and _states_place(sidecar):
+        if options.output.strip and _states_location(sidecar):
             warn(f"{sidecar}: it is not copied, since it records places.")
             continue
         try:
@@ -66,12 +66,12 @@ def copy_sidecars(
             warn(f"{sidecar}: it is not copied. {error}")
 
 
-def _states_place(sidecar: Path) -> bool:
+def _states_location(sidecar: Path) -> bool:
     """A drone writes its flight as subtitles."""
     try:
         with sidecar.open("rb") as file:
             is_text = suffix_of(sidecar) not in ("sub", "sup")
-            return is_text and any(states_place(line.replace(b"\0", b"")) for line in file)  # Or UTF-16.
+            return is_text and any(states_location(line.replace(b"\0", b"")) for line in file)  # Or UTF-16.
     except OSError:
         return False  # Copying will say what is wrong.
 

@@ -22,7 +22,7 @@ _VIDEO_OPTIONS = {"codec", "crf", "preset", "encoder_options", "start", "duratio
 def pass_on(job: FileTask, observer: Observer | None) -> Report | None:
     """None if the file must be converted."""
     started = time.perf_counter()
-    asked = {name for name, _, _ in job.options.shaping()}
+    asked = {name for name, _, _ in job.options.affecting_result()}
     asked -= _PICTURE_OPTIONS if job.is_video else _VIDEO_OPTIONS | _TRACK_OPTIONS
     if asked - _TRACK_OPTIONS - _LIMITS:
         return None
@@ -65,19 +65,19 @@ def _pass_video(job: FileTask, chooses_tracks: bool, report: Report) -> bool:
     limit, unlimited = job.options.input.max_fps, job.options.having(fit=None, max_fps=None).input
     with open_source(str(job.source), unlimited, report.warn) as source:
         report.width, report.height = source.geometry.width, source.geometry.height
-        is_slow_enough = limit is None or (source.beat_s is not None and source.rate <= limit)
+        is_slow_enough = limit is None or (source.grid_time_s is not None and source.rate <= limit)
         if not (
             source.colour.is_sdr
-            and source.side_tracks
+            and source.side_streams
             and is_slow_enough
             and _fits(job, report.width, report.height)
         ):
             return False
-        report.frames = count_sdr_frames(job.source, source.side_tracks.video.index)
+        report.frames = count_sdr_frames(job.source, source.side_streams.video.index)
         if not report.frames:
             return False
         if chooses_tracks or suffix_of(job.source) != suffix_of(job.target):
-            return remux(job, source.side_tracks, report)
+            return remux(job, source.side_streams, report)
     _copy(job.source, job.target, job.options.running.overwrite)
     return True
 

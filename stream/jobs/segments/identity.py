@@ -48,7 +48,7 @@ def _unreadable(error: OSError, files: list[Path]) -> InputError:
 
 def option_digests(options: Options) -> dict[str, str]:
     """By flag, for those that shape the result and are not at their defaults."""
-    return {declared.flag: value_digest(value) for _, declared, value in options.shaping()}
+    return {declared.flag: value_digest(value) for _, declared, value in options.affecting_result()}
 
 
 def value_digest(value: object) -> str:

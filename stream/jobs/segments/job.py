@@ -113,7 +113,7 @@ class _Conversion:
         options, report = self._options, self._report
         with self._open_source() as source:
             OperatorChoice(options.look, report.warn)(source.colour)
-            source.name_losses(None)
+            source.warn_of_dropped(None)
             with trial_container(self._target) as container:
                 sink = VideoSink(
                     container,
@@ -121,7 +121,7 @@ class _Conversion:
                     source,
                     options.running.threads,
                     report.warn,
-                    source.side_tracks,
+                    source.side_streams,
                     report.detail,
                 )
                 encoder = encoder_digest(sink.encoder.context)

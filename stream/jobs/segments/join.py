@@ -26,7 +26,7 @@ def join(
 ) -> None:
     """The ordinary sink writes the header and carries the other streams; its encoder gets no frame."""
     with open_container(str(joined), target, overwrite=True) as container:
-        sink = VideoSink(container, target, source, threads, warn, source.side_tracks)
+        sink = VideoSink(container, target, source, threads, warn, source.side_streams)
         video = _video_packets(paths, summaries, sink.encoder.context.time_base)
         waiting = next(video, None)
         for reached_s, packets in source.side_packets():

@@ -95,7 +95,7 @@ def _survey(source: VideoSource) -> _Survey:
                     break
     obstacle = "its clock jumps" if repairs else _obstacle(stamps, keys)
     if obstacle:  # The repaired times are known only by decoding; segments beyond their end stay empty.
-        rate = source.thinning.rate if source.thinning else source.rate
+        rate = source.decimation.rate if source.decimation else source.rate
         last_s = (count - 1) / rate - (source.origin_s if is_raw else 0)
         keys, first_s = [], Fraction(0)
     else:
@@ -104,12 +104,12 @@ def _survey(source: VideoSource) -> _Survey:
         last_s = min(last_s, source.end_s - Fraction(1, 1000))
     keys_s = [time_s for key in sorted(set(keys)) if (time_s := key * unit - source.origin_s) <= last_s]
     kept_s = []
-    if source.thinning and not obstacle:
-        begin_s = source.thinning.first_s or Fraction(0)
+    if source.decimation and not obstacle:
+        begin_s = source.decimation.first_s or Fraction(0)
         later_s = sorted(
             time_s for stamp in stamps if begin_s < (time_s := stamp * unit - source.origin_s) <= last_s
         )
-        kept_s = source.thinning.kept_times([begin_s, *later_s])
+        kept_s = source.decimation.kept_times([begin_s, *later_s])
     return _Survey(keys_s, max(first_s, Fraction(0)), last_s, obstacle, kept_s)
 
 

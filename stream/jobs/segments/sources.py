@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ...decimation import Thinning
+from ...decimation import Decimation
 from ...options import InputOptions
 from ...source import Geometry, Source
 from ...stills.source import PictureSource
@@ -21,12 +21,12 @@ class Opening:
     origin_s: Fraction
     geometry: Geometry
     coded_size: tuple[int, int]
-    thinning: Thinning | None
+    decimation: Decimation | None
 
     @classmethod
     def of(cls, source: Source) -> Opening | None:
         return (
-            cls(source.origin_s, source.geometry, source.coded_size, source.thinning)
+            cls(source.origin_s, source.geometry, source.coded_size, source.decimation)
             if isinstance(source, VideoSource)
             else None
         )
@@ -47,10 +47,10 @@ def open_midway(
         sequence = PictureSource(path, options, warn)
         sequence.skip_to(from_s)
         return sequence
-    thinning = opening.thinning and replace(
-        opening.thinning, anchor_s=None if key_s is None else segment.start_s
+    decimation = opening.decimation and replace(
+        opening.decimation, anchor_s=None if key_s is None else segment.start_s
     )
-    entry = EntryPoint(opening.origin_s, from_s, key_s, thinning)
+    entry = EntryPoint(opening.origin_s, from_s, key_s, decimation)
     unframed = replace(options, crop=None, size=None, fit=None)  # The opening's geometry has all that.
     try:
         video = VideoSource(path, unframed, warn, threads, entry=entry, decoder=decoder)

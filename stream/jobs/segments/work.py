@@ -18,7 +18,7 @@ from ...report import Observer, Report
 from ...source import Picture, Sink, Source
 from ...video.encode.encoder import VideoEncoder
 from ...video.target import Target
-from ..opening import is_full_circle
+from ..opening import is_equirectangular
 from . import seams
 from .budget import bitrate_share
 from .identity import encoder_digest
@@ -88,7 +88,9 @@ def _convert(
     with source or nullcontext(), closing(_RunSink(job, run, source, report, before, progress)) as sink:
         if source is None:
             return sink.finish()
-        with FrameMapper(options.look, options.running, report, full_circle=is_full_circle(source)) as mapper:
+        with FrameMapper(
+            options.look, options.running, report, equirectangular=is_equirectangular(source)
+        ) as mapper:
             mapper.choose_operator(
                 job.first_colour
             )  # As in one pass, since settings are for the first choice.

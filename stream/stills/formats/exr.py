@@ -137,7 +137,7 @@ def _read(path: Path, options: InputOptions) -> Stored:
         metadata=read_capture(spec),
     )
     _take_attributes(stored, spec)
-    stored.stock.lost += [f"the channel {role}" for role in layer.channels if role not in wanted]
+    stored.inventory.lost += [f"the channel {role}" for role in layer.channels if role not in wanted]
     if roles == _XYZ:
         xyz_to_rgb(stored)
     elif len(roles) == 3:
@@ -174,18 +174,18 @@ def _named(layers: list[_Layer], wanted: str) -> list[_Layer]:
 
 
 def _take_attributes(stored: Stored, spec: Any) -> None:
-    stored.stock.is_full_circle = spec.get_string_attribute("textureformat") == "LatLong Environment"
+    stored.inventory.is_equirectangular = spec.get_string_attribute("textureformat") == "LatLong Environment"
     for attribute in spec.extra_attribs:
         try:
             name = attribute.name
             if _SPENT_ATTRIBUTE.fullmatch(name) or _SPACE_ATTRIBUTE.fullmatch(name):
                 continue
             if str(attribute.type) in ("string", "int", "float", "double"):
-                stored.stock.texts.append((name, str(attribute.value)))
+                stored.inventory.texts.append((name, str(attribute.value)))
             else:
-                stored.stock.lost.append(f"the attribute {name}")
+                stored.inventory.lost.append(f"the attribute {name}")
         except UnicodeDecodeError:
-            stored.stock.lost.append("an attribute that is not UTF-8")
+            stored.inventory.lost.append("an attribute that is not UTF-8")
 
 
 def _stated_spaces(specs: tuple[Any, ...]) -> dict[str, str]:

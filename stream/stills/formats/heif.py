@@ -168,16 +168,16 @@ def _apply_container(stored: Stored, info: dict[str, Any], tags: Tags) -> None:
     if stored.colour.transfer not in HDR_TRANSFERS:
         apply_profile(stored, info.get("icc_profile"))
     stored.metadata, _ = read_exif(info.get("exif"))
-    stored.stock.exif, stored.stock.xmp = info.get("exif") or b"", info.get("xmp") or b""
-    stored.stock.lost += [Routine("the depth map")] * bool(info.get("depth_images"))
+    stored.inventory.exif, stored.inventory.xmp = info.get("exif") or b"", info.get("xmp") or b""
+    stored.inventory.lost += [Routine("the depth map")] * bool(info.get("depth_images"))
     for kind in info.get("aux", ()):
         if "gainmap" not in kind and "alpha" not in kind:
-            stored.stock.lost.append(Routine(f"the auxiliary picture {kind.rpartition(':')[2]}"))
+            stored.inventory.lost.append(Routine(f"the auxiliary picture {kind.rpartition(':')[2]}"))
     for item in info.get("metadata", ()):
         if item["type"] == "iptc":
-            stored.stock.iptc = item["data"]
+            stored.inventory.iptc = item["data"]
         else:
-            stored.stock.lost.append(f"its {item.get('content_type') or item['type'].strip()} item")
+            stored.inventory.lost.append(f"its {item.get('content_type') or item['type'].strip()} item")
 
 
 def _size(stream: Any) -> tuple[int, int]:

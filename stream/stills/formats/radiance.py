@@ -78,7 +78,7 @@ def read_radiance(path: Path) -> Stored:
         pixel_aspect=header.product("PIXASPECT") ** (1 if header.orientation > 4 else -1),
     )
     if remarks := [line for line in header.text.splitlines() if not _SPENT_LINE.match(line)]:
-        stored.stock.texts.append(("Comment", "\n".join(remarks)))
+        stored.inventory.texts.append(("Comment", "\n".join(remarks)))
     if header.orientation > 4:
         stored.notes.append("It was turned, as its header asks. Some old files ask for that in error.")
     if is_xyz:  # Radiance's own tools render grey as equal energy; other programs use D65.

@@ -9,7 +9,7 @@ from typing import Any
 from ...colour.description import SRGB, Colour
 from ..oiio import open_picture, read_capture, read_channels
 from ..profiles import apply_profile
-from ..still import Stock, Stored, origins_from
+from ..still import Inventory, Stored, origins_from
 from ..tags import apply_code_points
 
 # What DPX and TGA hold beside their layout, their colour and what becomes EXIF.
@@ -26,7 +26,7 @@ def read_raster(path: Path) -> Stored:
     for attribute in spec.extra_attribs:
         with suppress(UnicodeDecodeError):
             if _REMARK.match(attribute.name):
-                stored.stock.texts.append((attribute.name, str(attribute.value)))
+                stored.inventory.texts.append((attribute.name, str(attribute.value)))
     if spec.get_string_attribute("dpx:Transfer") in ("Printing density", "Logarithmic"):
         stored.notes.append("Its log coding is not undone; export linear EXR for a true conversion.")
     return stored
@@ -50,7 +50,9 @@ def read_pixels(path: Path) -> tuple[Stored, Any]:
         alpha_is_associated=not is_straight,
         orientation=spec.get_int_attribute("Orientation", 1),
         pixel_aspect=spec.get_float_attribute("PixelAspectRatio", 1.0),
-        stock=Stock(lost=[f"the channel {name}" for name in spec.channelnames[colours + has_alpha :]]),
+        inventory=Inventory(
+            lost=[f"the channel {name}" for name in spec.channelnames[colours + has_alpha :]]
+        ),
     ), spec
 
 

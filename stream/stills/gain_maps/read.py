@@ -30,7 +30,7 @@ def read_gain_map(data: Data, format_name: str, base: Stored) -> GainMap | None:
         return None
     from .in_heif import decode_in_heif, find_in_heif  # It loads PyAV.
 
-    if not (found := find_in_heif(data, base.stock.exif)):
+    if not (found := find_in_heif(data, base.inventory.exif)):
         return None
     planes = [] if found.gains.is_base_hdr else decode_in_heif(found, max_pixels, format_name == "heif")
     return GainMap(found.gains, planes, found.hdr_primaries)
@@ -55,7 +55,7 @@ def _unmarked(jpeg: bytes) -> bytes:
 
 def _from_jpeg(data: Data, base: Stored, max_pixels: int) -> GainMap | None:
     found = find_in_jpeg(data)
-    gains = found and _stated_gains(found, base.stock.exif)
+    gains = found and _stated_gains(found, base.inventory.exif)
     if not (found and gains):
         return None
     if gains.is_base_hdr:

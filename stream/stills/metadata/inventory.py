@@ -1,4 +1,4 @@
-"""Taking stock of all that a file holds beside its pixels. A piece that is not known here is named as lost."""
+"""Taking inventory of all that a file holds beside its pixels. A piece that is not known here is named as lost."""
 
 import re
 import zlib
@@ -11,7 +11,7 @@ from ...report import Routine
 from ..exif import read_exif
 from ..gain_maps.in_jpeg import find_in_jpeg
 from ..limits import MAX_HEADER_BYTES
-from ..still import Stock, Stored
+from ..still import Inventory, Stored
 from . import layout, photoshop, xmp
 from .directory import Directory
 from .layout import TRAILER, Data, Piece
@@ -45,41 +45,47 @@ _PNM_HEADER = re.compile(rb"P.(?:(?:\s|#[^\r\n]*+)++[^\s#]++){3}")
 _PHOTOSHOP_PATHS = range(2000, 3000)
 
 
-def take_stock(data: Data, format_name: str, stored: Stored) -> None:
+def take_inventory(data: Data, format_name: str, stored: Stored) -> None:
     """Complete the picture's metadata from its file, and from what its reader has found."""
-    stock = stored.stock
+    inventory = stored.inventory
     if format_name in _READERS:
-        _READERS[format_name](data, stock)
+        _READERS[format_name](data, inventory)
     metadata = stored.metadata
-    if stock.exif and not metadata.exif:
-        metadata, orientation = read_exif(stock.exif)
+    if inventory.exif and not metadata.exif:
+        metadata, orientation = read_exif(inventory.exif)
         if format_name == "png":  # The other formats have an orientation of their own, which outranks it.
             stored.orientation = orientation
-    elif stock.exif and format_name in ("jxl", "jp2", "psd"):  # Their reader gives only a few of its tags.
-        metadata = read_exif(stock.exif)[0]
-    carried = xmp.read_xmp(stock.xmp) if stock.xmp else xmp.Xmp(None)
+    elif inventory.exif and format_name in (
+        "jxl",
+        "jp2",
+        "psd",
+    ):  # Their reader gives only a few of its tags.
+        metadata = read_exif(inventory.exif)[0]
+    carried = xmp.read_xmp(inventory.xmp) if inventory.xmp else xmp.Xmp(None)
     stored.metadata = replace(
         metadata,
         xmp=carried.packet,
-        iptc=stock.iptc or None,
-        texts=tuple(stock.texts),
-        lost=tuple(dict.fromkeys((*metadata.lost, *stock.lost, *carried.lost))),
-        is_full_circle=stock.is_full_circle or carried.is_full_circle,
+        iptc=inventory.iptc or None,
+        texts=tuple(inventory.texts),
+        lost=tuple(dict.fromkeys((*metadata.lost, *inventory.lost, *carried.lost))),
+        is_equirectangular=inventory.is_equirectangular or carried.is_equirectangular,
     )
 
 
-def _contents(data: Data, pieces: Iterator[Piece], known: str, stock: Stock) -> Iterator[tuple[str, bytes]]:
+def _contents(
+    data: Data, pieces: Iterator[Piece], known: str, inventory: Inventory
+) -> Iterator[tuple[str, bytes]]:
     """The pieces that are not known to be part of the picture."""
     room, names = MAX_CARRIED_BYTES, known.split()
     for name, start, stop in pieces:
         if name == TRAILER:
-            stock.lost += _name_trailer(data, start, stop)
+            inventory.lost += _name_trailer(data, start, stop)
         elif name in _KNOWN_AS:
-            stock.lost.append(_KNOWN_AS[name])
+            inventory.lost.append(_KNOWN_AS[name])
         elif name.strip() in names:
             continue
         elif stop - start > room:
-            stock.lost.append(f"its overlong {name.strip()} data")
+            inventory.lost.append(f"its overlong {name.strip()} data")
         else:
             room -= stop - start
             yield name.strip(), data[start:stop]
@@ -94,11 +100,11 @@ def _name_trailer(data: Data, start: int, stop: int) -> list[str]:
     return [] if is_padding else ["the data after the picture's end"]
 
 
-def _keep_one(stock: Stock, kind: str, content: bytes) -> None:
-    if getattr(stock, kind) not in (b"", content):
-        stock.lost.append(f"a second block of {kind.upper()}")
+def _keep_one(inventory: Inventory, kind: str, content: bytes) -> None:
+    if getattr(inventory, kind) not in (b"", content):
+        inventory.lost.append(f"a second block of {kind.upper()}")
     else:
-        setattr(stock, kind, content)
+        setattr(inventory, kind, content)
 
 
 def _around_gain_map(data: Data) -> Iterator[Piece]:
@@ -110,64 +116,64 @@ def _around_gain_map(data: Data) -> Iterator[Piece]:
             yield piece
 
 
-def _from_jpeg(data: Data, stock: Stock) -> None:
+def _from_jpeg(data: Data, inventory: Inventory) -> None:
     resources = []
-    for name, content in _contents(data, _around_gain_map(data), "", stock):
+    for name, content in _contents(data, _around_gain_map(data), "", inventory):
         if name == "COM":
-            stock.texts.append(("Comment", _text(content.rstrip(b"\0"))))
+            inventory.texts.append(("Comment", _text(content.rstrip(b"\0"))))
         elif content.startswith(b"Exif\0"):
-            _keep_one(stock, "exif", content)
+            _keep_one(inventory, "exif", content)
         elif content.startswith(xmp.JPEG_SIGNATURE):
-            _keep_one(stock, "xmp", content.removeprefix(xmp.JPEG_SIGNATURE))
+            _keep_one(inventory, "xmp", content.removeprefix(xmp.JPEG_SIGNATURE))
         elif content.startswith(photoshop.SIGNATURE):
             resources.append(content.removeprefix(photoshop.SIGNATURE))
         elif content.startswith(b"http://ns.adobe.com/xmp/extension/"):
-            stock.lost.append(Routine("extended XMP"))  # Google's phones put their maker notes there.
+            inventory.lost.append(Routine("extended XMP"))  # Google's phones put their maker notes there.
         elif name == "APP11" and b"jumb" in content[:32]:
-            stock.lost.append(_KNOWN_AS["jumb"])
+            inventory.lost.append(_KNOWN_AS["jumb"])
         elif not content.startswith(_JPEG_PICTURE):
             maker = re.match(rb"[!-~]{3,24}", content)
-            stock.lost.append(f"its {name} segment" + (f" ({maker[0].decode()})" if maker else ""))
-    _from_resources(b"".join(resources), stock)
+            inventory.lost.append(f"its {name} segment" + (f" ({maker[0].decode()})" if maker else ""))
+    _from_resources(b"".join(resources), inventory)
 
 
-def _from_resources(resources: bytes, stock: Stock) -> None:
+def _from_resources(resources: bytes, inventory: Inventory) -> None:
     for number, content in photoshop.resources(resources):
         if kind := {photoshop.IPTC: "iptc", photoshop.EXIF: "exif", photoshop.XMP: "xmp"}.get(number):
-            setattr(stock, kind, getattr(stock, kind) or content)
+            setattr(inventory, kind, getattr(inventory, kind) or content)
         elif number in _PHOTOSHOP_PATHS:
-            stock.lost.append("Photoshop's paths")
+            inventory.lost.append("Photoshop's paths")
         elif number != photoshop.IPTC_DIGEST:
-            stock.lost.append("Photoshop's settings")
+            inventory.lost.append("Photoshop's settings")
 
 
-def _from_psd(data: Data, stock: Stock) -> None:
+def _from_psd(data: Data, inventory: Inventory) -> None:
     start = 34 + int.from_bytes(data[26:30])  # After the header and the palette.
     size = min(int.from_bytes(data[start - 4 : start]), MAX_CARRIED_BYTES)
-    _from_resources(data[start : start + size], stock)
+    _from_resources(data[start : start + size], inventory)
     length_bytes = 8 if data[4:6] == b"\0\2" else 4  # The large variant, PSB.
     section = start + int.from_bytes(data[start - 4 : start]) + length_bytes
     layers = data[section : section + min(int.from_bytes(data[section - length_bytes : section]), 64)]
     list_length, count = layers[:length_bytes], layers[length_bytes : length_bytes + 2]
     # Beyond 8 bits the list is empty, and a block of its own follows.
     if (any(list_length) and any(count)) or re.search(rb"8B(IM|64)Lr(16|32)", layers):
-        stock.lost.append("the layers, which are flattened")
+        inventory.lost.append("the layers, which are flattened")
 
 
-def _from_pnm(data: Data, stock: Stock) -> None:
+def _from_pnm(data: Data, inventory: Inventory) -> None:
     """Comments may stand between any of the header's numbers."""
     header = _PNM_HEADER.match(data, 0, MAX_HEADER_BYTES)
     if header and (lines := re.findall(rb"#[ \t]*(\S[^\r\n]*)", header[0])):
-        stock.texts.append(("Comment", _text(b"\n".join(lines))))
+        inventory.texts.append(("Comment", _text(b"\n".join(lines))))
 
 
-def _from_png(data: Data, stock: Stock) -> None:
+def _from_png(data: Data, inventory: Inventory) -> None:
     room = MAX_CARRIED_BYTES
-    for name, content in _contents(data, layout.png_chunks(data), _PNG_PICTURE, stock):
+    for name, content in _contents(data, layout.png_chunks(data), _PNG_PICTURE, inventory):
         if name == "eXIf":
-            stock.exif = content  # It outranks a copy in a text chunk.
+            inventory.exif = content  # It outranks a copy in a text chunk.
         elif name not in ("tEXt", "zTXt", "iTXt"):
-            stock.lost.append(f"its {name} chunk")
+            inventory.lost.append(f"its {name} chunk")
         else:
             keyword, _, text = content.partition(b"\0")
             label = keyword[:79].decode("latin-1")
@@ -178,31 +184,31 @@ def _from_png(data: Data, stock: Stock) -> None:
                     is_packed, text = name == "zTXt", text[name == "zTXt" :]
                 text = _inflate(text, room) if is_packed else text
                 room -= len(text)
-                _from_png_text(label, text, stock)
+                _from_png_text(label, text, inventory)
             except (ValueError, IndexError, zlib.error):
                 room //= 2  # Or many chunks could each cost the whole allowance in time.
-                stock.lost.append(f"its damaged or overlong text {label}")
+                inventory.lost.append(f"its damaged or overlong text {label}")
 
 
-def _from_png_text(keyword: str, text: bytes, stock: Stock) -> None:
+def _from_png_text(keyword: str, text: bytes, inventory: Inventory) -> None:
     """ImageMagick and others store binary blocks as lines: a name, a length, and hexadecimal digits."""
     kind = keyword.removeprefix("Raw profile type ").lower()
     if keyword == xmp.PNG_KEYWORD:
-        _keep_one(stock, "xmp", text)
+        _keep_one(inventory, "xmp", text)
     elif not keyword.startswith("Raw profile type "):
-        stock.texts.append((keyword, _text(text)))
+        inventory.texts.append((keyword, _text(text)))
     else:
         block = bytes.fromhex(text.removeprefix(b"\n").split(b"\n", 2)[2].decode())
         if block.startswith(xmp.JPEG_SIGNATURE) or kind == "xmp":
-            stock.xmp = stock.xmp or block.removeprefix(xmp.JPEG_SIGNATURE)
+            inventory.xmp = inventory.xmp or block.removeprefix(xmp.JPEG_SIGNATURE)
         elif kind in ("exif", "app1"):
-            stock.exif = stock.exif or block
+            inventory.exif = inventory.exif or block
         elif block.startswith((b"8BIM", photoshop.SIGNATURE)):
-            _from_resources(block.removeprefix(photoshop.SIGNATURE), stock)
+            _from_resources(block.removeprefix(photoshop.SIGNATURE), inventory)
         elif kind == "iptc":
-            _keep_one(stock, "iptc", block)
+            _keep_one(inventory, "iptc", block)
         else:
-            stock.lost.append(f"its {kind} profile")
+            inventory.lost.append(f"its {kind} profile")
 
 
 def _inflate(packed: bytes, max_bytes: int) -> bytes:
@@ -213,30 +219,30 @@ def _inflate(packed: bytes, max_bytes: int) -> bytes:
     return content
 
 
-def _from_webp(data: Data, stock: Stock) -> None:
-    for name, content in _contents(data, layout.riff_chunks(data), _WEBP_PICTURE, stock):
+def _from_webp(data: Data, inventory: Inventory) -> None:
+    for name, content in _contents(data, layout.riff_chunks(data), _WEBP_PICTURE, inventory):
         if name in ("EXIF", "XMP"):
-            _keep_one(stock, name.lower(), content)
+            _keep_one(inventory, name.lower(), content)
         else:
-            stock.lost.append(f"its {name} chunk")
+            inventory.lost.append(f"its {name} chunk")
 
 
-def _from_boxes(data: Data, stock: Stock) -> None:
+def _from_boxes(data: Data, inventory: Inventory) -> None:
     if data[:1] == b"\xff":  # A bare codestream.
         return
     unpacked = 0
-    for name, content in _contents(data, layout.boxes(data), _BOX_PICTURE, stock):
+    for name, content in _contents(data, layout.boxes(data), _BOX_PICTURE, inventory):
         if name == "brob":
             name, unpacked = content[:4].decode("latin-1").strip(), unpacked + 1
             content = _unpack_brotli(content[4:]) if name in ("Exif", "xml") and unpacked <= 8 else b""
         if name == "Exif" and content:
-            _keep_one(stock, "exif", content[4 + int.from_bytes(content[:4]) :])
+            _keep_one(inventory, "exif", content[4 + int.from_bytes(content[:4]) :])
         elif name == "xml" and content:
-            _keep_one(stock, "xmp", content)
+            _keep_one(inventory, "xmp", content)
         elif name == "uuid" and content.startswith((_XMP_UUID, _JP2_EXIF_UUID)):
-            _keep_one(stock, "xmp" if content.startswith(_XMP_UUID) else "exif", content[16:])
+            _keep_one(inventory, "xmp" if content.startswith(_XMP_UUID) else "exif", content[16:])
         else:
-            stock.lost.append(_KNOWN_AS.get(name, f"its {name} box"))
+            inventory.lost.append(_KNOWN_AS.get(name, f"its {name} box"))
 
 
 def _unpack_brotli(packed: bytes) -> bytes:
@@ -249,14 +255,14 @@ def _unpack_brotli(packed: bytes) -> bytes:
     return content if len(content) < xmp.MAX_BYTES else b""
 
 
-def _from_tiff(data: Data, stock: Stock) -> None:
+def _from_tiff(data: Data, inventory: Inventory) -> None:
     if data[:2] in (b"II", b"MM"):  # Some camera RAW is not built on TIFF.
         directory = Directory(data)
-        stock.xmp, stock.iptc = directory.raw(Base.XMLPacket), directory.raw(Base.IPTCNAA)
-        _from_resources(directory.raw(Base.ImageResources), stock)
-        if len(stock.iptc) > MAX_CARRIED_BYTES:
-            stock.iptc = b""
-            stock.lost.append("its overlong IPTC data")
+        inventory.xmp, inventory.iptc = directory.raw(Base.XMLPacket), directory.raw(Base.IPTCNAA)
+        _from_resources(directory.raw(Base.ImageResources), inventory)
+        if len(inventory.iptc) > MAX_CARRIED_BYTES:
+            inventory.iptc = b""
+            inventory.lost.append("its overlong IPTC data")
 
 
 def _text(content: bytes) -> str:
@@ -266,7 +272,7 @@ def _text(content: bytes) -> str:
         return content.decode("latin-1")
 
 
-_READERS: dict[str, Callable[[Data, Stock], None]] = {
+_READERS: dict[str, Callable[[Data, Inventory], None]] = {
     **{"jpeg": _from_jpeg, "png": _from_png, "webp": _from_webp, "psd": _from_psd},
     **dict.fromkeys(("pnm", "pfm"), _from_pnm),
     **dict.fromkeys(("heif", "avif", "jxl", "jp2"), _from_boxes),

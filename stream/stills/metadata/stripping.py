@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ...location import names_place, states_place
+from ...location import names_location, states_location
 from ..exif import without_place
 from ..still import Metadata
 from . import xmp
@@ -32,7 +32,11 @@ def stripped(metadata: Metadata, strip: str | None) -> Metadata:
 
 
 def _may_tell_place(name: str, text: str) -> bool:
-    return names_place(name) or states_place(text.encode(errors="replace")) or bool(_ENCODED.fullmatch(text))
+    return (
+        names_location(name)
+        or states_location(text.encode(errors="replace"))
+        or bool(_ENCODED.fullmatch(text))
+    )
 
 
 def _iptc_without_place(block: bytes) -> bytes:
@@ -44,7 +48,7 @@ def _iptc_without_place(block: bytes) -> bytes:
             start += size & 0x7FFF
             size = int.from_bytes(block[position + 5 : start])
         is_place = (block[position + 1], block[position + 2]) in _IPTC_PLACES
-        if start + size <= len(block) and not (is_place or states_place(block[start : start + size])):
+        if start + size <= len(block) and not (is_place or states_location(block[start : start + size])):
             kept.append(block[position : start + size])
         position = start + size
     return b"".join(kept)

@@ -36,7 +36,7 @@ _WRAPPER = '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>{}<?xpacket 
 
 class Xmp(NamedTuple):
     packet: bytes | None
-    is_full_circle: bool = False
+    is_equirectangular: bool = False
     lost: tuple[str, ...] = ()
 
 

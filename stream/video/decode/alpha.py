@@ -6,7 +6,7 @@ from av import VideoFrame
 from ...colour.description import Colour
 from ...frame import Frame
 from ...source import Geometry
-from .crop_scale import Shaper
+from .crop_scale import CropScaler
 
 OPAQUE = 65_535
 
@@ -17,7 +17,7 @@ def has_alpha(frame: VideoFrame) -> bool:
 
 class AlphaReader:
     def __init__(self, geometry: Geometry, threads: int | None) -> None:
-        self._shaper: Shaper[None] = Shaper(geometry, lambda _message: None, threads)
+        self._scaler: CropScaler[None] = CropScaler(geometry, lambda _message: None, threads)
 
     def __call__(self, frame: VideoFrame) -> np.ndarray | None:
         if not has_alpha(frame):
@@ -28,7 +28,7 @@ class AlphaReader:
         plane = frame.planes[3]
         codes = np.frombuffer(plane, "u2" if bits > 8 else "u1").reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
         scaled = np.minimum(codes * np.float32(OPAQUE / ((1 << bits) - 1)) + 0.5, OPAQUE).astype(np.uint16)
-        ((shaped, _),) = self._shaper.push(VideoFrame.from_ndarray(scaled, "gray16le"), Colour(), None)
+        ((shaped, _),) = self._scaler.push(VideoFrame.from_ndarray(scaled, "gray16le"), Colour(), None)
         return np.ascontiguousarray(shaped.planes[0])
 
 

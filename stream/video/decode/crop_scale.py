@@ -88,7 +88,7 @@ class _Plan(NamedTuple):
     halves: bool  # With our own kernel, last of all.
 
 
-class Shaper(Generic[Label]):
+class CropScaler(Generic[Label]):
     """One frame comes out for each that goes in, with its label; deinterlacing delays it by one."""
 
     def __init__(

@@ -15,7 +15,7 @@ from ..demux.track_header import read_track_header
 from ..hardware import SOFTWARE, cannot_decode
 from ..pyav import exact
 from ..syntax.log_tags import log_tag_in_keys
-from .crop_scale import Shaper, plan_geometry
+from .crop_scale import CropScaler, plan_geometry
 from .tags import ColourReader, display_matrix
 
 Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
@@ -90,9 +90,9 @@ class VideoDecoder:
 
     def pictures(self, frames: Iterable[Timed], geometry: Geometry) -> Iterator[Picture]:
         """One for each frame."""
-        shaper: Shaper[tuple[Fraction, Fraction]] = Shaper(geometry, self._warn, self._threads)
+        scaler: CropScaler[tuple[Fraction, Fraction]] = CropScaler(geometry, self._warn, self._threads)
         for decoded, time_s, duration_s in frames:
             check_size(self._name, decoded.width, decoded.height)
-            shaped = shaper.push(decoded, self.read_colour(decoded), (time_s, duration_s))
+            shaped = scaler.push(decoded, self.read_colour(decoded), (time_s, duration_s))
             yield from (Picture.at(frame, *times) for frame, times in shaped)
-        yield from (Picture.at(frame, *times) for frame, times in shaper.flush())
+        yield from (Picture.at(frame, *times) for frame, times in scaler.flush())

@@ -7,7 +7,7 @@ from typing import Any
 
 from av.video.stream import VideoStream
 
-from ...decimation import Thinning
+from ...decimation import Decimation
 from ..pyav import exact
 from .opening import open_video
 from .packets import PacketReader
@@ -45,7 +45,7 @@ def counted_rate(
     index: int,
     origin_s: Fraction,
     end_s: Fraction | None,
-    thinning: Thinning | None,
+    decimation: Decimation | None,
     stated: Fraction,
 ) -> Fraction:
     """The mean over the time converted, from the packets' times. `stated`, unless it is clearly another."""
@@ -60,7 +60,7 @@ def counted_rate(
                     break
                 times_s += [time_s] * (time_s >= 0 and (end_s is None or time_s < end_s))
     times_s = sorted(set(times_s))
-    times_s = thinning.kept_times(times_s) if thinning else times_s
+    times_s = decimation.kept_times(times_s) if decimation else times_s
     rate = (len(times_s) - 1) / (times_s[-1] - times_s[0]) if len(times_s) > 1 else stated
     return rate if abs(rate - stated) > stated * _STEADY_SHARE else stated
 

@@ -16,7 +16,7 @@ class FrameClock:
     def __init__(self, target: Target, shape: Shape) -> None:
         self._period_s, unit = 1 / shape.rate, shape.time_base
         is_evened = target.is_quicktime and not target.needs_constant_rate and shape.rate <= _MAX_EVENED_RATE
-        self._beat_s: Fraction | None = getattr(shape, "beat_s", None) if is_evened else None
+        self._beat_s: Fraction | None = getattr(shape, "grid_time_s", None) if is_evened else None
         self.time_base = unit / math.ceil(unit / _MILLISECOND)  # Keeps times exact.
         if target.needs_constant_rate:
             self.time_base = self._period_s

@@ -1,4 +1,4 @@
-"""Sound tracks, copied or encoded again."""
+"""Audio tracks, copied or encoded again."""
 
 from fractions import Fraction
 from typing import Any
@@ -18,12 +18,12 @@ _PACKET_SAMPLES = {"ac3": 1536, "eac3": 1536}  # Where FFmpeg may not state them
 _ROUNDING_S = Fraction(2, 1000)
 
 
-class _Sound(Track):
+class _Audio(Track):
     def _fit(self, packet: Packet, _start_s: Fraction, end_s: Fraction) -> bool:
         return end_s > -1 and not packet.is_corrupt  # A second is enough for a decoder to settle.
 
 
-class CopiedSound(_Sound):
+class CopiedAudio(_Audio):
     """Times that a container has rounded are counted in samples again, or editors hear gaps in an MP4."""
 
     _next_sample: int | None = None
@@ -54,7 +54,7 @@ class CopiedSound(_Sound):
         return super()._convert(packet)
 
 
-class EncodedSound(_Sound):
+class EncodedAudio(_Audio):
     def _add_stream(self, plan: TrackPlan) -> Any:
         source, encoder = self._source.codec_context, plan.encoder
         rate = source.sample_rate if encoder == "aac" and source.sample_rate in _AAC_RATES else 48_000

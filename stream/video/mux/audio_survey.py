@@ -1,4 +1,4 @@
-"""What a sound track does after its header: gaps, and changes of layout. It is read through, but not decoded."""
+"""What an audio track does after its header: gaps, and changes of layout. It is read through, but not decoded."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import Any
 
 import av
 
-from ...source import SideTracks
+from ...source import SideStreams
 from ..demux.opening import open_video
 from ..demux.packets import PacketReader
 from ..pyav import packet_of
@@ -19,16 +19,16 @@ _MAX_SETUPS = 16
 
 
 @dataclass
-class SoundSurvey:
-    channels: int = 0  # The most that it has. Zero if no sound was found.
+class AudioSurvey:
+    channels: int = 0  # The most that it has. Zero if no audio was found.
     has_gaps: bool = False
     setups: set[bytes] = field(default_factory=set)  # Rate and layout, as its packets state them.
 
 
-def survey_sound(source: SideTracks) -> dict[int, SoundSurvey]:
+def survey_audio(source: SideStreams) -> dict[int, AudioSurvey]:
     """By stream, over the time converted."""
     assert source.path is not None
-    surveys: dict[int, SoundSurvey] = defaultdict(SoundSurvey)
+    surveys: dict[int, AudioSurvey] = defaultdict(AudioSurvey)
     end_ticks: dict[int, int] = {}
     with open_video(source.path) as container:
         video: Any = container.streams[source.video.index]

@@ -8,18 +8,18 @@ import av
 from av import Packet
 from av.container import OutputContainer
 
-from ...source import SideTracks
+from ...source import SideStreams
 from ..target import Target
 from .tracks import TrackPlan, describe
 
-# Sound from just before the start lets a decoder settle, where an edit list can hide it.
+# Audio from just before the start lets a decoder settle, where an edit list can hide it.
 _PREROLL_S = Fraction(1, 5)
 
 
 class Route(NamedTuple):
     """What all of a conversion's tracks share."""
 
-    source: SideTracks
+    source: SideStreams
     output: OutputContainer
     target: Target
     warn: Callable[[str], None]

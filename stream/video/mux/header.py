@@ -13,7 +13,7 @@ from av.container import OutputContainer
 from av.stream import Disposition
 
 from ....kernels.errors import OutputError
-from ...source import SideTracks
+from ...source import SideStreams
 from ..demux.track_header import write_track_header
 from ..syntax import boxes, ebml
 from ..syntax.amendment import Amendment
@@ -37,7 +37,7 @@ class Header:
     layout_elements: bytes = b""
 
 
-def read_header(source: SideTracks) -> Header:
+def read_header(source: SideStreams) -> Header:
     header, container = Header(), source.container
     if container.format.name.startswith("mov"):
         with _opened(source) as file:
@@ -67,7 +67,7 @@ def read_header(source: SideTracks) -> Header:
     return header
 
 
-def states_full_circle(source: SideTracks) -> bool:
+def states_equirectangular(source: SideStreams) -> bool:
     """Whether the left and right edges of its frames meet, once they are cropped."""
     if any(source.margins[:2]) or _EQUIRECTANGULAR not in write_track_header(source.video):
         return False
@@ -75,7 +75,7 @@ def states_full_circle(source: SideTracks) -> bool:
     return _EQUIRECTANGULAR in layout and not _EDGES_APART.search(layout)
 
 
-def _opened(source: SideTracks) -> BinaryIO:
+def _opened(source: SideStreams) -> BinaryIO:
     return open(source.path, "rb") if source.path else io.BytesIO(source.piped_head)
 
 

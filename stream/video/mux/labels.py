@@ -187,7 +187,7 @@ class Labeller:
             self._lost.append("the 360° or stereo layout")
 
     def _enable_tracks(self) -> None:
-        """Players mix all the sound that is enabled, and FFmpeg enables the first subtitles unasked."""
+        """Players mix all the audio that is enabled, and FFmpeg enables the first subtitles unasked."""
         for kind in ("audio", "subtitle"):
             pairs = [(source, stream) for source, stream in self._pairs if source.type == kind]
             defaults = [pair for pair in pairs if pair[0].disposition & Disposition.default]

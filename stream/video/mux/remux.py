@@ -10,7 +10,7 @@ from ....kernels.errors import OutputError
 from ...colour.description import SDR_TRANSFERS, TRANSFER_CODES
 from ...jobs.batch.plan import FileTask
 from ...report import Report
-from ...source import SideTracks
+from ...source import SideStreams
 from ..demux.opening import open_video
 from ..demux.packets import PacketReader
 from ..demux.timeline import shift_packet
@@ -51,7 +51,7 @@ class _Unfit(Exception):
     """Only decoding and encoding would put this video right."""
 
 
-def remux(job: FileTask, tracks: SideTracks, report: Report) -> bool:
+def remux(job: FileTask, tracks: SideStreams, report: Report) -> bool:
     """The other tracks are carried as in a conversion. False, and nothing written, if the packets do not fit."""
     target = plan_target(str(job.target), job.options.output)
     codec, kind = tracks.video.codec_context.codec.canonical_name, tracks.container.format.name

@@ -1,4 +1,4 @@
-"""Carrying sound, subtitles, attachments, chapters and tags from a source into an output."""
+"""Carrying audio, subtitles, attachments, chapters and tags from a source into an output."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from av import Packet
 from av.container import OutputContainer
 from av.stream import Disposition
 
-from ...source import SideTracks
+from ...source import SideStreams
 from ..demux.opening import is_cover_art
 from ..demux.packets import unlisted_pids
 from ..pyav import packet_of
 from ..target import Target
-from .audio import CopiedSound, EncodedSound
+from .audio import CopiedAudio, EncodedAudio
 from .copying import Route, Track
 from .disc_subtitles import BluRayCues, DvdCues, PictureCues
 from .header import amendment_of
@@ -29,7 +29,7 @@ _OPENING_S = 2  # Once the picture is this far, all that precedes the start has 
 
 
 def carry_over(
-    source: SideTracks,
+    source: SideStreams,
     output: OutputContainer,
     video: Any,
     target: Target,
@@ -60,7 +60,7 @@ def carry_over(
     return carrier
 
 
-def copy_chapters(source: SideTracks, output: OutputContainer, strip: str | None) -> None:
+def copy_chapters(source: SideStreams, output: OutputContainer, strip: str | None) -> None:
     kept: list[Any] = []
     origin_s, end_s = source.origin_s, source.end_s
     for number, chapter in enumerate(source.container.chapters(), 1):
@@ -152,7 +152,7 @@ class Carrier:
 def _track_kind(plan: TrackPlan) -> type[Track]:
     stream: Any = plan.stream
     if stream.type == "audio":
-        return CopiedSound if plan.action == "copy" else EncodedSound
+        return CopiedAudio if plan.action == "copy" else EncodedAudio
     if plan.action == "copy":
         if stream.codec_context.codec.text_sub:
             return CopiedCues

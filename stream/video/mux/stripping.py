@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...location import names_place, states_place
+from ...location import names_location, states_location
 from ..syntax.boxes import BOXES_READ_AS_TAGS, Movie, is_plain_value
 
 _PLACE_HOLDER = re.compile("xyz|xmp|exif", re.IGNORECASE)
@@ -16,7 +16,7 @@ _JPEG_QUALITY = 95
 
 
 def _is_place(name: str, value: bytes) -> bool:
-    return names_place(name) or _PLACE_HOLDER.search(name) is not None or states_place(value)
+    return names_location(name) or _PLACE_HOLDER.search(name) is not None or states_location(value)
 
 
 def stripped_tags(tags: Mapping[str, str], strip: str | None) -> dict[str, str]:
@@ -48,7 +48,7 @@ def stripped_movie(movie: Movie, strip: str | None) -> Movie:
             for kind, body in movie.user_data
             if _is_plain_box(kind) and not _is_place(kind.decode("latin-1"), body)
         ],
-        names={track: name for track, name in movie.names.items() if not states_place(name.encode())},
+        names={track: name for track, name in movie.names.items() if not states_location(name.encode())},
     )
 
 

@@ -9,7 +9,7 @@ from av.subtitles.subtitle import SubtitleSet
 
 from ..syntax.styled_text import plain_text
 from .copying import Track
-from .stripping import states_place
+from .stripping import states_location
 from .tracks import TrackPlan, codec_name
 
 _MILLISECOND = Fraction(1, 1000)
@@ -32,7 +32,7 @@ class CopiedCues(Track):
     def _fit(self, packet: Packet, start_s: Fraction, end_s: Fraction) -> bool:
         """A cue is shortened to fit. Drones and dashboard cameras write their place as cues."""
         is_searched = self._route.target.options.strip and self._source.codec_context.codec.text_sub
-        if (start_s < 0 and end_s <= 0) or (is_searched and states_place(bytes(packet))):
+        if (start_s < 0 and end_s <= 0) or (is_searched and states_location(bytes(packet))):
             return False
         end_s = end_s if self._end_s is None else min(end_s, self._end_s)
         packet.pts = packet.dts = max(packet.pts or 0, 0)

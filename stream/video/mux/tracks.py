@@ -12,18 +12,18 @@ from av.stream import Stream
 
 from ....kernels.errors import UsageError
 from ...report import Routine
-from ...source import SideTracks
+from ...source import SideStreams
 from ..demux.opening import is_cover_art
 from ..demux.packets import other_programmes
 from ..target import Target
-from .audio_survey import SoundSurvey, survey_sound
+from .audio_survey import AudioSurvey, survey_audio
 from .stripping import is_font
 
 _AUDIO_ENCODERS = {"webm": "libopus", "ogg": "libopus", "ogv": "libopus", "mxf": "pcm_s24le"}
 _TEXT_ENCODERS = {"mp4": "mov_text", "mov": "mov_text", "matroska": "ass", "webm": "webvtt"}
 _TRANSPORT_CODECS = ("aac", "aac_latm", "ac3", "eac3", "dts", "mp2", "mp3", "opus", "truehd", "dvb_subtitle")
 # Browsers, Apple's players and editors all decode these. MOV is for the last two.
-_PLAYABLE_SOUND = {"mp4": ("aac",), "mov": ("aac", "alac", "ac3", "eac3", "pcm_")}
+_PLAYABLE_AUDIO = {"mp4": ("aac",), "mov": ("aac", "alac", "ac3", "eac3", "pcm_")}
 _MAX_CHANNELS = 8
 _TIMING_HANDLERS = ("Core Media Metadata", "Core Media Data Handler", "Core Media Time Code", "GoPro SOS")
 COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
@@ -75,16 +75,16 @@ def describe(stream: Stream) -> str:
 
 
 def plan_tracks(
-    source: SideTracks, target: Target, *, reads_through: bool = True, is_piped: bool = False
+    source: SideStreams, target: Target, *, reads_through: bool = True, is_piped: bool = False
 ) -> list[TrackPlan]:
-    """Without `reads_through`, sound is taken to go on as its header says."""
+    """Without `reads_through`, audio is taken to go on as its header says."""
     container, options = source.container, target.options
     foreign = other_programmes(container, source.video)
     wanted = {
         *_selected("audio", _words(options.audio), container.streams.audio),
         *_selected("subtitles", _words(options.subtitles), container.streams.subtitles),
     }
-    surveys = cache(partial(survey_sound, source)) if reads_through and source.path else None
+    surveys = cache(partial(survey_audio, source)) if reads_through and source.path else None
 
     def plan(stream: Any) -> TrackPlan:
         if stream.type in ("audio", "subtitle") and stream.index not in wanted:
@@ -97,11 +97,11 @@ def plan_tracks(
             is_spare = stream.type == "audio" and any(
                 other.codec_context and other.index in wanted for other in container.streams.audio
             )
-            reason = "there is no decoder for it" + ", but other sound is kept" * is_spare
-            summary = "a sound track with no decoder is dropped." * is_spare
+            reason = "there is no decoder for it" + ", but other audio is kept" * is_spare
+            summary = "an audio track with no decoder is dropped." * is_spare
             return TrackPlan(stream, "drop", reason=reason, summary=summary)
         if stream.type == "audio":
-            return _plan_sound(stream, source, target, surveys)
+            return _plan_audio(stream, source, target, surveys)
         return _plan_subtitles(stream, target)
 
     return [plan(stream) for stream in container.streams if stream.index != source.video.index]
@@ -124,7 +124,7 @@ def _selected(flag: str, words: set[str], streams: Iterable[Stream]) -> set[int]
     return {index for index, own in names.items() if own & words}
 
 
-def _plan_other(stream: Any, source: SideTracks, target: Target, is_piped: bool) -> TrackPlan:
+def _plan_other(stream: Any, source: SideStreams, target: Target, is_piped: bool) -> TrackPlan:
     refusal = f"{target.format} cannot hold it"
     if stream.type == "attachment":
         if target.options.strip and not is_font(stream.name or "", stream.mimetype or ""):
@@ -153,11 +153,11 @@ def _plan_other(stream: Any, source: SideTracks, target: Target, is_piped: bool)
     return TrackPlan(stream, "drop", reason=reason, is_routine=is_routine or target.options.strip == "all")
 
 
-def _plan_sound(
+def _plan_audio(
     stream: Any,
-    source: SideTracks,
+    source: SideStreams,
     target: Target,
-    surveys: Callable[[], dict[int, SoundSurvey]] | None,
+    surveys: Callable[[], dict[int, AudioSurvey]] | None,
 ) -> TrackPlan:
     codec, is_stated = (
         codec_name(stream),
@@ -168,7 +168,7 @@ def _plan_sound(
     prefers_copy = asked == "copy"
     is_other_codec = asked not in ("auto", "copy", codec)
     is_playable = asked == codec or (
-        codec.startswith(_PLAYABLE_SOUND.get(target.format, ""))
+        codec.startswith(_PLAYABLE_AUDIO.get(target.format, ""))
         and (codec != "aac_latm" or not target.is_quicktime)
     )
     if not is_stated:
@@ -194,9 +194,9 @@ def _plan_sound(
     minds_gaps = target.is_quicktime and not (
         reason or prefers_copy or source.container.format.name.startswith("mov")
     )
-    survey = surveys()[stream.index] if surveys and (may_change or minds_gaps) else SoundSurvey()
+    survey = surveys()[stream.index] if surveys and (may_change or minds_gaps) else AudioSurvey()
     if not is_stated and not survey.channels and (surveys or not is_broadcast):
-        return TrackPlan(stream, "drop", reason="no sound was found in it")
+        return TrackPlan(stream, "drop", reason="no audio was found in it")
     if not reason and may_change and len(survey.setups) > 1:
         reason = "its layout or rate changes midway"
     elif not reason and minds_gaps and survey.has_gaps:
@@ -206,7 +206,7 @@ def _plan_sound(
     is_mixed = target.options.stereo and max(stream.codec_context.channels, survey.channels) > 2
     if not (reason or is_other_codec or is_mixed):
         return TrackPlan(stream, "copy")
-    encoder = target.sound_encoder or _AUDIO_ENCODERS.get(target.format, "aac")
+    encoder = target.audio_encoder or _AUDIO_ENCODERS.get(target.format, "aac")
     if not _can_hold(target, encoder):
         return TrackPlan(stream, "drop", reason=f"{target.format} cannot hold it; .mkv can")
     if is_mixed or (is_other_codec and not is_wide):  # What was asked for needs no word.

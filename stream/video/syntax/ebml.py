@@ -16,7 +16,7 @@ _MAX_TRACKS_BYTES, _MAX_ELEMENTS = 16 << 20, 4096
 _SEGMENT, _TRACKS, _ENTRY, _VIDEO, _CRC, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0xBF, 0xEC
 _NUMBER, _TYPE, _NAME, _FULL_LANGUAGE = 0xD7, 0x83, 0x536E, 0x22B59D
 _STEREO, _PROJECTION, _PROJECTION_TYPE = 0x53B8, 0x7670, 0x7671
-_STREAM_TYPES = (1, 2, 0x11, 0x21)  # Video, sound, subtitles and metadata: those that FFmpeg numbers.
+_STREAM_TYPES = (1, 2, 0x11, 0x21)  # Video, audio, subtitles and metadata: those that FFmpeg numbers.
 _CRC_BYTES, _VOID_HEADER_BYTES = 6, 9
 
 

@@ -383,16 +383,16 @@ def test_sidecar_subtitles_follow_their_video_s_name(tmp_path, pq_clip):
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "sound_tracks"),
+    ("name", "options", "audio_tracks"),
     [("in.mp4", {}, 1), ("in.mkv", {}, 1), ("in.mov", {"audio": "none"}, 0)],
 )
-def test_sdr_video_is_encoded_again_only_if_a_flag_asks(name, options, sound_tracks):
-    make_clip(name, "-c:a", "aac", hdr=False, sound=True)
+def test_sdr_video_is_encoded_again_only_if_a_flag_asks(name, options, audio_tracks):
+    make_clip(name, "-c:a", "aac", hdr=False, audio=True)
     assert batch(name, **options).outcomes[0].report.frames == 12
     assert video_packets("out/in.mp4") == video_packets(name)
     result = decode("out/in.mp4")
     assert np.diff(result.times) == pytest.approx([1 / 24] * 11, abs=2e-3)
-    assert len(result.streams) == 1 + sound_tracks
+    assert len(result.streams) == 1 + audio_tracks
     batch(name, out="asked", crf=30)
     assert video_packets("asked/in.mp4") != video_packets(name)
 

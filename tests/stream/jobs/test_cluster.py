@@ -70,7 +70,7 @@ def farm(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def short_clip(tmp_path_factory):
-    return long_clip(tmp_path_factory.mktemp("short") / "short.mp4", seconds=2, sound=True)
+    return long_clip(tmp_path_factory.mktemp("short") / "short.mp4", seconds=2, audio=True)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
@@ -91,7 +91,7 @@ def test_a_worker_that_cannot_see_the_files_is_reported_first(farm, short_clip, 
 
 @needs_posix
 def test_a_worker_is_killed_mid_job(farm, tmp_path, monkeypatch):
-    source, listener = long_clip(tmp_path / "clip.mp4", seconds=15, rate=4, sound=True), Listener()
+    source, listener = long_clip(tmp_path / "clip.mp4", seconds=15, rate=4, audio=True), Listener()
     options = {"operator": "att", "crf": 6}
     tonestream.convert(source, tmp_path / "one.mp4", **options)
     monkeypatch.delattr(mapper, "open_backend")  # Only the workers choose one.

@@ -21,7 +21,7 @@ FLAGS = ("--operator", "att", "--codec", "ffv1", "--segment", 1, "--resume")
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("resume")
-    source = long_clip(folder / "clip.mp4", "-sc_threshold", 0, seconds=SEGMENTS, sound=True)
+    source = long_clip(folder / "clip.mp4", "-sc_threshold", 0, seconds=SEGMENTS, audio=True)
     tonestream.convert(source, folder / "one.mkv", "att", codec="ffv1")
     with pytest.raises(KeyboardInterrupt):
         tonestream.convert(source, folder / "clip.mkv", observer=AtFrame(FRAMES - 1, interrupt), **OPTIONS)

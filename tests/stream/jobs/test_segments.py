@@ -40,7 +40,7 @@ def apart(threads_cluster, tmp_path):  # noqa: F811
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
-    return long_clip(tmp_path_factory.mktemp("long") / "clip.mp4", sound=True)
+    return long_clip(tmp_path_factory.mktemp("long") / "clip.mp4", audio=True)
 
 
 def planned(path, length_s):
@@ -108,7 +108,7 @@ def test_segments_of_one_frame(apart, tmp_path, codec):
 def test_open_gops_transport_streams_and_interlacing(apart, tmp_path, name, encoder):
     # A transport stream is only sought in from well past its beginning.
     seconds, length_s = (38, 32) if name.endswith(".ts") else (16, 12)
-    source = long_clip(tmp_path / name, "-c:v", *encoder.split(), sound=True, seconds=seconds)
+    source = long_clip(tmp_path / name, "-c:v", *encoder.split(), audio=True, seconds=seconds)
     assert planned(source, length_s)[0][-1].seek_s > 0
     assert not apart(source, codec="ffv1", segment=length_s).extra_warnings
 

@@ -1,4 +1,4 @@
-"""Cropping, fitting and thinning pictures and sequences, and the names of sequences."""
+"""Cropping, fitting and decimation pictures and sequences, and the names of sequences."""
 
 import av
 import numpy as np

@@ -285,7 +285,7 @@ def panorama(height):
 
 @pytest.mark.parametrize("operator", ["alha", "bilateral"])
 @pytest.mark.parametrize("height", [64, 40])
-def test_a_full_circle_has_no_seam(tmp_path, operator, height):
+def test_a_equirectangular_has_no_seam(tmp_path, operator, height):
     """The shape gives one map away; the other has only its XMP. At the seam it is mapped as in the middle."""
     codes = []
     for name, light in (("edge", panorama(height)), ("middle", np.roll(panorama(height), 64, axis=1))):

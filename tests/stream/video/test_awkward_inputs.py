@@ -21,8 +21,8 @@ def _make(folder, kind, seconds):
     size, aspect, degrees, select = KINDS[kind]
     picture = f"testsrc2=s=128x72:r=24:d={seconds},format=yuv444p,scale=s={size},noise=alls=12:allf=t,hue=s=0"
     picture += f",setsar={aspect},select='{select}',format=yuv444p10le,{PQ_TAGS}"
-    sound = BEEPS.format(seconds=seconds) + ",pan=5.1|FL=c0|FR=c0|FC=c0|BL=c0|BR=c0"
-    inputs = ("-f", "lavfi", "-i", picture, "-f", "lavfi", "-i", sound, "-fps_mode", "vfr")
+    audio = BEEPS.format(seconds=seconds) + ",pan=5.1|FL=c0|FR=c0|FC=c0|BL=c0|BR=c0"
+    inputs = ("-f", "lavfi", "-i", picture, "-f", "lavfi", "-i", audio, "-fps_mode", "vfr")
     ffmpeg(*inputs, "-c:v", "libx264", "-preset", "ultrafast", "-c:a", "ac3", folder / "flat.mp4")
     turned = ("-display_rotation", degrees, "-i", folder / "flat.mp4")
     ffmpeg(*turned, "-c", "copy", "-metadata", f"location={PLACE}", folder / "in.mp4")
@@ -49,7 +49,7 @@ def _shown_size(path):
 
 
 def _converted(source, folder, picture, **options):
-    """Whatever the flag, the result has the shape and the look of `picture`, and its sound is in step."""
+    """Whatever the flag, the result has the shape and the look of `picture`, and its audio is in step."""
     output = folder / "out.mp4"
     tonestream.convert(source, output, preset="ultrafast", **options)
     assert np.divide(*_shown_size(output)) == pytest.approx(np.divide(*_shown_size(picture)), rel=0.03)
@@ -85,7 +85,7 @@ def test_max_fps(source, plain, tmp_path):
         ({"stereo": True}, ("aac", 2)),
     ],
 )
-def test_sound(source, plain, tmp_path, options, expected):
+def test_audio(source, plain, tmp_path, options, expected):
     with av.open(str(_converted(source, tmp_path, plain, **options))) as container:
         (stream,) = container.streams.audio
         assert (stream.codec_context.codec.canonical_name, stream.channels) == expected

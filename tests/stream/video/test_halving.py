@@ -16,7 +16,7 @@ QUARTER_TURN = (0, -65536, 0, 65536, 0, 0, 0, 0, 1 << 30)
 
 def shaped(picture, colour=HDR10, matrix=None, **options):
     geometry = shaping.plan_geometry(picture, InputOptions(**options), matrix=matrix)
-    [(frame, _)] = shaping.Shaper(geometry, pytest.fail).push(picture, colour, None)
+    [(frame, _)] = shaping.CropScaler(geometry, pytest.fail).push(picture, colour, None)
     return frame
 
 

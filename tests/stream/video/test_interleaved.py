@@ -10,7 +10,7 @@ from tonestream.stream.colour.description import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import InputOptions, Look
-from tonestream.stream.video.decode.crop_scale import Shaper, plan_geometry
+from tonestream.stream.video.decode.crop_scale import CropScaler, plan_geometry
 from tonestream.stream.video.pixels import frame_of, set_colour_tags
 
 
@@ -35,8 +35,8 @@ def test_sdr_passes_through_unchanged(name, bit_depth):
 
 
 def _shaped(picture, **options):
-    shaper = Shaper(plan_geometry(picture, InputOptions(**options)), pytest.fail)
-    [(frame, _)] = shaper.push(picture, HDR10, None)
+    scaler = CropScaler(plan_geometry(picture, InputOptions(**options)), pytest.fail)
+    [(frame, _)] = scaler.push(picture, HDR10, None)
     return frame
 
 

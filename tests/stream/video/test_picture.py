@@ -50,7 +50,7 @@ def test_codecs_give_the_same_tagged_picture(tmp_path, pq_clip, capfd, name, cod
     assert (result.streams[0][1], frame.format.name) == expected
     assert (frame.color_trc, frame.color_primaries, frame.colorspace, frame.color_range) == (1, 1, 1, 1)
     assert len(result.times) == 12
-    assert result.sound_s == pytest.approx(0.5, abs=0.05)
+    assert result.audio_s == pytest.approx(0.5, abs=0.05)
     assert difference(tmp_path / name, converted(pq_clip, tmp_path / "exact.mkv", **LOSSLESS)) < 6
 
 

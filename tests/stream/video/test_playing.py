@@ -17,7 +17,7 @@ def _steps(path, **stream):
     return list(np.diff(times))
 
 
-def _broadcast(path, *arguments, seconds=2, offset_s=0, sound="aac"):
+def _broadcast(path, *arguments, seconds=2, offset_s=0, audio="aac"):
     inputs = ("-f", "lavfi", "-i", f"testsrc2=s=96x64:r=25:d={seconds},format=yuv420p10le,{PQ_TAGS}")
     inputs += ("-f", "lavfi", "-i", BEEPS.format(seconds=seconds))
     ffmpeg(
@@ -27,7 +27,7 @@ def _broadcast(path, *arguments, seconds=2, offset_s=0, sound="aac"):
         "-g",
         25,
         "-c:a",
-        sound,
+        audio,
         "-output_ts_offset",
         10 + offset_s,
         *arguments,
@@ -39,7 +39,7 @@ def _broadcast(path, *arguments, seconds=2, offset_s=0, sound="aac"):
 @pytest.mark.parametrize("way", [{}, {"segment": 0.3}])
 @pytest.mark.parametrize("rate", ["60", "24000/1001", "60000/1001"])
 def test_rounded_times_become_a_constant_rate_again(tmp_path, rate, way):
-    source = make_clip(tmp_path / "a.mkv", "-c:a", "aac", "-g", 10, rate=rate, sound=True, seconds=1)
+    source = make_clip(tmp_path / "a.mkv", "-c:a", "aac", "-g", 10, rate=rate, audio=True, seconds=1)
     assert len(set(_steps(source, video=0))) > 1 < len(set(_steps(source, audio=0)))
     announced(source, tmp_path / "b.mp4", **way)
     assert set(_steps(tmp_path / "b.mp4", video=0)) == {1 / Fraction(rate)}
@@ -66,13 +66,13 @@ def test_a_varying_rate_gets_the_level_of_its_fastest_part(tmp_path, slow, fast,
         ("a.mov", "pcm_s16be", "pcm_s16be"),
     ],
 )
-def test_sound_that_players_lack_becomes_aac_unless_it_is_to_be_copied(tmp_path, name, codec, copied):
-    source = make_clip(tmp_path / name, "-c:a", codec, "-ac", 2, "-strict", -2, sound=True)
+def test_audio_that_players_lack_becomes_aac_unless_it_is_to_be_copied(tmp_path, name, codec, copied):
+    source = make_clip(tmp_path / name, "-c:a", codec, "-ac", 2, "-strict", -2, audio=True)
     if name == "a.mov":  # As cameras write it, with no layout.
         source.write_bytes(source.read_bytes().replace(b"chan", b"free"))
     assert "re-encoded as aac" in announced(source, tmp_path / "b.mp4")
     result = decode(tmp_path / "b.mp4")
-    assert (result.streams[1][1], result.sound_s) == ("aac", pytest.approx(0.5, abs=0.06))
+    assert (result.streams[1][1], result.audio_s) == ("aac", pytest.approx(0.5, abs=0.06))
     assert announced(source, tmp_path / "c.mp4", audio_codec="copy") == ""
     assert decode(tmp_path / "c.mp4").streams[1][1] == copied
 
@@ -80,7 +80,7 @@ def test_sound_that_players_lack_becomes_aac_unless_it_is_to_be_copied(tmp_path,
 @pytest.mark.parametrize(
     ("flags", "enabled"), [("default default", [1, 0]), ("0 default default", [0, 1, 0])]
 )
-def test_one_sound_track_is_enabled(tmp_path, pq_clip, flags, enabled):
+def test_one_audio_track_is_enabled(tmp_path, pq_clip, flags, enabled):
     words = [word for n, flag in enumerate(flags.split()) for word in (f"-disposition:a:{n}", flag)]
     source = remux(pq_clip, tmp_path / "a.mkv", *["-map", "0:a"] * (len(enabled) - 1), *words)
     assert "is enabled" in announced(source, tmp_path / "b.mp4")
@@ -90,10 +90,10 @@ def test_one_sound_track_is_enabled(tmp_path, pq_clip, flags, enabled):
     assert len({header[34:36] for header in headers}) == 1  # The alternate group.
 
 
-@pytest.mark.parametrize(("sound", "suffix"), [("aac", "mp4"), ("aac", "mkv"), ("ac3", "mp4")])
-def test_sound_goes_on_across_a_change_of_layout(tmp_path, sound, suffix):
+@pytest.mark.parametrize(("audio", "suffix"), [("aac", "mp4"), ("aac", "mkv"), ("ac3", "mp4")])
+def test_audio_goes_on_across_a_change_of_layout(tmp_path, audio, suffix):
     parts = [
-        _broadcast(tmp_path / f"{n}.ts", "-ac", n, offset_s=at, sound=sound) for n, at in ((2, 0), (6, 2))
+        _broadcast(tmp_path / f"{n}.ts", "-ac", n, offset_s=at, audio=audio) for n, at in ((2, 0), (6, 2))
     ]
     (tmp_path / "a.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
     tonestream.convert(tmp_path / "a.ts", tmp_path / f"b.{suffix}")
@@ -104,7 +104,7 @@ def test_sound_goes_on_across_a_change_of_layout(tmp_path, sound, suffix):
 
 @pytest.mark.parametrize("way", [{}, {"segment": 1}])
 @pytest.mark.parametrize("offset_s", [2, 100])
-def test_picture_and_sound_go_on_under_new_pids(tmp_path, offset_s, way):
+def test_picture_and_audio_go_on_under_new_pids(tmp_path, offset_s, way):
     moved = _broadcast(tmp_path / "2.ts", "-mpegts_start_pid", 512, "-tables_version", 1, offset_s=offset_s)
     (tmp_path / "a.ts").write_bytes(_broadcast(tmp_path / "1.ts").read_bytes() + moved.read_bytes())
     report = tonestream.convert(tmp_path / "a.ts", tmp_path / "b.mp4", **way)
@@ -114,7 +114,7 @@ def test_picture_and_sound_go_on_under_new_pids(tmp_path, offset_s, way):
 
 
 @pytest.mark.parametrize("suffix", ["ts", "mkv"])
-def test_sound_keeps_its_place_across_a_gap(tmp_path, suffix):
+def test_audio_keeps_its_place_across_a_gap(tmp_path, suffix):
     whole = _broadcast(tmp_path / "whole.ts", seconds=3)
     gap = ("-bsf:a", r"noise=drop=between(n\,40\,100)", "-pes_payload_size", 0)
     assert "gaps" in announced(remux(whole, tmp_path / f"a.{suffix}", *gap), tmp_path / "b.mp4")
@@ -141,9 +141,9 @@ def test_a_track_that_comes_and_goes_midway_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(("options", "language"), [({}, "fin"), ({"video_track": 1}, "kor")])
-def test_sound_comes_from_the_pictures_own_programme(tmp_path, options, language):
+def test_audio_comes_from_the_pictures_own_programme(tmp_path, options, language):
     small, large = (
-        make_clip(tmp_path / f"{size}.ts", "-c:a", "aac", size=size, sound=True)
+        make_clip(tmp_path / f"{size}.ts", "-c:a", "aac", size=size, audio=True)
         for size in ("64x64", "96x64")
     )
     words = [
@@ -194,7 +194,7 @@ def test_a_trim_inside_a_held_frame_starts_with_it(tmp_path, duration, times, wa
 @pytest.mark.parametrize("suffix", ["ts", "mkv"])
 def test_a_duration_that_ends_before_a_late_picture_counts_from_the_picture(tmp_path, suffix, way):
     late = ("-fps_mode", "passthrough", "-c:a", "aac", "-g", 4)
-    source = make_clip(tmp_path / f"a.{suffix}", *late, filters="select='gte(n,24)'", seconds=2, sound=True)
+    source = make_clip(tmp_path / f"a.{suffix}", *late, filters="select='gte(n,24)'", seconds=2, audio=True)
     assert "counts from there" in announced(source, tmp_path / "b.mp4", duration=0.5, **way)
     assert decode(tmp_path / "b.mp4").times == pytest.approx(np.arange(12) / 24, abs=0.001)
 

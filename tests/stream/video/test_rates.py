@@ -14,11 +14,11 @@ from tonestream.stream.video import target
 QUICK = {"preset": "ultrafast"}
 
 
-def _clock(path, rate, select="1", seconds=3, sound=("-c:a", "aac")):
+def _clock(path, rate, select="1", seconds=3, audio=("-c:a", "aac")):
     """Its brightness tells each frame's time, and it beeps half way through each second."""
     picture = f"color=s=32x32:r={rate}:d={seconds},geq=16+T*{200 / seconds}:128:128,select='{select}'"
     inputs = ("-f", "lavfi", "-i", picture, "-f", "lavfi", "-i", BEEPS.format(seconds=seconds))
-    ffmpeg(*inputs, "-fps_mode", "vfr", "-c:v", "libx264", "-crf", 1, "-g", 7, *sound, path)
+    ffmpeg(*inputs, "-fps_mode", "vfr", "-c:v", "libx264", "-crf", 1, "-g", 7, *audio, path)
     return path
 
 
@@ -42,7 +42,7 @@ def _times_and_clock(path):
         ("mp4", 60, "lt(t,1.5)*not(mod(n,2))+not(mod(n,6))", 60, {1 / 30, 1 / 10}),
     ],
 )
-def test_frames_are_dropped_evenly_and_stay_with_their_sound(tmp_path, suffix, rate, select, limit, steps):
+def test_frames_are_dropped_evenly_and_stay_with_their_audio(tmp_path, suffix, rate, select, limit, steps):
     source = _clock(tmp_path / f"a.{suffix}", rate, select)
     tonestream.convert(source, tmp_path / "b.mp4", max_fps=limit, crf=0, **QUICK)
     times, clock = _times_and_clock(tmp_path / "b.mp4")
@@ -147,7 +147,7 @@ def test_a_bit_rate_is_met_in_one_pass_and_when_resumed(uneven_film, tmp_path, c
 
 
 @pytest.mark.parametrize(
-    ("sound", "suffix", "options", "expected"),
+    ("audio", "suffix", "options", "expected"),
     [
         (("-c:a", "ac3", "-ac", 6), "mp4", {"audio_codec": "copy"}, ("ac3", 6)),
         (("-c:a", "ac3", "-ac", 6), "mp4", {"stereo": True, "segment": 1}, ("aac", 2)),
@@ -158,10 +158,10 @@ def test_a_bit_rate_is_met_in_one_pass_and_when_resumed(uneven_film, tmp_path, c
         (("-c:a", "libopus"), "mp4", {"audio_codec": "opus", "stereo": True}, ("opus", 1)),
     ],
 )
-def test_sound_is_carried_as_asked_and_stays_in_step(tmp_path, sound, suffix, options, expected):
-    channels = sound[-1] if "-ac" in sound else 1
+def test_audio_is_carried_as_asked_and_stays_in_step(tmp_path, audio, suffix, options, expected):
+    channels = audio[-1] if "-ac" in audio else 1
     everywhere = ("-af", f"pan={channels}c" + "".join(f"|c{n}=c0" for n in range(channels)))
-    source, output = _clock(tmp_path / "a.mkv", 4, sound=(*sound, *everywhere)), tmp_path / f"b.{suffix}"
+    source, output = _clock(tmp_path / "a.mkv", 4, audio=(*audio, *everywhere)), tmp_path / f"b.{suffix}"
     assert announced(source, output, operator="none", **options, **QUICK) == ""
     with av.open(str(output)) as container:
         stream = container.streams.audio[0]

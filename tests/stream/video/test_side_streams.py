@@ -54,7 +54,7 @@ def _metadata(tags, stream=""):
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
-    return make_clip(tmp_path_factory.mktemp("riders") / "clip.mp4", "-g", 4, sound=True)
+    return make_clip(tmp_path_factory.mktemp("riders") / "clip.mp4", "-g", 4, audio=True)
 
 
 @pytest.fixture(scope="module")
@@ -285,7 +285,7 @@ def test_a_motion_photos_still_is_not_taken_for_its_video(tmp_path, clip, suffix
     assert "cut off" not in announced(source, tmp_path / "b.mp4", video_track=0)
 
 
-SOUND_CODECS = {
+AUDIO_CODECS = {
     "mkv": ["aac", "ac3", "flac", "libmp3lame", "libopus", "pcm_s16le"],
     "mp4": ["aac", "ac3", "alac", "libmp3lame"],
     "mov": ["aac", "pcm_s16be", "alac"],
@@ -316,7 +316,7 @@ BOOKKEEPING = (
 
 
 def _random_input(folder, clip, generator):
-    suffix = generator.choice(list(SOUND_CODECS))
+    suffix = generator.choice(list(AUDIO_CODECS))
     (folder / "a.srt").write_text("1\n00:00:00,100 --> 00:00:00,300\nWords\n")
     (folder / "a.txt").write_text(";FFMETADATA1\n[CHAPTER]\nTIMEBASE=1/10\nSTART=1\nEND=4\ntitle=Part\n")
     inputs = [
@@ -330,7 +330,7 @@ def _random_input(folder, clip, generator):
         generator.choice([2, -1]),
     ]
     words = ["-map", "0:v", *generator.choice([["-c:v", "copy"], ["-c:v", "mpeg2video"]])]
-    tracks = [("0:a", generator.choice(SOUND_CODECS[suffix])) for _ in range(generator.randrange(4))]
+    tracks = [("0:a", generator.choice(AUDIO_CODECS[suffix])) for _ in range(generator.randrange(4))]
     tracks += [("1", "srt" if suffix == "mkv" else "mov_text")] * generator.randrange(3) * (suffix != "ts")
     for index, (origin, codec) in enumerate(tracks, 1):
         tags = {

@@ -34,7 +34,7 @@ def _places(*paths):
 def located(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("located")
     clip, cover, path = (
-        make_clip(folder / "plain.mp4", sound=True),
+        make_clip(folder / "plain.mp4", audio=True),
         folder / "cover.jpg",
         folder / f"a.{request.param}",
     )

@@ -1,4 +1,4 @@
-"""Timestamps, trimming, sound and the other streams of a converted video."""
+"""Timestamps, trimming, audio and the other streams of a converted video."""
 
 import re
 from fractions import Fraction
@@ -36,14 +36,14 @@ def test_the_start_of_every_real_clip_converts(tmp_path, name):
 @pytest.mark.parametrize(
     "name", ["iphone_dv84_4frames.mov", "iphone_dv84_editlist.mp4", "pq_truehd_pgs.mkv", "hlg_h264_8bit.ts"]
 )
-def test_real_clips_keep_frames_times_and_sound(tmp_path, name):
+def test_real_clips_keep_frames_times_and_audio(tmp_path, name):
     before = decode(data_file(f"video/{name}"))
     report = tonestream.convert(data_file(f"video/{name}"), tmp_path / "a.mp4", size="96x", **QUICK)
     after = decode(tmp_path / "a.mp4")
     assert np.subtract(after.times, after.times[0]) == pytest.approx(
         np.subtract(before.times, before.times[0]), abs=0.001
     )
-    assert after.sound_s == pytest.approx(before.sound_s, abs=0.05)
+    assert after.audio_s == pytest.approx(before.audio_s, abs=0.05)
     assert not any("damaged" in warning or "cut off" in warning for warning in report.warnings)
 
 
@@ -96,8 +96,8 @@ def _flash_and_beep(path, seconds, *arguments):
     frames = "select='not(mod(n,5))+eq(mod(n,20),7)*gt(mod(t,10),2)'"
     flash = "geq='if(between(mod(T,10),0.99,1.2),200,30)':128:128"
     video = f"color=s=16x16:r=10:d={seconds},{frames},format=yuv420p,{flash},{PQ_TAGS}"
-    sound = f"aevalsrc='between(mod(t,10),1,1.2)*sin(2*PI*500*t)':s=8000:d={seconds}"
-    inputs = ("-f", "lavfi", "-i", video, "-f", "lavfi", "-i", sound)
+    audio = f"aevalsrc='between(mod(t,10),1,1.2)*sin(2*PI*500*t)':s=8000:d={seconds}"
+    inputs = ("-f", "lavfi", "-i", video, "-f", "lavfi", "-i", audio)
     ffmpeg(*inputs, "-fps_mode", "passthrough", "-c:v", "libx264", "-g", 25, *arguments, path)
     return path
 
@@ -127,10 +127,10 @@ def ten_minutes(tmp_path_factory):
         ("a.mp4", {}, 1, 62),
         ("a.mp4", {"start": "9:53.3"}, 7.7, 2),
         ("a.mkv", {"start": 300.75, "duration": 25}, 0.25, 3),
-        ("a.webm", {"start": 594, "duration": 9}, 7, 1),  # Its sound is re-encoded.
+        ("a.webm", {"start": 594, "duration": 9}, 7, 1),  # Its audio is re-encoded.
     ],
 )
-def test_sound_stays_with_the_picture(tmp_path, ten_minutes, name, trim, first_s, count):
+def test_audio_stays_with_the_picture(tmp_path, ten_minutes, name, trim, first_s, count):
     tonestream.convert(ten_minutes, tmp_path / name, **trim, **QUICK)
     flashes, beeps = _flashes_and_beeps(tmp_path / name)
     assert flashes == pytest.approx(first_s + 10 * np.arange(count), abs=0.002)
@@ -167,7 +167,7 @@ def film(tmp_path_factory):
     (folder / "font.ttf").write_bytes(b"not really a font")
     inputs = (
         "-i",
-        make_clip(folder / "plain.mkv", "-c:a", "flac", seconds=3, sound=True),
+        make_clip(folder / "plain.mkv", "-c:a", "flac", seconds=3, audio=True),
         "-i",
         folder / "a.srt",
         "-i",
@@ -249,14 +249,14 @@ def test_everything_beside_the_picture_is_carried_or_named(tmp_path, film, name,
     assert [codec for _, codec in decode(tmp_path / name).streams[:4]] == streams
     assert _subtitles(tmp_path / name) == SUBTITLES.strip()
     with av.open(str(tmp_path / name)) as container:
-        sound = container.streams.audio
+        audio = container.streams.audio
         assert [
-            (stream.language, bool(stream.disposition & 1), stream.codec_context.channels) for stream in sound
+            (stream.language, bool(stream.disposition & 1), stream.codec_context.channels) for stream in audio
         ] == [
             ("fra", False, 1),
             ("deu", True, 6),
         ]
-        assert "Kommentar" in sound[1].metadata.values()
+        assert "Kommentar" in audio[1].metadata.values()
         assert container.metadata["title"] == "A film"
         assert container.metadata["creation_time"].startswith("2020-02-03T04:05:06")
         assert [chapter["metadata"]["title"] for chapter in container.chapters()] == [
@@ -336,7 +336,7 @@ def test_a_cut_off_file_converts_as_far_as_it_decodes(tmp_path, name):
         "-bf",
         0,
         seconds=3,
-        sound=True,
+        audio=True,
         size="320x240",
     )
     data = source.read_bytes()
