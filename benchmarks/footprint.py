@@ -89,7 +89,7 @@ def _growth() -> list[Figure]:
     (frame,) = decoded(CLIP, 100, 1)
     figures = []
     for name, zoom in (("720p", 2 / 3), ("1080p", 1), ("4K", 2), ("8K", 4)):
-        sized = replace(frame, planes=tuple(ndimage.zoom(plane, zoom, order=0) for plane in frame.planes))
+        sized = replace(frame, storage=tuple(ndimage.zoom(plane, zoom, order=0) for plane in frame.planes))
         frames = [replace(sized, time_s=index / 30) for index in range(round(48 / zoom**2) + 3)]
         seconds = statistics.median(seconds_per_frame("faithful", frames) for _ in range(3))
         figures.append(Figure(f"Cost at {name}", 1e9 * seconds / (sized.width * sized.height), "ns a pixel"))

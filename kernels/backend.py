@@ -1,18 +1,20 @@
-"""The interface that every back end offers."""
+"""The interface that every back end offers. Any thread may call it, and several may at once."""
 
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from .kernel_table import KernelTable
 from .mapping import Rendering
-from .signal import Decoding, Encoding, Planes
+from .planes import AnyPlanes
+from .signal import Decoding, Encoding
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 class LoadedFrame(Protocol):
-    """A frame where the back end can reach it; valid until the back end loads another."""
+    """A frame where the back end can reach it, for as long as this lives. One thread uses it at a time."""
 
     def log_luminance(self, step_px: int, average: bool, black_log_nits: float) -> np.ndarray:
         """A float32 plane of log2 nits, one value for each step × step block, partial blocks included.
@@ -24,20 +26,20 @@ class LoadedFrame(Protocol):
     def log_luminance_at(self, step_px: int, origin_px: tuple[int, int], black_log_nits: float) -> np.ndarray:
         """The same of single pixels, a step apart from (x, y) on, which lies inside the frame."""
 
-    def apply(self, rendering: Rendering, encoding: Encoding, output: Planes) -> None:
-        """Fill the output planes; their shapes tell the chroma subsampling."""
+    def apply(self, rendering: Rendering, encoding: Encoding, output: AnyPlanes) -> None:
+        """Fill the output planes, and return once they are complete. Their shapes tell the chroma subsampling."""
 
 
 class Backend(Protocol):
     name: str
+    kernels: KernelTable
 
-    def load(self, planes: Planes, decoding: Decoding) -> LoadedFrame: ...
+    def load(self, planes: AnyPlanes, decoding: Decoding) -> LoadedFrame: ...
+
+    def host_memory(self, size_bytes: int) -> np.ndarray:
+        """Bytes that a result reaches by the quickest way. For a GPU they are pinned."""
 
     def choose(self, cpu_kernel: Kernel) -> Kernel:
-        """This back end's version of an operator's kernel, or the CPU's where it has none.
-
-        The results of `point_samples` and ALHA's kernels may stay on the device. They have a shape, can be given
-        to the next kernel, to `download` or to a Mapping, and last until the same kernel runs again.
-        """
+        """This back end's version of an operator's kernel, or the CPU's where it has none."""
 
     def close(self) -> None: ...

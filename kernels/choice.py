@@ -38,7 +38,7 @@ def _cuda_fault() -> str | None:
     """Why CUDA is not to be trusted here. It is tried once in each process."""
     try:
         with closing(_open_cuda()) as backend:
-            from .cuda.check import find_fault
+            from .cuda.check.comparison import find_fault
 
             return find_fault(backend)
     except BackendError as error:

@@ -5,33 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
-
 LINEAR, POWER, SRGB, PQ, HLG, CAMERA_LOG = range(6)
 
 # Columns of a Dolby Vision reshaping table, which has a row for each piece, in rising order.
 # A piece applies above its start, so each component's first one starts below zero.
 PIECE_COMPONENT, PIECE_START, PIECE_IS_MMR, PIECE_COEFFICIENTS = range(4)
 PIECE_COLUMNS = PIECE_COEFFICIENTS + 22
-
-
-def check_chroma_sizes(planes: Planes) -> None:
-    """The kernels check no bounds."""
-    allowed = [(side, (side + 1) // 2) for side in planes[0].shape]
-    if any(chroma.shape[0] not in allowed[0] or chroma.shape[1] not in allowed[1] for chroma in planes[1:]):
-        raise ValueError("a chroma plane must be as large as the first plane, or half of it")
-
-
-def has_interleaved_chroma(planes: Planes) -> bool:
-    """Whether the halved chroma planes are views of one plane of Cb, Cr pairs, as in NV12 and P010."""
-    luma, blue, red = planes
-    return (
-        blue.strides[1] == 2 * blue.itemsize
-        and blue.dtype.kind == "u"
-        and blue.shape[1] < luma.shape[1]
-        and (red.dtype, red.shape, red.strides) == (blue.dtype, blue.shape, blue.strides)
-        and red.ctypes.data == blue.ctypes.data + blue.itemsize
-    )
 
 
 class LogCurve(NamedTuple):

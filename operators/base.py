@@ -28,11 +28,6 @@ class Operator(ABC):
     # True where luminance is a promise: colours that are too bright are then only whitened, never dimmed.
     keeps_luminance: ClassVar[bool] = False
 
-    @property
-    def output_peak_nits(self) -> float | None:
-        """The luminance of its white, for an operator whose result is HDR."""
-        return None
-
     @abstractmethod
     def analyse(self, scene: Scene) -> Mapping: ...
 

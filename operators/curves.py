@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ..kernels.mapping import LOG_NITS, STEPS_PER_STOP, Table
-from ..kernels.signal import Transfer
+from .display import Display
 from .parameters import parameter
 from .scene import SIGNAL_RATE_PER_S
 
@@ -19,7 +19,7 @@ _LOG_LIGHT = np.linspace(-24, 4, 28 * 32 + 1)
 
 
 @cache
-def log_light_tone(display: Transfer, knee: float) -> Table:
+def log_light_tone(display: Display, knee: float) -> Table:
     """From log2 display light to the signal. Light above the knee eases into white instead of clipping."""
     light = np.exp2(_LOG_LIGHT)
     eased = np.minimum(light, knee) + (knee - 1) * np.expm1(np.minimum(knee - light, 0) / (1 - knee))

@@ -38,6 +38,7 @@ SPECIAL_OPERATORS = {
 }
 GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "vivid", "none"
 LOG_DEFAULT = "natural"
+EXPANDING = "expand"  # The one whose result is always HDR.
 
 
 def operator_class(name: str) -> type[Operator]:

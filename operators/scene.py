@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.backend import Backend, LoadedFrame
+from ..kernels.kernel_table import KernelTable
 from ..kernels.mapping import LOG_MAX, LOG_MIN
-from ..kernels.signal import Transfer
 from .adaptation.cache import MeasurementCache
 from .adaptation.highlights import Squeeze, large_things
 from .adaptation.histogram import Histogram
+from .display import Display
 
 # How fast a steadied display signal may move: 0.6 of an 8-bit video code a frame at 24 fps.
 SIGNAL_RATE_PER_S = 0.066
@@ -62,7 +63,7 @@ class Scene:
 
     frame: LoadedFrame
     backend: Backend
-    display: Transfer  # For operators that work out display light and must return a signal.
+    display: Display  # For operators that work out display light and must return a signal.
     warn: Callable[[str], None]
     width: int
     height: int
@@ -97,6 +98,10 @@ class Scene:
     def __post_init__(self) -> None:
         self.whole_histogram = self.histogram
         self.now_and_then = self.cached  # The name that operators written for earlier releases use.
+
+    @property
+    def kernels(self) -> KernelTable:
+        return self.backend.kernels
 
     @property
     def large_histogram(self) -> Histogram:

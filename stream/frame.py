@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.signal import Planes as Planes
+from ..kernels.planes import AnyPlanes, DevicePlanes, on_host
+from ..kernels.planes import Planes as Planes
 from .colour.description import Colour
 
 # Above any camera or panorama that fits in memory, and far below what a damaged header can claim.
@@ -18,24 +19,36 @@ MAX_SIDE_PX = 65_535
 class Frame:
     """Three planes, as Y'CbCr or RGB, and what they mean.
 
-    Planes are uint8, uint16 or float32, and each row is contiguous; chroma may be halved either way.
-    A source's halved chroma may instead be two views of one interleaved plane.
+    Planes are uint8, uint16 or float32, and each row is contiguous; chroma may be subsampled either way.
+    A source's subsampled chroma may instead be two views of one interleaved plane.
     Floats hold the signal itself (1.0 is the top code). They need not be finite: reading cleans them.
     """
 
-    planes: Planes
+    storage: AnyPlanes
     colour: Colour
     bit_depth: int = 32
     time_s: float = 0.0
     padding_bits: int = 0  # Zeros below each code, as in P010.
 
     @property
+    def is_on_device(self) -> bool:
+        return isinstance(self.storage, DevicePlanes)
+
+    @property
+    def planes(self) -> Planes:
+        return on_host(self.storage)
+
+    @property
     def height(self) -> int:
-        return int(self.planes[0].shape[0])
+        return (
+            self.storage.size[1] if isinstance(self.storage, DevicePlanes) else int(self.storage[0].shape[0])
+        )
 
     @property
     def width(self) -> int:
-        return int(self.planes[0].shape[1])
+        return (
+            self.storage.size[0] if isinstance(self.storage, DevicePlanes) else int(self.storage[0].shape[1])
+        )
 
     @classmethod
     def from_rgb(cls, rgb: np.ndarray, colour: Colour, time_s: float = 0.0) -> Frame:

@@ -11,14 +11,15 @@ from ..kernels.cpu.backend import CpuBackend
 from ..kernels.cpu.vector.jit import on_compile
 from ..kernels.errors import UsageError
 from ..kernels.mapping import Rendering
-from ..kernels.signal import BT1886, REFERENCE_WHITE_NITS, Decoding, Encoding, Transfer
+from ..kernels.signal import Decoding, Encoding
 from ..operators import registry
 from ..operators.adaptation.tracker import DIM_LOG_NITS, SceneTracker
 from ..operators.base import Operator
 from ..operators.scene import Scene
 from .colour.cube import Cube, refusal
 from .colour.description import BT709, SRGB, Colour
-from .colour.matrices import TRANSFER_FUNCTIONS, as_written, decoding_for, encoding_for, for_padded_codes
+from .colour.display import as_shown, display_for
+from .colour.matrices import as_written, decoding_for, encoding_for, for_padded_codes
 from .frame import Frame
 from .operator_choice import OperatorChoice
 from .options import Look, Running
@@ -26,8 +27,6 @@ from .panorama import blend_over_seam, empty_like, half_turned, looks_equirectan
 from .report import FrameResult, Observer, Report
 
 COMPILING = "Compiling kernels for this machine. This happens once, and can take some seconds."
-# An operator's signal spans more stops on an HDR display, so its tables use a steeper power.
-HDR_SIGNAL = Transfer(BT1886.kind, 4.0)
 
 
 def linear_light(frame: Frame) -> np.ndarray:
@@ -65,7 +64,7 @@ class FrameMapper:
         operator: Operator | None = None,
     ) -> None:
         self._look, self._messages, running = look, messages or Observer(), running or Running()
-        self._announced_compiling = False
+        self._display, self._announced_compiling = display_for(look), False
         with on_compile(self._announce_compiling):  # A GPU's self-check runs the CPU kernels.
             self.backend = open_backend(running.backend, running.threads, self._messages.warn)
         self.choose_operator = (
@@ -148,7 +147,7 @@ class FrameMapper:
             output.bit_depth,
             self._look.saturation,
             operator.compresses_gamut,
-            operator.output_peak_nits or REFERENCE_WHITE_NITS,
+            self._display.peak_nits,
             keeps_luminance=operator.keeps_luminance,
         )
 
@@ -189,7 +188,7 @@ class FrameMapper:
         self, frame: Frame, target: Colour, tracker: SceneTracker
     ) -> tuple[Scene, Operator, Rendering]:
         operator = self.choose_operator(frame.colour)
-        display = _display_signal(operator, as_written(frame.colour, target))
+        display = as_shown(self._display, frame.colour, target)
         if operator is not self._last_operator:
             self._last_operator = operator
             self._tracker.forget_operator()
@@ -238,13 +237,6 @@ class FrameMapper:
 def _decoding(frame: Frame) -> Decoding:
     decoding = decoding_for(frame.colour, frame.bit_depth)
     return for_padded_codes(decoding, frame.padding_bits) if frame.padding_bits else decoding
-
-
-def _display_signal(operator: Operator, target: Colour) -> Transfer:
-    """An SDR result that is stored as linear light has the look of the sRGB picture."""
-    if operator.output_peak_nits and not target.is_sdr:
-        return HDR_SIGNAL
-    return TRANSFER_FUNCTIONS[(target if target.is_sdr else SRGB).transfer]
 
 
 def _expose(light: np.ndarray, stops: float) -> np.ndarray:

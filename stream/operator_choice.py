@@ -30,18 +30,11 @@ def pinned(look: Look, colour: Colour | None) -> Look:
     return replace(look, operator=operator_name(colour, look.operator)) if look.settings and colour else look
 
 
-def output_peak_nits(look: Look) -> float | None:
-    """None unless the result is HDR. A wrong name or setting is refused."""
-    return (
-        None
-        if look.operator == "auto"
-        else registry.make_operator(look.operator, look.settings).output_peak_nits
-    )
-
-
 def checked(options: Options) -> Options:
     """Refuses what is wrong with the operator before any work."""
-    if output_peak_nits(options.look) and (options.output.bit_depth or 10) < 10:
+    from .colour.display import display_for
+
+    if display_for(options.look).is_hdr and (options.output.bit_depth or 10) < 10:
         raise UsageError("HDR needs 10 bits or more. Leave out --bit-depth.")
     return options
 

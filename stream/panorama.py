@@ -25,12 +25,12 @@ def looks_equirectangular(frame: Frame) -> bool:
 def half_turned(frame: Frame) -> Frame:
     """The same scene with its seam in the middle."""
     first, second, third = (np.roll(plane, _half_turn_px(frame, plane), axis=1) for plane in frame.planes)
-    return replace(frame, planes=(first, second, third))
+    return replace(frame, storage=(first, second, third))
 
 
 def empty_like(frame: Frame) -> Frame:
     first, second, third = (np.empty(plane.shape, plane.dtype) for plane in frame.planes)
-    return replace(frame, planes=(first, second, third))
+    return replace(frame, storage=(first, second, third))
 
 
 def blend_over_seam(output: Frame, turned: Frame) -> None:

@@ -9,36 +9,25 @@ from typing import Any, TypeVar
 
 from .frame import Frame
 from .mapper import FrameMapper, Mapped
+from .picture import Item, Picture
 from .report import Report
-from .source import Item, Picture, Shape, Sink
+from .sink import Sink
 
 Value = TypeVar("Value")
 
 QUEUE_LENGTH = 3
-_MAX_QUEUE_LENGTH, _QUEUE_PIXELS = 32, 16_000_000
 _POLL_S = 0.1
 _JOIN_S = 1.0
 _END = object()
 
 
-def queue_length_for(video: Shape) -> int:
-    """Small frames wait in longer queues. A stage then does many in a row, while its code is still in the cache."""
-    geometry = video.geometry
-    if any(geometry.crop_px) or any(geometry.margins):  # A cropped frame keeps all of its source in memory.
-        return QUEUE_LENGTH
-    fitting = _QUEUE_PIXELS // (geometry.width * geometry.height)
-    return min(max(fitting, QUEUE_LENGTH), _MAX_QUEUE_LENGTH)
-
-
 def map_picture(
-    mapper: FrameMapper, picture: Picture, canvas_for: Callable[[int, int], tuple[Frame, Any]]
+    mapper: FrameMapper, picture: Picture, canvas_for: Callable[[int, int], Frame]
 ) -> tuple[Picture, Mapped]:
     """The step that the pipeline shares with the live preview's own scheduler."""
-    output, canvas = canvas_for(picture.frame.width, picture.frame.height)
-    mapped = mapper.map(
-        picture.frame, output, bool(picture.extras and picture.extras.metadata.is_equirectangular)
-    )
-    return replace(picture, frame=output, canvas=canvas, result=mapped.result), mapped
+    output = canvas_for(picture.frame.width, picture.frame.height)
+    mapped = mapper.map(picture.frame, output, picture.is_equirectangular)
+    return replace(picture, frame=output, result=mapped.result), mapped
 
 
 def run_pipeline(

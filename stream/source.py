@@ -1,19 +1,17 @@
-"""The two ends of the pipeline, a Source and a Sink, and what passes between them."""
+"""The end of the pipeline that gives pictures."""
 
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 from .colour.description import Colour
-from .frame import Frame
-from .report import FrameResult
+from .picture import Item, Picture
 
 if TYPE_CHECKING:
-    import numpy as np
     from av import Packet, VideoStream
     from av.container import InputContainer
 
@@ -43,29 +41,6 @@ class Geometry:
     source_shape: float = 0.0
     # What --crop takes of the rest, in the order of `crop_px`. As shares, they suit a frame of any size.
     margins: Margins = NO_MARGINS
-
-
-@dataclass(frozen=True)
-class Picture:
-    frame: Frame
-    time_s: Fraction = Fraction(0)  # On the output's timeline.
-    duration_s: Fraction = Fraction(0)
-    extras: Any = None  # A still's alpha and metadata, which ride along to a sink that can keep them.
-    is_lead: bool = False  # It only warms the temporal state, and reaches no sink.
-    # Once it is mapped: whatever the sink gave with the planes to map into, and what the mapper found.
-    canvas: Any = None
-    result: FrameResult | None = None
-    # What a video's frame has beside its colours.
-    alpha: np.ndarray | None = None  # Straight, as 16-bit codes.
-    captions: bytes = b""  # CEA-708 triplets.
-
-    @classmethod
-    def at(cls, frame: Frame, time_s: Fraction, duration_s: Fraction, extras: Any = None) -> Picture:
-        return cls(replace(frame, time_s=float(time_s)), time_s, duration_s, extras)
-
-
-# Audio and subtitles travel in lists, so that many small packets do not crowd pictures out of a queue.
-Item = Picture | list["Packet"]
 
 
 class SideStreams(NamedTuple):
@@ -150,20 +125,3 @@ class Source(Shape, Protocol):
 
     def __exit__(self, *_exception: object) -> None:
         self.close()
-
-
-class Sink(Protocol):
-    colour: Colour
-
-    def canvas(self, width: int, height: int) -> tuple[Frame, Any]:
-        """Planes to map the next frame into, and anything that `write` needs with them."""
-
-    def write(self, picture: Picture) -> None: ...
-
-    def write_packets(self, packets: list[Packet]) -> None:
-        """A sink with no place for audio and subtitles leaves this out."""
-        return
-
-    def finish(self) -> None:
-        """After the last picture."""
-        return

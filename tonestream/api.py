@@ -14,10 +14,11 @@ import numpy as np
 from .kernels.errors import UsageError
 from .keywords import naming_keywords
 from .stream.colour.description import SRGB, Colour
+from .stream.colour.display import display_for
 from .stream.frame import Frame
 from .stream.framing import cannot_find_bars
 from .stream.mapper import FrameMapper, Mapped
-from .stream.operator_choice import checked, output_peak_nits
+from .stream.operator_choice import checked
 from .stream.options import DECLARED, Options
 from .stream.output import PathLike
 from .stream.report import Observer, Report
@@ -45,7 +46,7 @@ def _frame_options(operator: str, settings: Mapping[str, object] | None, given: 
             raise UsageError(f"The option {name!r} is for files. Leave it out, or use tonestream.convert.")
     if options.input.crop == "auto":
         raise cannot_find_bars()
-    if output_peak_nits(options.look):
+    if display_for(options.look).is_hdr:
         raise UsageError(
             f"{operator} makes HDR, but arrays and frames come back as SDR. Use tonestream.convert."
         )

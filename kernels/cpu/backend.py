@@ -3,67 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
-from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
 from ..backend import Kernel
-from ..cores import usable_cores
+from ..kernel_table import KernelTable
 from ..mapping import Rendering
-from ..signal import Decoding, Encoding, Planes
+from ..planes import AnyPlanes, Planes, on_host
+from ..signal import Decoding, Encoding
 from .frame.decode import scratch_rows
 from .frame.packing import pack_curve, pack_sources, pack_target, pack_tone
 from .frame.planes import SPAN_PX
 from .frame.rows import apply_rows, block_mean_rows, dense_sample_rows, linear_light_rows
 from .frame.samples import lattice_taps, sample_rows
 from .table.band import MAX_BANDS, Band, can_tabulate
+from .workers import MIN_BAND_PIXELS, Workers
 
 Scratch = TypeVar("Scratch")
 
-# Less work than this is not worth waking a thread for.
-_MIN_BAND_PIXELS = 300_000
 _MAX_DENSE_STEP = 5  # Up to here, linearising a whole row costs less than picking codes out of it.
 
 
 class CpuBackend:
-    """Threads are our own, not numba's: its pool aborts when two pipelines enter it at once."""
-
     name = "cpu"
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads = threads or usable_cores()
-        self._pool = ThreadPoolExecutor(max(self.threads - 1, 1), "tonestream-kernel")
+        self.workers = Workers(threads)
+        self.kernels = KernelTable(self.workers)
         self.idle_bands: list[Band] = []
         self.idle_rows: list[np.ndarray] = []
 
-    def load(self, planes: Planes, decoding: Decoding) -> CpuFrame:
-        return CpuFrame(self, planes, decoding)
+    def load(self, planes: AnyPlanes, decoding: Decoding) -> CpuFrame:
+        return CpuFrame(self, on_host(planes), decoding)
+
+    def host_memory(self, size_bytes: int) -> np.ndarray:
+        return np.empty(size_bytes, np.uint8)
 
     def choose(self, cpu_kernel: Kernel) -> Kernel:
         return cpu_kernel
 
     def close(self) -> None:
-        self._pool.shutdown()
+        self.workers.close()
         self.idle_bands.clear()
         self.idle_rows.clear()
-
-    def in_bands(self, work: Callable[[int, int], None], rows: int, pixels: int) -> None:
-        """Call `work(top, bottom)` over bands that start on even rows."""
-        bands = max(min(self.threads, pixels // _MIN_BAND_PIXELS, rows // 2), 1)
-        if bands == 1:
-            return work(0, rows)
-        edges = [rows * band // bands // 2 * 2 for band in range(bands)] + [rows]
-        first, *others = pairwise(edges)
-        futures = [self._pool.submit(work, *band) for band in others]
-        try:
-            work(*first)
-        finally:
-            wait(futures)  # The kernels hold bare addresses: none may outlive the caller's arrays.
-        for future in futures:
-            future.result()
 
 
 class CpuFrame:
@@ -93,12 +77,13 @@ class CpuFrame:
         shapes = tuple(plane.shape for plane in self._planes)
         taps = lattice_taps(shapes, self._decoding.chroma_siting, out.shape, step_px, origin_px)
         work = partial(sample_rows, self._source, *taps, float(black), out)
-        self._backend.in_bands(
+        self._backend.workers.in_bands(
             partial(_lending, self._backend.idle_rows, scratch_rows, work), len(out), out.size
         )
         return out
 
-    def apply(self, rendering: Rendering, encoding: Encoding, output: Planes) -> None:
+    def apply(self, rendering: Rendering, encoding: Encoding, output: AnyPlanes) -> None:
+        output = on_host(output)
         if output[0].shape != (self._height, self._width):
             raise ValueError("the output must be as large as the source")
         source, target, pixels = self._quick_source, pack_target(output, encoding), output[0].size
@@ -108,8 +93,8 @@ class CpuFrame:
                 _lending, self._backend.idle_bands, Band, lambda band, *edges: band.map(*look, *edges)
             )
             # Each band fills cells of its own, and the codecs are left with more than enough to do.
-            pixels = min(pixels, min(self._backend.threads // 2, MAX_BANDS) * _MIN_BAND_PIXELS)
-            return self._backend.in_bands(work, self._height, pixels)
+            pixels = min(pixels, min(self._backend.workers.threads // 2, MAX_BANDS) * MIN_BAND_PIXELS)
+            return self._backend.workers.in_bands(work, self._height, pixels)
         tone = pack_tone(rendering)
         widest = max(tone.offset.values.shape[1], 2 * tone.grid.values.shape[1])
 
@@ -126,7 +111,7 @@ class CpuFrame:
         return out
 
     def _run(self, kernel: Callable[[np.ndarray, int, int], None], rows: int, pixels: int) -> None:
-        self._backend.in_bands(lambda top, bottom: kernel(scratch_rows(), top, bottom), rows, pixels)
+        self._backend.workers.in_bands(lambda top, bottom: kernel(scratch_rows(), top, bottom), rows, pixels)
 
 
 def _lending(

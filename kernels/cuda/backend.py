@@ -1,43 +1,18 @@
 """The CUDA back end."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, cast
+from typing import cast
+
+import numpy as np
 
 from ..backend import Kernel
-from ..cpu.adaptation import statistics
-from ..cpu.methods import alha, att, point_samples
-from ..cpu.solvers import cells, windows
-from ..cpu.solvers import multigrid as steps
-from ..signal import Decoding, Planes
+from ..cpu.workers import Workers
+from ..kernel_table import KernelTable
+from ..planes import AnyPlanes, on_host
+from ..signal import Decoding
 from .device import Device
 from .frame import CudaFrame
 from .histograms import HistogramKernels
 from .solver import SolverKernels
-
-# Each CPU kernel that has a twin here, and the method that is its twin.
-TWINS: dict[Callable[..., Any], tuple[type, Callable[..., Any]]] = {
-    kernel: (holder, getattr(holder, kernel.__name__))
-    for holder, kernels in {
-        HistogramKernels: (
-            *(statistics.log_histogram, point_samples.point_samples, att.att_curve),
-            *(alha.block_histograms, alha.block_curves, alha.blend_curves),
-        ),
-        SolverKernels: (
-            *(steps.allocate, steps.upload, steps.download, steps.combine, steps.deduct, steps.dot),
-            *(steps.start_relaxing, steps.relax, steps.restrict, steps.prolong),
-            *(
-                steps.cell_product,
-                steps.laplacian_product,
-                cells.link_pixels,
-                cells.link_cells,
-                cells.centre_cells,
-            ),
-            *(windows.window_moments, windows.fit_windows, windows.sum_misfits),
-        ),
-    }.items()
-    for kernel in kernels
-}
 
 
 class CudaBackend:
@@ -45,18 +20,22 @@ class CudaBackend:
 
     name = "cuda"
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int | None = None) -> None:
         self.device = Device()
+        self._twins = HistogramKernels(self.device), SolverKernels(self.device)
+        self.kernels = KernelTable(Workers(threads), *self._twins)
 
-    def load(self, planes: Planes, decoding: Decoding) -> CudaFrame:
+    def load(self, planes: AnyPlanes, decoding: Decoding) -> CudaFrame:
         self.device.use()
-        return CudaFrame(self.device, planes, decoding)
+        return CudaFrame(self.device, on_host(planes), decoding)
+
+    def host_memory(self, size_bytes: int) -> np.ndarray:
+        return np.empty(size_bytes, np.uint8)
 
     def choose(self, cpu_kernel: Kernel) -> Kernel:
-        if cpu_kernel not in TWINS:
-            return cpu_kernel
-        holder, twin = TWINS[cpu_kernel]
-        return cast(Kernel, partial(twin, holder(self.device)))
+        holder = next((each for each in self._twins if hasattr(each, cpu_kernel.__name__)), None)
+        return cast(Kernel, getattr(holder, cpu_kernel.__name__, cpu_kernel))
 
     def close(self) -> None:
+        self.kernels.workers.close()
         self.device.close()

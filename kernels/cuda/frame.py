@@ -6,7 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ..mapping import Lattice, Rendering, Table
-from ..signal import Decoding, Encoding, Planes, check_chroma_sizes, has_interleaved_chroma
+from ..planes import AnyPlanes, Planes, check_chroma_sizes, has_interleaved_chroma, on_host
+from ..signal import Decoding, Encoding
 from .declarations import declarations
 from .device import Device, DeviceArray
 
@@ -88,7 +89,8 @@ class CudaFrame:
         self._device.over_plane("point_luminance", shape, *arguments)
         return out
 
-    def apply(self, rendering: Rendering, encoding: Encoding, output: Planes) -> None:
+    def apply(self, rendering: Rendering, encoding: Encoding, output: AnyPlanes) -> None:
+        output = on_host(output)
         if output[0].shape != (self._height, self._width) or output[1].shape != output[2].shape:
             raise ValueError("the output must be as large as the source, and its chroma planes alike")
         _check(output)

@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels.backend import Backend, LoadedFrame
 from ...kernels.cpu.adaptation.statistics import block_means, log_histogram
 from ...kernels.mapping import LOG_MIN, STEPS_PER_STOP
-from ...kernels.signal import Transfer
+from ..display import Display
 from ..scene import Area, Scene, lit_area
 from .cache import MeasurementCache
 from .change import Change, has_structure, measure_change
@@ -61,7 +61,7 @@ class SceneTracker:
         self._history: dict[str, Any] = {}
         self._caches = [MeasurementCache(ticks_per_s) for ticks_per_s in _REFRESHES_PER_S]
 
-    def dead_band(self, display: Transfer) -> DeadBand:
+    def dead_band(self, display: Display) -> DeadBand:
         """Begun afresh at each review, so that a segment comes to the same look as the whole run."""
         band = self._caches[0](("shown", display), DeadBand)
         band.is_masked = self._caches[0].is_overdue
@@ -77,7 +77,7 @@ class SceneTracker:
         frame: LoadedFrame,
         size: tuple[int, int],
         time_s: float,
-        display: Transfer,
+        display: Display,
         *,
         calibrated: bool,
         adapts_to_exposure: bool,

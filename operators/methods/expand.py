@@ -26,10 +26,6 @@ class Expand(SdrWindowedOperator):
         1000.0, "Luminance of the brightest highlights", 100, PQ_PEAK_NITS, unit="nits"
     )
 
-    @property
-    def output_peak_nits(self) -> float:
-        return self.peak_nits
-
     def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
         """Eq. 10."""
         image = gamma_signal(log_nits) * np.float32(_EXPANDED_WHITE)

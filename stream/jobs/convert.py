@@ -14,13 +14,17 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...kernels.errors import InputError
+from ..colour.display import display_for
+from ..decoder_choice import DecoderChoice
 from ..mapper import FrameMapper
-from ..operator_choice import operator_name, output_peak_nits
+from ..operator_choice import operator_name
 from ..options import Options
 from ..output import PathLike, check_output
-from ..pipeline import queue_length_for, run_pipeline
+from ..picture import Picture
+from ..pipeline import run_pipeline
 from ..report import Observer, Report
-from ..source import Picture, Sink, Source
+from ..sink import Sink
+from ..source import Source
 from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
 from ..stills.pattern import Pattern
 from ..stills.route import check_gain_map, names_pictures, writes_pictures
@@ -86,7 +90,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
     from ..video.target import plan_target
 
     target, running = (
-        plan_target(report.output, options.output, output_peak_nits(options.look)),
+        plan_target(report.output, options.output, display_for(options.look)),
         options.running,
     )
     if report.output != "-" and target.format != "null":
@@ -96,11 +100,18 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
         open_container(report.output, target, running.overwrite) as container,
     ):
         sink = VideoSink(
-            container, target, source, running.threads, report.warn, source.side_streams, report.detail
+            container,
+            target,
+            source,
+            running.threads,
+            report.warn,
+            source.side_streams,
+            report.detail,
+            mapper.backend,
         )
         report.observer.begin(source.frame_estimate)
         source.warn_of_dropped(None)
-        run_pipeline(source.items(), mapper, sink, report, queue_length_for(source))
+        run_pipeline(source.items(), mapper, sink, report)
 
 
 def _to_pictures(
@@ -110,7 +121,7 @@ def _to_pictures(
     from ..stills.sink import PictureSink, open_sequence, plan_pictures
 
     output, overwrite = report.output, options.running.overwrite
-    target = plan_pictures(output, options.output, output_peak_nits(options.look))
+    target = plan_pictures(output, options.output, display_for(options.look))
     if is_single and output != "-" and not target.is_discarded:
         check_output(output, overwrite, Pattern.parse(path).existing().values())
     if options.output.bitrate and not target.is_discarded:
@@ -158,7 +169,12 @@ def _opened(
                 look = replace(look, operator=operator_name(source.colour, look.operator))
         else:
             source = open_source(
-                path, options.input, report.warn, running.threads, decoder=running.decoder, **how
+                path,
+                options.input,
+                report.warn,
+                running.threads,
+                decoder=DecoderChoice(running.decoder),
+                **how,
             )
             if options.input.from_gain_map:
                 report.warn("--from-gain-map was ignored, since a video has no gain map.")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from ..options import Look
-from ..source import Picture
+from ..picture import Picture
 from ..stills.gain_maps.write import leaves_room
 from ..stills.metadata.passthrough import carry
 from ..stills.still import Extras, Hdr, Metadata

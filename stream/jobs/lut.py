@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...kernels.errors import UsageError
 from ..colour.cube import Cube
+from ..decoder_choice import DecoderChoice
 from ..mapper import FrameMapper
 from ..options import Options
 from ..output import check_output, write_text
@@ -19,7 +20,9 @@ def write_lut(path: str, target: str, points: int, options: Options, report: Rep
     if Path(target).suffix.lower() != ".cube":
         raise UsageError(f"{target}: the table is written as a .cube file. End the name in .cube.")
     check_output(target, running.overwrite, [path, *Pattern.parse(path).existing().values()])
-    with open_source(path, options.input, report.warn, running.threads, decoder=running.decoder) as source:
+    with open_source(
+        path, options.input, report.warn, running.threads, decoder=DecoderChoice(running.decoder)
+    ) as source:
         is_still = source.numbers is not None and Pattern.parse(path).digits is None
         with (
             FrameMapper(options.look, running, report, still=is_still) as mapper,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, BinaryIO
 
+from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
 from ..source import Source
 from ..stills.route import names_pictures
@@ -21,7 +22,7 @@ def open_source(
     *,
     target: Target | None = None,
     pipe: BinaryIO | None = None,
-    decoder: str = "software",
+    decoder: DecoderChoice = SOFTWARE,
 ) -> Source:
     """Without a target to carry them, rotation and pixel shape are applied. Each kind loads only its own libraries."""
     if pipe is None and names_pictures(path):

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..frame import Frame
-from ..source import Picture, Sink
+from ..picture import Picture
+from ..sink import Sink
 from ..stills.catalogue import OUTPUT_FORMATS
 from ..stills.sink import PictureSink
 from ..stills.still import Extras, Metadata
@@ -17,7 +18,7 @@ class AlphaSink(Sink):
         if not self._keeps_alpha:
             warn(flattening_warning(format_name.upper()))
 
-    def canvas(self, width: int, height: int) -> tuple[Frame, None]:
+    def canvas(self, width: int, height: int) -> Frame:
         return self._sink.canvas(width, height)
 
     def write(self, picture: Picture) -> None:

@@ -19,12 +19,13 @@ from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError
 from ..decimation import Decimation, limited_rate
+from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
 from ..report import Report
 from ..video.decode.decoder import Timed, VideoDecoder
 from ..video.demux.opening import MAX_VIDEO_PIXELS
 from ..video.demux.timeline import timed_frames
-from ..video.hardware import SOFTWARE, open_input
+from ..video.hardware import open_input
 from ..video.pyav import LENIENT_TAGS, exact, flag_bits
 from . import cameras
 from .address import RELAY, TLS_SCHEMES, Address, playlist_remedy
@@ -64,7 +65,7 @@ class Capture(Feed):
         *,
         keeps_size: bool = False,
         loop: bool = False,
-        decoder: str = SOFTWARE,
+        decoder: DecoderChoice = SOFTWARE,
     ) -> None:
         super().__init__(address.name, address.kind)
         self._address, self._options, self._report = address, options, report

@@ -9,7 +9,8 @@ from fractions import Fraction
 from typing import Literal
 
 from ..colour.description import Colour
-from ..source import Geometry, Picture, Shape
+from ..picture import Picture
+from ..source import Geometry, Shape
 
 Kind = Literal["file", "picture", "camera", "stream", "pipe"]
 State = Literal["connecting", "playing", "reconnecting", "ended"]

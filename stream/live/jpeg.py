@@ -1,14 +1,15 @@
 """JPEG for a browser, straight from the planes that the mapper fills."""
 
 from fractions import Fraction
+from functools import lru_cache
 
 import av
-from av import VideoFrame
 from av.video.codeccontext import VideoCodecContext
 
 from ..colour.description import BT709, Colour
 from ..frame import Frame
-from ..video.pixels import frame_of
+from ..pool import FramePool
+from ..video.pixels import copied, layout_of, wrapped
 
 # How every browser reads a JPEG that has no profile (JFIF).
 JPEG_COLOUR = Colour("srgb", BT709, "bt601", full_range=True, chroma_siting=(0.5, 0.5))
@@ -16,11 +17,13 @@ _QUANTISER = 2  # About libjpeg's quality 90.
 _FULL_RANGE = 2
 
 
-def jpeg_canvas(width: int, height: int) -> tuple[Frame, VideoFrame]:
-    """Planes to map into, and the same memory in the form that `JpegEncoder` takes."""
-    canvas = VideoFrame(width, height, "yuv420p")
-    canvas.color_range = _FULL_RANGE
-    return frame_of(canvas, JPEG_COLOUR), canvas
+def jpeg_canvas(width: int, height: int) -> Frame:
+    return Frame(_pool(width, height).take(), JPEG_COLOUR, 8)
+
+
+@lru_cache(maxsize=2)
+def _pool(width: int, height: int) -> FramePool:
+    return FramePool(layout_of("yuv420p", width, height))
 
 
 class JpegEncoder:
@@ -28,7 +31,10 @@ class JpegEncoder:
         self._context: VideoCodecContext | None = None
         self._count = 0
 
-    def __call__(self, canvas: VideoFrame) -> bytes:
+    def __call__(self, frame: Frame) -> bytes:
+        size = frame.width, frame.height
+        canvas = copied(frame, "yuv420p", size) if (size[0] | size[1]) % 2 else wrapped(frame, "yuv420p")
+        canvas.color_range = _FULL_RANGE
         context = self._context
         if context is None or (context.width, context.height) != (canvas.width, canvas.height):
             context = self._context = av.CodecContext.create("mjpeg", "w")

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...kernels.errors import UsageError
+from ..decoder_choice import DecoderChoice
 from ..jobs.opening import open_source
 from ..options import InputOptions
 from ..pipeline import ahead
@@ -27,7 +28,7 @@ class Player(Feed):
         warn: Callable[[str], None],
         threads: int | None,
         loop: bool,
-        decoder: str,
+        decoder: DecoderChoice,
     ) -> None:
         self._open = partial(open_source, path, warn=warn, threads=threads, decoder=decoder)
         source = self._open(options)

@@ -13,9 +13,9 @@ from av.container import OutputContainer
 from ...kernels.errors import OutputError, TonestreamError, UsageError
 from ..options import Look, OutputOptions, Running
 from ..output import cannot_write, check_output
+from ..picture import Picture
 from ..pipeline import map_picture
 from ..report import Observer, Report
-from ..source import Picture
 from ..video.sink import VideoSink
 from ..video.target import plan_target
 from .address import is_url

@@ -8,8 +8,6 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from av import VideoFrame
-
 from ...kernels.cpu.vector.jit import on_compile
 from ...operators.registry import SDR_DEFAULT
 from ..colour.cube import USUAL_POINTS, Cube, refusal
@@ -53,7 +51,7 @@ class Shown:
 class _Mapped:
     arrival: Arrival
     is_new: bool  # False when a frame is drawn again, with other settings.
-    canvas: VideoFrame
+    canvas: Frame
     tones: Tones
 
 
@@ -260,7 +258,7 @@ class Session(Observer):
 
     def _map(self, mapper: FrameMapper, arrival: Arrival, is_new: bool) -> None:
         picture, mapped = map_picture(mapper, arrival.picture, jpeg_canvas)
-        canvas, tones = picture.canvas, Tones.of(mapped.scene, mapped.rendering, mapped.frame)
+        canvas, tones = picture.frame, Tones.of(mapped.scene, mapped.rendering, mapped.frame)
         displaced = self._mapped.put(_Mapped(arrival, is_new, canvas, tones))
         if displaced and displaced.is_new:
             self._meter.count_drop()
@@ -280,7 +278,7 @@ class Session(Observer):
                 arrival, before = mapped.arrival, None
                 frame = arrival.picture.frame
                 if time.monotonic() < self._before_until:
-                    before = encode(map_picture(untouched, arrival.picture, jpeg_canvas)[0].canvas)
+                    before = encode(map_picture(untouched, arrival.picture, jpeg_canvas)[0].frame)
                 serial, jpeg, size = serial + 1, encode(mapped.canvas), (frame.width, frame.height)
                 self.shown = Shown(
                     serial, jpeg, before, arrival.ready_at, arrival.position_s, size, mapped.tones

@@ -7,11 +7,11 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from ...kernels.errors import InputError, UsageError
+from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..framing import cannot_find_bars
 from ..options import InputOptions
 from ..report import Report
 from ..stills.pattern import Pattern
-from ..video.hardware import SOFTWARE
 from .address import Address, Trust, is_url, pipe_address, session_description_address, stream_address
 from .cameras import Camera, camera_address, find_camera
 from .capture import Capture
@@ -29,7 +29,7 @@ def open_feed(
     threads: int | None = None,
     loop: bool = False,
     keeps_size: bool = False,
-    decoder: str = SOFTWARE,
+    decoder: DecoderChoice = SOFTWARE,
     trust: Trust | None = None,
 ) -> Feed:
     """A file that exists wins over a camera of the same name."""

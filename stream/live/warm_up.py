@@ -7,8 +7,8 @@ from contextlib import suppress
 from ...kernels.cpu.vector.jit import on_compile
 from ..mapper import FrameMapper
 from ..options import Look, Running
+from ..picture import Picture
 from ..pipeline import map_picture
-from ..source import Picture
 from .jpeg import jpeg_canvas
 
 

@@ -57,7 +57,7 @@ class Shaping:
         )
         alpha = None if still.alpha is None else np.ascontiguousarray(self._box.cut(still.alpha))
         return replace(
-            still, frame=replace(still.frame, planes=(red, green, blue)), alpha=alpha, metadata=metadata
+            still, frame=replace(still.frame, storage=(red, green, blue)), alpha=alpha, metadata=metadata
         )
 
 
@@ -66,7 +66,7 @@ def _resized(still: Still, width: int, height: int) -> Still:
         return still
     if still.alpha is None:
         red, green, blue = (resize_plane(plane, width, height) for plane in still.frame.planes)
-        return replace(still, frame=replace(still.frame, planes=(red, green, blue)))
+        return replace(still, frame=replace(still.frame, storage=(red, green, blue)))
     # Weighting by alpha keeps the colour of hidden pixels out of the edges.
     weight = as_fraction(still.alpha) + np.float32(1e-4)
     total = resize_plane(weight, width, height)
@@ -75,5 +75,5 @@ def _resized(still: Still, width: int, height: int) -> Still:
         with np.errstate(all="ignore"):
             mean = resize_plane(plane * weight, width, height) / total
         planes.append(mean if plane.dtype.kind == "f" else np.rint(mean).astype(plane.dtype))
-    frame = replace(still.frame, planes=(planes[0], planes[1], planes[2]))
+    frame = replace(still.frame, storage=(planes[0], planes[1], planes[2]))
     return replace(still, frame=frame, alpha=resize_plane(still.alpha, width, height))

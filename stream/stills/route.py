@@ -1,7 +1,7 @@
 """Whether a name stands for pictures or for a video. Imports nothing heavy."""
 
 from ...kernels.errors import UsageError
-from ..operator_choice import output_peak_nits
+from ...operators.registry import EXPANDING
 from ..options import Options, OutputOptions
 from .catalogue import is_still, still_format
 from .pattern import Pattern
@@ -24,5 +24,5 @@ def writes_pictures(path: str, options: Options, is_one_picture: bool) -> bool:
         return name is not None
     sets_encoder = output.codec or output.preset or output.encoder_options or output.crf is not None
     return is_one_picture and not (
-        sets_encoder or (output.bit_depth or 8) > 8 or output_peak_nits(options.look)
+        sets_encoder or (output.bit_depth or 8) > 8 or options.look.operator == EXPANDING
     )

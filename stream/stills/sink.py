@@ -11,11 +11,14 @@ from itertools import count
 from typing import NamedTuple
 
 from ...kernels.errors import OutputError, UsageError
+from ...operators.display import Display
 from ..colour.description import DISPLAY_LIGHT, SRGB
 from ..frame import Frame
 from ..options import OutputOptions
 from ..output import PathLike, cannot_write, check_output, put_in_place
-from ..source import Picture, Sink, Source
+from ..picture import Picture
+from ..sink import Sink
+from ..source import Source
 from .catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
 from .pattern import Pattern
 from .write import DEFAULT_QUALITY, encode_still, write_still
@@ -30,12 +33,12 @@ class PictureTarget(NamedTuple):
     is_discarded: bool
 
 
-def plan_pictures(path: str, options: OutputOptions, hdr_peak_nits: float | None) -> PictureTarget:
+def plan_pictures(path: str, options: OutputOptions, display: Display) -> PictureTarget:
     is_discarded = options.format == "null"
     name = "png" if is_discarded else still_format(path, options.format or ("png" if path == "-" else None))
     if name is None:
         raise UsageError(f"{path}: unknown picture format. Name a file of type {', '.join(OUTPUT_FORMATS)}.")
-    if hdr_peak_nits and not (is_discarded or OUTPUT_FORMATS[name].is_linear):
+    if display.is_hdr and not (is_discarded or OUTPUT_FORMATS[name].is_linear):
         raise UsageError(f"{path}: {name.upper()} is written as sRGB. For HDR, write EXR or a video.")
     return PictureTarget(
         name, output_bit_depth(name, options.bit_depth), options.quality or DEFAULT_QUALITY, is_discarded
@@ -49,10 +52,8 @@ class PictureSink(Sink):
         self._target, self._paths, self._overwrite = target, iter(paths), overwrite
         self.colour = DISPLAY_LIGHT if OUTPUT_FORMATS[target.format].is_linear else SRGB
 
-    def canvas(self, width: int, height: int) -> tuple[Frame, None]:
-        return Frame.empty(
-            width, height, self.colour, self._target.bit_depth if self.colour == SRGB else 32
-        ), None
+    def canvas(self, width: int, height: int) -> Frame:
+        return Frame.empty(width, height, self.colour, self._target.bit_depth if self.colour == SRGB else 32)
 
     def write(self, picture: Picture) -> None:
         (name, depth, quality, is_discarded), path = self._target, next(self._paths)

@@ -12,7 +12,8 @@ from ..decimation import Decimation, limited_rate
 from ..frame import Frame
 from ..framing import Box, box_within_bars
 from ..options import InputOptions, OutputOptions
-from ..source import DEFAULT_RATE, Geometry, Picture, Source, exact_seconds
+from ..picture import Picture
+from ..source import DEFAULT_RATE, Geometry, Source, exact_seconds
 from .crop_scale import Shaping
 from .gain_maps.light import hdr_rendition
 from .metadata.passthrough import loss_warnings

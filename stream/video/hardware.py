@@ -8,8 +8,8 @@ from av.codec.hwaccel import HWAccel, hwdevices_available
 from av.container import InputContainer
 
 from ...kernels.errors import BackendError, UsageError
+from ..decoder_choice import DecoderChoice
 
-SOFTWARE = "software"
 # What each decoder needs, and each family of encoders, whose name ends theirs.
 DECODERS = {
     "cuda": "an NVIDIA GPU and a current driver",
@@ -37,16 +37,17 @@ _QP_TO_LAMBDA = 118  # The unit of FFmpeg's `global_quality` with the qscale fla
 _BITS_PER_PIXEL_AT_CRF_23, _USUAL_RATE = 0.1, 30
 
 
-def open_input(decoder: str, *arguments: Any, **keywords: Any) -> InputContainer:
+def open_input(choice: DecoderChoice, *arguments: Any, **keywords: Any) -> InputContainer:
     """`av.open` for reading. A decoder that is named is used or refused, never swapped."""
-    if decoder != SOFTWARE:
+    decoder = choice.name
+    if not choice.is_software:
         if fault := device_fault(decoder):
             raise BackendError(f"--decoder {decoder} {fault}. Leave it out to decode in software.")
         keywords["hwaccel"] = HWAccel(decoder, allow_software_fallback=False)
     try:
         return av.open(*arguments, **keywords)  # type: ignore[no-any-return]
     except RuntimeError as error:
-        if decoder == SOFTWARE or isinstance(error, av.FFmpegError):
+        if choice.is_software or isinstance(error, av.FFmpegError):
             raise
         raise cannot_decode(decoder, "this video's codec") from error
 

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from av import VideoFormat, VideoFrame
 
+from ...kernels.planes import Layout
 from ..colour.description import Colour
 from ..frame import Frame
 
@@ -61,6 +62,31 @@ def frame_of(picture: VideoFrame, colour: Colour, time_s: float = 0.0) -> Frame:
     first, second, third = (planes[2], *planes[:2]) if name.startswith("gbr") else planes
     padding_bits = 8 * dtype.itemsize - bit_depth if is_interleaved else 0
     return Frame((first, second, third), colour, bit_depth, time_s, padding_bits)
+
+
+def layout_of(pixel_format: str, width: int, height: int) -> Layout:
+    described = VideoFormat(pixel_format, 16, 16)
+    bits, is_interleaved = described.components[0].bits, pixel_format in INTERLEAVED_FORMATS
+    shifts = (int(described.chroma_width(16) < 16), int(described.chroma_height(16) < 16))
+    return Layout(width, height, -(-bits // 8), shifts, is_interleaved, -bits % 8 * is_interleaved)
+
+
+def wrapped(frame: Frame, pixel_format: str) -> VideoFrame:
+    """The same memory as a PyAV frame, which keeps it alive. Subsampled planes must have an even size."""
+    planes = frame.planes
+    return VideoFrame.from_dlpack(
+        (*planes[1:], planes[0]) if pixel_format.startswith("gbr") else planes, pixel_format
+    )
+
+
+def copied(frame: Frame, pixel_format: str, size: tuple[int, int]) -> VideoFrame:
+    """A PyAV frame with memory of its own. Where it is the larger, the last row and column are repeated."""
+    picture = VideoFrame(*size, pixel_format)
+    for whole, given in zip(frame_of(picture, frame.colour).planes, frame.planes, strict=True):
+        rows, columns = given.shape
+        whole[:rows, :columns], whole[:rows, columns:] = given, given[:, -1:]
+        whole[rows:] = whole[rows - 1]
+    return picture
 
 
 def set_colour_tags(holder: object, colour: Colour) -> None:

@@ -7,13 +7,16 @@ from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, cast
 
 import av
-from av import Packet, VideoFrame
+from av import Packet
 from av.container import OutputContainer
 
+from ...kernels.backend import Backend
 from ...kernels.errors import OutputError, UsageError
 from ..frame import Frame
 from ..output import cannot_write, whole_file
-from ..source import Picture, Shape, SideStreams, Sink
+from ..picture import Picture
+from ..sink import Sink
+from ..source import Shape, SideStreams
 from .encode.encoder import VideoEncoder
 from .mux.header import amend, amendable
 from .mux.side_streams import Carrier, carry_over
@@ -94,9 +97,10 @@ class VideoSink(Sink):
         warn: Callable[[str], None],
         side_streams: SideStreams | None = None,
         detail: Callable[[str], None] | None = None,
+        backend: Backend | None = None,
     ) -> None:
         self._container, self.colour = container, target.colour
-        self.encoder = VideoEncoder(target, shape, threads, warn)
+        self.encoder = VideoEncoder(target, shape, threads, warn, backend)
         self._carrier: Carrier | None = None
         if target.format == "null" and not target.options.codec:
             return
@@ -108,7 +112,7 @@ class VideoSink(Sink):
             self._carrier = carry_over(side_streams, container, self._stream, target, warn, detail)
         container.start_encoding()
 
-    def canvas(self, width: int, height: int) -> tuple[Frame, VideoFrame]:
+    def canvas(self, width: int, height: int) -> Frame:
         return self.encoder.canvas(width, height)
 
     def write(self, picture: Picture) -> None:

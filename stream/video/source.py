@@ -16,8 +16,10 @@ from av import Packet, VideoFrame
 
 from ...kernels.errors import InputError, UsageError
 from ..decimation import Decimation, limited_rate
+from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
-from ..source import Item, Picture, SideStreams, Source, exact_seconds
+from ..picture import Item, Picture
+from ..source import SideStreams, Source, exact_seconds
 from .decode.alpha import AlphaReader, has_alpha
 from .decode.bars import find_picture
 from .decode.decoder import Timed, VideoDecoder
@@ -78,7 +80,7 @@ class VideoSource(Source):
         keeps_matrix: bool = False,
         keeps_aspect: bool = False,
         entry: EntryPoint | None = None,
-        decoder: str = "software",
+        decoder: DecoderChoice = SOFTWARE,
     ) -> None:
         is_file = pipe is None and Path(path).is_file()
         if options.crop == "auto" and is_file:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...kernels.errors import BackendError, TonestreamError
 from ..colour.description import SDR_VIDEO
+from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions, OutputOptions
 from . import hardware
 from .decode.decoder import VideoDecoder
@@ -59,7 +60,9 @@ def decoder_verdict(decoder: str) -> str:
     for codec, bit_depth in _DECODER_TRIALS:
         clip = _trial_clip(codec, bit_depth)
         try:
-            is_right = np.array_equal(_decoded_codes(clip, decoder), _decoded_codes(clip, hardware.SOFTWARE))
+            is_right = np.array_equal(
+                _decoded_codes(clip, DecoderChoice(decoder)), _decoded_codes(clip, SOFTWARE)
+            )
             verdict = "works" if is_right else "gives wrong pictures"
         except (BackendError, av.FFmpegError):
             verdict = "is refused"
@@ -89,7 +92,7 @@ def _trial_clip(codec: str, bit_depth: int | None) -> bytes:
     return memory.getvalue()
 
 
-def _decoded_codes(clip: bytes, device: str) -> np.ndarray:
+def _decoded_codes(clip: bytes, device: DecoderChoice) -> np.ndarray:
     with hardware.open_input(device, io.BytesIO(clip), "r") as container:
         decoder = VideoDecoder("trial", container, InputOptions(), 1, lambda _: None, device)
         pictures = [

@@ -12,7 +12,9 @@ import av
 
 from ...kernels.cores import usable_cores
 from ...kernels.errors import UsageError
-from ..colour.description import HDR10, SDR_VIDEO, SRGB, Colour
+from ...operators.display import SDR, Display
+from ..colour.description import SRGB, Colour
+from ..colour.display import video_colour
 from ..options import OutputOptions
 from . import hardware
 
@@ -72,7 +74,7 @@ class Target:
     pixel_format: str
     colour: Colour
     options: OutputOptions
-    hdr_peak_nits: float | None
+    display: Display
 
     @property
     def is_quicktime(self) -> bool:
@@ -108,7 +110,7 @@ class Target:
         return self.format in ("avi", "yuv4mpegpipe", "mxf") or self.encoder in ("mpeg2video", "mpeg4")
 
 
-def plan_target(path: str, options: OutputOptions, hdr_peak_nits: float | None = None) -> Target:
+def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Target:
     if re.match(r"[A-Za-z][\w+.-]+://", path) and not os.path.isdir(Path(path).parent):
         raise UsageError(
             f"{path.partition('://')[0]}://…: an output is a file, not an address. "
@@ -122,7 +124,7 @@ def plan_target(path: str, options: OutputOptions, hdr_peak_nits: float | None =
             f"{path}: GIF is not written. Write .mp4 or .webm for a clip, .png for a picture, "
             "or frame.%04d.png for a GIF tool to read."
         )
-    wanted = options.codec or _ONLY_CODEC.get(format_name) or ("hevc" if hdr_peak_nits else "h264")
+    wanted = options.codec or _ONLY_CODEC.get(format_name) or ("hevc" if display.is_hdr else "h264")
     if not options.codec and not _takes(container, _encoder(wanted).name):
         wanted = container.default_video_codec
     if container.default_video_codec == "none":
@@ -132,9 +134,9 @@ def plan_target(path: str, options: OutputOptions, hdr_peak_nits: float | None =
         raise UsageError(
             f"{path}: {format_name} cannot hold {wanted}. Write .mkv, or choose another --codec."
         )
-    pixel_format = _pixel_format(codec, options.bit_depth, hdr_peak_nits)
-    colour = HDR10 if hdr_peak_nits else SRGB if pixel_format.startswith("gbr") else SDR_VIDEO
-    target = Target(format_name, codec.name, pixel_format, colour, options, hdr_peak_nits)
+    pixel_format = _pixel_format(codec, options.bit_depth, display)
+    colour = SRGB if pixel_format.startswith("gbr") and not display.is_hdr else video_colour(display)
+    target = Target(format_name, codec.name, pixel_format, colour, options, display)
     encoder_settings(target, None, 0)  # Refuses a wrong setting before any work.
     if options.bitrate and (codec.canonical_name in _WITHOUT_RATE_CONTROL or not codec.lossy):
         raise UsageError(f"{wanted} has no bit rate to set. Leave out --bitrate, or choose another --codec.")
@@ -205,15 +207,15 @@ def _takes(container: av.container.OutputContainer, encoder: str) -> bool:
     return True
 
 
-def _pixel_format(codec: av.Codec, bit_depth: int | None, hdr_peak_nits: float | None) -> str:
+def _pixel_format(codec: av.Codec, bit_depth: int | None, display: Display) -> str:
     offered = {each.name for each in codec.video_formats or ()}
-    depths = (bit_depth,) if bit_depth else (10,) if hdr_peak_nits else (8, 10)
+    depths = (bit_depth,) if bit_depth else (10,) if display.is_hdr else (8, 10)
     for depth in depths:
         for layout in ("yuv420p", "yuv422p", "yuv444p", "gbrp"):
             name = layout + (f"{depth}le" if depth > 8 else "")
             if {name, _INTERLEAVED.get(name)} & offered or (not offered and depth in (8, 10, 12, 16)):
                 return name
-    if bit_depth or hdr_peak_nits:
+    if bit_depth or display.is_hdr:
         raise UsageError(
             f"{codec.name} cannot write {depths[0]} bits. Choose another --bit-depth or --codec."
         )
@@ -260,7 +262,7 @@ def encoder_settings(target: Target, threads: int | None, pixels: int) -> dict[s
     elif encoder == "libx265":
         ours = ["log-level=none", *[f"rc-lookahead={_SHORT_LOOKAHEAD}"] * is_large]
         ours += [f"pools={threads}"] * bool(threads)
-        settings["x265-params"] = ":".join(ours + _hdr10_parameters(target.hdr_peak_nits))
+        settings["x265-params"] = ":".join(ours + _hdr10_parameters(target.display))
     elif encoder == "libvpx-vp9":
         settings["row-mt"] = 1
     elif encoder == "ffv1":
@@ -286,9 +288,9 @@ def bitrate_settings(encoder: str, bitrate: int, share: float) -> dict[str, str]
     return {key: str(min(round(value), _MAX_SETTING)) for key, value in settings.items()}
 
 
-def _hdr10_parameters(hdr_peak_nits: float | None) -> list[str]:
-    if not hdr_peak_nits:
+def _hdr10_parameters(display: Display) -> list[str]:
+    if not display.is_hdr:
         return []
-    peak = round(hdr_peak_nits)
-    display = f"G(8500,39850)B(6550,2300)R(35400,14600)WP(15635,16450)L({peak * 10_000},1)"
-    return ["hdr10=1", "repeat-headers=1", f"master-display={display}", f"max-cll={peak},0"]
+    peak, black = round(display.peak_nits), round(display.black_nits * 10_000)
+    mastering = f"G(8500,39850)B(6550,2300)R(35400,14600)WP(15635,16450)L({peak * 10_000},{black})"
+    return ["hdr10=1", "repeat-headers=1", f"master-display={mastering}", f"max-cll={peak},0"]

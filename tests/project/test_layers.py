@@ -25,10 +25,9 @@ def _imports(path):
     parts = path.relative_to(PROJECT).parts[:-1]
     package = parts if parts[0] == "tonestream" else ("tonestream", *parts)
     tree = ast.parse(path.read_text())
-    for_types = [
-        node for node in tree.body if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
-    ]
-    tree.body = [node for node in tree.body if node not in for_types]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            node.body = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)

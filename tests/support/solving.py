@@ -52,7 +52,7 @@ def codes_apart(first, second):
 def mirrored(frame, width, height):
     """A larger RGB frame with the same kind of detail."""
     margins = ((0, height - frame.height), (0, width - frame.width))
-    return replace(frame, planes=tuple(np.pad(plane, margins, "symmetric") for plane in frame.planes))
+    return replace(frame, storage=tuple(np.pad(plane, margins, "symmetric") for plane in frame.planes))
 
 
 def noisy_clip(path, frames):

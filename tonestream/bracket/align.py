@@ -80,7 +80,7 @@ def warp_shot(shot: Shot, warp: np.ndarray) -> Shot:
 
     red, green, blue = map(resample, shot.frame.planes)
     seen = moved(np.pad(~_near_filler(shot), margin).view(np.uint8), Image.Resampling.NEAREST).view(bool)
-    return replace(shot, frame=replace(shot.frame, planes=(red, green, blue)), seen=seen)
+    return replace(shot, frame=replace(shot.frame, storage=(red, green, blue)), seen=seen)
 
 
 def _near_filler(shot: Shot) -> np.ndarray:

@@ -78,7 +78,7 @@ def _show_codecs() -> None:
 
 def _show_backends() -> bool | None:
     """Whether CUDA passed its self-check; None where it cannot be opened."""
-    from ..kernels.cpu.backend import usable_cores
+    from ..kernels.cores import usable_cores
     from ..kernels.cpu.vector.jit import on_compile
     from ..kernels.cuda.backend import CudaBackend
     from ..stream.mapper import COMPILING
@@ -91,7 +91,7 @@ def _show_backends() -> bool | None:
     except BackendError as error:
         _line("cuda", error)
     else:
-        from ..kernels.cuda.check import compare_with_cpu
+        from ..kernels.cuda.check.comparison import compare_with_cpu
 
         _line("cuda", backend.device.describe())
         try:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..console import Console, say, show
 from ..kernels.errors import UsageError
+from ..stream.decoder_choice import DecoderChoice
 from ..stream.options import InputOptions, Look, Options, OutputOptions
 from ..stream.report import Report
 from ..stream.typed_values import parse_size
@@ -115,7 +116,7 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
         threads=running.threads,
         loop=arguments.loop,
         keeps_size=bool(path),
-        decoder=running.decoder,
+        decoder=DecoderChoice(running.decoder),
         trust=Trust(arguments.ca_file, not arguments.no_verify_tls),
     )
     return Session(feed, options, report, recorder)

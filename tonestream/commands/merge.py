@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from ..console import Console
 from ..kernels.errors import UsageError
 from ..operators.parameters import Parameter
-from ..stream.operator_choice import output_peak_nits
 from ..stream.options import InputOptions, Look, Options, OutputOptions, Running
 from ..stream.output import check_output, write_text
 from ..stream.report import Report
@@ -87,12 +86,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _plan_output(path: str, options: Options) -> PictureTarget:
+    from ..stream.colour.display import display_for
     from ..stream.stills.sink import plan_pictures
 
     if path == "-" or options.output.format == "null":
         raise UsageError(f"{path}: unknown picture format. Name a file of type {', '.join(OUTPUT_FORMATS)}.")
     check_gain_map(path, options.output)
-    target = plan_pictures(path, options.output, output_peak_nits(options.look))
+    target = plan_pictures(path, options.output, display_for(options.look))
     if OUTPUT_FORMATS[target.format].is_linear and replace(options.look, temporal=True) != Look():
         raise UsageError(
             f"{path}: a radiance map is not tone-mapped. "
@@ -115,8 +115,8 @@ def _write_picture(path: str, still: Still, target: PictureTarget, options: Opti
     from ..stream.framing import box_within_bars
     from ..stream.jobs.gain_maps import with_hdr
     from ..stream.mapper import FrameMapper
+    from ..stream.picture import Picture
     from ..stream.pipeline import run_pipeline
-    from ..stream.source import Picture
     from ..stream.stills.crop_scale import Shaping
     from ..stream.stills.metadata.passthrough import loss_warnings
     from ..stream.stills.metadata.stripping import stripped

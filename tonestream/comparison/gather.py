@@ -11,13 +11,14 @@ from ..console import printable
 from ..kernels.errors import InputError, UsageError
 from ..kernels.version import VERSION
 from ..operators.parameters import declared_parameters
-from ..operators.registry import OPERATORS, SDR_DEFAULT, make_operator
+from ..operators.registry import EXPANDING, OPERATORS, SDR_DEFAULT, make_operator
 from ..stream.colour.description import Colour
+from ..stream.decoder_choice import DecoderChoice
 from ..stream.jobs.opening import open_source
 from ..stream.operator_choice import operator_name
 from ..stream.options import InputOptions, Look, Options
+from ..stream.picture import Picture
 from ..stream.report import Observer, Report
-from ..stream.source import Picture
 from .command import convert_command, for_whole_job
 from .contender import Contender, Original
 from .estimate import in_words, job_seconds
@@ -53,7 +54,7 @@ def compare(
             path,
             warn=report.warn,
             threads=options.running.threads,
-            decoder=options.running.decoder,
+            decoder=DecoderChoice(options.running.decoder),
         ),
     )
     with opened(reading) as source:
@@ -135,7 +136,7 @@ def _looks(names: list[str], options: Look) -> list[Look]:
     settings = {}
     for name in names:
         operator = make_operator(name)
-        if operator.output_peak_nits:
+        if name == EXPANDING:
             raise UsageError(f"{name} makes HDR, which the page cannot show. Leave it out of --operators.")
         declared = declared_parameters(operator)
         settings[name] = {key: value for key, value in options.settings.items() if key in declared}

@@ -21,7 +21,7 @@ _PAUSED = Parameter(False, "")
 def operator_names() -> list[str]:
     """Without those that make HDR, which a JPEG cannot show."""
     names = (*registry.OPERATORS, *registry.SPECIAL_OPERATORS)
-    return [name for name in names if not registry.make_operator(name).output_peak_nits]
+    return [name for name in names if name != registry.EXPANDING]
 
 
 def check_operator(name: object) -> str:

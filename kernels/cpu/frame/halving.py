@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ...signal import Planes
+from ...planes import Planes
 from ..vector.jit import rolled_kernel
 from ..vector.lanes import LANES
 from ..vector.simd import at_most, clamp, wide_vectors

@@ -5,15 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...mapping import LOG_NITS, Lattice, Rendering, Table
-from ...signal import (
-    PIECE_COLUMNS,
-    POWER,
-    Decoding,
-    Encoding,
-    Planes,
-    check_chroma_sizes,
-    has_interleaved_chroma,
-)
+from ...planes import Planes, check_chroma_sizes, has_interleaved_chroma
+from ...signal import PIECE_COLUMNS, POWER, Decoding, Encoding
 from ..vector.lanes import LANES
 from ..vector.pieces import LEAST_ROOTED, NO_PIECES, light_pieces, root_pieces, to_positions
 from ..vector.records import as_record, starting_with

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...mapping import Rendering
-from ...signal import CAMERA_LOG, POWER, SRGB, Decoding, Encoding, Planes
+from ...planes import Planes
+from ...signal import CAMERA_LOG, POWER, SRGB, Decoding, Encoding
 from ..frame.decode import Source, scratch_rows
 from ..frame.encode import Target
 from ..frame.tone import Lookup

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from ....kernels.errors import UsageError
-from ...operator_choice import output_peak_nits
 from ...options import Options
 from ...stills.catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
 from .find import FoundFile
@@ -47,9 +46,11 @@ class _Recipe:
     @property
     def digest(self) -> str:
         """Of the options that differ from their defaults, so that a new option changes no digest."""
+        from ...colour.display import display_for  # It loads NumPy, which --help must not wait for.
+
         chosen = {name: value for name, _, value in self.options.affecting_result()}
-        if peak_nits := output_peak_nits(self.options.look):
-            chosen["hdr_peak_nits"] = peak_nits
+        if (display := display_for(self.options.look)).is_hdr:
+            chosen["hdr_peak_nits"] = display.peak_nits
         return hashlib.sha256(repr(sorted(chosen.items())).encode()).hexdigest()[:16]
 
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ....kernels.errors import InputError, OutputError
-from ...operator_choice import output_peak_nits
 from ...options import Options
 from ...output import PathLike, cannot_write
 from ...report import REPORT_VERSION, Observer
@@ -123,10 +122,11 @@ def run_batch(
     waiting = {plan.job.target: plan for plan in plans if not plan.is_finished}
     is_kept = options.output.format != "null"
     if video := next((plan.job for plan in waiting.values() if plan.job.is_video), None):
+        from ...colour.display import display_for
         from ...video.target import plan_target
 
         # One error before the work, rather than one for every video.
-        plan_target(os.fspath(video.target), video.options.output, output_peak_nits(options.look))
+        plan_target(os.fspath(video.target), video.options.output, display_for(options.look))
     if waiting and is_kept:
         prepare_folder(folder)
 

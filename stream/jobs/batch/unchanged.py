@@ -77,7 +77,7 @@ def _pass_video(job: FileTask, chooses_tracks: bool, report: Report) -> bool:
         if not report.frames:
             return False
         if chooses_tracks or suffix_of(job.source) != suffix_of(job.target):
-            return remux(job, source.side_streams, report)
+            return remux(job.source, job.target, job.options, source.side_streams, report)
     _copy(job.source, job.target, job.options.running.overwrite)
     return True
 

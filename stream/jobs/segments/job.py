@@ -11,8 +11,9 @@ from ....kernels.errors import InputError, OutputError, UsageError
 from ....kernels.version import LOOK_VERSION
 from ....operators.registry import SDR_DEFAULT
 from ...colour.description import Colour
+from ...colour.display import display_for
 from ...colour.matrices import as_written
-from ...operator_choice import OperatorChoice, output_peak_nits
+from ...operator_choice import OperatorChoice
 from ...options import Options
 from ...output import check_output
 from ...report import Report
@@ -65,7 +66,7 @@ def convert_in_segments(path: str, is_piped: bool, options: Options, report: Rep
 class _Conversion:
     def __init__(self, path: str, options: Options, report: Report) -> None:
         self._path, self._options, self._report = path, options, report
-        self._target = plan_target(report.output, options.output, output_peak_nits(options.look))
+        self._target = plan_target(report.output, options.output, display_for(options.look))
         self.folder = WorkFolder(report.output)
         self.is_under_way = False
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ...decimation import Decimation
+from ...decoder_choice import SOFTWARE, DecoderChoice
 from ...options import InputOptions
 from ...source import Geometry, Source
 from ...stills.source import PictureSource
@@ -39,7 +40,7 @@ def open_midway(
     threads: int | None,
     opening: Opening | None,
     segment: Segment,
-    decoder: str = "software",
+    decoder: DecoderChoice = SOFTWARE,
 ) -> Source | None:
     """Pictures from the segment's lead on, or None if none decodes. A sequence has no `opening`."""
     from_s, key_s = segment.start_s - LEAD_S, segment.seek_s

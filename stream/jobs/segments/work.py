@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from ....kernels.errors import InputError, OutputError
 from ...colour.description import Colour
+from ...decoder_choice import DecoderChoice
 from ...frame import Frame
 from ...mapper import FrameMapper
 from ...options import Options
 from ...output import whole_file
-from ...pipeline import queue_length_for, run_pipeline
+from ...picture import Picture
+from ...pipeline import run_pipeline
 from ...report import Observer, Report
-from ...source import Picture, Sink, Source
+from ...sink import Sink
+from ...source import Source
 from ...video.encode.encoder import VideoEncoder
 from ...video.target import Target
 from ..opening import is_equirectangular
@@ -83,7 +85,7 @@ def _convert(
         options.running.threads,
         job.opening,
         entry,
-        options.running.decoder,
+        DecoderChoice(options.running.decoder),
     )
     with source or nullcontext(), closing(_RunSink(job, run, source, report, before, progress)) as sink:
         if source is None:
@@ -94,7 +96,7 @@ def _convert(
             mapper.choose_operator(
                 job.first_colour
             )  # As in one pass, since settings are for the first choice.
-            run_pipeline(sink.select(source), mapper, sink, report, queue_length_for(source))
+            run_pipeline(sink.select(source), mapper, sink, report)
 
 
 class _RunSink(Sink):
@@ -136,7 +138,7 @@ class _RunSink(Sink):
         if not is_leading:
             self._damage[index] = source.take_damage()
 
-    def canvas(self, width: int, height: int) -> tuple[Frame, Any]:
+    def canvas(self, width: int, height: int) -> Frame:
         return self._encoder.canvas(width, height)
 
     def write(self, picture: Picture) -> None:

@@ -27,7 +27,7 @@ def light_bands(frame: Frame, primaries: Primaries = BT709) -> Iterator[tuple[sl
     whole = linear_light(frame) if len(frame.planes[1]) < frame.height else None
     for rows in row_bands(frame.height, frame.width):
         first, second, third = (plane[rows] for plane in frame.planes)
-        nits = linear_light(replace(frame, planes=(first, second, third))) if whole is None else whole[rows]
+        nits = linear_light(replace(frame, storage=(first, second, third))) if whole is None else whole[rows]
         nits = np.clip(np.nan_to_num(nits, copy=False), -_MAX_NITS, _MAX_NITS, out=nits)
         yield rows, (matrix @ nits.reshape(-1, 3).T).reshape(3, -1, frame.width)
 

@@ -149,7 +149,7 @@ class CropScaler(Generic[Label]):
         frame = frame_of(picture, colour)
         if not self._plan.halves:
             return frame
-        return replace(frame, planes=halved(frame.planes, colour.chroma_siting, frame.bit_depth))
+        return replace(frame, storage=halved(frame.planes, colour.chroma_siting, frame.bit_depth))
 
     def _build(self, picture: VideoFrame) -> Graph | None:
         if not (steps := self._plan.filters):

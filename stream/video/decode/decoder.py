@@ -7,12 +7,14 @@ import av
 from av import Packet, VideoCodecContext, VideoFrame, VideoStream
 from av.container import InputContainer
 
+from ...decoder_choice import SOFTWARE, DecoderChoice
 from ...options import InputOptions
-from ...source import DEFAULT_RATE, Geometry, Picture
+from ...picture import Picture
+from ...source import DEFAULT_RATE, Geometry
 from ..demux.opening import MAX_VIDEO_PIXELS, check_size, choose_video
 from ..demux.packets import is_raw_stream
 from ..demux.track_header import read_track_header
-from ..hardware import SOFTWARE, cannot_decode
+from ..hardware import cannot_decode
 from ..pyav import exact
 from ..syntax.log_tags import log_tag_in_keys
 from .crop_scale import CropScaler, plan_geometry
@@ -34,7 +36,7 @@ class VideoDecoder:
         options: InputOptions,
         threads: int | None,
         warn: Callable[[str], None],
-        device: str = SOFTWARE,
+        device: DecoderChoice = SOFTWARE,
     ) -> None:
         """`device` is the decoder that the container was opened with."""
         self._name, self._options, self._threads, self._warn = name, options, threads, warn
@@ -43,10 +45,10 @@ class VideoDecoder:
         self.read_colour = ColourReader(name, options, warn, context, self._header)
         self.read_colour.log_tag = log_tag_in_keys(container.metadata)
         context.thread_type, context.thread_count = "AUTO", threads or 0
-        self._unproven_device = None if device == SOFTWARE else device  # Until it has given a frame.
+        self._unproven_device = None if device.is_software else device.name  # Until it has given a frame.
         if self._unproven_device:
             if not context.is_hwaccel:
-                raise cannot_decode(device, context.codec.canonical_name)
+                raise cannot_decode(device.name, context.codec.canonical_name)
             context.thread_count = 1  # More would only hold the device's memory, and delay its errors.
         context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
         self.is_raw = is_raw_stream(container)

@@ -10,8 +10,9 @@ from av.stream import Disposition
 from av.video.stream import VideoStream
 
 from ....kernels.errors import InputError, UsageError
+from ...decoder_choice import SOFTWARE, DecoderChoice
 from ...frame import MAX_SIDE_PX
-from ..hardware import SOFTWARE, open_input
+from ..hardware import open_input
 from ..pyav import LENIENT_TAGS, exact
 
 MAX_VIDEO_PIXELS = 16384 * 8704  # A little over 16K.
@@ -38,7 +39,9 @@ class HeadKeeper:
         return bytes(head)
 
 
-def open_video(path: str, pipe: HeadKeeper | None = None, decoder: str = SOFTWARE) -> InputContainer:
+def open_video(
+    path: str, pipe: HeadKeeper | None = None, decoder: DecoderChoice = SOFTWARE
+) -> InputContainer:
     """`path` is always a local name, whatever it looks like, and the file cannot lead to the network."""
     if pipe is None:
         if not os.path.exists(path):

@@ -8,16 +8,19 @@ from typing import Any
 
 import av
 import numpy as np
-from av import Packet, VideoFrame
+from av import Packet
+from av.codec.codec import Capabilities
 
+from ....kernels.backend import Backend
 from ....kernels.errors import OutputError, UsageError
 from ...frame import Frame
 from ...options import OutputOptions
-from ...pipeline import queue_length_for
-from ...source import Picture, Shape
+from ...picture import Picture
+from ...pool import FramePool, ordinary_memory
+from ...source import Shape
 from ..decode.alpha import OPAQUE, flattening_warning, lay_over_black
 from ..hardware import ENCODER_FAMILIES, encoder_family
-from ..pixels import frame_of, set_colour_tags
+from ..pixels import copied, layout_of, set_colour_tags, wrapped
 from ..pyav import flag_bits, keeping_priority, with_data
 from ..syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
 from ..target import Target, bitrate_settings, encoder_settings, encoder_threads
@@ -31,7 +34,12 @@ class VideoEncoder:
     """Until it is opened, it gives canvases and discards them."""
 
     def __init__(
-        self, target: Target, shape: Shape, threads: int | None, warn: Callable[[str], None]
+        self,
+        target: Target,
+        shape: Shape,
+        threads: int | None,
+        warn: Callable[[str], None],
+        backend: Backend | None = None,
     ) -> None:
         if getattr(shape, "has_alpha", False) and target.format != "null":
             target = _with_alpha(target, warn)
@@ -50,9 +58,14 @@ class VideoEncoder:
             warn(
                 f"{target.encoder} needs an even size: an edge is repeated to make {self._size[0]}×{self._size[1]}."
             )
-        self._canvases: list[VideoFrame] = []
-        # One more than can be between the mapper and the encoder.
-        self._canvas_count = queue_length_for(shape) + 3
+        self._bit_depth = av.VideoFormat(target.pixel_format).components[0].bits
+        layout = layout_of(target.pixel_format, geometry.width, geometry.height)
+        self._pool = FramePool(layout, backend.host_memory if backend else ordinary_memory)
+        # FFmpeg's own threads must not let go of our memory: they would wait for the GIL while it waits for them.
+        has_frame_threads = av.Codec(target.encoder, "w").capabilities & Capabilities.frame_threads
+        self._needs_copy = (
+            has_frame_threads or "yuva" in target.pixel_format or (geometry.width | geometry.height) % 2
+        )
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
         self._last_pts, self._clock = -1, FrameClock(target, shape)
@@ -106,17 +119,8 @@ class VideoEncoder:
             bitrate = round(bitrate * self._shape.rate / counted_rate)
         return bitrate_settings(encoder, bitrate, share)
 
-    def canvas(self, width: int, height: int) -> tuple[Frame, VideoFrame]:
-        reused = len(self._canvases) == self._canvas_count
-        canvas = self._canvases.pop(0) if reused else VideoFrame(*self._size, self._target.pixel_format)
-        canvas.make_writable()  # Gives it new memory if the encoder still holds the old.
-        self._canvases.append(canvas)
-        whole = frame_of(canvas, self.colour)
-        first, second, third = (
-            plane[:height, :width] if plane.shape == self._size[::-1] else plane[:height]
-            for plane in whole.planes
-        )
-        return Frame((first, second, third), self.colour, whole.bit_depth), canvas
+    def canvas(self, width: int, height: int) -> Frame:
+        return Frame(self._pool.take(), self.colour, self._bit_depth)
 
     def encode(self, picture: Picture | None) -> list[Packet]:
         """None ends the stream."""
@@ -142,16 +146,12 @@ class VideoEncoder:
         self._warn("The closed captions inside the picture are dropped: --codec h264 and hevc keep them.")
 
     def _filled(self, picture: Picture) -> Any:
-        canvas = picture.canvas
-        if len(canvas.planes) == 4:
+        frame, pixel_format = picture.frame, self._target.pixel_format
+        if picture.alpha is not None and "yuva" not in pixel_format:
+            lay_over_black(frame, picture.alpha)
+        canvas = copied(frame, pixel_format, self._size) if self._needs_copy else wrapped(frame, pixel_format)
+        if "yuva" in pixel_format:
             _fill_alpha(canvas, picture.alpha)
-        elif picture.alpha is not None:
-            lay_over_black(picture.frame, picture.alpha)
-        if (picture.frame.width, picture.frame.height) != self._size:
-            for whole, filled in zip(frame_of(canvas, self.colour).planes, picture.frame.planes, strict=True):
-                rows, columns = filled.shape
-                whole[:rows, columns:] = filled[:, -1:]
-                whole[rows:] = whole[rows - 1]
         set_colour_tags(canvas, self.colour)
         canvas.time_base = self._time_base
         start, length = self._clock.ticks(picture.time_s, picture.duration_s)

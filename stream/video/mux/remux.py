@@ -8,7 +8,7 @@ import av
 
 from ....kernels.errors import OutputError
 from ...colour.description import SDR_TRANSFERS, TRANSFER_CODES
-from ...jobs.batch.plan import FileTask
+from ...options import Options
 from ...report import Report
 from ...source import SideStreams
 from ..demux.opening import open_video
@@ -51,18 +51,18 @@ class _Unfit(Exception):
     """Only decoding and encoding would put this video right."""
 
 
-def remux(job: FileTask, tracks: SideStreams, report: Report) -> bool:
+def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, report: Report) -> bool:
     """The other tracks are carried as in a conversion. False, and nothing written, if the packets do not fit."""
-    target = plan_target(str(job.target), job.options.output)
+    target = plan_target(str(output_path), options.output)
     codec, kind = tracks.video.codec_context.codec.canonical_name, tracks.container.format.name
     is_well_timed = kind.startswith(_WELL_TIMED) and not tracks.origin_s
     if codec not in _PLAYABLE.get(target.format, ()) or not (is_well_timed or kind in _TIMED_BY_DECODING):
         return False
     try:
-        times = None if is_well_timed else _showing_times(job.source, tracks.video.index)
+        times = None if is_well_timed else _showing_times(path, tracks.video.index)
         with (
-            open_video(str(job.source)) as source,
-            open_container(str(job.target), target, job.options.running.overwrite) as output,
+            open_video(str(path)) as source,
+            open_container(str(output_path), target, options.running.overwrite) as output,
         ):
             video: Any = source.streams[tracks.video.index]
             stream: Any = output.add_stream_from_template(video, opaque=True)

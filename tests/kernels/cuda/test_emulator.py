@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from tests.kernels.cuda import emulator, stand_in
-from tonestream.kernels.cuda import bus, check
+from tonestream.kernels.cuda import bus
 from tonestream.kernels.cuda.backend import CudaBackend
+from tonestream.kernels.cuda.check import comparison as check
 from tonestream.kernels.cuda.declarations import declarations, module_names
 from tonestream.kernels.cuda.device import Device
 

@@ -1,0 +1,1 @@
+"""The self-check that a GPU must pass before `auto` trusts it."""
