@@ -35,12 +35,12 @@ _SWITCH = Parameter(False, "").parse
 # With FFmpeg's names for the same things, and others that people type.
 _TRANSFER = Choice(
     "pq=smpte2084=st2084 hlg=arib-std-b67 bt709=sdr=bt1886 srgb gamma22 linear apple-log=applelog s-log3=slog3 "
-    "v-log=vlog c-log2=clog2 c-log3=clog3 d-log=dlog logc3=log-c3"
+    "s-log2=slog2 v-log=vlog c-log2=clog2 c-log3=clog3 d-log=dlog logc3=log-c3 logc4=log-c4 n-log=nlog"
 )
 _PRIMARIES = Choice(
     "bt709=srgb bt2020 p3=smpte432=display-p3=p3-d65 dci-p3=smpte431 bt601 bt470bg "
-    "acescg=ap1=aces-ap1 aces2065=aces2065-1=ap0=aces-ap0 s-gamut3=sgamut3 "
-    "s-gamut3-cine=s-gamut3cine=sgamut3cine v-gamut cinema-gamut d-gamut awg3 apple-wide-gamut"
+    "acescg=ap1=aces-ap1 aces2065=aces2065-1=ap0=aces-ap0 s-gamut=sgamut s-gamut3=sgamut3 "
+    "s-gamut3-cine=s-gamut3cine=sgamut3cine v-gamut cinema-gamut d-gamut awg3 awg4 apple-wide-gamut"
 )
 _MATRIX = Choice(
     "bt709 bt2020=bt2020nc=bt2020ncl bt601=smpte170m=bt470bg smpte240m chroma-derived ycgco ictcp rgb=gbr"
