@@ -1,8 +1,9 @@
 """What a conversion did, and how it tells the caller while it runs."""
 
+import inspect
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -86,6 +87,14 @@ class Report:
             self.warnings.append(message)
             self.observer.warn(message)
 
+    def advance(self, frames: int = 1) -> None:
+        """A caller's observer may take a count, as the manual has it, or no argument and one call a frame."""
+        if _takes_count(self.observer.advance):
+            self.observer.advance(frames)
+        else:
+            for _ in range(frames):
+                self.observer.advance()
+
     def note(self, message: str) -> None:
         self.observer.note(message)
 
@@ -121,3 +130,13 @@ class Report:
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2) + "\n"
+
+
+def _takes_count(advance: Callable[..., None]) -> bool:
+    try:
+        inspect.signature(advance).bind(1)
+    except TypeError:
+        return False
+    except ValueError:  # A built-in function, which has no signature.
+        pass
+    return True

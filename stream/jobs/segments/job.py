@@ -277,7 +277,7 @@ class _Progress(Progress):
     def reach(self, index: int, frames: int) -> None:
         if (gained := frames - self._frames[index]) > 0:
             self._frames[index] = frames
-            self._report.observer.advance(gained)
+            self._report.advance(gained)
 
 
 def _convert_here(job: SegmentedJob, progress: Progress, runs: list[range], *, checks_seam: bool) -> None:
