@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cpu.solvers.order_constraints import ascend, displace, enforce, extrapolate
+from ..kernel_table import KernelTable
 
 _SWEEPS_PER_CYCLE = 24
 _RELAXATION = 1.7
@@ -27,6 +27,7 @@ class Ordered(NamedTuple):
 
 
 def nearest_ordered(
+    kernels: KernelTable,
     target: np.ndarray,
     source: np.ndarray,
     ratios: np.ndarray,
@@ -39,17 +40,19 @@ def nearest_ordered(
     `source` tells which is the brighter; equal neighbours are free. At convergence no constraint is broken, or
     slack under a force, by more than `tolerance`.
     """
-    width = target.shape[1]
+    loops, width = kernels.order_constraints, target.shape[1]
     signed = (ratios * np.sign(neighbour_drops(source))).reshape(2, -1)
     wanted = target.astype(np.float64).ravel()
     x, ceilings, rising = wanted.copy(), np.ones(target.size), np.argsort(source, axis=None)
     # No feasible picture is brighter than this one. Knowing that spares forces the climb up long chains to white.
-    enforce(ceilings, signed, width, rising)
+    loops.enforce(ceilings, signed, width, rising)
     flat = np.zeros((3, x.size)) if forces is None else forces.astype(np.float64).reshape(3, -1)
-    displace(x, signed, flat, width)
+    loops.displace(x, signed, flat, width)
     cycles, run, last_cost, last = 0, 0, math.inf, flat
     while True:
-        residual = ascend(x, wanted, ceilings, signed, flat, width, _SWEEPS_PER_CYCLE, _RELAXATION, tolerance)
+        residual = loops.ascend(
+            x, wanted, ceilings, signed, flat, width, _SWEEPS_PER_CYCLE, _RELAXATION, tolerance
+        )
         cycles += 1
         if residual <= tolerance or cycles == max_cycles:
             break
@@ -59,10 +62,10 @@ def nearest_ordered(
             # Where two chains compete, force drains from one at a steady crawl, which momentum speeds up.
             cost = float(x @ x / 2 + flat[2] @ ceilings)  # The dual objective, negated.
             run, last_cost = run + 1 if cost < last_cost else 0, cost
-            extrapolate(flat, last, run / (run + 3))
+            loops.extrapolate(flat, last, run / (run + 3))
             x[:] = wanted
-            displace(x, signed, flat, width)
-    enforce(x, signed, width, rising)
+            loops.displace(x, signed, flat, width)
+    loops.enforce(x, signed, width, rising)
     return Ordered(x.reshape(target.shape), flat.reshape(3, *target.shape), cycles, residual <= tolerance)
 
 

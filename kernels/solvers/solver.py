@@ -1,7 +1,6 @@
 """Solves a system by the method asked for, falls back where that stalls, and says so."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 
@@ -10,6 +9,7 @@ import numpy as np
 from ..backend import Backend
 from ..errors import TonestreamError
 from ..extras import install_advice
+from ..notices import Kind, Warn
 from .convergence import Accuracy, Solution
 from .multigrid import Multigrid
 from .systems import System
@@ -22,7 +22,7 @@ _MAX_FACTORED_ENTRIES = 6_000_000  # SciPy's factors are many times the size of 
 class Solver:
     """Keeps the multigrid levels from one frame to the next."""
 
-    def __init__(self, backend: Backend, warn: Callable[[str], None]) -> None:
+    def __init__(self, backend: Backend, warn: Warn) -> None:
         self._backend, self._warn = backend, warn
         self._multigrid: Multigrid | None = None
 
@@ -52,7 +52,12 @@ class Solver:
                 _MAX_MATRIX_ENTRIES if _has_pyamg() else _MAX_FACTORED_ENTRIES
             ):
                 library = "PyAMG" if _has_pyamg() else "SciPy"
-                self._warn(f"The multigrid solver stalled, so {library} took over, which is slower.")
+                self._warn(
+                    Kind.FALLBACK(
+                        "The multigrid solver stalled, so {library} took over, which is slower.",
+                        library=library,
+                    )
+                )
                 rescued = _algebraically(
                     system, accuracy, solution.values if _is_finite(solution) else start, fixed
                 )
@@ -63,7 +68,9 @@ class Solver:
             )
         if not solution.converged:
             self._warn(
-                "The solver did not converge, so brightness may be uneven. Try settings nearer the defaults."
+                Kind.FALLBACK(
+                    "The solver did not converge, so brightness may be uneven. Try settings nearer the defaults."
+                )
             )
         return solution
 

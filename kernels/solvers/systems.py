@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
-from ..backend import Backend
-from ..cpu.solvers.multigrid import allocate, laplacian_product, upload
-from ..cpu.solvers.windows import fit_windows, sum_misfits, window_moments
+from ..kernel_table import KernelTable
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -48,7 +46,7 @@ class System(Protocol):
     @property
     def entries_per_row(self) -> int: ...
 
-    def stencil(self, backend: Backend) -> Stencil: ...
+    def stencil(self, kernels: KernelTable) -> Stencil: ...
 
     def halved(self) -> System | None:
         """The same equations on a grid of half the size, where that is quicker than cells and as good."""
@@ -69,11 +67,11 @@ class PoissonSystem:
     def shape(self) -> tuple[int, ...]:
         return self.divergence.shape
 
-    def stencil(self, backend: Backend) -> Stencil:
-        send = backend.choose(upload)
+    def stencil(self, kernels: KernelTable) -> Stencil:
+        send = kernels.multigrid.upload
         ones = send(np.ones(self.shape, np.float32))
         return Stencil(
-            backend.choose(laplacian_product),
+            kernels.multigrid.laplacian_product,
             send(-self.divergence[None]),
             ones[None] / 4,
             CHEBYSHEV_WEIGHTS,
@@ -117,13 +115,13 @@ class WindowSystem:
     def entries_per_row(self) -> int:
         return (4 * self.radius + 1) ** 2
 
-    def stencil(self, backend: Backend) -> Stencil:
-        send, zeros = backend.choose(upload), backend.choose(allocate)
-        fit, misfits = backend.choose(fit_windows), backend.choose(sum_misfits)
+    def stencil(self, kernels: KernelTable) -> Stencil:
+        send, zeros = kernels.multigrid.upload, kernels.multigrid.allocate
+        fit, misfits = kernels.windows.fit_windows, kernels.windows.sum_misfits
         radius = min(self.radius, max(self.shape))
         guide, weight, stiffness = send(self.guide), send(self.weight), send(self.stiffness)
         rise, compliance, fits = zeros(self.shape), zeros(self.shape), zeros((2, *self.shape))
-        backend.choose(window_moments)(guide, radius, rise, compliance)
+        kernels.windows.window_moments(guide, radius, rise, compliance)
         row_sides, column_sides = (send(sides) for sides in _window_sides(self.shape, radius))
         counts = row_sides[:, None] * column_sides
         compliance *= counts

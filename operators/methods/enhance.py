@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cpu.solvers.fields import local_slopes
 from ...kernels.mapping import LOG_NITS, Table
 from ..parameters import parameter
 from ..scene import Scene
@@ -45,9 +44,13 @@ class Enhance(SdrWindowedOperator):
         gain = wanted * (1 - mean) / (mean * (1 - wanted)) if wanted > mean else 1.0
         return levels_of(gain * signals / (1 + (gain - 1) * signals), MIN_SPAN)
 
-    def lines(self, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray) -> Lines:
+    def lines(
+        self, scene: Scene, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray
+    ) -> Lines:
         signals = gamma_signal(log_nits)
         expected = np.minimum(gain_per_stop / (signals * np.float32(math.log(2) / GAMMA)), _MAX_GAIN)
         return Lines(
-            Table(gamma_signal(LOG_NITS)), signals, local_slopes(signals, v, expected, _SLOPE_TRUST_SIGNAL2)
+            Table(gamma_signal(LOG_NITS)),
+            signals,
+            scene.kernels.fields.local_slopes(signals, v, expected, _SLOPE_TRUST_SIGNAL2),
         )

@@ -29,7 +29,7 @@ class Expand(SdrWindowedOperator):
     def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
         """Eq. 10."""
         image = gamma_signal(log_nits) * np.float32(_EXPANDED_WHITE)
-        slope = self.edited(scene, grid, self.activity(image, kappa=1.0))
+        slope = self.edited(scene, grid, self.activity(scene, image, kappa=1.0))
         stiffness = np.full_like(image, self.epsilon)
         system = WindowSystem(image, self.window // 2, slope, stiffness, 1 / np.square(slope))
         slopes = slope * image * np.float32(math.log(2) / GAMMA)
@@ -45,7 +45,9 @@ class Expand(SdrWindowedOperator):
         plain = inverse(curve, self._plain_curve(log_nits)).astype(np.float32)
         return np.asarray(plain + np.minimum(gamma_signal(log_nits), 1) ** 2 * (v - plain))
 
-    def lines(self, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray) -> Lines:
+    def lines(
+        self, scene: Scene, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray
+    ) -> Lines:
         """The plain curve, stretched from black by a factor for each cell."""
         guide = Table(inverse(curve, self._plain_curve(LOG_NITS)))
         plain, black = guide(log_nits).astype(np.float32), np.float32(guide.values[0])

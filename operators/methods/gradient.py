@@ -4,13 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cpu.solvers.fields import (
-    attenuate,
-    attenuated_divergence,
-    blurred,
-    gradient_magnitude,
-    resampled,
-)
 from ...kernels.solvers.systems import PoissonSystem
 from ..curves import MIN_RANGE_STOPS
 from ..parameters import parameter
@@ -34,28 +27,29 @@ class Gradient(WholeFrameOperator):
     beta: float = parameter(0.9, "β: lower attenuates large gradients more; 1 leaves them alone", 0.5, 1)
 
     def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
-        pyramid = [log_nits]
+        fields, pyramid = scene.kernels.fields, [log_nits]
         while min(pyramid[-1].shape) >= 2 * _COARSEST_SIDE:
-            pyramid.append(np.ascontiguousarray(blurred(blurred(pyramid[-1]))[::2, ::2]))
-        magnitudes = [gradient_magnitude(level) for level in pyramid]
+            pyramid.append(np.ascontiguousarray(fields.blurred(fields.blurred(pyramid[-1]))[::2, ::2]))
+        magnitudes = [fields.gradient_magnitude(level) for level in pyramid]
         means = scene.follow("gradients", _mean_gradients(scene, pyramid, magnitudes))
         alphas = self.alpha * np.maximum(means, _MIN_MEAN_GRADIENT_STOPS)
         power = (self.beta - 1) * _NOMINAL_LEVELS / max(len(pyramid), 3)
         factor = np.ones((1, 1), np.float32)
         for magnitude, alpha in zip(magnitudes[::-1], alphas[::-1], strict=True):
-            factor = resampled(factor, magnitude.shape[0], magnitude.shape[1], 0.5, 0.0, 0.0)
-            attenuate(factor, magnitude, alpha, alpha, power)
+            factor = fields.resampled(factor, magnitude.shape[0], magnitude.shape[1], 0.5, 0.0, 0.0)
+            fields.attenuate(factor, magnitude, alpha, alpha, power)
         min_range = MIN_RANGE_STOPS * scene.follow("factor", float(factor.mean()))
-        return Problem(PoissonSystem(attenuated_divergence(log_nits, factor)), factor, min_range)
+        return Problem(PoissonSystem(fields.attenuated_divergence(log_nits, factor)), factor, min_range)
 
 
 def _mean_gradients(scene: Scene, pyramid: list[np.ndarray], magnitudes: list[np.ndarray]) -> np.ndarray:
     """At each level. A caption's edges would count for much, so the surroundings of highlights are left out."""
     if not scene.squeeze:
         return np.array([magnitude.mean() for magnitude in magnitudes], float)
+    fields = scene.kernels.fields
     means, nearness = [], (pyramid[0] > scene.squeeze.least_highlight).astype(np.float32)
     for magnitude in magnitudes:
-        nearness = blurred(blurred(nearness))
+        nearness = fields.blurred(fields.blurred(nearness))
         weights = np.maximum(1 - 8 * nearness, 1e-3)
         means.append((magnitude * weights).sum() / weights.sum())
         nearness = np.ascontiguousarray(nearness[::2, ::2])

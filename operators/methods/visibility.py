@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cpu.solvers.fields import resampled
 from ...kernels.mapping import Field, Lattice, Mapping, Table
+from ...kernels.notices import Kind
 from ...kernels.solvers.order_constraints import nearest_ordered, neighbour_drops
 from ..base import Operator
 from ..parameters import parameter
@@ -51,6 +51,7 @@ class Visibility(Operator):
         log_nits = scene.log_luminance(step, squeezed=False)  # What is visible is judged in the real scene.
         target = photographic(scene.squeeze(log_nits.copy()) if scene.squeeze else log_nits)
         solution = nearest_ordered(
+            scene.kernels,
             target,
             log_nits,
             self.least_ratios(log_nits, gradual=not scene.is_still),
@@ -63,8 +64,11 @@ class Visibility(Operator):
             scene.history["solved"] = _Solved(log_nits, solution.forces.astype(np.float32))
         if not solution.converged:
             scene.warn(
-                f"The visibility solver did not converge in {self.max_cycles} cycles: differences are kept, "
-                "but highlights may be darker than they need be. Raise it with --set max_cycles=N."
+                Kind.FALLBACK(
+                    "The visibility solver did not converge in {cycles} cycles: differences are kept, "
+                    "but highlights may be darker than they need be. Raise it with --set max_cycles=N.",
+                    cycles=self.max_cycles,
+                )
             )
         gain = solution.values / np.maximum(target, 1e-30)  # Eq. 23's G, relative to the photographic curve
         field = Field(Lattice.of_blocks(step), np.zeros(gain.shape, np.float32), gain)
@@ -98,5 +102,9 @@ def _moved_forces(scene: Scene, log_nits: np.ndarray, step: int) -> np.ndarray |
         return None
     height, width = log_nits.shape
     from_x, from_y = -scene.motion_px[0] / step, -scene.motion_px[1] / step
-    from_x, from_y = refined_origin(last.log_nits, log_nits, from_x, from_y, _MOTION_REFINEMENTS)
-    return np.array([resampled(plane, height, width, 1.0, from_x, from_y) for plane in last.forces])
+    from_x, from_y = refined_origin(
+        scene.kernels, last.log_nits, log_nits, from_x, from_y, _MOTION_REFINEMENTS
+    )
+    return np.array(
+        [scene.kernels.fields.resampled(plane, height, width, 1.0, from_x, from_y) for plane in last.forces]
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.cpu.methods.envelope import envelope
+from ...kernels.kernel_table import KernelTable
 from ...kernels.mapping import LOG_MIN, LOG_NITS
 from ...kernels.solvers.convergence import sample_slices
 from ..adaptation.highlights import Squeeze
@@ -50,10 +50,10 @@ def ranked_like(histogram: Histogram, squeeze: Squeeze, x: np.ndarray, log_nits:
     return np.interp(shares * below[-1], below, x[order]).astype(np.float32)
 
 
-def without_thin_highlights(squeeze: Squeeze, log_nits: np.ndarray) -> np.ndarray:
+def without_thin_highlights(kernels: KernelTable, squeeze: Squeeze, log_nits: np.ndarray) -> np.ndarray:
     """Captions would cut through the edges that the solution is built on. They are put back by their lines."""
     levels = ((log_nits - np.float32(LOG_MIN)) * np.float32(_LEVELS_PER_STOP)).astype(np.uint16)
-    floor = envelope(levels, max(log_nits.shape) // _STROKES_ALONG | 1, False)
+    floor = kernels.envelope.envelope(levels, max(log_nits.shape) // _STROKES_ALONG | 1, False)
     thin_stops = (levels - floor).astype(np.float32) / np.float32(_LEVELS_PER_STOP)
     beside = np.pad(log_nits, 1, "edge")  # A stroke's soft edges go with it.
     beside = np.maximum(np.maximum(beside[2:], beside[:-2]), beside[1:-1])

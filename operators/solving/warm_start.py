@@ -1,4 +1,4 @@
-"""Carries a solution from one frame to the next, as a warm start and as a check on drift.
+"""Keeps a solution for the next frame, as a warm start and as a check on drift.
 
 A solve over the whole frame lets whatever enters it shift the brightness of everything else. Where the
 luminance stayed the same and the result did not, the difference is taken out and then let in slowly.
@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cpu.adaptation.statistics import block_means
-from ...kernels.cpu.solvers.fields import blurred, remaining_shift, resampled
+from ...kernels.kernel_table import KernelTable
 from ...kernels.mapping import Lattice
 from ..scene import SIGNAL_RATE_PER_S, Scene
 
@@ -33,12 +32,14 @@ class _Solved(NamedTuple):
 
 
 def refined_origin(
-    before: np.ndarray, now: np.ndarray, from_x: float, from_y: float, rounds: int
+    kernels: KernelTable, before: np.ndarray, now: np.ndarray, from_x: float, from_y: float, rounds: int
 ) -> tuple[float, float]:
     """Where in `before` the first cell of `now` lay. The scene's motion, from a thumbnail, can be a cell out."""
     height, width = now.shape
     for _ in range(rounds):
-        right, down = remaining_shift(resampled(before, height, width, 1.0, from_x, from_y), now)
+        right, down = kernels.fields.remaining_shift(
+            kernels.fields.resampled(before, height, width, 1.0, from_x, from_y), now
+        )
         from_x, from_y = from_x - right, from_y - down
     return from_x, from_y
 
@@ -46,7 +47,8 @@ def refined_origin(
 class WarmStart:
     """Call `predict` and then `remember` for each frame of a shot."""
 
-    def __init__(self) -> None:
+    def __init__(self, kernels: KernelTable) -> None:
+        self._kernels = kernels
         self._last: _Solved | None = None
 
     def predict(self, scene: Scene, lattice: Lattice, log_nits: np.ndarray) -> np.ndarray | None:
@@ -57,7 +59,7 @@ class WarmStart:
         from_x = (lattice.origin_x_px - last.lattice.origin_x_px - scene.motion_px[0]) / lattice.step_x_px
         from_y = (lattice.origin_y_px - last.lattice.origin_y_px - scene.motion_px[1]) / lattice.step_y_px
         self._from_x, self._from_y = refined_origin(
-            last.log_nits, log_nits, from_x, from_y, _MOTION_REFINEMENTS
+            self._kernels, last.log_nits, log_nits, from_x, from_y, _MOTION_REFINEMENTS
         )
         change = log_nits - self._moved(last.log_nits)
         change -= np.median(change[::5, ::5])  # A change of exposure leaves the solution as it was.
@@ -82,13 +84,16 @@ class WarmStart:
         cell = min(-(-max(height, width) // _DRIFT_CELLS), height, width)
         trust = 1 / (1 + np.square(self._change / np.float32(_UNCHANGED_STOPS)))
         trust *= trust
-        total, weight = (blurred(block_means(plane, cell, _NO_FLOOR)) for plane in (trust * surprise, trust))
+        total, weight = (
+            self._kernels.fields.blurred(self._kernels.statistics.block_means(plane, cell, _NO_FLOOR))
+            for plane in (trust * surprise, trust)
+        )
         drift = np.clip(total / (weight + np.float32(1e-3)), -_MAX_DRIFT, _MAX_DRIFT)
         limit = _RELEASE_RATE_PER_S * scene.elapsed_s * scene.haste
         drift -= np.clip(_RELEASE_PACE * scene.blend * drift, -limit, limit)
         first = (0.5 - cell / 2) / cell
-        return resampled(drift, height, width, 1 / cell, first, first)
+        return self._kernels.fields.resampled(drift, height, width, 1 / cell, first, first)
 
     def _moved(self, plane: np.ndarray) -> np.ndarray:
         height, width = self._log_nits.shape
-        return resampled(plane, height, width, 1.0, self._from_x, self._from_y)
+        return self._kernels.fields.resampled(plane, height, width, 1.0, self._from_x, self._from_y)

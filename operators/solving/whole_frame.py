@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cpu.solvers.fields import local_slopes
 from ...kernels.mapping import Field, Lattice, Mapping, Table
 from ...kernels.solvers.convergence import Accuracy, sample_slices
 from ...kernels.solvers.solver import Solver
@@ -78,7 +77,7 @@ class WholeFrameOperator(Operator):
     def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem: ...
 
     def clipping_range(self, scene: Scene) -> tuple[float, float]:
-        """The log luminances that the system sees. Beyond them, each pixel's own line carries on."""
+        """The log luminances that the system sees. Beyond them, each pixel's own line continues."""
         now = scene.histogram.range()
         steady = scene.follow("range", np.array(now)).tolist()
         head_stops = _SQUEEZED_HEAD_STOPS if scene.squeeze else _HEAD_STOPS
@@ -96,7 +95,9 @@ class WholeFrameOperator(Operator):
         """The solution as it is to be shown through the curve, where no pixels are fixed."""
         return v
 
-    def lines(self, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray) -> Lines:
+    def lines(
+        self, scene: Scene, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray
+    ) -> Lines:
         """Where v is far from straight in the guide, hard edges get smudges."""
         return Lines(None, log_nits, gain_per_stop)
 
@@ -107,12 +108,14 @@ class WholeFrameOperator(Operator):
     def analyse(self, scene: Scene) -> Mapping:
         grid = self._grid(scene)
         unclipped = scene.log_luminance(grid.step_px, squeezed=False)[grid.area.slices]
-        plain = without_thin_highlights(scene.squeeze, unclipped) if scene.squeeze else unclipped
+        plain = (
+            without_thin_highlights(scene.kernels, scene.squeeze, unclipped) if scene.squeeze else unclipped
+        )
         log_nits = np.clip(plain, *self.clipping_range(scene))
         problem, pins = self.pose(scene, grid, log_nits), self.pinned(scene, grid)
 
         solver = scene.history.setdefault("solver", Solver(scene.backend, scene.warn))
-        previous = scene.history.setdefault("warm_start", WarmStart())
+        previous = scene.history.setdefault("warm_start", WarmStart(scene.kernels))
         solve = partial(solver.solve, self.solver, problem.system, Accuracy(_TOLERANCE, problem.min_range))
         predicted = previous.predict(scene, grid.lattice, log_nits)
         if predicted is not None and np.shape(scene.history.get("tilt", 0)) == predicted.shape:
@@ -138,12 +141,12 @@ class WholeFrameOperator(Operator):
             beyond = np.nonzero(unclipped != log_nits if pins is None else (unclipped != log_nits) & ~fixed)
             v[beyond] += scale * problem.slopes[beyond] * (unclipped[beyond] - log_nits[beyond])
             return Mapping(tone, slope=0.0, field=Field(grid.lattice, v))
-        slopes = local_slopes(log_nits, x, problem.slopes, _SLOPE_TRUST_STOPS2)
+        slopes = scene.kernels.fields.local_slopes(log_nits, x, problem.slopes, _SLOPE_TRUST_STOPS2)
         drift = previous.remember(scene, x, slopes, low, high)
         if pins is None:
             v = self.restrained(curve, log_nits, v - drift)
         at_cells = scene.squeeze(log_nits.copy()) if scene.squeeze else log_nits
-        guide, at_cells, gain = self.lines(curve, at_cells, v, slopes * scale)
+        guide, at_cells, gain = self.lines(scene, curve, at_cells, v, slopes * scale)
         if pins is not None:
             gain[fixed] = 0
         return Mapping(tone, guide, slope=0.0, field=Field(grid.lattice, v - gain * at_cells, gain))

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...kernels.cpu.solvers.fields import activity, blurred
-from ...kernels.cpu.solvers.windows import window_moments
 from ...kernels.errors import UsageError
+from ...kernels.notices import Kind
 from ...kernels.signal import REFERENCE_WHITE_NITS
 from ...kernels.solvers.systems import WindowSystem
 from ..parameters import parameter
@@ -39,14 +38,14 @@ class WindowedOperator(WholeFrameOperator):
     guidance: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
     fixed: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
 
-    def activity(self, image: np.ndarray, kappa: float) -> np.ndarray:
+    def activity(self, scene: Scene, image: np.ndarray, kappa: float) -> np.ndarray:
         """The bracket of eq. 6."""
         rise, variance, unused = np.empty((3, *image.shape), np.float32)
         radius = min(self.window // 2, max(image.shape))
-        window_moments(image, radius, rise, unused)
-        window_moments(blurred(image), radius, unused, variance)
+        scene.kernels.windows.window_moments(image, radius, rise, unused)
+        scene.kernels.windows.window_moments(scene.kernels.fields.blurred(image), radius, unused, variance)
         exponents = (float(self.beta1), float(self.beta2), float(self.beta3))
-        return activity(image, rise, variance, exponents, _MIN_CONTRAST, kappa)
+        return scene.kernels.fields.activity(image, rise, variance, exponents, _MIN_CONTRAST, kappa)
 
     def edited(self, scene: Scene, grid: Cells, slope: np.ndarray) -> np.ndarray:
         if self.guidance is None:
@@ -74,7 +73,7 @@ class WindowedOperator(WholeFrameOperator):
     ) -> Problem:
         """Eq. 3 and 6, for log2 of the paper's Iʰ. A picture counts as spanning `min_stops` at least."""
         image = np.exp2(np.clip(stops, -_MAX_STOPS, _MAX_STOPS))
-        slope = self.edited(scene, grid, 1 / self.activity(image, kappa))
+        slope = self.edited(scene, grid, 1 / self.activity(scene, image, kappa))
         stiffness = np.float32(self.epsilon) / np.square(slope)
         system = WindowSystem(image, self.window // 2, slope, stiffness, np.ones_like(image))
         slopes = slope * image * np.float32(math.log(2))
@@ -90,7 +89,10 @@ class SdrWindowedOperator(WindowedOperator):
         white = WHITE_LOG_NITS + scene.gain_stops * scene.is_calibrated
         if scene.whole_histogram.range()[1] > white + 0.5:
             scene.warn(
-                f"{self.name} is for ordinary pictures, and clips this one's HDR highlights. Use convert."
+                Kind.ADVICE(
+                    "{operator} is for ordinary pictures, and clips this one's HDR highlights. Use convert.",
+                    operator=self.name,
+                )
             )
         return white - _DEPTH_STOPS, white
 

@@ -91,7 +91,7 @@ def test_the_stencil_and_the_assembled_matrix_are_equation_18(radius):
     np.testing.assert_allclose(assembled.toarray(), matrix.toarray(), atol=1e-9)
     np.testing.assert_allclose(assembled_rhs, rhs, atol=1e-9)
 
-    stencil = system.stencil(CpuBackend(1))
+    stencil = system.stencil(CpuBackend(1).kernels)
     x, product = np.random.default_rng(0).standard_normal((2, 1, *system.shape), np.float32)
     stencil.product(x, product)
     np.testing.assert_allclose(product.ravel(), matrix @ x.ravel(), atol=1e-3)

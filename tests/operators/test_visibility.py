@@ -7,6 +7,7 @@ from tests.reference import visibility as reference
 from tests.support.data import SAMPLES
 from tests.support.solving import LUMINANCE, map_still, noisy_clip, panning_clip, warm_against_cold
 from tests.support.trials import map_clip, photograph
+from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.solvers.order_constraints import nearest_ordered
 from tonestream.operators.methods.visibility import Visibility
 from tonestream.stream.colour.description import Colour
@@ -43,7 +44,7 @@ def test_the_solver_matches_clarabel(case):
     source = CASES[case]()
     target, ratios = photographic(source), Visibility(noise=0).least_ratios(source)
     exact = reference.solve(target, source, ratios)
-    found = nearest_ordered(target, source, ratios, 1e-7, 2000)
+    found = nearest_ordered(CpuBackend(1).kernels, target, source, ratios, 1e-7, 2000)
     assert found.converged
     assert np.abs(exact - target).max() > 1e-3
     assert np.abs(found.values - exact).max() < 1e-4
