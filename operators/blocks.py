@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.methods.grids import follow_grid
-from ..kernels.cpu.methods.point_samples import point_samples
 from ..kernels.mapping import Grid, Lattice
 from .scene import Area, Scene
 
@@ -32,10 +30,11 @@ class BlockSamples(NamedTuple):
         most = _STILL_SAMPLES if scene.is_still else _VIDEO_SAMPLES
         step = math.ceil(math.sqrt(scene.width * scene.height / most))
         cells = scene.area_cells(step)
-        take = scene.backend.choose(point_samples) if on_device else point_samples
-        plane = take(scene.frame, step, scene.source_black, scene.gain_stops, cells)
-        if scene.squeeze and not on_device:
-            scene.squeeze(plane)
+        if on_device:
+            take = scene.kernels.point_samples.point_samples
+            plane = take(scene.frame, step, scene.source_black, scene.gain_stops, cells)
+        else:
+            plane = np.ascontiguousarray(scene.log_luminance(step, average=False)[cells.slices])
         # A title on black is not a small picture between wide bars.
         pixels = max(plane.size * step**2, scene.width * scene.height / 2)
         return cls(plane, step, Area(*(edge * step for edge in cells)), math.sqrt(pixels))
@@ -59,7 +58,7 @@ def steadied_grid(scene: Scene, measure: Callable[[], Grid], steadying_s: float)
     lattice, values, before = wanted.lattice, wanted.values.copy(), scene.history.get("grid")
 
     def follow(old: Grid, motion_px: tuple[float, float], blend: float) -> None:
-        follow_grid(
+        scene.kernels.grids.follow_grid(
             old.values, values, motion_px[0] / lattice.step_x_px, motion_px[1] / lattice.step_y_px, blend
         )
 

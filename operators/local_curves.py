@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.cpu.methods.bilateral import blur_rows
-from ..kernels.cpu.methods.vivid import box_mean, departures, level_counts
+from ..kernels.kernel_table import KernelTable
 from ..kernels.mapping import STEPS_PER_STOP, Grid
 from .blocks import BlockSamples
 from .scene import Area, Scene
@@ -45,6 +44,7 @@ class Surfaces(NamedTuple):
         step_px = math.ceil(size_px / _SAMPLES_ALONG)
         cells = scene.area_cells(step_px)
         plane = np.ascontiguousarray(_reduced(scene, step_px)[cells.slices])
+        box_mean = scene.kernels.vivid.box_mean
         roughness = box_mean(np.abs(plane - box_mean(plane)))
         smoothness = np.maximum(1 - roughness * np.float32(1 / _ROUGH_STOPS), 0) ** 2
         return cls(
@@ -75,17 +75,19 @@ def _reduced(scene: Scene, step_px: int) -> np.ndarray:
     return np.asarray((rows[:, ::2] + rows[:, 1::2]) * np.float32(0.25))
 
 
-def local_curves(surfaces: Surfaces, curve: np.ndarray, top: float, slope: float, sigma_share: float) -> Grid:
+def local_curves(
+    kernels: KernelTable, surfaces: Surfaces, curve: np.ndarray, top: float, slope: float, sigma_share: float
+) -> Grid:
     """What each neighbourhood adds to a curve, as a function of that curve's value.
 
     `curve` gives log2 light at each point of LOG_NITS. Texture gets nearly `slope`, and nothing rises past `top`.
     """
     levels, step = np.linspace(top - _DEPTH_STOPS, top, _LEVELS, retstep=True)
     positions = np.clip((curve - levels[0]) / step, 0, _LEVELS - 1.001)
-    samples = surfaces.samples
+    samples, blur_rows = surfaces.samples, kernels.bilateral.blur_rows
     cell_px = max(sigma_share * samples.size_px / _CELLS_PER_SIGMA, _MIN_CELL_SAMPLES * samples.step_px)
     rows, columns = samples.blocks(cell_px, cell_px)
-    counts = level_counts(
+    counts = kernels.vivid.level_counts(
         samples.plane, surfaces.smoothness, positions.astype(np.float32), (rows, columns, _LEVELS)
     )
     counts = blur_rows(counts.reshape(rows, -1), _TAPS, 2 * _LEVELS)
@@ -104,6 +106,6 @@ def local_curves(surfaces: Surfaces, curve: np.ndarray, top: float, slope: float
     weights = (between + _RARE_DENSITY) * ((steepest / step) ** 2).astype(np.float32)
     ties = _TEXTURE_TIE * (textured + _RARE_DENSITY) + _SMOOTH_TIE * smooth
     ties[:, -1] += _TOP_TIE
-    moved = departures(ties, weights, wanted, stretches)
+    moved = kernels.vivid.departures(ties, weights, wanted, stretches)
     values = moved.reshape(rows, columns, _LEVELS) * np.float32(step)
     return Grid(samples.lattice(rows, columns), values, float(levels[0]), top)

@@ -106,7 +106,9 @@ class Scene:
     @property
     def large_histogram(self) -> Histogram:
         """Without the small bright things."""
-        return self.cached("large", lambda: large_things(self.samples, self.black, self.whole_histogram))
+        return self.cached(
+            "large", lambda: large_things(self.kernels, self.samples, self.black, self.whole_histogram)
+        )
 
     def squeeze_highlights(self, dim_log_nits: float) -> Squeeze:
         large = self.large_histogram
@@ -117,7 +119,7 @@ class Scene:
 
     @property
     def black(self) -> float:
-        """BlockSamples at or below this are black."""
+        """Samples at or below this are black."""
         return self.source_black + self.gain_stops + 1e-3
 
     def log_luminance(self, step_px: int = 1, average: bool = True, *, squeezed: bool = True) -> np.ndarray:

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cpu.adaptation.highlights import painted_out_histogram, region_sizes
+from ...kernels.kernel_table import KernelTable
 from ...kernels.mapping import LOG_NITS, STEPS_PER_STOP, Mapping, Table
 from .histogram import HIGH_PERCENT, Histogram
 
@@ -33,20 +34,21 @@ _FOOT_PERCENTS, _FOOT_STOPS = (1, 5), 3.0
 _BLUR = np.bartlett(STEPS_PER_STOP // 2 + 1)
 
 
-def large_things(samples: np.ndarray, black: float, whole: Histogram) -> Histogram:
+def large_things(kernels: KernelTable, samples: np.ndarray, black: float, whole: Histogram) -> Histogram:
     """`whole`, the histogram of these samples, with its small bright things painted out."""
     step = math.ceil(math.sqrt(samples.size / _MAX_SAMPLES))
     samples = np.ascontiguousarray(samples[::step, ::step])
     floor = max(whole.percentile(_BRIGHT_PERCENTS[1]) - _JOINED_STOPS, black)
     (least, enough), sample_share = _JOINED_SHARES, step**2 / whole.total
-    joined_shares = region_sizes(samples, floor, _JOINED_STOPS, enough / sample_share) * sample_share
-    by_place = np.clip((joined_shares - least) / (enough - least), 0, 1)
+    joined = kernels.highlights.region_sizes(samples, floor, _JOINED_STOPS, enough / sample_share)
+    by_place = np.clip((joined * sample_share - least) / (enough - least), 0, 1)
     _leave_out_glow_in_bars(samples, black, whole.percentile(_FOOT_PERCENTS[1]), by_place)
     # Levels are judged once the lone things are gone, or a caption would shift every rank.
-    first = painted_out_histogram(samples, black, np.ones(len(whole.counts)), by_place)
+    paint_out = partial(kernels.highlights.painted_out_histogram, samples, black)
+    first = paint_out(np.ones(len(whole.counts)), by_place)
     if not first.any():
         return whole
-    counts = painted_out_histogram(samples, black, _weights_by_level(Histogram(first)), by_place)
+    counts = paint_out(_weights_by_level(Histogram(first)), by_place)
     return Histogram(counts) if counts.any() else whole
 
 

@@ -6,8 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from ...kernels.cpu.methods.alha import blend_curves, block_curves, block_histograms
-from ...kernels.cpu.solvers.multigrid import download
 from ...kernels.mapping import Grid, Mapping, Table
 from ..base import Operator
 from ..blocks import BlockSamples, steadied_grid
@@ -51,19 +49,19 @@ class Alha(Operator):
         return Mapping(IDENTITY, guide=Table(compact), slope=0.0, grid=grid)
 
     def _grid(self, scene: Scene, compact: np.ndarray, gain: float) -> Grid:
-        samples, choose = BlockSamples.of(scene, on_device=True), scene.backend.choose
+        samples, kernels = BlockSamples.of(scene, on_device=True), scene.kernels.alha
         width_px = self.block_px * max(samples.size_px / _PAPER_SIZE_PX, _MIN_SCALE)
         rows, columns = samples.blocks(width_px, 0.75 * width_px)
         blocks, sigma_px = samples.lattice(rows, columns), self.smoothness * width_px
 
         # Samples that stay on the device are not squeezed.
         of_samples = scene.squeeze.ahead_of(Table(compact)).values if scene.squeeze else compact
-        counts = choose(block_histograms)(
+        counts = kernels.block_histograms(
             samples.plane, scene.black, of_samples.astype(np.float32), rows, columns, _HISTOGRAM_BINS
         )
-        curves, means = choose(block_curves)(counts, self.beta, self.uniformity, gain, _LEVELS)
+        curves, means = kernels.block_curves(counts, self.beta, self.uniformity, gain, _LEVELS)
         block_size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)
-        values = choose(blend_curves)(curves, means, *block_size, self.similarity, _NODES_PER_BLOCK)
+        values = kernels.blend_curves(curves, means, *block_size, self.similarity, _NODES_PER_BLOCK)
         if not (scene.is_still or isinstance(values, np.ndarray)):
-            values = choose(download)(values)
+            values = scene.kernels.multigrid.download(values)
         return Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...kernels.cpu.methods.att import JND_COUNT, JND_COUNT_32, att_curve
 from ...kernels.mapping import LOG_NITS, STEPS_PER_STOP, Mapping
+from ...kernels.thresholds import JND_COUNT, JND_COUNT_32
 from ..base import GlobalOperator
 from ..curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
 from ..parameters import parameter
@@ -44,7 +44,7 @@ class Att(GlobalOperator):
         wide_low, wide_high = scene.histogram.range(MIN_RANGE_STOPS)
         first, last = np.interp((low, high), LOG_NITS, JND_COUNT)
         samples = scene.histogram.quantiles(scene.samples.size) if scene.squeeze else scene.samples
-        curve = scene.backend.choose(att_curve)(
+        curve = scene.kernels.att.att_curve(
             samples, scene.black, JND_COUNT_32, float(first), float(last) + 1e-3, self.bins, self.weight
         )
         if wide_low < low:

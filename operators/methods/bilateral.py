@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cpu.methods.bilateral import blur_rows, gather_cells
 from ...kernels.mapping import Grid, Mapping
 from ..base import Operator
 from ..blocks import BlockSamples
@@ -47,7 +46,7 @@ class Bilateral(Operator):
 
     def base_layer(self, scene: Scene) -> Grid:
         """Eq. 22 on log luminance, for a pixel of any level at each node."""
-        samples = BlockSamples.of(scene)
+        samples, kernels = BlockSamples.of(scene), scene.kernels.bilateral
         sigma_px = max(samples.size_px * self.radius_percent / 100, _MIN_SIGMA_PX)
         rows, columns = samples.blocks(sigma_px / _CELLS_PER_SIGMA, sigma_px / _CELLS_PER_SIGMA)
         lattice, step = samples.lattice(rows, columns), self.edge_stops / _LEVELS_PER_SIGMA
@@ -57,13 +56,13 @@ class Bilateral(Operator):
         first = (math.floor(darkest / step) - 2) * step
         levels = math.ceil((brightest - first) / step) + 3
 
-        cells = gather_cells(samples.plane, scene.black, first, step, rows, columns, levels)
+        cells = kernels.gather_cells(samples.plane, scene.black, first, step, rows, columns, levels)
         for lines, stride, sigma, variance in (
             (rows * columns, 2, _LEVELS_PER_SIGMA, _LEVEL_VARIANCE),
             (rows, 2 * levels, sigma_px / lattice.step_x_px, _CELL_VARIANCE),
             (1, 2 * levels * columns, sigma_px / lattice.step_y_px, _CELL_VARIANCE),
         ):
-            cells = blur_rows(cells.reshape(lines, -1), _gaussian_taps(sigma**2 - variance), stride)
+            cells = kernels.blur_rows(cells.reshape(lines, -1), _gaussian_taps(sigma**2 - variance), stride)
         count, total = np.moveaxis(cells.reshape(rows, columns, levels, 2), 3, 0)
         # A pixel that is like none around it is its own base, even if it was not sampled.
         itself = np.float32(0.05)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cpu.methods.haleq import DISPLAY_LEVELS, haleq_cuts
 from ...kernels.mapping import NITS
 from ..adaptation.histogram import Histogram
 from ..base import GlobalOperator
@@ -14,7 +13,7 @@ from ..parameters import parameter
 from ..scene import Scene
 
 _BIN_EDGES = np.linspace(0, 1, 2049)
-_LEVELS = np.linspace(0, 1, DISPLAY_LEVELS + 1)
+_DISPLAY_LEVELS = 256
 # This far outside the picture's range, τ gives a pure logarithm or a straight line.
 _TAU_REACH_STOPS = 12.0
 _BISECTIONS = 20
@@ -54,5 +53,6 @@ class Haleq(GlobalOperator):
         compact = compact_luminance(scene.histogram, self.key)
         cumulative = np.interp(_BIN_EDGES, compact, scene.histogram.cumulative).astype(np.float32)
         cumulative[0], cumulative[-1] = 0, 1  # Pixels outside the robust range count at its ends.
-        curve = np.interp(compact, haleq_cuts(cumulative, self.beta), _LEVELS)
+        cuts = scene.kernels.haleq.haleq_cuts(cumulative, self.beta, _DISPLAY_LEVELS)
+        curve = np.interp(compact, cuts, np.linspace(0, 1, len(cuts)))
         return slope_limited(curve, *scene.histogram.range(MIN_RANGE_STOPS), self.max_slope)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cpu.methods.levelset import dodge_and_burn, level_set_profile, recompose
 from ...kernels.mapping import Field, Lattice, Mapping
 from ..base import Operator
 from ..curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone
@@ -35,7 +34,7 @@ class Levelset(BarladianResponse, Operator):
 
     def analyse(self, scene: Scene) -> Mapping:
         plane = scene.log_luminance()
-        profile = level_set_profile(plane, self.steps, self.edge_stops)
+        profile = scene.kernels.levelset.level_set_profile(plane, self.steps, self.edge_stops)
 
         step = scene.sample_step_px
         sampled, levels = (layer[scene.area_px.slices][::step, ::step] for layer in (plane, profile))
@@ -45,9 +44,11 @@ class Levelset(BarladianResponse, Operator):
         log_response, light = self.responses(scene, self.adaptive_gain(scene, levels, details))
         response = np.exp2(scene.follow("response", log_response, LIGHT_RATE_STOPS_PER_S))
         light = scene.display.to_light(scene.follow_signal("curve", scene.display.to_signal(light)))
-        shown = dodge_and_burn(profile, response.astype(np.float32), light.astype(np.float32))
+        shown = scene.kernels.levelset.dodge_and_burn(
+            profile, response.astype(np.float32), light.astype(np.float32)
+        )
         spread = scene.follow("spread", _spread(details))
-        recompose(plane, profile, shown, spread.astype(np.float32), self.detail)
+        scene.kernels.levelset.recompose(plane, profile, shown, spread.astype(np.float32), self.detail)
         tone = log_light_tone(scene.display, _SHOULDER_KNEE)
         return Mapping(tone, slope=0.0, field=Field(Lattice.of_blocks(1), plane))
 

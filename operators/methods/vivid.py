@@ -81,7 +81,8 @@ class Vivid(Operator):
         slope, sigma_share = scene.follow("slope", slope), _SIGMAS_PER_RADIUS * self.radius
 
         def measure_grid() -> Grid:
-            return local_curves(surfaces, squeeze.ahead_of(curve).values, _TOP_EXPOSURE, slope, sigma_share)
+            unsqueezed = squeeze.ahead_of(curve).values
+            return local_curves(scene.kernels, surfaces, unsqueezed, _TOP_EXPOSURE, slope, sigma_share)
 
         grid = steadied_grid(scene, measure_grid, _STEADYING_S)
         chroma_power = float(np.interp(slope, *_CHROMA_POWER_BY_SLOPE))

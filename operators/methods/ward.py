@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.cpu.methods.att import threshold_nits
 from ...kernels.mapping import LOG_NITS
+from ...kernels.thresholds import threshold_nits
 from ..base import GlobalOperator
 from ..curves import capped_shares
 from ..parameters import parameter

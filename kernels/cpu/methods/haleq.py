@@ -5,7 +5,6 @@ import numpy as np
 from ..vector.jit import kernel, span_loop
 from ..vector.simd import clamp, f32
 
-DISPLAY_LEVELS = 256
 _MAX_GAIN = 1000  # Only keeps the cuts apart.
 
 
@@ -58,8 +57,8 @@ def place_cuts(
 
 
 @kernel
-def haleq_cuts(cumulative: np.ndarray, beta: float) -> np.ndarray:
+def haleq_cuts(cumulative: np.ndarray, beta: float, levels: int) -> np.ndarray:
     """The edges of the display's levels on the scale of D, from a float32 cumulative histogram of D."""
-    cuts = np.empty(DISPLAY_LEVELS + 1, np.float32)
+    cuts = np.empty(levels + 1, np.float32)
     place_cuts(cumulative, f32(beta), f32(_MAX_GAIN), cuts, np.empty_like(cuts))
     return cuts

@@ -5,14 +5,12 @@ import inspect
 import numpy as np
 import pytest
 
-from tonestream.kernels.cpu.adaptation import statistics
 from tonestream.kernels.cpu.backend import CpuBackend
-from tonestream.kernels.cpu.methods import alha, att
-from tonestream.kernels.cpu.solvers.multigrid import download
 from tonestream.kernels.cuda.histograms import HistogramKernels
 from tonestream.kernels.cuda.solver import SolverKernels
 from tonestream.kernels.kernel_table import FAMILIES
 from tonestream.kernels.mapping import LOG_NITS
+from tonestream.kernels.thresholds import JND_COUNT, JND_COUNT_32
 
 
 def test_twins_have_the_cpu_kernels_signatures(cuda):
@@ -46,18 +44,18 @@ def _planes():
 @pytest.mark.parametrize("name", _planes())
 def test_histogram_kernels_match_the_cpus_on_odd_pictures(cuda, name):
     plane = _planes()[name]
-    low, high = np.interp((-8, 25), LOG_NITS, att.JND_COUNT).tolist()
+    low, high = np.interp((-8, 25), LOG_NITS, JND_COUNT).tolist()
     compact = np.clip((LOG_NITS + 10) / 32, 0, 1).astype(np.float32)
     blocks = [min(count, side) for count, side in zip((4, 7), plane.shape, strict=True)]
 
-    def results(choose):
-        yield choose(statistics.log_histogram)(plane, -25.0, 1.5)
-        yield choose(att.att_curve)(plane, -10.0, att.JND_COUNT_32, low, high, 256, 0.3)
-        counts = choose(alha.block_histograms)(plane, -10.0, compact, *blocks, 512)
-        curves, means = choose(alha.block_curves)(counts, 1.0, 12.0, 3.0, 300)
-        grid = choose(alha.blend_curves)(curves, means, 4.0, 0.5, 0.02, 2)
-        yield from map(choose(download), (counts, curves, means, grid))
+    def results(kernels):
+        yield kernels.statistics.log_histogram(plane, -25.0, 1.5)
+        yield kernels.att.att_curve(plane, -10.0, JND_COUNT_32, low, high, 256, 0.3)
+        counts = kernels.alha.block_histograms(plane, -10.0, compact, *blocks, 512)
+        curves, means = kernels.alha.block_curves(counts, 1.0, 12.0, 3.0, 300)
+        grid = kernels.alha.blend_curves(curves, means, 4.0, 0.5, 0.02, 2)
+        yield from map(kernels.multigrid.download, (counts, curves, means, grid))
 
-    for ours, theirs in zip(results(cuda.choose), results(CpuBackend(1).choose), strict=True):
+    for ours, theirs in zip(results(cuda.kernels), results(CpuBackend(1).kernels), strict=True):
         assert ours.dtype == theirs.dtype
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=2e-4)
