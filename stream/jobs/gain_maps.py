@@ -7,19 +7,18 @@ from ..options import Look
 from ..picture import Picture
 from ..stills.gain_maps.write import leaves_room
 from ..stills.metadata.passthrough import carry
-from ..stills.still import Extras, Hdr, Metadata
+from ..stills.still import Hdr
 
 
 def with_hdr(pictures: Iterable[Picture], look: Look, warn: Callable[[str], None]) -> Iterator[Picture]:
     """That is the picture itself before it is mapped, unless it is a photo's SDR base and has brought its own."""
     for picture in pictures:
-        extras = picture.extras or Extras(None, Metadata())
-        frame = extras.hdr.frame if extras.hdr else picture.frame
+        frame, metadata = picture.hdr.frame if picture.hdr else picture.frame, picture.metadata
         if frame.colour.is_sdr:
             warn("The input has no HDR for a gain map to carry, so a plain JPEG is written.")
             yield picture
             continue
-        if not leaves_room(carry(extras.metadata, "jpeg", frame.width, frame.height).xmp):
+        if metadata and not leaves_room(carry(metadata, "jpeg", frame.width, frame.height).xmp):
             warn("Not kept in the JPEG: XMP too long to share its segment with the gain map's.")
-            extras = extras._replace(metadata=replace(extras.metadata, xmp=None))
-        yield replace(picture, extras=extras._replace(hdr=Hdr(frame, look.exposure, look.saturation)))
+            metadata = replace(metadata, xmp=None)
+        yield replace(picture, metadata=metadata, hdr=Hdr(frame, look.exposure, look.saturation))

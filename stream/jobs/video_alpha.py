@@ -1,15 +1,13 @@
 """A video's alpha on its way into picture files."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from ..frame import Frame
 from ..picture import Picture
 from ..sink import Sink
 from ..stills.catalogue import OUTPUT_FORMATS
 from ..stills.sink import PictureSink
-from ..stills.still import Extras, Metadata
-from ..video.decode.alpha import flattening_warning, lay_over_black
+from ..video.decode.alpha import flattening_warning
 
 
 class AlphaSink(Sink):
@@ -22,9 +20,4 @@ class AlphaSink(Sink):
         return self._sink.canvas(width, height)
 
     def write(self, picture: Picture) -> None:
-        extras = picture.extras or Extras(None, Metadata())
-        if self._keeps_alpha or extras.hdr:  # A gain map's writer lays both of its pictures over black.
-            picture = replace(picture, extras=extras._replace(alpha=picture.alpha))
-        elif picture.alpha is not None:
-            lay_over_black(picture.frame, picture.alpha)
         self._sink.write(picture)

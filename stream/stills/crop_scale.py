@@ -15,7 +15,7 @@ from .planes import resize_plane
 from .still import Still
 
 
-class Shaping:
+class CropScale:
     """Planned for one picture. Any of another size is treated as if stretched to that one's."""
 
     def __init__(

@@ -54,7 +54,7 @@ def read_still(
             if keeps_hdr or options.from_gain_map:
                 gain_map = _usable_gain_map(data, format_name, stored, options.from_gain_map)
             elif format_name in _GAIN_MAP_FORMATS and has_gain_map(file):
-                _name_unused_gain_map(stored)
+                _drop_gain_map(stored)
         settle_alpha(stored, flatten)
         return _finish(stored, format_name, gain_map)
     except Refusal as refusal:
@@ -82,12 +82,13 @@ def _usable_gain_map(data: Data, format_name: str, stored: Stored, is_expected: 
             "--from-gain-map was ignored, since the picture has no gain map that is known here."
         )
     if gain_map and not gain_map.planes and not is_expected:
-        _name_unused_gain_map(stored)
+        _drop_gain_map(stored)
     return gain_map if gain_map and gain_map.planes else None
 
 
-def _name_unused_gain_map(stored: Stored) -> None:
+def _drop_gain_map(stored: Stored) -> None:
     if stored.colour.is_sdr:
+        stored.is_sdr_base = True
         stored.notes.append(GAIN_MAP_NOTE)
     else:
         stored.metadata = replace(stored.metadata, lost=(*stored.metadata.lost, "the gain map down to SDR"))
@@ -110,7 +111,9 @@ def _finish(stored: Stored, format_name: str, gain_map: GainMap | None) -> Still
     frame = Frame((red, green, blue), stored.colour, stored.bit_depth or 8 * red.itemsize)
     alpha = None if stored.alpha is None else upright(stored.alpha)
     notes = tuple(note if note.isprintable() else _printable(note) for note in stored.notes)
-    return Still(frame, alpha, stored.metadata, notes, stored.origins, format_name, gain_map)
+    return Still(
+        frame, alpha, stored.metadata, notes, stored.origins, format_name, gain_map, stored.is_sdr_base
+    )
 
 
 def _printable(text: str) -> str:

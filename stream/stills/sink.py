@@ -57,15 +57,15 @@ class PictureSink(Sink):
 
     def write(self, picture: Picture) -> None:
         (name, depth, quality, is_discarded), path = self._target, next(self._paths)
-        frame, extras = picture.frame, picture.extras
+        frame = picture.frame
         if is_discarded:
             return
         if path != "-":
             return write_still(
-                path, frame, extras, format=name, overwrite=self._overwrite, quality=quality, bit_depth=depth
+                path, frame, picture, format=name, overwrite=self._overwrite, quality=quality, bit_depth=depth
             )
         try:
-            sys.stdout.buffer.write(encode_still(frame, name, extras, quality=quality, bit_depth=depth))
+            sys.stdout.buffer.write(encode_still(frame, name, picture, quality=quality, bit_depth=depth))
             sys.stdout.buffer.flush()
         except OSError as error:
             raise cannot_write("standard output", error) from error

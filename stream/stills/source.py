@@ -14,13 +14,13 @@ from ..framing import Box, box_within_bars
 from ..options import InputOptions, OutputOptions
 from ..picture import Picture
 from ..source import DEFAULT_RATE, Geometry, Source, exact_seconds
-from .crop_scale import Shaping
+from .crop_scale import CropScale
 from .gain_maps.light import hdr_rendition
 from .metadata.passthrough import loss_warnings
 from .metadata.stripping import stripped
 from .pattern import Pattern
 from .read import read_still
-from .still import Extras, Hdr, Still
+from .still import Hdr, Metadata, Still
 
 _BAR_SAMPLES = 24
 
@@ -71,11 +71,12 @@ class PictureSource(Source):
         self.time_base = 1 / self.rate
         self.numbers, self.frame_estimate = [entry[0] for entry in self._timed], len(self._timed)
         first, self._has_mixed_sizes = self._read(self.numbers[0]), False
-        self._shaping = Shaping(first, options, self._within_bars, warn)
-        frame, extras = self._shaped(self.numbers[0], first)
-        self._first: tuple[Frame, Extras] | None = frame, extras
-        colour = self.colour = frame.colour
-        self.has_gain_map = extras.hdr is not None
+        self._crop_scale = CropScale(first, options, self._within_bars, warn)
+        picture = self._picture(self.numbers[0], first)
+        self._first: Picture | None = picture
+        colour = self.colour = picture.frame.colour
+        # Whether the pictures are the SDR bases of gain-map photos.
+        self.has_gain_map = picture.hdr is not None or first.is_sdr_base
         values = (
             colour.transfer,
             colour.primaries.name,
@@ -88,7 +89,7 @@ class PictureSource(Source):
         }
         if colour.transfer != first.frame.colour.transfer:
             self.colour_facts["transfer"] = (colour.transfer, "its gain map")
-        self.geometry, self._format = Geometry(frame.width, frame.height), first.format
+        self.geometry, self._format = Geometry(*self._crop_scale.size), first.format
 
     def facts(self) -> dict[str, Any]:
         kind = "picture" if len(self.files) == 1 else "sequence"
@@ -101,12 +102,12 @@ class PictureSource(Source):
 
     def warn_of_dropped(self, picture_format: str | None) -> None:
         self._destinations = [picture_format]
-        if self._first:
-            self._warn_of_losses(self._first[1])
+        if self._first and self._first.metadata:
+            self._warn_of_losses(self._first.metadata)
 
-    def _warn_of_losses(self, extras: Extras) -> None:
+    def _warn_of_losses(self, metadata: Metadata) -> None:
         for destination in self._destinations:
-            for message in loss_warnings(extras.metadata, destination):
+            for message in loss_warnings(metadata, destination):
                 self._warn(message)
 
     @property
@@ -120,8 +121,9 @@ class PictureSource(Source):
 
     def items(self) -> Generator[Picture, None, None]:
         for number, time_s, duration_s in self._timed:
-            (frame, extras), self._first = self._first or self._shaped(number, self._read(number)), None
-            yield Picture.at(frame, time_s, duration_s, extras)
+            picture, self._first = self._first or self._picture(number, self._read(number)), None
+            frame = replace(picture.frame, time_s=float(time_s))
+            yield replace(picture, frame=frame, time_s=time_s, duration_s=duration_s)
 
     def _read(self, number: int) -> Still:
         still = read_still(
@@ -164,19 +166,19 @@ class PictureSource(Source):
             for number in dict.fromkeys((self._timed[0][0], *spread))
         )
 
-    def _shaped(self, number: int, still: Still) -> tuple[Frame, Extras]:
-        size, first_size = (still.frame.width, still.frame.height), self._shaping.whole_size
+    def _picture(self, number: int, still: Still) -> Picture:
+        size, first_size = (still.frame.width, still.frame.height), self._crop_scale.whole_size
         if size != first_size and not self._has_mixed_sizes:
             self._has_mixed_sizes = True
             self._warn(
                 f"{self.files[number]} is {size[0]}×{size[1]}, but the sequence began at "
                 f"{first_size[0]}×{first_size[1]}. Pictures of another size are stretched to fit."
             )
-        still = self._shaping(still)
-        frame, extras = still.frame, Extras(still.alpha, still.metadata)
-        self._warn_of_losses(extras)
-        if not (still.gain_map and frame.colour.is_sdr):
-            return frame, extras
+        still = self._crop_scale(still)
+        picture = Picture(still.frame, alpha=still.alpha, metadata=still.metadata)
+        self._warn_of_losses(still.metadata)
+        if not (still.gain_map and still.frame.colour.is_sdr):
+            return picture
         # After scaling, so that a large photo never exists as floats.
-        hdr = hdr_rendition(frame, still.gain_map, self._shaping.part)
-        return (hdr, extras) if self._options.from_gain_map else (frame, extras._replace(hdr=Hdr(hdr)))
+        hdr = hdr_rendition(still.frame, still.gain_map, self._crop_scale.part)
+        return replace(picture, frame=hdr) if self._options.from_gain_map else replace(picture, hdr=Hdr(hdr))

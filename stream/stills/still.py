@@ -53,6 +53,7 @@ class Still:
     origins: dict[str, str] = field(default_factory=dict)
     format: str = ""
     gain_map: GainMap | None = None  # Only if it was asked for, and leads up to HDR.
+    is_sdr_base: bool = False  # Of a gain map that was not asked for.
 
 
 class Hdr(NamedTuple):
@@ -61,14 +62,6 @@ class Hdr(NamedTuple):
     frame: Frame
     exposure_stops: float = 0.0
     saturation: float = 1.0
-
-
-class Extras(NamedTuple):
-    """What rides along with a picture's frame."""
-
-    alpha: np.ndarray | None
-    metadata: Metadata
-    hdr: Hdr | None = None
 
 
 @dataclass
@@ -86,6 +79,7 @@ class Stored:
     metadata: Metadata = field(default_factory=Metadata)
     notes: list[str] = field(default_factory=list)
     inventory: Inventory = field(default_factory=Inventory)
+    is_sdr_base: bool = False
 
 
 class Refusal(Exception):

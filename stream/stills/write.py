@@ -11,12 +11,13 @@ from ...kernels.errors import OutputError, UsageError
 from ..colour.description import BT709
 from ..frame import Frame
 from ..output import PathLike, cannot_write, whole_file
+from ..picture import Picture
 from .alpha import as_codes, as_fraction, multiply
 from .catalogue import OUTPUT_FORMATS, format_function, output_bit_depth, still_format
 from .gain_maps.write import write_gain_map_jpeg
 from .metadata.passthrough import carry
 from .planes import resize_plane
-from .still import Extras, Metadata, Still
+from .still import Metadata, Still
 from .tags import mix_channels
 
 DEFAULT_QUALITY = 92
@@ -25,7 +26,7 @@ DEFAULT_QUALITY = 92
 def write_still(
     path: PathLike,
     frame: Frame,
-    like: Still | Extras | None = None,
+    like: Still | Picture | None = None,
     *,
     format: str | None = None,
     overwrite: bool = False,
@@ -48,7 +49,7 @@ def write_still(
 def encode_still(
     frame: Frame,
     format: str = "png",
-    like: Still | Extras | None = None,
+    like: Still | Picture | None = None,
     *,
     quality: int = DEFAULT_QUALITY,
     bit_depth: int | None = None,
@@ -89,12 +90,12 @@ def _checked_format(path: PathLike, requested: str | None, frame: Frame, quality
     return name
 
 
-def _alpha_for(frame: Frame, like: Still | Extras | None) -> np.ndarray | None:
+def _alpha_for(frame: Frame, like: Still | Picture | None) -> np.ndarray | None:
     return None if like is None or like.alpha is None else resize_plane(like.alpha, frame.width, frame.height)
 
 
 def _write_linear(
-    path: Path, frame: Frame, like: Still | Extras | None, format_name: str, bit_depth: int | None
+    path: Path, frame: Frame, like: Still | Picture | None, format_name: str, bit_depth: int | None
 ) -> None:
     format, primaries = OUTPUT_FORMATS[format_name], frame.colour.primaries
     planes = [as_fraction(plane) for plane in frame.planes]
@@ -108,7 +109,7 @@ def _write_linear(
 def _write_srgb(
     file: BinaryIO,
     frame: Frame,
-    like: Still | Extras | None,
+    like: Still | Picture | None,
     format_name: str,
     quality: int,
     bit_depth: int | None,
@@ -123,8 +124,8 @@ def _write_srgb(
             if format.has_alpha
             else [multiply(plane, alpha) for plane in planes]
         )
-    carried = carry(like.metadata if like else Metadata(), format_name, frame.width, frame.height)
-    if isinstance(like, Extras) and like.hdr:
+    carried = carry((like and like.metadata) or Metadata(), format_name, frame.width, frame.height)
+    if isinstance(like, Picture) and like.hdr:
         write_gain_map_jpeg(file, planes, carried, quality, like.hdr, alpha)
     else:
         format_function(format.writer)(file, planes, carried, quality)

@@ -117,15 +117,14 @@ def _write_picture(path: str, still: Still, target: PictureTarget, options: Opti
     from ..stream.mapper import FrameMapper
     from ..stream.picture import Picture
     from ..stream.pipeline import run_pipeline
-    from ..stream.stills.crop_scale import Shaping
+    from ..stream.stills.crop_scale import CropScale
     from ..stream.stills.metadata.passthrough import loss_warnings
     from ..stream.stills.metadata.stripping import stripped
     from ..stream.stills.sink import PictureSink
-    from ..stream.stills.still import Extras
 
-    shaped = Shaping(still, options.input, lambda: box_within_bars([still.frame]), report.warn)(still)
-    metadata = stripped(shaped.metadata, options.output.strip)
-    picture = Picture(shaped.frame, extras=Extras(None, metadata))
+    framed = CropScale(still, options.input, lambda: box_within_bars([still.frame]), report.warn)(still)
+    metadata = stripped(framed.metadata, options.output.strip)
+    picture = Picture(framed.frame, metadata=metadata)
     for message in loss_warnings(metadata, target.format):
         report.warn(message)
     sink = PictureSink(target, [path], options.running.overwrite)
