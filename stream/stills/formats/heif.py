@@ -1,6 +1,5 @@
 """HEIC and AVIF. libheif reads the container of both, but its wheel decodes only HEVC."""
 
-import struct
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 import pillow_heif
 
 from ...colour.description import HDR_TRANSFERS, MATRIX_CODES, SRGB, TRANSFER_CODES
+from ...iso_boxes import spans
 from ...options import InputOptions
 from ...report import Routine
 from ..exif import read_exif
@@ -73,15 +73,11 @@ def read_avif(path: Path, options: InputOptions) -> Stored:
 
 def _whole_boxes(data: bytes) -> bytes:
     """Refuse a cut-off file, whose missing tiles libheif would leave blank without a word."""
-    position = 0
-    while position + 16 <= len(data):
-        size, name, long_size = struct.unpack_from(">I4sQ", data, position)
-        size = long_size if size == 1 else size
-        if size < 8:
-            break
-        position += size
-        if name == b"mdat" and position > len(data):
-            raise damaged(f"its last {position - len(data):,} bytes are missing")
+    whole_bytes = max((span.stop for span in spans(data)), default=0)
+    rest = data[whole_bytes : whole_bytes + 16]
+    size = int.from_bytes(rest[8:] if rest[:4] == b"\0\0\0\1" else rest[:4])
+    if rest[4:8] == b"mdat" and (missing := whole_bytes + size - len(data)) > 0:
+        raise damaged(f"its last {missing:,} bytes are missing")
     return data
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ...colour.matrices import TRANSFER_FUNCTIONS
+from ...iso_boxes import spans
 from ..alpha import settle_alpha
 from ..icc import CURVE_INPUTS, parse_profile
-from ..metadata.layout import Data, boxes, mapped
+from ..metadata.layout import Data, mapped
 from ..still import Stored
 from .raster import apply_tags, read_pixels
 
@@ -96,9 +97,9 @@ def read_header(data: Data) -> tuple[bool, bool]:
     header = data[:_HEADER_BYTES]
     if not header.startswith(_SIGNATURE):
         header = b""
-        for name, start, stop in boxes(data):
-            if name in ("jxlc", "jxlp") and len(header) < _HEADER_BYTES:
-                header += data[start + 4 * (name == "jxlp") : min(stop, start + _HEADER_BYTES)]
+        for name, start, stop in spans(data):
+            if name in (b"jxlc", b"jxlp") and len(header) < _HEADER_BYTES:
+                header += data[start + 4 * (name == b"jxlp") : min(stop, start + _HEADER_BYTES)]
     bits = _Bits(header[len(_SIGNATURE) : _HEADER_BYTES])
     _skip_size(bits)
     if bits.take():  # All is at its default, which has no alpha.

@@ -2,9 +2,8 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import islice
 
-from ..metadata import layout
+from ...iso_boxes import Box, children, spans
 from ..metadata.layout import Data
 from .gains import BadGainMap
 
@@ -34,32 +33,32 @@ class Fields:
 @dataclass
 class Item:
     kind: str = ""
-    properties: list[tuple[str, bytes]] = field(default_factory=list)  # Their order is that of the turns.
-    references: dict[str, list[int]] = field(default_factory=dict)
+    properties: list[Box] = field(default_factory=list)  # Their order is that of the turns.
+    references: dict[bytes, list[int]] = field(default_factory=dict)
     extents: list[tuple[int, int]] = field(default_factory=list)  # Offsets and lengths.
     is_inline: bool = False  # Its content lies in the `idat` box.
 
-    def property(self, name: str, start: bytes = b"") -> bytes:
+    def property(self, name: bytes, start: bytes = b"") -> bytes:
         return next((each for kind, each in self.properties if kind == name and each.startswith(start)), b"")
 
     def size(self) -> tuple[int, int]:
-        fields = Fields(self.property("ispe")[4:])
+        fields = Fields(self.property(b"ispe")[4:])
         return fields.number(4), fields.number(4)
 
 
 class Items:
     def __init__(self, data: Data) -> None:
         self._data, self.by_number = data, defaultdict[int, Item](Item)
-        start, stop = next((piece[1:] for piece in layout.boxes(data) if piece.name == "meta"), (0, 0))
+        start, stop = next((span[1:] for span in spans(data) if span.kind == b"meta"), (0, 0))
         if stop - start > MAX_META_BYTES:
             raise BadGainMap("the file's list of items is too long")
-        meta = dict(_children(data[start + 4 : stop]))
-        self._inline, self.primary_number = meta.get("idat", b""), int.from_bytes(meta.get("pitm", b"")[4:])
+        meta = dict(children(data[start + 4 : stop]))
+        self._inline, self.primary_number = meta.get(b"idat", b""), int.from_bytes(meta.get(b"pitm", b"")[4:])
         self._bytes_left = 2 * len(data)  # Extents may overlap, and so claim the file many times over.
-        self._read_kinds(Fields(meta.get("iinf", b"")))
-        self._read_extents(Fields(meta.get("iloc", b"")))
-        self._read_references(Fields(meta.get("iref", bytes(4))))
-        self._read_properties(_children(meta.get("iprp", b"")))
+        self._read_kinds(Fields(meta.get(b"iinf", b"")))
+        self._read_extents(Fields(meta.get(b"iloc", b"")))
+        self._read_references(Fields(meta.get(b"iref", bytes(4))))
+        self._read_properties(children(meta.get(b"iprp", b"")))
 
     def content(self, item: Item) -> bytes:
         store, parts = self._inline if item.is_inline else self._data, []
@@ -71,12 +70,12 @@ class Items:
             parts.append(store[offset:stop])
         return b"".join(parts)
 
-    def referring(self, how: str, number: int) -> dict[int, Item]:
+    def referring(self, how: bytes, number: int) -> dict[int, Item]:
         return {key: item for key, item in self.by_number.items() if number in item.references.get(how, ())}
 
     def _read_kinds(self, fields: Fields) -> None:
         fields.take(4 if fields.take(4)[0] else 2)
-        for _, content in _children(fields.rest()):
+        for _, content in children(fields.rest()):
             entry = Fields(content)
             if (version := entry.take(4)[0]) >= 2:
                 item = self.by_number[entry.number(2 if version == 2 else 4)]
@@ -99,14 +98,14 @@ class Items:
 
     def _read_references(self, fields: Fields) -> None:
         number_bytes = 4 if fields.take(4)[0] else 2
-        for how, content in _children(fields.rest()):
+        for how, content in children(fields.rest()):
             entry = Fields(content)
             item = self.by_number[entry.number(number_bytes)]
             item.references[how] = [entry.number(number_bytes) for _ in range(entry.number(2))]
 
-    def _read_properties(self, boxes: list[tuple[str, bytes]]) -> None:
-        properties = _children(dict(boxes).get("ipco", b""))
-        for fields in (Fields(content) for name, content in boxes if name == "ipma"):
+    def _read_properties(self, boxes: list[Box]) -> None:
+        properties = children(dict(boxes).get(b"ipco", b""))
+        for fields in (Fields(content) for name, content in boxes if name == b"ipma"):
             version, _, _, flags = fields.take(4)
             for _ in range(min(fields.number(4), MAX_ENTRIES)):
                 item = self.by_number[fields.number(4 if version else 2)]
@@ -116,8 +115,3 @@ class Items:
                     item.properties += properties[index - 1 : index] if index else []
                 if len(item.properties) > MAX_PROPERTIES:
                     raise BadGainMap(_DAMAGED)
-
-
-def _children(data: bytes) -> list[tuple[str, bytes]]:
-    pieces = islice(layout.boxes(data), MAX_ENTRIES)
-    return [(name, data[start:stop]) for name, start, stop in pieces if name != layout.TRAILER]

@@ -17,8 +17,8 @@ from .heif_items import Fields, Item, Items
 
 MAX_TILES = 4096
 _APPLE_KIND = b"urn:com:apple:photo:2020:aux:hdrgainmap"
-_DECODERS = {"hvc1": ("hevc", "hvcC"), "av01": ("libdav1d", "")}  # With the property that sets each up.
-_TURNS = ("irot", "imir")
+_DECODERS = {"hvc1": ("hevc", b"hvcC"), "av01": ("libdav1d", b"")}  # With the property that sets each up.
+_TURNS = (b"irot", b"imir")
 
 
 class Found(NamedTuple):
@@ -31,15 +31,15 @@ class Found(NamedTuple):
 def find_in_heif(data: Data, exif: bytes | None) -> Found | None:
     """ISO's comes first, since an iPhone that writes both states more in it."""
     items = Items(data)
-    for item in items.referring("dimg", items.primary_number).values():
+    for item in items.referring(b"dimg", items.primary_number).values():
         if item.kind == "tmap":
-            inputs, content = item.references["dimg"], items.content(item)
+            inputs, content = item.references[b"dimg"], items.content(item)
             if len(inputs) != 2 or inputs[0] != items.primary_number or content[:1] != b"\0":
                 raise BadGainMap("its tmap item is damaged or of a later version")
             return Found(items, items.by_number[inputs[1]], from_iso(content[1:]), _primaries(item))
-    for number, item in items.referring("auxl", items.primary_number).items():
-        if _APPLE_KIND in item.property("auxC"):
-            packets = (each for each in items.referring("cdsc", number).values() if each.kind == "mime")
+    for number, item in items.referring(b"auxl", items.primary_number).items():
+        if _APPLE_KIND in item.property(b"auxC"):
+            packets = (each for each in items.referring(b"cdsc", number).values() if each.kind == "mime")
             return Found(items, item, from_apple(items.content(next(packets, Item())), exif))
     return None
 
@@ -50,12 +50,12 @@ def decode_in_heif(found: Found, max_pixels: int, crops: bool) -> list[np.ndarra
     (width, height), tiles, columns = picture.size(), [picture], 1
     if picture.kind == "grid":
         rows, columns = (each + 1 for each in Fields(items.content(picture)).take(4)[2:])
-        tiles = [items.by_number[number] for number in picture.references.get("dimg", ())]
+        tiles = [items.by_number[number] for number in picture.references.get(b"dimg", ())]
         if len(tiles) != rows * columns or len(tiles) > MAX_TILES:
             raise BadGainMap("its grid of tiles is damaged")
     if not 0 < width * height <= max_pixels:
         raise BadGainMap(f"it claims {width}×{height} pixels")
-    box = picture.property("colr", b"nclx") or tiles[0].property("colr", b"nclx")
+    box = picture.property(b"colr", b"nclx") or tiles[0].property(b"colr", b"nclx")
     try:
         parts = [_codes(_decode(items, tile, max_pixels // len(tiles)), tile, box) for tile in tiles]
     except av.FFmpegError as error:
@@ -69,9 +69,9 @@ def decode_in_heif(found: Found, max_pixels: int, crops: bool) -> list[np.ndarra
 
 
 def _primaries(item: Item) -> Primaries | None:
-    if name := PRIMARIES_CODES.get(int.from_bytes(item.property("colr", b"nclx")[4:6])):
+    if name := PRIMARIES_CODES.get(int.from_bytes(item.property(b"colr", b"nclx")[4:6])):
         return PRIMARIES[name]
-    profile = parse_profile(item.property("colr", b"prof")[4:])
+    profile = parse_profile(item.property(b"colr", b"prof")[4:])
     return profile.stated_primaries if profile else None
 
 
@@ -107,11 +107,11 @@ def _upright(planes: np.ndarray, picture: Item, base: Item, crops: bool) -> np.n
     if lies_as_base and not any(name in _TURNS for name, _ in changes):
         changes = [*changes, *(each for each in base.properties if each[0] in _TURNS)]
     for name, content in changes:
-        if name == "irot":
+        if name == b"irot":
             planes = np.rot90(planes, Fields(content).number(1) & 3, axes=(1, 2))
-        elif name == "imir":
+        elif name == b"imir":
             planes = np.flip(planes, 1 + (Fields(content).number(1) & 1))
-        elif name == "clap" and crops:
+        elif name == b"clap" and crops:
             planes = _clean_aperture(planes, Fields(content))
     return planes
 

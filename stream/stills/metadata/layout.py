@@ -2,11 +2,12 @@
 
 import mmap
 import re
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
+
+from ...iso_boxes import spans
 
 Data = bytes | mmap.mmap
 
@@ -73,20 +74,10 @@ def riff_chunks(data: Data) -> Iterator[Piece]:
 
 def boxes(data: Data) -> Iterator[Piece]:
     """The top level of HEIF, AVIF, JPEG XL and JPEG 2000."""
-    position = 0
-    for _ in range(MAX_PIECES):
-        if position + 8 > len(data):
-            break
-        size, name = struct.unpack_from(">I4s", data, position)
-        header_bytes = 16 if size == 1 else 8
-        size = (
-            int.from_bytes(data[position + 8 : position + 16]) if size == 1 else size or len(data) - position
-        )
-        if not header_bytes <= size <= len(data) - position:
-            break
-        yield Piece(name.decode("latin-1"), position + header_bytes, position + size)
-        position += size
-    yield from _trailer(data, position)
+    stop = 0
+    for kind, start, stop in spans(data):
+        yield Piece(kind.decode("latin-1"), start, stop)
+    yield from _trailer(data, stop)
 
 
 def _trailer(data: Data, position: int) -> Iterator[Piece]:
