@@ -1,14 +1,16 @@
 """What differs between PyAV 18 and 19, and what both lack."""
 
+import io
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import Flag
 from fractions import Fraction
 from typing import Any
 
 import av
+from av.stream import Stream
 
 # For `av.open`: tags are often not UTF-8. PyAV 19 bears with them unasked, and has no such argument.
 LENIENT_TAGS: dict[str, Any] = (
@@ -38,6 +40,27 @@ def keeping_priority() -> Iterator[None]:
     finally:
         if os.sched_getscheduler(0) != policy:
             os.sched_setscheduler(0, policy, priority)
+
+
+def trial_header(format_name: str, stream: Stream | str, **options: str) -> bytes | None:
+    """An empty file with a copy of this stream, or with this audio encoder's. None if the muxer refuses it.
+
+    Only writing a header tells: FFmpeg's own table says yes to more than its muxers take.
+    """
+    memory = io.BytesIO()
+    container = av.open(memory, "w", format_name, container_options=options)
+    try:
+        if isinstance(stream, str):
+            container.add_stream(stream, 48_000)
+        else:
+            container.add_stream_from_template(stream, opaque=True)
+        container.start_encoding()
+    except (ValueError, av.FFmpegError):
+        return None
+    finally:
+        with suppress(av.FFmpegError):
+            container.close()
+    return memory.getvalue()
 
 
 def packet_of(data: bytes) -> av.Packet:

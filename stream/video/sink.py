@@ -23,19 +23,17 @@ from .mux.side_streams import Carrier, carry_over
 from .pyav import LENIENT_TAGS
 from .target import Target
 
-_FRAGMENTED = "frag_keyframe+empty_moov+delay_moov+default_base_moof"
+_FRAGMENTED = {"movflags": "frag_keyframe+empty_moov+delay_moov+default_base_moof"}
 
 
 @contextmanager
 def open_container(path: str, target: Target, overwrite: bool) -> Iterator[OutputContainer]:
     """An output that gets its name, or on a pipe its trailer, only if the block succeeds."""
-    is_piped = path == "-" and target.format != "null"
+    is_piped = path == "-" and not target.traits.is_discarded
     if is_piped and sys.stdout.isatty():
         raise UsageError("Standard output is a terminal. Pipe it to a program, or name a file.")
-    options = {"strict": "unofficial"} if target.format == "yuv4mpegpipe" else {}
-    if target.is_quicktime:
-        options = {"movflags": _FRAGMENTED if is_piped else "faststart", "movie_timescale": "90000"}
-    with nullcontext() if is_piped or target.format == "null" else whole_file(path, overwrite) as partial:
+    options = target.traits.muxer_options | (_FRAGMENTED if is_piped and target.is_quicktime else {})
+    with nullcontext() if is_piped or target.traits.is_discarded else whole_file(path, overwrite) as partial:
         pipe = _Pipe()
         where = f"file:{partial}" if partial else pipe
         container = av.open(where, "w", format=target.format, container_options=options, **LENIENT_TAGS)
@@ -102,7 +100,7 @@ class VideoSink(Sink):
         self._container, self.colour = container, target.colour
         self.encoder = VideoEncoder(target, shape, threads, warn, backend)
         self._carrier: Carrier | None = None
-        if target.format == "null" and not target.options.codec:
+        if target.traits.is_discarded and not target.options.codec:
             return
         self._stream = cast(Any, container.add_stream(target.encoder, shape.rate))
         self._stream.set_display_matrix(shape.geometry.matrix)

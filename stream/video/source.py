@@ -20,6 +20,7 @@ from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
 from ..picture import Item, Picture
 from ..source import SideStreams, Source, exact_seconds
+from .containers import traits_of
 from .decode.alpha import AlphaReader, has_alpha
 from .decode.bars import find_picture
 from .decode.decoder import Timed, VideoDecoder
@@ -36,7 +37,6 @@ from .syntax.log_tags import read_log_tag
 _LATE_START_S = 60  # A file that starts later than this was cut from something longer.
 _INTERLEAVING_S = 10  # How far behind the video a file may keep its audio.
 _GLIMPSE_S = Fraction(1, 1000)  # A frame with less than this left at the start has gone.
-_TAGGING_FORMATS = ("mov", "matroska", "mxf")  # They state a colour of their own.
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,10 @@ class VideoSource(Source):
         self._captions: deque[tuple[Fraction, bytes]] = deque()
         head = None if pipe is None else HeadKeeper(pipe)
         self.container = open_video(path, head, decoder)
+        self._traits = traits_of(self.container.format.name)
         try:
             self._decoder = VideoDecoder(path, self.container, options, threads, warn, decoder)
-            if is_file and self.container.format.name.startswith("mov"):
+            if is_file and self._traits.is_quicktime:
                 self._heed_log_boxes()
             self._prepare(pipe is None)
             timed = next(self._frames, None)
@@ -104,7 +105,7 @@ class VideoSource(Source):
             self.coded_size, self._first_facts = (first.width, first.height), _frame_facts(first)
             self._hdr_side_data = hdr_side_data(first)
             self.geometry = self._decoder.plan_geometry(first, keeps_matrix, keeps_aspect)
-            if entry is None and self.container.format.name.startswith(_TAGGING_FORMATS):
+            if entry is None and self._traits.states_colour:
                 self._decoder.read_colour.name_conflict()
         except BaseException:
             self.container.close()
@@ -164,8 +165,8 @@ class VideoSource(Source):
         stream = self.stream = self._decoder.stream
         self.rate = self._decoder.rate if is_raw else true_rate(stream, self._decoder.rate)
         self._may_have_fields = stream.codec_context.codec.canonical_name == "hevc"
-        is_tagging = container.format.name.startswith(_TAGGING_FORMATS)
-        if is_tagging or is_raw or container.format.name == "mpegts":
+        is_tagging = self._traits.states_colour
+        if is_tagging or is_raw or self._traits.is_transport_stream:
             self._decoder.read_colour.separate_container(stream.codec_context, is_tagging)
         if options.fps and not is_raw:
             self._warn("--fps was ignored, since the video has timestamps of its own.")
@@ -189,7 +190,7 @@ class VideoSource(Source):
         self._declared_end_s = (
             first_s + Fraction(container.duration, av.time_base) if container.duration else None
         )
-        if container.format.name.startswith("matroska") and container.duration:
+        if self._traits.is_matroska and container.duration:
             self._declared_end_s = Fraction(container.duration, av.time_base)  # Counted from 0 there.
         self._packets = self._reader.starting_at(self.origin_s if options.start and not is_raw else None)
         self._frames = self._in_range()

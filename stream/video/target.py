@@ -17,6 +17,8 @@ from ..colour.description import SRGB, Colour
 from ..colour.display import video_colour
 from ..options import OutputOptions
 from . import hardware
+from .containers import Traits, traits_of
+from .pyav import trial_header
 
 _ENCODERS = {
     **dict.fromkeys(("h264", "avc", "x264"), "libx264"),
@@ -26,13 +28,6 @@ _ENCODERS = {
 _FORMAT_ALIASES = {
     **{"mkv": "matroska", "ts": "mpegts", "m2ts": "mpegts", "mts": "mpegts", "y4m": "yuv4mpegpipe"},
     **{"m4v": "mp4", "qt": "mov", "264": "h264", "265": "hevc", "h265": "hevc", "yuv": "rawvideo"},
-}
-_ONLY_CODEC = {
-    "yuv4mpegpipe": "rawvideo",
-    "rawvideo": "rawvideo",
-    "hevc": "hevc",
-    "webm": "vp9",
-    "ivf": "vp9",
 }
 _SPEEDS = (
     "placebo",
@@ -77,8 +72,12 @@ class Target:
     display: Display
 
     @property
+    def traits(self) -> Traits:
+        return traits_of(self.format)
+
+    @property
     def is_quicktime(self) -> bool:
-        return self.format in ("mp4", "mov")
+        return self.traits.is_quicktime
 
     @property
     def encoder_pixel_format(self) -> str:
@@ -107,7 +106,7 @@ class Target:
 
     @property
     def needs_constant_rate(self) -> bool:
-        return self.format in ("avi", "yuv4mpegpipe", "mxf") or self.encoder in ("mpeg2video", "mpeg4")
+        return self.traits.needs_constant_rate or self.encoder in ("mpeg2video", "mpeg4")
 
 
 def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Target:
@@ -124,13 +123,13 @@ def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Ta
             f"{path}: GIF is not written. Write .mp4 or .webm for a clip, .png for a picture, "
             "or frame.%04d.png for a GIF tool to read."
         )
-    wanted = options.codec or _ONLY_CODEC.get(format_name) or ("hevc" if display.is_hdr else "h264")
-    if not options.codec and not _takes(container, _encoder(wanted).name):
+    wanted = options.codec or traits_of(format_name).default_video or ("hevc" if display.is_hdr else "h264")
+    if not options.codec and not takes_encoder(format_name, _encoder(wanted).name):
         wanted = container.default_video_codec
     if container.default_video_codec == "none":
         raise UsageError(f"{path}: {format_name} holds no video. Write .mp4, .mkv, .mov or .webm.")
     codec = _encoder(wanted)
-    if not _takes(container, codec.name):
+    if not takes_encoder(format_name, codec.name):
         raise UsageError(
             f"{path}: {format_name} cannot hold {wanted}. Write .mkv, or choose another --codec."
         )
@@ -140,22 +139,11 @@ def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Ta
     encoder_settings(target, None, 0)  # Refuses a wrong setting before any work.
     if options.bitrate and (codec.canonical_name in _WITHOUT_RATE_CONTROL or not codec.lossy):
         raise UsageError(f"{wanted} has no bit rate to set. Leave out --bitrate, or choose another --codec.")
-    if target.audio_encoder and format_name != "null" and not _takes_audio(format_name, target.audio_encoder):
+    if (audio := target.audio_encoder) and trial_header(format_name, audio) is None:
         raise UsageError(
             f"{path}: {format_name} cannot hold {options.audio_codec}. Write .mkv, or leave out --audio-codec."
         )
     return target
-
-
-def _takes_audio(format_name: str, encoder: str) -> bool:
-    """Only writing a header tells: MOV lists Opus, and then refuses it."""
-    try:
-        with av.open(io.BytesIO(), "w", format=format_name) as container:
-            container.add_stream(encoder, 48_000)
-            container.start_encoding()
-    except (ValueError, av.FFmpegError):
-        return False
-    return True
 
 
 def _trial_container(name: str, path: str, options: OutputOptions) -> av.container.OutputContainer:
@@ -167,7 +155,7 @@ def _trial_container(name: str, path: str, options: OutputOptions) -> av.contain
         except (ValueError, av.FFmpegError):
             continue
         # Those that open files or devices of their own could not be written whole or not at all.
-        if name and (name == "null" or not container.format.no_file):
+        if name and (traits_of(name).is_discarded or not container.format.no_file):
             return container  # type: ignore[no-any-return]
     asked = (
         f"Unknown --format {options.format!r}." if options.format else f"{path}: the name tells no format."
@@ -197,11 +185,11 @@ def _hide_svt_banner() -> None:
         ctypes.cdll.msvcrt._putenv(f"SVT_LOG={level}".encode())
 
 
-def _takes(container: av.container.OutputContainer, encoder: str) -> bool:
-    if container.format.name == "mpegts":  # It would take anything, as data that nothing can play.
-        return av.Codec(encoder, "w").canonical_name in ("h264", "hevc", "mpeg2video", "mpeg4")
+def takes_encoder(format_name: str, encoder: str) -> bool:
+    if only_codecs := traits_of(format_name).only_codecs:
+        return av.Codec(encoder, "w").canonical_name in only_codecs
     try:
-        container.add_stream(encoder)
+        av.open(io.BytesIO(), "w", format_name).add_stream(encoder)
     except ValueError:
         return False
     return True

@@ -11,6 +11,7 @@ from av import Packet
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
+from ..containers import traits_of
 from ..pyav import exact, flag_bits
 from ..syntax.programmes import SEARCHED_BYTES, read_programmes
 from .last_of_pid import FrameOrder
@@ -32,9 +33,11 @@ def has_broadcast_clock(container: InputContainer) -> bool:
     return bool(container.format.flags & flag_bits(av.format.Flags.ts_discont))
 
 
-def _file_of(container: InputContainer) -> str | None:
+def _transport_file(container: InputContainer) -> str | None:
+    """None for another kind of container, and for a pipe."""
     path = container.name.removeprefix("file:")
-    return path if path != container.name and os.path.isfile(path) else None
+    is_file = path != container.name and os.path.isfile(path)
+    return path if is_file and traits_of(container.format.name).is_transport_stream else None
 
 
 @lru_cache(maxsize=4)
@@ -45,8 +48,7 @@ def _first_programmes(path: str, _version: object) -> dict[int, set[int]]:
 
 def other_programmes(container: InputContainer, video: VideoStream) -> set[int]:
     """The streams of a broadcast that belong to other channels than the video's."""
-    path = _file_of(container)
-    if container.format.name != "mpegts" or path is None:
+    if not (path := _transport_file(container)):
         return set()
     programmes = _first_programmes(path, file_version(path)).values()
     own = {pid for pids in programmes if video.id in pids for pid in pids}
@@ -56,8 +58,7 @@ def other_programmes(container: InputContainer, video: VideoStream) -> set[int]:
 
 def unlisted_pids(container: InputContainer, video: VideoStream) -> set[int]:
     """Tracks that come and go in the middle of a broadcast, of which PyAV shows nothing. The file is sampled."""
-    path = _file_of(container)
-    if container.format.name != "mpegts" or path is None:
+    if not (path := _transport_file(container)):
         return set()
     foreign, size = other_programmes(container, video), os.path.getsize(path)
     known = {stream.id for stream in container.streams if stream.index not in foreign}
@@ -85,6 +86,7 @@ class PacketReader:
         self, container: InputContainer, video: VideoStream, warn: Callable[[str], None], seekable: bool
     ) -> None:
         self._container, self._video, self._warn, self._seekable = container, video, warn, seekable
+        self._traits = traits_of(container.format.name)
         self.first_s = Fraction(container.start_time or 0, av.time_base)
         foreign = other_programmes(container, video)
         self._streams = [
@@ -180,10 +182,10 @@ class PacketReader:
                 self.is_damaged = True
 
     def _in_order(self, packets: Iterator[Packet]) -> Iterator[Packet]:
-        if self._container.format.name != "mpegts":
+        if not self._traits.is_transport_stream:
             yield from packets
             return
-        order = FrameOrder(_file_of(self._container))
+        order = FrameOrder(_transport_file(self._container))
         # At the end PyAV may look for a stream that appeared after it had listed them.
         with suppress(IndexError):
             for packet in packets:
@@ -192,5 +194,5 @@ class PacketReader:
 
     def _ends_inside_a_transport_packet(self) -> bool:
         """A transport stream states no length, so this is the one sign that it was cut off."""
-        size = self._container.size if self._seekable and self._container.format.name == "mpegts" else 0
+        size = self._container.size if self._seekable and self._traits.is_transport_stream else 0
         return all((size or 0) % packet_bytes for packet_bytes in (188, 192, 204))

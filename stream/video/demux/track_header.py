@@ -3,13 +3,12 @@
 FFmpeg writes all three into a Matroska header, so we have it write one to memory and read them there.
 """
 
-import io
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
-import av
 from av.video.stream import VideoStream
+
+from ..pyav import trial_header
 
 # Segment, Tracks, TrackEntry, Video, Colour and BlockAdditionMapping hold other elements.
 _MASTERS = {0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0x55B0, 0x41E4}
@@ -31,12 +30,7 @@ def read_track_header(stream: VideoStream) -> TrackHeader:
 
 
 def write_track_header(stream: VideoStream) -> bytes:
-    memory = io.BytesIO()
-    # A codec that Matroska refuses leaves the defaults.
-    with suppress(av.FFmpegError, ValueError), av.open(memory, "w", format="matroska") as container:
-        container.add_stream_from_template(stream, opaque=True)
-        container.start_encoding()
-    return memory.getvalue()
+    return trial_header("matroska", stream) or b""  # A codec that Matroska refuses leaves the defaults.
 
 
 def parse_track_header(data: bytes) -> TrackHeader:

@@ -31,8 +31,8 @@ class CopiedAudio(_Audio):
     def _add_stream(self, plan: TrackPlan) -> Any:
         stream = super()._add_stream(plan)
         context = stream.codec_context
-        if context.layout.name.endswith(" channels") and self._route.target.format == "mp4":
-            context.layout = _LAYOUTS.get(context.channels, context.layout)  # PCM needs one there.
+        if context.layout.name.endswith(" channels") and self._route.target.traits.pcm_needs_layout:
+            context.layout = _LAYOUTS.get(context.channels, context.layout)
         return stream
 
     def _convert(self, packet: Packet | None) -> list[Packet]:

@@ -78,7 +78,7 @@ class Track:
         dts = round((packet.pts or 0) * scale)
         if self._last_dts is not None and dts <= self._last_dts:
             # TrueHD has more packets than Matroska has ticks, and there they may share one.
-            dts = self._last_dts + (self._route.target.format not in ("matroska", "webm"))
+            dts = self._last_dts + (not self._route.target.traits.is_matroska)
         packet.duration = round((packet.duration or 0) * scale)
         packet.time_base = self.stream.time_base
         packet.pts = packet.dts = self._last_dts = dts

@@ -3,18 +3,19 @@
 import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
-import av
 from av.container import OutputContainer
 from av.stream import Disposition
 
 from ....kernels.errors import OutputError
 from ...source import SideStreams
+from ..containers import traits_of
 from ..demux.track_header import write_track_header
+from ..pyav import trial_header
 from ..syntax import boxes, ebml
 from ..syntax.amendment import Amendment
 from ..target import Target
@@ -39,26 +40,21 @@ class Header:
 
 def read_header(source: SideStreams) -> Header:
     header, container = Header(), source.container
-    if container.format.name.startswith("mov"):
+    traits = traits_of(container.format.name)
+    if traits.is_quicktime:
         with _opened(source) as file:
             header.movie = boxes.read_movie(file)
         stated = header.movie.languages
         header.languages = {
             stream.index: stated[stream.id] for stream in container.streams if stream.id in stated
         }
-    elif container.format.name.startswith("matroska"):
+    elif traits.is_matroska:
         with _opened(source) as file:
             header.languages = ebml.read_languages(file)
     # FFmpeg translates the layout between containers when it copies a stream, so we have it begin to.
-    memory, options = io.BytesIO(), {"strict": "unofficial", "movflags": "empty_moov"}
-    with (
-        suppress(av.FFmpegError, ValueError),
-        av.open(memory, "w", "mp4", container_options=options) as trial,
-    ):
-        trial.add_stream_from_template(source.video, opaque=True)
-        trial.start_encoding()
+    trial = trial_header("mp4", source.video, strict="unofficial", movflags="empty_moov") or b""
     own = header.movie.layout if source.video.index == 0 else b""
-    header.layout_boxes = own or boxes.read_movie(memory).layout
+    header.layout_boxes = own or boxes.read_movie(io.BytesIO(trial)).layout
     header.layout_elements = ebml.read_layout(io.BytesIO(write_track_header(source.video)))
     for box, element in _STEREO_ELEMENTS.items():
         header.layout_elements += element if box in own else b""
@@ -83,7 +79,7 @@ def _opened(source: SideStreams) -> BinaryIO:
 def amendable(container: OutputContainer, target: Target) -> Iterator[Amendment]:
     """While the block lasts, `amendment_of` finds what is yielded, if the format has a use for it."""
     amendment = Amendment()
-    if target.is_quicktime or target.format in ("matroska", "webm"):
+    if target.is_quicktime or target.traits.is_matroska:
         _amendments[container] = amendment
     try:
         yield amendment

@@ -9,6 +9,7 @@ from typing import Any
 from av.stream import Disposition
 
 from ...report import Routine
+from ..containers import traits_of
 from ..pyav import exact
 from ..syntax.amendment import Amendment
 from ..syntax.boxes import BOXES_READ_AS_TAGS, text_value
@@ -24,24 +25,6 @@ _STALE_TAGS = re.compile(
     re.IGNORECASE,
 )
 _ROUTINE_TAGS = ("handler_name", "creation_time")  # On a track, they say nothing that the file does not.
-_ANY_TAGS = ("matroska", "webm", "nut")
-_COMMON_TAGS = "title artist album date comment genre copyright"
-# What FFmpeg's other muxers write: of a file's tags, and of a track's.
-_FILE_TAGS = {
-    "mp4": f"{_COMMON_TAGS} creation_time keywords album_artist composer grouping lyrics description synopsis "
-    "show episode_id network",
-    "mov": f"{_COMMON_TAGS} creation_time make model",
-    "avi": _COMMON_TAGS,
-    "mpegts": "service_name service_provider",
-}
-_TRACK_TAGS = {"mp4": "language title", "mov": "language title", "avi": "title", "mpegts": "language"}
-_ROLES = "forced comment dub hearing_impaired visual_impaired"
-_FLAGS = {
-    "mp4": f"{_ROLES} captions descriptions",
-    "matroska": f"{_ROLES} original",
-    "webm": "forced captions descriptions metadata",
-    "nut": "dub original comment lyrics karaoke",
-}
 _FLAG_WORDS = {"multilayer": "further layers, such as a second eye's view"}
 _PLAIN_LANGUAGE = re.compile(r"[a-z]{3}")
 
@@ -51,6 +34,7 @@ class Labeller:
 
     def __init__(self, route: Route) -> None:
         self._route, self._target, self._header = route, route.target, read_header(route.source)
+        self._traits, self._source_traits = route.target.traits, traits_of(route.source.container.format.name)
         self._amendment, self._strip = amendment_of(route.output), route.target.options.strip
         if self._strip == "location" and (names := unsearchable(self._header.movie)):
             route.warn(Routine(f"--strip also drops what could hide a place: {', '.join(names)}."))
@@ -61,16 +45,16 @@ class Labeller:
     def add(self, source: Any, stream: Any) -> None:
         self._pairs.append((source, stream))
         tags, owner = self._kept(source.metadata), f"stream {source.index}'s"
-        if self._route.source.container.format.name.startswith("mov"):
+        if self._source_traits.is_quicktime:
             name = tags.pop("name", "") or self._header.movie.names.get(source.id)
             tags |= {"title": name} if name else {}
         stream.metadata.update(tags)
-        if self._target.format not in _ANY_TAGS:
-            held = (*_TRACK_TAGS.get(self._target.format, "").split(), *_ROUTINE_TAGS)
+        if not self._traits.holds_any_tag:
+            held = (*self._traits.track_tags.split(), *_ROUTINE_TAGS)
             self._lost += [f"{owner} {key}" for key in tags if key.lower() not in held and tags[key] != "und"]
         self._add_language(source, stream)
         stream.disposition = source.disposition.value & ~Disposition.multilayer.value
-        held = ("default", *_FLAGS.get(self._target.format, "").split())
+        held = ("default", *self._traits.flags.split())
         self._lost += [
             f"{owner} {_FLAG_WORDS.get(name, f'{name} flag')}"
             for name, flag in Disposition.__members__.items()
@@ -82,14 +66,12 @@ class Labeller:
         self._add_file_tags()
         self._add_timecode(video)
         self._add_layout()
-        if self._target.is_quicktime:
+        if self._traits.is_quicktime:
             self._enable_tracks()
         if source.metadata.get("alpha_mode", source.metadata.get("ALPHA_MODE", "0")) != "0":
             self._route.warn(f"The alpha of a {source.codec_context.name} video is not read, and is dropped.")
-        tracks = self._route.source
-        if not (tracks.path or tracks.piped_head) and tracks.container.format.name.startswith(
-            ("mov", "matroska")
-        ):
+        has_own_header = self._source_traits.is_quicktime or self._source_traits.is_matroska
+        if has_own_header and not (self._route.source.path or self._route.source.piped_head):
             self._route.warn(
                 "Any full language tags and camera boxes are dropped: they are not read from a named pipe. "
                 "Give a file, or - for standard input."
@@ -105,7 +87,7 @@ class Labeller:
 
     @property
     def _movie_amendment(self) -> Amendment | None:
-        return self._amendment if self._target.is_quicktime else None
+        return self._amendment if self._traits.is_quicktime else None
 
     def _kept(self, tags: Mapping[str, str]) -> dict[str, str]:
         fresh = {key: value for key, value in tags.items() if value and not _STALE_TAGS.fullmatch(key)}
@@ -113,7 +95,7 @@ class Labeller:
 
     def _add_language(self, source: Any, stream: Any) -> None:
         full, short = self._header.languages.get(source.index, ""), source.language or "und"
-        if not _PLAIN_LANGUAGE.fullmatch(short) and self._target.format not in _ANY_TAGS:
+        if not _PLAIN_LANGUAGE.fullmatch(short) and not self._traits.holds_any_tag:
             full = full or short
         elif "-" not in full and short != "und":
             return  # The three-letter code says as much.
@@ -129,7 +111,7 @@ class Labeller:
             self._movie_amendment,
         )
         self._route.output.metadata.update(tags)
-        held = _FILE_TAGS.get(self._target.format, "").split()
+        held = self._traits.file_tags.split()
         others = {
             key: value
             for key, value in tags.items()
@@ -147,7 +129,7 @@ class Labeller:
             }
             amendment.user_data = user_data
         else:
-            self._lost += [] if self._target.format in _ANY_TAGS else [f"the tag {key}" for key in others]
+            self._lost += [] if self._traits.holds_any_tag else [f"the tag {key}" for key in others]
             unread = [
                 key
                 for name in movie.keys
@@ -169,16 +151,16 @@ class Labeller:
         frames = max(math.floor((skipped_s + Fraction(1, 2000)) * source.rate), 0)
         timecode = advanced(stated[0], frames, source.rate)
         timecode = timecode and at_rate(timecode, source.rate, source.kept_rate or source.rate)
-        if timecode and self._target.format == "mxf":
+        if timecode and self._traits.timecode == "file":
             self._route.output.metadata["timecode"] = timecode
-        elif timecode and (self._target.is_quicktime or self._target.format in _ANY_TAGS):
+        elif timecode and self._traits.timecode == "track":
             video.metadata["timecode"] = timecode
         else:
             self._lost.append(f"the timecode {stated[0]}")
 
     def _add_layout(self) -> None:
         header = self._header
-        layout = header.layout_boxes if self._target.is_quicktime else header.layout_elements
+        layout = header.layout_boxes if self._traits.is_quicktime else header.layout_elements
         if layout and any(self._route.source.margins):
             self._route.warn("The 360° or stereo layout is dropped: it does not fit the cropped picture.")
         elif layout and self._amendment:

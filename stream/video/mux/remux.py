@@ -11,22 +11,14 @@ from ...colour.description import SDR_TRANSFERS, TRANSFER_CODES
 from ...options import Options
 from ...report import Report
 from ...source import SideStreams
+from ..containers import traits_of
 from ..demux.opening import open_video
 from ..demux.packets import PacketReader
 from ..demux.timeline import shift_packet
 from ..sink import open_container
 from ..target import plan_target
 from .side_streams import carry_over
-
-# What players take in each container. Other codecs are worth encoding again.
-_PLAYABLE = {
-    "mp4": ("h264", "hevc", "av1", "vp9"),
-    "mov": ("h264", "hevc", "prores"),
-    "matroska": ("h264", "hevc", "av1", "vp9", "vp8", "mpeg2video", "mpeg4", "ffv1", "prores"),
-    "mpegts": ("h264", "hevc", "mpeg2video"),
-    "webm": ("av1", "vp9", "vp8"),
-}
-_WELL_TIMED, _TIMED_BY_DECODING = ("mov", "matroska", "flv"), ("mpegts", "avi")
+from .tracks import codec_name
 
 
 def count_sdr_frames(path: Path, index: int) -> int:
@@ -54,12 +46,11 @@ class _Unfit(Exception):
 def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, report: Report) -> bool:
     """The other tracks are carried as in a conversion. False, and nothing written, if the packets do not fit."""
     target = plan_target(str(output_path), options.output)
-    codec, kind = tracks.video.codec_context.codec.canonical_name, tracks.container.format.name
-    is_well_timed = kind.startswith(_WELL_TIMED) and not tracks.origin_s
-    if codec not in _PLAYABLE.get(target.format, ()) or not (is_well_timed or kind in _TIMED_BY_DECODING):
+    codec, timing = codec_name(tracks.video), traits_of(tracks.container.format.name).showing_times
+    if codec not in target.traits.playable_video or not timing or (timing == "stated" and tracks.origin_s):
         return False
     try:
-        times = None if is_well_timed else _showing_times(path, tracks.video.index)
+        times = None if timing == "stated" else _showing_times(path, tracks.video.index, timing == "dts")
         with (
             open_video(str(path)) as source,
             open_container(str(output_path), target, options.running.overwrite) as output,
@@ -106,7 +97,7 @@ def _refuse(_repair: str) -> None:
     raise _Unfit
 
 
-def _showing_times(path: Path, index: int) -> dict[int, tuple[int, int]]:
+def _showing_times(path: Path, index: int, by_dts: bool) -> dict[int, tuple[int, int]]:
     """When each packet is shown and decoded, by its number. Those that give no picture at the start are left out.
 
     AVI does not state the order of showing, and a broadcast may change its picture midway, so all is decoded.
@@ -116,11 +107,11 @@ def _showing_times(path: Path, index: int) -> dict[int, tuple[int, int]]:
     layouts = set()
     with open_video(str(path)) as container:
         video: Any = container.streams[index]
-        video.codec_context.thread_type, is_avi = "AUTO", container.format.name == "avi"
+        video.codec_context.thread_type = "AUTO"
         packets = PacketReader(container, video, _refuse, True).starting_at(None)
         for packet in chain((packet for packet in packets if packet.stream_index == index), [None]):
             if packet is not None:
-                stamps.append(packet.dts if is_avi else packet.pts)
+                stamps.append(packet.dts if by_dts else packet.pts)
                 packet.pts = len(stamps) - 1
             try:
                 frames = video.codec_context.decode(packet)
@@ -136,7 +127,7 @@ def _showing_times(path: Path, index: int) -> dict[int, tuple[int, int]]:
     first = min(order, default=0) if is_plain else 0
     if not (is_plain and order and sorted(order) == list(range(first, len(stamps)))):
         raise _Unfit
-    ticks = stamps[first:] if is_avi else [stamps[number] for number in order]
+    ticks = stamps[first:] if by_dts else [stamps[number] for number in order]
     if any(late <= early for early, late in pairwise(ticks)):
         raise _Unfit
     # Decoding runs ahead by the most places that any picture is stored after its turn.

@@ -38,7 +38,7 @@ def carry_over(
 ) -> Carrier:
     """Give an output all that the source has beside its picture, and name what it cannot take."""
     route = Route(source, output, target, warn)
-    if target.format == "null":
+    if target.traits.is_discarded:
         return Carrier(route, [])
     plans = plan_tracks(source, target, is_piped=amendment_of(output) is None)
     for warning in track_warnings(plans):
@@ -53,14 +53,15 @@ def carry_over(
     for index, track in carrier.tracks.items():
         labeller.add(source.container.streams[index], track.stream)
     labeller.finish()
-    if target.is_quicktime or target.format in ("matroska", "webm", "nut"):
-        copy_chapters(source, output, target.options.strip)
+    if target.traits.holds_chapters:
+        _copy_chapters(route)
     elif source.container.chapters():
         warn(f"The chapters are dropped: {target.format} cannot hold them.")
     return carrier
 
 
-def copy_chapters(source: SideStreams, output: OutputContainer, strip: str | None) -> None:
+def _copy_chapters(route: Route) -> None:
+    source, strip = route.source, route.target.options.strip
     kept: list[Any] = []
     origin_s, end_s = source.origin_s, source.end_s
     for number, chapter in enumerate(source.container.chapters(), 1):
@@ -80,13 +81,13 @@ def copy_chapters(source: SideStreams, output: OutputContainer, strip: str | Non
                     | stripped_tags(chapter["metadata"], strip),
                 }
             )
-    if kept and kept[0]["start"] and output.format.name in ("mp4", "mov"):
+    if kept and kept[0]["start"] and route.target.is_quicktime:
         # There the first chapter begins with the film, so one with no title takes the time before it.
         spare_id = min(set(range(len(kept) + 1)) - {chapter["id"] for chapter in kept})
         kept.insert(
             0, {**kept[0], "id": spare_id, "start": 0, "end": kept[0]["start"], "metadata": {"title": ""}}
         )
-    output.set_chapters(kept)
+    route.output.set_chapters(kept)
 
 
 class Carrier:
@@ -136,7 +137,7 @@ class Carrier:
             return route.warn(
                 f"Stream {source.index} (cover art) is dropped: it cannot be read, and so not stripped."
             )
-        if route.target.format == "matroska":
+        if route.target.traits.cover == "attachment":
             suffix, media_type = COVER_TYPES[codec_name(source)]
             route.output.add_attachment(
                 source.metadata.get("filename") or f"cover.{suffix}", media_type, data

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Literal
@@ -13,17 +12,14 @@ from av.stream import Stream
 from ....kernels.errors import UsageError
 from ...report import Routine
 from ...source import SideStreams
+from ..containers import traits_of
 from ..demux.opening import is_cover_art
 from ..demux.packets import other_programmes
-from ..target import Target
+from ..pyav import trial_header
+from ..target import Target, takes_encoder
 from .audio_survey import AudioSurvey, survey_audio
 from .stripping import is_font
 
-_AUDIO_ENCODERS = {"webm": "libopus", "ogg": "libopus", "ogv": "libopus", "mxf": "pcm_s24le"}
-_TEXT_ENCODERS = {"mp4": "mov_text", "mov": "mov_text", "matroska": "ass", "webm": "webvtt"}
-_TRANSPORT_CODECS = ("aac", "aac_latm", "ac3", "eac3", "dts", "mp2", "mp3", "opus", "truehd", "dvb_subtitle")
-# Browsers, Apple's players and editors all decode these. MOV is for the last two.
-_PLAYABLE_AUDIO = {"mp4": ("aac",), "mov": ("aac", "alac", "ac3", "eac3", "pcm_")}
 _MAX_CHANNELS = 8
 _TIMING_HANDLERS = ("Core Media Metadata", "Core Media Data Handler", "Core Media Time Code", "GoPro SOS")
 COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
@@ -129,7 +125,7 @@ def _plan_other(stream: Any, source: SideStreams, target: Target, is_piped: bool
     if stream.type == "attachment":
         if target.options.strip and not is_font(stream.name or "", stream.mimetype or ""):
             return TrackPlan(stream, "drop", reason="--strip keeps no attachment but fonts")
-        takes = target.format == "matroska" and stream.name
+        takes = target.traits.holds_attachments and stream.name
         return TrackPlan(stream, "copy") if takes else TrackPlan(stream, "drop", reason=refusal)
     if is_cover_art(stream):
         if target.options.strip == "all":
@@ -137,7 +133,7 @@ def _plan_other(stream: Any, source: SideStreams, target: Target, is_piped: bool
         is_usable = (
             stream.index in source.covers and codec_name(stream) in COVER_TYPES and stream.codec_context.width
         )
-        takes = target.format == "matroska" or (target.format == "mp4" and not is_piped)
+        takes = target.traits.cover == "attachment" or (target.traits.cover == "track" and not is_piped)
         if is_usable and takes:
             return TrackPlan(stream, "copy")
         return TrackPlan(stream, "drop", reason="only a JPEG or PNG cover is kept, in a .mkv or .mp4 file")
@@ -163,17 +159,18 @@ def _plan_audio(
         codec_name(stream),
         bool(stream.codec_context.sample_rate and stream.codec_context.channels),
     )
-    is_broadcast = source.container.format.name == "mpegts"
+    is_broadcast = traits_of(source.container.format.name).is_transport_stream
     asked, is_wide = target.options.audio_codec, stream.codec_context.channels > _MAX_CHANNELS
     prefers_copy = asked == "copy"
     is_other_codec = asked not in ("auto", "copy", codec)
     is_playable = asked == codec or (
-        codec.startswith(_PLAYABLE_AUDIO.get(target.format, ""))
-        and (codec != "aac_latm" or not target.is_quicktime)
+        codec.startswith(target.traits.playable_audio) and (codec != "aac_latm" or not target.is_quicktime)
     )
     if not is_stated:
         reason = "it starts too late for its format to be known"
-    elif not _can_hold(target, stream) or (target.format == "mp4" and is_wide and codec.startswith("pcm_")):
+    elif not _can_hold(target, stream) or (
+        target.traits.pcm_needs_layout and is_wide and codec.startswith("pcm_")
+    ):
         reason = f"{target.format} cannot hold it"
         if prefers_copy:
             raise UsageError(
@@ -189,10 +186,10 @@ def _plan_audio(
         bool(reason)
         or is_other_codec
         or target.options.stereo
-        or (codec == "aac" and target.format != "mpegts")
+        or (codec == "aac" and not target.traits.is_transport_stream)
     )
     minds_gaps = target.is_quicktime and not (
-        reason or prefers_copy or source.container.format.name.startswith("mov")
+        reason or prefers_copy or traits_of(source.container.format.name).is_quicktime
     )
     survey = surveys()[stream.index] if surveys and (may_change or minds_gaps) else AudioSurvey()
     if not is_stated and not survey.channels and (surveys or not is_broadcast):
@@ -206,7 +203,7 @@ def _plan_audio(
     is_mixed = target.options.stereo and max(stream.codec_context.channels, survey.channels) > 2
     if not (reason or is_other_codec or is_mixed):
         return TrackPlan(stream, "copy")
-    encoder = target.audio_encoder or _AUDIO_ENCODERS.get(target.format, "aac")
+    encoder = target.audio_encoder or target.traits.audio_encoder
     if not _can_hold(target, encoder):
         return TrackPlan(stream, "drop", reason=f"{target.format} cannot hold it; .mkv can")
     if is_mixed or (is_other_codec and not is_wide):  # What was asked for needs no word.
@@ -222,7 +219,7 @@ def _plan_subtitles(stream: Any, target: Target) -> TrackPlan:
     if _can_hold(target, stream):
         return TrackPlan(stream, "copy")
     refusal = f"{target.format} cannot hold it"
-    encoder = _TEXT_ENCODERS.get(target.format, "") if stream.codec_context.codec.text_sub else ""
+    encoder = target.traits.text_encoder if stream.codec_context.codec.text_sub else ""
     if not encoder or not _can_hold(target, encoder):
         return TrackPlan(stream, "drop", reason=f"{refusal}; .mkv can")
     is_styled = codec_name(stream) in ("ass", "ssa")
@@ -230,22 +227,10 @@ def _plan_subtitles(stream: Any, target: Target) -> TrackPlan:
 
 
 def _can_hold(target: Target, stream_or_encoder: Stream | str) -> bool:
-    """Only writing a header tells: FFmpeg's own table says yes to more than its muxers take."""
-    is_encoder = isinstance(stream_or_encoder, str)
-    if target.format == "mpegts":
-        return is_encoder or codec_name(stream_or_encoder) in _TRANSPORT_CODECS  # type: ignore[arg-type]
-    container = av.open(io.BytesIO(), "w", format=target.format)
-    try:
-        if container.default_audio_codec == "none":
-            return False
-        if isinstance(stream_or_encoder, str):
-            container.add_stream(stream_or_encoder)
-        else:
-            container.add_stream_from_template(stream_or_encoder)
-            container.start_encoding()
-        return True
-    except (ValueError, av.FFmpegError):
+    if av.open(io.BytesIO(), "w", target.format).default_audio_codec == "none":
         return False
-    finally:
-        with suppress(av.FFmpegError):
-            container.close()
+    if isinstance(stream_or_encoder, str):
+        return takes_encoder(target.format, stream_or_encoder)
+    if target.traits.only_codecs:
+        return codec_name(stream_or_encoder) in target.traits.only_codecs
+    return trial_header(target.format, stream_or_encoder) is not None
