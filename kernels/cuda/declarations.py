@@ -12,7 +12,12 @@ from typing import Any
 import numpy as np
 
 FOLDER = Path(__file__).parent
-_SCALARS: dict[str, np.dtype] = {"int": np.dtype("i4"), "float": np.dtype("f4"), "double": np.dtype("f8")}
+_SCALARS: dict[str, np.dtype] = {
+    "int": np.dtype("i4"),
+    "unsigned": np.dtype("u4"),
+    "float": np.dtype("f4"),
+    "double": np.dtype("f8"),
+}
 POINTER = np.dtype("u8")
 
 
@@ -56,12 +61,16 @@ def declarations(module: str) -> Declarations:
             types[name] = np.dtype(fields, align=True)
     kernels = {
         name: tuple((types | {"*": POINTER})[_declared(each)[0]] for each in parameters.split(","))
-        for name, parameters in re.findall(r"__global__ void (\w+)\((.*?)\)", code, re.DOTALL)
+        for name, parameters in re.findall(
+            r"__global__ void (?:__launch_bounds__\(.*?\)\s+)?(\w+)\((.*?)\)", code, re.DOTALL
+        )
     }
     return Declarations(source, constants, {k: v for k, v in types.items() if v.names}, kernels)
 
 
 def _declared(statement: str) -> tuple[str, str]:
     """The type, `*` for any pointer, and the names that follow it."""
+    if "*" in statement:
+        return "*", statement.rpartition("*")[2].replace("__restrict__", "")
     kind, names = statement.strip().removeprefix("const ").split(maxsplit=1)
-    return "*" if kind.endswith("*") else kind, names
+    return kind, names

@@ -112,15 +112,19 @@ class Device:
         self._reached.record(first)
         then.wait_event(self._reached)
 
+    def empty(self, shape: tuple[int, ...], dtype: Any = np.float32) -> DeviceArray:
+        """An array from CuPy's pool, which lasts for as long as something refers to it."""
+        try:
+            return self.cupy.empty(shape, dtype)
+        except MemoryError as error:
+            raise BackendError("The GPU is out of memory. Use --size or --backend cpu.") from error
+
     def buffer(self, name: str, shape: tuple[int, ...], dtype: Any = np.float32) -> DeviceArray:
         """An array that lasts until its name is asked for again. Memory is allocated only when it must grow."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if name not in self._memory or self._memory[name][1] < size:
             self._memory.pop(name, None)
-            try:
-                self._memory[name] = self.cupy.cuda.alloc(size), size
-            except MemoryError as error:
-                raise BackendError("The GPU is out of memory. Use --size or --backend cpu.") from error
+            self._memory[name] = self.empty((size,), np.uint8).data, size
         return self.cupy.ndarray(shape, dtype, self._memory[name][0])
 
     def zeroed(self, name: str, count: int) -> DeviceArray:

@@ -16,10 +16,10 @@ _HERE = Path(__file__).parent
 _FLAGS = (
     *("-std=c++17", "-O1", "-fPIC", "-shared", "-Wl,-Bsymbolic", "-U_FORTIFY_SOURCE", "-fcf-protection=none"),
     *("-Wall", "-Werror", "-Wno-unknown-pragmas", "-fno-math-errno"),
-    *("-fsanitize=bounds,float-cast-overflow", "-fsanitize-undefined-trap-on-error"),
+    *("-fsanitize=alignment,bounds,float-cast-overflow", "-fsanitize-undefined-trap-on-error"),
 )
 _FAILURES = {1: "reached outside its memory", 2: "has threads that wait at different barriers"}
-_KERNEL = re.compile(r"__global__ void (\w+)")
+_KERNEL = re.compile(r"__global__ void (?:__launch_bounds__\(.*?\)\s+)?(\w+)")
 _SAFEGUARD = re.compile(r"^( +)(__syncthreads\(\);|if \(.*\) return;)$", re.MULTILINE)
 _RUNNING = threading.Lock()  # The fibers and signal handlers are global.
 _LIBC = ctypes.CDLL(None)

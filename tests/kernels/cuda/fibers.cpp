@@ -15,7 +15,8 @@ namespace {
 
 enum Order { FORWARD, BACKWARD, SHUFFLED };
 enum Status { DONE, FAULT, DIVERGED };
-constexpr int MAX_THREADS = 1024, STACK_BYTES = 64 << 10, FINISHED = -1;
+constexpr int MAX_THREADS = 1024, STACK_BYTES = 64 << 10, WARP = 32;
+constexpr int FINISHED = -1, IN_SHUFFLE = -2;  // In place of a barrier's line.
 constexpr int FAULTS[] = {SIGSEGV, SIGBUS, SIGILL, SIGTRAP, SIGFPE};
 
 // A context starts each fiber. After that _longjmp switches, which unlike swapcontext makes no system call.
@@ -23,6 +24,8 @@ struct Fiber {
     jmp_buf resume;
     bool is_started;
     int line;  // Of the barrier at which it waits.
+    int from_lane;
+    unsigned long long offered, received;
 } fibers[MAX_THREADS];
 alignas(64) char stacks[MAX_THREADS][STACK_BYTES];
 
@@ -61,6 +64,18 @@ void arrange(int* turns, int count, int order) {
     }
 }
 
+// Completes the shuffles that a warp waits in, until its threads have gone on to a barrier or the end.
+Status run_shuffles(int first, int count, int order) {
+    for (Fiber* warp = fibers + first; warp->line == IN_SHUFFLE;) {
+        for (int lane = 0; lane < count; ++lane) {
+            if (warp[lane].line != IN_SHUFFLE) return DIVERGED;
+            warp[lane].received = warp[lane].from_lane < count ? warp[warp[lane].from_lane].offered : ~0ull;
+        }
+        for (int turn = 0; turn < count; ++turn) resume(first + (order == FORWARD ? turn : count - 1 - turn));
+    }
+    return DONE;
+}
+
 // Each thread runs as far as it can, which is the order that a missing barrier survives worst.
 Status run_block(int order) {
     const int threads = blockDim.x * blockDim.y * blockDim.z;
@@ -69,6 +84,10 @@ Status run_block(int order) {
     do {
         arrange(turns, threads, order);
         for (int turn = 0; turn < threads; ++turn) resume(turns[turn]);
+        for (int turn = 0; turn < threads; ++turn) {
+            const int first = turns[turn];
+            if (first % WARP == 0 && run_shuffles(first, min(WARP, threads - first), order)) return DIVERGED;
+        }
         for (int thread = 1; thread < threads; ++thread) {
             if (fibers[thread].line != fibers[0].line) return DIVERGED;
         }
@@ -91,6 +110,12 @@ Status run_grid(int order) {
 void wait_at_barrier(int line) {
     current->line = line;
     if (!_setjmp(current->resume)) _longjmp(scheduler, 1);
+}
+
+unsigned long long exchange_in_warp(unsigned long long own, int from_lane) {
+    current->offered = own, current->from_lane = from_lane;
+    wait_at_barrier(IN_SHUFFLE);
+    return current->received;
 }
 
 // Buffers lie against pages that cannot be touched, and the compiler traps a wrong index into shared memory.

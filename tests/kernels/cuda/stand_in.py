@@ -11,6 +11,7 @@ import math
 import mmap
 import operator
 import sys
+import threading
 from collections import defaultdict
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
@@ -18,7 +19,7 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 from tests.kernels.cuda.emulator import BACKWARD, FORWARD, guarded_bytes
-from tests.kernels.cuda.streams import Queue
+from tests.kernels.cuda.streams import LOCK, Queue
 
 POISON = 0xFF  # NaN as a float.
 
@@ -38,13 +39,22 @@ class Gpu:
             0  # Of the pool, and of the driver when the pool has nothing to give.
         )
         self.copies = []  # (direction, bytes, stream)
-        self.launches = []
-        self.current = None
+        self.launches, self.graph_launches = [], 0  # A captured kernel is listed once.
+        self.null, self.thread = None, threading.local()
+
+    @property
+    def entered(self):
+        """The streams that this thread has made current."""
+        return vars(self.thread).setdefault("streams", [self.null])
+
+    @property
+    def current(self):
+        return self.entered[-1]
 
     def install(self, monkeypatch):
         monkeypatch.setitem(globals(), "_gpu", self)
         monkeypatch.setitem(sys.modules, "cupy", cupy)
-        self.current = Stream()
+        self.null = Stream()
         return self
 
 
@@ -73,15 +83,53 @@ class CUDARuntimeError(RuntimeError):
 class Stream:
     def __init__(self, *, non_blocking=False):
         self._queue, self._is_early = Queue(), non_blocking and _gpu.order != FORWARD
+        self._captured = None
+
+    def __enter__(self):
+        _gpu.entered.append(self)
+        return self
+
+    def __exit__(self, *_):
+        _gpu.entered.pop()
 
     def wait_event(self, event):
-        if event._mark:
-            self._add(event._mark)
+        if mark := event._mark:
+            self._mark()
+            self._add(mark)
+
+    def synchronize(self):
+        Queue.run_to(*self._mark())
+
+    def begin_capture(self):
+        if self is _gpu.null:
+            raise RuntimeError("cannot capture on the default (legacy) stream")
+        self._captured = []
+
+    def end_capture(self):
+        graph = Graph()
+        graph._jobs, self._captured = tuple(self._captured), None
+        return graph
+
+    def _mark(self):
+        if self._captured is not None:
+            raise RuntimeError("a stream that is being captured can neither wait nor be waited for")
+        return self._queue.mark()
 
     def _add(self, job):
+        if self._captured is not None:
+            return self._captured.append(job)
         self._queue.add(job)
         if self._is_early:
             self._queue.run_ahead()
+
+
+class Graph:
+    """It keeps addresses, and not the arrays that they came from."""
+
+    def launch(self, stream=None):
+        _gpu.graph_launches += 1
+        for job in self._jobs:
+            (stream or _gpu.current)._add(job)
 
 
 class Event:
@@ -89,7 +137,7 @@ class Event:
         self._mark = None
 
     def record(self, stream=None):
-        self._mark = (stream or _gpu.current)._queue.mark()
+        self._mark = (stream or _gpu.current)._mark()
 
     def synchronize(self):
         if self._mark:
@@ -114,15 +162,16 @@ class _Block:
     """Memory from the pool, to which it returns as soon as nothing refers to it, even with work pending."""
 
     def __init__(self, size):
-        self.spare = _gpu.pool[size]
-        _gpu.requests += 1
-        if not self.spare:
-            if size > _gpu.free_bytes:
-                raise MemoryError(f"Out of memory allocating {size} bytes")
-            _gpu.allocations, _gpu.free_bytes = _gpu.allocations + 1, _gpu.free_bytes - size
-            self.spare.append(guarded_bytes(size, _gpu.order == BACKWARD))
-        self.bytes = self.spare.pop()
-        _gpu.current._add(functools.partial(self.bytes.fill, POISON))
+        with LOCK:
+            self.spare = _gpu.pool[_gpu.current, size]  # Each stream has an arena of its own.
+            _gpu.requests += 1
+            if not self.spare:
+                if size > _gpu.free_bytes:
+                    raise MemoryError(f"Out of memory allocating {size} bytes")
+                _gpu.allocations, _gpu.free_bytes = _gpu.allocations + 1, _gpu.free_bytes - size
+                self.spare.append(guarded_bytes(size, _gpu.order == BACKWARD))
+            self.bytes = self.spare.pop()
+        _gpu.current._queue.add(functools.partial(self.bytes.fill, POISON))
 
     def __del__(self):
         if hasattr(self, "bytes"):
@@ -146,7 +195,8 @@ class MemoryPointer:
     @_typed
     def copy_from_host_async(self, mem: int, size: int, stream=None):
         source, target = _pinned(mem, size), self._bytes(size)
-        promised = source.copy()
+        # A graph reads the memory whenever it is launched.
+        promised = source if (stream or _gpu.current)._captured is not None else source.copy()
 
         def copy():
             if not np.array_equal(source, promised):
@@ -162,6 +212,10 @@ class MemoryPointer:
         _queue_copy("down", size, stream, lambda: np.copyto(target, source))
 
     @_typed
+    def copy_from_device_async(self, src, size: int, stream=None):
+        _queue_copy("across", size, stream, functools.partial(np.copyto, self._bytes(size), src._bytes(size)))
+
+    @_typed
     def memset_async(self, value: int, size: int, stream=None):
         (stream or _gpu.current)._add(functools.partial(self._bytes(size).fill, value))
 
@@ -173,7 +227,8 @@ class MemoryPointer:
 
 def _queue_copy(direction, size, stream, copy):
     stream = stream or _gpu.current
-    _gpu.copies.append((direction, size, stream))
+    if direction != "across":
+        _gpu.copies.append((direction, size, stream))
     stream._add(copy)
 
 
@@ -354,7 +409,15 @@ def _named(*members, **others):
 _runtime = SimpleNamespace(**_named(CUDARuntimeError, driverGetVersion, getDeviceCount, getDeviceProperties))
 _cuda = SimpleNamespace(
     **_named(
-        Device, Event, MemoryPointer, Stream, alloc, alloc_pinned_memory, get_current_stream, runtime=_runtime
+        Device,
+        Event,
+        Graph,
+        MemoryPointer,
+        Stream,
+        alloc,
+        alloc_pinned_memory,
+        get_current_stream,
+        runtime=_runtime,
     )
 )
 cupy = ModuleType("cupy")

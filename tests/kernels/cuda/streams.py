@@ -1,6 +1,9 @@
 """The stand-in's streams and events. Work runs as late as CUDA allows, so a missing wait leaves stale data."""
 
+import threading
 from collections import deque
+
+LOCK = threading.RLock()  # One thread at a time changes what the stand-in knows.
 
 
 class Queue:
@@ -10,19 +13,22 @@ class Queue:
         self.jobs, self.given, self.done = deque(), 0, 0
 
     def add(self, job):
-        self.jobs.append(job)
-        self.given += 1
+        with LOCK:
+            self.jobs.append(job)
+            self.given += 1
 
     def mark(self):
         return self, self.given
 
     def run_to(self, count):
-        while self.done < count:
-            job = self.jobs.popleft()
-            self.done += 1
-            job() if callable(job) else Queue.run_to(*job)
+        with LOCK:
+            while self.done < count:
+                job = self.jobs.popleft()
+                self.done += 1
+                job() if callable(job) else Queue.run_to(*job)
 
     def run_ahead(self):
         """Run all that waits for nothing unfinished."""
-        while self.jobs and (callable(job := self.jobs[0]) or job[0].done >= job[1]):
-            self.run_to(self.done + 1)
+        with LOCK:
+            while self.jobs and (callable(job := self.jobs[0]) or job[0].done >= job[1]):
+                self.run_to(self.done + 1)

@@ -79,7 +79,13 @@ def _public(holder, prefix=""):
 
 
 OFFERED = dict(_public(stand_in.cupy))
-_PYTHON_TYPES = {"size_t": int, "int": int, "str": str, "tuple": tuple}
+_PYTHON_TYPES = {
+    "MemoryPointer": inspect.Parameter.empty,
+    "size_t": int,
+    "int": int,
+    "str": str,
+    "tuple": tuple,
+}
 
 
 @pytest.fixture(scope="module")
@@ -110,13 +116,13 @@ def _misfits(ours, theirs):
 
 
 def test_every_call_that_the_stand_in_takes_fits_cupys_signature(real):
-    # Operators need only exist, and only CuPy itself makes kernels and pointers.
+    # Operators need only exist, and only CuPy itself makes kernels, pointers and graphs.
     called = {
         name: member
         for name, member in OFFERED.items()
         if callable(member) and not re.search(r"__(?!call)\w+__", name)
     }
-    del called["RawKernel"], called["cuda.MemoryPointer"]
+    del called["RawKernel"], called["cuda.MemoryPointer"], called["cuda.Graph"]
     misfits = {name: list(_misfits(member, real["members"][name])) for name, member in called.items()}
     assert len(called) > 20
     assert {name: found for name, found in misfits.items() if found} == {}

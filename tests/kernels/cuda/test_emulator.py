@@ -80,6 +80,11 @@ SMALL_KERNELS = """
 extern "C" __global__ void store(float* out, int index, float value) { out[index] = value; }
 extern "C" __global__ void overrun(int index) { __shared__ volatile int few[4]; few[index] = few[0]; }
 extern "C" __global__ void diverge(int threads) { if (int(threadIdx.x) < threads) __syncthreads(); }
+extern "C" __global__ void __launch_bounds__(4) add_up(float* __restrict__ out, int threads) {
+    float value = threadIdx.x + 1;
+    for (int bit = 1; int(threadIdx.x) < threads && bit < 4; bit *= 2) value += __shfl_xor_sync(~0u, value, bit);
+    atomicAdd(out, value);
+}
 """
 
 
@@ -94,6 +99,23 @@ def launch(emulate):
         done.synchronize()
 
     return run
+
+
+def test_a_graph_runs_at_each_launch_and_not_while_it_is_captured(launch):
+    total, copy = stand_in.zeros((1,), np.float32), stand_in.zeros((1,), np.float32)
+    with stand_in.Stream(non_blocking=True) as stream:
+        stream.begin_capture()
+        stand_in.RawModule(SMALL_KERNELS).get_function("add_up")((1,), (4,), (total, np.int32(4)))
+        copy.data.copy_from_device_async(total.data, 4)
+        with pytest.raises(RuntimeError, match="being captured"):
+            stream.synchronize()
+        graph = stream.end_capture()
+    graph.launch()
+    graph.launch()
+    stand_in.get_current_stream().synchronize()
+    assert copy._values == 2 * 4 * (1 + 2 + 3 + 4)
+    with pytest.raises(emulator.KernelFault, match="different barriers"):
+        launch("add_up", total, np.int32(3))
 
 
 def test_the_stand_in_rejects_wrong_arguments(launch):
