@@ -198,11 +198,11 @@ class OutputOptions(Group):
         {}, "K=V", "For the encoder; repeatable", parse_encoder_options, flag="--encoder-option"
     )
     audio: str = option("all", "LIST", _TRACKS)
-    audio_codec: str = option("auto", "NAME", f"How audio is carried: {_AUDIO_CODEC.help}", _AUDIO_CODEC)
+    audio_codec: str = option("auto", "NAME", f"How audio is written: {_AUDIO_CODEC.help}", _AUDIO_CODEC)
     stereo: bool = option(False, "", "Mix surround sound down to two channels", _SWITCH)
     subtitles: str = option("all", "LIST", _TRACKS)
-    strip: str | None = option(None, "location|all", "Leave places, or all metadata, out", _STRIP)
-    gain_map: bool = option(False, "", "A JPEG also carries the HDR picture, for HDR screens", _SWITCH)
+    strip: str | None = option(None, "location|all", "Leave locations, or all metadata, out", _STRIP)
+    gain_map: bool = option(False, "", "A JPEG also holds the HDR picture, for HDR screens", _SWITCH)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,6 +3,7 @@
 import errno
 import os
 import secrets
+import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -115,6 +116,11 @@ def remove_partial_files(target: PathLike, process_id: int) -> None:
 def write_text(path: PathLike, text: str, overwrite: bool) -> None:
     with whole_file(path, overwrite) as partial:
         partial.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def copy_whole(source: PathLike, path: PathLike, overwrite: bool) -> None:
+    with whole_file(path, overwrite) as partial:
+        shutil.copyfile(source, partial)
 
 
 def _exists(path: PathLike) -> OutputError:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ..kernels.notices import Kind, Notice
 from ..operators.registry import SDR_DEFAULT
 
 REPORT_VERSION = 1
@@ -22,6 +23,11 @@ class Routine(str):
         routine = super().__new__(cls, message)
         routine.summary = summary or message
         return routine
+
+
+def stored_notice(text: str) -> Notice:
+    """A report on disk keeps only a warning's words."""
+    return Kind.ADVICE("{text}", text=text)
 
 
 class Observer:
@@ -126,7 +132,8 @@ class Report:
             self.add_seconds({stage: time.perf_counter() - started})
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("observer", "details")}
+        stored = {name: value for name, value in vars(self).items() if name not in ("observer", "details")}
+        return stored | {"warnings": list(map(str, self.warnings))}
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2) + "\n"

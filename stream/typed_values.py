@@ -89,7 +89,7 @@ def parse_seconds(flag: str, given: object, positive: bool = False) -> float:
         parts = [float(part) for part in str(given).split(":")]
     except ValueError:
         parts = [math.nan]
-    seconds = sum(part * 60**place for place, part in enumerate(reversed(parts[-3:])))
+    seconds = sum(part * 60**power for power, part in enumerate(reversed(parts[-3:])))
     if len(parts) > 3 or min(parts) < 0 or not seconds < 1e9 or (positive and seconds == 0):
         raise UsageError(
             f"{flag} must be a time{' above 0' * positive}, such as 90.5 or 1:30.5, not {given!r}."

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...kernels.errors import InputError
+from ...kernels.notices import Kind
 from ..colour.display import display_for
 from ..decoder_choice import DecoderChoice
 from ..mapper import FrameMapper
@@ -27,7 +28,7 @@ from ..sink import Sink
 from ..source import Source
 from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
 from ..stills.pattern import Pattern
-from ..stills.route import check_gain_map, names_pictures, writes_pictures
+from ..stills.route import check_gain_map, writes_pictures
 from .opening import is_equirectangular, open_source
 
 
@@ -54,7 +55,8 @@ def convert(
         wants_pictures = writes_pictures(report.output, options, is_one_picture)
         takes_picture = wants_pictures or format_name == "null" or (target == "-" and not format_name)
         if is_one_picture and not (is_single and takes_picture) and (sequence := Pattern.around(Path(path))):
-            report.warn(f"{path} is one frame of a numbered sequence. For all of them, give {sequence}.")
+            words = "{path} is one frame of a numbered sequence. For all of them, give {sequence}."
+            report.warn(Kind.ADVICE(words, path=path, sequence=str(sequence)))
         if is_one_picture and is_single and takes_picture:
             try:
                 _to_pictures(path, None, options.having(start=0, duration=None), report, True, still=True)
@@ -89,10 +91,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
     from ..video.sink import VideoSink, open_container
     from ..video.target import plan_target
 
-    target, running = (
-        plan_target(report.output, options.output, display_for(options.look)),
-        options.running,
-    )
+    target, running = plan_target(report.output, options.output, display_for(options.look)), options.running
     if report.output != "-" and target.format != "null":
         check_output(report.output, running.overwrite, [path])
     with (
@@ -125,9 +124,8 @@ def _to_pictures(
     if is_single and output != "-" and not target.is_discarded:
         check_output(output, overwrite, Pattern.parse(path).existing().values())
     if options.output.bitrate and not target.is_discarded:
-        report.warn(
-            "--bitrate was ignored, since the output is not a video. --quality sets a picture's size."
-        )
+        words = "--bitrate was ignored, since the output is not a video. --quality sets a picture's size."
+        report.warn(Kind.IGNORED(words))
     keeps_alpha = still and OUTPUT_FORMATS[target.format].has_alpha
     with (
         _opened(path, options, report, still, pipe=pipe, keeps_alpha=keeps_alpha) as (source, mapper),
@@ -137,7 +135,8 @@ def _to_pictures(
     ):
         source.warn_of_dropped(target.format)
         if is_single and source.frame_estimate != 1:
-            report.warn("Only one frame is written. For all of them, use a name like frame.%04d.png.")
+            words = "Only one frame is written. For all of them, use a name like frame.%04d.png."
+            report.warn(Kind.DROPPED(words))
         writer: Sink = sink
         if source.side_streams and source.has_alpha and not target.is_discarded:
             from .video_alpha import AlphaSink
@@ -154,30 +153,16 @@ def _to_pictures(
 
 @contextmanager
 def _opened(
-    path: str, options: Options, report: Report, still: bool, keeps_alpha: bool = False, **how: Any
+    path: str, options: Options, report: Report, still: bool, **how: Any
 ) -> Iterator[tuple[Source, FrameMapper]]:
     look, running = options.look, options.running
-    source: Source
+    how |= {"output": options.output, "decoder": DecoderChoice(running.decoder)}
     with report.timing("decode"):
-        if how["pipe"] is None and names_pictures(path):
-            from ..stills.formats.photo import GAIN_MAP_NOTE
-            from ..stills.source import PictureSource
-
-            source = PictureSource(path, options.input, report.warn, keeps_alpha, options.output)
-            # That the base of a gain-map photo is SDR already is no news.
-            if source.has_gain_map or GAIN_MAP_NOTE in report.warnings:
-                look = replace(look, operator=operator_name(source.colour, look.operator))
-        else:
-            source = open_source(
-                path,
-                options.input,
-                report.warn,
-                running.threads,
-                decoder=DecoderChoice(running.decoder),
-                **how,
-            )
-            if options.input.from_gain_map:
-                report.warn("--from-gain-map was ignored, since a video has no gain map.")
+        source = open_source(path, options.input, report.warn, running.threads, **how)
+    if getattr(source, "has_gain_map", False):  # That its base is SDR already is no news.
+        look = replace(look, operator=operator_name(source.colour, look.operator))
+    if source.side_streams and options.input.from_gain_map:
+        report.warn(Kind.IGNORED("--from-gain-map was ignored, since a video has no gain map."))
     with (
         source,
         FrameMapper(look, running, report, still=still, equirectangular=is_equirectangular(source)) as mapper,

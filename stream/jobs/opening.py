@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, BinaryIO
 
 from ..decoder_choice import SOFTWARE, DecoderChoice
-from ..options import InputOptions
+from ..options import InputOptions, OutputOptions
 from ..source import Source
 from ..stills.route import names_pictures
 
@@ -23,12 +23,14 @@ def open_source(
     target: Target | None = None,
     pipe: BinaryIO | None = None,
     decoder: DecoderChoice = SOFTWARE,
+    keeps_alpha: bool = False,
+    output: OutputOptions | None = None,
 ) -> Source:
-    """Without a target to carry them, rotation and pixel shape are applied. Each kind loads only its own libraries."""
+    """Without a target to state them, rotation and pixel shape are applied. Each kind loads only its own libraries."""
     if pipe is None and names_pictures(path):
         from ..stills.source import PictureSource
 
-        return PictureSource(path, options, warn)
+        return PictureSource(path, options, warn, keeps_alpha, output)
     from ..video.source import VideoSource
 
     keeps_matrix = target is not None and (target.is_quicktime or target.format == "null")

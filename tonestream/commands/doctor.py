@@ -85,7 +85,7 @@ def _show_backends() -> bool | None:
 
     show("Back ends")
     _line("cpu", f"{usable_cores()} threads")
-    is_sound = None
+    is_right = None
     try:
         backend = CudaBackend()
     except BackendError as error:
@@ -99,13 +99,13 @@ def _show_backends() -> bool | None:
                 differences = compare_with_cpu(backend)
         except Exception:  # Whatever it is, it is what the user came to see.
             _line("self-check", f"FAILED\n{traceback.format_exc()}")
-            is_sound = False
+            is_right = False
         else:
             for each in differences:
                 _line("self-check", f"{'passed' if each.is_small else 'FAILED'}: {each}")
-            is_sound = all(each.is_small for each in differences)
-    _line("auto", f"takes {'cuda' if is_sound else 'cpu'}")
-    return is_sound
+            is_right = all(each.is_small for each in differences)
+    _line("auto", f"takes {'cuda' if is_right else 'cpu'}")
+    return is_right
 
 
 def _show_bench(width: int, height: int, with_cuda: bool) -> bool:

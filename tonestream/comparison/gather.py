@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..console import printable
 from ..kernels.errors import InputError, UsageError
+from ..kernels.notices import Kind
 from ..kernels.version import VERSION
 from ..operators.parameters import declared_parameters
 from ..operators.registry import EXPANDING, OPERATORS, SDR_DEFAULT, make_operator
@@ -19,6 +20,7 @@ from ..stream.operator_choice import operator_name
 from ..stream.options import InputOptions, Look, Options
 from ..stream.picture import Picture
 from ..stream.report import Observer, Report
+from ..stream.source import Source
 from .command import convert_command, for_whole_job
 from .contender import Contender, Original
 from .estimate import in_words, job_seconds
@@ -47,23 +49,15 @@ def compare(
     The times `at_s` take the place of so many evenly spaced `frames`.
     """
     options, report = options or Options(), Report(observer=observer or Observer())
-    reading, opened = (
-        options.input,
-        partial(
-            open_source,
-            path,
-            warn=report.warn,
-            threads=options.running.threads,
-            decoder=DecoderChoice(options.running.decoder),
-        ),
-    )
+    reading, running = options.input, options.running
+    decoder = DecoderChoice(running.decoder)
+    opened = partial(open_source, path, warn=report.warn, threads=running.threads, decoder=decoder)
     with opened(reading) as source:
         colour, full_size = source.colour, (source.geometry.width, source.geometry.height)
         every = ["auto", *OPERATORS] if colour.is_log else OPERATORS
         names = [operator_name(colour, Look(name).operator) for name in names or every]
         looks = _looks(list(dict.fromkeys([SDR_DEFAULT, *names])), options.look)
-        count = source.frame_estimate or sum(1 for _ in source.pictures())
-        length_s = float(source.duration_s or count / source.rate)
+        count, length_s = _length(source)
     is_still = count == 1
     size = (
         full_size
@@ -77,25 +71,17 @@ def compare(
     else:
         stretches = _plan(length_s, 1 if is_still else frames, stretch_s, reading)
     if colour.is_sdr:
-        report.warn("The input is SDR already, so there is little for the operators to do.")
+        report.warn(Kind.ADVICE("The input is SDR already, so there is little for the operators to do."))
     facts = _facts(colour, full_size, size, None if is_still else length_s)
     unit = "relative" if colour.is_scene_light else "nits"
     comparison = Comparison(Path(path).name, *size, unit, operator_name(colour), facts, [])
     with ExitStack() as stack:
-        contenders = [
-            stack.enter_context(
-                closing(
-                    Contender(
-                        look,
-                        options.running,
-                        convert_command(path, look, options.input, is_still),
-                        is_still,
-                        report,
-                    )
-                )
+        contenders = []
+        for look in looks:
+            command = convert_command(path, look, options.input, is_still)
+            contenders.append(
+                stack.enter_context(closing(Contender(look, running, command, is_still, report)))
             )
-            for look in looks
-        ]
         played = round(
             count * sum(min(each.duration_s or length_s, length_s) for each in stretches) / length_s
         )
@@ -106,12 +92,11 @@ def compare(
             except (InputError, UsageError):  # A file that is cut off is shorter than its header says.
                 if not comparison.moments:
                     raise
-                report.warn(
-                    f"No frame could be read at {stretch.start_s:.1f} s, so the comparison ends there."
-                )
+                words = "No frame could be read at {time_s:.1f} s, so the comparison ends there."
+                report.warn(Kind.DAMAGED(words, time_s=stretch.start_s))
                 break
             with source, closing(source.pictures()) as pictures:
-                _play(pictures, stretch, contenders, comparison, report.observer)
+                _play(pictures, stretch, contenders, comparison, report)
         comparison.entries = [contender.finish() for contender in contenders]
     comparison.warnings = list(map(printable, report.warnings))
     if is_still:
@@ -122,10 +107,14 @@ def compare(
     return comparison
 
 
+def _length(source: Source) -> tuple[int, float]:
+    frames = source.frame_estimate or sum(1 for _ in source.pictures())
+    return frames, float(source.duration_s or frames / source.rate)
+
+
 def _estimate(path: str, looks: list[Look], options: Options, comparison: Comparison) -> None:
     with open_source(path, options.input, Observer().warn) as source:
-        frames = source.frame_estimate or sum(1 for _ in source.pictures())
-        length_s = float(source.duration_s or frames / source.rate)
+        frames, length_s = _length(source)
     for entry, seconds in zip(
         comparison.entries, job_seconds(path, looks, options, frames, length_s), strict=False
     ):
@@ -200,7 +189,7 @@ def _play(
     stretch: _Stretch,
     contenders: list[Contender],
     comparison: Comparison,
-    observer: Observer,
+    report: Report,
 ) -> None:
     def show(original: Original) -> None:
         comparison.moments.append(original.moment(times_s[-1]))
@@ -218,7 +207,7 @@ def _play(
         for contender in contenders:
             if contender.play(original) and comparison.cuts_s[-1:] != times_s[-1:]:
                 comparison.cuts_s.append(times_s[-1])
-            observer.advance()
+            report.advance()
         later_s = [time_s for time_s in waiting_s if time_s >= picture.time_s + picture.duration_s - 1e-6]
         if is_shown := later_s != waiting_s:
             show(original)

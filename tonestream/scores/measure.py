@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.errors import InputError
+from ..kernels.notices import Kind
 from ..stream.colour.description import BT709, Colour
 from ..stream.frame import Frame
 from ..stream.jobs.opening import open_source
@@ -46,9 +47,8 @@ def score(
             )
         source = opened(hdr_path, options)
         if source.colour.is_sdr:
-            report.warn(
-                f"{hdr_path} is SDR, and the scores are meant for an HDR source. If it is, pass --transfer."
-            )
+            words = "{path} is SDR, and the scores are meant for an HDR source. If it is, pass --transfer."
+            report.warn(Kind.ADVICE(words, path=hdr_path))
         sizes = [(each.geometry.width, each.geometry.height) for each in (source, result)]
         if sizes[0] != sizes[1]:
             _check_shapes(hdr_path, sdr_path, sizes, report)
@@ -61,10 +61,8 @@ def score(
         def pairs() -> Iterator[tuple[Frame, Frame]]:
             for count, (hdr, sdr) in enumerate(pictures):
                 if hdr is None or sdr is None:
-                    shorter = hdr_path if hdr is None else sdr_path
-                    report.warn(
-                        f"{shorter} ends first, so only {count} frame(s) are compared, paired in order."
-                    )
+                    words = "{path} ends first, so only {count} frame(s) are compared, paired in order."
+                    report.warn(Kind.DROPPED(words, path=hdr_path if hdr is None else sdr_path, count=count))
                     return
                 yield hdr.frame, sdr.frame
 
@@ -80,7 +78,7 @@ def _check_shapes(hdr_path: str, sdr_path: str, sizes: list[tuple[int, int]], re
     facts = f"{hdr_path} is {width}×{height}, but {sdr_path} is {sdr_width}×{sdr_height}"
     if abs(width * sdr_height / (height * sdr_width) - 1) > _SHAPE_TOLERANCE:
         raise InputError(f"{facts}. Score a result that is neither cropped nor turned.")
-    report.warn(f"{facts}, so the source is scaled to match.")
+    report.warn(Kind.CHANGED("{sizes}, so the source is scaled to match.", sizes=facts))
 
 
 def _measure(
@@ -100,7 +98,7 @@ def _measure(
             if index % every == 0:
                 scores.append([*tmqi(light, codes), *fsitm(light, codes)])
             frames += 1
-            report.observer.advance()
+            report.advance()
     quality, structure, naturalness, red, green, blue = np.mean(scores, axis=0).tolist()
     result: dict[str, Any] = {"tmqi": quality, "structure": structure, "naturalness": naturalness}
     result |= {"fsitm": green, "fsitm_rgb": [red, green, blue]}

@@ -2,9 +2,10 @@
 
 import os
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
-from ...report import Observer, Report, Routine
+from ...report import Observer, Report
 from ...stills.catalogue import suffix_of
 
 # Known by its released wording, since it also comes back as plain text from a segment's stored report.
@@ -16,23 +17,31 @@ _MIN_GROWTH = 3
 class Notes:
     """A warning is shown for its first file, and counted for the rest. What is routine is only counted."""
 
-    def __init__(self, observer: Observer) -> None:
-        self._observer = observer
+    def __init__(self, observer: Observer, listed: list[str], advises_jpeg: bool) -> None:
+        """`listed` gets every warning. Scripts read it, so the routine ones stay."""
+        self._observer, self._listed, self._advises_jpeg = observer, listed, advises_jpeg
         self._routine: Counter[str] = Counter()
         self._warnings: Counter[str] = Counter()
 
-    def hear(self, source: Path, report: Report) -> list[str]:
-        """Returns the report's warnings with the file's name. Scripts read them, so the routine ones stay."""
+    def warn(self, message: str) -> None:
+        self._listed.append(message)
+        self._observer.warn(message)
+
+    def hear(self, source: Path, report: Report) -> None:
         for message in report.warnings:
             if summary := _routine_summary(message):
                 self._routine[summary] += 1
             else:
                 self._warnings[message] += 1
-            say = self._observer.warn if self._warnings[message] == 1 else self._observer.detail
-            say(f"{source}: {message}")
+            self._listed.append(f"{source}: {message}")
+            (self._observer.warn if self._warnings[message] == 1 else self._observer.detail)(self._listed[-1])
         for message in report.details:
             self._observer.detail(f"{source}: {message}")
-        return [f"{source}: {message}" for message in report.warnings]
+        if self._advises_jpeg and (growth := _growth(source, report.output)) >= _MIN_GROWTH:
+            self._advises_jpeg = False
+            self._observer.note(
+                f"{report.output} is {growth:.0f} times the size of its source. --format jpg makes smaller copies."
+            )
 
     def close(self) -> list[str]:
         """Tells how often warnings were repeated, and returns the summary's lines."""
@@ -45,19 +54,12 @@ class Notes:
 def _routine_summary(message: str) -> str | None:
     if message.startswith(_SDR_ALREADY):
         return "SDR already, so the look is unchanged."
-    return message.summary if isinstance(message, Routine) else None
+    return getattr(message, "summary", None)
 
 
-def size_advice(source: Path, target: Path) -> str | None:
-    """For a photo that became a far larger PNG."""
-    if suffix_of(source) not in _COMPACT_PHOTOS or suffix_of(target) != "png":
-        return None
-    try:
-        before, after = os.path.getsize(source), os.path.getsize(target)
-    except OSError:
-        return None
-    if after < _MIN_GROWTH * before:
-        return None
-    return (
-        f"{target} is {after / before:.0f} times the size of its source. --format jpg makes smaller copies."
-    )
+def _growth(source: Path, target: str) -> float:
+    """How many times larger a compact photo has become as a PNG."""
+    if suffix_of(source) in _COMPACT_PHOTOS and suffix_of(target) == "png":
+        with suppress(OSError):
+            return os.path.getsize(target) / os.path.getsize(source)
+    return 0

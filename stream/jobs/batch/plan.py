@@ -66,11 +66,8 @@ def plan_jobs(
     plans = []
     for source in sources:
         name, job_options = names[source], recipes[source.is_video].options
-        entry, earlier = (
-            journal.describe(source.path, name, digests[source.is_video]),
-            journal.entries.get(name),
-        )
-        size = _file_bytes(out_dir / name)
+        entry = journal.describe(source.path, name, digests[source.is_video])
+        earlier, size = journal.entries.get(name), _file_bytes(out_dir / name)
         if size == 0:  # An empty file is nobody's finished picture.
             job_options = job_options.having(overwrite=True)
         plans.append(
@@ -102,33 +99,20 @@ def _recipes(options: Options, video_format: str | None, kinds: set[bool]) -> di
         raise UsageError(f"Unknown --video-format {video_format!r}. Choose from {', '.join(VIDEO_FORMATS)}.")
     picture_depth = video_depth = options.output.bit_depth
     if kinds == {False, True} and options.output.bit_depth not in (None, 8):
-        for_pictures = options.output.bit_depth in OUTPUT_FORMATS[picture_format].bit_depths
-        picture_depth, video_depth = (
-            (options.output.bit_depth, None) if for_pictures else (None, options.output.bit_depth)
-        )
+        if picture_depth in OUTPUT_FORMATS[picture_format].bit_depths:
+            video_depth = None
+        else:
+            picture_depth = None
     if False in kinds:
         output_bit_depth(picture_format, picture_depth)
         if options.output.gain_map and picture_format != "jpeg":
             raise UsageError(f"--gain-map writes only JPEG. Leave out --format {suffix}.")
     format = "null" if suffix == "null" else None
+    for_pictures = options.having(max_fps=None, bitrate=None, audio_codec="auto", stereo=False)
+    for_videos = options.having(quality=None, gain_map=False, from_gain_map=False)
     return {
-        False: _Recipe(
-            suffix,
-            options.having(
-                format=format,
-                bit_depth=picture_depth,
-                max_fps=None,
-                bitrate=None,
-                audio_codec="auto",
-                stereo=False,
-            ),
-        ),
-        True: _Recipe(
-            format or video_suffix,
-            options.having(
-                format=format, bit_depth=video_depth, quality=None, gain_map=False, from_gain_map=False
-            ),
-        ),
+        False: _Recipe(suffix, for_pictures.having(format=format, bit_depth=picture_depth)),
+        True: _Recipe(format or video_suffix, for_videos.having(format=format, bit_depth=video_depth)),
     }
 
 

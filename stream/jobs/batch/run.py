@@ -5,20 +5,21 @@ import os
 import secrets
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ....kernels.errors import InputError, OutputError
+from ....kernels.notices import Kind, Notice
 from ...options import Options
 from ...output import PathLike, cannot_write
 from ...report import REPORT_VERSION, Observer
 from .find import find_sources
 from .journal import Journal
-from .notes import Notes, size_advice
-from .plan import Planned, plan_jobs
+from .notes import Notes
+from .plan import FileTask, Planned, plan_jobs
 from .schedule import run_on, run_pictures
 from .sidecars import copy_sidecars
 from .work import Outcome, run_job
@@ -107,100 +108,99 @@ def run_batch(
     A given `executor` runs `run_job`, at most `workers` at once, and looks after its own memory.
     """
     started = time.perf_counter()
-    options, observer, folder = options or Options(), observer or BatchObserver(), Path(out_dir)
-    inputs = list(inputs)
-    found, journal = find_sources(inputs, folder), Journal(folder)
-    plans = plan_jobs(found.sources, folder, options, video_format, journal)
-    if not plans and not found.unreadable:
-        reason = (
-            f"an earlier batch wrote this into {folder}. To convert it again, choose another --out-dir."
-            if found.sources
-            else "no picture or video was found. Check the name."
-        )
-        raise InputError(f"{', '.join(map(str, inputs))}: {reason}")
-    summary = BatchResult(ignored=len(found.others))
-    waiting = {plan.job.target: plan for plan in plans if not plan.is_finished}
-    is_kept = options.output.format != "null"
-    if video := next((plan.job for plan in waiting.values() if plan.job.is_video), None):
-        from ...colour.display import display_for
-        from ...video.target import plan_target
-
-        # One error before the work, rather than one for every video.
-        plan_target(os.fspath(video.target), video.options.output, display_for(options.look))
-    if waiting and is_kept:
-        prepare_folder(folder)
-
-    notes, advises_jpeg = Notes(observer), options.output.format is None
-
-    def warn(message: str) -> None:
-        summary.warnings.append(message)
-        observer.warn(message)
-
-    def bring_sidecars(source: Path, target: Path) -> None:
-        if is_kept:
-            copy_sidecars(found.sidecars.get(source, ()), source, target, options, warn)
-
-    def finish(outcome: Outcome) -> None:
-        nonlocal advises_jpeg
-        summary.outcomes.append(outcome)
-        if outcome.status == "failed":
-            observer.fail(outcome.error)
-        if outcome.report:
-            summary.warnings += notes.hear(outcome.source, outcome.report)
-        if outcome.status == "converted" and outcome.target and is_kept:
-            if advises_jpeg and (advice := size_advice(outcome.source, outcome.target)):
-                advises_jpeg = False
-                observer.note(advice)
-            bring_sidecars(outcome.source, outcome.target)
-            try:
-                journal.record(waiting[outcome.target].entry)
-            except OutputError as error:
-                warn(str(error))
-
-    for path, reason in found.unreadable.items():
-        finish(Outcome(path, None, "failed", f"{path}: {reason}"))
-    for job in (plan.job for plan in plans if plan.is_finished):
-        summary.outcomes.append(Outcome(job.source, job.target, "skipped"))
-        bring_sidecars(job.source, job.target)
-    if names := sorted({path.name for path in found.system_folders}):
-        observer.note(f"System and waste folders are left out: {', '.join(names)}.")
-    for message in _plan_warnings(plans):
-        warn(message)
-    jobs = [plan.job for plan in waiting.values()]
-
-    def finish_and_advance(outcome: Outcome) -> None:
-        finish(outcome)
-        observer.advance()
-
+    options, observer = options or Options(), observer or BatchObserver()
+    batch = _Batch(list(inputs), Path(out_dir), options, video_format, observer)
+    tasks = batch.begin()
     if executor is not None:
-        run_on(executor, jobs, workers, observer, finish_and_advance)
+        run_on(executor, tasks, workers, observer, batch.finish)
     else:
-        if pictures := [job for job in jobs if not job.is_video]:
-            run_pictures(
-                pictures, workers or options.running.threads, memory_bytes, observer, finish_and_advance
+        if pictures := [task for task in tasks if not task.is_video]:
+            run_pictures(pictures, workers or options.running.threads, memory_bytes, observer, batch.finish)
+        videos = [task for task in tasks if task.is_video]
+        for number, task in enumerate(videos, 1):  # One by one, since a video fills every core.
+            with observer.follow_video(f"{task.source} (video {number} of {len(videos)})") as frames:
+                outcome = run_job(task, frames)
+            batch.finish(outcome, is_counted=False)  # Its bar counted frames.
+    batch.result.notes, batch.result.seconds = batch.notes.close(), time.perf_counter() - started
+    return batch.result
+
+
+class _Batch:
+    """Plans the files, and keeps account of them wherever they are converted."""
+
+    def __init__(
+        self,
+        inputs: list[PathLike],
+        folder: Path,
+        options: Options,
+        video_format: str | None,
+        observer: BatchObserver,
+    ) -> None:
+        self._folder, self._options, self._observer = folder, options, observer
+        self._found, self._journal = find_sources(inputs, folder), Journal(folder)
+        self._plans = plan_jobs(self._found.sources, folder, options, video_format, self._journal)
+        if not self._plans and not self._found.unreadable:
+            reason = (
+                f"an earlier batch wrote this into {folder}. To convert it again, choose another --out-dir."
+                if self._found.sources
+                else "no picture or video was found. Check the name."
             )
-        videos = [job for job in jobs if job.is_video]
-        for number, job in enumerate(videos, 1):  # One by one, since a video fills every core.
-            with observer.follow_video(f"{job.source} (video {number} of {len(videos)})") as frames:
-                outcome = run_job(job, frames)
-            finish(outcome)
-    summary.notes = notes.close()
-    summary.seconds = time.perf_counter() - started
-    return summary
+            raise InputError(f"{', '.join(map(str, inputs))}: {reason}")
+        self._waiting = {plan.job.target: plan for plan in self._plans if not plan.is_finished}
+        self._is_kept = options.output.format != "null"
+        self.result = BatchResult(ignored=len(self._found.others))
+        self.notes = Notes(observer, self.result.warnings, advises_jpeg=options.output.format is None)
+
+    def begin(self) -> list[FileTask]:
+        """Settles the files that need no converting, and returns the others."""
+        tasks = [plan.job for plan in self._waiting.values()]
+        if video := next((task for task in tasks if task.is_video), None):
+            from ...colour.display import display_for
+            from ...video.target import plan_target
+
+            # One error before the work, rather than one for every video.
+            plan_target(os.fspath(video.target), video.options.output, display_for(video.options.look))
+        if tasks and self._is_kept:
+            prepare_folder(self._folder)
+        for path, reason in self._found.unreadable.items():
+            self._settle(Outcome(path, None, "failed", f"{path}: {reason}"))
+        for task in (plan.job for plan in self._plans if plan.is_finished):
+            self._settle(Outcome(task.source, task.target, "skipped"))
+        if names := sorted({path.name for path in self._found.system_folders}):
+            self._observer.note(f"System and waste folders are left out: {', '.join(names)}.")
+        for notice in _plan_warnings(self._plans):
+            self.notes.warn(notice)
+        return tasks
+
+    def finish(self, outcome: Outcome, is_counted: bool = True) -> None:
+        if outcome.report:
+            self.notes.hear(outcome.source, outcome.report)
+        self._settle(outcome)
+        if outcome.status == "converted" and outcome.target and self._is_kept:
+            try:
+                self._journal.record(self._waiting[outcome.target].entry)
+            except OutputError as error:
+                self.notes.warn(Kind.DROPPED("{error}", error=str(error)))
+        if is_counted:
+            self._observer.advance(1)
+
+    def _settle(self, outcome: Outcome) -> None:
+        self.result.outcomes.append(outcome)
+        if outcome.status == "failed":
+            self._observer.fail(outcome.error)
+        elif outcome.target and self._is_kept:
+            sidecars = self._found.sidecars.get(outcome.source, ())
+            copy_sidecars(sidecars, outcome.source, outcome.target, self._options, self.notes.warn)
 
 
-def _plan_warnings(plans: Sequence[Planned]) -> list[str]:
-    messages = [
-        f"{plan.job.source}: another file has the same stem, so this one becomes {plan.job.target}."
-        for plan in plans
-        if plan.is_renamed and not plan.is_finished
-    ]
+def _plan_warnings(plans: Sequence[Planned]) -> Iterator[Notice]:
+    for job in (plan.job for plan in plans if plan.is_renamed and not plan.is_finished):
+        words = "{source}: another file has the same stem, so this one becomes {target}."
+        yield Kind.CHANGED(words, source=job.source, target=job.target)
     if outdated := [plan.job.target for plan in plans if plan.is_finished and plan.is_outdated]:
-        others = f" and {len(outdated) - 1} more" * (len(outdated) > 1)
-        messages.append(
-            f"{outdated[0]}{others}: the input or the options have changed. Pass --overwrite to redo."
-        )
-    return messages
+        words = "{target}" + " and {others} more" * (len(outdated) > 1)
+        words += ": the input or the options have changed. Pass --overwrite to redo."
+        yield Kind.ADVICE(words, target=outdated[0], others=len(outdated) - 1)
 
 
 def prepare_folder(folder: Path) -> None:

@@ -1,14 +1,14 @@
 """Subtitle files that lie beside a video, and that players find by its name."""
 
 import os
-import shutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ....kernels.errors import OutputError
+from ....kernels.notices import Kind, Warn
 from ...location import states_location
 from ...options import Options
-from ...output import whole_file
+from ...output import copy_whole
 from ...stills.catalogue import VIDEO_SUFFIXES, suffix_of
 
 SUBTITLE_SUFFIXES = frozenset(
@@ -44,26 +44,27 @@ def _subtitles_by_stem(folder: Path) -> dict[str, list[Path]]:
     return found
 
 
-def copy_sidecars(
-    sidecars: Sequence[Path], video: Path, output: Path, options: Options, warn: Callable[[str], None]
-) -> None:
+def copy_sidecars(sidecars: Sequence[Path], video: Path, output: Path, options: Options, warn: Warn) -> None:
     """Under the output's stem. One that is there already stays, unless --overwrite is given."""
     for sidecar in sidecars if options.output.subtitles != "none" else ():
         target = output.with_name(output.stem + sidecar.name[len(video.stem) :])
         if os.path.exists(target) and (not options.running.overwrite or any(map(target.samefile, sidecars))):
             continue
         if options.input.start:
-            warn(f"{sidecar}: it is not copied, since its times do not fit a video cut by --start.")
-            continue
-        if options.output.strip and _states_location(sidecar):
-            warn(f"{sidecar}: it is not copied, since it records places.")
-            continue
-        try:
-            with whole_file(target, options.running.overwrite) as partial:
-                shutil.copyfile(sidecar, partial)
-            keep_date(sidecar, target, warn)
-        except OutputError as error:
-            warn(f"{sidecar}: it is not copied. {error}")
+            warn(
+                Kind.DROPPED(
+                    "{file}: it is not copied, since its times do not fit a video cut by --start.",
+                    file=sidecar,
+                )
+            )
+        elif options.output.strip and _states_location(sidecar):
+            warn(Kind.DROPPED("{file}: it is not copied, since it records locations.", file=sidecar))
+        else:
+            try:
+                copy_whole(sidecar, target, options.running.overwrite)
+                keep_date(sidecar, target, warn)
+            except OutputError as error:
+                warn(Kind.DROPPED("{file}: it is not copied. {error}", file=sidecar, error=str(error)))
 
 
 def _states_location(sidecar: Path) -> bool:
@@ -76,10 +77,11 @@ def _states_location(sidecar: Path) -> bool:
         return False  # Copying will say what is wrong.
 
 
-def keep_date(source: Path, target: Path, warn: Callable[[str], None]) -> None:
+def keep_date(source: Path, target: Path, warn: Warn) -> None:
     """Libraries sort by it."""
     try:
         status = source.stat()
         os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
     except OSError as error:
-        warn(f"{target} could not be given its source's date: {error.strerror}.")
+        words = "{file} could not be given its source's date: {cause}."
+        warn(Kind.DROPPED(words, file=target, cause=error.strerror))

@@ -1,13 +1,11 @@
 """Passing on SDR that no flag asks to change, since encoding it again could only make it worse."""
 
-import shutil
 import time
-from pathlib import Path
 
 from ....operators.registry import SDR_DEFAULT
 from ...colour.description import SRGB
 from ...framing import framed_size
-from ...output import check_output, whole_file
+from ...output import check_output, copy_whole
 from ...report import Observer, Report
 from ...stills.catalogue import input_format, still_format, suffix_of
 from .plan import FileTask
@@ -53,7 +51,7 @@ def _pass_picture(job: FileTask, report: Report) -> bool:
         or any("converted" in each for each in still.origins.values())
     ):
         return False
-    _copy(job.source, job.target, job.options.running.overwrite)
+    copy_whole(job.source, job.target, job.options.running.overwrite)
     report.frames, report.width, report.height = 1, still.frame.width, still.frame.height
     return True
 
@@ -78,14 +76,9 @@ def _pass_video(job: FileTask, chooses_tracks: bool, report: Report) -> bool:
             return False
         if chooses_tracks or suffix_of(job.source) != suffix_of(job.target):
             return remux(job.source, job.target, job.options, source.side_streams, report)
-    _copy(job.source, job.target, job.options.running.overwrite)
+    copy_whole(job.source, job.target, job.options.running.overwrite)
     return True
 
 
 def _fits(job: FileTask, width: int, height: int) -> bool:
     return framed_size(job.options.input, width, height, Observer().warn) == (width, height)
-
-
-def _copy(source: Path, target: Path, overwrite: bool) -> None:
-    with whole_file(target, overwrite) as partial:
-        shutil.copyfile(source, partial)

@@ -1,6 +1,7 @@
 """Segments as Dask tasks. Dask schedules them, and gives a dead worker's to another."""
 
 import os
+import pickle
 import queue
 import secrets
 import time
@@ -72,7 +73,7 @@ def convert_remotely(
             progress.reach(*values)
         elif values[0] not in heard:  # Every worker says the same.
             heard.add(values[0])
-            (progress.warn if kind == "warn" else progress.note)(values[0])
+            progress.warn(pickle.loads(values[0])) if kind == "warn" else progress.note(values[0])
 
     client.subscribe_topic(topic, hear)
     order = _Order(
@@ -174,7 +175,9 @@ class _Events(Progress):
             self._worker.log_event(self._topic, ("reach", *self._unsent.popitem()))
 
     def warn(self, message: str) -> None:
-        self._worker.log_event(self._topic, ("warn", message))
+        self._worker.log_event(
+            self._topic, ("warn", pickle.dumps(message))
+        )  # An event holds only plain types.
 
     def note(self, message: str) -> None:
         self._worker.log_event(self._topic, ("note", message))

@@ -35,12 +35,12 @@ def _watch(client: Client, observer: Observer, is_over: threading.Event) -> None
     while not is_over.wait(SILENCE_S / _LOOKS_IN_A_SILENCE):
         with suppress(Exception):  # The job itself reports a lost scheduler.
             workers, now = client.scheduler_info(n_workers=-1)["workers"], time.monotonic()
-            beats = ((address, facts["last_seen"]) for address, facts in workers.items())
-            first_seen = {beat: first_seen.get(beat, now) for beat in beats}
-            for beat in first_seen.keys() - announced:
-                if now - first_seen[beat] >= SILENCE_S and not is_over.is_set():
-                    announced.add(beat)
+            heartbeats = ((address, facts["last_seen"]) for address, facts in workers.items())
+            first_seen = {heartbeat: first_seen.get(heartbeat, now) for heartbeat in heartbeats}
+            for heartbeat in first_seen.keys() - announced:
+                if now - first_seen[heartbeat] >= SILENCE_S and not is_over.is_set():
+                    announced.add(heartbeat)
                     observer.note(
-                        f"Worker {beat[0]} has been silent for {SILENCE_S:g} s. Dask gives its work to another "
+                        f"Worker {heartbeat[0]} has been silent for {SILENCE_S:g} s. Dask gives its work to another "
                         "after its worker-ttl, which is 5 minutes unless you have set it."
                     )

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ....kernels.errors import InputError, OutputError, UsageError
+from ....kernels.notices import Kind
 from ....kernels.version import LOOK_VERSION
 from ....operators.registry import SDR_DEFAULT
 from ...colour.description import Colour
@@ -36,6 +37,16 @@ DEFAULT_SEGMENT_S = 60.0
 _FLAGS = "--resume, --segment and --cluster"
 # Names in a record's identity. The second is from versions that set the encoder up by other rules.
 _ENCODER, _FORMER_ENCODER = "the encoder's configuration", "the encoder's setup"
+_STARTS_AGAIN = "The unfinished job starts again: {reason}."
+_OTHER_ENCODING = (
+    "an earlier Tonestream encoded this video with another rate or level, or without its captions or alpha"
+)
+_OTHER_LOOK = (
+    "{count} finished segment(s) are converted again: another version of Tonestream made them "
+    "with a different look, and the seam would show."
+)
+_ONE_WORKER = "One worker converts all of this video, since {reason}."
+_STEP = "The brightness steps by {codes:.1f} codes at the seam at {time_s:.2f} s."
 
 
 def convert_in_segments(path: str, is_piped: bool, options: Options, report: Report) -> None:
@@ -97,13 +108,8 @@ class _Conversion:
         joined.replace(self.folder.output)
 
     def _open_source(self) -> Source:
-        return open_source(
-            self._path,
-            self._options.input,
-            self._report.warn,
-            self._options.running.threads,
-            target=self._target,
-        )
+        threads = self._options.running.threads
+        return open_source(self._path, self._options.input, self._report.warn, threads, target=self._target)
 
     def _input_identity(self) -> dict[str, str]:
         files = list(Pattern.parse(self._path).existing().values()) or [Path(self._path)]
@@ -111,19 +117,13 @@ class _Conversion:
 
     def _prepare(self) -> tuple[SegmentedJob | None, Record, int | None]:
         """Every refusal and warning of one pass comes here, before the work. No job if it is all done."""
-        options, report = self._options, self._report
+        options, report, threads = self._options, self._report, self._options.running.threads
         with self._open_source() as source:
             OperatorChoice(options.look, report.warn)(source.colour)
             source.warn_of_dropped(None)
             with trial_container(self._target) as container:
                 sink = VideoSink(
-                    container,
-                    self._target,
-                    source,
-                    options.running.threads,
-                    report.warn,
-                    source.side_streams,
-                    report.detail,
+                    container, self._target, source, threads, report.warn, source.side_streams, report.detail
                 )
                 encoder = encoder_digest(sink.encoder.context)
             identity = {**self._input_identity(), **option_digests(options), _ENCODER: encoder}
@@ -165,10 +165,7 @@ class _Conversion:
                 record.identity[_ENCODER] = identity[_ENCODER]
                 is_stale = former != identity[_ENCODER] or source.has_captions or source.has_alpha
                 if is_stale and record.identity == identity:
-                    self._report.warn(
-                        "The unfinished job starts again: an earlier Tonestream encoded this video with "
-                        "another rate or level, or without its captions or alpha."
-                    )
+                    self._report.warn(Kind.FALLBACK(_STARTS_AGAIN, reason=_OTHER_ENCODING))
                     return None
             if record is None or record.identity == identity:
                 return record
@@ -184,7 +181,7 @@ class _Conversion:
                     f"{output}: the unfinished job cannot be resumed: {reason}.\n"
                     f"Pass --overwrite to start again, or delete {self.folder.path}."
                 )
-            self._report.warn(f"The unfinished job starts again: {reason}.")
+            self._report.warn(Kind.FALLBACK(_STARTS_AGAIN, reason=reason))
         return None
 
     def _drop_other_look(self, record: Record, colour: Colour) -> None:
@@ -197,10 +194,7 @@ class _Conversion:
             and not (passes_through and summary.report.get("operator") == SDR_DEFAULT)
         ]
         if stale:
-            self._report.warn(
-                f"{len(stale)} finished segment(s) are converted again: another version of Tonestream made them "
-                "with a different look, and the seam would show."
-            )
+            self._report.warn(Kind.FALLBACK(_OTHER_LOOK, count=len(stale)))
         for path in stale:  # Before the record, which would vouch for them.
             path.unlink()
         record.look_version = LOOK_VERSION
@@ -227,7 +221,7 @@ class _Conversion:
                 convert = partial(convert_remotely, client, job, progress)
                 if len(job.segments) > 1 and not any(segment.stands_alone for segment in job.segments[1:]):
                     reason = record.obstacle or "its key frames are too far apart"
-                    self._report.warn(f"One worker converts all of this video, since {reason}.")
+                    self._report.warn(Kind.FALLBACK(_ONE_WORKER, reason=reason))
             done = sum(summary.frames for summary in finished if summary)
             self._report.observer.begin(frame_estimate and max(frame_estimate - done, 1))
             for index in missing:
@@ -258,12 +252,12 @@ class _Conversion:
                 job.paths[index].unlink()
             convert(runs, checks_seam=True)
         for at in bad:
-            where = f"at {float(job.segments[at].start_s):.2f} s"
+            time_s = float(job.segments[at].start_s)
             if not seams.same_frame(*sides[at]):
-                raise InputError(f"{self._path}: it cannot be split {where}. Convert it in one pass.")
-            self._report.warn(
-                f"The brightness steps by {seams.step(*sides[at]):.1f} codes at the seam {where}."
-            )
+                raise InputError(
+                    f"{self._path}: it cannot be split at {time_s:.2f} s. Convert it in one pass."
+                )
+            self._report.warn(Kind.CHANGED(_STEP, codes=seams.step(*sides[at]), time_s=time_s))
         return summaries
 
 

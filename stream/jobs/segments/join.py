@@ -1,18 +1,22 @@
 """Joining segments without re-encoding, and merging their reports."""
 
+from __future__ import annotations
+
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from av import Packet
-
-from ...report import Report
+from ...report import Report, stored_notice
 from ...source import Source
 from ...video.sink import VideoSink, open_container
 from ...video.target import Target
 from .store import SegmentSummary, read_packets
+
+if TYPE_CHECKING:
+    from av import Packet
 
 
 def join(
@@ -24,7 +28,7 @@ def join(
     threads: int | None,
     warn: Callable[[str], None],
 ) -> None:
-    """The ordinary sink writes the header and carries the other streams; its encoder gets no frame."""
+    """The ordinary sink writes the header and passes the side streams through; its encoder gets no frame."""
     with open_container(str(joined), target, overwrite=True) as container:
         sink = VideoSink(container, target, source, threads, warn, source.side_streams)
         video = _video_packets(paths, summaries, sink.encoder.context.time_base)
@@ -77,6 +81,6 @@ def merge_reports(summaries: Sequence[SegmentSummary], report: Report) -> None:
         report.name_operator(part.operator)
         backends.add(part.backend)
         for message in part.warnings:
-            report.warn(message)
+            report.warn(stored_notice(message))
         report.add_seconds(part.stage_seconds)
     report.backend = ",".join(sorted(backends))

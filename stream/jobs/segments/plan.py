@@ -16,7 +16,7 @@ from ...video.source import VideoSource
 LEAD_S = exact_seconds(MEMORY_S)
 # A segment grows by at most this, or its own length, to reach a key frame.
 _KEY_WAIT_S = Fraction(30)
-# Frames are reordered by less than this many places.
+# Frames are reordered by less than this many positions.
 _REORDER_FRAMES = 32
 _MAX_REPEATED_SHARE = 0.01
 

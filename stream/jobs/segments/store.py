@@ -3,6 +3,8 @@
 No container keeps every codec's timestamps exactly and starts wherever it is told to, so none is used.
 """
 
+from __future__ import annotations
+
 import json
 import os
 import struct
@@ -10,9 +12,12 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
-from av import Packet
+from ...video.pyav import packet_of
+
+if TYPE_CHECKING:
+    from av import Packet
 
 _PACKET = struct.Struct("<qqI?")  # Time, duration, length in bytes, whether it is a key frame.
 _FOOTER = struct.Struct("<QI")  # Where the summary starts; the CRC-32 of all before the footer.
@@ -34,7 +39,7 @@ class SegmentSummary:
     frames: int = 0
     pts_range: list[int] = field(default_factory=list)  # In the encoder's time base, as are all ticks.
     early_dts: list[int] = field(default_factory=list)  # Those that the encoder put before its first frame.
-    reorder_depth: int = 0  # The most places by which a frame is stored later than it is shown.
+    reorder_depth: int = 0  # The most positions by which a frame is stored later than it is shown.
     video_bytes: int = 0
     bitrate_share: float = 1.0  # What its encoder was asked for.
     lost_frames: int = 0
@@ -61,7 +66,7 @@ class SegmentWriter:
     def finish(self, summary: SegmentSummary) -> None:
         if shown := sorted(range(len(self._pts)), key=self._pts.__getitem__):
             summary.pts_range = [self._pts[shown[0]], self._pts[shown[-1]]]
-            summary.reorder_depth = max(stored - place for place, stored in enumerate(shown))
+            summary.reorder_depth = max(stored - position for position, stored in enumerate(shown))
             if len(shown) > 2:  # x265 makes them up for fewer frames.
                 summary.early_dts = sorted({dts for dts in self._dts if dts < summary.pts_range[0]})
         summary.video_bytes, summary_at = self._video_bytes, self._file.tell()
@@ -94,8 +99,7 @@ def read_packets(path: Path) -> Iterator[Packet]:
         summary_at, _, _ = _read_footer(file)
         while file.tell() < summary_at:
             pts, duration, length, is_key = _PACKET.unpack(file.read(_PACKET.size))
-            packet = Packet(length)
-            file.readinto(memoryview(packet))
+            packet = packet_of(file.read(length))
             packet.pts, packet.duration, packet.is_keyframe = pts, duration, is_key
             yield packet
 

@@ -78,14 +78,9 @@ def _convert(
     job: SegmentedJob, run: range, entry: Segment, before: SegmentSummary | None, progress: Progress
 ) -> None:
     report, options = Report(observer=progress), job.options
+    decoder = DecoderChoice(options.running.decoder)
     source = open_midway(
-        job.source,
-        options.input,
-        report.warn,
-        options.running.threads,
-        job.opening,
-        entry,
-        DecoderChoice(options.running.decoder),
+        job.source, options.input, report.warn, options.running.threads, job.opening, entry, decoder
     )
     with source or nullcontext(), closing(_RunSink(job, run, source, report, before, progress)) as sink:
         if source is None:
@@ -93,9 +88,7 @@ def _convert(
         with FrameMapper(
             options.look, options.running, report, equirectangular=is_equirectangular(source)
         ) as mapper:
-            mapper.choose_operator(
-                job.first_colour
-            )  # As in one pass, since settings are for the first choice.
+            mapper.choose_operator(job.first_colour)  # Settings are for the first choice of one pass.
             run_pipeline(sink.select(source), mapper, sink, report)
 
 
@@ -198,11 +191,8 @@ class _RunSink(Sink):
         if part.frames:
             self._writer.add(self._encoder.encode(None))
         # The run's warnings and times are passed on with the segment in which they arose.
-        part.warnings, part.stage_seconds, self._report.stage_seconds = (
-            self._report.warnings,
-            self._report.stage_seconds,
-            {},
-        )
+        part.warnings, part.stage_seconds = self._report.warnings, self._report.stage_seconds
+        self._report.stage_seconds = {}
         summary.following, summary.frames, summary.report = following, part.frames, part.to_dict()
         summary.lost_frames, summary.is_damaged = self._damage.get(self._index, (0, False))
         self._writer.finish(summary)

@@ -6,7 +6,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -154,7 +153,7 @@ def test_a_rerun_converts_only_what_is_missing(tmp_path):
     )
 
 
-def test_outdated_outputs_are_kept_and_named():
+def test_outdated_outputs_are_kept_with_a_warning():
     make("a.pfm")
     batch("a.pfm")
     assert "--overwrite" in batch("a.pfm", exposure=1).warnings[0]
@@ -240,21 +239,14 @@ def test_memory_bounds_how_many_pictures_run_at_once(tmp_path, monkeypatch, pict
         (tmp_path / f"{name}.hdr").write_bytes(
             b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y 6000 +X 8000\n" + bytes(400_000)
         )
-    running, most, lock = set(), [], threading.Lock()
-
-    def job_stand_in(job):
-        with lock:
-            running.add(job.source)
-            most.append(len(running))
-        time.sleep(0.2)
-        running.remove(job.source)
-        return Outcome(job.source, job.target, "converted")
-
-    monkeypatch.setattr(schedule, "run_job_in_pool", job_stand_in)
+    waited_for, wait = [], schedule.wait
+    # The scheduler waits only once it has started all that it may.
+    monkeypatch.setattr(schedule, "wait", lambda *given: waited_for.append(len(given[0])) or wait(*given))
+    monkeypatch.setattr(schedule, "run_job_in_pool", lambda job: Outcome(job.source, job.target, "converted"))
     monkeypatch.setattr(schedule, "LocalPool", ThreadPool)
     budget = int(3 * WORKER_BYTES + pictures_that_fit * picture_bytes(tmp_path / "a.hdr"))
     run_batch(["."], "out", workers=3, memory_bytes=budget)
-    assert max(most) == {0.5: 1, 2.5: 2, 100: 3}[pictures_that_fit]
+    assert max(waited_for) == {0.5: 1, 2.5: 2, 100: 3}[pictures_that_fit]
 
 
 @pytest.mark.parametrize(
