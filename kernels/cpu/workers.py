@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from ..cores import usable_cores
 
-# Less work than this is not worth waking a thread for.
-MIN_BAND_PIXELS = 300_000
+# Less work than mapping this many pixels is not worth waking a thread for.
+MIN_BAND_PIXELS = 100_000
 
 
 class Workers:
@@ -19,16 +19,16 @@ class Workers:
         self._pool.shutdown()
 
     def in_bands(self, work: Callable[[int, int], None], rows: int, pixels: int) -> None:
-        """Call `work(top, bottom)` over bands that start on even rows."""
-        bands = max(min(self.threads, pixels // MIN_BAND_PIXELS, rows // 2), 1)
-        if bands == 1:
-            return work(0, rows)
-        edges = [rows * band // bands // 2 * 2 for band in range(bands)] + [rows]
-        first, *others = pairwise(edges)
-        futures = [self._pool.submit(work, *band) for band in others]
+        """Call `work(top, bottom)` over bands that start on even rows. Several threads may do so at once."""
+        count = max(min(self.threads, pixels // MIN_BAND_PIXELS, rows // 2), 1)
+        first, *others = pairwise([rows * band // count // 2 * 2 for band in range(count)] + [rows])
+        offered = {self._pool.submit(work, *band): band for band in others}
         try:
             work(*first)
-        finally:
-            wait(futures)  # The kernels hold bare addresses: none may outlive the caller's arrays.
-        for future in futures:
+            for future, band in reversed(offered.items()):
+                if future.cancel():  # The pool is busy with other callers, so waiting would be slower.
+                    work(*band)
+        finally:  # The kernels hold bare addresses: none may outlive the caller's arrays.
+            begun = wait([future for future in offered if not future.cancel()]).done
+        for future in begun:
             future.result()
