@@ -133,9 +133,15 @@ class Scene:
             top, bottom, left, right = self.area_cells(step_px, plane)
             plane[:top], plane[bottom:] = plane[top], plane[bottom - 1]
             plane[:, :left], plane[:, right:] = plane[:, left, None], plane[:, right - 1, None]
-        plane += np.float32(self.gain_stops)
-        np.clip(plane, LOG_MIN, LOG_MAX, out=plane)
-        return self.squeeze(plane) if self.squeeze and squeezed else plane
+
+        def level(top: int, bottom: int) -> None:
+            rows = plane[top:bottom]
+            np.clip(np.add(rows, np.float32(self.gain_stops), out=rows), LOG_MIN, LOG_MAX, out=rows)
+            if self.squeeze and squeezed:
+                self.squeeze(rows)
+
+        self.kernels.workers.in_bands(level, len(plane), plane.size // 4)
+        return plane
 
     def area_cells(self, step_px: int, plane: np.ndarray | None = None) -> Area:
         """`area_px` in the cells of a reduced plane, widened to whatever is lit in a raw one."""

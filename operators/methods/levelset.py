@@ -33,8 +33,8 @@ class Levelset(BarladianResponse, Operator):
     gain_bias: float = parameter(0.6, "b: higher gives the bright region more contrast", 0.01, 0.99)
 
     def analyse(self, scene: Scene) -> Mapping:
-        plane = scene.log_luminance()
-        profile = scene.kernels.levelset.level_set_profile(plane, self.steps, self.edge_stops)
+        plane, kernels = scene.log_luminance(), scene.kernels
+        profile = kernels.levelset.level_set_profile(kernels.workers, plane, self.steps, self.edge_stops)
 
         step = scene.sample_step_px
         sampled, levels = (layer[scene.area_px.slices][::step, ::step] for layer in (plane, profile))
@@ -44,11 +44,10 @@ class Levelset(BarladianResponse, Operator):
         log_response, light = self.responses(scene, self.adaptive_gain(scene, levels, details))
         response = np.exp2(scene.follow("response", log_response, LIGHT_RATE_STOPS_PER_S))
         light = scene.display.to_light(scene.follow_signal("curve", scene.display.to_signal(light)))
-        shown = scene.kernels.levelset.dodge_and_burn(
-            profile, response.astype(np.float32), light.astype(np.float32)
+        tables, spread = np.array((response, light), np.float32), scene.follow("spread", _spread(details))
+        kernels.levelset.recompose(
+            kernels.workers, plane, profile, tables, spread.astype(np.float32), self.detail
         )
-        spread = scene.follow("spread", _spread(details))
-        scene.kernels.levelset.recompose(plane, profile, shown, spread.astype(np.float32), self.detail)
         tone = log_light_tone(scene.display, _SHOULDER_KNEE)
         return Mapping(tone, slope=0.0, field=Field(Lattice.of_blocks(1), plane))
 

@@ -1,6 +1,6 @@
 """Each curve and layer operator against a literal float64 version of its equations."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -9,7 +9,8 @@ from scipy import ndimage
 from tests.reference import curves, layers
 from tests.support.data import SAMPLES, data_file
 from tests.support.trials import map_clip, photograph, pq_planes
-from tonestream.kernels.cpu.methods.levelset import level_set_profile
+from tonestream.kernels.cpu.methods import levelset
+from tonestream.kernels.cpu.workers import Workers
 from tonestream.stream.colour.description import SRGB, Colour
 from tonestream.stream.colour.matrices import TRANSFER_FUNCTIONS
 from tonestream.stream.frame import Frame
@@ -20,6 +21,7 @@ from tonestream.stream.stills.read import read_still
 CURVE = TRANSFER_FUNCTIONS["srgb"]
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 NO_SLOPE_LIMIT = {"max_slope": 100}
+level_set_profile = partial(levelset.level_set_profile, Workers(1))
 pictures = pytest.mark.parametrize("name", ["room.exr", "memorial.hdr"])
 
 

@@ -1,7 +1,9 @@
 """Level-set smoothing, dodging and burning, and detail-driven contrast (Tai et al., section 3).
 
-Planes are float32, and their edge pixels repeat outward.
+Arrays are float32, and their edge pixels repeat outward.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ..vector.jit import formula, kernel, span_loop
 from ..vector.lanes import LANES, load, store, truncate
 from ..vector.lookups import neighbours, store_places
 from ..vector.simd import bits_float, clamp, exp2, f32, float_bits, log2, wide_vectors_distinct_arrays
+from ..workers import Workers
 
 # With |F| ≤ 1 and a flux of at most twice the largest step, a pixel moves at most half way to a neighbour.
 TIME_STEP = 0.25
@@ -21,32 +24,44 @@ MAX_SURROUND_RATIO = 1.2
 _DODGE_REACH_PX = 2
 
 
-@span_loop
-def _pad(row: np.ndarray, padded: np.ndarray) -> None:
-    wide_vectors_distinct_arrays()
-    for x in range(len(row)):
-        padded[x + 1] = row[x]
-    padded[0], padded[len(row) + 1] = row[0], row[len(row) - 1]
+def level_set_profile(workers: Workers, plane: np.ndarray, steps: int, edge_stops: float) -> np.ndarray:
+    """Eq. 2, `steps` times, with F = −κ held to ±1 and slowed where the flux passes `edge_stops`."""
+    profile = np.empty_like(plane)
+    workers.in_bands(partial(_flow, plane, steps, edge_stops, profile), len(plane), plane.size * steps)
+    return profile
 
 
 @kernel
-def level_set_profile(plane: np.ndarray, steps: int, edge_stops: float) -> np.ndarray:
-    """Eq. 2, `steps` times, with F = −κ held to ±1 and slowed where the flux passes `edge_stops`."""
+def _flow(
+    plane: np.ndarray, steps: int, edge_stops: float, profile: np.ndarray, top: int, bottom: int
+) -> None:
+    """Each step keeps three rows and runs one row behind the step before, so the plane is read only once."""
     height, width = plane.shape
-    profile = plane.copy()
-    rows = np.empty((3, width + 2), np.float32)  # Last step's values of the rows around the one in hand.
-    tilts_down, tilts_right = np.empty((2, width), np.float32), np.empty(width + 1, np.float32)
-    for _ in range(steps):
-        _pad(profile[0], rows[2])
-        _pad(profile[0], rows[0])
-        tilts_down[1, :] = 0
-        for y in range(height):
-            above, here, below = rows[(y + 2) % 3], rows[y % 3], rows[(y + 1) % 3]
-            _pad(profile[min(y + 1, height - 1)], below)
-            up, down = tilts_down[(y + 1) % 2], tilts_down[y % 2]
-            _find_tilts(above, here, below, tilts_right, down)
-            _advance(above, here, below, tilts_right, up, down, f32(edge_stops**-2), profile[y])
-    return profile
+    rings = np.zeros((steps + 1, 3, width + 2), np.float32)
+    tilts_down, tilts_right = np.zeros((steps, 2, width), np.float32), np.empty(width + 1, np.float32)
+    for front in range(top - steps, bottom + steps):
+        for step in range(steps + 1):
+            y, margin = front - step, steps - step  # The steps to come reach that far beyond the band.
+            if not max(top - margin - 1, 0) <= y < min(bottom + margin, height):
+                continue
+            row = rings[step, y % 3]
+            if step:
+                ring, up, down = rings[step - 1], tilts_down[step - 1, 1 - y % 2], tilts_down[step - 1, y % 2]
+                above, here, below = ring[max(y - 1, 0) % 3], ring[y % 3], ring[min(y + 1, height - 1) % 3]
+                _find_tilts(above, here, below, tilts_right, down)
+                _advance(above, here, below, tilts_right, up, down, f32(edge_stops**-2), row[1:-1])
+            else:
+                _copy(plane[y], row[1:])
+            row[0], row[-1] = row[1], row[-2]
+            if step == steps and y >= top:
+                _copy(row[1:-1], profile[y])
+
+
+@span_loop
+def _copy(values: np.ndarray, out: np.ndarray) -> None:
+    wide_vectors_distinct_arrays()
+    for x in range(len(values)):
+        out[x] = values[x]
 
 
 @formula
@@ -117,25 +132,46 @@ def _look_up(table: np.ndarray, log_nits: np.ndarray, places: np.ndarray, out: n
         store(out, x, below + load(out, x) * (above - below))
 
 
+def recompose(
+    workers: Workers,
+    plane: np.ndarray,
+    profile: np.ndarray,
+    tables: np.ndarray,
+    spread: np.ndarray,
+    strength: float,
+) -> None:
+    """Replace `plane` by log2 display light: eq. 17–23, times the detail to the `strength`.
+
+    `tables` holds L_d and eq. 10's L_df on LOG_NITS, and `spread` detail_min, mean⁻, mean⁺ and detail_max.
+    """
+    workers.in_bands(partial(_recompose, plane, profile, tables, spread, strength), len(plane), plane.size)
+
+
 @kernel
-def dodge_and_burn(profile: np.ndarray, response: np.ndarray, light: np.ndarray) -> np.ndarray:
-    """Eq. 17 and 18 with a 5×5 mean. The float32 tables, on LOG_NITS, are L_d and eq. 10's L_df."""
-    height, width = profile.shape
-    side = 2 * _DODGE_REACH_PX + 1
-    shown = np.empty_like(profile)
-    responses, sums = np.zeros((side, width + LANES), np.float32), np.empty(width + side - 1, np.float32)
+def _recompose(
+    plane: np.ndarray,
+    profile: np.ndarray,
+    tables: np.ndarray,
+    spread: np.ndarray,
+    strength: float,
+    top: int,
+    bottom: int,
+) -> None:
+    """Rows are dodged and burnt against a 5×5 mean, and one row later given their detail against a 3×3 mean."""
+    (height, width), side = plane.shape, 2 * _DODGE_REACH_PX + 1
+    responses, shown = np.zeros((side, width + LANES), np.float32), np.empty((3, width), np.float32)
     plain, places = np.zeros(width + LANES, np.float32), np.zeros(width + LANES, np.float32)
-    for y in range(1 - side, height):
+    sums = np.empty(width + side - 1, np.float32)
+    for y in range(top - side, bottom + 1):
         _look_up(
-            response,
-            profile[min(max(y + _DODGE_REACH_PX, 0), height - 1)],
-            places,
-            responses[(y + side) % side],
+            tables[0], profile[min(max(y + _DODGE_REACH_PX, 0), height - 1)], places, responses[y % side]
         )
-        if y >= 0:
-            _look_up(light, profile[y], places, plain)
-            _dodge_row(responses, responses[(y + side - _DODGE_REACH_PX) % side], plain, sums, shown[y])
-    return shown
+        if max(top - 1, 0) <= y < height:
+            _look_up(tables[1], profile[y], places, plain)
+            _dodge_row(responses, responses[(y - _DODGE_REACH_PX) % side], plain, sums, shown[y % 3])
+        if y > top:
+            above, here, below = shown[max(y - 2, 0) % 3], shown[(y - 1) % 3], shown[min(y, height - 1) % 3]
+            _recompose_row(above, here, below, profile[y - 1], spread, f32(strength), sums, plane[y - 1])
 
 
 @span_loop
@@ -152,21 +188,6 @@ def _dodge_row(
         mean = (sums[x] + sums[x + 1] + sums[x + 2] + sums[x + 3] + sums[x + 4]) * f32(1 / 25)
         surround = clamp(mean, own[x] * f32(1 / MAX_SURROUND_RATIO), own[x] * f32(MAX_SURROUND_RATIO))
         shown[x] = plain[x] * (f32(1) + own[x]) / (f32(1) + f32(0.5) * (own[x] + surround))
-
-
-@kernel
-def recompose(
-    plane: np.ndarray, profile: np.ndarray, shown: np.ndarray, spread: np.ndarray, strength: float
-) -> None:
-    """Replace `plane` by log2 display light: eq. 19–23 over a 3×3 mean, times the detail to the `strength`.
-
-    `spread` is float32: detail_min, mean⁻, mean⁺ and detail_max.
-    """
-    height, width = plane.shape
-    sums = np.empty(width + 2, np.float32)
-    for y in range(height):
-        above, below = shown[max(y - 1, 0)], shown[min(y + 1, height - 1)]
-        _recompose_row(above, shown[y], below, profile[y], spread, f32(strength), sums, plane[y])
 
 
 @span_loop
