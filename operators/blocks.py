@@ -54,17 +54,17 @@ class BlockSamples(NamedTuple):
 
 def steadied_grid(scene: Scene, measure: Callable[[], Grid], steadying_s: float) -> Grid:
     """Blocks stay put while the picture moves through them, so on their own their curves shimmer in a pan."""
-    wanted = scene.cached_local("grid", measure)
-    lattice, values, before = wanted.lattice, wanted.values.copy(), scene.history.get("grid")
+    grid, before = scene.cached_local("grid", measure), scene.history.get("grid")
 
-    def follow(old: Grid, motion_px: tuple[float, float], blend: float) -> None:
-        scene.kernels.grids.follow_grid(
-            old.values, values, motion_px[0] / lattice.step_x_px, motion_px[1] / lattice.step_y_px, blend
+    def follow(old: Grid, motion_px: tuple[float, float], blend: float) -> Grid:
+        right, down = motion_px[0] / grid.lattice.step_x_px, motion_px[1] / grid.lattice.step_y_px
+        return replace(
+            grid, values=scene.kernels.grids.follow_grid(old.values, grid.values, right, down, blend)
         )
 
     if any(scene.cached_local.moved_px):
-        follow(wanted, scene.cached_local.moved_px, 0.0)
-    if before is not None and (before.lattice, before.values.shape) == (lattice, values.shape):
-        follow(before, scene.motion_px, -math.expm1(-scene.elapsed_s / steadying_s))
-    scene.history["grid"] = grid = replace(wanted, values=values)
+        grid = follow(grid, scene.cached_local.moved_px, 0.0)
+    if before is not None and (before.lattice, before.values.shape) == (grid.lattice, grid.values.shape):
+        grid = follow(before, scene.motion_px, -math.expm1(-scene.elapsed_s / steadying_s))
+    scene.history["grid"] = grid
     return grid

@@ -3,7 +3,7 @@
 
 constexpr float LOG_MIN = -22.0f, UNIFORMITY_SPAN = 1.0f / 3;
 constexpr int STEPS_PER_STOP = 64, LOG_BINS = 3072;
-constexpr int CUT_LEVELS = 64, UNIFORMITY_BINS = 20, REACH_BLOCKS = 2, MAX_ALHA_BINS = 1024;
+constexpr int CUT_LEVELS = 64, UNIFORMITY_BINS = 20, REACH_BLOCKS = 2, BINS = 512;
 
 __device__ inline float clamp(float value, float low, float high) { return fminf(fmaxf(value, low), high); }
 
@@ -12,10 +12,10 @@ __device__ inline int first_sample(int block, int blocks, int length) {
     return int((2LL * length * block + blocks - 1) / blocks / 2);
 }
 
-extern "C" __global__ void block_histograms(const float* plane, int height, int width, float black,
-                                            const float* compact, int bins, int* counts) {
-    __shared__ int own[MAX_ALHA_BINS];
-    for (int bin = threadIdx.x; bin < bins; bin += blockDim.x) own[bin] = 0;
+// Counts D = compact(sample) over this block's samples that are above black.
+__device__ inline void count_block(const float* plane, int height, int width, float black, const float* compact,
+                                   int* counts) {
+    for (int bin = threadIdx.x; bin < BINS; bin += blockDim.x) counts[bin] = 0;
     __syncthreads();
 
     const int top = first_sample(blockIdx.y, gridDim.y, height), left = first_sample(blockIdx.x, gridDim.x, width);
@@ -26,18 +26,15 @@ extern "C" __global__ void block_histograms(const float* plane, int height, int 
         const float position = clamp((value - LOG_MIN) * STEPS_PER_STOP, 0.0f, LOG_BINS - 0.001f);
         const int point = int(position);
         const float level = compact[point] + (position - point) * (compact[point + 1] - compact[point]);
-        if (value > black) atomicAdd(&own[int(clamp(level * bins, 0.0f, bins - 1.0f))], 1);
+        if (value > black) atomicAdd(&counts[int(clamp(level * BINS, 0.0f, BINS - 1.0f))], 1);
     }
     __syncthreads();
-
-    int* out = counts + size_t(blockIdx.y * gridDim.x + blockIdx.x) * bins;
-    for (int bin = threadIdx.x; bin < bins; bin += blockDim.x) out[bin] = own[bin];
 }
 
-// `cumulative` counts the pixels below each of bins + 1 evenly spaced points from D = 0 to 1.
-__device__ inline float count_below(const float* cumulative, int bins, float position) {
-    const float at = clamp(position, 0.0f, 1.0f) * bins;
-    const int bin = min(int(at), bins - 1);
+// `cumulative` counts the pixels below each of BINS + 1 evenly spaced points from D = 0 to 1.
+__device__ inline float count_below(const float* cumulative, float position) {
+    const float at = clamp(position, 0.0f, 1.0f) * BINS;
+    const int bin = min(int(at), BINS - 1);
     return cumulative[bin] + (at - bin) * (cumulative[bin + 1] - cumulative[bin]);
 }
 
@@ -50,13 +47,13 @@ __device__ inline float crossing(const float* values, int first, int last, float
 }
 
 // Eq. 9, scaled so that a block in one bin scores 20. A bin is centred on the mean; the outer two take the rest.
-__device__ inline float uniformity(const float* cumulative, int bins, float mean) {
-    const float even = 1.0f / UNIFORMITY_BINS, width = UNIFORMITY_SPAN * even, total = fmaxf(cumulative[bins], 1.0f);
+__device__ inline float uniformity(const float* cumulative, float mean) {
+    const float even = 1.0f / UNIFORMITY_BINS, width = UNIFORMITY_SPAN * even, total = fmaxf(cumulative[BINS], 1.0f);
     const float first = mean - 0.5f * (UNIFORMITY_BINS - 1) * width;
     float before = 0.0f, excess = 0.0f;
 #pragma unroll 1
     for (int bin = 1; bin <= UNIFORMITY_BINS; ++bin) {
-        const float after = bin < UNIFORMITY_BINS ? count_below(cumulative, bins, first + bin * width) / total : 1.0f;
+        const float after = bin < UNIFORMITY_BINS ? count_below(cumulative, first + bin * width) / total : 1.0f;
         excess += fmaxf(after - before - even, 0.0f);
         before = after;
     }
@@ -64,19 +61,22 @@ __device__ inline float uniformity(const float* cumulative, int bins, float mean
 }
 
 // Needs CUT_LEVELS / 2 threads or more: each round's cuts are placed side by side.
-extern "C" __global__ void block_curves(const int* counts, int bins, float beta, float threshold, float max_gain,
-                                        int levels, float* curves, float* means) {
-    __shared__ float cumulative[MAX_ALHA_BINS + 1], cuts[CUT_LEVELS + 1], below[CUT_LEVELS + 1], own_beta;
-    const size_t block = blockIdx.x;
+extern "C" __global__ void block_curves(const float* plane, int height, int width, float black, const float* compact,
+                                        float beta, float threshold, float max_gain, int levels, float* curves,
+                                        float* means) {
+    __shared__ int counts[BINS];
+    __shared__ float cumulative[BINS + 1], cuts[CUT_LEVELS + 1], below[CUT_LEVELS + 1], own_beta;
+    const size_t block = blockIdx.y * gridDim.x + blockIdx.x;
+    count_block(plane, height, width, black, compact, counts);
     if (threadIdx.x == 0) {  // The first cut is this thread's too, so no barrier is needed before it.
         long long total = 0, moment = 0;
         cumulative[0] = 0.0f;
-        for (int bin = 0; bin < bins; ++bin) {
-            const long long count = counts[block * bins + bin];
+        for (int bin = 0; bin < BINS; ++bin) {
+            const long long count = counts[bin];
             total += count, moment += count * (2 * bin + 1);
             cumulative[bin + 1] = total;
         }
-        const float mean = total ? float(moment / (2.0 * bins * total)) : 0.0f, score = uniformity(cumulative, bins, mean);
+        const float mean = total ? float(moment / (2.0 * BINS * total)) : 0.0f, score = uniformity(cumulative, mean);
         means[block] = mean;
         own_beta = score >= threshold ? beta * (1 - expf(fminf(score - UNIFORMITY_BINS, 0.0f))) : beta;  // Eq. 10, 11
         cuts[0] = below[0] = 0.0f, cuts[CUT_LEVELS] = 1.0f, below[CUT_LEVELS] = total;
@@ -87,11 +87,11 @@ extern "C" __global__ void block_curves(const int* counts, int bins, float beta,
         if (const int middle = (2 * threadIdx.x + 1) * half; middle < CUT_LEVELS) {
             const float low = cuts[middle - half], high = cuts[middle + half], least = half / (CUT_LEVELS * max_gain);
             float cut = 0.5f * (low + high), before = below[middle - half];
-            if (const float after = below[middle + half]; after - before > 1e-6f * cumulative[bins]) {
-                const int first = min(int(low * bins), bins - 1), last = min(int(high * bins), bins - 1);
-                const float median = crossing(cumulative, first, last, 0.5f * (before + after)) / bins;
+            if (const float after = below[middle + half]; after - before > 1e-6f * cumulative[BINS]) {
+                const int first = min(int(low * BINS), BINS - 1), last = min(int(high * BINS), BINS - 1);
+                const float median = crossing(cumulative, first, last, 0.5f * (before + after)) / BINS;
                 cut = clamp(cut + own_beta * (median - cut), low + least, high - least);  // Eq. 5
-                before = count_below(cumulative, bins, cut);
+                before = count_below(cumulative, cut);
             }
             cuts[middle] = cut, below[middle] = before;
         }

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..cpu.workers import Workers
 from ..mapping import LOG_NITS
 from .declarations import declarations
 from .device import THREADS, Device, DeviceArray
@@ -55,54 +56,39 @@ class HistogramKernels:
     ) -> DeviceArray:
         return frame.point_samples(step_px, black_log_nits, gain_stops, cells)
 
-    def block_histograms(
-        self, plane: DeviceArray, black: float, compact: np.ndarray, rows: int, columns: int, bins: int
-    ) -> DeviceArray:
-        _check_bins(bins, "alha")
-        device = self._device
-        counts = device.buffer("block counts", (rows, columns, bins), np.int32)
-        plane, table = device.resident("block samples", plane), device.resident("compact", compact)
-        device.launch(
-            "block_histograms", (columns, rows), (THREADS,), plane, *plane.shape, black, table, bins, counts
-        )
-        return counts
-
     def block_curves(
-        self, counts: DeviceArray, beta: float, threshold: float, max_gain: float, levels: int
+        self,
+        workers: Workers,
+        plane: DeviceArray,
+        black: float,
+        compact: np.ndarray,
+        shape: tuple[int, int, int],
+        limits: tuple[float, float, float],
     ) -> tuple[DeviceArray, DeviceArray]:
-        device, (rows, columns, bins) = self._device, counts.shape
-        _check_bins(bins, "alha")
-        curves, means = (
-            device.buffer("curves", (rows, columns, levels)),
-            device.buffer("means", (rows, columns)),
-        )
-        arguments = (
-            device.resident("block counts", counts, np.int32),
-            bins,
-            beta,
-            threshold,
-            max_gain,
-            levels,
-        )
-        threads = declarations("alha").constants["CUT_LEVELS"]
-        device.launch("block_curves", (rows * columns,), (threads,), *arguments, curves, means)
+        device, (rows, columns, levels) = self._device, shape
+        curves, means = device.buffer("curves", shape), device.buffer("means", (rows, columns))
+        samples = (device.resident("block samples", plane), *plane.shape, black)
+        arguments = (*samples, device.resident("compact", compact), *limits, levels, curves, means)
+        device.launch("block_curves", (columns, rows), (THREADS,), *arguments)
         return curves, means
 
     def blend_curves(
         self,
+        workers: Workers,
         curves: DeviceArray,
         means: DeviceArray,
-        block_width: float,
-        block_height: float,
+        block_size: tuple[float, float],
         similarity: float,
         nodes: int,
     ) -> DeviceArray:
-        device, (rows, columns, levels) = self._device, curves.shape
-        grid = device.buffer("blended curves", (rows * nodes, columns * nodes, levels))
-        blocks = (device.resident("curves", curves), device.resident("means", means), levels)
-        arguments = (*blocks, block_width, block_height, similarity, nodes, grid)
-        device.launch("blend_curves", (columns * nodes, rows * nodes), (min(levels, THREADS),), *arguments)
+        rows, columns, levels = curves.shape
+        grid = self._device.empty((rows * nodes, columns * nodes, levels))
+        self._over_nodes("blend_curves", grid, curves, means, levels, *block_size, similarity, nodes)
         return grid
+
+    def _over_nodes(self, name: str, grid: DeviceArray, *arguments: object) -> None:
+        rows, columns, levels = grid.shape
+        self._device.launch(name, (columns, rows), (min(levels, THREADS),), *arguments, grid)
 
     def _over_samples(self, name: str, samples: np.ndarray, *arguments: object) -> None:
         resident, blocks = self._device.resident("samples", samples), -(-samples.size // _SAMPLES_PER_BLOCK)

@@ -16,7 +16,6 @@ from .haleq import compact_luminance, key_parameter
 
 _PAPER_SIZE_PX = math.sqrt(1024 * 768)
 _MIN_SCALE = 0.5  # Smaller blocks hold too few pixels for a histogram.
-_HISTOGRAM_BINS = 512
 # The grid on which eq. 12 is tabulated. An odd count puts a node on each block's centre, where eq. 13 peaks.
 _NODES_PER_BLOCK, _LEVELS = 3, 128
 _GRID_S = 0.3  # Time constant of the local curves.
@@ -49,19 +48,21 @@ class Alha(Operator):
         return Mapping(IDENTITY, guide=Table(compact), slope=0.0, grid=grid)
 
     def _grid(self, scene: Scene, compact: np.ndarray, gain: float) -> Grid:
-        samples, kernels = BlockSamples.of(scene, on_device=True), scene.kernels.alha
+        samples, kernels = BlockSamples.of(scene, on_device=True), scene.kernels
         width_px = self.block_px * max(samples.size_px / _PAPER_SIZE_PX, _MIN_SCALE)
         rows, columns = samples.blocks(width_px, 0.75 * width_px)
         blocks, sigma_px = samples.lattice(rows, columns), self.smoothness * width_px
 
         # Samples that stay on the device are not squeezed.
         of_samples = scene.squeeze.ahead_of(Table(compact)).values if scene.squeeze else compact
-        counts = kernels.block_histograms(
-            samples.plane, scene.black, of_samples.astype(np.float32), rows, columns, _HISTOGRAM_BINS
+        shape, limits = (rows, columns, _LEVELS), (self.beta, self.uniformity, gain)
+        curves, means = kernels.alha.block_curves(
+            kernels.workers, samples.plane, scene.black, of_samples.astype(np.float32), shape, limits
         )
-        curves, means = kernels.block_curves(counts, self.beta, self.uniformity, gain, _LEVELS)
-        block_size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)
-        values = kernels.blend_curves(curves, means, *block_size, self.similarity, _NODES_PER_BLOCK)
-        if not (scene.is_still or isinstance(values, np.ndarray)):
-            values = scene.kernels.multigrid.download(values)
+        size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)
+        values = kernels.alha.blend_curves(
+            kernels.workers, curves, means, size, self.similarity, _NODES_PER_BLOCK
+        )
+        if not scene.is_still:
+            values = kernels.multigrid.download(values)
         return Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)

@@ -1,13 +1,17 @@
 """ALHA's block histograms, block curves and bilateral weighting (Duan et al. 2010, section 4)."""
 
+from functools import partial
+
 import numpy as np
 
 from ...mapping import LOG_MIN, STEPS_PER_STOP
-from ..vector.jit import kernel, span_loop
+from ..vector.jit import bare_kernel, kernel, span_loop
 from ..vector.lanes import LANES, lane_numbers, load, store
 from ..vector.simd import clamp, exp2, f32, wide_vectors, wide_vectors_distinct_arrays
+from ..workers import Workers
 from .haleq import count_below, place_cuts
 
+BINS = 512
 # Six rounds of cuts: the last two of the paper's eight move a block's curve by about a code.
 CUT_LEVELS = 64
 UNIFORMITY_BINS = 20
@@ -17,24 +21,60 @@ REACH_BLOCKS = 2  # Eq. 12 sums over 5×5 blocks.
 _LOG2_E = 1.4426950408889634
 
 
-@kernel
-def block_histograms(
-    plane: np.ndarray, black: float, compact: np.ndarray, rows: int, columns: int, bins: int
-) -> np.ndarray:
-    """(rows, columns, bins) int32 counts of D = compact(plane) in 0…1, for samples above black.
+def block_curves(
+    workers: Workers,
+    plane: np.ndarray,
+    black: float,
+    compact: np.ndarray,
+    shape: tuple[int, int, int],
+    limits: tuple[float, float, float],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each block's HALEQ curve at even values of D = compact(plane) from 0 to 1, and its mean D; all float32.
 
-    `compact` is float32, on LOG_NITS. Sample x lies in column ⌊(x + ½)·columns / width⌋, and likewise y.
+    `shape` is the rows, columns and levels, and `limits` is β, η and the most gain. Sample x lies in column
+    ⌊(x + ½)·columns / width⌋, and likewise y. A block with no sample above black has the identity and a mean of 0.
     """
-    height, width = plane.shape
-    counts = np.zeros(rows * columns * bins + 1, np.int32)  # The spare entry takes the black samples.
+    curves, means = np.empty(shape, np.float32), np.empty(shape[:2], np.float32)
+    workers.in_bands(
+        partial(_measure, plane, black, compact, limits, curves, means), len(means), 2 * plane.size
+    )
+    return curves, means
+
+
+@kernel
+def _measure(
+    plane: np.ndarray,
+    black: float,
+    compact: np.ndarray,
+    limits: tuple[float, float, float],
+    curves: np.ndarray,
+    means: np.ndarray,
+    top: int,
+    bottom: int,
+) -> None:
+    (height, width), (rows, columns), (beta, threshold, max_gain) = plane.shape, means.shape, limits
     starts, places = np.empty(width, np.int32), np.empty(width, np.int32)
     for x in range(width):
-        starts[x] = (2 * x + 1) * columns // (2 * width) * bins
-    for y in range(height):
-        band = counts[(2 * y + 1) * rows // (2 * height) * columns * bins :]
-        _find_bins(plane[y], f32(black), compact, starts, np.int32(bins), np.int32(len(band) - 1), places)
-        _tally(places, band)
-    return counts[:-1].reshape((rows, columns, bins))
+        starts[x] = (2 * x + 1) * columns // (2 * width) * BINS
+    cumulative = np.zeros(BINS + 1, np.float32)
+    cuts, scratch = np.empty(CUT_LEVELS + 1, np.float32), np.empty(CUT_LEVELS + 1, np.float32)
+    for row in range(top, bottom):
+        counts = np.zeros(columns * BINS + 1, np.int32)  # The spare entry takes the black samples.
+        for y in range(height):
+            if (2 * y + 1) * rows // (2 * height) == row:
+                _find_bins(plane[y], f32(black), compact, starts, np.int32(columns * BINS), places)
+                _tally(places, counts)
+        for column in range(columns):
+            total, moment = 0, 0
+            for index in range(BINS):
+                total += counts[column * BINS + index]
+                moment += counts[column * BINS + index] * (2 * index + 1)
+                cumulative[index + 1] = total
+            means[row, column] = moment / (2 * BINS * max(total, 1))
+            score = _uniformity(cumulative, means[row, column])
+            share = 1 - np.exp(min(score - UNIFORMITY_BINS, 0)) if score >= threshold else 1.0  # Eq. 10, 11
+            place_cuts(cumulative, f32(beta * share), f32(max_gain), cuts, scratch)
+            _tabulate(cuts, curves[row, column])
 
 
 @span_loop
@@ -43,7 +83,6 @@ def _find_bins(
     black: np.float32,
     compact: np.ndarray,
     starts: np.ndarray,
-    bins: np.int32,
     spare: np.int32,
     places: np.ndarray,
 ) -> None:
@@ -53,7 +92,7 @@ def _find_bins(
         position = clamp((values[x] - f32(LOG_MIN)) * f32(STEPS_PER_STOP), f32(0), top)
         point = np.int32(max(np.int32(position), np.int32(0)))
         level = compact[point] + (position - f32(point)) * (following[point] - compact[point])
-        place = starts[x] + np.int32(clamp(level * f32(bins), f32(0), f32(bins) - f32(1)))
+        place = starts[x] + np.int32(clamp(level * f32(BINS), f32(0), f32(BINS) - f32(1)))
         places[x] = place if values[x] > black else spare
 
 
@@ -66,33 +105,6 @@ def _tally(places: np.ndarray, counts: np.ndarray) -> None:
             counts[np.uint32(places[np.uint64(x + part * quarter)])] += 1
     for x in range(4 * quarter, len(places)):
         counts[np.uint32(places[x])] += 1
-
-
-@kernel
-def block_curves(
-    counts: np.ndarray, beta: float, threshold: float, max_gain: float, levels: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each block's HALEQ curve at `levels` even values of D from 0 to 1, and its mean D; both float32.
-
-    A block without pixels has the identity and a mean of 0.
-    """
-    rows, columns, bins = counts.shape
-    curves, means = np.empty((rows, columns, levels), np.float32), np.empty((rows, columns), np.float32)
-    cumulative = np.zeros(bins + 1, np.float32)
-    cuts, scratch = np.empty(CUT_LEVELS + 1, np.float32), np.empty(CUT_LEVELS + 1, np.float32)
-    for row in range(rows):
-        for column in range(columns):
-            total, moment = 0, 0
-            for index in range(bins):
-                total += counts[row, column, index]
-                moment += counts[row, column, index] * (2 * index + 1)
-                cumulative[index + 1] = total
-            means[row, column] = moment / (2 * bins * max(total, 1))
-            score = _uniformity(cumulative, means[row, column])
-            share = 1 - np.exp(min(score - UNIFORMITY_BINS, 0)) if score >= threshold else 1.0  # Eq. 10, 11
-            place_cuts(cumulative, f32(beta * share), f32(max_gain), cuts, scratch)
-            _tabulate(cuts, curves[row, column])
-    return curves, means
 
 
 @span_loop
@@ -126,19 +138,34 @@ def _tabulate(cuts: np.ndarray, curve: np.ndarray) -> None:
         curve[point] = (f32(level) + inside) * f32(1 / CUT_LEVELS)
 
 
-@kernel
 def blend_curves(
+    workers: Workers,
+    curves: np.ndarray,
+    means: np.ndarray,
+    block_size: tuple[float, float],
+    similarity: float,
+    nodes: int,
+) -> np.ndarray:
+    """Eq. 12 at the centres of nodes × nodes equal parts of each block, as a float32 grid.
+
+    The block's width and height are in units of σd; `similarity` is σs.
+    """
+    rows, columns, levels = curves.shape
+    terms, near = _weights(curves, means, *block_size, similarity, nodes)
+    grid = np.empty((rows * nodes, columns * nodes, terms.shape[3]), np.float32)
+    workers.in_bands(partial(_blend, terms, near, grid), rows, 2 * grid.size)
+    return np.ascontiguousarray(grid[..., :levels])
+
+
+@kernel
+def _weights(
     curves: np.ndarray,
     means: np.ndarray,
     block_width: float,
     block_height: float,
     similarity: float,
     nodes: int,
-) -> np.ndarray:
-    """Eq. 12 at the centres of nodes × nodes equal parts of each block, as a float32 grid.
-
-    The block's size is in units of σd; `similarity` is σs.
-    """
+) -> tuple[np.ndarray, np.ndarray]:
     wide_vectors()
     rows, columns, levels = curves.shape
     # Eq. 14 and 15: each level's weight, and the curve times that. Rows are whole groups of lanes.
@@ -157,25 +184,28 @@ def blend_curves(
         distance_y = (i - REACH_BLOCKS + 0.5 - (down + 0.5) / nodes) * block_height
         distance_x = (j - REACH_BLOCKS + 0.5 - (across + 0.5) / nodes) * block_width
         near[down, across, i, j] = np.exp(-min(np.hypot(distance_x, distance_y), 20.0))
-
-    size = rows * columns * nodes * nodes * levels
-    grid = np.empty(size + LANES, np.float32)  # A node's last group runs over into the next.
-    _blend_nodes(terms, near, levels, grid)
-    return grid[:size].reshape((rows * nodes, columns * nodes, levels))
+    return terms, near
 
 
-@span_loop
-def _blend_nodes(terms: np.ndarray, near: np.ndarray, levels: int, grid: np.ndarray) -> None:
+@bare_kernel
+def _blend(terms: np.ndarray, near: np.ndarray, grid: np.ndarray, top: int, bottom: int) -> None:
     wide_vectors()
-    rows, columns, nodes, at = terms.shape[0], terms.shape[1], len(near), 0
-    for row, down, column, across in np.ndindex((rows, nodes, columns, nodes)):
-        for level in range(0, levels, LANES):
-            weights = total = lane_numbers() * 0.0
-            for i in range(max(row - REACH_BLOCKS, 0), min(row + REACH_BLOCKS + 1, rows)):
-                for j in range(max(column - REACH_BLOCKS, 0), min(column + REACH_BLOCKS + 1, columns)):
-                    below, beside = np.uint64(i - row + REACH_BLOCKS), np.uint64(j - column + REACH_BLOCKS)
-                    closeness, block = near[down, across, below, beside], terms[np.uint64(i), np.uint64(j)]
-                    weights = load(block[0], level) * closeness + weights
-                    total = load(block[1], level) * closeness + total
-            store(grid, at + level, total / weights)
-        at += levels
+    rows, columns, nodes = terms.shape[0], terms.shape[1], len(near)
+    for y in range(top * nodes, bottom * nodes):
+        for x in range(columns * nodes):
+            (row, down), (column, across) = divmod(y, nodes), divmod(x, nodes)
+            for level in range(0, grid.shape[2], LANES):
+                weights = total = lane_numbers() * 0.0
+                for i in range(max(row - REACH_BLOCKS, 0), min(row + REACH_BLOCKS + 1, rows)):
+                    for j in range(max(column - REACH_BLOCKS, 0), min(column + REACH_BLOCKS + 1, columns)):
+                        below, beside = (
+                            np.uint64(i - row + REACH_BLOCKS),
+                            np.uint64(j - column + REACH_BLOCKS),
+                        )
+                        closeness, block = (
+                            near[down, across, below, beside],
+                            terms[np.uint64(i), np.uint64(j)],
+                        )
+                        weights = load(block[0], level) * closeness + weights
+                        total = load(block[1], level) * closeness + total
+                store(grid[y, x], level, total / weights)

@@ -7,10 +7,12 @@ from ..vector.simd import clamp, f32, wide_vectors_distinct_arrays
 
 
 @kernel
-def follow_grid(before: np.ndarray, target: np.ndarray, right: float, down: float, blend: float) -> None:
-    """Overwrite `target` with `before`, moved by so many nodes and the share `blend` of the way to it."""
+def follow_grid(
+    before: np.ndarray, target: np.ndarray, right: float, down: float, blend: float
+) -> np.ndarray:
+    """A new grid: `before`, moved by so many nodes and then the share `blend` of the way to `target`."""
     wide_vectors_distinct_arrays()
-    rows, columns, levels = target.shape
+    (rows, columns, levels), out = target.shape, np.empty_like(target)
     for row in range(rows):
         y = clamp(row - down, 0.0, rows - 1.0)
         top, bottom, fall = int(y), min(int(y) + 1, rows - 1), f32(y - int(y))
@@ -24,4 +26,5 @@ def follow_grid(before: np.ndarray, target: np.ndarray, right: float, down: floa
                 above = before[top, left, level] * (f32(1) - run) + before[top, beside, level] * run
                 below = before[bottom, left, level] * (f32(1) - run) + before[bottom, beside, level] * run
                 old = above + fall * (below - above)
-                target[row, column, level] = old + share * (target[row, column, level] - old)
+                out[row, column, level] = old + share * (target[row, column, level] - old)
+    return out

@@ -23,10 +23,12 @@ def results(backend: Backend) -> Iterator[Result]:
     )
 
     compact = np.clip((LOG_NITS + 4) / 16, 0, 1).astype(np.float32)
-    counts = kernels.alha.block_histograms(samples, BLACK_LOG_NITS, compact, 4, 6, 512)
-    curves, means = kernels.alha.block_curves(counts, 0.6, 17.0, 4.0, 64)
+    blocks = kernels.alha.block_curves(
+        kernels.workers, samples, BLACK_LOG_NITS, compact, (4, 6, 64), (0.6, 17.0, 4.0)
+    )
+    grid = kernels.alha.blend_curves(kernels.workers, *blocks, (1.6, 1.2), 0.1, 3)
     yield Result(
         "ALHA's grid",
-        kernels.multigrid.download(kernels.alha.blend_curves(curves, means, 1.6, 1.2, 0.1, 3)),
+        kernels.multigrid.download(grid),
         0.003,
     )

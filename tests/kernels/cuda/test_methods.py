@@ -51,10 +51,11 @@ def test_histogram_kernels_match_the_cpus_on_odd_pictures(cuda, name):
     def results(kernels):
         yield kernels.statistics.log_histogram(plane, -25.0, 1.5)
         yield kernels.att.att_curve(plane, -10.0, JND_COUNT_32, low, high, 256, 0.3)
-        counts = kernels.alha.block_histograms(plane, -10.0, compact, *blocks, 512)
-        curves, means = kernels.alha.block_curves(counts, 1.0, 12.0, 3.0, 300)
-        grid = kernels.alha.blend_curves(curves, means, 4.0, 0.5, 0.02, 2)
-        yield from map(kernels.multigrid.download, (counts, curves, means, grid))
+        curves = kernels.alha.block_curves(
+            kernels.workers, plane, -10.0, compact, (*blocks, 300), (1.0, 12.0, 3.0)
+        )
+        grid = kernels.alha.blend_curves(kernels.workers, *curves, (4.0, 0.5), 0.02, 2)
+        yield from map(kernels.multigrid.download, (*curves, grid))
 
     for ours, theirs in zip(results(cuda.kernels), results(CpuBackend(1).kernels), strict=True):
         assert ours.dtype == theirs.dtype
