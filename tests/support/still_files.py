@@ -3,6 +3,7 @@
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 import OpenImageIO as oiio
 
@@ -179,11 +180,17 @@ def float_dng(rgb, mosaic=True, bits=32, predictor=3, order="<", nested=False, n
     tiles = []
     for top, left in np.ndindex(padded.shape[0] // tile, padded.shape[1] // tile):
         part = padded[top * tile :, left * tile :][:tile, :tile]
+        if bits == 24:
+            codes = np.frombuffer(
+                imagecodecs.float24_encode(part.astype("f4", order="C"), byteorder=">"), "u1"
+            )
+        else:
+            codes = part.astype(f">f{bits // 8}", order="C").view(np.uint8)
+        codes = codes.reshape(tile, tile * count, -1)
         if predictor == 1:
-            coded = part.astype(f"{order}f{bits // 8}")
+            coded = codes[..., :: 1 if order == ">" else -1]
         else:
             step = count * {3: 1, 34894: 2, 34895: 4}[predictor]
-            codes = part.astype(f">f{bits // 8}", order="C").view(np.uint8).reshape(tile, tile * count, -1)
             coded = codes.transpose(0, 2, 1).reshape(tile, -1).copy()
             coded[:, step:] -= coded[:, :-step].copy()
         tiles.append(zlib.compress(coded.tobytes()))

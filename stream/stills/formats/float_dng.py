@@ -1,6 +1,10 @@
 """Floating-point DNG, as HDR merges are saved. LibRaw would round it to 14 bits, and lose the shadows."""
 
+import io
+import logging
+import math
 import zlib
+from typing import Any
 
 import numpy as np
 from PIL.ExifTags import Base
@@ -14,7 +18,8 @@ from ..tags import mix_channels
 
 _MAX_SUBDIRECTORIES = 16
 _FLOAT, _MOSAIC, _LINEAR_RAW = 3, 32803, 34892
-_PLAIN, _DEFLATE, _JPEG_XL = 1, 8, 52546
+_COMPRESSIONS = _PLAIN, _DEFLATE, _JPEG_XL = 1, 8, 52546
+_SILENCE = logging.NullHandler()
 _PREDICTOR_STEPS = {1: 0, 3: 1, 34894: 2, 34895: 4}  # In pixels.
 _MOSAIC_PATTERN_TAG, _MAX_PATTERN_SIDE = 33422, 8
 _REMEDY = "Export it as a float TIFF or EXR."
@@ -32,7 +37,9 @@ def read_float_dng(data: Data) -> Stored | None:
     try:
         with np.errstate(all="ignore"):
             channels = _develop(_levelled(_samples(data, raw), raw), raw, main)
-    except (ValueError, IndexError, RuntimeError, zlib.error) as error:
+    except (Refusal, MemoryError):
+        raise
+    except Exception as error:  # tifffile and its codecs raise many types on malformed files.
         raise damaged(f"its floating-point data does not decode: {error}") from error
     stored = Stored(channels, Colour("linear", BT2020), origins_from("developed from RAW"))
     stored.orientation = main.integer(Base.Orientation, 1)
@@ -49,57 +56,41 @@ def _holds_float_sensor_data(directory: Directory) -> bool:
 
 def _samples(data: Data, raw: Directory) -> np.ndarray:
     """(row, column, sample). A strip is a tile as wide as the picture."""
-    width, height = raw.integer(Base.ImageWidth), raw.integer(Base.ImageLength)
-    count, is_tiled = raw.integer(Base.SamplesPerPixel, 1), Base.TileOffsets in raw
-    tile_width = raw.integer(Base.TileWidth) if is_tiled else width
-    tile_height = (
-        raw.integer(Base.TileLength) if is_tiled else min(raw.integer(Base.RowsPerStrip, height), height)
-    )
-    check_size(width, height, len(data))
-    check_size(tile_width, tile_height, len(data))
-    if count not in (1, 3) or (count > 1 and raw.integer(Base.PlanarConfiguration, 1) != 1):
-        raise Refusal(f"this floating-point DNG has a layout that is not read. {_REMEDY}")
-    starts = raw.numbers(Base.TileOffsets if is_tiled else Base.StripOffsets)
-    sizes = raw.numbers(Base.TileByteCounts if is_tiled else Base.StripByteCounts)
-    columns, rows = -(-width // tile_width), -(-height // tile_height)
-    if (
-        not len(starts) == len(sizes) == columns * rows
-        or min(starts.min(), sizes.min()) < 0
-        or (starts + sizes).max() > len(data)
-    ):
-        raise damaged("some of its tiles are missing")
-    samples = np.empty((height, width, count), np.float32)
-    for index, (start, size) in enumerate(zip(starts, sizes, strict=True)):
-        top, left = index // columns * tile_height, index % columns * tile_width
-        place = samples[top : top + tile_height, left : left + tile_width]
-        shape = (tile_height if is_tiled else len(place), tile_width, count)
-        place[...] = _tile(data[int(start) : int(start + size)], shape, raw)[: len(place), : place.shape[1]]
+    import tifffile
+
+    tifffile.logger().addHandler(_SILENCE)
+    with tifffile.TiffFile(io.BytesIO(data)) as file:
+        file.filehandle.seek(raw.offset)
+        page: Any = tifffile.TiffPage(file, index=0)
+        width, height, count = page.imagewidth, page.imagelength, page.samplesperpixel
+        check_size(width, height, len(data))
+        check_size(tile_width := page.tilewidth or width, page.tilelength or height, len(data))
+        if count not in (1, 3) or page.shaped[:2] != (1, 1) or page.compression not in _COMPRESSIONS:
+            raise Refusal(f"this floating-point DNG has a layout or coding that is not read. {_REMEDY}")
+        tiles = list(zip(page.dataoffsets, page.databytecounts, strict=True))
+        if len(tiles) != math.prod(page.chunked) or max(map(sum, tiles)) > len(data):
+            raise damaged("some of its tiles are missing")
+        # tifffile cannot undo a predictor on 24-bit floats, which HDRMerge writes.
+        if step := (page.bitspersample == 24) * _PREDICTOR_STEPS[page.predictor] * count:
+            page.compression = page.predictor = 1
+        samples = np.empty((height, width, count), np.float32)
+        for index, (start, size) in enumerate(tiles):
+            coded = data[start : start + size]
+            if step:
+                coded = _unpredicted(coded, raw, page.chunks[0], tile_width * count, step)
+            (tile,), (_, _, top, left, _), _ = page.decode(coded, index)
+            part = samples[top : top + len(tile), left : left + tile_width]
+            part[...] = tile[: len(part), : part.shape[1]]
     return samples
 
 
-def _tile(coded: bytes, shape: tuple[int, int, int], raw: Directory) -> np.ndarray:
-    compression, bits = raw.integer(Base.Compression, _PLAIN), raw.integer(Base.BitsPerSample)
-    step = _PREDICTOR_STEPS.get(raw.integer(Base.Predictor, 1))
-    if compression not in (_PLAIN, _DEFLATE, _JPEG_XL) or bits not in (16, 24, 32) or step is None:
-        raise Refusal(f"this floating-point DNG has a coding that is not read. {_REMEDY}")
-    import imagecodecs
-
-    if compression == _JPEG_XL:
-        return np.asarray(imagecodecs.jpegxl_decode(coded)).reshape(shape)
-    rows, sample_bytes = shape[0], bits // 8
-    size = rows * shape[1] * shape[2] * sample_bytes
-    coded = zlib.decompressobj().decompress(coded, size) if compression == _DEFLATE else coded
-    codes, byte_order = np.frombuffer(coded, np.uint8, size), raw.byte_order
-    if (
-        step
-    ):  # A row holds its samples' top bytes, then their next, each as a difference (TIFF Technical Note 3).
-        summed = codes.reshape(rows, -1, step * shape[2]).cumsum(axis=1, dtype=np.uint8)
-        codes, byte_order = summed.reshape(rows, sample_bytes, -1).transpose(0, 2, 1).ravel(), ">"
-    if bits == 24:
-        return np.asarray(
-            imagecodecs.float24_decode(codes.tobytes(), byteorder=">" if byte_order == ">" else "<")
-        ).reshape(shape)
-    return codes.view(f"{byte_order}f{sample_bytes}").reshape(shape)
+def _unpredicted(coded: bytes, raw: Directory, max_rows: int, row_samples: int, step: int) -> bytes:
+    """A row holds its samples' top bytes, then their next, each as a difference (TIFF Technical Note 3)."""
+    if raw.integer(Base.Compression) == _DEFLATE:
+        coded = zlib.decompressobj().decompress(coded, max_rows * row_samples * 3)
+    codes = np.frombuffer(coded, np.uint8).reshape(-1, row_samples * 3 // step, step)
+    by_sample = codes.cumsum(axis=1, dtype=np.uint8).reshape(-1, 3, row_samples).transpose(0, 2, 1)
+    return by_sample[..., :: 1 if raw.byte_order == ">" else -1].tobytes()
 
 
 def _levelled(samples: np.ndarray, raw: Directory) -> np.ndarray:

@@ -29,7 +29,7 @@ class Directory:
             (count,) = struct.unpack_from(self.byte_order + count_type, data, offset)
         except (struct.error, OverflowError):
             return
-        first = offset + struct.calcsize(count_type)
+        self.offset, first = offset, offset + struct.calcsize(count_type)
         for index in range(min(count, MAX_FIELDS, (len(data) - first) // entry.size)):
             at = first + index * entry.size
             tag, kind, length, pointer = entry.unpack_from(data, at)

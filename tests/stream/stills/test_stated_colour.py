@@ -264,6 +264,7 @@ def test_premultiplied_jpeg_xl(tmp_path, is_boxed):
     [
         {},
         {"predictor": 1, "order": ">", "neutral": (0.5, 1, 0.7)},
+        {"bits": 24, "predictor": 34894},
         {"mosaic": False, "bits": 16, "predictor": 34894, "nested": True, "neutral": (0.5, 1, 0.7)},
     ],
 )
