@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernels.notices import Kind
 from .still import Stored
 
 _BAND_ROWS = 64
@@ -34,7 +35,7 @@ def settle_alpha(stored: Stored, flatten: bool) -> None:
         stored.alpha = None
     elif not alpha.any() and any(channel.any() for channel in stored.channels):
         stored.alpha = None
-        stored.notes.append("Its alpha is zero everywhere, and was ignored.")
+        stored.warn(Kind.DROPPED("Its alpha is zero everywhere, and was ignored."))
     elif flatten:
         stored.alpha, stored.metadata = None, replace(stored.metadata, is_flattened=True)
         if not stored.alpha_is_associated:
@@ -81,7 +82,9 @@ def _unpremultiply(stored: Stored, alpha: np.ndarray) -> None:
             for band in bands:
                 band[:] = band * gain if is_float else np.minimum(band * gain + 0.5, np.iinfo(band.dtype).max)
     if glowing > _VISIBLE_GLOW_SHARE * alpha.size:
-        stored.notes.append("It has light where its alpha is zero, which viewers hide. JPEG output shows it.")
+        stored.warn(
+            Kind.ADVICE("It has light where its alpha is zero, which viewers hide. JPEG output shows it.")
+        )
 
 
 def _brightest_solid(channels: list[np.ndarray], alpha: np.ndarray) -> np.float32:

@@ -1,4 +1,4 @@
-"""Carrying EXIF from an input to an output, less whatever described the old pixels."""
+"""Passing EXIF through, less whatever described the old pixels."""
 
 import math
 import warnings
@@ -10,9 +10,11 @@ from PIL import Image
 from PIL.ExifTags import IFD, TAGS, Base
 from PIL.TiffImagePlugin import IFDRational
 
-from ..report import Routine
+from .metadata.loss import Loss
 from .metadata.maker_notes import movable_notes
 from .still import Metadata
+
+Tags = Mapping[int, Any]
 
 # In a TIFF the first directory also lays out the pixels, so tags are kept by name.
 _KEPT_MAIN_TAGS = (
@@ -29,20 +31,14 @@ _TIFF_EP_TAGS = (
     Base.DateTimeOriginal,
     Base.FocalLength,
 )
-# These lay out the old pixels, give their colour, develop RAW, or are carried in another place.
+# These lay out the old pixels, give their colour, develop RAW, or are passed through in another form.
 _SPENT_MAIN_TAGS = frozenset(
     (
         *range(Base.NewSubfileType, Base.ReferenceBlackWhite + 1),
         *(Base.XMLPacket, Base.IPTCNAA, Base.ImageResources, Base.InterColorProfile, IFD.Exif, IFD.GPSInfo),
         *_TIFF_EP_TAGS,
-        *(
-            33421,
-            33422,
-            Base.TIFFEPStandardID,
-            Base.ColorSpace,
-            37439,
-            59932,
-        ),  # A sensor's mosaic, LogLuv's scale and padding.
+        *(Base.TIFFEPStandardID, Base.ColorSpace),
+        *(33421, 33422, 37439, 59932),  # A sensor's mosaic, LogLuv's scale and padding.
         *range(0xBC00, 0xBD00),  # JPEG XR's layout.
         *range(Base.DNGVersion, 52_600),
     )
@@ -54,7 +50,7 @@ _DROPPED_PHOTO_TAGS = (
 )
 _NESTED_BLOCKS = (IFD.GPSInfo, Base.XMLPacket, Base.IPTCNAA, Base.ImageResources)
 _SRGB_COLOUR_SPACE = 1
-_DAMAGED = ("its damaged EXIF",)
+_DAMAGED = (Loss("its damaged EXIF"),)
 
 
 def read_exif(block: bytes | None) -> tuple[Metadata, int]:
@@ -86,7 +82,7 @@ def _read(load: Callable[[Image.Exif], None]) -> tuple[Metadata, int]:
                 if tag in exif:
                     photo.setdefault(tag, exif[tag])
             main: dict[int, Any] = {tag: exif[tag] for tag in _KEPT_MAIN_TAGS if tag in exif}
-            lost = [_name(tag) for tag in exif if tag not in main and tag not in _SPENT_MAIN_TAGS]
+            lost = [_loss(tag) for tag in exif if tag not in main and tag not in _SPENT_MAIN_TAGS]
             return _metadata(main, photo, exif.get_ifd(IFD.GPSInfo), lost), orientation
         except Exception:  # Pillow raises many types on malformed directories.
             return Metadata(lost=_DAMAGED), orientation
@@ -109,60 +105,60 @@ def describe_capture(
 
 
 def exif_for_output(block: bytes | None, width: int, height: int) -> Image.Exif:
-    """The carried tags, now describing an upright sRGB picture of this size."""
-    carried = Image.Exif()
+    """The kept tags, now describing an upright sRGB picture of this size."""
     if not block:
-        return carried
-    carried.load(block)
-    main: dict[int, Any] = {tag: carried[tag] for tag in _KEPT_MAIN_TAGS if tag in carried}
+        return Image.Exif()
+    main, photo, gps = _directories(block)
     pixels: dict[int, int] = {
         Base.ColorSpace: _SRGB_COLOUR_SPACE,
         Base.ExifImageWidth: width,
         Base.ExifImageHeight: height,
     }
-    photo: dict[Any, Any] = {Base.ExifVersion: b"0232", **carried.get_ifd(IFD.Exif), **pixels}
-    return _assemble({**main, Base.Orientation: 1}, photo, carried.get_ifd(IFD.GPSInfo))
+    return _assemble({**main, Base.Orientation: 1}, {Base.ExifVersion: b"0232", **photo, **pixels}, gps)
 
 
-def without_place(block: bytes | None) -> bytes | None:
+def without_location(block: bytes | None) -> bytes | None:
     """From a block that `read_exif` gave. A careless writer can nest others in its photo directory."""
-    carried = Image.Exif()
-    carried.load(block or b"")
-    main: dict[int, Any] = {tag: carried[tag] for tag in _KEPT_MAIN_TAGS if tag in carried}
-    photo = {tag: value for tag, value in carried.get_ifd(IFD.Exif).items() if tag not in _NESTED_BLOCKS}
+    main, photo, _ = _directories(block)
+    photo = {tag: value for tag, value in photo.items() if tag not in _NESTED_BLOCKS}
     return _metadata(main, photo, {}).exif
 
 
 def is_only_file_date(block: bytes | None) -> bool:
     """EXR's writers stamp every file with the time, which says nothing of the picture."""
-    carried = Image.Exif()
-    carried.load(block or b"")
-    return set(carried) == {Base.DateTime}
+    main, photo, gps = _directories(block)
+    return set(main) == {Base.DateTime} and not (photo or gps)
 
 
-def _name(tag: int) -> str:
-    return f"the EXIF tag {TAGS.get(tag, f'0x{tag:04x}')}"
+def _directories(block: bytes | None) -> tuple[Tags, Tags, Tags]:
+    """The main, photo and GPS directories of a block that `read_exif` gave."""
+    exif = Image.Exif()
+    exif.load(block or b"")
+    main: Tags = {tag: exif[tag] for tag in _KEPT_MAIN_TAGS if tag in exif}
+    return main, exif.get_ifd(IFD.Exif), exif.get_ifd(IFD.GPSInfo)
 
 
-def _metadata(
-    main: Mapping[int, Any], photo: Mapping[int, Any], place: Mapping[int, Any], lost: Sequence[str] = ()
-) -> Metadata:
+def _loss(tag: int) -> Loss:
+    return Loss(f"the EXIF tag {TAGS.get(tag, f'0x{tag:04x}')}")
+
+
+def _metadata(main: Tags, photo: Tags, gps: Tags, lost: Sequence[Loss] = ()) -> Metadata:
     photo = {tag: value for tag, value in photo.items() if tag not in _DROPPED_PHOTO_TAGS}
     if notes := photo.pop(Base.MakerNote, None):
         if movable := movable_notes(notes):
             photo[Base.MakerNote] = movable
         else:
-            lost = [*lost, Routine("the maker notes")]
+            lost = [*lost, Loss("the maker notes", is_routine=True)]
     block = None
-    if main or photo or place:
+    if main or photo or gps:
         try:
-            block = _serialise(main, photo, place)
+            block = _serialise(main, photo, gps)
         except Exception:  # One tag of the wrong type should not cost the others.
-            lost = [*lost, "its damaged EXIF tags"]
+            lost = [*lost, Loss("its damaged EXIF tags")]
             block = _serialise(
                 {tag: value for tag, value in main.items() if _serialises({tag: value}, {}, {})},
                 {tag: value for tag, value in photo.items() if _serialises({}, {tag: value}, {})},
-                {tag: value for tag, value in place.items() if _serialises({}, {}, {tag: value})},
+                {tag: value for tag, value in gps.items() if _serialises({}, {}, {tag: value})},
             )
     return Metadata(
         block,
@@ -173,22 +169,22 @@ def _metadata(
     )
 
 
-def _serialise(main: Mapping[int, Any], photo: Mapping[int, Any], place: Mapping[int, Any]) -> bytes:
-    block = _assemble(main, photo, place).tobytes().removeprefix(b"Exif\0\0")
+def _serialise(main: Tags, photo: Tags, gps: Tags) -> bytes:
+    block = _assemble(main, photo, gps).tobytes().removeprefix(b"Exif\0\0")
     exif_for_output(block, 1, 1).tobytes()  # What is accepted here must not fail an output later.
     return block
 
 
-def _assemble(main: Mapping[int, Any], photo: Mapping[int, Any], place: Mapping[int, Any]) -> Image.Exif:
+def _assemble(main: Tags, photo: Tags, gps: Tags) -> Image.Exif:
     exif = Image.Exif()
     exif.update(_keep_accents(main))
-    for directory, tags in ((IFD.Exif, photo), (IFD.GPSInfo, place)):
+    for directory, tags in ((IFD.Exif, photo), (IFD.GPSInfo, gps)):
         if tags:
             exif[directory] = _keep_accents(tags)
     return exif
 
 
-def _keep_accents(tags: Mapping[int, Any]) -> dict[int, Any]:
+def _keep_accents(tags: Tags) -> dict[int, Any]:
     """Pillow reads text as Latin-1 but writes only ASCII; bytes pass through untouched."""
     return {
         tag: value.encode("latin-1") if isinstance(value, str) and not value.isascii() else value
@@ -196,7 +192,7 @@ def _keep_accents(tags: Mapping[int, Any]) -> dict[int, Any]:
     }
 
 
-def _serialises(*directories: Mapping[int, Any]) -> bool:
+def _serialises(*directories: Tags) -> bool:
     try:
         _serialise(*directories)
     except Exception:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
+from ...kernels.notices import Kind
 from ..colour.description import BT709, BT2020, TRANSFER_CODES
 from ..colour.matrices import TRANSFER_FUNCTIONS, decoding_for
 from .alpha import as_codes
@@ -24,7 +25,7 @@ def apply_profile(stored: Stored, data: bytes | None) -> None:
         return
     profile = parse_profile(data)
     if profile is None:
-        stored.notes.append("Its ICC profile is damaged, and was ignored.")
+        stored.warn(Kind.DAMAGED("Its ICC profile is damaged, and was ignored."))
     elif profile.code_points and profile.code_points[1] in TRANSFER_CODES:
         stored.colour = replace(stored.colour, primaries=profile.primaries)
         apply_code_points(stored, *profile.code_points, _ORIGIN)
@@ -40,8 +41,8 @@ def apply_profile(stored: Stored, data: bytes | None) -> None:
     elif stored.channels[0].dtype.kind == "u" and len(stored.channels) == 3:
         _apply_tables(stored, data)
     else:
-        stored.notes.append(
-            "Its ICC profile is made of tables that do not fit these pixels, and was ignored."
+        stored.warn(
+            Kind.DROPPED("Its ICC profile is made of tables that do not fit these pixels, and was ignored.")
         )
 
 
@@ -105,12 +106,12 @@ def _apply_tables(stored: Stored, data: bytes) -> None:
     codes = np.stack([(channel >> shift).astype(np.uint8) for channel in stored.channels], axis=2)
     converted = convert_with_profile(Image.fromarray(codes), data)
     if converted is None:
-        stored.notes.append("Its ICC profile does not fit its pixels, and was ignored.")
+        stored.warn(Kind.DROPPED("Its ICC profile does not fit its pixels, and was ignored."))
         return
     stored.channels = list(np.moveaxis(np.asarray(converted), 2, 0))
     stored.origins.update(dict.fromkeys(("transfer", "primaries"), f"converted from its {_ORIGIN}"))
     if shift:
-        stored.notes.append("Its ICC profile is made of tables, and was applied at 8 bits.")
+        stored.warn(Kind.FALLBACK("Its ICC profile is made of tables, and was applied at 8 bits."))
 
 
 def _recode(channel: np.ndarray, curve: np.ndarray) -> np.ndarray:

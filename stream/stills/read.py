@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...kernels.errors import InputError
+from ...kernels.notices import Kind
 from ..frame import Frame
 from ..options import InputOptions
 from ..output import PathLike
@@ -18,8 +19,9 @@ from .gain_maps.read import read_gain_map
 from .limits import check_size
 from .metadata.inventory import take_inventory
 from .metadata.layout import Data, mapped
+from .metadata.loss import Loss
 from .planes import orient, resize_plane
-from .still import Refusal, Still, Stored, damaged
+from .still import Refusal, Still, Stored, damaged, printable
 
 _MAX_PIXEL_ASPECT = 16
 _GAIN_MAP_FORMATS = ("jpeg", "heif", "avif")
@@ -47,7 +49,7 @@ def read_still(
         format = FORMATS[format_name]
         stored = format_function(format.reader)(file, *[options] * format.takes_options)
         if options.layer and format_name != "exr":
-            stored.notes.append("--layer was ignored, since only an EXR's layers can be chosen.")
+            stored.warn(Kind.IGNORED("--layer was ignored, since only an EXR's layers can be chosen."))
         with mapped(file) as data:
             take_inventory(data, format_name, stored)
             gain_map = None
@@ -58,7 +60,7 @@ def read_still(
         settle_alpha(stored, flatten)
         return _finish(stored, format_name, gain_map)
     except Refusal as refusal:
-        raise InputError(f"{path}: {_printable(str(refusal))}") from refusal
+        raise InputError(f"{path}: {printable(str(refusal))}") from refusal
     except UnicodeDecodeError as error:  # From the decoders' bindings.
         raise InputError(f"{path}: {damaged('a name in its header is not text')}") from error
     except MemoryError as error:
@@ -75,11 +77,13 @@ def _usable_gain_map(data: Data, format_name: str, stored: Stored, is_expected: 
     try:
         gain_map = read_gain_map(data, format_name, stored)
     except BadGainMap as cause:
-        stored.notes.append(f"Its gain map is unusable ({cause}), so only the base picture is used.")
+        stored.warn(
+            Kind.DAMAGED("Its gain map is unusable ({cause}), so only the base picture is used.", cause=cause)
+        )
         return None
     if gain_map is None and is_expected:
-        stored.notes.append(
-            "--from-gain-map was ignored, since the picture has no gain map that is known here."
+        stored.warn(
+            Kind.IGNORED("--from-gain-map was ignored, since the picture has no gain map that is known here.")
         )
     if gain_map and not gain_map.planes and not is_expected:
         _drop_gain_map(stored)
@@ -89,19 +93,21 @@ def _usable_gain_map(data: Data, format_name: str, stored: Stored, is_expected: 
 def _drop_gain_map(stored: Stored) -> None:
     if stored.colour.is_sdr:
         stored.is_sdr_base = True
-        stored.notes.append(GAIN_MAP_NOTE)
+        stored.warn(GAIN_MAP_NOTE)
     else:
-        stored.metadata = replace(stored.metadata, lost=(*stored.metadata.lost, "the gain map down to SDR"))
+        lost = (*stored.metadata.lost, Loss("the gain map down to SDR", is_content=True))
+        stored.metadata = replace(stored.metadata, lost=lost)
 
 
-def _finish(stored: Stored, format_name: str, gain_map: GainMap | None) -> Still:
+def _finish(stored: Stored, format: str, gain_map: GainMap | None) -> Still:
     height, width = stored.channels[0].shape
     aspect = stored.pixel_aspect
     if 1 / _MAX_PIXEL_ASPECT <= aspect <= _MAX_PIXEL_ASPECT and abs(aspect - 1) > 0.01:
         # Stretching, where squeezing would lose detail.
         width, height = round(width * max(aspect, 1)), round(height / min(aspect, 1))
         check_size(width, height)
-        stored.notes.append(f"Its pixels are not square, so it was stretched to {width}×{height}.")
+        size = f"{width}×{height}"
+        stored.warn(Kind.CHANGED("Its pixels are not square, so it was stretched to {size}.", size=size))
 
     def upright(plane: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(orient(resize_plane(plane, width, height), stored.orientation))
@@ -110,12 +116,5 @@ def _finish(stored: Stored, format_name: str, gain_map: GainMap | None) -> Still
     red, green, blue = planes * (3 // len(planes))
     frame = Frame((red, green, blue), stored.colour, stored.bit_depth or 8 * red.itemsize)
     alpha = None if stored.alpha is None else upright(stored.alpha)
-    notes = tuple(note if note.isprintable() else _printable(note) for note in stored.notes)
-    return Still(
-        frame, alpha, stored.metadata, notes, stored.origins, format_name, gain_map, stored.is_sdr_base
-    )
-
-
-def _printable(text: str) -> str:
-    """Messages quote names from the file, which must not steer a terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
+    notes = tuple(stored.notes)
+    return Still(frame, alpha, stored.metadata, notes, stored.origins, format, gain_map, stored.is_sdr_base)

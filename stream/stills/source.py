@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...kernels.errors import InputError, UsageError
+from ...kernels.notices import Kind
 from ..colour.description import BT2020, HDR_TRANSFERS
 from ..decimation import Decimation, limited_rate
 from ..frame import Frame
@@ -16,20 +17,24 @@ from ..picture import Picture
 from ..source import DEFAULT_RATE, Geometry, Source, exact_seconds
 from .crop_scale import CropScale
 from .gain_maps.light import hdr_rendition
-from .metadata.passthrough import loss_warnings
+from .metadata.passthrough import warn_of_losses
 from .metadata.stripping import stripped
 from .pattern import Pattern
 from .read import read_still
 from .still import Hdr, Metadata, Still
 
 _BAR_SAMPLES = 24
+_MISSING = "{count} frame number(s) are missing from the sequence; a video holds the picture before each."
+_OTHER_SIZE = (
+    "{path} is {size}, but the sequence began at {first}. Pictures of another size are stretched to fit."
+)
 
 
 class PictureSource(Source):
     """A plain name is a sequence of one. A missing number holds the picture before it.
 
     A picture keeps its alpha if the sink can take that, and is otherwise laid over black. The `output` options
-    say what is left of its metadata, and whether a gain-map photo brings its HDR along.
+    say what is left of its metadata, and whether a gain-map photo keeps its HDR.
     """
 
     def __init__(
@@ -52,9 +57,7 @@ class PictureSource(Source):
             )
         numbers = list(self.files)
         if missing := numbers[-1] - numbers[0] + 1 - len(numbers):
-            warn(
-                f"{missing} frame number(s) are missing from the sequence; a video holds the picture before each."
-            )
+            warn(Kind.DAMAGED(_MISSING, count=missing))
         start_s, end_s = exact_seconds(options.start), exact_seconds(options.duration or 1e12)
         spans = zip(numbers, [*numbers[1:], numbers[-1] + 1], strict=True)
         timed = [
@@ -77,15 +80,11 @@ class PictureSource(Source):
         colour = self.colour = picture.frame.colour
         # Whether the pictures are the SDR bases of gain-map photos.
         self.has_gain_map = picture.hdr is not None or first.is_sdr_base
-        values = (
-            colour.transfer,
-            colour.primaries.name,
-            colour.matrix,
-            "full" if colour.full_range else "limited",
-        )
+        values = {"transfer": colour.transfer, "primaries": colour.primaries.name, "matrix": colour.matrix}
+        values["range"] = "full" if colour.full_range else "limited"
         self.colour_facts = {
             name: (value, f"--{name}" if getattr(options, name) else first.origins.get(name, "assumed"))
-            for name, value in zip(("transfer", "primaries", "matrix", "range"), values, strict=True)
+            for name, value in values.items()
         }
         if colour.transfer != first.frame.colour.transfer:
             self.colour_facts["transfer"] = (colour.transfer, "its gain map")
@@ -93,12 +92,8 @@ class PictureSource(Source):
 
     def facts(self) -> dict[str, Any]:
         kind = "picture" if len(self.files) == 1 else "sequence"
-        return {
-            "kind": kind,
-            "format": self._format,
-            "width": self.geometry.width,
-            "height": self.geometry.height,
-        }
+        width, height = self._crop_scale.size
+        return {"kind": kind, "format": self._format, "width": width, "height": height}
 
     def warn_of_dropped(self, picture_format: str | None) -> None:
         self._destinations = [picture_format]
@@ -107,8 +102,7 @@ class PictureSource(Source):
 
     def _warn_of_losses(self, metadata: Metadata) -> None:
         for destination in self._destinations:
-            for message in loss_warnings(metadata, destination):
-                self._warn(message)
+            warn_of_losses(metadata, destination, self._warn)
 
     @property
     def times_s(self) -> list[Fraction]:
@@ -151,7 +145,7 @@ class PictureSource(Source):
         ):
             colour = replace(colour, primaries=BT2020)  # BT.2100 has no others.
         if frame.colour.matrix == "rgb" != colour.matrix:
-            self._warn("--matrix was ignored, since the picture is RGB.")
+            self._warn(Kind.IGNORED("--matrix was ignored, since the picture is RGB."))
             colour = replace(colour, matrix="rgb")
         return replace(frame, colour=colour)
 
@@ -167,13 +161,13 @@ class PictureSource(Source):
         )
 
     def _picture(self, number: int, still: Still) -> Picture:
-        size, first_size = (still.frame.width, still.frame.height), self._crop_scale.whole_size
-        if size != first_size and not self._has_mixed_sizes:
+        size, first = (
+            f"{still.frame.width}×{still.frame.height}",
+            "{}×{}".format(*self._crop_scale.whole_size),
+        )
+        if size != first and not self._has_mixed_sizes:
             self._has_mixed_sizes = True
-            self._warn(
-                f"{self.files[number]} is {size[0]}×{size[1]}, but the sequence began at "
-                f"{first_size[0]}×{first_size[1]}. Pictures of another size are stretched to fit."
-            )
+            self._warn(Kind.CHANGED(_OTHER_SIZE, path=self.files[number], size=size, first=first))
         still = self._crop_scale(still)
         picture = Picture(still.frame, alpha=still.alpha, metadata=still.metadata)
         self._warn_of_losses(still.metadata)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.notices import Notice
 from ..colour.description import Colour
 from ..frame import Frame
 from .gain_maps.gains import GainMap
+from .metadata.loss import Loss
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Metadata:
     xmp: bytes | None = None  # Likewise free of that.
     iptc: bytes | None = None
     texts: tuple[tuple[str, str], ...] = ()  # Comments and attributes, each with its name.
-    lost: tuple[str, ...] = ()  # What the file holds and no output can, as a warning names it.
+    lost: tuple[Loss, ...] = ()  # Whatever the output.
     is_equirectangular: bool = False  # Its left and right edges meet.
     is_flattened: bool = False  # It had alpha, and was laid over black.
 
@@ -34,8 +36,11 @@ class Inventory:
     xmp: bytes = b""
     iptc: bytes = b""
     texts: list[tuple[str, str]] = field(default_factory=list)
-    lost: list[str] = field(default_factory=list)
+    lost: list[Loss] = field(default_factory=list)
     is_equirectangular: bool = False
+
+    def drop(self, what: str, is_content: bool = False, is_routine: bool = False) -> None:
+        self.lost.append(Loss(what, is_content, is_routine))
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ class Still:
     frame: Frame
     alpha: np.ndarray | None = None  # Straight: uint8, uint16, or float32 from 0 to 1.
     metadata: Metadata = Metadata()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     # Where "transfer", "primaries", "matrix" and "range" came from.
     origins: dict[str, str] = field(default_factory=dict)
     format: str = ""
@@ -77,13 +82,22 @@ class Stored:
     orientation: int = 1  # As in EXIF.
     pixel_aspect: float = 1.0  # A pixel's width over its height.
     metadata: Metadata = field(default_factory=Metadata)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
     inventory: Inventory = field(default_factory=Inventory)
     is_sdr_base: bool = False
+
+    def warn(self, notice: Notice) -> None:
+        facts = {name: printable(str(fact)) for name, fact in notice.facts.items()}
+        self.notes.append(Notice(notice.kind, notice.template, facts, notice.summary))
 
 
 class Refusal(Exception):
     """A reader's cause and remedy for not reading a file; `read_still` adds the file's name."""
+
+
+def printable(text: str) -> str:
+    """Messages quote names from the file, which must not steer a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def damaged(cause: object) -> Refusal:

@@ -15,7 +15,7 @@ from ..picture import Picture
 from .alpha import as_codes, as_fraction, multiply
 from .catalogue import OUTPUT_FORMATS, format_function, output_bit_depth, still_format
 from .gain_maps.write import write_gain_map_jpeg
-from .metadata.passthrough import carry
+from .metadata.passthrough import kept_metadata
 from .planes import resize_plane
 from .still import Metadata, Still
 from .tags import mix_channels
@@ -124,8 +124,8 @@ def _write_srgb(
             if format.has_alpha
             else [multiply(plane, alpha) for plane in planes]
         )
-    carried = carry((like and like.metadata) or Metadata(), format_name, frame.width, frame.height)
+    kept = kept_metadata((like and like.metadata) or Metadata(), format_name, frame.width, frame.height)
     if isinstance(like, Picture) and like.hdr:
-        write_gain_map_jpeg(file, planes, carried, quality, like.hdr, alpha)
+        write_gain_map_jpeg(file, planes, kept, quality, like.hdr, alpha)
     else:
-        format_function(format.writer)(file, planes, carried, quality)
+        format_function(format.writer)(file, planes, kept, quality)

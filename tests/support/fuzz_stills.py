@@ -174,7 +174,7 @@ def check_metadata(data, _folder):
             parse(data)
     except Refusal:
         return False
-    return not any("damaged" in each for each in stored.metadata.lost)
+    return not any("damaged" in each.what for each in stored.metadata.lost)
 
 
 def gain_map_seeds(_folder):

@@ -4,13 +4,14 @@ Each shot is matched to its neighbour in exposure, with which it shares the most
 3×3 homography from the fixed picture to the moving one, in units of half the longer side from the centre.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from PIL import Image
 from scipy import fft, ndimage
 
+from ..kernels.notices import Kind, Warn
 from .shot import TOP_LEVEL, Shot
 
 _FINEST_PX, _COARSEST_PX, _MIN_SIDE_PX = 1600, 200, 32
@@ -36,7 +37,7 @@ _RIGID = 3
 _CORNERS = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1], [1, 1, 1, 1]], float)
 
 
-def find_warps(shots: Sequence[Shot], reference: int, warn: Callable[[str], None]) -> list[np.ndarray]:
+def find_warps(shots: Sequence[Shot], reference: int, warn: Warn) -> list[np.ndarray]:
     """For each shot, the homography from the reference's pixel (x, y, 1) to its own."""
     shape = shots[0].frame.planes[0].shape
     to_pixels = _to_pixels(shape, shape)
@@ -47,7 +48,8 @@ def find_warps(shots: Sequence[Shot], reference: int, warn: Callable[[str], None
         neighbour = index + 1 if index < reference else index - 1
         step = _register(*_comparable(_grey(shots[neighbour]), _grey(shots[index])))
         if step is None:
-            warn(f"{shots[index].path} shares too little detail with {shots[neighbour].path} to be aligned.")
+            template = "{path} shares too little detail with {neighbour} to be aligned."
+            warn(Kind.FALLBACK(template, path=shots[index].path, neighbour=shots[neighbour].path))
         elif largest_move_px(step := to_pixels @ step @ np.linalg.inv(to_pixels), shape) > _NEGLIGIBLE_PX:
             warps[index] = step
         warps[index] = warps[index] @ warps[neighbour]

@@ -1,19 +1,20 @@
 """How much light each shot received, and whether the pictures bear that out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ..kernels.errors import InputError
+from ..kernels.notices import Kind, Warn
 from .shot import Shot
 from .times import Listed
 
 _MIN_SPAN_STOPS = 0.25
 
 
-def expose(shots: Sequence[Shot], listed: Sequence[Listed] | None, warn: Callable[[str], None]) -> list[Shot]:
+def expose(shots: Sequence[Shot], listed: Sequence[Listed] | None, warn: Warn) -> list[Shot]:
     """The shots with their exposures, darkest first. What is listed replaces what EXIF says."""
     if listed is not None:
         stated = ({name: value for name, value in each._asdict().items() if value} for each in listed)
@@ -33,7 +34,8 @@ def expose(shots: Sequence[Shot], listed: Sequence[Listed] | None, warn: Callabl
         if None not in values:
             exposures = exposures * np.array(values, float) ** power
         elif any(values):
-            warn(f"{shots[values.index(None)].path} records no {label}, so it is taken to be constant.")
+            template = "{path} records no {label}, so it is taken to be constant."
+            warn(Kind.ASSUMED(template, path=shots[values.index(None)].path, label=label))
     ordered = [
         replace(shots[index], exposure=float(exposures[index]))
         for index in np.argsort(exposures, kind="stable")

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.errors import InputError, UsageError
+from ..kernels.notices import Warn
 from ..stream.colour.description import SRGB
 from ..stream.frame import Frame
 from ..stream.mapper import FrameMapper
@@ -71,12 +72,12 @@ def _is_photograph(file: Path) -> bool:
     return visible and is_still(file) and input_format(file) not in ("exr", "hdr", "pfm")
 
 
-def read_shots(paths: Sequence[Path], warn: Callable[[str], None]) -> list[Shot]:
+def read_shots(paths: Sequence[Path], warn: Warn) -> list[Shot]:
     shots: list[Shot] = []
     for path in paths:
         still = read_still(path, flatten=True)
         for note in still.notes:
-            warn(f"{path}: {note}")
+            warn(note.kind("{path}: " + note.template, **note.facts, path=path))
         shots.append(Shot(path, _as_codes(path, still.frame), still.metadata))
         _check_alike(shots[0], shots[-1])
     return shots

@@ -118,15 +118,14 @@ def _write_picture(path: str, still: Still, target: PictureTarget, options: Opti
     from ..stream.picture import Picture
     from ..stream.pipeline import run_pipeline
     from ..stream.stills.crop_scale import CropScale
-    from ..stream.stills.metadata.passthrough import loss_warnings
+    from ..stream.stills.metadata.passthrough import warn_of_losses
     from ..stream.stills.metadata.stripping import stripped
     from ..stream.stills.sink import PictureSink
 
     framed = CropScale(still, options.input, lambda: box_within_bars([still.frame]), report.warn)(still)
     metadata = stripped(framed.metadata, options.output.strip)
     picture = Picture(framed.frame, metadata=metadata)
-    for message in loss_warnings(metadata, target.format):
-        report.warn(message)
+    warn_of_losses(metadata, target.format, report.warn)
     sink = PictureSink(target, [path], options.running.overwrite)
     if OUTPUT_FORMATS[target.format].is_linear:
         return sink.write(picture)

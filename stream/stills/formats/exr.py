@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ....kernels.notices import Kind
 from ...colour.description import BT709, BT2020, P3, PRIMARIES, Colour
 from ...options import InputOptions
 from ..limits import check_size
@@ -23,6 +24,7 @@ _FINAL_RENDER = re.compile(r"(^|[._ ])(composite|combined|beauty|final|rgba?|ima
 _PASS = re.compile(
     r"albedo|base.?col|diff|spec|gloss|norm|depth|position|crypto|emi[st]|shadow|vector|mask|matte", re.I
 )
+_CHROMATICITIES = ("chromaticities", "float[8]")  # The attribute's name and type.
 _XYZ_CHROMATICITIES = (1, 0, 0, 1, 0, 0)
 _XYZ, _LUMINANCE_CHROMA = ["X", "Y", "Z"], ["Y", "RY", "BY"]
 # Renderers name the space in an attribute, such as colorInteropID or arnold/color_space, in OpenColorIO's words.
@@ -44,7 +46,15 @@ _SPENT_ATTRIBUTE = re.compile(
     r"|(camera)?(Make|Model)|Artist|Copyright|ImageDescription|DateTime|ExposureTime|FNumber|isoSpeed"
     r"|Software|DocumentName|HostComputer"
 )
-_MAX_LAYERS_NAMED = 4
+_MAX_LAYERS_LISTED = 4
+_UNKNOWN_SPACE = (
+    "Its {attribute}, {space!r}, is no linear space that is known here. "
+    "--primaries and --transfer say what it holds."
+)
+_TWO_SPACES = (
+    "Its {attribute} says {space}, but its {origin} attribute says {used}, which is used. "
+    "--primaries settles it."
+)
 _reader_choice = threading.Lock()
 
 
@@ -137,23 +147,24 @@ def _read(path: Path, options: InputOptions) -> Stored:
         metadata=read_capture(spec),
     )
     _take_attributes(stored, spec)
-    stored.inventory.lost += [f"the channel {role}" for role in layer.channels if role not in wanted]
+    for role in (role for role in layer.channels if role not in wanted):
+        stored.inventory.drop(f"the channel {role}", is_content=True)
     if roles == _XYZ:
         xyz_to_rgb(stored)
     elif len(roles) == 3:
         _apply_primaries(stored, spec, first_spec, options, is_luminance_chroma=roles == _LUMINANCE_CHROMA)
     elif roles != ["Y"]:
         subject = "The layer has no colour" if options.layer else "It has no colour layer"
-        stored.notes.append(f"{subject}; channel {roles[0]} is shown as grey.")
+        stored.warn(
+            Kind.CHANGED("{subject}; channel {channel} is shown as grey.", subject=subject, channel=roles[0])
+        )
     if 0 < (white_nits := spec.get_float_attribute("whiteLuminance", 0.0)) < np.inf:
         stored.colour = replace(stored.colour, scene_nits_per_unit=white_nits)
     others = [other.label for other in layers if other is not layer]
     if others and not options.layer:
-        more = ", …" * (len(others) > _MAX_LAYERS_NAMED)
-        stored.notes.append(
-            f"Layer {layer.label} is used, and not {', '.join(others[:_MAX_LAYERS_NAMED])}{more}. "
-            "--layer chooses another."
-        )
+        listed = ", ".join(others[:_MAX_LAYERS_LISTED]) + ", …" * (len(others) > _MAX_LAYERS_LISTED)
+        template = "Layer {used} is used, and not {others}. --layer chooses another."
+        stored.warn(Kind.DROPPED(template, used=layer.label, others=listed))
     return stored
 
 
@@ -183,9 +194,9 @@ def _take_attributes(stored: Stored, spec: Any) -> None:
             if str(attribute.type) in ("string", "int", "float", "double"):
                 stored.inventory.texts.append((name, str(attribute.value)))
             else:
-                stored.inventory.lost.append(f"the attribute {name}")
+                stored.inventory.drop(f"the attribute {name}")
         except UnicodeDecodeError:
-            stored.inventory.lost.append("an attribute that is not UTF-8")
+            stored.inventory.drop("an attribute that is not UTF-8")
 
 
 def _stated_spaces(specs: tuple[Any, ...]) -> dict[str, str]:
@@ -204,18 +215,14 @@ def _apply_named_spaces(stored: Stored, stated: dict[str, str]) -> None:
         named = next((each for pattern, each in _NAMED_SPACES.items() if re.search(pattern, words)), None)
         if words in _NO_PRIMARIES:
             continue
+        used, origin = stored.colour.primaries, stored.origins["primaries"]
         if named is None or _NOT_LINEAR.search(words):
-            stored.notes.append(
-                f"Its {attribute}, {space[:60]!r}, is no linear space that is known here. "
-                "--primaries and --transfer say what it holds."
-            )
-        elif stored.origins["primaries"] == "assumed":
+            stored.warn(Kind.ASSUMED(_UNKNOWN_SPACE, attribute=attribute, space=space[:60]))
+        elif origin == "assumed":
             stored.colour, stored.origins["primaries"] = Colour(primaries=named), attribute
-        elif named != stored.colour.primaries:
-            stored.notes.append(
-                f"Its {attribute} says {space[:60]}, but its {stored.origins['primaries']} attribute says "
-                f"{stored.colour.primaries.name}, which is used. --primaries settles it."
-            )
+        elif named != used:
+            facts = {"attribute": attribute, "space": space[:60], "origin": origin, "used": used.name}
+            stored.warn(Kind.ASSUMED(_TWO_SPACES, **facts))
 
 
 def _layers(reader: Any) -> list[_Layer]:
@@ -269,16 +276,14 @@ def _apply_primaries(
     stored: Stored, spec: Any, first_spec: Any, options: InputOptions, is_luminance_chroma: bool
 ) -> None:
     """Parts share these attributes, and some writers state them only in the first."""
-    xy = spec.getattribute("chromaticities", "float[8]") or first_spec.getattribute(
-        "chromaticities", "float[8]"
-    )
+    xy = spec.getattribute(*_CHROMATICITIES) or first_spec.getattribute(*_CHROMATICITIES)
     if isinstance(xy, tuple):
         if xy[:6] == _XYZ_CHROMATICITIES:  # Its equal-energy white scales the axes; it is not the scene's.
             xyz_to_rgb(stored)
         elif primaries := valid_primaries(xy):
             stored.colour, stored.origins["primaries"] = Colour(primaries=primaries), "chromaticities"
         else:
-            stored.notes.append("Its chromaticities describe no colour space; BT.709 is assumed.")
+            stored.warn(Kind.ASSUMED("Its chromaticities describe no colour space; BT.709 is assumed."))
     if not options.primaries:
         _apply_named_spaces(stored, _stated_spaces((spec, first_spec)))
     if is_luminance_chroma:  # At full resolution, which the library leaves as it is.
@@ -294,9 +299,7 @@ def write_exr(path: Path, planes: list[np.ndarray], colour: Colour, bit_depth: i
     spec = library.ImageSpec(*planes[0].shape[::-1], len(planes), "half" if bit_depth == 16 else "float")
     if bit_depth == 16:
         np.clip(pixels, np.finfo(np.float16).min, np.finfo(np.float16).max, out=pixels)
-    spec.attribute(
-        "chromaticities", "float[8]", (*primaries.red, *primaries.green, *primaries.blue, *primaries.white)
-    )
+    spec.attribute(*_CHROMATICITIES, (*primaries.red, *primaries.green, *primaries.blue, *primaries.white))
     spec["compression"] = "zip"
     if white_nits := colour.nits_per_unit or colour.scene_nits_per_unit:
         spec["whiteLuminance"] = float(white_nits)

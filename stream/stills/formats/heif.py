@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pillow_heif
 
+from ....kernels.notices import Kind
 from ...colour.description import HDR_TRANSFERS, MATRIX_CODES, SRGB, TRANSFER_CODES
 from ...iso_boxes import spans
 from ...options import InputOptions
-from ...report import Routine
 from ..exif import read_exif
 from ..limits import check_size
 from ..profiles import apply_profile
@@ -45,9 +45,13 @@ def read_heif(path: Path, options: InputOptions) -> Stored:
     for fact in ("matrix", "range"):
         stored.origins[fact] = tags.origins.get(fact, "assumed")
         if not boxed and getattr(options, fact):
-            stored.notes.append(f"--{fact} was ignored, since this HEIF has no colour box to correct.")
+            stored.warn(
+                Kind.IGNORED("--" + fact + " was ignored, since this HEIF has no colour box to correct.")
+            )
     if len(container) > 1:
-        stored.notes.append(f"It holds {len(container)} pictures; only the primary one is used.")
+        stored.warn(
+            Kind.DROPPED("It holds {count} pictures; only the primary one is used.", count=len(container))
+        )
     return stored
 
 
@@ -66,7 +70,7 @@ def read_avif(path: Path, options: InputOptions) -> Stored:
             raise damaged(error) from error
         _, stored.orientation = read_exif(image.info.get("exif"))  # Pillow writes irot and imir there.
         if getattr(image, "is_animated", False):
-            stored.notes.append("It is animated; only the first frame is used.")
+            stored.warn(Kind.DROPPED("It is animated; only the first frame is used."))
     _apply_container(stored, info, tags)
     return stored
 
@@ -165,15 +169,17 @@ def _apply_container(stored: Stored, info: dict[str, Any], tags: Tags) -> None:
         apply_profile(stored, info.get("icc_profile"))
     stored.metadata, _ = read_exif(info.get("exif"))
     stored.inventory.exif, stored.inventory.xmp = info.get("exif") or b"", info.get("xmp") or b""
-    stored.inventory.lost += [Routine("the depth map")] * bool(info.get("depth_images"))
+    if info.get("depth_images"):
+        stored.inventory.drop("the depth map", is_content=True, is_routine=True)
     for kind in info.get("aux", ()):
         if "gainmap" not in kind and "alpha" not in kind:
-            stored.inventory.lost.append(Routine(f"the auxiliary picture {kind.rpartition(':')[2]}"))
+            name = kind.rpartition(":")[2]
+            stored.inventory.drop(f"the auxiliary picture {name}", is_content=True, is_routine=True)
     for item in info.get("metadata", ()):
         if item["type"] == "iptc":
             stored.inventory.iptc = item["data"]
         else:
-            stored.inventory.lost.append(f"its {item.get('content_type') or item['type'].strip()} item")
+            stored.inventory.drop(f"its {item.get('content_type') or item['type'].strip()} item")
 
 
 def _size(stream: Any) -> tuple[int, int]:

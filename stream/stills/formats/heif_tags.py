@@ -4,6 +4,7 @@ import struct
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ....kernels.notices import Kind, Notice
 from ...colour.description import MATRIX_CODES, PRIMARIES_CODES, TRANSFER_CODES
 from ...options import InputOptions
 
@@ -22,7 +23,7 @@ _BOX = struct.Struct(">8sHHHB")
 class Tags(NamedTuple):
     codes: dict[str, int]
     origins: dict[str, str]
-    conflicts: list[str]
+    conflicts: list[Notice]
 
 
 def decoder_tags(holder: Any) -> dict[str, int]:
@@ -79,11 +80,16 @@ def settle_tags(box: dict[str, Any] | None, bitstream: dict[str, int], options: 
                 tags.codes[fact] = next(code for code, name in names.items() if name == asked)
         elif len(set(values.values())) > 1 and set(values.values()) != {"bt709", "srgb"}:
             other = next(value for value in values.values() if value != values[origin])
-            tags.conflicts.append(
-                f"Its container gives the {fact} as {values[CONTAINER]}, and its bitstream as {values[BITSTREAM]}. "
-                f"It is read as {values[origin]}; --{fact} {other} reads it the other way."
-            )
+            tags.conflicts.append(_conflict(fact, values[origin], other, **values))
     return tags
+
+
+def _conflict(fact: str, used: str, other: str, **stated: str) -> Notice:
+    template = (
+        "Its container gives the {fact} as {container}, and its bitstream as {bitstream}. "
+        "It is read as {used}; --" + fact + " {other} reads it the other way."
+    )
+    return Kind.ASSUMED(template, fact=fact, used=used, other=other, **stated)
 
 
 def with_tags(data: bytes, box: dict[str, Any], tags: Tags) -> bytes:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....kernels.notices import Kind
 from ...colour.matrices import TRANSFER_FUNCTIONS
 from ...iso_boxes import spans
 from ..alpha import settle_alpha
@@ -32,7 +33,7 @@ def read_jxl(path: Path) -> Stored:
     with mapped(path) as data:
         is_animated, stored.alpha_is_associated = read_header(data)
     if is_animated:
-        stored.notes.append("It is animated; only the first frame is used.")
+        stored.warn(Kind.DROPPED("It is animated; only the first frame is used."))
     is_float = stored.channels[0].dtype.kind == "f"
     embedded = spec.getattribute("ICCProfile")
     profile = None if embedded is None else parse_profile(bytes(embedded))
@@ -55,7 +56,7 @@ def _passes_white(stored: Stored) -> bool:
 
 
 def _extend_curves(stored: Stored, curves: np.ndarray) -> None:
-    """To linear light, with each curve carried on above 1 and mirrored below 0."""
+    """To linear light, with each curve continued above 1 and mirrored below 0."""
     if np.abs(curves - CURVE_INPUTS).max() < 1e-3:
         return
     if stored.alpha_is_associated:  # It is the coded values that were multiplied.

@@ -12,28 +12,27 @@ import numpy as np
 from PIL import Image
 from PIL.ExifTags import IFD, Base, Interop
 
+from ....kernels.notices import Kind, Notice
 from ...colour.description import SRGB, Colour
-from ...report import Routine
 from ..exif import read_exif, read_tiff_exif
 from ..limits import check_size, too_small_for
 from ..metadata import photoshop
-from ..metadata.passthrough import Carried
+from ..metadata.passthrough import KeptMetadata
 from ..profiles import apply_profile, convert_with_profile
 from ..srgb_files import srgb_profile
 from ..still import Refusal, Stored, damaged, origins_from
 from ..tags import ADOBE_RGB
 
-GAIN_MAP_NOTE = Routine(
-    "It carries an HDR gain map; its SDR base, the rendition meant for SDR screens, is used. "
-    "--gain-map keeps the HDR in a JPEG.",
-    "the SDR picture is used, and --gain-map would keep the HDR.",
-)
+GAIN_MAP_NOTE = Kind.DROPPED(
+    "It has an HDR gain map; its SDR base, the rendition meant for SDR screens, is used. "
+    "--gain-map keeps the HDR in a JPEG."
+).routine("the SDR picture is used, and --gain-map would keep the HDR.")
 _GAIN_MAP_MARKS = (b"hdr-gain-map", b"urn:iso:std:iso:ts:21496", b"aux:hdrgainmap", b"HDRGainMap")
 _PILLOW_NAMES = {"jpeg": "Jpeg", "webp": "WebP", "tiff": "Tiff", "avif": "Avif"}
 # Huffman coding spends at least one bit on each block of 8×8.
 _MAX_JPEG_PIXELS_PER_BYTE = 512
 _JPEG_CHECK_ROWS = 256
-_FULL_CHROMA_QUALITY = 90  # Halved chroma smears the saturated edges that tone-mapped lights have.
+_FULL_CHROMA_QUALITY = 90  # Subsampled chroma smears the saturated edges that tone-mapped lights have.
 PILLOW_ERRORS = (
     OSError,
     SyntaxError,
@@ -81,7 +80,7 @@ def read_photo(path: Path, format_name: str) -> Stored:
             raise damaged(error) from error
         stored = stored_from_pillow(image)
         if getattr(image, "is_animated", False):
-            stored.notes.append("It has several frames; only the first is used.")
+            stored.warn(Kind.DROPPED("It has several frames; only the first is used."))
         if format_name == "tiff":  # Pillow has already turned it upright.
             stored.metadata = read_tiff_exif(path)
         elif block := image.info.get("exif"):
@@ -115,7 +114,7 @@ def has_gain_map(path: Path) -> bool:
         return any(data.find(mark) >= 0 for mark in _GAIN_MAP_MARKS) or data.find(b"tmap", 8, 64) >= 0
 
 
-def jpeg_damage(path: Path) -> list[str]:
+def jpeg_damage(path: Path) -> list[Notice]:
     """Pillow hides the warnings of libjpeg, which fills lost data with grey. OpenImageIO passes them on."""
     from ..oiio import last_error, open_picture  # Writing has no need of it.
 
@@ -130,7 +129,8 @@ def jpeg_damage(path: Path) -> list[str]:
         return []
     if "premature end" in complaint:
         raise damaged("its data ends early")
-    return ["Its data is irregular, so part of the picture may be damaged."] * ("Corrupt" in complaint)
+    is_irregular = "Corrupt" in complaint
+    return [Kind.DAMAGED("Its data is irregular, so part of the picture may be damaged.")] * is_irregular
 
 
 def _exif_says_adobe_rgb(block: bytes) -> bool:
@@ -144,37 +144,35 @@ def _exif_says_adobe_rgb(block: bytes) -> bool:
         return False
 
 
-def write_jpeg(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, quality: int) -> None:
-    resources = photoshop.SIGNATURE + photoshop.iptc_resource(carried.iptc)
+def write_jpeg(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:
+    resources = photoshop.SIGNATURE + photoshop.iptc_resource(kept.iptc)
     _save(
         file,
         planes,
         "jpeg",
-        carried,
+        kept,
         quality=quality,
         subsampling=0 if quality >= _FULL_CHROMA_QUALITY else 2,
-        comment="".join(text for _, text in carried.texts).encode(),
-        extra=b"\xff\xed" + (2 + len(resources)).to_bytes(2) + resources if carried.iptc else b"",
+        comment="".join(text for _, text in kept.texts).encode(),
+        extra=b"\xff\xed" + (2 + len(resources)).to_bytes(2) + resources if kept.iptc else b"",
     )
 
 
-def write_webp(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, quality: int) -> None:
-    _save(file, planes, "webp", carried, quality=quality, exact=True)
+def write_webp(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:
+    _save(file, planes, "webp", kept, quality=quality, exact=True)
 
 
-def write_avif(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, quality: int) -> None:
+def write_avif(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:
     """With no profile, Pillow tags it as sRGB by code points."""
     subsampling = "4:4:4" if quality >= _FULL_CHROMA_QUALITY else "4:2:0"
-    _save(file, planes, "avif", carried, quality=quality, subsampling=subsampling, icc_profile=b"")
+    _save(file, planes, "avif", kept, quality=quality, subsampling=subsampling, icc_profile=b"")
 
 
 def _save(
-    file: BinaryIO, planes: Sequence[np.ndarray], format_name: str, carried: Carried, **settings: object
+    file: BinaryIO, planes: Sequence[np.ndarray], format_name: str, kept: KeptMetadata, **settings: object
 ) -> None:
     image = Image.merge("RGBA"[: len(planes)], [Image.fromarray(plane) for plane in planes])
     encoded = io.BytesIO()  # Given a real file, Pillow writes to its descriptor and misses a short write.
-    exif = carried.exif.tobytes() if carried.exif else b""
-    image.save(
-        encoded, format_name, **{"icc_profile": srgb_profile(), **settings}, exif=exif, xmp=carried.xmp
-    )
+    exif = kept.exif.tobytes() if kept.exif else b""
+    image.save(encoded, format_name, **{"icc_profile": srgb_profile(), **settings}, exif=exif, xmp=kept.xmp)
     file.write(encoded.getbuffer())

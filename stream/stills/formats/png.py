@@ -12,10 +12,11 @@ import numpy as np
 from isal import isal_zlib
 from PIL.PngImagePlugin import PngImageFile
 
+from ....kernels.notices import Kind
 from ..icc import CURVE_INPUTS
 from ..limits import check_size
 from ..metadata import photoshop, xmp
-from ..metadata.passthrough import Carried
+from ..metadata.passthrough import KeptMetadata
 from ..profiles import apply_curves
 from ..srgb_files import DEFLATE_LEVEL, bands
 from ..still import Stored, damaged, origins_from
@@ -30,11 +31,11 @@ def read_png(path: Path) -> Stored:
     image = _check_png(path)
     stored, spec = read_pixels(path)
     if image is None:
-        stored.notes.append("Some of its metadata is damaged or too long, and was ignored.")
+        stored.warn(Kind.DAMAGED("Some of its metadata is damaged or too long, and was ignored."))
         apply_tags(stored, spec)
         return stored
     if image.is_animated:
-        stored.notes.append("It is animated; only the first frame is used.")
+        stored.warn(Kind.DROPPED("It is animated; only the first frame is used."))
     # The PNG specification ranks cICP over iCCP over sRGB over gAMA and cHRM.
     if not apply_tags(stored, spec, image.info.get("icc_profile")):
         _apply_old_png_tags(stored, image.info)
@@ -70,7 +71,7 @@ def _apply_old_png_tags(stored: Stored, info: dict[Any, Any]) -> None:
         apply_curves(stored, np.tile(CURVE_INPUTS ** (1 / gamma), (3, 1)), "gAMA chunk")
 
 
-def write_png(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, _quality: int) -> None:
+def write_png(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, _quality: int) -> None:
     def chunk(name: bytes, data: bytes) -> None:
         file.write(
             struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(data, zlib.crc32(name)))
@@ -81,14 +82,14 @@ def write_png(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, _q
     file.write(b"\x89PNG\r\n\x1a\n")
     chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8 * planes[0].itemsize, colour_type, 0, 0, 0))
     chunk(b"sRGB", b"\0")
-    if carried.exif:
-        chunk(b"eXIf", carried.exif.tobytes().removeprefix(b"Exif\0\0"))
-    if carried.iptc:  # PNG has no chunk for it; ExifTool and ImageMagick read this form.
-        block = photoshop.iptc_resource(carried.iptc)
+    if kept.exif:
+        chunk(b"eXIf", kept.exif.tobytes().removeprefix(b"Exif\0\0"))
+    if kept.iptc:  # PNG has no chunk for it; ExifTool and ImageMagick read this form.
+        block = photoshop.iptc_resource(kept.iptc)
         digits = f"\nIPTC profile\n{len(block):8}\n" + block.hex("\n", -36) + "\n"
         chunk(b"zTXt", b"Raw profile type iptc\0\0" + zlib.compress(digits.encode()))
-    texts = [(xmp.PNG_KEYWORD, carried.xmp)] * bool(carried.xmp)
-    for keyword, text in (*texts, *((name, text.encode()) for name, text in carried.texts)):
+    texts = [(xmp.PNG_KEYWORD, kept.xmp)] * bool(kept.xmp)
+    for keyword, text in (*texts, *((name, text.encode()) for name, text in kept.texts)):
         chunk(b"iTXt", keyword.encode("latin-1") + bytes(5) + text)
     compressor = isal_zlib.compressobj(DEFLATE_LEVEL)
     step = len(planes) * planes[0].itemsize

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....kernels.notices import Kind
 from ...colour.description import BT709, Colour
 from ..limits import MAX_HEADER_BYTES, check_size, too_small_for
 from ..still import Refusal, Stored, damaged, origins_from
@@ -80,7 +81,7 @@ def read_radiance(path: Path) -> Stored:
     if remarks := [line for line in header.text.splitlines() if not _SPENT_LINE.match(line)]:
         stored.inventory.texts.append(("Comment", "\n".join(remarks)))
     if header.orientation > 4:
-        stored.notes.append("It was turned, as its header asks. Some old files ask for that in error.")
+        stored.warn(Kind.CHANGED("It was turned, as its header asks. Some old files ask for that in error."))
     if is_xyz:  # Radiance's own tools render grey as equal energy; other programs use D65.
         xyz_to_rgb(stored, EQUAL_ENERGY if _RADIANCE_TOOL.search(header.text) else BT709.white)
     elif stated := header.values("PRIMARIES"):
@@ -88,7 +89,7 @@ def read_radiance(path: Path) -> Stored:
             stored.colour = Colour(primaries=primaries)
             stored.origins["primaries"] = "PRIMARIES line"
         else:
-            stored.notes.append("Its PRIMARIES line describes no colour space; BT.709 is assumed.")
+            stored.warn(Kind.ASSUMED("Its PRIMARIES line describes no colour space; BT.709 is assumed."))
     # Most programs write any scale, with no exposure or one of 1, so the format's unit needs some such sign.
     if header.product("EXPOSURE") != 1 or _RADIANCE_TOOL.search(header.text):
         stored.colour = replace(stored.colour, scene_nits_per_unit=_LUMENS_PER_WATT)

@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ....kernels.notices import Kind
 from ...colour.description import SRGB, Colour
+from ..metadata.loss import Loss
 from ..oiio import open_picture, read_capture, read_channels
 from ..profiles import apply_profile
 from ..still import Inventory, Stored, origins_from
@@ -28,7 +30,7 @@ def read_raster(path: Path) -> Stored:
             if _REMARK.match(attribute.name):
                 stored.inventory.texts.append((attribute.name, str(attribute.value)))
     if spec.get_string_attribute("dpx:Transfer") in ("Printing density", "Logarithmic"):
-        stored.notes.append("Its log coding is not undone; export linear EXR for a true conversion.")
+        stored.warn(Kind.ADVICE("Its log coding is not undone; export linear EXR for a true conversion."))
     return stored
 
 
@@ -42,6 +44,7 @@ def read_pixels(path: Path) -> tuple[Stored, Any]:
         has_alpha = spec.nchannels > colours and (spec.alpha_channel == colours or colours == 1)
         planes = read_channels(reader, path, 0, colours + has_alpha, dtype)
         is_straight = reader.format_name() != "tiff" or spec.get_int_attribute("oiio:UnassociatedAlpha")
+    lost = [Loss(f"the channel {name}", is_content=True) for name in spec.channelnames[len(planes) :]]
     return Stored(
         list(planes[:colours]),
         Colour() if is_float else SRGB,
@@ -50,9 +53,7 @@ def read_pixels(path: Path) -> tuple[Stored, Any]:
         alpha_is_associated=not is_straight,
         orientation=spec.get_int_attribute("Orientation", 1),
         pixel_aspect=spec.get_float_attribute("PixelAspectRatio", 1.0),
-        inventory=Inventory(
-            lost=[f"the channel {name}" for name in spec.channelnames[colours + has_alpha :]]
-        ),
+        inventory=Inventory(lost=lost),
     ), spec
 
 

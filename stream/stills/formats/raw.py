@@ -10,8 +10,11 @@ from ...colour.description import BT2020, Colour
 from ..exif import describe_capture, read_tiff_exif
 from ..limits import check_size
 from ..metadata.layout import mapped
+from ..metadata.loss import Loss
 from ..still import Refusal, Stored, damaged, origins_from
 from .float_dng import read_float_dng
+
+_OTHER_METADATA = Loss("its metadata other than exposure time, aperture and ISO")
 
 
 def read_raw(path: Path) -> Stored:
@@ -48,5 +51,5 @@ def read_raw(path: Path) -> Stored:
     stored.metadata = read_tiff_exif(path)
     if stored.metadata.exif is None:  # The formats that are not built on TIFF.
         capture = describe_capture({}, shot.shutter_speed, shot.aperture, shot.iso_speed)
-        stored.metadata = replace(capture, lost=("its metadata other than exposure time, aperture and ISO",))
+        stored.metadata = replace(capture, lost=(_OTHER_METADATA,))
     return stored

@@ -10,9 +10,10 @@ import numpy as np
 from isal import isal_zlib
 from PIL.ExifTags import Base
 
+from ....kernels.notices import Kind
 from ...colour.description import Colour
 from ..exif import read_tiff_exif
-from ..metadata.passthrough import Carried
+from ..metadata.passthrough import KeptMetadata
 from ..oiio import open_picture, read_channels
 from ..srgb_files import DEFLATE_LEVEL, band_rows, bands, srgb_profile
 from ..still import Refusal, Stored, origins_from
@@ -44,7 +45,7 @@ def read_tiff(path: Path) -> Stored:
     # Pillow finds none in a BigTIFF.
     stored.metadata = metadata if metadata.exif else replace(stored.metadata, lost=metadata.lost)
     if has_more_pages:
-        stored.notes.append("It has several pages; only the first is used.")
+        stored.warn(Kind.DROPPED("It has several pages; only the first is used."))
     return stored
 
 
@@ -65,8 +66,8 @@ def _read_log_luv(path: Path) -> Stored:
     return stored
 
 
-def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, _quality: int) -> None:
-    exif, strips = carried.exif, []
+def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, _quality: int) -> None:
+    exif, strips = kept.exif, []
     for band in bands(planes, "<"):
         band[:, 1:] -= band[:, :-1].copy()
         strip = isal_zlib.compress(band.data, DEFLATE_LEVEL)
@@ -92,10 +93,10 @@ def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], carried: Carried, _
             Base.InterColorProfile: srgb_profile(),
         }
     )
-    if carried.xmp:
-        exif[Base.XMLPacket] = carried.xmp
-    if carried.iptc:
-        exif[Base.IPTCNAA] = carried.iptc
+    if kept.xmp:
+        exif[Base.XMLPacket] = kept.xmp
+    if kept.iptc:
+        exif[Base.IPTCNAA] = kept.iptc
     if len(planes) == 4:
         exif[Base.ExtraSamples] = _TIFF_STRAIGHT_ALPHA
     file.write(exif.tobytes().removeprefix(b"Exif\0\0"))

@@ -23,7 +23,7 @@ def row_bands(height: int, width: int) -> Iterator[slice]:
 def light_bands(frame: Frame, primaries: Primaries = BT709) -> Iterator[tuple[slice, np.ndarray]]:
     """Some rows at a time, to bound memory, each lot as (channel, row, column)."""
     matrix = (BT709.to(primaries) / REFERENCE_WHITE_NITS).astype(np.float32)
-    # Chroma that is halved down the picture is interpolated across the bands' edges.
+    # Chroma that is subsampled down the picture is interpolated across the bands' edges.
     whole = linear_light(frame) if len(frame.planes[1]) < frame.height else None
     for rows in row_bands(frame.height, frame.width):
         first, second, third = (plane[rows] for plane in frame.planes)

@@ -11,7 +11,7 @@ from PIL import Image, JpegImagePlugin
 from ..formats.photo import write_jpeg
 from ..icc import linear_profile
 from ..metadata import layout, xmp
-from ..metadata.passthrough import Carried
+from ..metadata.passthrough import KeptMetadata
 from ..still import Hdr
 from .gains import ISO_SIGNATURE, ISO_VERSIONS, to_iso, to_xmp
 from .measure import Measured, measure_gains
@@ -28,14 +28,14 @@ _MPF_PRIMARY = 0x030000
 def write_gain_map_jpeg(
     file: BinaryIO,
     planes: Sequence[np.ndarray],
-    carried: Carried,
+    kept: KeptMetadata,
     quality: int,
     hdr: Hdr,
     alpha: np.ndarray | None,
 ) -> None:
     """The base's pixels are those of a plain JPEG. The map starts from them as decoded, and so mends their errors."""
     plain = io.BytesIO()
-    write_jpeg(plain, planes, carried._replace(xmp=b""), quality)
+    write_jpeg(plain, planes, kept._replace(xmp=b""), quality)
     measured = measure_gains(_decode(plain.getvalue()), hdr, alpha)
     tolerance_stops = _TOLERANCE_STOPS * max((100 - quality) / 10, 1)
     map_quality = next(
@@ -46,7 +46,7 @@ def write_gain_map_jpeg(
     if not gains.in_base_primaries:
         segments += _segment(2, _WHOLE_PROFILE + linear_profile(measured.primaries))
     gain_map = _encode(measured.codes, map_quality, segments)
-    file.write(_announcing(plain.getvalue(), carried.xmp, len(gain_map)))
+    file.write(_announcing(plain.getvalue(), kept.xmp, len(gain_map)))
     file.write(gain_map)
 
 

@@ -1,1 +1,1 @@
-"""What rides along with a picture: finding it, and carrying it or naming it."""
+"""A picture's metadata: finding it, and passing it through or dropping it with a warning."""

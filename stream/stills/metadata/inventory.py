@@ -1,4 +1,4 @@
-"""Taking inventory of all that a file holds beside its pixels. A piece that is not known here is named as lost."""
+"""Finding all that a file holds beside its pixels. A piece that is not known here is dropped with a warning."""
 
 import re
 import zlib
@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from PIL.ExifTags import Base
 
-from ...report import Routine
 from ..exif import read_exif
 from ..gain_maps.in_jpeg import find_in_jpeg
 from ..limits import MAX_HEADER_BYTES
@@ -15,9 +14,10 @@ from ..still import Inventory, Stored
 from . import layout, photoshop, xmp
 from .directory import Directory
 from .layout import TRAILER, Data, Piece
+from .loss import Loss
 
-MAX_CARRIED_BYTES = 16 << 20  # Of one file, once it is unpacked.
-_CLIP = Routine("the motion clip")
+MAX_METADATA_BYTES = 16 << 20  # Of one file, once it is unpacked.
+_CLIP = Loss("the motion clip", is_content=True, is_routine=True)
 # Pieces that hold the pixels, lay them out, give their colour or repeat them as a thumbnail.
 _PNG_PICTURE = (
     "IHDR PLTE IDAT tRNS cHRM gAMA iCCP sBIT sRGB cICP mDCV mDCv cLLI cLLi "
@@ -36,8 +36,8 @@ _JPEG_PICTURE = (
 )
 _KNOWN_AS = {
     "mpvd": _CLIP,
-    "tIME": "the time of its last change",
-    **dict.fromkeys(("jumb", "caBX", "C2PA"), "content credentials"),
+    "tIME": Loss("the time of its last change"),
+    **dict.fromkeys(("jumb", "caBX", "C2PA"), Loss("content credentials")),
 }
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _JP2_EXIF_UUID = b"JpgTiffExif->JP2"
@@ -61,14 +61,14 @@ def take_inventory(data: Data, format_name: str, stored: Stored) -> None:
         "psd",
     ):  # Their reader gives only a few of its tags.
         metadata = read_exif(inventory.exif)[0]
-    carried = xmp.read_xmp(inventory.xmp) if inventory.xmp else xmp.Xmp(None)
+    kept = xmp.read_xmp(inventory.xmp) if inventory.xmp else xmp.Xmp(None)
     stored.metadata = replace(
         metadata,
-        xmp=carried.packet,
+        xmp=kept.packet,
         iptc=inventory.iptc or None,
         texts=tuple(inventory.texts),
-        lost=tuple(dict.fromkeys((*metadata.lost, *inventory.lost, *carried.lost))),
-        is_equirectangular=inventory.is_equirectangular or carried.is_equirectangular,
+        lost=tuple(dict.fromkeys((*metadata.lost, *inventory.lost, *kept.lost))),
+        is_equirectangular=inventory.is_equirectangular or kept.is_equirectangular,
     )
 
 
@@ -76,33 +76,33 @@ def _contents(
     data: Data, pieces: Iterator[Piece], known: str, inventory: Inventory
 ) -> Iterator[tuple[str, bytes]]:
     """The pieces that are not known to be part of the picture."""
-    room, names = MAX_CARRIED_BYTES, known.split()
+    room, names = MAX_METADATA_BYTES, known.split()
     for name, start, stop in pieces:
         if name == TRAILER:
-            inventory.lost += _name_trailer(data, start, stop)
+            inventory.lost += _trailer_losses(data, start, stop)
         elif name in _KNOWN_AS:
             inventory.lost.append(_KNOWN_AS[name])
         elif name.strip() in names:
             continue
         elif stop - start > room:
-            inventory.lost.append(f"its overlong {name.strip()} data")
+            inventory.drop(f"its overlong {name.strip()} data")
         else:
             room -= stop - start
             yield name.strip(), data[start:stop]
 
 
-def _name_trailer(data: Data, start: int, stop: int) -> list[str]:
+def _trailer_losses(data: Data, start: int, stop: int) -> list[Loss]:
     if re.compile(rb"\0\0\0.ftyp", re.DOTALL).search(data, start, stop):
         return [_CLIP]
     if data.find(b"\xff\xd8\xff", start, stop) >= 0:
-        return ["the further pictures after the first"]
+        return [Loss("the further pictures after the first", is_content=True)]
     is_padding = not re.compile(rb"[^\0\xff\r\n ]").search(data, start, stop)
-    return [] if is_padding else ["the data after the picture's end"]
+    return [] if is_padding else [Loss("the data after the picture's end")]
 
 
 def _keep_one(inventory: Inventory, kind: str, content: bytes) -> None:
     if getattr(inventory, kind) not in (b"", content):
-        inventory.lost.append(f"a second block of {kind.upper()}")
+        inventory.drop(f"a second block of {kind.upper()}")
     else:
         setattr(inventory, kind, content)
 
@@ -128,12 +128,12 @@ def _from_jpeg(data: Data, inventory: Inventory) -> None:
         elif content.startswith(photoshop.SIGNATURE):
             resources.append(content.removeprefix(photoshop.SIGNATURE))
         elif content.startswith(b"http://ns.adobe.com/xmp/extension/"):
-            inventory.lost.append(Routine("extended XMP"))  # Google's phones put their maker notes there.
+            inventory.drop("extended XMP", is_routine=True)  # It holds Google's maker notes.
         elif name == "APP11" and b"jumb" in content[:32]:
             inventory.lost.append(_KNOWN_AS["jumb"])
         elif not content.startswith(_JPEG_PICTURE):
             maker = re.match(rb"[!-~]{3,24}", content)
-            inventory.lost.append(f"its {name} segment" + (f" ({maker[0].decode()})" if maker else ""))
+            inventory.drop(f"its {name} segment" + (f" ({maker[0].decode()})" if maker else ""))
     _from_resources(b"".join(resources), inventory)
 
 
@@ -142,14 +142,14 @@ def _from_resources(resources: bytes, inventory: Inventory) -> None:
         if kind := {photoshop.IPTC: "iptc", photoshop.EXIF: "exif", photoshop.XMP: "xmp"}.get(number):
             setattr(inventory, kind, getattr(inventory, kind) or content)
         elif number in _PHOTOSHOP_PATHS:
-            inventory.lost.append("Photoshop's paths")
+            inventory.drop("Photoshop's paths")
         elif number != photoshop.IPTC_DIGEST:
-            inventory.lost.append("Photoshop's settings")
+            inventory.drop("Photoshop's settings")
 
 
 def _from_psd(data: Data, inventory: Inventory) -> None:
     start = 34 + int.from_bytes(data[26:30])  # After the header and the palette.
-    size = min(int.from_bytes(data[start - 4 : start]), MAX_CARRIED_BYTES)
+    size = min(int.from_bytes(data[start - 4 : start]), MAX_METADATA_BYTES)
     _from_resources(data[start : start + size], inventory)
     length_bytes = 8 if data[4:6] == b"\0\2" else 4  # The large variant, PSB.
     section = start + int.from_bytes(data[start - 4 : start]) + length_bytes
@@ -157,7 +157,7 @@ def _from_psd(data: Data, inventory: Inventory) -> None:
     list_length, count = layers[:length_bytes], layers[length_bytes : length_bytes + 2]
     # Beyond 8 bits the list is empty, and a block of its own follows.
     if (any(list_length) and any(count)) or re.search(rb"8B(IM|64)Lr(16|32)", layers):
-        inventory.lost.append("the layers, which are flattened")
+        inventory.drop("the layers, which are flattened", is_content=True)
 
 
 def _from_pnm(data: Data, inventory: Inventory) -> None:
@@ -168,12 +168,12 @@ def _from_pnm(data: Data, inventory: Inventory) -> None:
 
 
 def _from_png(data: Data, inventory: Inventory) -> None:
-    room = MAX_CARRIED_BYTES
+    room = MAX_METADATA_BYTES
     for name, content in _contents(data, layout.png_chunks(data), _PNG_PICTURE, inventory):
         if name == "eXIf":
             inventory.exif = content  # It outranks a copy in a text chunk.
         elif name not in ("tEXt", "zTXt", "iTXt"):
-            inventory.lost.append(f"its {name} chunk")
+            inventory.drop(f"its {name} chunk")
         else:
             keyword, _, text = content.partition(b"\0")
             label = keyword[:79].decode("latin-1")
@@ -187,7 +187,7 @@ def _from_png(data: Data, inventory: Inventory) -> None:
                 _from_png_text(label, text, inventory)
             except (ValueError, IndexError, zlib.error):
                 room //= 2  # Or many chunks could each cost the whole allowance in time.
-                inventory.lost.append(f"its damaged or overlong text {label}")
+                inventory.drop(f"its damaged or overlong text {label}")
 
 
 def _from_png_text(keyword: str, text: bytes, inventory: Inventory) -> None:
@@ -208,7 +208,7 @@ def _from_png_text(keyword: str, text: bytes, inventory: Inventory) -> None:
         elif kind == "iptc":
             _keep_one(inventory, "iptc", block)
         else:
-            inventory.lost.append(f"its {kind} profile")
+            inventory.drop(f"its {kind} profile")
 
 
 def _inflate(packed: bytes, max_bytes: int) -> bytes:
@@ -224,7 +224,7 @@ def _from_webp(data: Data, inventory: Inventory) -> None:
         if name in ("EXIF", "XMP"):
             _keep_one(inventory, name.lower(), content)
         else:
-            inventory.lost.append(f"its {name} chunk")
+            inventory.drop(f"its {name} chunk")
 
 
 def _from_boxes(data: Data, inventory: Inventory) -> None:
@@ -242,7 +242,7 @@ def _from_boxes(data: Data, inventory: Inventory) -> None:
         elif name == "uuid" and content.startswith((_XMP_UUID, _JP2_EXIF_UUID)):
             _keep_one(inventory, "xmp" if content.startswith(_XMP_UUID) else "exif", content[16:])
         else:
-            inventory.lost.append(_KNOWN_AS.get(name, f"its {name} box"))
+            inventory.lost.append(_KNOWN_AS.get(name, Loss(f"its {name} box")))
 
 
 def _unpack_brotli(packed: bytes) -> bytes:
@@ -260,9 +260,9 @@ def _from_tiff(data: Data, inventory: Inventory) -> None:
         directory = Directory(data)
         inventory.xmp, inventory.iptc = directory.raw(Base.XMLPacket), directory.raw(Base.IPTCNAA)
         _from_resources(directory.raw(Base.ImageResources), inventory)
-        if len(inventory.iptc) > MAX_CARRIED_BYTES:
+        if len(inventory.iptc) > MAX_METADATA_BYTES:
             inventory.iptc = b""
-            inventory.lost.append("its overlong IPTC data")
+            inventory.drop("its overlong IPTC data")
 
 
 def _text(content: bytes) -> str:

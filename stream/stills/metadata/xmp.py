@@ -1,10 +1,12 @@
-"""Carrying XMP, less the properties that describe the old pixels or point into the old file."""
+"""Passing XMP through, less the properties that describe the old pixels or point into the old file."""
 
 import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 from xml.dom import XMLNS_NAMESPACE, minidom
 from xml.parsers import expat
+
+from .loss import Loss
 
 MAX_BYTES, MAX_DEPTH = 4 << 20, 64
 JPEG_SIGNATURE = b"http://ns.adobe.com/xap/1.0/\0"
@@ -13,6 +15,7 @@ GAIN_MAP, APPLE_GAIN_MAP = "http://ns.adobe.com/hdr-gain-map/1.0/", "http://ns.a
 CONTAINER = "http://ns.google.com/photos/1.0/container/"
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 _UNREADABLE = (expat.ExpatError, ValueError, LookupError)
+_DAMAGED = (Loss("XMP that is damaged or too long"),)
 _PANORAMA = "http://ns.google.com/photos/1.0/panorama/"
 _CAMERA_RAW = "http://ns.adobe.com/camera-raw-settings/1.0/"  # An editor would apply them a second time.
 _STALE = {
@@ -37,7 +40,7 @@ _WRAPPER = '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>{}<?xpacket 
 class Xmp(NamedTuple):
     packet: bytes | None
     is_equirectangular: bool = False
-    lost: tuple[str, ...] = ()
+    lost: tuple[Loss, ...] = ()
 
 
 def read_xmp(packet: bytes) -> Xmp:
@@ -45,17 +48,17 @@ def read_xmp(packet: bytes) -> Xmp:
     try:
         root = _parse(packet)
     except _UNREADABLE:
-        return Xmp(None, lost=("XMP that is damaged or too long",))
+        return Xmp(None, lost=_DAMAGED)
     stale = [node for node in _nodes(root) if _is_stale(node, root)]
-    lost = ("Camera Raw settings",) * any(node.namespaceURI == _CAMERA_RAW for node in stale)
+    lost = (Loss("Camera Raw settings"),) * any(node.namespaceURI == _CAMERA_RAW for node in stale)
     _remove(stale)
     panorama = {name: node.firstChild.data.strip() for name, node in _panorama(root).items()}
     is_round = panorama.get("ProjectionType") in ("equirectangular", "cylindrical")
     shown, whole = (panorama.get(name) for name in _PANORAMA_WIDTHS[:2])
-    carried = _serialise(root)
-    if len(carried) > MAX_BYTES:  # Escapes and UTF-8 can lengthen it.
-        return Xmp(None, lost=("XMP that is damaged or too long",))
-    return Xmp(carried, is_round and shown == whole, lost)
+    kept = _serialise(root)
+    if len(kept) > MAX_BYTES:  # Escapes and UTF-8 can lengthen it.
+        return Xmp(None, lost=_DAMAGED)
+    return Xmp(kept, is_round and shown == whole, lost)
 
 
 def xmp_for_output(packet: bytes | None, width: int, height: int) -> bytes:
@@ -70,8 +73,8 @@ def xmp_for_output(packet: bytes | None, width: int, height: int) -> bytes:
     return _serialise(root)
 
 
-def cropped_xmp(packet: bytes | None, part: tuple[float, ...]) -> tuple[bytes | None, tuple[str, ...]]:
-    """For the left, top, right and bottom that are kept, as shares; and the names of what no longer holds."""
+def cropped_xmp(packet: bytes | None, part: tuple[float, ...]) -> tuple[bytes | None, tuple[Loss, ...]]:
+    """For the left, top, right and bottom that are kept, as shares; and what no longer holds."""
     if not packet:
         return None, ()
     root = _parse(packet)
@@ -83,7 +86,7 @@ def cropped_xmp(packet: bytes | None, part: tuple[float, ...]) -> tuple[bytes | 
             )
     regions = [node for node in _nodes(root) if node is not root and node.localName in _REGIONS]
     _remove(regions)
-    return _serialise(root), ("the marked faces and regions",) * bool(regions)
+    return _serialise(root), (Loss("the marked faces and regions"),) * bool(regions)
 
 
 def properties(packet: bytes, namespace: str) -> dict[str, list[str]] | None:
