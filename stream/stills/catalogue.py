@@ -15,9 +15,7 @@ from ..output import PathLike
 class PictureFormat:
     suffixes: str
     signature: bytes  # A pattern for its first bytes, if they tell.
-    reader: (
-        str  # A module of `formats`, and its function. The library behind it is imported only when needed.
-    )
+    reader: str  # A module of `formats`, and its function. It is imported only when needed.
     writer: str = ""
     bit_depths: tuple[int, ...] = (8,)  # That can be written. The first is the default.
     has_alpha: bool = False
@@ -43,7 +41,7 @@ FORMATS = {
     "jpeg": PictureFormat(
         "jpg jpeg jpe jfif",
         rb"\xff\xd8\xff",
-        "photo.read_jpeg",
+        "photo.read_photo",
         "photo.write_jpeg",
         max_side_px=65_500,
         holds=(*_EXIF_AND_XMP, "iptc", "comment"),
@@ -60,7 +58,7 @@ FORMATS = {
     "webp": PictureFormat(
         "webp",
         rb"RIFF....WEBP",
-        "photo.read_webp",
+        "photo.read_photo",
         "photo.write_webp",
         has_alpha=True,
         max_side_px=16_383,

@@ -33,13 +33,8 @@ class CropScale:
             raise UsageError(
                 f"--size {self.size[0]}x{self.size[1]} is above the limit of {MAX_PIXELS // 10**6} megapixels."
             )
-        # Left, top, right and bottom, as shares of the whole.
-        self.part = (
-            box.x / width,
-            box.y / height,
-            (box.x + box.width) / width,
-            (box.y + box.height) / height,
-        )
+        right, bottom = box.x + box.width, box.y + box.height
+        self.part = (box.x / width, box.y / height, right / width, bottom / height)  # As shares of the whole.
 
     def __call__(self, still: Still) -> Still:
         if self._box[:2] != self.whole_size:

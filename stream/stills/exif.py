@@ -49,7 +49,7 @@ _DROPPED_PHOTO_TAGS = (
     *(_SUBJECT_AREA, Base.SubjectLocation, Base.CFAPattern, IFD.Interop),
 )
 _NESTED_BLOCKS = (IFD.GPSInfo, Base.XMLPacket, Base.IPTCNAA, Base.ImageResources)
-_SRGB_COLOUR_SPACE = 1
+_SRGB = 1
 _DAMAGED = (Loss("its damaged EXIF"),)
 
 
@@ -109,11 +109,7 @@ def exif_for_output(block: bytes | None, width: int, height: int) -> Image.Exif:
     if not block:
         return Image.Exif()
     main, photo, gps = _directories(block)
-    pixels: dict[int, int] = {
-        Base.ColorSpace: _SRGB_COLOUR_SPACE,
-        Base.ExifImageWidth: width,
-        Base.ExifImageHeight: height,
-    }
+    pixels: Tags = {Base.ColorSpace: _SRGB, Base.ExifImageWidth: width, Base.ExifImageHeight: height}
     return _assemble({**main, Base.Orientation: 1}, {Base.ExifVersion: b"0232", **photo, **pixels}, gps)
 
 

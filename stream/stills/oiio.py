@@ -17,6 +17,9 @@ from .limits import check_size
 from .still import Metadata, Refusal, damaged
 
 library: Any = OpenImageIO  # Its stubs reject the strings that it takes for types.
+_EXIF_NAMES = "Make Model Artist Copyright ImageDescription DateTime Software DocumentName HostComputer"
+_TEXT_TAGS = {name: Base[name] for name in _EXIF_NAMES.split()}
+_TEXT_TAGS |= {"cameraMake": Base.Make, "cameraModel": Base.Model}
 
 
 @contextmanager
@@ -63,22 +66,8 @@ def read_channels(reader: Any, path: Path, first: int, stop: int, dtype: str) ->
 
 def read_capture(spec: Any) -> Metadata:
     """From attributes, by the library's names or OpenEXR's."""
-    tags = {
-        name: Base[name]
-        for name in (
-            "Make",
-            "Model",
-            "Artist",
-            "Copyright",
-            "ImageDescription",
-            "DateTime",
-            "Software",
-            "DocumentName",
-            "HostComputer",
-        )
-    }
     text: dict[int, object] = {}
-    for name, tag in {**tags, "cameraMake": Base.Make, "cameraModel": Base.Model}.items():
+    for name, tag in _TEXT_TAGS.items():
         with suppress(UnicodeDecodeError):
             text[tag] = spec.get_string_attribute(name) or text.get(tag)
     iso = spec.get_float_attribute("isoSpeed") or spec.get_float_attribute("Exif:ISOSpeedRatings")

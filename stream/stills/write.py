@@ -40,10 +40,9 @@ def write_still(
     format_name = _checked_format(path, format, frame, quality)
     with whole_file(path, overwrite) as partial:
         if OUTPUT_FORMATS[format_name].is_linear:
-            _write_linear(partial, frame, like, format_name, bit_depth)
-        else:
-            with partial.open("wb") as file:
-                _write_srgb(file, frame, like, format_name, quality, bit_depth)
+            return _write_linear(partial, frame, like, format_name, bit_depth)
+        with partial.open("wb") as file:
+            _write_srgb(file, frame, like, format_name, quality, bit_depth)
 
 
 def encode_still(
@@ -119,11 +118,10 @@ def _write_srgb(
     dtype = np.dtype(f"uint{depth}")
     planes = [as_codes(plane, dtype) for plane in frame.planes]
     if (alpha := _alpha_for(frame, like)) is not None:
-        planes = (
-            [*planes, as_codes(alpha, dtype)]
-            if format.has_alpha
-            else [multiply(plane, alpha) for plane in planes]
-        )
+        if format.has_alpha:
+            planes.append(as_codes(alpha, dtype))
+        else:
+            planes = [multiply(plane, alpha) for plane in planes]
     kept = kept_metadata((like and like.metadata) or Metadata(), format_name, frame.width, frame.height)
     if isinstance(like, Picture) and like.hdr:
         write_gain_map_jpeg(file, planes, kept, quality, like.hdr, alpha)

@@ -21,10 +21,8 @@ _SIGNATURE = b"\xff\x0a"
 _ABOVE_WHITE, _ABOVE_WHITE_SHARE, _FAR_ABOVE_WHITE = 1.05, 0.01, 1.4
 # A field's four choices of (offset, bits), from ISO/IEC 18181-1.
 _SIDE = ((1, 9), (1, 13), (1, 18), (1, 30))
-_PREVIEW_EIGHTHS, _PREVIEW_SIDE = (
-    ((16, 0), (32, 0), (1, 5), (33, 9)),
-    ((1, 6), (65, 8), (321, 10), (1345, 12)),
-)
+_PREVIEW_EIGHTHS = ((16, 0), (32, 0), (1, 5), (33, 9))
+_PREVIEW_SIDE = ((1, 6), (65, 8), (321, 10), (1345, 12))
 _ENUMERATED = ((0, 0), (1, 0), (2, 4), (18, 6))
 
 

@@ -17,11 +17,8 @@ from ..still import Refusal, Stored, damaged, origins_from
 _PIXEL_FORMAT, _TRANSFORM, _WIDTH, _HEIGHT = 0xBC01, 0xBC02, 0xBC80, 0xBC81
 _PICTURE, _ALPHA = 0xBCC0, 0xBCC2  # Each gives an offset, and the next tag a length.
 # The last byte of the pixel format's GUID.
-_TEN_BITS, _PREMULTIPLIED, _WITH_ALPHA = (
-    0x14,
-    (0x10, 0x17, 0x1A),
-    (0x0F, 0x10, 0x16, 0x17, 0x19, 0x1A, 0x1D, 0x1E, 0x3A),
-)
+_TEN_BITS, _PREMULTIPLIED = 0x14, (0x10, 0x17, 0x1A)
+_WITH_ALPHA = (*_PREMULTIPLIED, 0x0F, 0x16, 0x19, 0x1D, 0x1E, 0x3A)
 _INKS_AND_CHANNELS = (0x1C, *range(0x1F, 0x3A))
 _USUAL_GUID = bytes.fromhex("24c3dd6f")
 _EXIF_ORIENTATIONS = (1, 4, 2, 3, 6, 7, 5, 8)
@@ -42,21 +39,17 @@ def read_jxr(path: Path) -> Stored:
     except (RuntimeError, ValueError) as error:
         raise damaged(error) from error
     if pixels.dtype.kind == "f":
-        pixels, colour, origins = (
-            pixels.astype(np.float32),
-            Colour(nits_per_unit=_SCRGB_NITS),
-            origins_from("scRGB"),
-        )
+        pixels, colour, origin = pixels.astype(np.float32), Colour(nits_per_unit=_SCRGB_NITS), "scRGB"
     elif kind == _TEN_BITS:  # The codes arrive shifted up, so white falls short of 65535.
-        pixels, colour, origins = pixels | pixels >> 10, Colour("pq", BT2020), origins_from("assumed")
+        pixels, colour, origin = pixels | pixels >> 10, Colour("pq", BT2020), "assumed"
     elif pixels.dtype.kind == "u":
-        colour, origins = SRGB, origins_from("assumed")
+        colour, origin = SRGB, "assumed"
     else:
         raise Refusal("this JPEG XR has one bit a pixel, which is not read. Export it as PNG.")
     planes = list(np.moveaxis(pixels, 2, 0))
     alpha = planes[3] if kind in _WITH_ALPHA and len(planes) > 3 else None
-    stored = Stored(planes[:3], colour, origins, alpha, kind in _PREMULTIPLIED, orientation=orientation)
-    stored.metadata = read_tiff_exif(path)
+    stored = Stored(planes[:3], colour, origins_from(origin), alpha, kind in _PREMULTIPLIED)
+    stored.metadata, stored.orientation = read_tiff_exif(path), orientation
     if colour.transfer != "linear":
         apply_profile(stored, profile)
     return stored

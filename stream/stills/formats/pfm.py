@@ -20,12 +20,8 @@ def read_pfm(path: Path) -> Stored:
         header = _HEADER.match(start)
         if header is None:
             raise damaged("its header gives no size and scale")
-        channels, width, height, scale = (
-            3 if header[1] == b"F" else 1,
-            int(header[2]),
-            int(header[3]),
-            float(header[4]),
-        )
+        channels = 3 if header[1] == b"F" else 1
+        width, height, scale = int(header[2]), int(header[3]), float(header[4])
         check_size(width, height)
         file_bytes, samples = path.stat().st_size, width * height * channels
         spare_bytes = file_bytes - header.end() - 4 * samples

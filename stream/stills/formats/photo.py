@@ -2,7 +2,6 @@
 
 import importlib
 import io
-import mmap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,9 +13,11 @@ from PIL.ExifTags import IFD, Base, Interop
 
 from ....kernels.notices import Kind, Notice
 from ...colour.description import SRGB, Colour
+from ..catalogue import input_format
 from ..exif import read_exif, read_tiff_exif
 from ..limits import check_size, too_small_for
 from ..metadata import photoshop
+from ..metadata.layout import jpeg_segment, mapped
 from ..metadata.passthrough import KeptMetadata
 from ..profiles import apply_profile, convert_with_profile
 from ..srgb_files import srgb_profile
@@ -62,15 +63,8 @@ def open_with_pillow(path: Path, format_name: str) -> Image.Image:
     return image  # type: ignore[no-any-return]
 
 
-def read_jpeg(path: Path) -> Stored:
-    return read_photo(path, "jpeg")
-
-
-def read_webp(path: Path) -> Stored:
-    return read_photo(path, "webp")
-
-
-def read_photo(path: Path, format_name: str) -> Stored:
+def read_photo(path: Path) -> Stored:
+    format_name = input_format(path) or ""
     with warnings.catch_warnings(action="ignore"), open_with_pillow(path, format_name) as image:
         # OpenImageIO would spend seconds on applying a gain map.
         notes = jpeg_damage(path) if format_name == "jpeg" and not has_gain_map(path) else []
@@ -110,7 +104,7 @@ def stored_from_pillow(image: Image.Image) -> Stored:
 
 def has_gain_map(path: Path) -> bool:
     """Adobe's, Google's, ISO 21496-1 and Apple's each name themselves in plain text."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+    with mapped(path) as data:
         return any(data.find(mark) >= 0 for mark in _GAIN_MAP_MARKS) or data.find(b"tmap", 8, 64) >= 0
 
 
@@ -145,17 +139,10 @@ def _exif_says_adobe_rgb(block: bytes) -> bool:
 
 
 def write_jpeg(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:
-    resources = photoshop.SIGNATURE + photoshop.iptc_resource(kept.iptc)
-    _save(
-        file,
-        planes,
-        "jpeg",
-        kept,
-        quality=quality,
-        subsampling=0 if quality >= _FULL_CHROMA_QUALITY else 2,
-        comment="".join(text for _, text in kept.texts).encode(),
-        extra=b"\xff\xed" + (2 + len(resources)).to_bytes(2) + resources if kept.iptc else b"",
-    )
+    iptc = jpeg_segment(13, photoshop.SIGNATURE + photoshop.iptc_resource(kept.iptc)) if kept.iptc else b""
+    subsampling = 0 if quality >= _FULL_CHROMA_QUALITY else 2
+    comment = "".join(text for _, text in kept.texts).encode()
+    _save(file, planes, "jpeg", kept, quality=quality, subsampling=subsampling, comment=comment, extra=iptc)
 
 
 def write_webp(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:

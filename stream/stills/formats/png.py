@@ -99,9 +99,7 @@ def write_png(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, 
         above, left = np.vstack([last_row, rows[:-1]]), np.pad(rows[:, :-step], ((0, 0), (step, 0)))
         filtered = np.empty((len(rows), 1 + rows.shape[1]), np.uint8)
         filtered[:, 0] = _PNG_FILTER_AVERAGE
-        np.subtract(
-            rows, (left & above) + ((left ^ above) >> 1), out=filtered[:, 1:]
-        )  # A mean without overflow.
+        filtered[:, 1:] = rows - ((left & above) + ((left ^ above) >> 1))  # A mean without overflow.
         last_row = rows[-1:]
         if compressed := compressor.compress(filtered.data):
             chunk(b"IDAT", compressed)

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from typing import BinaryIO
 
@@ -38,7 +39,7 @@ def read_tiff(path: Path) -> Stored:
     if photometric in (_TIFF_LOG_LUMINANCE, _TIFF_LOG_LUV):
         stored = _read_log_luv(path)
     elif photometric in (_TIFF_INKS, _TIFF_LAB) and bits == 8:
-        return read_photo(path, "tiff")
+        return read_photo(path)
     else:
         stored = read_raster(path)
     metadata = read_tiff_exif(path)
@@ -87,9 +88,7 @@ def write_tiff(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata,
             Base.Predictor: _TIFF_DIFFERENCES,
             Base.RowsPerStrip: band_rows(planes),
             Base.StripByteCounts: tuple(sizes),
-            Base.StripOffsets: tuple(
-                np.cumsum([0, *sizes[:-1]]).tolist()
-            ),  # Pillow adds the header's length.
+            Base.StripOffsets: (0, *accumulate(sizes[:-1])),  # Pillow adds the header's length.
             Base.InterColorProfile: srgb_profile(),
         }
     )

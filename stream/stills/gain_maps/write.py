@@ -10,7 +10,8 @@ from PIL import Image, JpegImagePlugin
 
 from ..formats.photo import write_jpeg
 from ..icc import linear_profile
-from ..metadata import layout, xmp
+from ..metadata import xmp
+from ..metadata.layout import jpeg_segment, jpeg_segments
 from ..metadata.passthrough import KeptMetadata
 from ..still import Hdr
 from .gains import ISO_SIGNATURE, ISO_VERSIONS, to_iso, to_xmp
@@ -42,9 +43,11 @@ def write_gain_map_jpeg(
         (each for each in _MAP_QUALITIES if _error_stops(measured, each) <= tolerance_stops), 100
     )
     gains = measured.gains
-    segments = _segment(1, xmp.JPEG_SIGNATURE + to_xmp(gains)) + _segment(2, ISO_SIGNATURE + to_iso(gains))
+    segments = jpeg_segment(1, xmp.JPEG_SIGNATURE + to_xmp(gains)) + jpeg_segment(
+        2, ISO_SIGNATURE + to_iso(gains)
+    )
     if not gains.in_base_primaries:
-        segments += _segment(2, _WHOLE_PROFILE + linear_profile(measured.primaries))
+        segments += jpeg_segment(2, _WHOLE_PROFILE + linear_profile(measured.primaries))
     gain_map = _encode(measured.codes, map_quality, segments)
     file.write(_announcing(plain.getvalue(), kept.xmp, len(gain_map)))
     file.write(gain_map)
@@ -88,19 +91,15 @@ def _with_directory(packet: bytes, map_bytes: int) -> bytes:
 
 def _announcing(base: bytes, packet: bytes, map_bytes: int) -> bytes:
     """The base, with the segments that tell of a map after it."""
-    head_bytes = max(piece.stop for piece in layout.jpeg_segments(base) if piece.name.startswith("APP"))
-    added = _segment(1, xmp.JPEG_SIGNATURE + _with_directory(packet, map_bytes))
-    added += _segment(2, ISO_SIGNATURE + ISO_VERSIONS)
+    head_bytes = max(piece.stop for piece in jpeg_segments(base) if piece.name.startswith("APP"))
+    added = jpeg_segment(1, xmp.JPEG_SIGNATURE + _with_directory(packet, map_bytes))
+    added += jpeg_segment(2, ISO_SIGNATURE + ISO_VERSIONS)
     index = _picture_index(head_bytes + len(added), len(base) + len(added) + _MPF_BYTES, map_bytes)
     return base[:head_bytes] + added + index + base[head_bytes:]
 
 
 def _picture_index(at: int, base_bytes: int, map_bytes: int) -> bytes:
-    """The MPF segment (CIPA DC-007) for this place in the file. Its offsets count from its own TIFF header."""
+    """The MPF segment (CIPA DC-007) for this position in the file. Its offsets count from its own TIFF header."""
     fields = struct.pack(">HHI4s HHII HHII", 0xB000, 7, 4, b"0100", 0xB001, 4, 1, 2, 0xB002, 7, 32, 50)
     pictures = struct.pack(">III4x III4x", _MPF_PRIMARY, base_bytes, 0, 0, map_bytes, base_bytes - at - 8)
-    return _segment(2, b"MPF\0MM\0*" + struct.pack(">IH", 8, 3) + fields + bytes(4) + pictures)
-
-
-def _segment(number: int, content: bytes) -> bytes:
-    return struct.pack(">BBH", 0xFF, 0xE0 + number, 2 + len(content)) + content
+    return jpeg_segment(2, b"MPF\0MM\0*" + struct.pack(">IH", 8, 3) + fields + bytes(4) + pictures)

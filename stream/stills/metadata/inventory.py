@@ -55,11 +55,7 @@ def take_inventory(data: Data, format_name: str, stored: Stored) -> None:
         metadata, orientation = read_exif(inventory.exif)
         if format_name == "png":  # The other formats have an orientation of their own, which outranks it.
             stored.orientation = orientation
-    elif inventory.exif and format_name in (
-        "jxl",
-        "jp2",
-        "psd",
-    ):  # Their reader gives only a few of its tags.
+    elif inventory.exif and format_name in ("jxl", "jp2", "psd"):  # Their reader gives only a few tags.
         metadata = read_exif(inventory.exif)[0]
     kept = xmp.read_xmp(inventory.xmp) if inventory.xmp else xmp.Xmp(None)
     stored.metadata = replace(

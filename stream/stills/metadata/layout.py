@@ -47,6 +47,10 @@ def jpeg_segments(data: Data, first: int = 0) -> Iterator[Piece]:
     yield from _trailer(data, position)
 
 
+def jpeg_segment(app_number: int, content: bytes) -> bytes:
+    return bytes((0xFF, 0xE0 + app_number)) + (2 + len(content)).to_bytes(2) + content
+
+
 def png_chunks(data: Data) -> Iterator[Piece]:
     position = 8
     for _ in range(MAX_PIECES):
