@@ -87,7 +87,7 @@ class Stored:
     is_sdr_base: bool = False
 
     def warn(self, notice: Notice) -> None:
-        facts = {name: printable(str(fact)) for name, fact in notice.facts.items()}
+        facts: dict[str, object] = {name: printable(str(fact)) for name, fact in notice.facts.items()}
         self.notes.append(Notice(notice.kind, notice.template, facts, notice.summary))
 
 

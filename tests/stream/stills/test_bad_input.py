@@ -171,7 +171,7 @@ def test_a_name_that_the_system_refuses_is_not_called_a_bug(tmp_path, monkeypatc
     assert capsys.readouterr().err.splitlines()[-1].startswith("tonestream: xxx")
 
 
-def test_a_frame_of_another_size_in_a_sequence_is_named(tmp_path):
+def test_a_frame_of_another_size_in_a_sequence_gets_a_warning(tmp_path):
     for number, width in enumerate([20, 20, 30]):
         files.save(tmp_path / f"{number}.exr", files.scene(12, width))
     report = convert(tmp_path / "%d.exr", tmp_path / "%d.png", size="10x6")

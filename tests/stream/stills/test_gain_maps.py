@@ -374,7 +374,7 @@ def test_a_gain_map_photo_keeps_its_hdr_and_its_xmp_through_fit(tmp_path, from_g
         assert b'Rating="4"' in image.info["xmp"]
 
 
-def test_xmp_that_leaves_no_room_is_named(tmp_path):
+def test_xmp_that_leaves_no_room_gets_a_warning(tmp_path):
     packet = files.xmp(elements=f"<dc:title>{'word ' * 12_980}</dc:title>")
     (tmp_path / "in.jpg").write_bytes(gain_files.jpeg(BASE, GREY_MAP, iso=ISO, xmp_of_base=packet))
     assert (
@@ -404,7 +404,7 @@ def test_only_a_jpeg_takes_a_gain_map(tmp_path, pq_clip, name):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_an_input_without_hdr_or_without_a_map_is_named(tmp_path, pq_clip):
+def test_an_input_without_hdr_or_without_a_map_gets_a_warning(tmp_path, pq_clip):
     Image.fromarray(BASE).save(tmp_path / "in.jpg")
     warnings = " ".join(
         convert(tmp_path / "in.jpg", tmp_path / "out.jpg", gain_map=True, from_gain_map=True).warnings

@@ -1,4 +1,4 @@
-"""What rides along with a picture is in the output, or is named in a warning."""
+"""A picture's metadata is in the output, or is dropped with a warning."""
 
 import io
 import random
@@ -13,6 +13,7 @@ from PIL.ExifTags import IFD, Base
 
 from tests.support import still_files as files
 from tonestream import Observer, convert
+from tonestream.stream.stills.metadata.loss import Loss
 from tonestream.stream.stills.metadata.xmp import read_xmp
 from tonestream.stream.stills.read import read_still
 
@@ -35,11 +36,11 @@ def jpeg(*segments, after=b"", **settings):
     return data[:2] + b"".join(segments) + data[2:] + after
 
 
-def exif_block(main=(), photo=(), place=()):
+def exif_block(main=(), photo=(), gps=()):
     exif = Image.Exif()
     exif.update(main)
     exif.update(
-        {directory: dict(tags) for directory, tags in ((IFD.Exif, photo), (IFD.GPSInfo, place)) if tags}
+        {directory: dict(tags) for directory, tags in ((IFD.Exif, photo), (IFD.GPSInfo, gps)) if tags}
     )
     return exif.tobytes()
 
@@ -96,8 +97,8 @@ def test_exif_in_a_text_chunk_turns_the_picture_and_is_kept(tmp_path, kind):
 
 
 @pytest.mark.parametrize("is_packed", [False, True])
-def test_jpeg_xl_keeps_its_place(tmp_path, is_packed):
-    content = bytes(4) + exif_block(place={1: "N", 2: (10.0, 30.0, 0.0)})[6:]
+def test_jpeg_xl_keeps_its_location(tmp_path, is_packed):
+    content = bytes(4) + exif_block(gps={1: "N", 2: (10.0, 30.0, 0.0)})[6:]
     box = (
         files.box(b"brob", b"Exif" + imagecodecs.brotli_encode(content))
         if is_packed
@@ -118,7 +119,7 @@ def test_a_live_photo_keeps_its_pairing_but_not_its_headroom(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["jpeg", "heic"])
-def test_a_motion_clip_is_named_before_the_work_and_no_longer_promised(tmp_path, name):
+def test_a_motion_clip_is_dropped_with_a_warning_before_the_work_and_no_longer_promised(tmp_path, name):
     events = []
 
     class Listener(Observer):
@@ -132,7 +133,7 @@ def test_a_motion_clip_is_named_before_the_work_and_no_longer_promised(tmp_path,
     assert "MotionPhoto" not in xmp_of(output)
 
 
-def test_a_video_names_what_its_pictures_carried(tmp_path):
+def test_a_video_warns_of_its_pictures_metadata(tmp_path):
     assert "video: EXIF" in converted(tmp_path, "in.jpg", jpeg(exif=exif_block({Base.Make: "M"})), "mkv")[1]
 
 
@@ -155,17 +156,17 @@ def test_a_sequence_keeps_each_picture_s_own(tmp_path):
     ],
     ids=["entity", "deep", "long", "broken"],
 )
-def test_xmp_beyond_the_limits_is_named(packet):
-    assert read_xmp(packet) == (None, False, ("XMP that is damaged or too long",))
+def test_xmp_beyond_the_limits_is_dropped_with_a_warning(packet):
+    assert read_xmp(packet) == (None, False, (Loss("XMP that is damaged or too long"),))
 
 
-def test_what_is_too_long_for_jpeg_is_named(tmp_path):
+def test_what_is_too_long_for_jpeg_is_dropped_with_a_warning(tmp_path):
     data = encoded("webp", xmp=files.xmp(elements=f"<dc:title>{'long ' * 20_000}</dc:title>"))
     assert "XMP too long for JPEG" in converted(tmp_path, "in.webp", data, "jpg")[1]
 
 
-# What each input format can carry, and for each item, the words by which a warning would name it.
-CARRIES = {
+# What each input format can hold, and for each item, the words by which a warning would name it.
+HOLDS = {
     "jpeg": "model private notes pairing xmp iptc comment unknown clip",
     "png": "model private notes pairing xmp iptc comment unknown clip alpha",
     "webp": "model private notes pairing xmp unknown alpha",
@@ -190,7 +191,7 @@ NAMES = {
 }
 
 
-def file_carrying(format_name, items, folder):
+def file_holding(format_name, items, folder):
     """Each item holds its own name with a mark, so that it can be found in any output."""
 
     def having(item, content):
@@ -259,22 +260,22 @@ def holds(output, item):
     return f"{item}-mark".encode() in output.read_bytes() + (still.metadata.iptc or b"")
 
 
-@pytest.mark.parametrize("format_name", CARRIES)
+@pytest.mark.parametrize("format_name", HOLDS)
 def test_each_item_is_in_the_output_or_in_a_warning(tmp_path, format_name):
-    generator, possible = random.Random(format_name), CARRIES[format_name].split()
+    generator, possible = random.Random(format_name), HOLDS[format_name].split()
     for suffix in ("jpg", "png", "tif", "webp", "avif", "exr", "hdr", "pfm") * 2:
         items = set(generator.sample(possible, generator.randint(1, len(possible))))
         items -= {"pairing"} if "notes" in items else set()  # They share a tag.
-        data = file_carrying(format_name, items, tmp_path)
+        data = file_holding(format_name, items, tmp_path)
         output, warnings = converted(tmp_path, f"in.{format_name}", data, suffix, operator="reinhard")
         for item in items:
             is_named = any(words in warnings for words in NAMES[item].split("|"))
             assert holds(output, item) or is_named, (suffix, item, warnings)
 
 
-@pytest.mark.parametrize("format_name", CARRIES)
+@pytest.mark.parametrize("format_name", HOLDS)
 def test_a_bare_picture_draws_no_warning(tmp_path, format_name):
-    data = file_carrying(format_name, set(), tmp_path)
+    data = file_holding(format_name, set(), tmp_path)
     assert converted(tmp_path, f"in.{format_name}", data, "jpg", operator="reinhard")[1] == ""
 
 
@@ -283,7 +284,7 @@ def test_a_bare_picture_draws_no_warning(tmp_path, format_name):
     [(b"", False), (bytes(8), False), (b"\0\0\0\2\0\0" + bytes(4), False), (None, True)],
     ids=["no section", "empty lists", "a count of none", "one layer"],
 )
-def test_a_psds_layers_are_named(tmp_path, section, has_layers):
+def test_a_psds_layers_get_a_warning(tmp_path, section, has_layers):
     if section is None:
         record = bytes(18) + b"8BIMnorm\xff\0\0\0" + (12).to_bytes(4) + bytes(12)
         section = (2 + len(record)).to_bytes(4) + b"\0\1" + record + bytes(4)
@@ -294,7 +295,7 @@ def test_a_psds_layers_are_named(tmp_path, section, has_layers):
     assert np.array_equal(files.load(output), CODES)
 
 
-def test_pnm_comments_are_kept_or_named(tmp_path):
+def test_pnm_comments_are_kept_or_dropped_with_a_warning(tmp_path):
     data = b"P6\n# By Ada\n32 16 # Twice\n255\n#" + CODES.tobytes()[1:]
     assert Image.open(converted(tmp_path, "in.ppm", data, "png")[0]).text == {"Comment": "By Ada\nTwice"}
     assert "the text Comment" in converted(tmp_path, "in.ppm", data, "webp")[1]

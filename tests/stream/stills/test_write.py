@@ -186,7 +186,7 @@ def test_a_sequence_keeps_its_numbers(tmp_path):
     assert sorted(path.name for path in tmp_path.glob("out*")) == ["out1002.png", "out1005.png"]
 
 
-def test_a_damaged_picture_from_a_pipe_is_named_so(tmp_path, monkeypatch):
+def test_a_damaged_picture_from_a_pipe_is_called_so(tmp_path, monkeypatch):
     whole = files.save(tmp_path / "in.exr", RGB)
     whole.write_bytes(whole.read_bytes()[:100])
     with whole.open("rb") as pipe, pytest.raises(tonestream.InputError, match=r"^standard input: "):
