@@ -1,6 +1,7 @@
 """Passing EXIF through, less whatever described the old pixels."""
 
 import math
+import struct
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from PIL import Image
 from PIL.ExifTags import IFD, TAGS, Base
 from PIL.TiffImagePlugin import IFDRational
 
+from ..location import states_location
 from .metadata.loss import Loss
 from .metadata.maker_notes import movable_notes
 from .still import Metadata
@@ -116,8 +118,20 @@ def exif_for_output(block: bytes | None, width: int, height: int) -> Image.Exif:
 def without_location(block: bytes | None) -> bytes | None:
     """From a block that `read_exif` gave. A careless writer can nest others in its photo directory."""
     main, photo, _ = _directories(block)
-    photo = {tag: value for tag, value in photo.items() if tag not in _NESTED_BLOCKS}
+    main, photo = (
+        {tag: value for tag, value in tags.items() if tag not in _NESTED_BLOCKS and not _is_location(value)}
+        for tags in (main, photo)
+    )
     return _metadata(main, photo, {}).exif
+
+
+def _is_location(value: object) -> bool:
+    """Text comes as any type: Pillow reads ASCII as Latin-1, and some writers store UTF-16 as numbers."""
+    if isinstance(value, tuple) and all(isinstance(each, int) and 0 <= each < 1 << 16 for each in value):
+        value = bytes(value) if max(value, default=0) < 256 else struct.pack(f"<{len(value)}H", *value)
+    if isinstance(value, str):
+        value = value.encode("latin-1", "replace")
+    return isinstance(value, bytes) and states_location(value)
 
 
 def is_only_file_date(block: bytes | None) -> bool:

@@ -33,7 +33,7 @@ def stripped(metadata: Metadata, strip: str | None) -> Metadata:
 def _may_tell_location(name: str, text: str) -> bool:
     return (
         names_location(name)
-        or states_location(text.encode(errors="replace"))
+        or states_location(f"{name}: {text}".encode(errors="replace"))
         or bool(_ENCODED.fullmatch(text))
     )
 

@@ -34,6 +34,7 @@ _STALE = {
 _PANORAMA_WIDTHS = ("CroppedAreaImageWidthPixels", "FullPanoWidthPixels", "CroppedAreaLeftPixels")
 _PANORAMA_HEIGHTS = ("CroppedAreaImageHeightPixels", "FullPanoHeightPixels", "CroppedAreaTopPixels")
 _REGIONS = ("Regions", "RegionInfo", "ImageRegion")  # The Metadata Working Group's, Microsoft's and IPTC's.
+_REMARKS = (minidom.Comment, minidom.ProcessingInstruction)
 _WRAPPER = '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>{}<?xpacket end="w"?>'
 
 
@@ -99,8 +100,10 @@ def properties(packet: bytes, namespace: str) -> dict[str, list[str]] | None:
 
 
 def without(packet: bytes, is_unwanted: Callable[[str, str], bool]) -> bytes:
-    """What `read_xmp` gave, less the properties and fields picked by their full name and their text."""
+    """What `read_xmp` gave, less the properties and comments picked by their full name and their text."""
     root = _parse(packet)
+    children = (child for element in (root, *root.getElementsByTagName("*")) for child in element.childNodes)
+    _remove([child for child in children if isinstance(child, _REMARKS) and is_unwanted("", child.data)])
     named = (node for node in _nodes(root) if node is not root and node.namespaceURI != XMLNS_NAMESPACE)
     _remove([node for node in named if is_unwanted(f"{node.namespaceURI} {node.localName}", _text(node))])
     return _serialise(root)
