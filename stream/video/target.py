@@ -1,4 +1,4 @@
-"""Choosing a container, an encoder and its settings from what the user asked for."""
+"""Choosing a container and an encoder from what the user asked for."""
 
 import ctypes
 import io
@@ -10,7 +10,6 @@ from pathlib import Path
 
 import av
 
-from ...kernels.cores import usable_cores
 from ...kernels.errors import UsageError
 from ...operators.display import SDR, Display
 from ..colour.description import SRGB, Colour
@@ -18,6 +17,10 @@ from ..colour.display import video_colour
 from ..options import OutputOptions
 from . import hardware
 from .containers import Traits, traits_of
+from .encode.settings import _SPEEDS as _SPEEDS
+from .encode.settings import bitrate_settings as bitrate_settings
+from .encode.settings import encoder_settings as encoder_settings
+from .encode.settings import encoder_threads as encoder_threads
 from .pyav import trial_header
 
 _ENCODERS = {
@@ -29,35 +32,11 @@ _FORMAT_ALIASES = {
     **{"mkv": "matroska", "ts": "mpegts", "m2ts": "mpegts", "mts": "mpegts", "y4m": "yuv4mpegpipe"},
     **{"m4v": "mp4", "qt": "mov", "264": "h264", "265": "hevc", "h265": "hevc", "yuv": "rawvideo"},
 }
-_SPEEDS = (
-    "placebo",
-    "veryslow",
-    "slower",
-    "slow",
-    "medium",
-    "fast",
-    "faster",
-    "veryfast",
-    "superfast",
-    "ultrafast",
-)
-# The option that takes the speed, and its value for each of _SPEEDS.
-_SPEED_SCALES: dict[str, tuple[str, tuple[object, ...]]] = {
-    "libsvtav1": ("preset", (1, 2, 4, 5, 7, 8, 9, 10, 11, 12)),
-    "libvpx-vp9": ("cpu-used", (0, 0, 1, 1, 2, 3, 4, 5, 5, 5)),
-    **hardware.SPEED_SCALES,
-}
-_DEFAULT_CRF = {"libx264": 20, "libx265": 22, "libsvtav1": 28, "libvpx-vp9": 28}
 _INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
-_BUFFER_S, _MAX_SETTING = 2, 2**31 - 1
 # Their size follows from the picture and the profile.
 _WITHOUT_RATE_CONTROL = ("prores", "ffv1", "rawvideo", "dnxhd", "v210", "cfhd")
 _AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus"}
-_DEFAULT_SPEED = "fast"
 _ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
-# Above this many pixels the encoders' look-ahead is most of the memory in use.
-_SHORT_LOOKAHEAD_PIXELS, _SHORT_LOOKAHEAD = 5_000_000, 6
-_SMALL_FRAME_PIXELS, _SPARE_THREADS = 1_000_000, 2
 
 
 @dataclass(frozen=True)
@@ -208,77 +187,3 @@ def _pixel_format(codec: av.Codec, bit_depth: int | None, display: Display) -> s
             f"{codec.name} cannot write {depths[0]} bits. Choose another --bit-depth or --codec."
         )
     raise UsageError(f"{codec.name} takes no planar video. Choose h264, hevc, av1, vp9, prores or ffv1.")
-
-
-def encoder_threads(target: Target, threads: int | None, width: int, height: int) -> int:
-    """0 leaves it to the encoder. In small frames x264's threads often wait for each other, and leave cores idle."""
-    is_small_x264 = target.encoder == "libx264" and width * height <= _SMALL_FRAME_PIXELS
-    if threads or not is_small_x264 or target.options.encoder_options:
-        return threads or 0
-    # x264's own choice is 1.5 for each core, and at most one for every 32 rows.
-    return min(usable_cores() * 3 // 2 + _SPARE_THREADS, height // 32)
-
-
-def encoder_settings(target: Target, threads: int | None, pixels: int) -> dict[str, str]:
-    options = target.options
-    family = hardware.encoder_family(target.encoder)
-    encoder = family or target.encoder
-    speed = options.preset or _DEFAULT_SPEED
-    settings = hardware.fixed_settings(target.encoder, "10" in target.pixel_format) if family else {}
-    if encoder in ("libx264", "libx265"):
-        if speed not in _SPEEDS:
-            raise UsageError(f"Unknown --preset {speed!r}. Choose from {', '.join(reversed(_SPEEDS))}.")
-        if (options.crf or 0) > 51:
-            raise UsageError(f"--crf must be from 0 to 51 for {encoder}.")
-        settings["preset"] = speed
-    elif encoder in _SPEED_SCALES:
-        key, scale = _SPEED_SCALES[encoder]
-        settings[key] = scale[_SPEEDS.index(speed)] if speed in _SPEEDS else speed
-    elif options.preset:
-        settings["preset"] = options.preset
-    default_crf = hardware.default_crf(target.encoder) if family else _DEFAULT_CRF.get(encoder)
-    crf = default_crf if options.crf is None else options.crf
-    # A bit rate that the user asks for replaces our default quality.
-    if crf is not None and (
-        options.crf is not None or not (options.bitrate or "b" in options.encoder_options)
-    ):
-        settings |= hardware.quality_settings(target.encoder, crf, pixels) if family else {"crf": f"{crf:g}"}
-
-    is_large = pixels > _SHORT_LOOKAHEAD_PIXELS and speed in _SPEEDS[3:7]
-    if encoder == "libx264" and is_large:
-        settings["rc-lookahead"] = _SHORT_LOOKAHEAD
-    elif encoder == "libx265":
-        ours = ["log-level=none", *[f"rc-lookahead={_SHORT_LOOKAHEAD}"] * is_large]
-        ours += [f"pools={threads}"] * bool(threads)
-        settings["x265-params"] = ":".join(ours + _hdr10_parameters(target.display))
-    elif encoder == "libvpx-vp9":
-        settings["row-mt"] = 1
-    elif encoder == "ffv1":
-        # Version 3 has threads and checksums, but refuses tiny frames.
-        settings |= {"level": 3, "g": 1} if pixels >= 4096 else {"g": 1}
-    elif encoder == "prores_ks":
-        settings["profile"] = "hq"
-    for key, value in options.encoder_options.items():
-        settings[key] = f"{settings[key]}:{value}" if key == "x265-params" and key in settings else value
-    return {key: str(value) for key, value in settings.items()}
-
-
-def bitrate_settings(encoder: str, bitrate: int, share: float) -> dict[str, str]:
-    """In one pass, x264 and x265 miss by half on a clip that turns hard or easy, unless a buffer holds them.
-
-    The buffer sets the level, which all segments have in common, so `share` leaves it alone.
-    """
-    settings = {"b": bitrate * share}
-    if encoder in ("libx264", "libx265"):
-        settings = {"b": bitrate * min(share, 1), "maxrate": bitrate, "bufsize": bitrate * _BUFFER_S}
-    elif encoder == "libvpx-vp9":
-        settings |= dict.fromkeys(("minrate", "maxrate"), settings["b"])
-    return {key: str(min(round(value), _MAX_SETTING)) for key, value in settings.items()}
-
-
-def _hdr10_parameters(display: Display) -> list[str]:
-    if not display.is_hdr:
-        return []
-    peak, black = round(display.peak_nits), round(display.black_nits * 10_000)
-    mastering = f"G(8500,39850)B(6550,2300)R(35400,14600)WP(15635,16450)L({peak * 10_000},{black})"
-    return ["hdr10=1", "repeat-headers=1", f"master-display={mastering}", f"max-cll={peak},0"]
