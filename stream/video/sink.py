@@ -1,4 +1,4 @@
-"""Muxing encoded pictures with what is carried over from the source."""
+"""Muxing encoded pictures with the source's side streams."""
 
 import io
 import sys
@@ -18,16 +18,18 @@ from ..picture import Picture
 from ..sink import Sink
 from ..source import Shape, SideStreams
 from .encode.encoder import VideoEncoder
-from .mux.header import amend, amendable
-from .mux.side_streams import Carrier, carry_over
+from .mux.copying import Output
+from .mux.header import amend
+from .mux.side_streams import SideStreamWriter
 from .pyav import LENIENT_TAGS
+from .syntax.amendment import Amendment
 from .target import Target
 
 _FRAGMENTED = {"movflags": "frag_keyframe+empty_moov+delay_moov+default_base_moof"}
 
 
 @contextmanager
-def open_container(path: str, target: Target, overwrite: bool) -> Iterator[OutputContainer]:
+def open_container(path: str, target: Target, overwrite: bool) -> Iterator[Output]:
     """An output that gets its name, or on a pipe its trailer, only if the block succeeds."""
     is_piped = path == "-" and not target.traits.is_discarded
     if is_piped and sys.stdout.isatty():
@@ -37,9 +39,9 @@ def open_container(path: str, target: Target, overwrite: bool) -> Iterator[Outpu
         pipe = _Pipe()
         where = f"file:{partial}" if partial else pipe
         container = av.open(where, "w", format=target.format, container_options=options, **LENIENT_TAGS)
+        amendment = _amendment_for(target) if partial else None
         try:
-            with amendable(container, target) if partial else nullcontext() as amendment:
-                yield container
+            yield Output(container, amendment)
             container.close()
             if partial and amendment:
                 amend(partial, target, amendment)
@@ -56,15 +58,18 @@ def open_container(path: str, target: Target, overwrite: bool) -> Iterator[Outpu
 
 
 @contextmanager
-def trial_container(target: Target) -> Iterator[OutputContainer]:
+def trial_container(target: Target) -> Iterator[Output]:
     """In memory, to find what a sink would refuse or warn of."""
     container = av.open(io.BytesIO(), "w", format=target.format, **LENIENT_TAGS)
     try:
-        with amendable(container, target):
-            yield container
+        yield Output(container, _amendment_for(target))
     finally:
         with suppress(av.FFmpegError):
             container.close()
+
+
+def _amendment_for(target: Target) -> Amendment | None:
+    return Amendment() if target.traits.is_quicktime or target.traits.is_matroska else None
 
 
 class _Pipe:
@@ -88,7 +93,7 @@ class VideoSink(Sink):
 
     def __init__(
         self,
-        container: OutputContainer,
+        output: Output | OutputContainer,
         target: Target,
         shape: Shape,
         threads: int | None,
@@ -97,18 +102,19 @@ class VideoSink(Sink):
         detail: Callable[[str], None] | None = None,
         backend: Backend | None = None,
     ) -> None:
-        self._container, self.colour = container, target.colour
+        output = output if isinstance(output, Output) else Output(output)
+        self._container, self.colour = output.container, target.colour
         self.encoder = VideoEncoder(target, shape, threads, warn, backend)
-        self._carrier: Carrier | None = None
+        self._side_writer: SideStreamWriter | None = None
         if target.traits.is_discarded and not target.options.codec:
             return
-        self._stream = cast(Any, container.add_stream(target.encoder, shape.rate))
+        self._stream = cast(Any, self._container.add_stream(target.encoder, shape.rate))
         self._stream.set_display_matrix(shape.geometry.matrix)
         self.encoder.open(self._stream.codec_context)
         self._stream.time_base = self.encoder.context.time_base
         if side_streams:
-            self._carrier = carry_over(side_streams, container, self._stream, target, warn, detail)
-        container.start_encoding()
+            self._side_writer = SideStreamWriter(side_streams, output, self._stream, target, warn, detail)
+        self._container.start_encoding()
 
     def canvas(self, width: int, height: int) -> Frame:
         return self.encoder.canvas(width, height)
@@ -118,17 +124,17 @@ class VideoSink(Sink):
 
     def write_encoded(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
-            if self._carrier:
-                self._container.mux(list(self._carrier.reach((packet.pts or 0) * packet.time_base)))
+            if self._side_writer:
+                self._side_writer.reach((packet.pts or 0) * packet.time_base)
             packet.stream = self._stream
             self._container.mux(packet)
 
     def write_packets(self, packets: list[Packet]) -> None:
-        if self._carrier:
+        if self._side_writer:
             for packet in packets:
-                self._container.mux(list(self._carrier.carry(packet)))
+                self._side_writer.write(packet)
 
     def finish(self) -> None:
         self.write_encoded(self.encoder.encode(None))
-        if self._carrier:
-            self._container.mux(list(self._carrier.flush()))
+        if self._side_writer:
+            self._side_writer.finish()

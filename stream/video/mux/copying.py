@@ -9,6 +9,7 @@ from av import Packet
 from av.container import OutputContainer
 
 from ...source import SideStreams
+from ..syntax.amendment import Amendment
 from ..target import Target
 from .tracks import TrackPlan, describe
 
@@ -16,11 +17,17 @@ from .tracks import TrackPlan, describe
 _PREROLL_S = Fraction(1, 5)
 
 
+class Output(NamedTuple):
+    container: OutputContainer
+    amendment: Amendment | None = None  # None where the header cannot be added to afterwards, as on a pipe.
+
+
 class Route(NamedTuple):
     """What all of a conversion's tracks share."""
 
     source: SideStreams
     output: OutputContainer
+    amendment: Amendment | None
     target: Target
     warn: Callable[[str], None]
 
@@ -37,7 +44,7 @@ class Track:
         self._is_stamped = True  # Whether the last packet came with a time.
         self.stream: Any = self._add_stream(plan)
 
-    def carry(self, packet: Packet | None) -> Iterator[Packet]:
+    def pass_through(self, packet: Packet | None) -> Iterator[Packet]:
         """None ends the stream."""
         if packet is not None:
             unit, self._is_stamped = packet.time_base, packet.pts is not None

@@ -27,27 +27,27 @@ class PictureCues(CopiedCues):
         self._held: list[Packet] = []
         self._is_showing = True
         if self._is_cropped and not self.follows_crop:
-            self._warn_of_place()
+            self._warn_of_position()
 
-    def carry(self, packet: Packet | None) -> Iterator[Packet]:
+    def pass_through(self, packet: Packet | None) -> Iterator[Packet]:
         if packet and (packet.pts or 0) < 0 and not packet.duration:
             stands_alone, self._is_showing = self._composition(packet)
             self._held = [packet] if stands_alone else [*self._held[-_MAX_HELD:], packet]
             return
         yield from self.opening()
-        yield from super().carry(packet)
+        yield from super().pass_through(packet)
 
     def opening(self) -> Iterator[Packet]:
         held, self._held = self._held, []
         for packet in held if self._is_showing else ():
             packet.pts = 0
-            yield from super().carry(packet)
+            yield from super().pass_through(packet)
 
     def _composition(self, _packet: Packet) -> tuple[bool, bool]:
         """Whether it needs nothing before it, and whether it shows anything."""
         return True, True
 
-    def _warn_of_place(self) -> None:
+    def _warn_of_position(self) -> None:
         self._route.warn(
             f"Stream {self._source.index} ({describe(self._source)}) stays placed for the uncropped picture, "
             "so players may squeeze it or cut it off."
@@ -99,7 +99,7 @@ class DvdCues(PictureCues):
         for shown in self._source.codec_context.decode2(packet_of(bytes(packet))) or ():
             if moved := vobsub.with_bitmap(bytes(packet), *self._moved(shown)):
                 return [with_data(packet, moved)]
-            self._warn_of_place()
+            self._warn_of_position()
         return [packet]
 
     def _moved(self, shown: Any) -> tuple[np.ndarray, Box]:

@@ -2,13 +2,10 @@
 
 import io
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
-from av.container import OutputContainer
 from av.stream import Disposition
 
 from ....kernels.errors import OutputError
@@ -25,8 +22,6 @@ _STEREO_ELEMENTS = {b"st3d\0\0\0\0\1": b"\x53\xb8\x81\3", b"st3d\0\0\0\0\2": b"\
 # Matroska's elements: the projection, bounds at its left or right as in 180° video, and two eyes side by side.
 _EQUIRECTANGULAR = b"\x76\x71\x81\1"
 _EDGES_APART = re.compile(rb"\x76\x72\x94.{12}(?!\x00{8})|\x53\xb8\x81[\x01\x0b]", re.DOTALL)
-# A container takes no attributes of ours.
-_amendments: dict[OutputContainer, Amendment] = {}
 
 
 @dataclass
@@ -73,23 +68,6 @@ def states_equirectangular(source: SideStreams) -> bool:
 
 def _opened(source: SideStreams) -> BinaryIO:
     return open(source.path, "rb") if source.path else io.BytesIO(source.piped_head)
-
-
-@contextmanager
-def amendable(container: OutputContainer, target: Target) -> Iterator[Amendment]:
-    """While the block lasts, `amendment_of` finds what is yielded, if the format has a use for it."""
-    amendment = Amendment()
-    if target.is_quicktime or target.traits.is_matroska:
-        _amendments[container] = amendment
-    try:
-        yield amendment
-    finally:
-        _amendments.pop(container, None)
-
-
-def amendment_of(container: OutputContainer) -> Amendment | None:
-    """None for an output whose header cannot be added to, such as a pipe."""
-    return _amendments.get(container)
 
 
 def amend(path: Path, target: Target, amendment: Amendment) -> None:

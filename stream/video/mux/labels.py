@@ -15,7 +15,7 @@ from ..syntax.amendment import Amendment
 from ..syntax.boxes import BOXES_READ_AS_TAGS, text_value
 from ..syntax.timecode import advanced, at_rate
 from .copying import Route
-from .header import amendment_of, read_header
+from .header import read_header
 from .stripping import stripped_movie, stripped_tags, unsearchable
 
 # These describe the old encoding, or are dealt with apart.
@@ -35,7 +35,7 @@ class Labeller:
     def __init__(self, route: Route) -> None:
         self._route, self._target, self._header = route, route.target, read_header(route.source)
         self._traits, self._source_traits = route.target.traits, traits_of(route.source.container.format.name)
-        self._amendment, self._strip = amendment_of(route.output), route.target.options.strip
+        self._amendment, self._strip = route.amendment, route.target.options.strip
         if self._strip == "location" and (names := unsearchable(self._header.movie)):
             route.warn(Routine(f"--strip also drops what could hide a place: {', '.join(names)}."))
         self._header.movie = stripped_movie(self._header.movie, self._strip)

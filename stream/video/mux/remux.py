@@ -17,7 +17,7 @@ from ..demux.packets import PacketReader
 from ..demux.timeline import shift_packet
 from ..sink import open_container
 from ..target import plan_target
-from .side_streams import carry_over
+from .side_streams import SideStreamWriter
 from .tracks import codec_name
 
 
@@ -44,7 +44,7 @@ class _Unfit(Exception):
 
 
 def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, report: Report) -> bool:
-    """The other tracks are carried as in a conversion. False, and nothing written, if the packets do not fit."""
+    """The other tracks pass through as in a conversion. False, and nothing written, if the packets do not fit."""
     target = plan_target(str(output_path), options.output)
     codec, timing = codec_name(tracks.video), traits_of(tracks.container.format.name).showing_times
     if codec not in target.traits.playable_video or not timing or (timing == "stated" and tracks.origin_s):
@@ -56,18 +56,12 @@ def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, 
             open_container(str(output_path), target, options.running.overwrite) as output,
         ):
             video: Any = source.streams[tracks.video.index]
-            stream: Any = output.add_stream_from_template(video, opaque=True)
+            stream: Any = output.container.add_stream_from_template(video, opaque=True)
             if codec == "hevc" and target.is_quicktime:
                 stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse hev1.
-            carrier = carry_over(
-                tracks._replace(container=source, video=video),
-                output,
-                stream,
-                target,
-                report.warn,
-                report.detail,
-            )
-            output.start_encoding()
+            reopened = tracks._replace(container=source, video=video)
+            side_writer = SideStreamWriter(reopened, output, stream, target, report.warn, report.detail)
+            output.container.start_encoding()
             numbers = count()
             for packet in PacketReader(source, video, _refuse, True).starting_at(None):
                 is_video = packet.stream_index == video.index
@@ -77,12 +71,12 @@ def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, 
                     packet.pts, packet.dts = times[number]
                 shift_packet(packet, -tracks.origin_s)
                 if is_video:
-                    output.mux(list(carrier.reach((packet.pts or 0) * packet.time_base)))
+                    side_writer.reach((packet.pts or 0) * packet.time_base)
                     packet.stream = stream
-                    output.mux(packet)
+                    output.container.mux(packet)
                 else:
-                    output.mux(list(carrier.carry(packet)))
-            output.mux(list(carrier.flush()))
+                    side_writer.write(packet)
+            side_writer.finish()
     except _Unfit:
         return False
     except OutputError as error:
@@ -130,7 +124,7 @@ def _showing_times(path: Path, index: int, by_dts: bool) -> dict[int, tuple[int,
     ticks = stamps[first:] if by_dts else [stamps[number] for number in order]
     if any(late <= early for early, late in pairwise(ticks)):
         raise _Unfit
-    # Decoding runs ahead by the most places that any picture is stored after its turn.
+    # Decoding runs ahead by the most frames that any picture is stored after its turn.
     depth = max(number - first - place for place, number in enumerate(order))
     step = ticks[1] - ticks[0] if len(ticks) > 1 else 1
     decoded = [*range(ticks[0] - depth * step, ticks[0], step), *ticks]

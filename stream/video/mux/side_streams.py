@@ -1,63 +1,117 @@
-"""Carrying audio, subtitles, attachments, chapters and tags from a source into an output."""
+"""Passing audio, subtitles, attachments, chapters and tags through from a source to an output."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
 from av import Packet
-from av.container import OutputContainer
 from av.stream import Disposition
 
+from ....kernels.notices import Kind, Warn
 from ...source import SideStreams
 from ..demux.opening import is_cover_art
 from ..demux.packets import unlisted_pids
 from ..pyav import packet_of
 from ..target import Target
 from .audio import CopiedAudio, EncodedAudio
-from .copying import Route, Track
+from .copying import Output, Route, Track
 from .disc_subtitles import BluRayCues, DvdCues, PictureCues
-from .header import amendment_of
 from .labels import Labeller
 from .stripping import bare_picture, stripped_tags
 from .subtitles import CopiedCues, PlainText, StyledText
 from .tracks import COVER_TYPES, TrackPlan, codec_name, plan_tracks, track_details, track_warnings
 
+_UNLISTED = "The track with PID {pid} is dropped: it appears only in the middle of the broadcast."
 _MILLISECOND = Fraction(1, 1000)
 _OPENING_S = 2  # Once the picture is this far, all that precedes the start has been read.
 
 
-def carry_over(
-    source: SideStreams,
-    output: OutputContainer,
-    video: Any,
-    target: Target,
-    warn: Callable[[str], None],
-    detail: Callable[[str], None] | None = None,
-) -> Carrier:
-    """Give an output all that the source has beside its picture, and name what it cannot take."""
-    route = Route(source, output, target, warn)
-    if target.traits.is_discarded:
-        return Carrier(route, [])
-    plans = plan_tracks(source, target, is_piped=amendment_of(output) is None)
-    for warning in track_warnings(plans):
-        warn(warning)
-    for pid in sorted(unlisted_pids(source.container, source.video)):
-        warn(f"The track with PID {pid} is dropped: it appears only in the middle of the broadcast.")
-    if detail:
+class SideStreamWriter:
+    """Gives an output all that the source has beside its picture, and warns of what it cannot take."""
+
+    def __init__(
+        self,
+        source: SideStreams,
+        output: Output,
+        video: Any,
+        target: Target,
+        warn: Warn,
+        detail: Warn | None = None,
+    ) -> None:
+        route = self._route = Route(source, *output, target, warn)
+        self._tracks: dict[int, Track] = {}
+        self._covers: list[Packet] = []
+        self._is_opening = True
+        if target.traits.is_discarded:
+            return
+        plans = plan_tracks(source, target, is_piped=output.amendment is None)
+        for warning in track_warnings(plans):
+            warn(warning)
+        for pid in sorted(unlisted_pids(source.container, source.video)):
+            warn(Kind.DROPPED(_UNLISTED, pid=pid))
         for message in track_details(plans):
-            detail(message)
-    carrier, labeller = Carrier(route, plans), Labeller(route)
-    labeller.add(source.video, video)
-    for index, track in carrier.tracks.items():
-        labeller.add(source.container.streams[index], track.stream)
-    labeller.finish()
-    if target.traits.holds_chapters:
-        _copy_chapters(route)
-    elif source.container.chapters():
-        warn(f"The chapters are dropped: {target.format} cannot hold them.")
-    return carrier
+            if detail:
+                detail(message)
+        self._add_streams([plan for plan in plans if plan.action != "drop"])
+        labeller = Labeller(route)
+        labeller.add(source.video, video)
+        for index, track in self._tracks.items():
+            labeller.add(source.container.streams[index], track.stream)
+        labeller.finish()
+        if target.traits.holds_chapters:
+            _copy_chapters(route)
+        elif source.container.chapters():
+            warn(Kind.DROPPED("The chapters are dropped: {format} cannot hold them.", format=target.format))
+
+    def write(self, packet: Packet) -> None:
+        if track := self._tracks.get(packet.stream_index):
+            self._mux(track.pass_through(packet))
+
+    def reach(self, time_s: Fraction) -> None:
+        """Writes what is due once the picture has come to this time."""
+        covers, self._covers = self._covers, []
+        self._mux(covers)
+        if self._is_opening and time_s >= _OPENING_S:
+            self._is_opening = False
+            self._mux(packet for track in self._tracks.values() for packet in track.opening())
+
+    def finish(self) -> None:
+        self.reach(Fraction(_OPENING_S))
+        self._mux(packet for track in self._tracks.values() for packet in track.pass_through(None))
+
+    def _mux(self, packets: Iterable[Packet]) -> None:
+        self._route.output.mux(list(packets))
+
+    def _add_streams(self, plans: list[TrackPlan]) -> None:
+        for plan in plans:
+            if plan.stream.type in ("audio", "subtitle"):
+                self._tracks[plan.stream.index] = _track_kind(plan)(self._route, plan)
+        stream: Any
+        for stream in (plan.stream for plan in plans):  # After the tracks, whose numbers they would upset.
+            if is_cover_art(stream):
+                self._add_cover(self._route, stream)
+            elif stream.type == "attachment":
+                media_type = stream.mimetype or "application/octet-stream"
+                self._route.output.add_attachment(stream.name, media_type, stream.data)
+
+    def _add_cover(self, route: Route, source: Any) -> None:
+        data: bytes | None = bytes(route.source.covers[source.index])
+        if data and route.target.options.strip:
+            data = bare_picture(data)
+        if not data:
+            message = "Stream {index} (cover art) is dropped: it cannot be read, and so not stripped."
+            return route.warn(Kind.DROPPED(message, index=source.index))
+        if route.target.traits.cover == "attachment":
+            suffix, media_type = COVER_TYPES[codec_name(source)]
+            route.output.add_attachment(
+                source.metadata.get("filename") or f"cover.{suffix}", media_type, data
+            )
+            return
+        stream: Any = route.output.add_stream_from_template(source, opaque=True)
+        stream.disposition = Disposition.attached_pic.value
+        packet = packet_of(data)
+        packet.stream, packet.time_base, packet.pts, packet.dts = stream, _MILLISECOND, 0, 0
+        self._covers.append(packet)
 
 
 def _copy_chapters(route: Route) -> None:
@@ -88,66 +142,6 @@ def _copy_chapters(route: Route) -> None:
             0, {**kept[0], "id": spare_id, "start": 0, "end": kept[0]["start"], "metadata": {"title": ""}}
         )
     route.output.set_chapters(kept)
-
-
-class Carrier:
-    """Adds the planned streams to an output, and then turns source packets into its packets."""
-
-    def __init__(self, route: Route, plans: list[TrackPlan]) -> None:
-        kept = [plan for plan in plans if plan.action != "drop"]
-        self.tracks = {
-            plan.stream.index: _track_kind(plan)(route, plan)
-            for plan in kept
-            if plan.stream.type in ("audio", "subtitle")
-        }
-        self._covers: list[Packet] = []
-        self._is_opening = True
-        stream: Any
-        for stream in (plan.stream for plan in kept):  # After the tracks, whose numbers they would upset.
-            if is_cover_art(stream):
-                self._add_cover(route, stream)
-            elif stream.type == "attachment":
-                route.output.add_attachment(
-                    stream.name, stream.mimetype or "application/octet-stream", stream.data
-                )
-
-    def carry(self, packet: Packet) -> Iterator[Packet]:
-        if track := self.tracks.get(packet.stream_index):
-            yield from track.carry(packet)
-
-    def reach(self, time_s: Fraction) -> Iterator[Packet]:
-        """What is due once the picture has been written up to this time."""
-        covers, self._covers = self._covers, []
-        yield from covers
-        if self._is_opening and time_s >= _OPENING_S:
-            self._is_opening = False
-            for track in self.tracks.values():
-                yield from track.opening()
-
-    def flush(self) -> Iterator[Packet]:
-        yield from self.reach(Fraction(_OPENING_S))
-        for track in self.tracks.values():
-            yield from track.carry(None)
-
-    def _add_cover(self, route: Route, source: Any) -> None:
-        data: bytes | None = bytes(route.source.covers[source.index])
-        if data and route.target.options.strip:
-            data = bare_picture(data)
-        if not data:
-            return route.warn(
-                f"Stream {source.index} (cover art) is dropped: it cannot be read, and so not stripped."
-            )
-        if route.target.traits.cover == "attachment":
-            suffix, media_type = COVER_TYPES[codec_name(source)]
-            route.output.add_attachment(
-                source.metadata.get("filename") or f"cover.{suffix}", media_type, data
-            )
-            return
-        stream: Any = route.output.add_stream_from_template(source, opaque=True)
-        stream.disposition = Disposition.attached_pic.value
-        packet = packet_of(data)
-        packet.stream, packet.time_base, packet.pts, packet.dts = stream, _MILLISECOND, 0, 0
-        self._covers.append(packet)
 
 
 def _track_kind(plan: TrackPlan) -> type[Track]:
