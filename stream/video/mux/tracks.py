@@ -1,8 +1,9 @@
 """What becomes of each stream beside the picture: copied, re-encoded, or dropped with a reason."""
 
 import io
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ import av
 from av.stream import Stream
 
 from ....kernels.errors import UsageError
-from ...report import Routine
+from ....kernels.notices import Kind, Notice
 from ...source import SideStreams
 from ..containers import traits_of
 from ..demux.opening import is_cover_art
@@ -21,7 +22,9 @@ from .audio_survey import AudioSurvey, survey_audio
 from .stripping import is_font
 
 _MAX_CHANNELS = 8
+_REFUSAL = "{format} cannot hold it"
 _TIMING_HANDLERS = ("Core Media Metadata", "Core Media Data Handler", "Core Media Time Code", "GoPro SOS")
+_Surveys = Callable[[], dict[int, AudioSurvey]]
 COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
 
 
@@ -30,34 +33,38 @@ class TrackPlan:
     stream: Stream
     action: Literal["copy", "encode", "drop"]
     encoder: str = ""
-    reason: str = ""  # Empty for a stream that the user left out, or that needs no word.
+    reason: str = ""  # Part of a warning's template. Empty if the user asked for this, or it needs no word.
     is_routine: bool = False  # Its reason is no cause for a warning.
     summary: str = ""  # For a batch, if healthy files give its warning too.
     channels: int = 0  # To encode, where that is not what the header tells.
+    mixed_channels: int = 0  # For its reason, like the output's format.
+    format: str = ""
 
 
-def track_warnings(plans: Iterable[TrackPlan]) -> list[str]:
+def track_warnings(plans: Iterable[TrackPlan]) -> list[Notice]:
     return _messages(plan for plan in plans if not plan.is_routine)
 
 
-def track_details(plans: Iterable[TrackPlan]) -> list[str]:
+def track_details(plans: Iterable[TrackPlan]) -> list[Notice]:
     return _messages(plan for plan in plans if plan.is_routine)
 
 
-def _messages(plans: Iterable[TrackPlan]) -> list[str]:
+def _messages(plans: Iterable[TrackPlan]) -> list[Notice]:
     """Streams that fare alike share one: a phone's clip can have six data tracks."""
-    groups: dict[tuple[str, str, str], list[str]] = {}
+    groups: dict[tuple[object, ...], list[TrackPlan]] = defaultdict(list)
     for plan in plans:
         if plan.reason:
-            outcome = "dropped" if plan.action == "drop" else f"re-encoded as {plan.encoder}"
-            key = (describe(plan.stream), f"{outcome}: {plan.reason}", plan.summary)
-            groups.setdefault(key, []).append(str(plan.stream.index))
-    messages = []
-    for (kind, fate, summary), numbers in groups.items():
-        noun, verb = ("Stream", "is") if len(numbers) == 1 else ("Streams", "are")
-        message = f"{noun} {', '.join(numbers)} ({kind}) {verb} {fate}."
-        messages.append(Routine(message, summary) if summary else message)
-    return messages
+            groups[describe(plan.stream), plan.encoder, plan.reason, plan.summary].append(plan)
+    return list(map(_message, groups.values()))
+
+
+def _message(plans: list[TrackPlan]) -> Notice:
+    plan, indices = plans[0], ", ".join(str(each.stream.index) for each in plans)
+    subject = "Stream {indices} ({what}) is " if len(plans) == 1 else "Streams {indices} ({what}) are "
+    kind, fate = (Kind.CHANGED, "re-encoded as {encoder}: ") if plan.encoder else (Kind.DROPPED, "dropped: ")
+    facts: dict[str, object] = {"indices": indices, "what": describe(plan.stream), "encoder": plan.encoder}
+    facts |= {"format": plan.format, "channels": plan.mixed_channels}
+    return Notice(kind, subject + fate + plan.reason + ".", facts, plan.summary)
 
 
 def codec_name(stream: Stream) -> str:
@@ -100,7 +107,8 @@ def plan_tracks(
             return _plan_audio(stream, source, target, surveys)
         return _plan_subtitles(stream, target)
 
-    return [plan(stream) for stream in container.streams if stream.index != source.video.index]
+    others = (stream for stream in container.streams if stream.index != source.video.index)
+    return [replace(plan(stream), format=target.format) for stream in others]
 
 
 def _words(choice: str) -> set[str]:
@@ -121,12 +129,11 @@ def _selected(flag: str, words: set[str], streams: Iterable[Stream]) -> set[int]
 
 
 def _plan_other(stream: Any, source: SideStreams, target: Target, is_piped: bool) -> TrackPlan:
-    refusal = f"{target.format} cannot hold it"
     if stream.type == "attachment":
         if target.options.strip and not is_font(stream.name or "", stream.mimetype or ""):
             return TrackPlan(stream, "drop", reason="--strip keeps no attachment but fonts")
         takes = target.traits.holds_attachments and stream.name
-        return TrackPlan(stream, "copy") if takes else TrackPlan(stream, "drop", reason=refusal)
+        return TrackPlan(stream, "copy") if takes else TrackPlan(stream, "drop", reason=_REFUSAL)
     if is_cover_art(stream):
         if target.options.strip == "all":
             return TrackPlan(stream, "drop")
@@ -145,85 +152,81 @@ def _plan_other(stream: Any, source: SideStreams, target: Target, is_piped: bool
     handler = stream.metadata.get("handler_name", "").strip()
     is_chapter_list = handler == "SubtitleHandler" and bool(source.container.chapters())
     is_routine = "timecode" in stream.metadata or handler in _TIMING_HANDLERS or is_chapter_list
-    reason = "it is routine timing data" if is_routine else "data tracks are not carried over"
+    reason = "it is routine timing data" if is_routine else "data tracks are not passed through"
     return TrackPlan(stream, "drop", reason=reason, is_routine=is_routine or target.options.strip == "all")
 
 
-def _plan_audio(
-    stream: Any,
-    source: SideStreams,
-    target: Target,
-    surveys: Callable[[], dict[int, AudioSurvey]] | None,
-) -> TrackPlan:
-    codec, is_stated = (
-        codec_name(stream),
-        bool(stream.codec_context.sample_rate and stream.codec_context.channels),
-    )
-    is_broadcast = traits_of(source.container.format.name).is_transport_stream
-    asked, is_wide = target.options.audio_codec, stream.codec_context.channels > _MAX_CHANNELS
-    prefers_copy = asked == "copy"
-    is_other_codec = asked not in ("auto", "copy", codec)
-    is_playable = asked == codec or (
-        codec.startswith(target.traits.playable_audio) and (codec != "aac_latm" or not target.is_quicktime)
-    )
-    if not is_stated:
-        reason = "it starts too late for its format to be known"
-    elif not _can_hold(target, stream) or (
-        target.traits.pcm_needs_layout and is_wide and codec.startswith("pcm_")
-    ):
-        reason = f"{target.format} cannot hold it"
-        if prefers_copy:
+def _plan_audio(stream: Any, source: SideStreams, target: Target, surveys: _Surveys | None) -> TrackPlan:
+    context, options, origin = stream.codec_context, target.options, traits_of(source.container.format.name)
+    reason = _objection_from_header(stream, target)
+    is_asked = options.audio_codec not in ("auto", "copy", codec_name(stream))
+    # A broadcast's header tells only how it begins, and other containers state AAC's layout once for all.
+    is_layout_fixed = codec_name(stream) == "aac" and not target.traits.is_transport_stream
+    minds_changes = origin.is_transport_stream and (reason or is_asked or options.stereo or is_layout_fixed)
+    # MP4 cannot state a gap, and so has none to pass on.
+    minds_gaps = target.is_quicktime and not (reason or options.audio_codec == "copy" or origin.is_quicktime)
+    survey = surveys()[stream.index] if surveys and (minds_changes or minds_gaps) else AudioSurvey()
+    if not (_is_described(stream) or survey.channels) and (surveys or not origin.is_transport_stream):
+        return TrackPlan(stream, "drop", reason="no audio was found in it")
+    objections = {
+        "its layout or rate changes midway": minds_changes and len(survey.setups) > 1,
+        "it has gaps, which players would close": minds_gaps and survey.has_gaps,
+        "its layout may change, and a pipe cannot be read ahead; --audio-codec copy keeps it": (
+            minds_changes and not source.path and options.audio_codec != "copy"
+        ),
+    }
+    reason = reason or next((objection for objection, holds in objections.items() if holds), "")
+    if options.stereo and max(context.channels, survey.channels) > 2:
+        return _plan_encoding(stream, target, "", 2)
+    if not (reason or is_asked):
+        return TrackPlan(stream, "copy")
+    if context.channels > _MAX_CHANNELS:
+        reason = "; ".join(filter(None, (reason, "its {channels} channels are mixed to stereo")))
+    elif is_asked:
+        reason = ""  # What was asked for needs no word.
+    return _plan_encoding(stream, target, reason, survey.channels)
+
+
+def _is_described(audio: Any) -> bool:
+    return bool(audio.codec_context.sample_rate and audio.codec_context.channels)
+
+
+def _objection_from_header(audio: Any, target: Target) -> str:
+    """Why it should not be copied, if it should not."""
+    codec, asked = codec_name(audio), target.options.audio_codec
+    if not _is_described(audio):
+        return "it starts too late for its format to be known"
+    is_wide_pcm = codec.startswith("pcm_") and audio.codec_context.channels > _MAX_CHANNELS
+    if not _can_hold(target, audio) or (is_wide_pcm and target.traits.pcm_needs_layout):
+        if asked == "copy":
             raise UsageError(
-                f"--audio-codec copy: {target.format} cannot hold stream {stream.index} ({describe(stream)}). "
+                f"--audio-codec copy: {target.format} cannot hold stream {audio.index} ({describe(audio)}). "
                 "Write .mkv, or leave out --audio-codec."
             )
-    elif not is_playable and not prefers_copy:
-        reason = f"many players lack it in {target.format}; --audio-codec copy keeps it"
-    else:
-        reason = ""
-    # A broadcast's header tells only how it begins. MP4 cannot state a gap, and so has none to pass on.
-    may_change = is_broadcast and (
-        bool(reason)
-        or is_other_codec
-        or target.options.stereo
-        or (codec == "aac" and not target.traits.is_transport_stream)
+        return _REFUSAL
+    is_playable = codec.startswith(target.traits.playable_audio) and not (
+        codec == "aac_latm" and target.is_quicktime
     )
-    minds_gaps = target.is_quicktime and not (
-        reason or prefers_copy or traits_of(source.container.format.name).is_quicktime
-    )
-    survey = surveys()[stream.index] if surveys and (may_change or minds_gaps) else AudioSurvey()
-    if not is_stated and not survey.channels and (surveys or not is_broadcast):
-        return TrackPlan(stream, "drop", reason="no audio was found in it")
-    if not reason and may_change and len(survey.setups) > 1:
-        reason = "its layout or rate changes midway"
-    elif not reason and minds_gaps and survey.has_gaps:
-        reason = "it has gaps, which players would close"
-    elif not reason and may_change and not source.path and not prefers_copy:
-        reason = "its layout may change, and a pipe cannot be read ahead; --audio-codec copy keeps it"
-    is_mixed = target.options.stereo and max(stream.codec_context.channels, survey.channels) > 2
-    if not (reason or is_other_codec or is_mixed):
-        return TrackPlan(stream, "copy")
+    if is_playable or asked in ("copy", codec):
+        return ""
+    return "many players lack it in {format}; --audio-codec copy keeps it"
+
+
+def _plan_encoding(audio: Any, target: Target, reason: str, channels: int) -> TrackPlan:
     encoder = target.audio_encoder or target.traits.audio_encoder
     if not _can_hold(target, encoder):
-        return TrackPlan(stream, "drop", reason=f"{target.format} cannot hold it; .mkv can")
-    if is_mixed or (is_other_codec and not is_wide):  # What was asked for needs no word.
-        reason = ""
-    elif is_wide:
-        reason = "; ".join(
-            filter(None, (reason, f"its {stream.codec_context.channels} channels are mixed to stereo"))
-        )
-    return TrackPlan(stream, "encode", encoder, reason, channels=2 if is_mixed else survey.channels)
+        return TrackPlan(audio, "drop", reason=_REFUSAL + "; .mkv can")
+    return TrackPlan(audio, "encode", encoder, reason, channels=channels, mixed_channels=audio.channels)
 
 
 def _plan_subtitles(stream: Any, target: Target) -> TrackPlan:
     if _can_hold(target, stream):
         return TrackPlan(stream, "copy")
-    refusal = f"{target.format} cannot hold it"
     encoder = target.traits.text_encoder if stream.codec_context.codec.text_sub else ""
     if not encoder or not _can_hold(target, encoder):
-        return TrackPlan(stream, "drop", reason=f"{refusal}; .mkv can")
+        return TrackPlan(stream, "drop", reason=_REFUSAL + "; .mkv can")
     is_styled = codec_name(stream) in ("ass", "ssa")
-    return TrackPlan(stream, "encode", encoder, refusal + ", so its styles and drawings go" * is_styled)
+    return TrackPlan(stream, "encode", encoder, _REFUSAL + ", so its styles and drawings go" * is_styled)
 
 
 def _can_hold(target: Target, stream_or_encoder: Stream | str) -> bool:
