@@ -66,6 +66,11 @@ class Shape(Protocol):
     geometry: Geometry
     rate: Fraction
     time_base: Fraction
+    grid_time_s: Fraction | None = (
+        None  # Any frame's time, if a video's header says that its rate is constant.
+    )
+    has_alpha: bool = False  # As a video's first frame tells.
+    has_captions: bool = False
 
     def mean_rate(self) -> Fraction:
         """Lower than `rate` where that varies. Finding it may take a reading of the file."""
@@ -76,21 +81,12 @@ class Source(Shape, Protocol):
     """Opening one reads its first picture, so that size and colour are known before any output exists."""
 
     colour: Colour
-    colour_facts: dict[
-        str, tuple[str, str]
-    ]  # Transfer, primaries, matrix and range: each value and its origin.
+    colour_facts: dict[str, tuple[str, str]]  # Transfer, primaries, matrix and range, each with its origin.
     frame_estimate: int | None
-    duration_s: (
-        Fraction | None
-    )  # Of what will be read; None for one picture, and where the header does not say.
+    duration_s: Fraction | None  # Of what will be read. None for one picture, or if the header is silent.
     files: dict[int, Path]  # By frame number for pictures; a video's is 1.
     numbers: list[int] | None = None  # Those of a sequence's frames that will be read.
     side_streams: SideStreams | None = None
-    has_alpha: bool = False  # As a video's first frame tells.
-    has_captions: bool = False
-    grid_time_s: Fraction | None = (
-        None  # If a video's header says that its rate is constant, any frame's time.
-    )
 
     def items(self) -> Generator[Item, None, None]: ...
 
@@ -102,7 +98,7 @@ class Source(Shape, Protocol):
         yield from (item for item in self.items() if isinstance(item, Picture))
 
     def warn_of_dropped(self, picture_format: str | None) -> None:
-        """Warn of what pictures carry that this format, or with None a video, does not keep."""
+        """Warn of the pictures' metadata that this format, or with None a video, does not keep."""
         return
 
     def side_packets(self) -> Iterator[tuple[Fraction, list[Packet]]]:

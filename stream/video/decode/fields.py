@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from av import VideoFrame
+from av import VideoFrame, VideoStream
 from av.filter.graph import Graph
 
+from .captions import captions_of
 from .decoder import Timed
-from .tags import side_data
 
 
-def captions_of(frame: VideoFrame) -> bytes:
-    return frame.opaque if isinstance(frame.opaque, bytes) else bytes(side_data(frame).get("A53_CC") or b"")
+def may_have_fields(stream: VideoStream) -> bool:
+    return stream.codec_context.codec.canonical_name == "hevc"
 
 
 def woven(pictures: Iterable[Timed]) -> Iterator[Timed]:

@@ -1,5 +1,6 @@
 """Where one H.264 or HEVC stream is spliced onto another, FFmpeg's decoder keeps colour tags of the first."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -10,20 +11,36 @@ from av.video.stream import VideoStream
 
 from ..demux.opening import MAX_VIDEO_PIXELS
 from ..pyav import packet_of
+from .decoder import VideoDecoder
 from .tags import TAG_ATTRIBUTES
 
 _SEQUENCE_HEADERS = {"h264": 7, "hevc": 33}  # NAL unit types.
 _HLG_CODE = 18
 
 
-class SpliceWatch:
+def decoded_frames(packets: Iterable[Packet], decoder: VideoDecoder) -> Iterator[VideoFrame]:
+    """Each with the tags of its own part of the stream."""
+    cut_short: list[Packet] = []
+    splices, retagged = _SpliceWatch(decoder.stream), _Retagger()
+    for packet in packets:
+        # A broken last packet is left out: its error would cost the frames still inside the decoder.
+        ready, cut_short = (cut_short, [packet]) if packet.is_corrupt else ([*cut_short, packet], [])
+        for each in ready:
+            if new_tags := splices.new_tags(each):
+                yield from retagged(decoder.decode(None))
+                decoder.stream.codec_context.flush_buffers()
+                retagged.tags = new_tags
+            yield from retagged(decoder.decode(each))
+    decoder.lost_packets += len(cut_short)
+    yield from retagged(decoder.decode(None))
+
+
+class _SpliceWatch:
     """At each new sequence header, a fresh decoder says what the tags really are."""
 
     def __init__(self, stream: VideoStream) -> None:
-        self._codec, self._extradata = (
-            stream.codec_context.codec.canonical_name,
-            stream.codec_context.extradata,
-        )
+        context = stream.codec_context
+        self._codec, self._extradata = context.codec.canonical_name, context.extradata
         self._filter: BitStreamFilterContext | None = None
         if self._codec in _SEQUENCE_HEADERS:
             with suppress(av.FFmpegError):
@@ -53,7 +70,7 @@ class SpliceWatch:
         return {name: getattr(frame, name) for frame in frames[:1] for name in TAG_ATTRIBUTES}
 
 
-class Retagger:
+class _Retagger:
     def __init__(self) -> None:
         self.tags: dict[str, int] = {}  # Since the last splice.
         self._is_hlg = False

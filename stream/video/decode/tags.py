@@ -1,5 +1,6 @@
 """Working out each frame's colour: the user's word, then the frame's tags, the stream's, and last a guess."""
 
+import math
 import struct
 from collections.abc import Callable
 from typing import Any
@@ -47,6 +48,18 @@ def side_data(frame: VideoFrame) -> Any:
 def display_matrix(frame: VideoFrame) -> DisplayMatrix | None:
     data = bytes(side_data(frame).get("DISPLAYMATRIX") or b"")
     return struct.unpack_from("9i", data) if len(data) >= 36 else None
+
+
+def frame_facts(frame: VideoFrame) -> dict[str, Any]:
+    a, b, _, c, d, *_ = display_matrix(frame) or (1, 0, 0, 0, 1)
+    return {
+        "width": frame.width,
+        "height": frame.height,
+        "pixel_format": frame.format.name,
+        "rotation_degrees": round(math.degrees(math.atan2(-c, d))) % 360,  # Clockwise.
+        "mirrored": a * d < b * c,
+        "interlaced": bool(frame.interlaced_frame),
+    }
 
 
 def hdr_side_data(frame: VideoFrame) -> set[str]:
@@ -100,7 +113,7 @@ class ColourReader:
             context.color_trc = context.color_primaries = context.colorspace = 2
             context.color_range = 0
 
-    def name_conflict(self) -> None:
+    def warn_of_conflict(self) -> None:
         """Between the container and the last frame."""
         differing = {
             name: (stated, value)
