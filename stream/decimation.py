@@ -8,9 +8,10 @@ from itertools import pairwise
 from typing import TypeVar
 
 Thing = TypeVar("Thing")
+Timed = tuple[Thing, Fraction, Fraction]  # A frame with its time and duration.
 _EVEN_SHARE = Fraction(4, 5)  # Of the limit. Down to this, even motion is worth more than frames.
 _ROUNDING_S = Fraction(1, 500)  # How far containers' clocks move a frame.
-_EARLY_SHARE = Fraction(7, 16)  # Of a frame. Not a half, where the beats of usual rates would tie.
+_EARLY_SHARE = Fraction(7, 16)  # Of a frame. Not a half, where the grids of usual rates would tie.
 
 
 def limited_rate(rate: Fraction, limit: Fraction | None) -> Fraction:
@@ -23,8 +24,6 @@ def limited_rate(rate: Fraction, limit: Fraction | None) -> Fraction:
 
 @dataclass(frozen=True)
 class Decimation:
-    """Frames come with their times and durations."""
-
     rate: Fraction  # The source's, as it states it.
     limit: Fraction
     is_steady: bool = True
@@ -37,13 +36,11 @@ class Decimation:
 
     @property
     def keeps_times(self) -> bool:
-        """Uneven frames do, where that does not cost many more of them. Others are put on a new beat."""
+        """Uneven frames do, where that does not cost many more of them. Others are put on a new constant-rate grid."""
         is_even = self.is_steady and self.rate > self.limit
         return not is_even and (self.rate / self.kept_rate).denominator == 1
 
-    def __call__(
-        self, frames: Iterable[tuple[Thing, Fraction, Fraction]]
-    ) -> Iterator[tuple[Thing, Fraction, Fraction]]:
+    def __call__(self, frames: Iterable[Timed[Thing]]) -> Iterator[Timed[Thing]]:
         """A frame that is kept lasts until the next that is, and so is given only then."""
         held = None
         for kept in self.choose(frames):
@@ -58,9 +55,7 @@ class Decimation:
         frames = ((None, early, late - early) for early, late in pairwise(times_s))
         return [time_s for _, time_s, _ in self.choose(frames)]
 
-    def choose(
-        self, frames: Iterable[tuple[Thing, Fraction, Fraction]]
-    ) -> Iterator[tuple[Thing, Fraction, Fraction]]:
+    def choose(self, frames: Iterable[Timed[Thing]]) -> Iterator[Timed[Thing]]:
         """At once, and so with the least duration that each can have."""
         first_s, last_s, period_s = self.first_s, None, 1 / self.kept_rate
         gap_s = 1 / self.limit - min(_ROUNDING_S, max(1 / self.limit / 16, _ROUNDING_S / 2))
@@ -69,12 +64,12 @@ class Decimation:
             if self.keeps_times:
                 is_kept = last_s is None or time_s - last_s >= gap_s or time_s == self.anchor_s
                 kept_s, duration_s = time_s, max(duration_s, 1 / self.limit)
-            else:  # Each beat takes the frame that begins nearest to it, wherever reading began.
+            else:  # Each slot of the grid takes the frame that begins nearest, wherever reading began.
                 early_s = time_s - _EARLY_SHARE / self.rate
                 kept_s = first_s + math.ceil((early_s - first_s) / period_s) * period_s
-                beats = math.ceil((early_s + duration_s - kept_s) / period_s)
-                is_kept = (beats > 0 or time_s == first_s) and (last_s is None or kept_s > last_s)
-                duration_s = max(beats, 1) * period_s
+                slots = math.ceil((early_s + duration_s - kept_s) / period_s)
+                is_kept = (slots > 0 or time_s == first_s) and (last_s is None or kept_s > last_s)
+                duration_s = max(slots, 1) * period_s
             if is_kept:
                 last_s = kept_s
                 yield frame, kept_s, duration_s

@@ -3,12 +3,13 @@
 The crop comes first. It counts the upright picture's pixels, as FFmpeg's filter does.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.errors import UsageError
+from ..kernels.notices import Kind, Warn
 from .frame import Frame
 from .options import InputOptions
 from .source import Margins
@@ -80,9 +81,7 @@ def cannot_find_bars() -> UsageError:
     return UsageError("--crop auto needs a file that can be read ahead. Give --crop W:H:X:Y.")
 
 
-def framed_size(
-    options: InputOptions, width: int, height: int, warn: Callable[[str], None]
-) -> tuple[int, int]:
+def framed_size(options: InputOptions, width: int, height: int, warn: Warn) -> tuple[int, int]:
     """The size asked for, given the size at which the cropped picture is shown."""
     if options.fit:
         scale = min(max(options.fit) / max(width, height), min(options.fit) / min(width, height))
@@ -103,8 +102,8 @@ def framed_size(
     # Rounding either side to an even number is no stretch.
     error_px = abs(wanted_width * height - wanted_height * width) / max(width, height)
     if error_px > max(_STRETCH_TOLERANCE * min(wanted_width, wanted_height), 1):
-        size = f"{wanted_width}x{wanted_height}"
-        warn(f"--size {size} stretches this {width}×{height} picture. --fit {size} keeps its shape.")
+        message = "--size {size} stretches this {width}×{height} picture. --fit {size} keeps its shape."
+        warn(Kind.ADVICE(message, size=f"{wanted_width}x{wanted_height}", width=width, height=height))
     return wanted_width, wanted_height
 
 
@@ -173,7 +172,7 @@ def _dark_lines(levels: np.ndarray) -> int:
 
 
 def _bars(levels: np.ndarray, crossing: np.ndarray) -> tuple[int, int]:
-    """The thickness of the bars at both ends. They are even, so that halved chroma is cut cleanly."""
+    """The thickness of the bars at both ends. They are even, so that subsampled chroma is cut cleanly."""
     lit_share = 1 - (_dark_lines(crossing) + _dark_lines(crossing[:, ::-1])) / crossing.shape[1]
     found = [_bar(each, lit_share) for each in (levels, levels[:, ::-1])]
     # Darkness with no straight edge is picture, but for as much as mirrors a bar on the other side.

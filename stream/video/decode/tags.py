@@ -2,13 +2,13 @@
 
 import math
 import struct
-from collections.abc import Callable
 from typing import Any
 
 from av import VideoFrame
 from av.container import InputContainer
 from av.sidedata.sidedata import SideDataContainer
 
+from ....kernels.notices import Kind, Warn
 from ...colour.camera_log import CAMERA_LOGS
 from ...colour.description import (
     HDR_TRANSFERS,
@@ -38,6 +38,14 @@ _DECODER_DEFAULTS = {("range", "limited"), ("matrix", "bt709"), ("matrix", "bt60
 _HLG_FALLBACK_CODE = 14  # Broadcast HLG states BT.2020's SDR curve for old receivers, and its own apart.
 _UNSPECIFIED_CODES = (0, 2, 3)
 _HDR_SIDE_DATA = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS", "DOVI_METADATA")
+_LIMITED_LOG = (
+    "Cameras record {curve} at full range, but this video says limited, and is read so. "
+    "If its shadows are crushed, as an external recorder's would be, pass --range full."
+)
+_UNTAGGED_PQ = (
+    "The video has no transfer tag; {reason} suggests PQ. If it looks wrong, pass --transfer: "
+    "camera log, such as apple-log or s-log3, is untagged too."
+)
 
 
 def side_data(frame: VideoFrame) -> Any:
@@ -94,7 +102,7 @@ class ColourReader:
         self,
         name: str,
         options: InputOptions,
-        warn: Callable[[str], None],
+        warn: Warn,
         context: object = None,
         header: TrackHeader | None = None,
     ) -> None:
@@ -123,14 +131,15 @@ class ColourReader:
             and (value, self._stream_transfer_code) != ("hlg", _HLG_FALLBACK_CODE)
         }
         if differing:
-            facts = ", ".join(
+            tags = ", ".join(
                 f"{name} {stated} against {value}" for name, (stated, value) in differing.items()
             )
             flags = " ".join(f"--{name} {stated}" for name, (stated, _) in differing.items())
-            self._warn(
-                f"The container's colour tags conflict with the bitstream's ({facts}). "
-                f"The bitstream's are used; if it looks wrong, pass {flags}."
-            )
+            message = "The container's colour tags conflict with the bitstream's ({tags}). "
+            advice = (
+                "The bitstream's are used; if it looks wrong, pass " + flags + "."
+            )  # They are our own words.
+            self._warn(Kind.ASSUMED(message + advice, tags=tags))
 
     def _stated_by(self, frame: VideoFrame) -> dict[str, str]:
         tags = _tags(frame)
@@ -198,10 +207,7 @@ class ColourReader:
         facts.setdefault("matrix", (log.matrix, usual))
         facts.setdefault("range", (log.range, usual))
         if (code_range, log.range) == ("limited", "full") and "range" not in self._overrides:
-            self._warn(
-                f"Cameras record {log.title} at full range, but this video says limited, and is read so. "
-                "If its shadows are crushed, as an external recorder's would be, pass --range full."
-            )
+            self._warn(Kind.ADVICE(_LIMITED_LOG, curve=log.title))
 
     def _guess_transfer(self, frame: VideoFrame, matrix: str) -> tuple[str, str]:
         if frame.format.name.endswith(("f32le", "f32be", "f16le", "f16be")):
@@ -213,14 +219,10 @@ class ColourReader:
             reason = f"its BT.2020 matrix at {bit_depth} bits"
         else:
             if frame.color_trc not in _UNSPECIFIED_CODES:
-                self._warn(
-                    f"Transfer function {frame.color_trc} is unknown, and was read as SDR. See --transfer."
-                )
+                message = "Transfer function {code} is unknown, and was read as SDR. See --transfer."
+                self._warn(Kind.ASSUMED(message, code=frame.color_trc))
             return "bt709", "assumed"
-        self._warn(
-            f"The video has no transfer tag; {reason} suggests PQ. If it looks wrong, pass --transfer: "
-            "camera log, such as apple-log or s-log3, is untagged too."
-        )
+        self._warn(Kind.ASSUMED(_UNTAGGED_PQ, reason=reason))
         return "pq", f"assumed from {reason}"
 
     def _dolby_reshaping(self, frame: VideoFrame, facts: dict[str, tuple[str, str]]) -> DolbyReshaping | None:

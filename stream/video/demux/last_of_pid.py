@@ -17,10 +17,7 @@ _WINDOW_BYTES = 8 << 20  # Holds a frame, and a programme table before it.
 class FrameOrder:
     def __init__(self, path: str | None) -> None:
         self._path = path
-        self._last: tuple[int, int | None] = (
-            -1,
-            None,
-        )  # A packet's place in the file, and the time due next.
+        self._last: tuple[int, int | None] = -1, None  # A packet's offset, and the time due next.
         self._recovered: set[int | None] = set()
         self.has_lost_one = False
 

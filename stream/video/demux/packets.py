@@ -1,7 +1,7 @@
 """The packets of a file, from the right key frame for a start time to wherever they end."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
@@ -11,6 +11,7 @@ from av import Packet
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
+from ....kernels.notices import Warn
 from ..containers import traits_of
 from ..pyav import exact, flag_bits
 from ..syntax.programmes import SEARCHED_BYTES, read_programmes
@@ -82,9 +83,7 @@ def unlisted_pids(container: InputContainer, video: VideoStream) -> set[int]:
 
 
 class PacketReader:
-    def __init__(
-        self, container: InputContainer, video: VideoStream, warn: Callable[[str], None], seekable: bool
-    ) -> None:
+    def __init__(self, container: InputContainer, video: VideoStream, warn: Warn, seekable: bool) -> None:
         self._container, self._video, self._warn, self._seekable = container, video, warn, seekable
         self._traits = traits_of(container.format.name)
         self.first_s = Fraction(container.start_time or 0, av.time_base)

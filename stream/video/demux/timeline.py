@@ -2,18 +2,23 @@
 
 import heapq
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from av import Packet, VideoFrame
 
+from ....kernels.notices import Kind, Warn
+
+Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
+
 _JUMP_FORWARD_S, _JUMP_BACK_S = 10, 1
+_UNTIMED = "Frames lack timestamps, and were timed at {fps:.5g} a second. See --fps."
 
 
 class ClockJumps:
     """Closes the jumps in a broadcast clock, as where two recordings were joined, with all streams in step."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
+    def __init__(self, warn: Warn) -> None:
         self._warn = warn
         self._expected_ticks: dict[int, int] = {}
         self._offsets_s: dict[int, Fraction] = {}
@@ -34,7 +39,7 @@ class ClockJumps:
                 offset = self._latest_offset_s = (
                     -gap if _is_jump(gap + self._latest_offset_s) else self._latest_offset_s
                 )
-                self._warn("The file's clock jumps; the parts were joined end to end.")
+                self._warn(Kind.CHANGED("The file's clock jumps; the parts were joined end to end."))
         self._offsets_s[index] = offset
         shift_packet(packet, offset)
         self._expected_ticks[index] = packet.dts + (packet.duration or 0)
@@ -55,9 +60,9 @@ def timed_frames(
     frames: Iterable[VideoFrame],
     time_base: Fraction,
     frame_s: Fraction,
-    warn: Callable[[str], None],
+    warn: Warn,
     lookahead: int = 3,
-) -> Iterator[tuple[VideoFrame, Fraction, Fraction]]:
+) -> Iterator[Timed]:
     """Each frame with a strictly rising time, and its duration.
 
     A decoder gives pictures in the right order even where their timestamps are not, so the timestamps
@@ -67,14 +72,14 @@ def timed_frames(
     stamps: list[Fraction] = []
     last: Fraction | None = None
 
-    def release() -> tuple[VideoFrame, Fraction, Fraction]:
+    def release() -> Timed:
         nonlocal last
         frame = waiting.popleft()
         time = None if frame.pts is None else heapq.heappop(stamps)
         if frame.pts is None:
-            warn(f"Frames lack timestamps, and were timed at {float(1 / frame_s):.5g} a second. See --fps.")
+            warn(Kind.ASSUMED(_UNTIMED, fps=float(1 / frame_s)))
         elif time != frame.pts * time_base or (last is not None and time <= last):
-            warn("Timestamps were repeated or out of order, and were repaired.")
+            warn(Kind.CHANGED("Timestamps were repeated or out of order, and were repaired."))
         if time is None or (last is not None and time <= last):
             time = Fraction(0) if last is None else last + frame_s
             if last is not None and stamps and last < stamps[0] <= time:
@@ -82,11 +87,8 @@ def timed_frames(
         last = time
         if stamps and stamps[0] > time and waiting[0].pts is not None:
             return frame, time, stamps[0] - time
-        return (
-            frame,
-            time,
-            frame.duration * time_base if frame.duration > 0 and frame.pts is not None else frame_s,
-        )
+        states_length = frame.duration > 0 and frame.pts is not None
+        return frame, time, frame.duration * time_base if states_length else frame_s
 
     for frame in frames:
         waiting.append(frame)

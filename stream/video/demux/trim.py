@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import av
-from av import VideoFrame, VideoStream
+from av import VideoStream
 from av.container import InputContainer
 
 from ....kernels.notices import Kind, Warn
@@ -13,8 +13,7 @@ from ...source import exact_seconds
 from ..containers import traits_of
 from ..pyav import exact
 from .packets import has_broadcast_clock, is_raw_stream
-
-Timed = tuple[VideoFrame, Fraction, Fraction]
+from .timeline import Timed
 
 _LATE_START_S = 60  # A file that starts later than this was cut from something longer.
 _GLIMPSE_S = Fraction(1, 1000)  # A frame with less than this left at the start has gone.
@@ -39,11 +38,8 @@ class Trim:
         else:  # An ordinary file keeps its own times.
             self.origin_s = min((video.start_time or 0) * exact(video.time_base), Fraction(0))
             if self.origin_s:
-                warn(
-                    Kind.CHANGED(
-                        "The video starts at a negative time, so everything was moved to start at 0."
-                    )
-                )
+                message = "The video starts at a negative time, so everything was moved to start at 0."
+                warn(Kind.CHANGED(message))
         self.end_s = None if options.duration is None else exact_seconds(options.duration)
         counted_from_s = 0 if traits_of(container.format.name).is_matroska else first_s
         length_s = Fraction(container.duration or 0, av.time_base)

@@ -10,7 +10,8 @@ from .. import hardware
 if TYPE_CHECKING:
     from ..target import Target
 
-_SPEEDS = "placebo veryslow slower slow medium fast faster veryfast superfast ultrafast".split()
+_SPEED_NAMES = "placebo veryslow slower slow medium fast faster veryfast superfast ultrafast"
+_SPEEDS = _SPEED_NAMES.split()
 _DEFAULT_SPEED = "fast"
 # The option that takes the speed, and its value for each of _SPEEDS.
 _SPEED_SCALES: dict[str, tuple[str, tuple[object, ...]]] = {

@@ -1,6 +1,6 @@
 """One stream's packets, from the source's timeline and units to the output's."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import av
 from av import Packet
 from av.container import OutputContainer
 
+from ....kernels.notices import Kind, Warn
 from ...source import SideStreams
 from ..syntax.amendment import Amendment
 from ..target import Target
@@ -29,7 +30,7 @@ class Route(NamedTuple):
     output: OutputContainer
     amendment: Amendment | None
     target: Target
-    warn: Callable[[str], None]
+    warn: Warn
 
 
 class Track:
@@ -57,10 +58,7 @@ class Track:
         try:
             converted = self._convert(packet)
         except av.FFmpegError:
-            source = self._source
-            self._route.warn(
-                f"Part of stream {source.index} ({describe(source)}) is damaged, and was left out."
-            )
+            self._warn(Kind.DAMAGED, "Part of stream {index} ({what}) is damaged, and was left out.")
             return
         for result in converted:
             if result.pts is not None and result.pts * result.time_base >= self._earliest_s:
@@ -69,6 +67,9 @@ class Track:
     def opening(self) -> Iterator[Packet]:
         """Whatever was held back until all that precedes the start had been seen."""
         return iter(())
+
+    def _warn(self, kind: Kind, template: str, **facts: object) -> None:
+        self._route.warn(kind(template, index=self._source.index, what=describe(self._source), **facts))
 
     def _add_stream(self, _plan: TrackPlan) -> Any:
         return self._route.output.add_stream_from_template(self._source)

@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 from av import Packet
 
+from ....kernels.notices import Kind
 from ...framing import Box, shift_inside
 from ..pyav import packet_of, with_data
 from ..syntax import pgs, vobsub
 from .copying import Route
 from .subtitles import CopiedCues
-from .tracks import TrackPlan, describe
+from .tracks import TrackPlan
 
 _MAX_HELD = 64
+_UNMOVED = (
+    "Stream {index} ({what}) stays placed for the uncropped picture, so players may squeeze it or cut it off."
+)
 
 
 class PictureCues(CopiedCues):
@@ -27,7 +31,7 @@ class PictureCues(CopiedCues):
         self._held: list[Packet] = []
         self._is_showing = True
         if self._is_cropped and not self.follows_crop:
-            self._warn_of_position()
+            self._warn(Kind.CHANGED, _UNMOVED)
 
     def pass_through(self, packet: Packet | None) -> Iterator[Packet]:
         if packet and (packet.pts or 0) < 0 and not packet.duration:
@@ -46,12 +50,6 @@ class PictureCues(CopiedCues):
     def _composition(self, _packet: Packet) -> tuple[bool, bool]:
         """Whether it needs nothing before it, and whether it shows anything."""
         return True, True
-
-    def _warn_of_position(self) -> None:
-        self._route.warn(
-            f"Stream {self._source.index} ({describe(self._source)}) stays placed for the uncropped picture, "
-            "so players may squeeze it or cut it off."
-        )
 
 
 class BluRayCues(PictureCues):
@@ -99,7 +97,7 @@ class DvdCues(PictureCues):
         for shown in self._source.codec_context.decode2(packet_of(bytes(packet))) or ():
             if moved := vobsub.with_bitmap(bytes(packet), *self._moved(shown)):
                 return [with_data(packet, moved)]
-            self._warn_of_position()
+            self._warn(Kind.CHANGED, _UNMOVED)
         return [packet]
 
     def _moved(self, shown: Any) -> tuple[np.ndarray, Box]:

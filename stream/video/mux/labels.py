@@ -1,4 +1,4 @@
-"""Tags, names, flags, languages, timecode and layout. Whatever is not known to fit the output is named."""
+"""Tags, names, flags, languages, timecode and layout. What may not fit the output is dropped with a warning."""
 
 import math
 import re
@@ -8,10 +8,9 @@ from typing import Any
 
 from av.stream import Disposition
 
-from ...report import Routine
+from ....kernels.notices import Kind
 from ..containers import traits_of
 from ..pyav import exact
-from ..syntax.amendment import Amendment
 from ..syntax.boxes import BOXES_READ_AS_TAGS, text_value
 from ..syntax.timecode import advanced, at_rate
 from .copying import Route
@@ -26,6 +25,10 @@ _STALE_TAGS = re.compile(
 )
 _ROUTINE_TAGS = ("handler_name", "creation_time")  # On a track, they say nothing that the file does not.
 _FLAG_WORDS = {"multilayer": "further layers, such as a second eye's view"}
+_NAMED_PIPE = (
+    "Any full language tags and camera boxes are dropped: they are not read from a named pipe. "
+    "Give a file, or - for standard input."
+)
 _PLAIN_LANGUAGE = re.compile(r"[a-z]{3}")
 
 
@@ -33,11 +36,12 @@ class Labeller:
     """Give it each output stream, the video first, and then finish."""
 
     def __init__(self, route: Route) -> None:
-        self._route, self._target, self._header = route, route.target, read_header(route.source)
+        self._route, self._warn, self._header = route, route.warn, read_header(route.source)
         self._traits, self._source_traits = route.target.traits, traits_of(route.source.container.format.name)
         self._amendment, self._strip = route.amendment, route.target.options.strip
         if self._strip == "location" and (names := unsearchable(self._header.movie)):
-            route.warn(Routine(f"--strip also drops what could hide a place: {', '.join(names)}."))
+            message = "--strip also drops what could hide a location: {names}."
+            route.warn(Kind.DROPPED(message, names=", ".join(names)).routine())
         self._header.movie = stripped_movie(self._header.movie, self._strip)
         self._pairs: list[tuple[Any, Any]] = []
         self._lost: list[str] = []
@@ -69,25 +73,18 @@ class Labeller:
         if self._traits.is_quicktime:
             self._enable_tracks()
         if source.metadata.get("alpha_mode", source.metadata.get("ALPHA_MODE", "0")) != "0":
-            self._route.warn(f"The alpha of a {source.codec_context.name} video is not read, and is dropped.")
+            message = "The alpha of a {codec} video is not read, and is dropped."
+            self._warn(Kind.DROPPED(message, codec=source.codec_context.name))
         has_own_header = self._source_traits.is_quicktime or self._source_traits.is_matroska
         if has_own_header and not (self._route.source.path or self._route.source.piped_head):
-            self._route.warn(
-                "Any full language tags and camera boxes are dropped: they are not read from a named pipe. "
-                "Give a file, or - for standard input."
-            )
+            self._warn(Kind.DROPPED(_NAMED_PIPE))
         if self._amendment and not self._amendment.is_empty:
             keys = [key for key in video.metadata if key.lower() == "title"]
             self._amendment.title = "".join([video.metadata.pop(key) for key in keys][:1])
             video.metadata["title"] = self._amendment.padded_title()
         if self._lost:
-            self._route.warn(
-                f"Dropped, as this {self._target.format} output has no place for them: {', '.join(self._lost)}."
-            )
-
-    @property
-    def _movie_amendment(self) -> Amendment | None:
-        return self._amendment if self._traits.is_quicktime else None
+            message = "Dropped, as this {format} output has no place for them: {lost}."
+            self._warn(Kind.DROPPED(message, format=self._route.target.format, lost=", ".join(self._lost)))
 
     def _kept(self, tags: Mapping[str, str]) -> dict[str, str]:
         fresh = {key: value for key, value in tags.items() if value and not _STALE_TAGS.fullmatch(key)}
@@ -105,11 +102,7 @@ class Labeller:
             self._lost.append(f"stream {source.index}'s language {full}")
 
     def _add_file_tags(self) -> None:
-        tags, movie, amendment = (
-            self._kept(self._route.source.container.metadata),
-            self._header.movie,
-            self._movie_amendment,
-        )
+        tags, movie = self._kept(self._route.source.container.metadata), self._header.movie
         self._route.output.metadata.update(tags)
         held = self._traits.file_tags.split()
         others = {
@@ -119,7 +112,7 @@ class Labeller:
             if key.lower() not in held and tags.get(key.rpartition("-")[0]) != value
         }
         user_data = [box for box in movie.user_data if box[0] not in BOXES_READ_AS_TAGS]
-        if amendment:
+        if self._traits.is_quicktime and (amendment := self._amendment):
             amendment.keys = {key.encode(): text_value(value) for key, value in others.items()}
             # The source's own, since FFmpeg makes text of numbers and passes over the rest.
             amendment.keys |= {
@@ -162,7 +155,9 @@ class Labeller:
         header = self._header
         layout = header.layout_boxes if self._traits.is_quicktime else header.layout_elements
         if layout and any(self._route.source.margins):
-            self._route.warn("The 360° or stereo layout is dropped: it does not fit the cropped picture.")
+            self._warn(
+                Kind.DROPPED("The 360° or stereo layout is dropped: it does not fit the cropped picture.")
+            )
         elif layout and self._amendment:
             self._amendment.layout = layout
         elif header.layout_boxes or header.layout_elements:
@@ -176,8 +171,7 @@ class Labeller:
             for _, stream in defaults[1:]:
                 stream.disposition = stream.disposition.value & ~Disposition.default.value
             if len(defaults) > 1:
-                self._route.warn(
-                    f"Several {kind} streams are marked as default; only stream {defaults[0][0].index} is enabled."
-                )
+                message = "Several {type} streams are marked as default; only stream {index} is enabled."
+                self._warn(Kind.CHANGED(message, type=kind, index=defaults[0][0].index))
             if kind == "subtitle" and pairs and not defaults and self._amendment:
                 self._amendment.disabled.add(pairs[0][1].index + 1)

@@ -125,7 +125,7 @@ def _showing_times(path: Path, index: int, by_dts: bool) -> dict[int, tuple[int,
     if any(late <= early for early, late in pairwise(ticks)):
         raise _Unfit
     # Decoding runs ahead by the most frames that any picture is stored after its turn.
-    depth = max(number - first - place for place, number in enumerate(order))
+    depth = max(number - first - turn for turn, number in enumerate(order))
     step = ticks[1] - ticks[0] if len(ticks) > 1 else 1
     decoded = [*range(ticks[0] - depth * step, ticks[0], step), *ticks]
     return {number: (tick, decoded[number - first]) for number, tick in zip(order, ticks, strict=True)}

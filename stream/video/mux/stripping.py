@@ -1,4 +1,4 @@
-"""What `--strip` leaves of a video's metadata. Whatever cannot be searched for a place is taken to hold one."""
+"""What `--strip` leaves of a video's metadata. Whatever cannot be searched for a location is taken to hold one."""
 
 import io
 import re
@@ -8,15 +8,15 @@ from dataclasses import replace
 from ...location import names_location, states_location
 from ..syntax.boxes import BOXES_READ_AS_TAGS, Movie, is_plain_value
 
-_PLACE_HOLDER = re.compile("xyz|xmp|exif", re.IGNORECASE)
+_LOCATION_HOLDER = re.compile("xyz|xmp|exif", re.IGNORECASE)
 # Text, and a camera's firmware, lens and serial number. Makers' other boxes can hold a track or a thumbnail.
 _PLAIN_BOXES = b"titl auth dscp cprt perf gnre albm yrrc kywd name FIRM LENS CAME".split()
 _FONT = re.compile(r"font|opentype|truetype|\.(ttf|otf|ttc|woff2?)$", re.IGNORECASE)
 _JPEG_QUALITY = 95
 
 
-def _is_place(name: str, value: bytes) -> bool:
-    return names_location(name) or _PLACE_HOLDER.search(name) is not None or states_location(value)
+def _is_location(name: str, value: bytes) -> bool:
+    return names_location(name) or _LOCATION_HOLDER.search(name) is not None or states_location(value)
 
 
 def stripped_tags(tags: Mapping[str, str], strip: str | None) -> dict[str, str]:
@@ -26,7 +26,7 @@ def stripped_tags(tags: Mapping[str, str], strip: str | None) -> dict[str, str]:
         for key, value in tags.items()
         if not strip
         or key.lower() == "language"
-        or (strip == "location" and not _is_place(key, value.encode(errors="replace")))
+        or (strip == "location" and not _is_location(key, value.encode(errors="replace")))
     }
 
 
@@ -41,12 +41,12 @@ def stripped_movie(movie: Movie, strip: str | None) -> Movie:
         keys={
             name: value
             for name, value in movie.keys.items()
-            if is_plain_value(value) and not _is_place(name.decode("latin-1"), value)
+            if is_plain_value(value) and not _is_location(name.decode("latin-1"), value)
         },
         user_data=[
             (kind, body)
             for kind, body in movie.user_data
-            if _is_plain_box(kind) and not _is_place(kind.decode("latin-1"), body)
+            if _is_plain_box(kind) and not _is_location(kind.decode("latin-1"), body)
         ],
         names={track: name for track, name in movie.names.items() if not states_location(name.encode())},
     )

@@ -30,7 +30,7 @@ Format: Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text
 
 class CopiedCues(Track):
     def _fit(self, packet: Packet, start_s: Fraction, end_s: Fraction) -> bool:
-        """A cue is shortened to fit. Drones and dashboard cameras write their place as cues."""
+        """A cue is shortened to fit. Drones and dashboard cameras write their location as cues."""
         is_searched = self._route.target.options.strip and self._source.codec_context.codec.text_sub
         if (start_s < 0 and end_s <= 0) or (is_searched and states_location(bytes(packet))):
             return False

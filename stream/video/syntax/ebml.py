@@ -75,15 +75,15 @@ def _entries(file: BinaryIO) -> list[dict[int, bytes]]:
 
 
 def _tracks_body(file: BinaryIO) -> tuple[int, bytes]:
-    for kind, at, size in _places(file):
+    for kind, at, size in _spans(file):
         if kind == _TRACKS and size <= _MAX_TRACKS_BYTES:
             file.seek(at)
             return at, file.read(size)
     return 0, b""
 
 
-def _places(file: BinaryIO) -> Iterator[tuple[int, int, int]]:
-    """Each element's identifier, and the place and size of its body. A segment is entered."""
+def _spans(file: BinaryIO) -> Iterator[tuple[int, int, int]]:
+    """Each element's identifier, and the offset and size of its body. A segment is entered."""
     at, end = 0, file.seek(0, io.SEEK_END)
     for _ in range(_MAX_ELEMENTS):
         file.seek(at)
@@ -102,7 +102,7 @@ def _places(file: BinaryIO) -> Iterator[tuple[int, int, int]]:
 
 
 def _children(data: bytes) -> list[Element]:
-    return [(kind, data[at : at + size]) for kind, at, size in _places(io.BytesIO(data))]
+    return [(kind, data[at : at + size]) for kind, at, size in _spans(io.BytesIO(data))]
 
 
 def _join(elements: Iterable[Element]) -> bytes:

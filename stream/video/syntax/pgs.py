@@ -1,4 +1,4 @@
-"""Blu-ray subtitles: their palettes, their places, and where a cue begins and ends.
+"""Blu-ray subtitles: their palettes, their positions, and where a cue begins and ends.
 
 Limits: a packet's length never changes. Reading stops at a segment that does not fit.
 """

@@ -1,4 +1,4 @@
-"""DVD subtitles: giving a cue another bitmap and place.
+"""DVD subtitles: giving a cue another bitmap and area.
 
 Limits: a cue of 65,535 bytes and a canvas of 4,095 pixels a side, as the format has them, and 256 control
 sequences. A cue that changes its colours by region is not understood.
@@ -26,15 +26,15 @@ def with_canvas_size(header: bytes, width: int, height: int) -> bytes:
     return b"size: %dx%d\n" % (width, height) + _SIZE_LINE.sub(b"", header)
 
 
-def with_bitmap(cue: bytes, bitmap: np.ndarray, place: Box) -> bytes | None:
+def with_bitmap(cue: bytes, bitmap: np.ndarray, area: Box) -> bytes | None:
     """Its times and colours stay. The bitmap holds colour numbers from 0 to 3. None if the cue is not understood."""
-    sequences, right, bottom = _sequences(cue), place.x + place.width - 1, place.y + place.height - 1
+    sequences, right, bottom = _sequences(cue), area.x + area.width - 1, area.y + area.height - 1
     upper, lower = (b"".join(map(_coded_row, bitmap[field::2].tolist())) for field in (0, 1))
     start = _HEAD_BYTES + len(upper) + len(lower)
     if not sequences or start + len(cue) > _MAX_BYTES or max(right, bottom) > _MAX_SIDE_PX:
         return None
     changed = {
-        _AREA: (place.x << 36 | right << 24 | place.y << 12 | bottom).to_bytes(6),
+        _AREA: (area.x << 36 | right << 24 | area.y << 12 | bottom).to_bytes(6),
         _ROWS_AT: _HEAD_BYTES.to_bytes(2) + (_HEAD_BYTES + len(upper)).to_bytes(2),
     }
     control = b""
