@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from functools import lru_cache
+from typing import cast
 
 import av
 from av import Packet
@@ -16,7 +17,7 @@ from ..containers import traits_of
 from ..pyav import exact, flag_bits
 from ..syntax.programmes import SEARCHED_BYTES, read_programmes
 from .last_of_pid import FrameOrder
-from .opening import file_version, is_cover_art
+from .opening import file_version, is_cover_art, open_video
 from .timeline import ClockJumps
 
 # A seek goes this much further back, to catch subtitles that are still showing. Nothing there is decoded.
@@ -80,6 +81,16 @@ def unlisted_pids(container: InputContainer, video: VideoStream) -> set[int]:
                 for start in range(0, len(sample), _ONE_TABLE_BYTES // 2):
                     unlisted |= beyond_known(sample[start : start + _ONE_TABLE_BYTES])
     return unlisted
+
+
+@contextmanager
+def reread(path: str, video_index: int, origin_s: Fraction) -> Iterator[Iterator[Packet]]:
+    """A file's packets from this time on, without warnings, for a survey beside the reading that converts."""
+    with open_video(path) as container:
+        reader = PacketReader(
+            container, cast(VideoStream, container.streams[video_index]), lambda _: None, True
+        )
+        yield reader.starting_at(origin_s if origin_s > reader.first_s else None)
 
 
 class PacketReader:

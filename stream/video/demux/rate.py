@@ -3,14 +3,12 @@
 from fractions import Fraction
 from functools import lru_cache
 from itertools import islice, pairwise
-from typing import Any
 
 from av.video.stream import VideoStream
 
 from ...decimation import Decimation
 from ..pyav import exact
-from .opening import open_video
-from .packets import PacketReader
+from .packets import reread
 
 _SAME_SHARE, _STEADY_SHARE = Fraction(1, 5000), Fraction(1, 200)
 _ROUNDING_S = Fraction(3, 2000)  # Times that were once in milliseconds differ by one.
@@ -50,10 +48,8 @@ def counted_rate(
 ) -> Fraction:
     """The mean over the time converted, from the packets' times. `stated`, unless it is clearly another."""
     times_s = []
-    with open_video(path) as container:
-        video: Any = container.streams[index]
-        reader = PacketReader(container, video, lambda _message: None, True)
-        for packet in reader.starting_at(origin_s if origin_s > reader.first_s else None):
+    with reread(path, index, origin_s) as packets:
+        for packet in packets:
             if packet.stream_index == index and packet.pts is not None:
                 time_s = packet.pts * packet.time_base - origin_s
                 if end_s is not None and time_s > end_s + _REORDERING_S:

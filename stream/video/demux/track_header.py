@@ -3,15 +3,14 @@
 FFmpeg writes all three into a Matroska header, so we have it write one to memory and read them there.
 """
 
-from collections.abc import Iterator
+import io
 from dataclasses import dataclass
 
 from av.video.stream import VideoStream
 
 from ..pyav import trial_header
+from ..syntax.ebml import read_track_fields
 
-# Segment, Tracks, TrackEntry, Video, Colour and BlockAdditionMapping hold other elements.
-_MASTERS = {0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0x55B0, 0x41E4}
 _CROP_LEFT_RIGHT_TOP_BOTTOM = (0x54CC, 0x54DD, 0x54BB, 0x54AA)
 _SITING_X, _SITING_Y, _ADDITION_TYPE, _ADDITION_DATA = 0x55B7, 0x55B8, 0x41E7, 0x41ED
 _SITINGS = {b"\x01": 0.0, b"\x02": 0.5}
@@ -34,7 +33,7 @@ def write_track_header(stream: VideoStream) -> bytes:
 
 
 def parse_track_header(data: bytes) -> TrackHeader:
-    found = dict(_elements(data))
+    found = read_track_fields(io.BytesIO(data))
     record = found.get(_ADDITION_DATA, b"") if found.get(_ADDITION_TYPE, b"").startswith(b"dv") else b""
     profile, base = (record[2] >> 1, record[4] >> 4) if len(record) > 4 else (0, 0)
     return TrackHeader(
@@ -43,17 +42,3 @@ def parse_track_header(data: bytes) -> TrackHeader:
         profile in (5, 10, 20) and base == 0,
         f"{profile}.{base}" if profile in (8, 10) else str(profile or ""),
     )
-
-
-def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
-    at = 0
-    while at < len(data):
-        size_at = at + 9 - data[at].bit_length()  # Leading zeros give an EBML number's length.
-        if size_at >= len(data):
-            return
-        size_bytes = 9 - data[size_at].bit_length()
-        identifier, at = int.from_bytes(data[at:size_at]), size_at + size_bytes
-        if identifier not in _MASTERS:
-            size = int.from_bytes(data[size_at:at]) & ((1 << 7 * size_bytes) - 1)
-            yield identifier, data[at : at + size]
-            at += size

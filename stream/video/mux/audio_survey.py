@@ -9,8 +9,7 @@ from typing import Any
 import av
 
 from ...source import SideStreams
-from ..demux.opening import open_video
-from ..demux.packets import PacketReader
+from ..demux.packets import reread
 from ..pyav import packet_of
 
 _GAP_S = Fraction(1, 20)  # Less than this is not seen as lips out of step.
@@ -30,10 +29,8 @@ def survey_audio(source: SideStreams) -> dict[int, AudioSurvey]:
     assert source.path is not None
     surveys: dict[int, AudioSurvey] = defaultdict(AudioSurvey)
     end_ticks: dict[int, int] = {}
-    with open_video(source.path) as container:
-        video: Any = container.streams[source.video.index]
-        reader = PacketReader(container, video, lambda _message: None, True)
-        for packet in reader.starting_at(source.origin_s if source.origin_s > reader.first_s else None):
+    with reread(source.path, source.video.index, source.origin_s) as packets:
+        for packet in packets:
             if packet.stream.type != "audio" or packet.stream.codec_context is None or packet.pts is None:
                 continue
             index, unit = packet.stream_index, packet.time_base

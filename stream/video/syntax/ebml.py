@@ -16,6 +16,7 @@ _MAX_TRACKS_BYTES, _MAX_ELEMENTS = 16 << 20, 4096
 _SEGMENT, _TRACKS, _ENTRY, _VIDEO, _CRC, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0xBF, 0xEC
 _NUMBER, _TYPE, _NAME, _FULL_LANGUAGE = 0xD7, 0x83, 0x536E, 0x22B59D
 _STEREO, _PROJECTION, _PROJECTION_TYPE = 0x53B8, 0x7670, 0x7671
+_COLOUR, _ADDITION_MAPPING = 0x55B0, 0x41E4
 _STREAM_TYPES = (1, 2, 0x11, 0x21)  # Video, audio, subtitles and metadata: those that FFmpeg numbers.
 _CRC_BYTES, _VOID_HEADER_BYTES = 6, 9
 
@@ -32,13 +33,21 @@ def read_languages(file: BinaryIO) -> dict[int, str]:
 
 def read_layout(file: BinaryIO) -> bytes:
     """The first track's stereo mode and projection. A flat projection only states a rotation."""
-    video = _children(next(iter(_entries(file)), {}).get(_VIDEO, b""))
+    video = _children(read_track_fields(file).get(_VIDEO, b""))
     return _join(
         (kind, body)
         for kind, body in video
         if (kind == _STEREO and any(body))
         or (kind == _PROJECTION and any(dict(_children(body)).get(_PROJECTION_TYPE, b"")))
     )
+
+
+def read_track_fields(file: BinaryIO) -> dict[int, bytes]:
+    """The first track's elements, with those of its picture, its colour and its block additions among them."""
+    fields = next(iter(_entries(file)), {})
+    for parent in (_VIDEO, _COLOUR, _ADDITION_MAPPING):
+        fields |= dict(_children(fields.get(parent, b"")))
+    return fields
 
 
 def amend_tracks(file: BinaryIO, amendment: Amendment) -> bool:
