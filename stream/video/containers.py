@@ -110,9 +110,8 @@ _TRAITS = {
     **dict.fromkeys(("ogg", "ogv"), Traits(audio_encoder="libopus")),
     "null": Traits(is_discarded=True),
 }
-_UNKNOWN = Traits()
 
 
 def traits_of(format_name: str) -> Traits:
     """By FFmpeg's name for a muxer or a demuxer. A demuxer lists all that it reads, as in "matroska,webm"."""
-    return _TRAITS.get(format_name.partition(",")[0], _UNKNOWN)
+    return _TRAITS.get(format_name.partition(",")[0]) or Traits()

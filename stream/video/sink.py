@@ -99,7 +99,7 @@ class VideoSink(Sink):
         threads: int | None,
         warn: Callable[[str], None],
         side_streams: SideStreams | None = None,
-        detail: Callable[[str], None] | None = None,
+        detail: Callable[[str], None] = lambda _message: None,
         backend: Backend | None = None,
     ) -> None:
         output = output if isinstance(output, Output) else Output(output)

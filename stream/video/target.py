@@ -64,11 +64,8 @@ class Target:
         offered = {each.name for each in av.Codec(self.encoder, "w").video_formats or ()}
         if hardware.encoder_family(self.encoder) == "mf":
             offered.discard("yuv420p")  # Only its software encoders take that.
-        return (
-            _INTERLEAVED[self.pixel_format]
-            if offered and self.pixel_format not in offered
-            else self.pixel_format
-        )
+        is_offered = not offered or self.pixel_format in offered
+        return self.pixel_format if is_offered else _INTERLEAVED[self.pixel_format]
 
     @property
     def audio_encoder(self) -> str | None:

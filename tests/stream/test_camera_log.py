@@ -188,7 +188,7 @@ def test_sonys_tag(curve, gamut, expected, tmp_path):
 
 @pytest.mark.parametrize("suffix", ["mov", "mp4", "mkv"])
 @pytest.mark.parametrize(("keys", "expected"), [(PANASONIC, ("v-log", "v-gamut")), (ARRI, ("logc3", "awg3"))])
-def test_a_cameras_key_is_used_but_not_once_it_has_been_carried_over(keys, expected, suffix, tmp_path):
+def test_a_cameras_key_is_used_but_not_once_it_has_been_passed_through(keys, expected, suffix, tmp_path):
     clip, out = _movie(tmp_path / "camera.mov", expected[0], keys=keys), tmp_path / f"out.{suffix}"
     assert read_as(clip) == expected
     tonestream.convert(clip, out)

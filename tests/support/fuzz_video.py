@@ -185,7 +185,7 @@ def _check_vobsub(data):
 
 
 def _framing_checks():
-    """What moves disc subtitles, and what looks for places."""
+    """What moves disc subtitles, and what looks for locations."""
     dvd_cue = bytes.fromhex(
         "0024 0006 1122 0000 001e 030123 04fff0 05001002003004 0600040005 01ff 0010 001e 02ff"
     )

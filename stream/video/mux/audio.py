@@ -37,10 +37,8 @@ class CopiedAudio(_Audio):
 
     def _convert(self, packet: Packet | None) -> list[Packet]:
         context = self._source.codec_context
-        rate, samples = (
-            context.sample_rate,
-            context.frame_size or _PACKET_SAMPLES.get(codec_name(self._source)),
-        )
+        rate = context.sample_rate
+        samples = context.frame_size or _PACKET_SAMPLES.get(codec_name(self._source))
         if packet and samples and self._route.target.is_quicktime:
             start, length = (
                 round((ticks or 0) * packet.time_base * rate) for ticks in (packet.pts, packet.duration)

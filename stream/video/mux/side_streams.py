@@ -19,7 +19,7 @@ from .disc_subtitles import BluRayCues, DvdCues, PictureCues
 from .labels import Labeller
 from .stripping import bare_picture, stripped_tags
 from .subtitles import CopiedCues, PlainText, StyledText
-from .tracks import COVER_TYPES, TrackPlan, codec_name, plan_tracks, track_details, track_warnings
+from .tracks import COVER_TYPES, TrackPlan, codec_name, plan_tracks, track_warnings
 
 _UNLISTED = "The track with PID {pid} is dropped: it appears only in the middle of the broadcast."
 _MILLISECOND = Fraction(1, 1000)
@@ -36,7 +36,7 @@ class SideStreamWriter:
         video: Any,
         target: Target,
         warn: Warn,
-        detail: Warn | None = None,
+        detail: Warn,
     ) -> None:
         route = self._route = Route(source, *output, target, warn)
         self._tracks: dict[int, Track] = {}
@@ -49,9 +49,8 @@ class SideStreamWriter:
             warn(warning)
         for pid in sorted(unlisted_pids(source.container, source.video)):
             warn(Kind.DROPPED(_UNLISTED, pid=pid))
-        for message in track_details(plans):
-            if detail:
-                detail(message)
+        for message in track_warnings(plans, routine=True):
+            detail(message)
         self._add_streams([plan for plan in plans if plan.action != "drop"])
         labeller = Labeller(route)
         labeller.add(source.video, video)
@@ -89,12 +88,13 @@ class SideStreamWriter:
         stream: Any
         for stream in (plan.stream for plan in plans):  # After the tracks, whose numbers they would upset.
             if is_cover_art(stream):
-                self._add_cover(self._route, stream)
+                self._add_cover(stream)
             elif stream.type == "attachment":
                 media_type = stream.mimetype or "application/octet-stream"
                 self._route.output.add_attachment(stream.name, media_type, stream.data)
 
-    def _add_cover(self, route: Route, source: Any) -> None:
+    def _add_cover(self, source: Any) -> None:
+        route = self._route
         data: bytes | None = bytes(route.source.covers[source.index])
         if data and route.target.options.strip:
             data = bare_picture(data)
@@ -120,21 +120,13 @@ def _copy_chapters(route: Route) -> None:
     origin_s, end_s = source.origin_s, source.end_s
     for number, chapter in enumerate(source.container.chapters(), 1):
         unit = chapter["time_base"] or _MILLISECOND
-        start, end = (edge * unit - origin_s for edge in (chapter["start"], chapter["end"]))
-        is_inside = (end > 0 or start >= 0) and (end_s is None or start < end_s)
-        if is_inside:
-            end = end if end_s is None else min(end, end_s)
-            kept.append(
-                {
-                    **chapter,
-                    "start": round(max(start, Fraction(0)) / unit),
-                    "end": round(end / unit),
-                    "time_base": unit,
-                    # MP4 has no chapter without a title.
-                    "metadata": ({"title": f"Chapter {number}"} if strip else {})
-                    | stripped_tags(chapter["metadata"], strip),
-                }
-            )
+        from_s, to_s = (edge * unit - origin_s for edge in (chapter["start"], chapter["end"]))
+        if (to_s <= 0 and from_s < 0) or (end_s is not None and from_s >= end_s):
+            continue
+        start, end = max(round(from_s / unit), 0), round((to_s if end_s is None else min(to_s, end_s)) / unit)
+        tags = {"title": f"Chapter {number}"} if strip else {}  # MP4 has no chapter without a title.
+        tags |= stripped_tags(chapter["metadata"], strip)
+        kept.append({**chapter, "start": start, "end": end, "time_base": unit, "metadata": tags})
     if kept and kept[0]["start"] and route.target.is_quicktime:
         # There the first chapter begins with the film, so one with no title takes the time before it.
         spare_id = min(set(range(len(kept) + 1)) - {chapter["id"] for chapter in kept})

@@ -65,10 +65,8 @@ class PlainText(CopiedCues):
     def _add_stream(self, plan: TrackPlan) -> Any:
         picture: Any = self._route.output.streams.video[0].codec_context
         stream: Any = self._route.output.add_stream(plan.encoder, time_base=_MILLISECOND)
-        context, font_px = (
-            stream.codec_context,
-            min(max(round(_FONT_SHARE * picture.height), 1), _MAX_FONT_PX),
-        )
+        context = stream.codec_context
+        font_px = min(max(round(_FONT_SHARE * picture.height), 1), _MAX_FONT_PX)
         context.subtitle_header = _PLAIN_HEADER.format(font_px=font_px).encode()
         context.options = {"video_size": f"{picture.width}x{picture.height}"}
         context.open()

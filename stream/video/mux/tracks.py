@@ -41,19 +41,11 @@ class TrackPlan:
     format: str = ""
 
 
-def track_warnings(plans: Iterable[TrackPlan]) -> list[Notice]:
-    return _messages(plan for plan in plans if not plan.is_routine)
-
-
-def track_details(plans: Iterable[TrackPlan]) -> list[Notice]:
-    return _messages(plan for plan in plans if plan.is_routine)
-
-
-def _messages(plans: Iterable[TrackPlan]) -> list[Notice]:
+def track_warnings(plans: Iterable[TrackPlan], routine: bool = False) -> list[Notice]:
     """Streams that fare alike share one: a phone's clip can have six data tracks."""
     groups: dict[tuple[object, ...], list[TrackPlan]] = defaultdict(list)
     for plan in plans:
-        if plan.reason:
+        if plan.reason and plan.is_routine == routine:
             groups[describe(plan.stream), plan.encoder, plan.reason, plan.summary].append(plan)
     return list(map(_message, groups.values()))
 

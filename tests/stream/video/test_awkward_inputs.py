@@ -7,7 +7,7 @@ import pytest
 import tonestream
 from tests.support.clips import BEEPS, PQ_TAGS, beeps, decode, ffmpeg, shown
 
-SECONDS, PLACE = 3, "+48.8577+002.2950/"
+SECONDS, LOCATION = 3, "+48.8577+002.2950/"
 # The stored size, the pixels' shape, the turn, and which frames are there.
 KINDS = {
     "rotated": ("128x72", 1, 90, "1"),
@@ -25,7 +25,7 @@ def _make(folder, kind, seconds):
     inputs = ("-f", "lavfi", "-i", picture, "-f", "lavfi", "-i", audio, "-fps_mode", "vfr")
     ffmpeg(*inputs, "-c:v", "libx264", "-preset", "ultrafast", "-c:a", "ac3", folder / "flat.mp4")
     turned = ("-display_rotation", degrees, "-i", folder / "flat.mp4")
-    ffmpeg(*turned, "-c", "copy", "-metadata", f"location={PLACE}", folder / "in.mp4")
+    ffmpeg(*turned, "-c", "copy", "-metadata", f"location={LOCATION}", folder / "in.mp4")
     return folder / "in.mp4"
 
 

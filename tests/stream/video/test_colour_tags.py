@@ -12,7 +12,7 @@ HEVC = ("-c:v", "libx265", "-x265-params", "log-level=none")
 
 
 @pytest.mark.parametrize(("suffix", "codec"), [("mkv", HEVC), ("mp4", ())])
-def test_a_conflict_is_named_with_the_flags_that_settle_it(tmp_path, suffix, codec):
+def test_a_conflict_is_warned_of_with_the_flags_that_settle_it(tmp_path, suffix, codec):
     agreeing = make_clip(tmp_path / "plain.mkv", *codec, filters=SDR_TAGS)
     source = remux(agreeing, tmp_path / f"a.{suffix}", *PQ_CONTAINER)
     assert "--transfer pq --primaries bt2020 --matrix bt2020" in announced(source, tmp_path / "b.mp4")

@@ -128,7 +128,7 @@ def test_a_track_that_starts_late_is_heard_in_its_place(tmp_path):
     assert beeps(tmp_path / "b.mp4") == pytest.approx([10.5, 11.5], abs=0.04)
 
 
-def test_a_track_that_comes_and_goes_midway_is_named(tmp_path):
+def test_a_track_that_comes_and_goes_midway_is_dropped_with_a_warning(tmp_path):
     extra = ("-map", 0, "-map", 1, "-map", 1, "-tables_version", 1)
     parts = [
         _broadcast(tmp_path / "1.ts", seconds=8),

@@ -158,7 +158,7 @@ def test_a_bit_rate_is_met_in_one_pass_and_when_resumed(uneven_film, tmp_path, c
         (("-c:a", "libopus"), "mp4", {"audio_codec": "opus", "stereo": True}, ("opus", 1)),
     ],
 )
-def test_audio_is_carried_as_asked_and_stays_in_step(tmp_path, audio, suffix, options, expected):
+def test_audio_is_kept_as_asked_and_stays_in_step(tmp_path, audio, suffix, options, expected):
     channels = audio[-1] if "-ac" in audio else 1
     everywhere = ("-af", f"pan={channels}c" + "".join(f"|c{n}=c0" for n in range(channels)))
     source, output = _clock(tmp_path / "a.mkv", 4, audio=(*audio, *everywhere)), tmp_path / f"b.{suffix}"

@@ -1,4 +1,4 @@
-"""What rides along with a video is carried, or named before the work starts."""
+"""A video's side streams and tags pass through, or are dropped with a warning before the work starts."""
 
 import random
 import struct
@@ -54,7 +54,7 @@ def _metadata(tags, stream=""):
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
-    return make_clip(tmp_path_factory.mktemp("riders") / "clip.mp4", "-g", 4, audio=True)
+    return make_clip(tmp_path_factory.mktemp("side_streams") / "clip.mp4", "-g", 4, audio=True)
 
 
 @pytest.fixture(scope="module")
@@ -167,7 +167,7 @@ def test_a_360_video_has_no_seam(tmp_path, operator, way):
     assert np.abs(mapped(6, SPHERE.replace(b"top-bottom", b"left-right")) - right).max() > 1
 
 
-def test_tags_that_a_named_pipe_hides_are_named(tmp_path, clip):
+def test_tags_that_a_named_pipe_hides_get_a_warning(tmp_path, clip):
     data, pipe = remux(clip, tmp_path / "a.mkv").read_bytes(), tmp_path / "pipe.mkv"
     make_fifo(pipe)
     writer = threading.Thread(target=pipe.write_bytes, args=(data,), daemon=True)
@@ -177,7 +177,7 @@ def test_tags_that_a_named_pipe_hides_are_named(tmp_path, clip):
     assert decode(tmp_path / "b.mkv").times == decode(tmp_path / "a.mkv").times
 
 
-def test_captions_that_too_few_frames_cannot_hold_are_named(tmp_path):
+def test_captions_that_too_few_frames_cannot_hold_get_a_warning(tmp_path):
     raw = make_clip(tmp_path / "raw.h264", "-g", 1, "-threads", 1, seconds=1)
     message = b"\0\0\1\6\4\x47\xb5\0\x31GA94\3\x54\xff" + b"\xfcAB" * 20 + b"\xff\x80"
     raw.write_bytes(raw.read_bytes().replace(b"\0\0\1\x65", message + b"\0\0\1\x65"))
@@ -370,11 +370,11 @@ def test_each_item_of_any_input_is_in_the_output_or_in_a_message(tmp_path, clip,
         assert [stream.type for stream in kept] == [stream.type for stream in written]
         for old, new in zip(kept, written, strict=True):
             for key, value in old.metadata.items():
-                is_named = f"stream {old.index}'s {'title' if key == 'name' else key}" in said
-                assert key.lower() in BOOKKEEPING or value in ("und", *new.metadata.values()) or is_named
+                is_warned_of = f"stream {old.index}'s {'title' if key == 'name' else key}" in said
+                assert key.lower() in BOOKKEEPING or value in ("und", *new.metadata.values()) or is_warned_of
             for name in FLAGS:
-                is_named = f"stream {old.index}'s {name} flag" in said
-                assert not old.disposition & ~new.disposition & Disposition[name] or is_named
+                is_warned_of = f"stream {old.index}'s {name} flag" in said
+                assert not old.disposition & ~new.disposition & Disposition[name] or is_warned_of
         filled = {packet.stream_index for packet in after.demux() if packet.size}
         assert filled >= {stream.index for stream in written if stream.type != "attachment"}
     assert np.ptp(shown(target)) > 100

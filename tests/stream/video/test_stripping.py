@@ -13,7 +13,7 @@ from tests.support.clips import announced, append_box, decode, ffmpeg, make_clip
 
 pytestmark = pytest.mark.skipif(not shutil.which("exiftool"), reason="ExifTool is not installed")
 
-PLACE = "+48.8577+002.2950+035.000/"
+LOCATION = "+48.8577+002.2950+035.000/"
 FLIGHT = "1\n00:00:00,000 --> 00:00:00,200\nF/2.8, GPS (2.2950, 48.8577, 19), H 3.0m\n\n"
 SPEECH = "2\n00:00:00,200 --> 00:00:00,400\nTurn on the GPS, 2 of you.\n"
 IDENTIFIER = "1B2C3D4E-4123-8123-9ABC-0123456789AB"
@@ -25,7 +25,7 @@ def _exiftool(*arguments):
     )
 
 
-def _places(*paths):
+def _locations(*paths):
     found = _exiftool("-a", "-ee3", "-u", "-n", "-s", "--File:all", *paths)
     return re.findall(r"(?im)^(?:\w*(?:GPS|Location|\bCity)\w* +:.*|.*(?:48\.857|Paris).*)", found)
 
@@ -48,9 +48,9 @@ def located(request, tmp_path_factory):
     )
     inputs = ["-i", clip, "-i", folder / "a.srt", "-i", folder / "chapters.txt"]
     tags = [
-        f"location={PLACE}",
+        f"location={LOCATION}",
         "title=Holiday",
-        f"comment=Shot at {PLACE}",
+        f"comment=Shot at {LOCATION}",
         "creation_time=2020-02-03T04:05:06Z",
     ]
     words = [word for tag in tags for word in ("-metadata", tag)] + ["-metadata:s:a", "language=deu"]
@@ -77,17 +77,17 @@ def located(request, tmp_path_factory):
         for index, (name, kind) in enumerate(attached.items()):
             words += ["-attach", folder / name, f"-metadata:s:t:{index}", f"mimetype={kind}"]
         ffmpeg(*inputs, "-map", 0, "-map", 1, "-c", "copy", *words, path)
-    assert len(_places(path)) >= 4
+    assert len(_locations(path)) >= 4
     return path
 
 
-def test_no_place_is_left_in_any_format_and_the_rest_is_kept(located, tmp_path):
+def test_no_location_is_left_in_any_format_and_the_rest_is_kept(located, tmp_path):
     names = ["b.mp4", "b.mov", "b.mkv", "b.webm", "b.ts", "b.avi", "b.nut", "segments.mp4", "b.jpg"]
     for name in names:
         way = {"segment": 0.2} if "segments" in name else {}
         tonestream.convert(located, tmp_path / name, strip="location", preset="ultrafast", **way)
         assert not re.search(rb"48\.857|Paris|loci|\xa9xyz|Exif\0", (tmp_path / name).read_bytes()), name
-    assert _places(*(tmp_path / name for name in names if name != "b.nut")) == []
+    assert _locations(*(tmp_path / name for name in names if name != "b.nut")) == []
     for name in ("b.mp4", "b.mkv"):
         data = (tmp_path / name).read_bytes()
         assert all(text.encode() in data for text in ("Holiday", "Opening", "Turn on the GPS", IDENTIFIER))
@@ -113,10 +113,10 @@ def test_all_leaves_only_what_playing_needs(located, tmp_path, suffix):
 
 
 def test_a_batch_strips_sdr_too_and_leaves_a_flight_behind(cli, tmp_path):
-    make_clip(tmp_path / "a.mp4", "-metadata", f"location={PLACE}", hdr=False)
+    make_clip(tmp_path / "a.mp4", "-metadata", f"location={LOCATION}", hdr=False)
     (tmp_path / "a.srt").write_text(FLIGHT)
     (tmp_path / "a.en.srt").write_text(SPEECH)
     status, _, errors = cli("batch", tmp_path, "--out-dir", tmp_path / "out", "--strip", "location")
     assert (status, "a.srt: it is not copied" in errors) == (0, True)
     assert sorted(path.name for path in (tmp_path / "out").glob("a*")) == ["a.en.srt", "a.mp4"]
-    assert _places(tmp_path / "a.mp4") and not _places(tmp_path / "out/a.mp4")
+    assert _locations(tmp_path / "a.mp4") and not _locations(tmp_path / "out/a.mp4")

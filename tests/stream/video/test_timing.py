@@ -234,7 +234,7 @@ def _subtitles(path):
         ("a.webm", ["vp9", "opus", "opus", "webvtt"], 4),
     ],
 )
-def test_everything_beside_the_picture_is_carried_or_named(tmp_path, film, name, streams, warnings):
+def test_everything_beside_the_picture_is_kept_or_warned_of(tmp_path, film, name, streams, warnings):
     events = []
 
     class Listener(tonestream.Observer):
