@@ -42,7 +42,7 @@ def _unpack_pixel_runs(data: np.ndarray, position: int, line: np.ndarray) -> int
             count = int(np.int64(data[position + 3])) << shift
             if shift > 16 or x + count > width:
                 return _DAMAGED
-            last = x - 1 if x else width - 1  # A run may carry on from the line before.
+            last = x - 1 if x else width - 1  # A run may continue from the line before.
             for component in range(4):
                 for index in range(count):
                     line[component, x + index] = line[component, last]

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..vector.jit import rolled_kernel
-from ..vector.traced import FLOAT, LONG, Rows, Value, folded, traced
+from ..vector.arithmetic import clamp, larger, smaller
+from ..vector.jit import bare_kernel
+from ..vector.traced import traced
+from ..vector.values import FLOAT, Array, Value, folded, where
 
 CHANGED_STOPS = 0.15
 _MEDIAN_REACH_STOPS, _MEDIAN_HALVINGS = 512.0, 32
@@ -21,7 +23,7 @@ _CELLS_AT_ONCE = 16
 # and the cells inside the border of what both pictures show.
 _BEFORE, _AFTER, _RESIDUAL, _IN_VIEW, _INSIDE = range(5)
 
-_Cells = Callable[[Value], Value]  # The values of some cells side by side, given the place of the first.
+_Cells = Callable[[Value], Value]  # The values of some cells side by side, given the index of the first.
 
 
 class Match(NamedTuple):
@@ -63,7 +65,7 @@ def _prepared(height: int, width: int, top: int, reach_x: int, reach_y: int) -> 
     return planes, (dy * planes.shape[2] + dx).astype(np.int64), shifts
 
 
-@rolled_kernel
+@bare_kernel
 def _match(
     planes: np.ndarray,
     stride: int,
@@ -78,25 +80,25 @@ def _match(
 
 @traced
 def _traced_match(
-    planes: Rows,
+    planes: Array,
     stride: Value,
     top: Value,
     height: Value,
-    offsets: Rows,
-    shifts: Rows,
+    offsets: Array,
+    shifts: Array,
     count: Value,
-    found: Rows,
+    found: Array,
 ) -> None:
-    pair = _Pair(planes, stride, top * stride, (top + height - 1) * stride, count * 0)
+    pair = _Pair(planes, stride, top * stride, (top + height - 1) * stride)
 
     def better(index: Value, least: Value, best: Value) -> list[Value]:
-        moved = replace(pair, offset=offsets[index].load(LONG))
+        moved = replace(pair, offset=offsets[index])
         # Gradients are compared, so that a change of exposure counts for nothing.
-        cost = moved.mean(partial(moved.steps, moved.change), moved.in_view) + shifts[index, 2].load(FLOAT)
-        return [least.at_most(cost), (least > cost).where(index, best)]
+        cost = moved.mean(partial(moved.steps, moved.change), moved.in_view) + shifts[index, 2]
+        return [smaller(least, cost), where(least > cost, index, best)]
 
-    _, best = folded(count * 0, count, 1, [count.constant(1e30), count * 0], better)
-    pair = replace(pair, offset=offsets[best].load(LONG))
+    _, best = folded(0, count, 1, [1e30, 0], better)
+    pair = replace(pair, offset=offsets[best])
     fine_x, fine_y = _fine_shift(pair)
     residual, inside = pair.cells(_RESIDUAL), pair.cells(_INSIDE)
     median = _median(pair, residual)
@@ -105,30 +107,30 @@ def _traced_match(
         return abs(residual(at) - median)
 
     results = [
-        fine_x + shifts[best, 0].load(FLOAT),
-        fine_y + shifts[best, 1].load(FLOAT),
+        fine_x + shifts[best, 0],
+        fine_y + shifts[best, 1],
         median,
         _median(pair, spread),
-        pair.mean(lambda at: (spread(at) > CHANGED_STOPS).where(inside(at), 0.0), inside),
+        pair.mean(lambda at: where(spread(at) > CHANGED_STOPS, inside(at), 0.0), inside),
         pair.edges(residual, lambda at: inside(at) * inside(at + stride + 1)),
         pair.edges(pair.before, pair.in_view) + pair.edges(pair.cells(_AFTER), pair.in_view),
     ]
     for index, result in enumerate(results):
-        found[index].store(result)
+        found.at(index).store(result)
 
 
 @dataclass(frozen=True)
 class _Pair:
-    """The two pictures, with the earlier one moved by `offset`. Places count cells of the flattened planes."""
+    """The two pictures, with the earlier one moved by `offset`. Indices count cells of the flattened planes."""
 
-    planes: Rows
+    planes: Array
     stride: Value
     first: Value
     stop: Value
-    offset: Value
+    offset: Value | int = 0
 
     def cells(self, plane: int) -> _Cells:
-        return lambda at: self.planes[plane, at].load(FLOAT, _CELLS_AT_ONCE)
+        return lambda at: self.planes.at(plane, at).load(FLOAT, _CELLS_AT_ONCE)
 
     def before(self, at: Value) -> Value:
         return self.cells(_BEFORE)(at - self.offset)
@@ -149,13 +151,13 @@ class _Pair:
 
         def strength(at: Value) -> Value:
             edge = self.steps(values, at)
-            return edge.at_most(edge.square_root())
+            return smaller(edge, edge.square_root())
 
         return self.mean(strength, mask)
 
     def mean(self, values: _Cells, mask: _Cells) -> Value:
         total, cells = self.sums(2, lambda at: [values(at) * mask(at), mask(at)])
-        return total / cells.at_least(1.0)
+        return total / larger(cells, 1.0)
 
     def sums(self, count: int, terms: Callable[[Value], list[Value]]) -> list[Value]:
         """Of each of `count` terms, over all the cells."""
@@ -163,9 +165,9 @@ class _Pair:
         def add(at: Value, *totals: Value) -> list[Value]:
             return [total + term for total, term in zip(totals, terms(at), strict=True)]
 
-        zeros = [self.first.constant(0.0).spread(_CELLS_AT_ONCE)] * count
+        zeros = [[0.0] * _CELLS_AT_ONCE] * count
         totals = folded(self.first, self.stop, _CELLS_AT_ONCE, zeros, add)
-        return [total.across(Value.__add__).first_lane() for total in totals]
+        return [lanes.total() for lanes in totals]
 
 
 def _fine_shift(pair: _Pair) -> tuple[Value, Value]:
@@ -182,18 +184,18 @@ def _fine_shift(pair: _Pair) -> tuple[Value, Value]:
 
     def terms(at: Value) -> list[Value]:
         inside = pair.in_view(at) * pair.in_view(at - pair.stride - 1)
-        pair.planes[_INSIDE, at].store(inside)
+        pair.planes.at(_INSIDE, at).store(inside)
         x, y, change = (value * inside for value in (*slopes(at), pair.change(at)))
         return [x * x, x * y, y * y, x * change, y * change, x, y, change, inside]
 
     xx, xy, yy, xd, yd, x, y, change, cells = pair.sums(9, terms)
     xx, yy, xd, yd = xx + 1e-3, yy + 1e-3, xd - x * change / cells, yd - y * change / cells
-    determinant = (xx * yy - xy * xy).at_least(1e-9)
-    dx, dy = ((each / determinant).within(-1.0, 1.0) for each in (xy * yd - yy * xd, xy * xd - xx * yd))
+    determinant = larger(xx * yy - xy * xy, 1e-9)
+    dx, dy = (clamp(each / determinant, -1.0, 1.0) for each in (xy * yd - yy * xd, xy * xd - xx * yd))
 
     def store_residual(at: Value) -> list[Value]:
         across, down = slopes(at)
-        pair.planes[_RESIDUAL, at].store(pair.change(at) + across * dx + down * dy)
+        pair.planes.at(_RESIDUAL, at).store(pair.change(at) + across * dx + down * dy)
         return []
 
     pair.sums(0, store_residual)
@@ -202,11 +204,10 @@ def _fine_shift(pair: _Pair) -> tuple[Value, Value]:
 
 def _median(pair: _Pair, values: _Cells) -> Value:
     """By halving, on a grid that holds zero, so that a repeated frame shows no change at all."""
-    inside, zero = pair.cells(_INSIDE), pair.first * 0
+    inside = pair.cells(_INSIDE)
 
     def halve(_turn: Value, median: Value, step: Value) -> list[Value]:
-        below = pair.mean(lambda at: (values(at) < median + step).where(inside(at), 0.0), inside)
-        return [(below > 0.5).where(median, median + step), step * 0.5]
+        below = pair.mean(lambda at: where(values(at) < median + step, inside(at), 0.0), inside)
+        return [where(below > 0.5, median, median + step), step * 0.5]
 
-    start = [zero.constant(-_MEDIAN_REACH_STOPS), zero.constant(_MEDIAN_REACH_STOPS)]
-    return folded(zero, zero + _MEDIAN_HALVINGS, 1, start, halve)[0]
+    return folded(0, _MEDIAN_HALVINGS, 1, [-_MEDIAN_REACH_STOPS, _MEDIAN_REACH_STOPS], halve)[0]

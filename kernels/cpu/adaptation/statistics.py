@@ -3,9 +3,11 @@
 import numpy as np
 
 from ...mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP
-from ..vector.jit import formula, rolled_kernel
-from ..vector.simd import clamp, f32
-from ..vector.traced import FLOAT, Rows, Value, folded, traced
+from ..vector.arithmetic import clamp, larger
+from ..vector.hints import f32
+from ..vector.jit import bare_kernel, formula
+from ..vector.traced import traced
+from ..vector.values import Array, Value, folded
 
 BINS = len(LOG_NITS) - 1
 
@@ -17,7 +19,7 @@ def log_histogram(samples: np.ndarray, black: float, gain_stops: float) -> np.nd
     return counts
 
 
-@rolled_kernel
+@bare_kernel
 def _count(samples: np.ndarray, black: float, gain_stops: float, counts: np.ndarray) -> None:
     start = f32((gain_stops - LOG_MIN) * STEPS_PER_STOP)
     for i in range(len(samples)):
@@ -37,7 +39,7 @@ def block_means(samples: np.ndarray, step: int, floor: float) -> np.ndarray:
     return means
 
 
-@rolled_kernel
+@bare_kernel
 def _average_blocks(samples: np.ndarray, step: int, floor: float, means: np.ndarray) -> None:
     for y in range(means.shape[0]):
         for x in range(means.shape[1]):
@@ -45,12 +47,12 @@ def _average_blocks(samples: np.ndarray, step: int, floor: float, means: np.ndar
 
 
 @traced
-def _average_block(samples: Rows, step: Value, floor: Value, means: Rows, y: Value, x: Value) -> None:
+def _average_block(samples: Array, step: Value, floor: Value, means: Array, y: Value, x: Value) -> None:
     def add_row(row: Value, total: Value) -> list[Value]:
         def add(column: Value, part: Value) -> list[Value]:
-            return [part + samples[row, column].load(FLOAT).at_least(floor)]
+            return [part + larger(samples[row, column], floor)]
 
-        return [total + folded(x * step, (x + 1) * step, 1, [step.constant(0.0)], add)[0]]
+        return [total + folded(x * step, (x + 1) * step, 1, [0.0], add)[0]]
 
-    (total,) = folded(y * step, (y + 1) * step, 1, [step.constant(0.0)], add_row)
-    means[y, x].store(total / (step * step))
+    (total,) = folded(y * step, (y + 1) * step, 1, [0.0], add_row)
+    means.at(y, x).store(total / (step * step))

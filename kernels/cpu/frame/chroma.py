@@ -3,12 +3,15 @@
 import numpy as np
 
 from ..vector.jit import formula
-from ..vector.lanes import LANES, Lanes, first_halves, load, pixel_numbers
+from ..vector.lanes import first_halves, load
+from ..vector.processor import HALF, LANES
+from ..vector.traced import Lanes, traced
+from ..vector.values import FLOAT, Array, Value
 from .planes import Plane, Run, read_interleaved, read_samples, run_to_read
 
 
 @formula
-def halved_extent(plane: Plane, x: int, count: int) -> tuple[int, int]:
+def subsampled_extent(plane: Plane, x: int, count: int) -> tuple[int, int]:
     """The samples to read, counted from the span's first: with a neighbour on each side, where there is one."""
     return -1 if x else 0, min((count + 1) // 2 + 1, plane.width - x // 2)
 
@@ -21,7 +24,7 @@ def chroma_runs(
     position = max((y - siting_y) * 0.5, 0.0) if plane.height != luma.height else float(y)
     row = int(position)
     if plane.width != luma.width:
-        start, stop = halved_extent(plane, x, count)
+        start, stop = subsampled_extent(plane, x, count)
         x, count = x // 2 + start, stop - start
     above = run_to_read(plane, row, x, count, spares[0])
     if position == row:
@@ -44,15 +47,15 @@ def repeat_edges(padded: np.ndarray, start: int, stop: int) -> None:
     padded[LANES + start - 1], padded[LANES + stop] = padded[LANES + start], padded[LANES + stop - 1]
 
 
-@formula
-def neighbour_shares(siting_x: float) -> Lanes:
+@traced
+def neighbour_shares(siting_x: Value) -> Lanes:
     """An even pixel takes this much of the sample to the left of its own, an odd one of that to the right."""
-    zero = pixel_numbers() * 0.0
-    return first_halves(zero + siting_x * 0.5, zero + (1 - siting_x) * 0.5)
+    even, odd = (share.to(FLOAT).spread(HALF) for share in (siting_x * 0.5, (1 - siting_x) * 0.5))
+    return even.followed_by(odd)
 
 
-@formula
-def doubled(padded: np.ndarray, i: int, shares: Lanes, added: Lanes) -> Lanes:
+@traced
+def doubled(padded: Array, i: Value, shares: Lanes, added: Lanes) -> Lanes:
     """The split group of pixels from `i` on, plus `added`."""
     at = LANES + (i >> 1)
     own = load(padded, at)

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...signal import CAMERA_LOG, LEAST_LUMINANCE_PER_BLUE
-from ..vector.formulas import affine, dot, log2, log_to_scene, piecewise, to_light
+from ..vector.arithmetic import larger, log2
+from ..vector.formulas import affine, dot, log_to_scene, piecewise, to_light
+from ..vector.hints import wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import formula, span_loop
-from ..vector.lanes import CAN_PICK, LANES, Lanes, larger, load, pixel_numbers, store
-from ..vector.simd import wide_vectors, wide_vectors_distinct_arrays
-from .chroma import between, chroma_runs, doubled, halved_extent, neighbour_shares, repeat_edges
+from ..vector.lanes import load, store
+from ..vector.processor import CAN_PICK, LANES
+from ..vector.traced import Lanes
+from .chroma import between, chroma_runs, doubled, neighbour_shares, repeat_edges, subsampled_extent
 from .dolby import reshape_span
 from .planes import SPAN_PX, Plane, Run, prefetch, read_pixels, run_ahead, run_to_read
 
@@ -57,7 +60,7 @@ def scratch_rows(count: int = _ROW_COUNT, length: int = _ROW_FLOATS, dtype: type
 def decode_span(source: Source, y: int, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Linear RGB and luminance. `x` starts a group. The same span of row `next_y` is prefetched."""
     if source.is_plain and source.planes[1].width != source.planes[0].width:
-        _decode_halved(source, y, next_y, x, count, rows)
+        _decode_subsampled(source, y, next_y, x, count, rows)
     else:
         read_span(source, y, x, count, rows)
         linearise_span(source, count, rows)
@@ -77,7 +80,7 @@ def read_span(source: Source, y: int, x: int, count: int, rows: np.ndarray) -> N
                 near = read_pixels(above, i)
                 store(out, i, near + (read_pixels(below, i) - near) * share if share else near)
             continue
-        start, stop = halved_extent(plane, x, count)
+        start, stop = subsampled_extent(plane, x, count)
         if plane.step_bytes == plane.sample_bytes:
             for i in range(0, stop - start, LANES):
                 store(padded, LANES + start + i, between(above, below, share, i, False))
@@ -87,7 +90,7 @@ def read_span(source: Source, y: int, x: int, count: int, rows: np.ndarray) -> N
         repeat_edges(padded, start, stop)
         weights = neighbour_shares(source.siting_x)
         for i in range(0, count, LANES):
-            store(out, i, doubled(padded, i, weights, pixel_numbers() * 0.0))
+            store(out, i, doubled(padded, i, weights, 0.0))
 
 
 @span_loop
@@ -106,7 +109,7 @@ def linearise_span(source: Source, count: int, rows: np.ndarray) -> None:
 
 
 @span_loop
-def _decode_halved(source: Source, y: int, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
+def _decode_subsampled(source: Source, y: int, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Chroma's part of the matrix is applied before doubling it, and the rest is one loop."""
     wide_vectors_distinct_arrays()
     blue_above, blue_below, share = chroma_runs(
@@ -115,7 +118,7 @@ def _decode_halved(source: Source, y: int, next_y: int, x: int, count: int, rows
     red_above, red_below, _ = chroma_runs(
         source.planes[0], source.siting_y, source.planes[2], y, x, count, rows[STAGING + 2 :]
     )
-    start, stop = halved_extent(source.planes[1], x, count)
+    start, stop = subsampled_extent(source.planes[1], x, count)
     runs = (blue_above, blue_below, red_above, red_below)
     if source.planes[1].step_bytes == source.planes[1].sample_bytes:  # A loop for each layout.
         _store_chroma_parts(source.to_signal, runs, share, False, start, stop, rows)

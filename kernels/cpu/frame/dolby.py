@@ -3,10 +3,11 @@
 import numpy as np
 
 from ...signal import PIECE_COEFFICIENTS, PIECE_COMPONENT, PIECE_IS_MMR, PIECE_START
-from ..vector.formulas import bounded
+from ..vector.arithmetic import clamp, smaller, where_greater
+from ..vector.hints import wide_vectors
 from ..vector.jit import span_loop
-from ..vector.lanes import LANES, load, smaller, store, where_greater
-from ..vector.simd import wide_vectors
+from ..vector.lanes import load, store
+from ..vector.processor import LANES
 
 
 @span_loop
@@ -33,6 +34,4 @@ def reshape_span(pieces: np.ndarray, piece_count: int, scale: float, count: int,
             else:
                 value = (own * weights[2] + weights[1]) * own + weights[0]
             before = load(rows[component], i)
-            store(
-                rows[component], i, where_greater(own, piece[PIECE_START], bounded(value, 0.0, 1.0), before)
-            )
+            store(rows[component], i, where_greater(own, piece[PIECE_START], clamp(value, 0.0, 1.0), before))

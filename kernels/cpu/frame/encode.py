@@ -6,19 +6,12 @@ import numpy as np
 
 from ...signal import POWER, SRGB
 from ..vector.formulas import affine, coarse_srgb, root, to_signal
+from ..vector.hints import wide_vectors_distinct_arrays
 from ..vector.jit import formula, span_loop
-from ..vector.lanes import (
-    LANES,
-    Lanes,
-    first_halves,
-    load,
-    one_lane_back,
-    place_of,
-    second_halves,
-    split,
-    store,
-)
-from ..vector.simd import wide_vectors_distinct_arrays
+from ..vector.lanes import first_halves, lane_of, load, split, store
+from ..vector.processor import LANES
+from ..vector.traced import Lanes, traced
+from ..vector.values import Array, Value
 from .decode import BLUE, GREEN, RED, STAGING, SUMS
 from .planes import Plane, Run, finish_run, prefetch, run_ahead, run_to_write, write_pixels, write_samples
 
@@ -121,36 +114,36 @@ def _offsets(target: Target, plane: int, y: int) -> Lanes:
     )
 
 
-@formula
-def _codes(weights: np.ndarray, offsets: Lanes, r: Lanes, g: Lanes, b: Lanes) -> Lanes:
+@traced
+def _codes(weights: Array, offsets: Lanes, r: Lanes, g: Lanes, b: Lanes) -> Lanes:
     return r * weights[0] + offsets + g * weights[1] + b * weights[2]
 
 
 @span_loop
 def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, weight: float) -> None:
-    """Halved chroma is sited left."""
+    """Subsampled chroma is sited left."""
     wide_vectors_distinct_arrays()
     blue, red = target.planes[1], target.planes[2]
-    is_halved = blue.width != target.planes[0].width
-    first, samples = (x // 2, (count + 1) // 2) if is_halved else (x, count)
+    is_subsampled = blue.width != target.planes[0].width
+    first, samples = (x // 2, (count + 1) // 2) if is_subsampled else (x, count)
     blue_run = run_to_write(blue, y, first, samples, rows[STAGING])
     red_run = run_to_write(red, y, first, samples, rows[STAGING + 1])
     blue_offsets, red_offsets = _offsets(target, 1, y), _offsets(target, 2, y)
-    if is_halved:
+    if is_subsampled:
         for index in range(SUMS, SUMS + 3):
             if x == 0:
                 rows[index, LANES - 1] = rows[index, LANES]
-            rows[index, LANES + place_of(count)] = rows[index, LANES + place_of(count - 1)]
+            rows[index, LANES + lane_of(count)] = rows[index, LANES + lane_of(count - 1)]
         for i in range(0, samples, LANES):
             prefetch(run_ahead(blue, y + 1, first), i)
             prefetch(run_ahead(red, y + 1, first), i)
-            r = _halved(rows[SUMS], LANES + 2 * i) * (weight / 4)
-            g = _halved(rows[SUMS + 1], LANES + 2 * i) * (weight / 4)
-            b = _halved(rows[SUMS + 2], LANES + 2 * i) * (weight / 4)
+            r = _subsampled(rows[SUMS], LANES + 2 * i) * (weight / 4)
+            g = _subsampled(rows[SUMS + 1], LANES + 2 * i) * (weight / 4)
+            b = _subsampled(rows[SUMS + 2], LANES + 2 * i) * (weight / 4)
             write_samples(blue_run, i, _codes(target.to_codes[1], blue_offsets, r, g, b), target.max_code)
             write_samples(red_run, i, _codes(target.to_codes[2], red_offsets, r, g, b), target.max_code)
         for index in range(SUMS, SUMS + 3):
-            rows[index, LANES - 1] = rows[index, LANES + place_of(count - 1)]
+            rows[index, LANES - 1] = rows[index, LANES + lane_of(count - 1)]
     else:
         for i in range(0, samples, LANES):
             r = load(rows[SUMS], LANES + i) * weight
@@ -164,9 +157,10 @@ def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, 
     finish_run(red, y, first, samples, red_run)
 
 
-@formula
-def _halved(sums: np.ndarray, at: int) -> Lanes:
+@traced
+def _subsampled(sums: Array, at: Value) -> Lanes:
     """Two groups become one: twice each even pixel, and the odd ones on both sides of it."""
     first, second = load(sums, at), load(sums, at + LANES)
-    odd = second_halves(first, second)
-    return first_halves(first, second) * 2.0 + odd + one_lane_back(load(sums, at - LANES), odd)
+    odd = first.halves()[1].followed_by(second.halves()[1])
+    odd_before = load(sums, at - LANES).pick(range(LANES - 1, 2 * LANES - 1), odd)
+    return first_halves(first, second) * 2.0 + odd + odd_before

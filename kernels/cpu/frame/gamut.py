@@ -7,10 +7,13 @@ shoulder takes excess² / (room + excess) away, so the room is never quite fille
 import numpy as np
 
 from ...signal import TINTED_WHITE
-from ..vector.formulas import bounded, dot
+from ..vector.arithmetic import any_greater, clamp, larger, smaller
+from ..vector.formulas import dot
+from ..vector.hints import wide_vectors_distinct_arrays
 from ..vector.jit import formula, span_loop
-from ..vector.lanes import LANES, Lanes, any_greater, larger, load, smaller, store
-from ..vector.simd import wide_vectors_distinct_arrays
+from ..vector.lanes import load, store
+from ..vector.processor import LANES
+from ..vector.traced import Lanes
 from .decode import BLUE, GREEN, RED
 from .encode import Target
 from .tone import GAIN
@@ -56,7 +59,7 @@ def _list_marked(marks: np.ndarray, count: int) -> int:
 @formula
 def _ease_dark(target: Target, rows: np.ndarray, i: int) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
-    grey, lowest = bounded(dot(target.luminance_weights, r, g, b), 0.0, 1.0), smaller(smaller(r, g), b)
+    grey, lowest = clamp(dot(target.luminance_weights, r, g, b), 0.0, 1.0), smaller(smaller(r, g), b)
     room = grey * (1 - target.dark_knee)
     excess = larger(room - lowest, 0.0)
     purity = 1.0 - excess * excess / larger((room + excess) * (grey - lowest), 1e-30)
@@ -66,12 +69,12 @@ def _ease_dark(target: Target, rows: np.ndarray, i: int) -> None:
 @formula
 def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
-    grey, highest = bounded(dot(target.luminance_weights, r, g, b), 0.0, 1.0), larger(larger(r, g), b)
+    grey, highest = clamp(dot(target.luminance_weights, r, g, b), 0.0, 1.0), larger(larger(r, g), b)
     limit = grey * (1 - target.bright_knee) + target.bright_knee
     excess, height = larger(highest - limit, 0.0), larger(highest - grey, 1e-6)
     taken = excess * excess / ((excess + (1.000001 - limit)) * larger(highest, 1e-6) * height)
     coloured = (TINTED_WHITE[1] - smaller(smaller(r, g), b)) * (1 / (TINTED_WHITE[1] - TINTED_WHITE[0]))
-    yielding = grey * bounded(coloured, 0.0, 1.0) * target.darkening_share
+    yielding = grey * clamp(coloured, 0.0, 1.0) * target.darkening_share
     purity = 1.0 - taken * (highest - yielding)
     _mix(target, rows, i, grey - taken * height * yielding - purity * grey, purity)
 

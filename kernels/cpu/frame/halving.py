@@ -5,10 +5,12 @@ from functools import cache
 import numpy as np
 
 from ...planes import Planes
-from ..vector.jit import rolled_kernel
-from ..vector.lanes import LANES
-from ..vector.simd import at_most, clamp, wide_vectors
-from ..vector.traced import FLOAT, INT, LONG, WORD, Rows, Value, traced
+from ..vector.arithmetic import clamp, smaller
+from ..vector.hints import wide_vectors
+from ..vector.jit import bare_kernel
+from ..vector.processor import LANES
+from ..vector.traced import traced
+from ..vector.values import FLOAT, INT, WORD, Array, Value
 from .planes import Plane, describe_plane, prefetch, run_ahead
 
 LEAST_WIDTH_PX = 128  # A row of the result's chroma then fills a group on every processor.
@@ -35,15 +37,15 @@ def halved(planes: Planes, chroma_siting: tuple[float, float], bit_depth: int) -
 
 
 @cache
-def _weights(place: float) -> np.ndarray:
+def _weights(position: float) -> np.ndarray:
     """For a result that lies this far from the first of its two samples toward the second (Keys 1981)."""
-    distance = np.abs(np.arange(_TAPS) + _FIRST_TAP - place) / 2
+    distance = np.abs(np.arange(_TAPS) + _FIRST_TAP - position) / 2
     near = ((2 - _SHARPNESS) * distance + _SHARPNESS - 3) * distance**2 + 1
     weights = np.where(distance < 1, near, -_SHARPNESS * (distance - 1) * (distance - 2) ** 2)
     return np.asarray(weights / weights.sum(), np.float32)
 
 
-@rolled_kernel
+@bare_kernel
 def _halve(
     source: Plane,
     across: np.ndarray,
@@ -64,29 +66,29 @@ def _halve(
         for x in range(0, width, LANES):
             prefetch(upper, 2 * x)
             prefetch(lower, 2 * x)
-            _blend_down(addresses, down, at_most(x, width - LANES), sums)
+            _blend_down(addresses, down, smaller(x, width - LANES), sums)
         for edge in range(_MARGIN):
             sums[0, edge] = sums[1, edge] = sums[0, _MARGIN]
             sums[0, _MARGIN + width + edge] = sums[1, _MARGIN + width + edge] = sums[1, _MARGIN + width - 1]
         for x in range(0, width, LANES):
-            _blend_across(sums, across, at_most(x, width - LANES), max_code, out, y)
+            _blend_across(sums, across, smaller(x, width - LANES), max_code, out, y)
 
 
-def _weighted(groups: list[Value], weights: Rows) -> Value:
-    first, *others = (group * weights[tap].load(FLOAT) for tap, group in enumerate(groups))
+def _weighted(groups: list[Value], weights: Array) -> Value:
+    first, *others = (group * weights[tap] for tap, group in enumerate(groups))
     return sum(others, first)
 
 
 @traced
-def _blend_down(addresses: Rows, weights: Rows, x: Value, sums: Rows) -> None:
+def _blend_down(addresses: Array, weights: Array, x: Value, sums: Array) -> None:
     """Into a row of the even samples and one of the odd, which are the two halves of 32 bits."""
-    pairs = [(addresses[tap].load(LONG) + x * 4).load(INT, LANES) for tap in range(_TAPS)]
-    sums[0, x + _MARGIN].store(_weighted([(pair & 0xFFFF).to(FLOAT) for pair in pairs], weights))
-    sums[1, x + _MARGIN].store(_weighted([(pair >> 16).to(FLOAT) for pair in pairs], weights))
+    pairs = [(addresses[tap] + x * 4).load(INT, LANES) for tap in range(_TAPS)]
+    sums.at(0, x + _MARGIN).store(_weighted([(pair & 0xFFFF).to(FLOAT) for pair in pairs], weights))
+    sums.at(1, x + _MARGIN).store(_weighted([(pair >> 16).to(FLOAT) for pair in pairs], weights))
 
 
 @traced
-def _blend_across(sums: Rows, weights: Rows, x: Value, max_code: Value, out: Rows, y: Value) -> None:
+def _blend_across(sums: Array, weights: Array, x: Value, max_code: Value, out: Array, y: Value) -> None:
     offsets = range(_FIRST_TAP, _FIRST_TAP + _TAPS)
-    groups = [sums[offset % 2, x + (_MARGIN + offset // 2)].load(FLOAT, LANES) for offset in offsets]
-    out[y, x].store((_weighted(groups, weights) + 0.5).within(0.0, max_code).to(INT).to(WORD))
+    groups = [sums.at(offset % 2, x + (_MARGIN + offset // 2)).load(FLOAT, LANES) for offset in offsets]
+    out.at(y, x).store(clamp(_weighted(groups, weights) + 0.5, 0.0, max_code).to(INT).to(WORD))

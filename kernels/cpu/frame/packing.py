@@ -7,8 +7,8 @@ import numpy as np
 from ...mapping import LOG_NITS, Lattice, Rendering, Table
 from ...planes import Planes, check_chroma_sizes, has_interleaved_chroma
 from ...signal import PIECE_COLUMNS, POWER, Decoding, Encoding
-from ..vector.lanes import LANES
 from ..vector.pieces import LEAST_ROOTED, NO_PIECES, light_pieces, root_pieces, to_positions
+from ..vector.processor import LANES
 from ..vector.records import as_record, starting_with
 from .decode import Source
 from .encode import Target

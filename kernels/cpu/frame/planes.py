@@ -3,32 +3,22 @@
 Planes travel as addresses with the type as a value, so that one compiled kernel serves every pixel format.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from ..vector.formulas import bounded
+from ..vector.arithmetic import clamp, smaller
 from ..vector.jit import formula
-from ..vector.lanes import (
-    FLOATS,
-    HALF,
-    INTS,
-    LANES,
-    Lanes,
-    lanes_type,
-    smaller,
-    split,
-    unsplit,
-    where_greater,
-)
+from ..vector.lanes import split, unsplit
+from ..vector.processor import HALF, LANES
+from ..vector.traced import Lanes, traced
+from ..vector.values import BYTE, FLOAT, INT, WORD, Value, where
 
 # Pixels handled at a time: a whole 1080p row, and few enough that the working rows stay in cache.
 SPAN_PX = 2048
-LEAST_FLOAT, MOST_FLOAT = 1e-25, 1e30
+INTEGERS = {1: BYTE, 2: WORD, 4: INT}  # By their size in bytes.
+# Of the least float that counts as light, the most that is kept, and infinity.
+_LEAST_BITS, _MOST_BITS, _INFINITE_BITS = np.array([1e-25, 1e30, np.inf], np.float32).view(np.int32).tolist()
 
 
 class Plane(NamedTuple):
@@ -53,126 +43,58 @@ def describe_plane(array: np.ndarray, is_interleaved: bool = False) -> Plane:
     )
 
 
-def _at(builder: Any, address: Any, stored: Any) -> Any:
-    return builder.inttoptr(address, stored.as_pointer())
+def as_floats(samples: Value) -> Value:
+    """Bytes and words are codes. Ints are the bits of floats: NaN, negative and vanishing ones give 0."""
+    if samples.element != INT:
+        return samples.to(INT).to(FLOAT)
+    is_light = (samples > _LEAST_BITS) & (
+        samples < _INFINITE_BITS + 1
+    )  # As integers: fastmath drops NaN tests.
+    return where(is_light, smaller(samples, _MOST_BITS), 0).view(FLOAT)
 
 
-def _accessors(read: Any, write: Any) -> tuple[Any, Any]:
-    def load(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return read(builder, *values)
-
-    def store(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        write(builder, *values)
-        return context.get_dummy_value()
-
-    return (
-        intrinsic(lambda _typing, address: (lanes_type(types.intp), load)),
-        intrinsic(lambda _typing, address, value: (types.none(types.intp, value), store)),
-    )
+@traced
+def _load(address: Value, sample_bytes: int) -> Lanes:
+    return as_floats(address.load(INTEGERS[sample_bytes], LANES))
 
 
-def _in_order(bits: int) -> tuple[Any, Any]:
-    stored = ir.VectorType(ir.IntType(bits), LANES)
-
-    def read(builder: Any, address: Any) -> Any:
-        return builder.sitofp(
-            builder.zext(builder.load(_at(builder, address, stored), align=1), INTS), FLOATS
-        )
-
-    def write(builder: Any, address: Any, codes: Any) -> None:
-        builder.store(
-            builder.trunc(builder.fptosi(codes, INTS), stored), _at(builder, address, stored), align=1
-        )
-
-    return _accessors(read, write)
-
-
-def _in_pairs(bits: int) -> tuple[Any, Any]:
+@traced
+def _load_split(address: Value, sample_bytes: int) -> Lanes:
     """Two neighbours are one wider number, so a mask and a shift split them."""
-    stored, wide = (ir.VectorType(ir.IntType(size), HALF) for size in (2 * bits, 32))
-    mask, shift = (ir.Constant(wide, [value] * HALF) for value in (2**bits - 1, bits))
-
-    def read(builder: Any, address: Any) -> Any:
-        pairs = builder.zext(builder.load(_at(builder, address, stored), align=1), wide)
-        halves = builder.and_(pairs, mask), builder.lshr(pairs, shift)
-        return builder.sitofp(builder.shuffle_vector(*halves, ir.Constant(INTS, list(range(LANES)))), FLOATS)
-
-    def write(builder: Any, address: Any, codes: Any) -> None:
-        whole = builder.fptosi(codes, INTS)
-        even, odd = (
-            builder.shuffle_vector(whole, whole, ir.Constant(wide, list(range(at, at + HALF))))
-            for at in (0, HALF)
-        )
-        pairs = builder.or_(even, builder.shl(odd, shift))
-        builder.store(builder.trunc(pairs, stored), _at(builder, address, stored), align=1)
-
-    return _accessors(read, write)
+    pairs, bits = address.load(INTEGERS[2 * sample_bytes], HALF).to(INT), 8 * sample_bytes
+    return (pairs & (2**bits - 1)).followed_by(pairs >> bits).to(FLOAT)
 
 
-def _alternate(bits: int) -> Any:
-    """Loads the first sample of each pair."""
-    stored, mask = ir.VectorType(ir.IntType(2 * bits), LANES), ir.Constant(INTS, [2**bits - 1] * LANES)
-
-    def load(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        pairs = builder.zext(builder.load(_at(builder, values[0], stored), align=1), INTS)
-        return builder.sitofp(builder.and_(pairs, mask), FLOATS)
-
-    return intrinsic(lambda _typing, address: (lanes_type(types.intp), load))
+@traced
+def _load_alternate(address: Value, sample_bytes: int) -> Lanes:
+    """The first sample of each pair."""
+    return (address.load(INTEGERS[2 * sample_bytes], LANES).to(INT) & (256**sample_bytes - 1)).to(FLOAT)
 
 
-_load_alternate_8, _load_alternate_16 = map(_alternate, (8, 16))
-(_load_8, _store_8), (_load_16, _store_16) = map(_in_order, (8, 16))
-(_load_split_8, _store_split_8), (_load_split_16, _store_split_16) = map(_in_pairs, (8, 16))
-_load_32, _store_32 = _accessors(
-    lambda builder, address: builder.load(_at(builder, address, FLOATS), align=1),
-    lambda builder, address, value: builder.store(value, _at(builder, address, FLOATS), align=1),
-)
+@traced
+def _store(address: Value, sample_bytes: int, codes: Lanes) -> None:
+    address.store(codes if sample_bytes == 4 else codes.to(INT).to(INTEGERS[sample_bytes]))
 
 
-def _copy_bytes(_typing: Any, target: Any, source: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        to, start = (_at(builder, address, ir.IntType(8)) for address in values[:2])
-        cgutils.raw_memcpy(builder, to, start, values[2], 1)
-        return context.get_dummy_value()
-
-    return types.none(types.intp, types.intp, types.intp), generate
+@traced
+def _store_split(address: Value, sample_bytes: int, codes: Lanes) -> None:
+    even, odd = codes.to(INT).halves()
+    address.store((even | (odd << 8 * sample_bytes)).to(INTEGERS[2 * sample_bytes]))
 
 
-_copy: Any = intrinsic(_copy_bytes)
+@traced
+def _copy(target: Value, source: Value, size_bytes: Value) -> None:
+    target.copy_from(source, size_bytes)
 
 
-def _prefetch(_typing: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        pointer, number = builder.inttoptr(values[0], cgutils.voidptr_t), ir.IntType(32)
-        signature = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
-        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        builder.call(function, [pointer, number(0), number(2), number(1)])
-        return context.get_dummy_value()
-
-    return types.none(types.intp), generate
-
-
-_fetch: Any = intrinsic(_prefetch)
+@traced
+def _fetch(address: Value) -> None:
+    address.prefetch()
 
 
 @formula
 def _address(plane: Plane, y: int, x: int) -> int:
     return plane.address + y * plane.row_bytes + x * plane.step_bytes
-
-
-def _without_nan(_typing: Any, value: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        # Compared as integers, since fastmath drops NaN tests. Negative patterns are the largest of all.
-        patterns = builder.bitcast(values[0], INTS)
-        usable = builder.icmp_unsigned("<=", patterns, ir.Constant(INTS, [0x7F800000] * LANES))
-        finite = ir.Constant(INTS, [0x7F7FFFFF] * LANES)
-        patterns = builder.select(builder.icmp_unsigned("<", patterns, finite), patterns, finite)
-        return builder.bitcast(builder.select(usable, patterns, ir.Constant(INTS, None)), FLOATS)
-
-    return lanes_type(value), generate
-
-
-_finite_positive: Any = intrinsic(_without_nan)
 
 
 class Run(NamedTuple):
@@ -226,48 +148,44 @@ def finish_run(plane: Plane, y: int, x: int, count: int, run: Run) -> None:
 
 @formula
 def read_samples(run: Run, i: int) -> Lanes:
-    """Floats are cleaned: NaN, negative and vanishing values give 0, and infinity 1e30."""
     if run.sample_bytes == 2:
-        return _load_16(run.address + 2 * i)
-    if run.sample_bytes == 1:
-        return _load_8(run.address + i)
-    value = _finite_positive(_load_32(run.address + 4 * i))
-    return where_greater(value, LEAST_FLOAT, smaller(value, MOST_FLOAT), 0.0)
+        return _load(run.address + 2 * i, 2)
+    return _load(run.address + i, 1) if run.sample_bytes == 1 else _load(run.address + 4 * i, 4)
 
 
 @formula
 def read_interleaved(run: Run, i: int) -> Lanes:
     """Codes that alternate with those of the other chroma plane."""
     if run.sample_bytes == 2:
-        return _load_alternate_16(run.address + 4 * i)
-    return _load_alternate_8(run.address + 2 * i)
+        return _load_alternate(run.address + 4 * i, 2)
+    return _load_alternate(run.address + 2 * i, 1)
 
 
 @formula
 def read_pixels(run: Run, i: int) -> Lanes:
     """As `read_samples`, but a split group."""
     if run.sample_bytes == 2:
-        return _load_split_16(run.address + 2 * i)
-    return _load_split_8(run.address + i) if run.sample_bytes == 1 else split(read_samples(run, i))
+        return _load_split(run.address + 2 * i, 2)
+    return _load_split(run.address + i, 1) if run.sample_bytes == 1 else split(read_samples(run, i))
 
 
 @formula
 def write_samples(run: Run, i: int, codes: Lanes, max_code: float) -> None:
     """Floats are not limited."""
     if run.sample_bytes == 1:
-        _store_8(run.address + i, bounded(codes, 0.0, max_code))
+        _store(run.address + i, 1, clamp(codes, 0.0, max_code))
     elif run.sample_bytes == 2:
-        _store_16(run.address + 2 * i, bounded(codes, 0.0, max_code))
+        _store(run.address + 2 * i, 2, clamp(codes, 0.0, max_code))
     else:
-        _store_32(run.address + 4 * i, codes)
+        _store(run.address + 4 * i, 4, codes)
 
 
 @formula
 def write_pixels(run: Run, i: int, codes: Lanes, max_code: float) -> None:
     """The same, from a split group."""
     if run.sample_bytes == 1:
-        _store_split_8(run.address + i, smaller(codes, max_code))  # None is a whole 8-bit code below zero.
+        _store_split(run.address + i, 1, smaller(codes, max_code))  # None is a whole 8-bit code below zero.
     elif run.sample_bytes == 2:
-        _store_split_16(run.address + 2 * i, bounded(codes, 0.0, max_code))
+        _store_split(run.address + 2 * i, 2, clamp(codes, 0.0, max_code))
     else:
-        _store_32(run.address + 4 * i, unsplit(codes))
+        _store(run.address + 4 * i, 4, unsplit(codes))

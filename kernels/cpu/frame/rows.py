@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ..vector.arithmetic import larger, where_greater
+from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import bare_kernel, kernel, span_loop
-from ..vector.lanes import LANES, larger, load, place_of, store, unsplit, where_greater
-from ..vector.simd import f32, wide_vectors, wide_vectors_distinct_arrays
+from ..vector.lanes import lane_of, load, store, unsplit
+from ..vector.processor import LANES
 from .decode import LOG_LUMINANCE, LUMINANCE, Source, decode_span, log_span
 from .encode import Target, encode_span
 from .gamut import display_span
@@ -119,7 +121,7 @@ def linear_light_rows(source: Source, out: np.ndarray, rows: np.ndarray, top: in
             decode_span(source, y, y + 1, x, count, rows)
             log_span(source, count, rows)
             for i in range(count):
-                at = place_of(i)
+                at = lane_of(i)
                 nits = np.exp2(min(rows[LOG_LUMINANCE, at], f32(120)))
                 for channel in range(3):
                     out[y, x + i, channel] = rows[channel, at] / rows[LUMINANCE, at] * nits

@@ -2,21 +2,21 @@
 
 from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..vector.jit import rolled_kernel
-from ..vector.lanes import LANES, pixel_numbers, store
-from ..vector.simd import at_most, f32
-from ..vector.traced import BYTE, FLOAT, INT, LONG, WORD, Rows, Value, folded, gathered, traced
+from ..vector.arithmetic import smaller
+from ..vector.hints import f32
+from ..vector.jit import bare_kernel
+from ..vector.lanes import store
+from ..vector.processor import LANES
+from ..vector.traced import traced
+from ..vector.values import FLOAT, Array, Value, folded, side_by_side
 from .decode import LOG_LUMINANCE, Source, linearise_span, log_span
-from .planes import LEAST_FLOAT, MOST_FLOAT, SPAN_PX
+from .planes import INTEGERS, SPAN_PX, as_floats
 
 _POINTS_AT_ONCE = 8
-_LEAST_BITS, _MOST_BITS, _INFINITE_BITS = (
-    np.array([LEAST_FLOAT, MOST_FLOAT, np.inf], np.float32).view(np.int32).tolist()
-)
 
 
 class Taps(NamedTuple):
@@ -24,7 +24,7 @@ class Taps(NamedTuple):
 
     planes: np.ndarray
     # Two rows for each tap: one for the lattice's columns, padded to whole groups, and one for its rows.
-    places: np.ndarray
+    indices: np.ndarray
     weights: np.ndarray
 
 
@@ -44,8 +44,8 @@ def lattice_taps(
         for across, down in product(*choices):
             planes.append(index)
             axes += [across, down]
-    places, weights = zip(*axes, strict=True)
-    return Taps(np.array(planes, np.int32), np.array(places, np.int32), np.array(weights, np.float32))
+    indices, weights = zip(*axes, strict=True)
+    return Taps(np.array(planes, np.int32), np.array(indices, np.int32), np.array(weights, np.float32))
 
 
 def _neighbours(at_px: np.ndarray, samples: int, pixels: int, siting: float) -> list[tuple[np.ndarray, ...]]:
@@ -57,59 +57,41 @@ def _neighbours(at_px: np.ndarray, samples: int, pixels: int, siting: float) -> 
     return [side for side in sides if side[1].any()]
 
 
-def _tap_adder(element: Any) -> Any:
-    """For planes of this type: adds one tap's share to the codes of `count` points of a row, from the `first`."""
+@traced
+def _add_tap(
+    codes: Array,
+    count: Value,
+    plane_at: Value,
+    row_bytes: Value,
+    step_bytes: Value,
+    sample_bytes: int,
+    indices: Array,
+    weights: Array,
+    tap: Value,
+    first: Value,
+    row: Value,
+) -> None:
+    """Adds one tap's share to the codes of `count` points of a row, from the `first`."""
+    line, next_line = (plane_at + indices[2 * tap + 1, row + step] * row_bytes for step in (0, 1))
+    share = weights[2 * tap + 1, row]
 
-    @traced
-    def add_tap(
-        codes: Rows,
-        count: Value,
-        plane_at: Value,
-        row_bytes: Value,
-        step_bytes: Value,
-        places: Rows,
-        weights: Rows,
-        tap: Value,
-        first: Value,
-        row: Value,
-    ) -> None:
-        line, next_line = (
-            plane_at + places[tap * 2 + 1, row + step].load(INT).to(LONG) * row_bytes for step in (0, 1)
-        )
-        share = weights[tap * 2 + 1, row].load(FLOAT)
+    def add(at: Value) -> list[Value]:
+        offsets = [indices[2 * tap, first + at + lane] * step_bytes for lane in range(_POINTS_AT_ONCE)]
+        for offset in offsets[::2]:
+            (next_line + offset).prefetch()
+        samples = side_by_side([(line + offset).load(INTEGERS[sample_bytes]) for offset in offsets])
+        weighted = as_floats(samples) * weights.at(2 * tap, first + at).load(FLOAT, _POINTS_AT_ONCE) * share
+        codes.at(at).store(codes.at(at).load(FLOAT, _POINTS_AT_ONCE) + weighted)
+        return []
 
-        def add(at: Value) -> list[Value]:
-            offsets = [
-                places[tap * 2, first + at + lane].load(INT).to(LONG) * step_bytes
-                for lane in range(_POINTS_AT_ONCE)
-            ]
-            for offset in offsets[::2]:
-                (next_line + offset).prefetch()
-            samples = gathered([line + offset for offset in offsets], element).to(INT)
-            read = _cleaned(samples) if element == INT else samples.to(FLOAT)
-            weighted = read * weights[tap * 2, first + at].load(FLOAT, _POINTS_AT_ONCE) * share
-            codes[at].store(codes[at].load(FLOAT, _POINTS_AT_ONCE) + weighted)
-            return []
-
-        folded(count * 0, count, _POINTS_AT_ONCE, [], add)
-
-    return add_tap
+    folded(0, count, _POINTS_AT_ONCE, [], add)
 
 
-def _cleaned(bits: Value) -> Value:
-    """Floats from their bits, as `read_samples` gives them. Negative patterns are the largest of all."""
-    usable = (bits > _LEAST_BITS) & (bits < _INFINITE_BITS + 1)
-    return usable.where(bits.at_most(_MOST_BITS), 0).view(FLOAT)
-
-
-_add_bytes, _add_words, _add_floats = map(_tap_adder, (BYTE, WORD, INT))
-
-
-@rolled_kernel
+@bare_kernel
 def sample_rows(
     source: Source,
     planes: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     weights: np.ndarray,
     black: float,
     out: np.ndarray,
@@ -121,19 +103,19 @@ def sample_rows(
     columns = out.shape[1]
     for row in range(top, bottom):
         for first in range(0, columns, SPAN_PX):
-            count = at_most(columns - first, SPAN_PX)
+            count = smaller(columns - first, SPAN_PX)
             for i in range(0, count, LANES):
                 for index in range(3):
-                    store(rows[index], i, pixel_numbers() * 0.0)
+                    store(rows[index], i, 0.0)
             for tap in range(len(planes)):
                 plane, codes = source.planes[planes[tap]], rows[planes[tap]]
                 at, row_bytes, step_bytes = plane.address, plane.row_bytes, plane.step_bytes
                 if plane.sample_bytes == 2:
-                    _add_words(codes, count, at, row_bytes, step_bytes, places, weights, tap, first, row)
+                    _add_tap(codes, count, at, row_bytes, step_bytes, 2, indices, weights, tap, first, row)
                 elif plane.sample_bytes == 1:
-                    _add_bytes(codes, count, at, row_bytes, step_bytes, places, weights, tap, first, row)
+                    _add_tap(codes, count, at, row_bytes, step_bytes, 1, indices, weights, tap, first, row)
                 else:
-                    _add_floats(codes, count, at, row_bytes, step_bytes, places, weights, tap, first, row)
+                    _add_tap(codes, count, at, row_bytes, step_bytes, 4, indices, weights, tap, first, row)
             linearise_span(source, count, rows)
             log_span(source, count, rows)
             logs, line = rows[LOG_LUMINANCE], out[row, first:]

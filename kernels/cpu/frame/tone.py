@@ -5,18 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mapping import LOG_MIN
-from ..vector.formulas import bounded, exp2, log2
+from ..vector.arithmetic import clamp, exp2, larger, log2, smaller, truncate, unfused
+from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import formula, span_loop
-from ..vector.lanes import LANES, Lanes, larger, load, pixel_numbers, smaller, store, truncate
+from ..vector.lanes import load, pixel_numbers, store
 from ..vector.lookups import neighbours, store_places
-from ..vector.simd import clamp, f32, wide_vectors, wide_vectors_distinct_arrays
+from ..vector.processor import LANES
+from ..vector.traced import Lanes
 from .decode import LOG_LUMINANCE, LUMINANCE, SPARE, STAGING, TONING
 
 # After toning, a pixel's display light is its RGB rows times this one.
 GAIN = SPARE
 _GUIDE, _CHANNEL_LOG = SPARE + 1, SPARE + 2
 # Where each pixel lies in a table: the entry below it, and how far it is toward the next in each direction.
-_PLACES, _RISE, _ACROSS = STAGING, TONING, TONING + 1
+_INDICES, _RISE, _ACROSS = STAGING, TONING, TONING + 1
 
 
 class Lookup(NamedTuple):
@@ -125,7 +127,7 @@ def _display_light(
     for i in range(0, count, LANES):
         light = _interpolated(tone.light.values, rows, i)
         if is_local(tone):
-            light = light * bounded(load(log_luminance, i) - tone.black_log_nits, 0.0, 1.0)
+            light = light * clamp(load(log_luminance, i) - tone.black_log_nits, 0.0, 1.0)
         store(out, i, light / load(rows[LUMINANCE], i) if _is_plain_gain(tone) else light)
 
 
@@ -155,10 +157,10 @@ def _guide_and_grid(
         store(rows[_GUIDE], i, guide)
         store(out, i, guide * tone.slope)
         if has_grid:
-            position = bounded(pixel_numbers() * step + (start + i * step), 0.0, top)
-            level = bounded((guide - tone.grid_first) * tone.grid_steps_per_unit, 0.0, levels - 1.0)
+            position = clamp(pixel_numbers() * step + (start + i * step), 0.0, top)
+            level = clamp((guide - tone.grid_first) * tone.grid_steps_per_unit, 0.0, levels - 1.0)
             column, whole_level = truncate(position), truncate(level)
-            store_places(rows[_PLACES], i, column * levels + whole_level)
+            store_places(rows[_INDICES], i, column * levels + whole_level)
             store(rows[_RISE], i, level - whole_level)
             store(rows[_ACROSS], i, position - column)
     next_column = slab[levels:]
@@ -173,18 +175,18 @@ def _note_positions(table: Lookup, shift: float, count: int, at: np.ndarray, row
     wide_vectors()
     start, top = (shift - table.first) * table.steps_per_unit, len(table.values) - 2.0
     for i in range(0, count, LANES):
-        _note_position(rows, i, bounded(load(at, i) * table.steps_per_unit + start, 0.0, top))
+        _note_position(rows, i, clamp(load(at, i) * table.steps_per_unit + start, 0.0, top))
 
 
 @formula
 def _note_position(rows: np.ndarray, i: int, position: Lanes) -> None:
-    store_places(rows[_PLACES], i, position)
+    store_places(rows[_INDICES], i, position)
     store(rows[_RISE], i, position - truncate(position))
 
 
 @formula
 def _interpolated(values: np.ndarray, rows: np.ndarray, i: int) -> Lanes:
-    below, above = neighbours(values, rows[_PLACES], i)
+    below, above = neighbours(values, rows[_INDICES], i)
     return below + load(rows[_RISE], i) * (above - below)
 
 
@@ -224,7 +226,7 @@ def _add_field(
     start, top = _blend_rows(nodes, y, x, count, slab)
     step = 1 / nodes.step_x_px
     for i in range(0, count, LANES):
-        _note_position(rows, i, bounded(pixel_numbers() * step + (start + i * step), 0.0, top))
+        _note_position(rows, i, clamp(pixel_numbers() * step + (start + i * step), 0.0, top))
     for i in range(0, count, LANES):
         local = _interpolated(slab, rows, i)
-        store(value, i, load(value, i) + (local * load(rows[_GUIDE], i) if is_gain else local))
+        store(value, i, load(value, i) + (unfused(local * load(rows[_GUIDE], i)) if is_gain else local))

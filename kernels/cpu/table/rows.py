@@ -9,8 +9,9 @@ from ..frame.encode import Target, codes_span
 from ..frame.gamut import display_span
 from ..frame.planes import SPAN_PX, prefetch, run_ahead
 from ..frame.tone import Lookup, curve_span
-from ..vector.jit import formula, rolled_kernel, span_loop
-from ..vector.simd import at_least, at_most, intp, wide_vectors
+from ..vector.arithmetic import larger, smaller
+from ..vector.hints import intp, wide_vectors
+from ..vector.jit import bare_kernel, formula, span_loop
 from . import cells, picking, words
 from .cells import FITS, KEY_BYTES, MARK_BYTE, PROBE_COUNT
 from .picking import ORDERS
@@ -31,7 +32,7 @@ class Layout(NamedTuple):
     white_code: int
 
 
-@rolled_kernel
+@bare_kernel
 def tabulated_rows(
     source: Source,
     target: Target,
@@ -57,7 +58,7 @@ def tabulated_rows(
         _read_row(source, intp(0), y, layout.code_bits, rows, intp(LUMA))
         quarters_down = _chroma_quarters_down(source, layout, y)
         # Each row of chroma is read once.
-        for row in range(at_least(quarters_down >> 2, read_until + 1), (quarters_down + 7) >> 2):
+        for row in range(larger(quarters_down >> 2, read_until + 1), (quarters_down + 7) >> 2):
             _read_chroma(source, layout, row, rows)
             read_until = row
         for x in range(0, width, GROUP):
@@ -75,7 +76,7 @@ def tabulated_rows(
 
         empty_cells = _list_empty_cells(rows, lists, groups, table, look)
         for first in range(0, empty_cells, SPAN_PX // PROBE_COUNT):
-            wanted = lists[_WANTED, first : at_most(first + SPAN_PX // PROBE_COUNT, empty_cells)]
+            wanted = lists[_WANTED, first : smaller(first + SPAN_PX // PROBE_COUNT, empty_cells)]
             for i in range(len(wanted)):
                 cells.place_probes(floats, i * PROBE_COUNT, wanted[i], layout.code_unit)
             _map_exactly(source, light, target, len(wanted) * PROBE_COUNT, floats, lists[_MARKS:])
@@ -84,7 +85,7 @@ def tabulated_rows(
 
         picked = _pick_rough_pixels(rows, results, lists, groups, table, look)
         for first in range(0, picked, SPAN_PX):
-            count = at_most(picked - first, SPAN_PX)
+            count = smaller(picked - first, SPAN_PX)
             for i in range(0, count, GROUP):
                 picking.to_floats(floats, i, rows, first + i, layout.code_unit)
             _map_exactly(source, light, target, count, floats, lists[_MARKS:])
@@ -104,7 +105,7 @@ def tabulated_rows(
 @formula
 def _inside(x: int, width: int) -> int:
     """A row's last group overlaps the one before, so that nothing outside the plane is touched."""
-    return at_most(x, width - GROUP)
+    return smaller(x, width - GROUP)
 
 
 @formula
@@ -112,20 +113,20 @@ def _chroma_quarters_down(source: Source, layout: Layout, y: int) -> int:
     """Where a row of pixels lies among the rows of chroma, in quarters of those."""
     luma, chroma = source.planes[0], source.planes[1]
     quarters = 4 * y if chroma.height == luma.height else 2 * y - layout.siting_halves_y if y else 0
-    return at_most(quarters, 4 * (chroma.height - 1))
+    return smaller(quarters, 4 * (chroma.height - 1))
 
 
 @span_loop
 def _read_chroma(source: Source, layout: Layout, y: int, rows: np.ndarray) -> None:
     """A row of Cb and one of Cr, each brought to the picture's width."""
     width, siting_halves = source.planes[1].width, layout.siting_halves_x
-    is_halved = width != source.planes[0].width
+    is_subsampled = width != source.planes[0].width
     for which in range(2):
         _read_row(source, 1 + which, y, layout.code_bits, rows, intp(AS_READ))
         _repeat_edges(rows, intp(AS_READ), width)
         widened = WIDENED + 2 * (y & 1) + which
         for x in range(0, width, GROUP):
-            if is_halved:
+            if is_subsampled:
                 words.double_chroma(rows, widened, x, siting_halves)
             else:
                 words.keep_chroma(rows, widened, x)
@@ -139,13 +140,13 @@ def _read_row(source: Source, index: int, y: int, bits: int, rows: np.ndarray, r
     for x in range(0, width, GROUP):
         at = _inside(x, width)
         if is_interleaved and sample_bytes == 2:
-            words.read_word_pairs(rows, row, at, address - 2 * which, bits, which)
+            words.read_group(rows, row, at, address - 2 * which, bits, 2, 4, which)
         elif is_interleaved:
-            words.read_byte_pairs(rows, row, at, address - which, bits, which)
+            words.read_group(rows, row, at, address - which, bits, 1, 2, which)
         elif sample_bytes == 2:
-            words.read_words(rows, row, at, address, bits)
+            words.read_group(rows, row, at, address, bits, 2, 2, 0)
         else:
-            words.read_bytes(rows, row, at, address, bits)
+            words.read_group(rows, row, at, address, bits, 1, 1, 0)
 
 
 @formula

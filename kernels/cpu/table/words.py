@@ -1,7 +1,10 @@
 """Rows of 16-bit words: from a source's planes, and into 8-bit 4:2:0 planes. A group of them fills a register."""
 
-from ..vector.lanes import LANES
-from ..vector.traced import BYTE, INT, WORD, Rows, Value, traced
+from ..frame.planes import INTEGERS
+from ..vector.arithmetic import clamp
+from ..vector.processor import LANES
+from ..vector.traced import traced
+from ..vector.values import BYTE, WORD, Array, Value
 
 GROUP = LANES
 # Samples are read as 12 bits. Interpolating chroma in quarters, across and then down, makes that 16.
@@ -20,61 +23,52 @@ MAX_WIDTH_PX = 16_384
 ROW_WORDS = MAX_WIDTH_PX + 13 * 32
 
 
-def word_at(words: Rows, row: Value | int, x: Value) -> Value:
-    return words[x + MARGIN + row * ROW_WORDS]
+def word_at(words: Array, row: Value | int, x: Value) -> Value:
+    return words.at(x + MARGIN + row * ROW_WORDS)
 
 
-def group_at(words: Rows, row: Value | int, x: Value, count: int = GROUP) -> Value:
+def group_at(words: Array, row: Value | int, x: Value, count: int = GROUP) -> Value:
     return word_at(words, row, x).load(WORD, count)
 
 
-def _store_scaled(words: Rows, row: Value, x: Value, codes: Value, bits: Value) -> None:
-    most = (bits * 0 + 1 << bits) - 1
-    word_at(words, row, x).store(codes.at_most(most) << bits * -1 + 16 >> 16 - LUMA_BITS)
-
-
 @traced
-def read_bytes(words: Rows, row: Value, x: Value, address: Value, bits: Value) -> None:
-    _store_scaled(words, row, x, (address + x).load(BYTE, GROUP).to(WORD), bits)
-
-
-@traced
-def read_words(words: Rows, row: Value, x: Value, address: Value, bits: Value) -> None:
-    _store_scaled(words, row, x, (address + x * 2).load(WORD, GROUP), bits)
-
-
-@traced
-def read_byte_pairs(words: Rows, row: Value, x: Value, address: Value, bits: Value, which: Value) -> None:
-    _store_scaled(words, row, x, (address + x * 2).load(WORD, GROUP) >> which * 8 & 255, bits)
-
-
-@traced
-def read_word_pairs(words: Rows, row: Value, x: Value, address: Value, bits: Value, which: Value) -> None:
-    _store_scaled(words, row, x, ((address + x * 4).load(INT, GROUP) >> which * 16).to(WORD), bits)
+def read_group(
+    words: Array,
+    row: Value,
+    x: Value,
+    address: Value,
+    bits: Value,
+    sample_bytes: int,
+    step_bytes: int,
+    which: Value,
+) -> None:
+    """Codes of this many bits. Where two planes are interleaved, `which` is 0 for the first and 1 for the second."""
+    codes = (address + x * step_bytes).load(INTEGERS[step_bytes], GROUP)
+    if step_bytes != sample_bytes:
+        codes = (codes >> (8 * sample_bytes * which)) & (256**sample_bytes - 1)
+    codes = codes.to(WORD).unsigned_at_most((1 << bits) - 1)
+    word_at(words, row, x).store((codes << (16 - bits)) >> (16 - LUMA_BITS))
 
 
 def _quarters_toward(own: Value, other: Value, quarters: Value) -> Value:
-    return own * (quarters * -1 + 4) + other * quarters
+    return own * (4 - quarters) + other * quarters
 
 
 @traced
-def double_chroma(words: Rows, row: Value, x: Value, siting_halves: Value) -> None:
+def double_chroma(words: Array, row: Value, x: Value, siting_halves: Value) -> None:
     """A group of samples becomes two of pixels."""
     left, own, right = (group_at(words, AS_READ, x + step) for step in (-1, 0, 1))
-    even, odd = (
-        _quarters_toward(own, left, siting_halves),
-        _quarters_toward(own, right, siting_halves * -1 + 2),
-    )
+    even, odd = _quarters_toward(own, left, siting_halves), _quarters_toward(own, right, 2 - siting_halves)
     word_at(words, row, x * 2).store(even.in_turn_with(odd))
 
 
 @traced
-def keep_chroma(words: Rows, row: Value, x: Value) -> None:
+def keep_chroma(words: Array, row: Value, x: Value) -> None:
     word_at(words, row, x).store(group_at(words, AS_READ, x) << 2)
 
 
-def blended_chroma(words: Rows, which: int, x: Value, quarters_down: Value) -> Value:
-    """Cb or Cr at a group of pixels, this far down the plane. The even rows have one place, and the odd another."""
+def blended_chroma(words: Array, which: int, x: Value, quarters_down: Value) -> Value:
+    """Cb or Cr at a group of pixels, this far down the plane. Even and odd rows are kept apart."""
     above = quarters_down >> 2
     upper, lower = (group_at(words, (row & 1) * 2 + WIDENED + which, x) for row in (above, above + 1))
     codes = _quarters_toward(upper, lower, quarters_down & 3)
@@ -82,24 +76,24 @@ def blended_chroma(words: Rows, which: int, x: Value, quarters_down: Value) -> V
     return codes
 
 
-def _dithered(results: Value, dither: Rows, y: Value, x: Value, count: int) -> Value:
+def _dithered(results: Value, dither: Array, y: Value, x: Value, count: int) -> Value:
     """Signed bytes, which count from the middle code."""
-    thresholds = dither[y & 7, x & 7].load(WORD, count)
-    return (results + thresholds).signed_shift(RESULT_BITS).within(-128, 127).to(BYTE)
+    thresholds = dither.at(y & 7, x & 7).load(WORD, count)
+    return clamp((results + thresholds).signed_shift(RESULT_BITS), -128, 127).to(BYTE)
 
 
 @traced
 def write_luma(
-    words: Rows, row: Value, x: Value, address: Value, dither: Rows, y: Value, black: Value, white: Value
+    words: Array, row: Value, x: Value, address: Value, dither: Array, y: Value, black: Value, white: Value
 ) -> None:
     """Two groups, whose bytes fill a register."""
     codes = _dithered(group_at(words, row, x, 2 * GROUP), dither, y, x, 2 * GROUP)
-    (address + x).store(codes.within(black - MIDDLE_CODE, white - MIDDLE_CODE) + MIDDLE_CODE)
+    (address + x).store(clamp(codes, black - MIDDLE_CODE, white - MIDDLE_CODE) + MIDDLE_CODE)
 
 
 @traced
 def write_chroma(
-    words: Rows, upper: Value, lower: Value, x: Value, address: Value, dither: Rows, y: Value
+    words: Array, upper: Value, lower: Value, x: Value, address: Value, dither: Array, y: Value
 ) -> None:
     """Twice each even pixel and the odd ones on both sides of it, over two rows."""
     parts = [group_at(words, row, x * 2 + step, 2 * GROUP) for row in (upper, lower) for step in (-1, 0)]

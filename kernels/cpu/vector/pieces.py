@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ...signal import HLG, PQ, hlg_to_scene_light, pq_to_nits
-from .lanes import CAN_PICK, PIECES
+from .processor import CAN_PICK, PIECES
 
 # The lowest piece of a root starts here, and gives zero, so that black is exact.
 _ROOT_FLOOR = 2.0**-30
