@@ -10,7 +10,6 @@ import numpy as np
 
 from ..kernels.backend import Backend, LoadedFrame
 from ..kernels.kernel_table import KernelTable
-from ..kernels.mapping import LOG_MAX, LOG_MIN
 from .adaptation.cache import MeasurementCache
 from .adaptation.highlights import Squeeze, large_things
 from .adaptation.histogram import Histogram
@@ -129,25 +128,18 @@ class Scene:
         1/step of that. Black bars are filled with the picture's edge; other black pixels read as black.
         """
         plane = self.frame.log_luminance(step_px, average, self.source_black)
-        if self.area_px != (0, self.height, 0, self.width):
-            top, bottom, left, right = self.area_cells(step_px, plane)
-            plane[:top], plane[bottom:] = plane[top], plane[bottom - 1]
-            plane[:, :left], plane[:, right:] = plane[:, left, None], plane[:, right - 1, None]
+        steps = (
+            self.source_black,
+            self.gain_stops,
+            self.area_cells(step_px),
+            self.squeeze if squeezed else None,
+        )
+        return self.kernels.point_samples.levelled(self.kernels.workers, plane, *steps)
 
-        def level(top: int, bottom: int) -> None:
-            rows = plane[top:bottom]
-            np.clip(np.add(rows, np.float32(self.gain_stops), out=rows), LOG_MIN, LOG_MAX, out=rows)
-            if self.squeeze and squeezed:
-                self.squeeze(rows)
-
-        self.kernels.workers.in_bands(level, len(plane), plane.size // 4)
-        return plane
-
-    def area_cells(self, step_px: int, plane: np.ndarray | None = None) -> Area:
-        """`area_px` in the cells of a reduced plane, widened to whatever is lit in a raw one."""
+    def area_cells(self, step_px: int) -> Area:
+        """`area_px` in the cells of a reduced plane."""
         top, bottom, left, right = self.area_px
-        area = Area(top // step_px, -(-bottom // step_px), left // step_px, -(-right // step_px))
-        return area if plane is None else area.union(lit_area(plane, self.source_black))
+        return Area(top // step_px, -(-bottom // step_px), left // step_px, -(-right // step_px))
 
     def follow(self, name: str, target: Any, max_rate_per_s: float | None = None) -> Any:
         """A number or array, steadied over time; at the start of a shot, the target itself."""
