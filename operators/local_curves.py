@@ -7,6 +7,7 @@ the other levels move.
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,9 +55,8 @@ class Surfaces(NamedTuple):
     def busyness_stops(self, darkest: float, brightest: float) -> float:
         """The mean difference between nearby samples. What is brighter may be a caption, and is left out."""
         height, width = self.samples.plane.shape
-        inside = (
-            Area(0, height, 0, width).inset(2).slices
-        )  # A bar's dim edge is no contrast of the picture's.
+        # A bar's dim edge is no contrast of the picture's.
+        inside = Area(0, height, 0, width).inset(2).slices
         plane = np.maximum(self.samples.plane[inside][::2, ::2], np.float32(darkest))
         own, across, down = plane[:-1, :-1], plane[:-1, 1:], plane[1:, :-1]
         is_plain = np.maximum(np.maximum(own, across), down) <= brightest
@@ -87,9 +87,11 @@ def local_curves(
     samples, blur_rows = surfaces.samples, kernels.bilateral.blur_rows
     cell_px = max(sigma_share * samples.size_px / _CELLS_PER_SIGMA, _MIN_CELL_SAMPLES * samples.step_px)
     rows, columns = samples.blocks(cell_px, cell_px)
-    counts = kernels.vivid.level_counts(
-        samples.plane, surfaces.smoothness, positions.astype(np.float32), (rows, columns, _LEVELS)
+    counts = np.zeros((rows, columns, 2, _LEVELS), np.float32)
+    count = partial(
+        kernels.vivid.level_counts, samples.plane, surfaces.smoothness, positions.astype(np.float32)
     )
+    kernels.workers.in_bands(partial(count, counts), rows, 4 * samples.plane.size)
     counts = blur_rows(counts.reshape(rows, -1), _TAPS, 2 * _LEVELS)
     counts = blur_rows(counts.reshape(1, -1), _TAPS, 2 * _LEVELS * columns).reshape(-1, 2, _LEVELS)
     counts /= counts.sum(axis=(1, 2), keepdims=True) * np.float32(step)

@@ -17,6 +17,8 @@ _MIN_SIGMA_PX = 3.0
 _SHOULDER_KNEE = 0.25
 # What the grid's own steps blur, in steps²: a cell's width or a sample's sharing, then interpolation.
 _CELL_VARIANCE, _LEVEL_VARIANCE = 1 / 12 + 1 / 6, 1 / 6 + 1 / 6
+# A pixel that is like none around it is its own base, even if it was not sampled.
+_OWN_WEIGHT = np.float32(0.05)
 
 
 @dataclass(frozen=True)
@@ -56,18 +58,25 @@ class Bilateral(Operator):
         first = (math.floor(darkest / step) - 2) * step
         levels = math.ceil((brightest - first) / step) + 3
 
-        cells = kernels.gather_cells(samples.plane, scene.black, first, step, rows, columns, levels)
-        for lines, stride, sigma, variance in (
-            (rows * columns, 2, _LEVELS_PER_SIGMA, _LEVEL_VARIANCE),
-            (rows, 2 * levels, sigma_px / lattice.step_x_px, _CELL_VARIANCE),
-            (1, 2 * levels * columns, sigma_px / lattice.step_y_px, _CELL_VARIANCE),
-        ):
-            cells = kernels.blur_rows(cells.reshape(lines, -1), _gaussian_taps(sigma**2 - variance), stride)
-        count, total = np.moveaxis(cells.reshape(rows, columns, levels, 2), 3, 0)
-        # A pixel that is like none around it is its own base, even if it was not sampled.
-        itself = np.float32(0.05)
-        base = (total + itself * np.arange(levels, dtype=np.float32) * np.float32(step)) / (count + itself)
-        base += np.float32(first)
+        cells = np.zeros((rows, columns, levels, 2), np.float32)
+        base = np.empty(cells.shape[:3], np.float32)
+
+        def blurred(part: np.ndarray, axis: int, sigma: float, variance: float) -> np.ndarray:
+            lines, stride = part.reshape(math.prod(part.shape[:axis]), -1), math.prod(part.shape[axis + 1 :])
+            return kernels.blur_rows(lines, _gaussian_taps(sigma**2 - variance), stride).reshape(part.shape)
+
+        def along_rows(top: int, bottom: int) -> None:
+            kernels.gather_cells(samples.plane, scene.black, first, step, cells, top, bottom)
+            part = blurred(cells[top:bottom], 2, _LEVELS_PER_SIGMA, _LEVEL_VARIANCE)
+            cells[top:bottom] = blurred(part, 1, sigma_px / lattice.step_x_px, _CELL_VARIANCE)
+
+        def down_columns(left: int, right: int) -> None:
+            part = blurred(cells[:, left:right], 0, sigma_px / lattice.step_y_px, _CELL_VARIANCE)
+            own = _OWN_WEIGHT * np.arange(levels, dtype=np.float32) * np.float32(step)
+            base[:, left:right] = (part[..., 1] + own) / (part[..., 0] + _OWN_WEIGHT) + np.float32(first)
+
+        scene.kernels.workers.in_bands(along_rows, rows, samples.plane.size + cells.size)
+        scene.kernels.workers.in_bands(down_columns, columns, cells.size)
         return Grid(lattice, base, first, first + (levels - 1) * step)
 
 

@@ -46,7 +46,9 @@ def test_the_local_histograms_match_their_definition(shape):
     positions = np.clip(LOG_NITS + 5, 0, 10.999).astype(np.float32)
     assert loops.box_mean(plane) == pytest.approx(reference.box_mean(plane), abs=1e-5)
     expected = reference.level_counts(plane, smoothness, positions, cells)
-    assert loops.level_counts(plane, smoothness, positions, cells) == pytest.approx(expected, abs=1e-3)
+    found = np.zeros(expected.shape, np.float32)
+    loops.level_counts(plane, smoothness, positions, found, 0, len(found))
+    assert found == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_local_curve_is_the_least_squares_one():

@@ -9,6 +9,7 @@ from ..vector.jit import bare_kernel, kernel, span_loop
 from ..vector.lanes import LANES, lane_numbers, load, store
 from ..vector.simd import clamp, exp2, f32, wide_vectors, wide_vectors_distinct_arrays
 from ..workers import Workers
+from .grids import cell_of, first_sample
 from .haleq import count_below, place_cuts
 
 BINS = 512
@@ -31,8 +32,8 @@ def block_curves(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each block's HALEQ curve at even values of D = compact(plane) from 0 to 1, and its mean D; all float32.
 
-    `shape` is the rows, columns and levels, and `limits` is β, η and the most gain. Sample x lies in column
-    ⌊(x + ½)·columns / width⌋, and likewise y. A block with no sample above black has the identity and a mean of 0.
+    `shape` is the rows, columns and levels, and `limits` is β, η and the most gain. A block with no sample
+    above black has the identity and a mean of 0.
     """
     curves, means = np.empty(shape, np.float32), np.empty(shape[:2], np.float32)
     workers.in_bands(
@@ -55,15 +56,14 @@ def _measure(
     (height, width), (rows, columns), (beta, threshold, max_gain) = plane.shape, means.shape, limits
     starts, places = np.empty(width, np.int32), np.empty(width, np.int32)
     for x in range(width):
-        starts[x] = (2 * x + 1) * columns // (2 * width) * BINS
+        starts[x] = cell_of(x, columns, width) * BINS
     cumulative = np.zeros(BINS + 1, np.float32)
     cuts, scratch = np.empty(CUT_LEVELS + 1, np.float32), np.empty(CUT_LEVELS + 1, np.float32)
     for row in range(top, bottom):
         counts = np.zeros(columns * BINS + 1, np.int32)  # The spare entry takes the black samples.
-        for y in range(height):
-            if (2 * y + 1) * rows // (2 * height) == row:
-                _find_bins(plane[y], f32(black), compact, starts, np.int32(columns * BINS), places)
-                _tally(places, counts)
+        for y in range(first_sample(row, rows, height), first_sample(row + 1, rows, height)):
+            _find_bins(plane[y], f32(black), compact, starts, np.int32(columns * BINS), places)
+            _tally(places, counts)
         for column in range(columns):
             total, moment = 0, 0
             for index in range(BINS):

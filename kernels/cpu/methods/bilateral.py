@@ -6,37 +6,32 @@ from ..vector.jit import bare_kernel, kernel, span_loop
 from ..vector.lanes import LANES, load, store
 from ..vector.simd import clamp, f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.traced import FLOAT, INT, LONG, Rows, Value, traced
+from .grids import cell_of, first_sample
 
 
 @kernel
 def gather_cells(
-    plane: np.ndarray, black: float, first: float, step: float, rows: int, columns: int, levels: int
-) -> np.ndarray:
-    """(rows, columns, levels, 2) float32: the count of the samples above black, and their sum less `first`.
+    plane: np.ndarray, black: float, first: float, step: float, cells: np.ndarray, top: int, bottom: int
+) -> None:
+    """Add to rows of (rows, columns, levels, 2) float32: the count of samples above black, and their sum less `first`.
 
     A sample is shared between the two nearest of the levels first + n·step, and falls in one cell.
     """
     wide_vectors()
-    height, width = plane.shape
-    cells = np.zeros((rows, columns * levels * 2), np.float32)
-    starts, places, shares = (
-        np.empty(width, np.int32),
-        np.empty(width, np.int32),
-        np.empty(4 * width, np.float32),
-    )
-    top, quarter = f32(levels - 1.001), width // 4
+    (height, width), (rows, columns, levels, _) = plane.shape, cells.shape
+    starts, places = np.empty(width, np.int32), np.empty(width, np.int32)
+    shares, highest, quarter = np.empty(4 * width, np.float32), f32(levels - 1.001), width // 4
     for x in range(width):
-        starts[x] = (2 * x + 1) * columns // (2 * width) * levels
-    for y in range(height):
-        band = cells[(2 * y + 1) * rows // (2 * height)]
-        _share_out(plane[y], f32(black), f32(first), f32(1 / step), top, starts, places, shares)
+        starts[x] = cell_of(x, columns, width) * levels
+    for y in range(first_sample(top, rows, height), first_sample(bottom, rows, height)):
+        band = cells[cell_of(y, rows, height)].ravel()
+        _share_out(plane[y], f32(black), f32(first), f32(1 / step), highest, starts, places, shares)
         # Neighbours share a cell, and would wait for each other's sums: the row's quarters take turns.
         for x in range(quarter):
             for part in range(4):
                 _add_shares(band, places, shares, x + part * quarter)
         for x in range(4 * quarter, width):
             _add_shares(band, places, shares, x)
-    return cells.reshape((rows, columns, levels, 2))
 
 
 @span_loop

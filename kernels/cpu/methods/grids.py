@@ -1,9 +1,19 @@
-"""Steadies a grid of local curves from frame to frame."""
+"""Grids of local curves: which samples each cell holds, and their steadying from frame to frame."""
 
 import numpy as np
 
-from ..vector.jit import kernel
+from ..vector.jit import formula, kernel
 from ..vector.simd import clamp, f32, wide_vectors_distinct_arrays
+
+
+@formula
+def cell_of(sample: int, cells: int, samples: int) -> int:
+    return (2 * sample + 1) * cells // (2 * samples)
+
+
+@formula
+def first_sample(cell: int, cells: int, samples: int) -> int:
+    return (2 * samples * cell + cells - 1) // (2 * cells)
 
 
 @kernel

@@ -7,6 +7,7 @@ from ..vector.formulas import bounded
 from ..vector.jit import bare_kernel, kernel
 from ..vector.lanes import LANES, any_greater, larger, load, smaller, store, where_greater
 from ..vector.simd import clamp, f32, wide_vectors
+from .grids import cell_of, first_sample
 
 LEAST_SLOPE = 0.3  # The share of the global curve's slope that a local curve keeps.
 _PASSES, _HOLDING_WEIGHT, _SLACK = 6, 1e6, 0.01
@@ -31,20 +32,20 @@ def box_mean(plane: np.ndarray) -> np.ndarray:
 
 @kernel
 def level_counts(
-    plane: np.ndarray, smoothness: np.ndarray, positions: np.ndarray, shape: tuple[int, int, int]
-) -> np.ndarray:
-    """(rows, columns, 2, levels) float32: how many samples are textured, and how many are smooth.
+    plane: np.ndarray, smoothness: np.ndarray, positions: np.ndarray, cells: np.ndarray, top: int, bottom: int
+) -> None:
+    """Add to rows of (rows, columns, 2, levels) float32: how many samples are textured, and how many are smooth.
 
     `positions` places each point of LOG_NITS below the last level. A sample is shared between the two nearest
     levels, and falls in one cell.
     """
-    (height, width), (rows, columns, levels) = plane.shape, shape
-    cells, starts = np.zeros((rows, columns * 2 * levels), np.float32), np.empty(width, np.uint64)
+    (height, width), (rows, columns, _, levels) = plane.shape, cells.shape
+    starts = np.empty(width, np.uint64)
     for x in range(width):
-        starts[x] = (2 * x + 1) * columns // (2 * width) * 2 * levels
+        starts[x] = cell_of(x, columns, width) * 2 * levels
     one, to_smooth, last_point = np.uint64(1), np.uint64(levels), f32(len(positions) - 1)
-    for y in range(height):
-        band = cells[(2 * y + 1) * rows // (2 * height)]
+    for y in range(first_sample(top, rows, height), first_sample(bottom, rows, height)):
+        band = cells[cell_of(y, rows, height)].ravel()
         for x in range(width):
             point = (plane[y, x] - f32(LOG_MIN)) * f32(STEPS_PER_STOP) + f32(0.5)
             position = positions[np.uint32(clamp(point, f32(0), last_point))]
@@ -54,7 +55,6 @@ def level_counts(
             band[at + one] += upper * (f32(1) - smooth)
             band[at + to_smooth] += (f32(1) - upper) * smooth
             band[at + to_smooth + one] += upper * smooth
-    return cells.reshape((rows, columns, 2, levels))
 
 
 def departures(ties: np.ndarray, weights: np.ndarray, wanted: np.ndarray, most: np.ndarray) -> np.ndarray:
