@@ -1,5 +1,6 @@
 """Each curve and layer operator against a literal float64 version of its equations."""
 
+from contextlib import closing
 from functools import cache, partial
 
 import numpy as np
@@ -9,8 +10,8 @@ from scipy import ndimage
 from tests.reference import curves, layers
 from tests.support.data import SAMPLES, data_file
 from tests.support.trials import map_clip, photograph, pq_planes
+from tonestream.kernels.cpu import workers
 from tonestream.kernels.cpu.methods import levelset
-from tonestream.kernels.cpu.workers import Workers
 from tonestream.stream.colour.description import SRGB, Colour
 from tonestream.stream.colour.matrices import TRANSFER_FUNCTIONS
 from tonestream.stream.frame import Frame
@@ -21,7 +22,7 @@ from tonestream.stream.stills.read import read_still
 CURVE = TRANSFER_FUNCTIONS["srgb"]
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 NO_SLOPE_LIMIT = {"max_slope": 100}
-level_set_profile = partial(levelset.level_set_profile, Workers(1))
+level_set_profile = partial(levelset.level_set_profile, workers.Workers(1))
 pictures = pytest.mark.parametrize("name", ["room.exr", "memorial.hdr"])
 
 
@@ -151,6 +152,15 @@ def test_level_set_flow_at_any_size(shape):
     assert level_set_profile(plane, 3, 0.25) == pytest.approx(
         layers.level_set_profile(plane.astype(float), 3), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("steps", [0, 1, 40])
+def test_level_set_flow_in_bands_that_are_thinner_than_its_reach(monkeypatch, steps):
+    monkeypatch.setattr(workers, "MIN_BAND_PIXELS", 1)
+    plane = np.random.default_rng(0).normal(0, 0.3, (37, 53)).astype(np.float32)
+    with closing(workers.Workers(7)) as seven:
+        found = levelset.level_set_profile(seven, plane, steps, 0.25)
+    assert np.array_equal(found, level_set_profile(plane, steps, 0.25) if steps else plane)
 
 
 def test_level_set_flow_is_stable_removes_grain_and_keeps_edges():

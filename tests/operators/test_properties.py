@@ -1,5 +1,7 @@
 """What every operator promises on any input."""
 
+import pickle
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +12,14 @@ from hypothesis import strategies as st
 import tonestream
 from tests.kernels.test_frame import SOURCES, random_planes
 from tests.support.data import SAMPLES
-from tests.support.trials import photograph
+from tests.support.trials import photograph, pq_planes
+from tonestream.kernels.cpu import workers
 from tonestream.operators.parameters import declared_parameters
 from tonestream.operators.registry import OPERATORS, operator_class
-from tonestream.stream.colour.description import DISPLAY_LIGHT, SDR_VIDEO
+from tonestream.stream.colour.description import DISPLAY_LIGHT, HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
-from tonestream.stream.options import Look
+from tonestream.stream.options import Look, Running
 
 pytestmark = pytest.mark.filterwarnings("error:.*encountered in:RuntimeWarning")
 seeded = settings(
@@ -107,3 +110,33 @@ def test_every_parameter_works_at_both_ends(operator, room):
             assert np.isfinite(tonestream.tonemap(room, operator, settings={name: value}, bit_depth=32)).all()
         with pytest.raises(tonestream.UsageError, match=name):
             tonestream.tonemap(room, operator, settings={name: "nan"})
+
+
+def letterboxed_pan():
+    nits = photograph(SAMPLES / "room.exr", 340, 130)
+    for number in range(5):
+        planes = pq_planes(np.pad(nits[:, 4 * number :][:, :310], ((22, 22), (0, 0), (0, 0))))
+        yield Frame(planes, HDR10, 10, number / 24)
+
+
+@pytest.mark.parametrize("operator", ["alha", "bilateral", "levelset", "vivid"])
+def test_a_plan_is_the_same_to_the_bit_on_any_number_of_threads(monkeypatch, operator):
+    monkeypatch.setattr(workers, "MIN_BAND_PIXELS", 1)
+    clip, plans = list(letterboxed_pan()), set()
+    for threads in (1, 2, 7, 16):
+        with FrameMapper(Look(operator), Running("cpu", threads=threads)) as mapper:
+            plans.add(tuple(pickle.dumps(mapper(each).rendering) for each in clip))
+    assert len(plans) == 1
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_a_plan_outlasts_later_frames_and_keeps_none_alive(operator):
+    with FrameMapper(Look(operator), Running("cpu")) as mapper:
+        plans, copies, lumas = [], [], []
+        for frame in letterboxed_pan():
+            plans.append(mapper(frame).rendering)
+            copies.append(pickle.dumps(plans[-1]))
+            lumas.append(weakref.ref(frame.planes[0]))
+        del frame
+        assert [each() is None for each in lumas] == [True] * 5
+    assert [pickle.dumps(each) for each in plans] == copies
