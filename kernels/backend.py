@@ -1,13 +1,13 @@
 """The interface that every back end offers. Any thread may call it, and several may at once."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from .kernel_table import KernelTable
 from .mapping import Rendering
-from .planes import AnyPlanes
+from .planes import AnyPlanes, DevicePlanes, Layout, Planes
 from .signal import Decoding, Encoding
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
@@ -43,3 +43,17 @@ class Backend(Protocol):
         """This back end's version of an operator's kernel, or the CPU's where it has none."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class DeviceBackend(Backend, Protocol):
+    """A back end that takes planes in a GPU's memory, and renders into them."""
+
+    def device_planes(self, layout: Layout) -> DevicePlanes:
+        """Room for a result, laid out as NVENC needs it. `owner` is a tuple with a 2-D array for each stored plane."""
+
+    def download(self, planes: DevicePlanes) -> Planes:
+        """A copy on the host, with the transform applied and the codes as they are stored."""
+
+    def free_memory_bytes(self) -> int:
+        """What the driver has left to give."""

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..kernels.backend import Backend, DeviceBackend
 from ..kernels.planes import AnyPlanes, DevicePlanes, on_host
 from ..kernels.planes import Planes as Planes
+from ..kernels.signal import Decoding
 from .colour.description import Colour
+from .colour.matrices import decoding_for, for_padded_codes
 
 # Above any camera or panorama that fits in memory, and far below what a damaged header can claim.
 MAX_PIXELS = 400_000_000
@@ -50,6 +53,30 @@ class Frame:
             self.storage.size[0] if isinstance(self.storage, DevicePlanes) else int(self.storage[0].shape[1])
         )
 
+    @property
+    def chroma_shape(self) -> tuple[int, ...]:
+        if not isinstance(self.storage, DevicePlanes):
+            return self.storage[1].shape
+        across, down = self.storage.layout.chroma_shift
+        return -(-self.height >> down), -(-self.width >> across)
+
+    @property
+    def decoding(self) -> Decoding:
+        decoding = decoding_for(self.colour, self.bit_depth)
+        return for_padded_codes(decoding, self.padding_bits) if self.padding_bits else decoding
+
+    def on_host(self, backend: Backend) -> Frame:
+        """Itself, unless it is on the back end's device."""
+        if isinstance(self.storage, DevicePlanes) and isinstance(backend, DeviceBackend):
+            return replace(self, storage=backend.download(self.storage))
+        return self
+
+    def empty_on_host(self) -> Frame:
+        """Planar and unpadded, and otherwise like this one."""
+        shapes = (self.height, self.width), self.chroma_shape, self.chroma_shape
+        first, second, third = (np.empty(shape, _dtype(self.bit_depth)) for shape in shapes)
+        return replace(self, storage=(first, second, third), padding_bits=0)
+
     @classmethod
     def from_rgb(cls, rgb: np.ndarray, colour: Colour, time_s: float = 0.0) -> Frame:
         """From a (height, width, 3) array; uint8 and uint16 stay codes, the rest becomes float32."""
@@ -61,10 +88,13 @@ class Frame:
     @classmethod
     def empty(cls, width: int, height: int, colour: Colour, bit_depth: int, time_s: float = 0.0) -> Frame:
         """Planes to be filled, with no chroma subsampling; a depth of 32 gives floats."""
-        dtype = np.uint8 if bit_depth == 8 else np.uint16 if bit_depth <= 16 else np.float32
-        first, second, third = np.empty((3, height, width), dtype)
+        first, second, third = np.empty((3, height, width), _dtype(bit_depth))
         return cls((first, second, third), colour, bit_depth, time_s)
 
     def to_rgb(self) -> np.ndarray:
         """The planes of an RGB frame as one (height, width, 3) array."""
         return np.stack(self.planes, axis=2)
+
+
+def _dtype(bit_depth: int) -> np.dtype:
+    return np.dtype("u1" if bit_depth == 8 else "u2" if bit_depth <= 16 else "f4")

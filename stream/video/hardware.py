@@ -38,12 +38,15 @@ _BITS_PER_PIXEL_AT_CRF_23, _USUAL_RATE = 0.1, 30
 
 
 def open_input(choice: DecoderChoice, *arguments: Any, **keywords: Any) -> InputContainer:
-    """`av.open` for reading. A decoder that is named is used or refused, never swapped."""
+    """`av.open` for reading. A decoder that may not fall back is used or refused, never swapped."""
     decoder = choice.name
     if not choice.is_software:
-        if fault := device_fault(decoder):
+        if not (fault := device_fault(decoder, choice.keeps_on_device)):
+            keywords["hwaccel"] = HWAccel(
+                decoder, None, choice.may_fall_back, is_hw_owned=choice.keeps_on_device
+            )
+        elif not choice.may_fall_back:
             raise BackendError(f"--decoder {decoder} {fault}. Leave it out to decode in software.")
-        keywords["hwaccel"] = HWAccel(decoder, allow_software_fallback=False)
     try:
         return av.open(*arguments, **keywords)  # type: ignore[no-any-return]
     except RuntimeError as error:
@@ -52,11 +55,11 @@ def open_input(choice: DecoderChoice, *arguments: Any, **keywords: Any) -> Input
         raise cannot_decode(decoder, "this video's codec") from error
 
 
-def device_fault(decoder: str) -> str | None:
+def device_fault(decoder: str, keeps_on_device: bool = False) -> str | None:
     """Tried apart from any file, since a missing device gives the same errors as a missing or forbidden file."""
     if decoder in hwdevices_available():
         try:
-            av.CodecContext.create("h264", "r", HWAccel(decoder))
+            av.CodecContext.create("h264", "r", HWAccel(decoder, is_hw_owned=keeps_on_device))
             return None
         except av.FFmpegError:
             pass

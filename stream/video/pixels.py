@@ -1,7 +1,7 @@
 """PyAV frames as planes that the kernels can use, without copying."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from av import VideoFormat, VideoFrame
@@ -64,6 +64,7 @@ def frame_of(picture: VideoFrame, colour: Colour, time_s: float = 0.0) -> Frame:
     return Frame((first, second, third), colour, bit_depth, time_s, padding_bits)
 
 
+@lru_cache(maxsize=16)
 def layout_of(pixel_format: str, width: int, height: int) -> Layout:
     described = VideoFormat(pixel_format, 16, 16)
     bits, is_interleaved = described.components[0].bits, pixel_format in INTERLEAVED_FORMATS

@@ -6,16 +6,18 @@ from dataclasses import replace
 from av import VideoFrame
 
 from ...kernels.errors import UsageError
+from ...kernels.notices import Kind
 from ..colour.description import SDR_VIDEO, Colour
 from ..frame import Frame
 from ..mapper import FrameMapper, Mapped
 from ..options import InputOptions
 from ..source import DisplayMatrix, Geometry
-from .decode.crop_scale import CropScaler, plan_geometry
+from .decode.crop_scale import CropScaler
+from .decode.geometry import plan_geometry
 from .decode.tags import TAG_ATTRIBUTES, ColourReader, display_matrix
 from .pixels import INTERLEAVED_FORMATS, frame_of, is_readable, planar_format, set_colour_tags
 
-_TURNED = (
+_TURNED = Kind.CHANGED(
     "The frames are turned upright, so do not turn them again. "
     "Pass upright=False to get them as they are stored, or upright=True to silence this."
 )
@@ -46,7 +48,7 @@ class FrameAdapter:
         if is_turned and self._upright is None:
             self._warn(_TURNED)
         if is_turned or any(geometry.margins):
-            source = self._shaped(given, colour, geometry)
+            source = self._cropped_and_turned(given, colour, geometry)
         else:
             source = frame_of(_scaled(given, geometry.width, geometry.height), colour)
         result = VideoFrame(geometry.width, geometry.height, self._pixel_format)
@@ -57,16 +59,16 @@ class FrameAdapter:
             result.time_base = given.time_base
         return result, mapped
 
-    def _shaped(self, given: VideoFrame, colour: Colour, geometry: Geometry) -> Frame:
+    def _cropped_and_turned(self, given: VideoFrame, colour: Colour, geometry: Geometry) -> Frame:
         if self._scaler is None or self._scaler[0] != geometry:
             self._scaler = geometry, CropScaler(geometry, self._warn, deinterlaces=False)
         overwritten = {name: getattr(given, name) for name in (*TAG_ATTRIBUTES, "pts")}
         try:
-            ((shaped, _),) = self._scaler[1].push(given, colour, None)
+            ((frame, _),) = self._scaler[1].push(given, colour, None)
         finally:
             for name, value in overwritten.items():
                 setattr(given, name, value)
-        return shaped
+        return frame
 
 
 def _scaled(frame: VideoFrame, width: int, height: int) -> VideoFrame:

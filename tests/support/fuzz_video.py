@@ -22,8 +22,8 @@ from tonestream.stream.colour.camera_log import CAMERA_LOGS
 from tonestream.stream.colour.description import NAMED_PRIMARIES
 from tonestream.stream.framing import Box
 from tonestream.stream.options import InputOptions
-from tonestream.stream.video.decode.crop_scale import plan_geometry
 from tonestream.stream.video.decode.dolby import parse_reshaping
+from tonestream.stream.video.decode.geometry import plan_geometry
 from tonestream.stream.video.demux.opening import _length_s
 from tonestream.stream.video.demux.track_header import parse_track_header, write_track_header
 from tonestream.stream.video.mux.audio_survey import _setup

@@ -1,8 +1,7 @@
 """Bringing decoded frames to one shape: deinterlaced, cropped, turned, scaled and planar."""
 
-import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Generic, NamedTuple, TypeVar
@@ -11,85 +10,33 @@ from av import VideoFrame
 from av.filter.graph import Graph
 
 from ....kernels.cpu.frame.halving import LEAST_WIDTH_PX, halved
-from ....kernels.errors import UsageError
+from ....kernels.notices import Kind
+from ....kernels.planes import Transform
 from ...colour.description import Colour
 from ...frame import Frame
-from ...framing import Box, crop_box, framed_size
-from ...options import InputOptions
-from ...source import DisplayMatrix, Geometry, Margins
-from ..demux.opening import MAX_VIDEO_PIXELS
+from ...source import Geometry
+from ..device_frames import device_frame_of, downloaded, is_on_device
 from ..pixels import frame_of, is_readable, planar_format
+from .geometry import transform_for, turned_siting
 
 Label = TypeVar("Label")
 _SITING_NAMES = {(0.0, 0.5): "left", (0.5, 0.5): "center", (0.0, 0.0): "topleft", (0.5, 0.0): "top"}
 _UNSPECIFIED = 2
 
 
-def plan_geometry(
-    first: VideoFrame,
-    options: InputOptions,
-    crop_px: tuple[int, ...] = (0, 0, 0, 0),
-    pixel_aspect: Fraction = Fraction(1),
-    matrix: DisplayMatrix | None = None,
-    *,
-    keeps_matrix: bool = False,
-    keeps_aspect: bool = False,
-    warn: Callable[[str], None] = lambda _message: None,
-) -> Geometry:
-    """Rotation and pixel shape are applied to the pixels unless the output can carry them."""
-    width, height = first.width - sum(crop_px[:2]), first.height - sum(crop_px[2:])
-    if min(width, height) < 1:
-        width, height, crop_px = first.width, first.height, (0, 0, 0, 0)
-    a, b, _, c, d, *_ = matrix or (1, 0, 0, 0, 1)
-    turned = abs(b) + abs(c) > abs(a) + abs(d)
-    flip_x, flip_y = (c < 0, b < 0) if turned else (a < 0, d < 0)
-
-    def turn(width: int, height: int) -> tuple[int, int]:
-        return (height, width) if turned else (width, height)
-
-    margins = _margins(options, *turn(width, height), turned, flip_x, flip_y)
-    width, height, _, _ = Box.within(margins, width, height)
-    source_shape = width / height
-    if not Fraction(1, 8) <= pixel_aspect <= 8:
-        pixel_aspect = Fraction(1)
-    square = turn(width if pixel_aspect == 1 else max(round(width * pixel_aspect / 2) * 2, 2), height)
-    shown = framed_size(options, *square, warn)
-    if keeps_aspect and shown == square and not options.size:
-        shown = turn(width, height)
-    else:
-        pixel_aspect = Fraction(1)
-    if math.prod(shown) > MAX_VIDEO_PIXELS:
-        raise UsageError(
-            f"{shown[0]}x{shown[1]} is above the limit of {MAX_VIDEO_PIXELS // 10**6} megapixels."
-        )
-    if keeps_matrix:
-        return Geometry(
-            *turn(*shown), crop_px, False, False, False, pixel_aspect, matrix, source_shape, margins
-        )
-    pixel_aspect = 1 / pixel_aspect if turned else pixel_aspect
-    return Geometry(*shown, crop_px, turned, flip_x, flip_y, pixel_aspect, None, source_shape, margins)
-
-
-def _margins(
-    options: InputOptions, width: int, height: int, turned: bool, flip_x: bool, flip_y: bool
-) -> Margins:
-    """Round the crop of an upright picture of this size, on the sides that they have in the stored frame."""
-    box = crop_box(options, width, height)
-    across = (Fraction(box.x, width), Fraction(width - box.x - box.width, width))[:: -1 if flip_x else 1]
-    down = (Fraction(box.y, height), Fraction(height - box.y - box.height, height))[:: -1 if flip_y else 1]
-    return down + across if turned else across + down
-
-
 class _Plan(NamedTuple):
     """For frames of one layout."""
 
-    filters: list[tuple[str, ...]]
-    chroma_siting: tuple[float, float]  # After the filters.
-    halves: bool  # With our own kernel, last of all.
+    transform: Transform
+    filters: Sequence[tuple[str, ...]] = ()  # FFmpeg's, which carry it out for a frame on the host.
+    halves: bool = False  # With our own kernel, last of all.
 
 
 class CropScaler(Generic[Label]):
-    """One frame comes out for each that goes in, with its label; deinterlacing delays it by one."""
+    """One frame comes out for each that goes in, with its label; deinterlacing delays it by one.
+
+    A frame on a device stays there, with a transform for the back end to apply, unless it must be deinterlaced.
+    """
 
     def __init__(
         self,
@@ -104,13 +51,15 @@ class CropScaler(Generic[Label]):
         self._first_size: tuple[int, int] | None = None
         self._graph: Graph | None = None
         self._interlaced = False
-        self._plan = _Plan([], (0.0, 0.5), False)
+        self._plan: _Plan
         self._waiting: deque[tuple[Colour, Label]] = deque()
         self._count = 0
 
     def push(self, picture: VideoFrame, colour: Colour, label: Label) -> Iterator[tuple[Frame, Label]]:
         """The frame's tags and timestamp may be overwritten."""
         self._interlaced = self._interlaced or (self._deinterlaces and bool(picture.interlaced_frame))
+        if self._interlaced:
+            picture = downloaded(picture)
         layout = (picture.width, picture.height, picture.format.name, self._interlaced, colour.full_range)
         if layout != self._layout:
             yield from self.flush()
@@ -125,7 +74,7 @@ class CropScaler(Generic[Label]):
         picture.colorspace = picture.color_trc = picture.color_primaries = _UNSPECIFIED
         picture.color_range = 0
         picture.pts, self._count = self._count, self._count + 1
-        self._waiting.append((replace(colour, chroma_siting=self._plan.chroma_siting), label))
+        self._waiting.append((replace(colour, chroma_siting=turned_siting(self._plan.transform)), label))
         self._graph.push(picture)
         yield from self._drain(self._graph)
 
@@ -139,13 +88,18 @@ class CropScaler(Generic[Label]):
     def _drain(self, graph: Graph) -> Iterator[tuple[Frame, Label]]:
         while self._waiting:
             try:
-                shaped = graph.vpull()
+                picture = graph.vpull()
             except (BlockingIOError, EOFError):
                 return
             colour, label = self._waiting.popleft()
-            yield self._finished(shaped, colour), label
+            yield self._finished(picture, colour), label
 
     def _finished(self, picture: VideoFrame, colour: Colour) -> Frame:
+        if is_on_device(picture):
+            transform = self._plan.transform
+            return device_frame_of(
+                picture, replace(colour, chroma_siting=turned_siting(transform)), transform
+            )
         frame = frame_of(picture, colour)
         if not self._plan.halves:
             return frame
@@ -165,68 +119,50 @@ class CropScaler(Generic[Label]):
     def _plan_for(self, picture: VideoFrame, colour: Colour) -> _Plan:
         geometry, size = self._geometry, (picture.width, picture.height)
         self._first_size = self._first_size or size
-        left, right, top, bottom = geometry.crop_px if size == self._first_size else (0, 0, 0, 0)
-        width, height, kept_x, kept_y = Box.within(
-            geometry.margins, size[0] - left - right, size[1] - top - bottom
-        )
-        # The transposing filter cannot take chroma that is halved one way only, nor can a crop split a sample.
-        is_square = picture.format.chroma_width(16) == picture.format.chroma_height(16)
-        splits_chroma = (kept_x | kept_y) % 2 == 1
-        stays_halved = (is_square or not geometry.transpose) and not splits_chroma
-        planar = planar_format(picture.format.name, stays_halved)
-        steps: list[tuple[str, ...]] = []
         if self._interlaced:
-            self._warn("The video is interlaced, and was deinterlaced at its frame rate.")
-            steps.append(("bwdif", "mode=send_frame:deint=interlaced"))
+            self._warn(Kind.CHANGED("The video is interlaced, and was deinterlaced at its frame rate."))
         if size != self._first_size:
-            self._warn(
-                f"The picture's size changes midway; all of it was fitted to {geometry.width}×{geometry.height}."
-            )
-        if splits_chroma:  # Left to itself, FFmpeg would take the chroma to be centred.
-            steps += [
-                ("scale", f"iw:ih:in_chroma_loc={_SITING_NAMES[colour.chroma_siting]}"),
-                ("format", planar),
-            ]
-        if (width, height) != size:
-            steps.append(("crop", f"w={width}:h={height}:x={left + kept_x}:y={top + kept_y}:exact=1"))
+            template = "The picture's size changes midway; all of it was fitted to {width}×{height}."
+            self._warn(Kind.CHANGED(template, width=geometry.width, height=geometry.height))
+        transform = transform_for(geometry, size, size == self._first_size, colour)
+        return _Plan(transform) if is_on_device(picture) else _host_plan(picture, transform, self._interlaced)
 
-        frame_size = (
-            (geometry.height, geometry.width) if geometry.transpose else (geometry.width, geometry.height)
+
+def _host_plan(picture: VideoFrame, transform: Transform, deinterlaces: bool) -> _Plan:
+    (width, height, x, y), fitted, whole = transform.crop, transform.scaled_size, transform.padded_size
+    # The transposing filter cannot take chroma that is subsampled one way only, nor can a crop split a sample.
+    is_square = picture.format.chroma_width(16) == picture.format.chroma_height(16)
+    splits_chroma = (x | y) % 2 == 1
+    planar = planar_format(picture.format.name, (is_square or not transform.transpose) and not splits_chroma)
+    siting = _SITING_NAMES[transform.chroma_siting]
+    halves = fitted == whole and _can_halve(planar, (width, height), fitted)
+
+    steps: list[tuple[str, ...]] = [("bwdif", "mode=send_frame:deint=interlaced")] * deinterlaces
+    if splits_chroma:  # Left to itself, FFmpeg would take the chroma to be centred.
+        steps += [("scale", f"iw:ih:in_chroma_loc={siting}"), ("format", planar)]
+    if (width, height) != (picture.width, picture.height):
+        steps.append(("crop", f"w={width}:h={height}:x={x}:y={y}:exact=1"))
+    if fitted != (width, height) and not halves:
+        steps.append(
+            ("scale", f"{fitted[0]}:{fitted[1]}:flags=bicubic:in_chroma_loc={siting}:out_chroma_loc={siting}")
         )
-        stretch = width / height / geometry.source_shape
-        fitted = frame_size
-        if abs(stretch - 1) > 0.02:
-            shares = (min(stretch, 1), min(1 / stretch, 1))
-            fitted = tuple(
-                min(max(int(side * share) // 2 * 2, 2), side)
-                for side, share in zip(frame_size, shares, strict=True)
-            )  # type: ignore[assignment]
-        x, y = colour.chroma_siting
-        halves = fitted == frame_size and _can_halve(planar, (width, height), fitted)
-        if fitted != (width, height) and not halves:
-            siting = _SITING_NAMES[x, y]
-            steps.append(
-                (
-                    "scale",
-                    f"{fitted[0]}:{fitted[1]}:flags=bicubic:in_chroma_loc={siting}:out_chroma_loc={siting}",
-                )
-            )
-        if fitted != frame_size:
-            # Padding rounds odd sizes down, so pad to even and crop.
-            steps.append(("pad", f"{frame_size[0] + 1}:{frame_size[1] + 1}:-1:-1"))
-            steps.append(("crop", f"{frame_size[0]}:{frame_size[1]}:0:0:exact=1"))
-        if geometry.transpose:
-            steps.append(("transpose", "cclock_flip"))
-            x, y = y, x
-        steps += [("hflip",)] * geometry.flip_x + [("vflip",)] * geometry.flip_y
-        if geometry.flip_y or picture.planes[0].line_size < 0:
-            steps.append(("copy",))  # A flipped frame is only a view whose rows run backward.
-        is_converted = planar == picture.format.name or splits_chroma
-        if steps:
-            steps = [*[("format", planar)] * (not is_converted), *steps, ("format", planar)]
-        elif not is_converted and (halves or not is_readable(picture)):
-            steps = [("format", planar)]
-        return _Plan(steps, (1 - x if geometry.flip_x else x, 1 - y if geometry.flip_y else y), halves)
+    if fitted != whole:  # Padding rounds odd sizes down, so pad to even and crop.
+        steps += [
+            ("pad", f"{whole[0] + 1}:{whole[1] + 1}:-1:-1"),
+            ("crop", f"{whole[0]}:{whole[1]}:0:0:exact=1"),
+        ]
+    steps += [("transpose", "cclock_flip")] * transform.transpose
+    steps += [("hflip",)] * transform.flip_x + [("vflip",)] * transform.flip_y
+    # A flipped frame is only a view whose rows run backward. A small crop would keep all of its source in memory.
+    is_small_view = fitted == (width, height) and 2 * width * height < picture.width * picture.height
+    if transform.flip_y or picture.planes[0].line_size < 0 or is_small_view:
+        steps.append(("copy",))
+    is_converted = planar == picture.format.name or splits_chroma
+    if steps:
+        steps = [*[("format", planar)] * (not is_converted), *steps, ("format", planar)]
+    elif not is_converted and (halves or not is_readable(picture)):
+        steps = [("format", planar)]
+    return _Plan(transform, steps, halves)
 
 
 def _can_halve(planar: str, size: tuple[int, int], wanted: tuple[int, ...]) -> bool:

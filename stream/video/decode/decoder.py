@@ -14,10 +14,12 @@ from ...source import DEFAULT_RATE, Geometry
 from ..demux.opening import MAX_VIDEO_PIXELS, check_size, choose_video
 from ..demux.packets import is_raw_stream
 from ..demux.track_header import read_track_header
+from ..device_frames import downloaded, is_on_device, stays_on_device
 from ..hardware import cannot_decode
 from ..pyav import exact
 from ..syntax.log_tags import log_tag_in_keys
-from .crop_scale import CropScaler, plan_geometry
+from .crop_scale import CropScaler
+from .geometry import plan_geometry
 from .tags import ColourReader, display_matrix
 
 Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
@@ -45,11 +47,13 @@ class VideoDecoder:
         self.read_colour = ColourReader(name, options, warn, context, self._header)
         self.read_colour.log_tag = log_tag_in_keys(container.metadata)
         context.thread_type, context.thread_count = "AUTO", threads or 0
-        self._unproven_device = None if device.is_software else device.name  # Until it has given a frame.
-        if self._unproven_device:
-            if not context.is_hwaccel:
-                raise cannot_decode(device.name, context.codec.canonical_name)
+        self._device = device
+        self.is_hardware = not device.is_software and context.is_hwaccel  # As of the last frame.
+        self._is_proven = False  # Until it has given a frame.
+        if self.is_hardware:
             context.thread_count = 1  # More would only hold the device's memory, and delay its errors.
+        elif not (device.is_software or device.may_fall_back):
+            raise cannot_decode(device.name, context.codec.canonical_name)
         context.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
         self.is_raw = is_raw_stream(container)
         rates = map(exact, (self.is_raw and options.fps, stream.guessed_rate, stream.average_rate))
@@ -63,12 +67,15 @@ class VideoDecoder:
         try:
             frames = context_of(self.stream).decode(packet)
         except av.FFmpegError as error:
-            if self._unproven_device and packet is not None and packet.is_keyframe:
-                raise cannot_decode(self._unproven_device, "this video's profile or size") from error
+            if self.is_hardware and not self._is_proven and packet is not None and packet.is_keyframe:
+                raise cannot_decode(self._device.name, "this video's profile or size") from error
             self.lost_packets += 1
             return []
         if frames:
-            self._unproven_device = None
+            self._is_proven = True
+            if self._device.keeps_on_device:
+                self.is_hardware = is_on_device(frames[-1])
+                frames = [frame if stays_on_device(frame) else downloaded(frame) for frame in frames]
         self.met_damage |= any(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
         return frames
 
@@ -95,6 +102,6 @@ class VideoDecoder:
         scaler: CropScaler[tuple[Fraction, Fraction]] = CropScaler(geometry, self._warn, self._threads)
         for decoded, time_s, duration_s in frames:
             check_size(self._name, decoded.width, decoded.height)
-            shaped = scaler.push(decoded, self.read_colour(decoded), (time_s, duration_s))
-            yield from (Picture.at(frame, *times) for frame, times in shaped)
+            scaled = scaler.push(decoded, self.read_colour(decoded), (time_s, duration_s))
+            yield from (Picture.at(frame, *times) for frame, times in scaled)
         yield from (Picture.at(frame, *times) for frame, times in scaler.flush())

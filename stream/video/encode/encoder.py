@@ -7,26 +7,30 @@ from fractions import Fraction
 from typing import Any
 
 import av
-import numpy as np
-from av import Packet
-from av.codec.codec import Capabilities
+from av import Packet, VideoFrame
 
 from ....kernels.backend import Backend
 from ....kernels.errors import OutputError, UsageError
+from ....kernels.notices import Kind
+from ....kernels.planes import DevicePlanes
 from ...frame import Frame
 from ...options import OutputOptions
 from ...picture import Picture
-from ...pool import FramePool, ordinary_memory
 from ...source import Shape
-from ..decode.alpha import OPAQUE, flattening_warning, lay_over_black
+from ..decode.alpha import flattening_warning
 from ..hardware import ENCODER_FAMILIES, encoder_family
-from ..pixels import copied, layout_of, set_colour_tags, wrapped
+from ..pixels import set_colour_tags
 from ..pyav import flag_bits, keeping_priority, with_data
 from ..syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
 from ..target import Target, bitrate_settings, encoder_settings, encoder_threads
+from .canvases import HostCanvases
 from .frame_clock import FrameClock
+from .nvenc import device_canvases
 
 _ENCODERS_WITH_CLOCKS = ("libx264", "libvpx-vp9", "libvpx")
+_CAPTIONS_DROPPED = Kind.DROPPED(
+    "The closed captions inside the picture are dropped: --codec h264 and hevc keep them."
+)
 _ALPHA_PROFILES = ("4444", "4444xq", "4", "5")
 
 
@@ -40,32 +44,26 @@ class VideoEncoder:
         threads: int | None,
         warn: Callable[[str], None],
         backend: Backend | None = None,
+        *,
+        host_only: bool = False,
     ) -> None:
-        if getattr(shape, "has_alpha", False) and target.format != "null":
+        is_kept = target.format != "null"
+        if shape.has_alpha and is_kept:
             target = _with_alpha(target, warn)
         self._warn, self._codec = warn, av.Codec(target.encoder, "w").canonical_name
-        if (
-            getattr(shape, "has_captions", False)
-            and self._codec not in CAPTION_CODECS
-            and target.format != "null"
-        ):
-            self._name_lost_captions()
+        if shape.has_captions and self._codec not in CAPTION_CODECS and is_kept:
+            warn(_CAPTIONS_DROPPED)
         self._target, self._shape, self._threads, self.colour = target, shape, threads, target.colour
-        geometry = shape.geometry
-        self._size = (geometry.width, geometry.height)
-        if target.needs_even_size and target.format != "null" and (geometry.width | geometry.height) % 2:
-            self._size = (geometry.width + geometry.width % 2, geometry.height + geometry.height % 2)
-            warn(
-                f"{target.encoder} needs an even size: an edge is repeated to make {self._size[0]}×{self._size[1]}."
-            )
-        self._bit_depth = av.VideoFormat(target.pixel_format).components[0].bits
-        layout = layout_of(target.pixel_format, geometry.width, geometry.height)
-        self._pool = FramePool(layout, backend.host_memory if backend else ordinary_memory)
-        # FFmpeg's own threads must not let go of our memory: they would wait for the GIL while it waits for them.
-        has_frame_threads = av.Codec(target.encoder, "w").capabilities & Capabilities.frame_threads
-        self._needs_copy = (
-            has_frame_threads or "yuva" in target.pixel_format or (geometry.width | geometry.height) % 2
-        )
+        self._size = size = width, height = shape.geometry.width, shape.geometry.height
+        if target.needs_even_size and is_kept and (width | height) % 2:
+            self._size = width, height = width + width % 2, height + height % 2
+            template = "{encoder} needs an even size: an edge is repeated to make {width}×{height}."
+            warn(Kind.CHANGED(template, encoder=target.encoder, width=width, height=height))
+        self._on_host = HostCanvases(target, size, self._size, backend)
+        self._on_device = None if host_only or shape.has_alpha else device_canvases(target, size, backend)
+        self.accelerator = (
+            self._on_device.accelerator if self._on_device else None
+        )  # For the container's stream.
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
         self._last_pts, self._clock = -1, FrameClock(target, shape)
@@ -79,13 +77,13 @@ class VideoEncoder:
         """
         target = self._target
         if context is None:
-            context = av.CodecContext.create(target.encoder, "w")
+            context = av.CodecContext.create(target.encoder, "w", self.accelerator)
             context.bit_rate, context.bit_rate_tolerance = 0, 128_000
             if av.ContainerFormat(target.format, "w").flags & flag_bits(av.format.Flags.global_header):
                 context.flags |= av.codec.context.Flags.global_header
         context.width, context.height = self._size
         context.pix_fmt, context.time_base, context.framerate = (
-            target.encoder_pixel_format,
+            self._on_device.pixel_format if self._on_device else target.encoder_pixel_format,
             self._time_base,
             self._shape.rate,
         )
@@ -120,7 +118,7 @@ class VideoEncoder:
         return bitrate_settings(encoder, bitrate, share)
 
     def canvas(self, width: int, height: int) -> Frame:
-        return Frame(self._pool.take(), self.colour, self._bit_depth)
+        return (self._on_device or self._on_host).take()
 
     def encode(self, picture: Picture | None) -> list[Packet]:
         """None ends the stream."""
@@ -137,21 +135,18 @@ class VideoEncoder:
             return packet
         if self._codec in CAPTION_CODECS and (data := with_captions(bytes(packet), self._codec, captions)):
             if len(captions) > MAX_CAPTION_BYTES:
-                self._warn("Some closed captions are dropped: so few frames cannot hold them all.")
+                self._warn(
+                    Kind.DROPPED("Some closed captions are dropped: so few frames cannot hold them all.")
+                )
             return with_data(packet, data)
-        self._name_lost_captions()
+        self._warn(_CAPTIONS_DROPPED)
         return packet
 
-    def _name_lost_captions(self) -> None:
-        self._warn("The closed captions inside the picture are dropped: --codec h264 and hevc keep them.")
-
-    def _filled(self, picture: Picture) -> Any:
-        frame, pixel_format = picture.frame, self._target.pixel_format
-        if picture.alpha is not None and "yuva" not in pixel_format:
-            lay_over_black(frame, picture.alpha)
-        canvas = copied(frame, pixel_format, self._size) if self._needs_copy else wrapped(frame, pixel_format)
-        if "yuva" in pixel_format:
-            _fill_alpha(canvas, picture.alpha)
+    def _filled(self, picture: Picture) -> VideoFrame:
+        if self._on_device and isinstance(planes := picture.frame.storage, DevicePlanes):
+            canvas = self._on_device.for_encoder(planes)
+        else:
+            canvas = self._on_host.for_encoder(picture)
         set_colour_tags(canvas, self.colour)
         canvas.time_base = self._time_base
         start, length = self._clock.ticks(picture.time_s, picture.duration_s)
@@ -176,12 +171,6 @@ def _with_alpha(target: Target, warn: Callable[[str], None]) -> Target:
         return replace(target, pixel_format=wanted)
     warn(flattening_warning(f"this {target.encoder} output"))
     return target
-
-
-def _fill_alpha(canvas: Any, alpha: np.ndarray | None) -> None:
-    plane, bits = canvas.planes[3], canvas.format.components[3].bits
-    codes = np.frombuffer(plane, "u2" if bits > 8 else "u1").reshape(plane.height, -1)[:, : plane.width]
-    codes[:] = (OPAQUE if alpha is None else alpha) >> 16 - bits
 
 
 def _cannot_start(encoder: str, size: tuple[int, int], options: OutputOptions, error: Exception) -> Exception:

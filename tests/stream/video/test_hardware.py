@@ -7,11 +7,11 @@ import av
 import numpy as np
 import pytest
 
+from tests.kernels.cuda.nvdec import Nvdec
 from tests.support.clips import decode
 from tonestream.kernels.errors import UsageError
 from tonestream.stream.options import OutputOptions
 from tonestream.stream.video import hardware, survey
-from tonestream.stream.video.decode import decoder
 from tonestream.stream.video.target import _SPEEDS, encoder_settings, plan_target
 
 
@@ -89,49 +89,9 @@ def test_an_absent_decoder_is_refused_in_one_line(cli, pq_clip, tmp_path, device
         assert f"--decoder {device} needs" in errors
 
 
-class _DeviceContext:
-    """A software decoder that hands its frames over as a device does."""
-
-    def __init__(self, context, device):
-        vars(self).update(_context=context, _device=device, is_hwaccel=device.has_codec)
-
-    def __getattr__(self, name):
-        return getattr(self._context, name)
-
-    def __setattr__(self, name, value):
-        setattr(self._context, name, value)
-
-    def decode(self, packet):
-        if not self._device.has_profile:
-            raise av.error.InvalidDataError(1, "Invalid data")
-        frames = self._context.decode(packet)
-        self._device.frames += len(frames)
-        return [each.reformat(format="p010le" if "10" in each.format.name else "nv12") for each in frames]
-
-
-class _Device:
-    has_codec = has_profile = True
-    frames = 0
-
-
 @pytest.fixture
 def device(monkeypatch):
-    """Stands in for whatever device a container is opened with."""
-    device, accelerated, open_file = _Device(), [], av.open
-
-    def open_on_device(*arguments, hwaccel=None, **keywords):
-        container = open_file(*arguments, **keywords)
-        accelerated.extend([container] if hwaccel else [])
-        return container
-
-    def context_of(stream):
-        context = stream.codec_context
-        return _DeviceContext(context, device) if stream.container in accelerated else context
-
-    monkeypatch.setattr(hardware, "device_fault", lambda _: None)
-    monkeypatch.setattr(av, "open", open_on_device)
-    monkeypatch.setattr(decoder, "context_of", context_of)
-    return device
+    return Nvdec().install(monkeypatch)
 
 
 @pytest.mark.parametrize("words", [(), ("--segment", 0.25)], ids=str)

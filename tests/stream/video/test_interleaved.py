@@ -10,7 +10,8 @@ from tonestream.stream.colour.description import HDR10, SDR_VIDEO
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import InputOptions, Look
-from tonestream.stream.video.decode.crop_scale import CropScaler, plan_geometry
+from tonestream.stream.video.decode.crop_scale import CropScaler
+from tonestream.stream.video.decode.geometry import plan_geometry
 from tonestream.stream.video.pixels import frame_of, set_colour_tags
 
 
