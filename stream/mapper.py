@@ -1,7 +1,6 @@
-"""The tone-mapping stage that every source shares: a frame in, a frame out."""
+"""The tone-mapping stage that every source shares: measure a frame, plan its mapping, and render it."""
 
 import time
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,30 +10,57 @@ from ..kernels.cpu.backend import CpuBackend
 from ..kernels.cpu.vector.jit import on_compile
 from ..kernels.errors import UsageError
 from ..kernels.mapping import Rendering
-from ..kernels.signal import Decoding, Encoding
+from ..kernels.notices import Kind
+from ..kernels.signal import Encoding
 from ..operators import registry
-from ..operators.adaptation.tracker import DIM_LOG_NITS, SceneTracker
+from ..operators.adaptation.exposure import DIM_LOG_NITS
+from ..operators.adaptation.tracker import SceneTracker
 from ..operators.base import Operator
+from ..operators.measuring import Measurement, measure
+from ..operators.planning import plan_rendering
 from ..operators.scene import Scene
 from .colour.cube import Cube, refusal
 from .colour.description import BT709, SRGB, Colour
 from .colour.display import as_shown, display_for
-from .colour.matrices import as_written, decoding_for, encoding_for, for_padded_codes
+from .colour.matrices import as_written, encoding_for
 from .frame import Frame
 from .operator_choice import OperatorChoice
 from .options import Look, Running
-from .panorama import blend_over_seam, empty_like, half_turned, looks_equirectangular
+from .panorama import blend_over_seam, half_turned, looks_equirectangular
 from .report import FrameResult, Observer, Report
 
 COMPILING = "Compiling kernels for this machine. This happens once, and can take some seconds."
+_MAX_FRAMES_AT_ONCE, _THREADS_PER_FRAME = 4, 2
+_LEAST_FRAMES_ON_DEVICE = 3  # One going up, one in the kernels and one coming down.
 
 
 def linear_light(frame: Frame) -> np.ndarray:
     """(height, width, 3) float32 BT.709 RGB: nits, or for scene light its own units. Wide colours go negative."""
-    light = CpuBackend(1).load(frame.planes, _decoding(frame)).linear_light()
+    light = CpuBackend(1).load(frame.planes, frame.decoding).linear_light()
     if frame.colour.primaries == BT709:
         return light
     return np.asarray(light @ frame.colour.primaries.to(BT709).T.astype(np.float32))
+
+
+class Measured(NamedTuple):
+    """A local operator maps an equirectangular frame twice, as it is and half turned, so that its edges still meet.
+
+    Padding would change its statistics, and leave its grid out of step at the seam.
+    """
+
+    frame: Frame
+    views: list[Measurement]
+    seconds: float
+
+
+class Plan(NamedTuple):
+    """How a frame is to be rendered. It holds none of the frame's pixels, and nothing that a later frame changes."""
+
+    operator: Operator
+    renderings: list[Rendering]  # One for each view.
+    is_cut: bool
+    solver_cycles: int | None
+    seconds: float
 
 
 class Mapped(NamedTuple):
@@ -47,7 +73,7 @@ class Mapped(NamedTuple):
 
 
 class FrameMapper:
-    """Tone-maps the frames of one stream, in order. Not for use from two threads at once.
+    """Tone-maps the frames of one stream. They are planned in order, but any thread may measure or render any of them.
 
     `operator` replaces the one that the look names, for settings that no text can carry. `equirectangular` says
     that the left and right edges of every frame meet.
@@ -70,9 +96,8 @@ class FrameMapper:
         self.choose_operator = (
             (lambda _colour: operator) if operator else OperatorChoice(look, self._messages.warn)
         )
-        self._last_operator: Operator | None = None
         self._is_still, self._is_equirectangular = still, equirectangular
-        self._tracker, self._turned_tracker = self._new_tracker(), self._new_tracker()
+        self._trackers = [SceneTracker(self.backend, self._messages.warn, is_still=still) for _ in range(2)]
 
     def __enter__(self) -> Self:
         return self
@@ -82,6 +107,14 @@ class FrameMapper:
 
     def close(self) -> None:
         self.backend.close()
+
+    @property
+    def frames_at_once(self) -> int:
+        """How many are worth measuring, or rendering, side by side."""
+        least = 1 if self.backend.name == "cpu" else _LEAST_FRAMES_ON_DEVICE
+        return max(
+            min(self.backend.kernels.workers.threads // _THREADS_PER_FRAME, _MAX_FRAMES_AT_ONCE), least
+        )
 
     def retune(self, look: Look) -> None:
         """Change operator, settings, exposure or saturation from the next frame on."""
@@ -94,51 +127,107 @@ class FrameMapper:
         return self.map(frame, Frame.empty(frame.width, frame.height, colour, bit_depth, frame.time_s))
 
     def map(self, frame: Frame, output: Frame, is_equirectangular: bool = False) -> Mapped:
-        """Fill the output's planes, as its colour and depth describe.
+        """All three steps at once. Fills the output's planes, as its colour and depth describe."""
+        measured = self.measure(frame, is_equirectangular)
+        plan, scene = self._plan(measured, output.colour)
+        return Mapped(*self.render(measured, plan, output), scene, plan.renderings[0])
 
-        A local operator maps the full circle twice, so that the edges still meet. Padding would change its
-        statistics, and leave its grid out of step at the seam.
-        """
-        if not self._needs_turn(frame, is_equirectangular):
-            return self._map(frame, output, self._tracker)
-        turned = self._map(half_turned(frame), empty_like(output), self._turned_tracker)
-        mapped = self._map(frame, output, self._tracker)
-        blend_over_seam(output, turned.frame)
-        for stage, seconds in turned.result.stage_seconds.items():
-            mapped.result.stage_seconds[stage] += seconds
-        return mapped
-
-    def _needs_turn(self, frame: Frame, is_equirectangular: bool = False) -> bool:
-        """A video is not judged by its shape, since many films are twice as wide as high."""
-        if self.choose_operator(frame.colour).is_global:
-            return False
-        return self._is_equirectangular or (
+    def measure(self, frame: Frame, is_equirectangular: bool = False) -> Measured:
+        started = time.perf_counter()
+        # A video is not judged by its shape, since many films are twice as wide as high.
+        has_seam = self._is_equirectangular or (
             self._is_still and (is_equirectangular or looks_equirectangular(frame))
         )
-
-    def _new_tracker(self) -> SceneTracker:
-        return SceneTracker(
-            self.backend, self._messages.warn, temporal=self._look.temporal, still=self._is_still
-        )
-
-    def _map(self, frame: Frame, output: Frame, tracker: SceneTracker) -> Mapped:
+        views = [frame]
+        if has_seam and not self.choose_operator(frame.colour).is_global:
+            views.append(half_turned(frame.on_host(self.backend)))
         with on_compile(self._announce_compiling):
-            started = time.perf_counter()
-            scene, operator, rendering = self._analyse(frame, output.colour, tracker)
-            analysed = time.perf_counter()
-            if self._changes_nothing(operator, frame, output):
-                for source, target in zip(frame.planes, output.planes, strict=True):
+            measurements = [
+                measure(
+                    self.backend.load(view.storage, view.decoding),
+                    (frame.width, frame.height),
+                    self.backend.kernels,
+                    is_calibrated=not frame.colour.is_scene_light,
+                    is_still=self._is_still,
+                    is_temporal=self._look.temporal and not self._is_still,
+                )
+                for view in views
+            ]
+        return Measured(frame, measurements, time.perf_counter() - started)
+
+    def plan(self, measured: Measured, target: Colour) -> Plan:
+        return self._plan(measured, target)[0]
+
+    def _plan(self, measured: Measured, target: Colour) -> tuple[Plan, Scene]:
+        started, colour = time.perf_counter(), measured.frame.colour
+        operator, display = self.choose_operator(colour), as_shown(self._display, colour, target)
+        scenes, renderings = [], []
+        with on_compile(self._announce_compiling):
+            for view, tracker in zip(measured.views, self._trackers, strict=False):
+                scenes.append(
+                    tracker.observe(
+                        view, measured.frame.time_s, operator, display, colour.scene_nits_per_unit
+                    )
+                )
+                renderings.append(plan_rendering(scenes[-1], operator, tracker, self._look.exposure))
+        is_cut, seconds = self._trackers[0].change.is_cut, time.perf_counter() - started
+        return Plan(operator, renderings, is_cut, scenes[0].solver_cycles, seconds), scenes[0]
+
+    def render(self, measured: Measured, plan: Plan, output: Frame) -> tuple[Frame, FrameResult]:
+        """Into the output, or into planes like its own on the host, if it is on a device and the work is not."""
+        started, frame = time.perf_counter(), measured.frame
+        encoding = self._encoding(plan.operator, frame.colour, output)
+        with on_compile(self._announce_compiling):
+            if self._changes_nothing(plan.operator, frame, output):
+                for source, target in zip(frame.on_host(self.backend).planes, output.planes, strict=True):
                     target[...] = source >> frame.padding_bits if frame.padding_bits else source
+            elif len(measured.views) == 1:
+                measured.views[0].frame.apply(plan.renderings[0], encoding, output.storage)
             else:
-                scene.frame.apply(rendering, self._encoding(operator, frame.colour, output), output.planes)
-        size, seconds = (
-            (frame.width, frame.height),
-            {"analyse": analysed - started, "apply": time.perf_counter() - analysed},
+                output, turned = (
+                    output.empty_on_host() if output.is_on_device else output,
+                    output.empty_on_host(),
+                )
+                for view, rendering, each in zip(
+                    measured.views, plan.renderings, (output, turned), strict=True
+                ):
+                    view.frame.apply(rendering, encoding, each.planes)
+                blend_over_seam(output, turned)
+        seconds = {"analyse": measured.seconds + plan.seconds, "apply": time.perf_counter() - started}
+        size = frame.width, frame.height
+        return output, FrameResult(
+            plan.operator.name, self.backend.name, size, plan.is_cut, plan.solver_cycles, seconds
         )
-        result = FrameResult(
-            operator.name, self.backend.name, size, tracker.is_cut, scene.solver_cycles, seconds
-        )
-        return Mapped(output, result, scene, rendering)
+
+    def tabulate(self, frame: Frame, points: int) -> Cube:
+        """The look that this frame gets, applied to every colour."""
+        if reason := refusal(type(self.choose_operator(frame.colour)), frame.colour):
+            raise UsageError(reason)
+        plan, scene = self._plan(self.measure(frame), SRGB)
+
+        def look(inputs: Frame) -> np.ndarray:
+            output = Frame.empty(inputs.width, inputs.height, SRGB, 32)
+            encoding = self._encoding(plan.operator, frame.colour, output)
+            self.backend.load(inputs.planes, inputs.decoding).apply(
+                plan.renderings[0], encoding, output.planes
+            )
+            return output.to_rgb().reshape(-1, 3).clip(0, 1)
+
+        with on_compile(self._announce_compiling):
+            cube = Cube.of(look, frame, frame.decoding, points, plan.operator.name)
+        is_fixed = plan.operator.name in (registry.SDR_DEFAULT, registry.LOG_DEFAULT)
+        if not is_fixed and scene.whole_histogram.range()[1] - scene.gain_stops < DIM_LOG_NITS:
+            self._messages.warn(
+                Kind.ADVICE("The table comes from a frame that is almost black. Choose another with --start.")
+            )
+        if frame.colour.matrix == "ictcp":
+            self._messages.warn(
+                Kind.ADVICE(
+                    "The table takes R'G'B', and this video is ICtCp or Dolby Vision 5, "
+                    "which few programs convert to that correctly."
+                )
+            )
+        return cube
 
     def _encoding(self, operator: Operator, source: Colour, output: Frame) -> Encoding:
         return encoding_for(
@@ -151,72 +240,6 @@ class FrameMapper:
             keeps_luminance=operator.keeps_luminance,
         )
 
-    def tabulate(self, frame: Frame, points: int) -> Cube:
-        """The look that this frame gets, applied to every colour."""
-        if reason := refusal(type(self.choose_operator(frame.colour)), frame.colour):
-            raise UsageError(reason)
-        with on_compile(self._announce_compiling):
-            scene, operator, rendering = self._analyse(frame, SRGB, self._tracker)
-
-            def look(inputs: Frame) -> np.ndarray:
-                output = Frame.empty(inputs.width, inputs.height, SRGB, 32)
-                encoding = self._encoding(operator, frame.colour, output)
-                self.backend.load(inputs.planes, _decoding(inputs)).apply(rendering, encoding, output.planes)
-                return output.to_rgb().reshape(-1, 3).clip(0, 1)
-
-            cube = Cube.of(look, frame, _decoding(frame), points, operator.name)
-        is_fixed = operator.name in (registry.SDR_DEFAULT, registry.LOG_DEFAULT)
-        if not is_fixed and scene.whole_histogram.range()[1] - scene.gain_stops < DIM_LOG_NITS:
-            self._messages.warn(
-                "The table comes from a frame that is almost black. Choose another with --start."
-            )
-        if frame.colour.matrix == "ictcp":
-            self._messages.warn(
-                "The table takes R'G'B', and this video is ICtCp or Dolby Vision 5, "
-                "which few programs convert to that correctly."
-            )
-        return cube
-
-    def warm(self, frame: Frame, colour: Colour) -> None:
-        """Let the temporal state see a frame that will not be shown; `colour` is the output's."""
-        with on_compile(self._announce_compiling):
-            if self._needs_turn(frame):
-                self._analyse(half_turned(frame), colour, self._turned_tracker)
-            self._analyse(frame, colour, self._tracker)
-
-    def _analyse(
-        self, frame: Frame, target: Colour, tracker: SceneTracker
-    ) -> tuple[Scene, Operator, Rendering]:
-        operator = self.choose_operator(frame.colour)
-        display = as_shown(self._display, frame.colour, target)
-        if operator is not self._last_operator:
-            self._last_operator = operator
-            self._tracker.forget_operator()
-            self._turned_tracker.forget_operator()
-        loaded = self.backend.load(frame.planes, _decoding(frame))
-        scene = tracker.observe(
-            loaded,
-            (frame.width, frame.height),
-            frame.time_s,
-            display,
-            calibrated=not frame.colour.is_scene_light,
-            scene_nits_per_unit=frame.colour.scene_nits_per_unit,
-            adapts_to_exposure=operator.adapts_to_exposure,
-            squeezes_highlights=operator.squeezes_highlights,
-        )
-        mapping = operator.analyse(scene)
-        if scene.squeeze:
-            mapping = scene.squeeze.undo(mapping)
-        exposure_stops = self._look.exposure + tracker.exposure_stops
-
-        def render() -> Rendering:
-            light = _expose(display.to_light(mapping.tone.values), exposure_stops)
-            return Rendering(
-                mapping, replace(mapping.tone, values=light), scene.gain_stops, scene.source_black
-            )
-
-        return scene, operator, tracker.dead_band(display)(mapping, scene.gain_stops, exposure_stops, render)
-
     def _changes_nothing(self, operator: Operator, frame: Frame, output: Frame) -> bool:
         """Then a copy spares the chroma two resamplings."""
         return (
@@ -225,22 +248,11 @@ class FrameMapper:
             and frame.colour.is_sdr
             and frame.bit_depth == output.bit_depth < 32
             and frame.colour == output.colour
-            and frame.planes[1].shape == output.planes[1].shape
+            and frame.chroma_shape == output.chroma_shape
+            and not output.is_on_device
         )
 
     def _announce_compiling(self) -> None:
         if not self._announced_compiling:
             self._announced_compiling = True
             self._messages.note(COMPILING)
-
-
-def _decoding(frame: Frame) -> Decoding:
-    decoding = decoding_for(frame.colour, frame.bit_depth)
-    return for_padded_codes(decoding, frame.padding_bits) if frame.padding_bits else decoding
-
-
-def _expose(light: np.ndarray, stops: float) -> np.ndarray:
-    """Scale display light; a gain above 1 rolls off toward white instead of clipping."""
-    gain = 2.0 ** min(max(stops, -60.0), 60.0)
-    exposed = gain * light / (1 + (gain - 1) * light) if gain > 1 else gain * light
-    return np.where(exposed > 1e-12, exposed, 0.0)  # Denormal floats would slow the kernels.

@@ -7,12 +7,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..kernels.errors import UsageError
+from ..kernels.notices import Kind
 from ..operators import registry
 from .options import Look, Options
 
 if TYPE_CHECKING:
     from ..operators.base import Operator
     from .colour.description import Colour
+
+_SDR_ALREADY = Kind.ADVICE(
+    "The input is SDR already, so its look is unchanged. Name an --operator to change it."
+).routine("SDR already, so the look is unchanged.")
 
 
 def operator_name(colour: Colour, asked: str = "auto") -> str:
@@ -49,9 +54,9 @@ class OperatorChoice:
     def __call__(self, colour: Colour) -> Operator:
         name = operator_name(colour, self._look.operator)
         if name not in self._made:
-            self._made[name] = registry.make_operator(name, {} if self._made else self._look.settings)
+            self._made.setdefault(
+                name, registry.make_operator(name, {} if self._made else self._look.settings)
+            )
             if self._look.operator == "auto" and colour.is_sdr:
-                self._warn(
-                    "The input is SDR already, so its look is unchanged. Name an --operator to change it."
-                )
+                self._warn(_SDR_ALREADY)
         return self._made[name]

@@ -1,4 +1,4 @@
-"""Maps of the full circle, whose left and right edges meet."""
+"""Equirectangular maps, whose left and right edges meet."""
 
 from dataclasses import replace
 
@@ -28,11 +28,6 @@ def half_turned(frame: Frame) -> Frame:
     return replace(frame, storage=(first, second, third))
 
 
-def empty_like(frame: Frame) -> Frame:
-    first, second, third = (np.empty(plane.shape, plane.dtype) for plane in frame.planes)
-    return replace(frame, storage=(first, second, third))
-
-
 def blend_over_seam(output: Frame, turned: Frame) -> None:
     """Fade towards the mapping of the half-turned scene, which has no edge where `output` has its own."""
     for plane, other in zip(output.planes, turned.planes, strict=True):
@@ -46,5 +41,5 @@ def blend_over_seam(output: Frame, turned: Frame) -> None:
 
 
 def _half_turn_px(frame: Frame, plane: np.ndarray) -> int:
-    """An even number of pixels, so that halved chroma stays with its luma."""
+    """An even number of pixels, so that subsampled chroma stays with its luma."""
     return frame.width // 4 * (2 if plane.shape[1] == frame.width else 1)

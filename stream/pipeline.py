@@ -1,120 +1,113 @@
-"""Decoding, tone mapping and encoding, overlapped in threads with short queues between them."""
+"""Decoding, measuring, planning, rendering and encoding, overlapped in threads with short queues between them."""
 
-import queue
-import threading
+from __future__ import annotations
+
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
-from typing import Any, TypeVar
+from functools import partial
+from operator import attrgetter
+from typing import TYPE_CHECKING, Generic, NamedTuple
 
+from ..kernels.planes import DevicePlanes
+from .ahead import Later, Value, ahead, done, side_by_side
 from .frame import Frame
-from .mapper import FrameMapper, Mapped
+from .mapper import FrameMapper, Mapped, Measured, Plan
 from .picture import Item, Picture
 from .report import Report
 from .sink import Sink
 
-Value = TypeVar("Value")
+if TYPE_CHECKING:
+    from av import Packet
 
-QUEUE_LENGTH = 3
-_POLL_S = 0.1
-_JOIN_S = 1.0
-_END = object()
+_SPARE_PLACES = 2  # In a queue, beside those for the frames that are being worked on.
+_MAX_QUEUE_LENGTH, _QUEUE_PIXELS = 32, 16_000_000
+
+
+class _Ahead(NamedTuple, Generic[Value]):
+    result: Later[Value]
+    room: int = 0  # For how many like it a queue has memory.
+
+
+_ROOM = attrgetter("room")
 
 
 def map_picture(
     mapper: FrameMapper, picture: Picture, canvas_for: Callable[[int, int], Frame]
 ) -> tuple[Picture, Mapped]:
-    """The step that the pipeline shares with the live preview's own scheduler."""
-    output = canvas_for(picture.frame.width, picture.frame.height)
-    mapped = mapper.map(picture.frame, output, picture.is_equirectangular)
-    return replace(picture, frame=output, result=mapped.result), mapped
+    """All three steps at once, for the live preview's own scheduler."""
+    mapped = mapper.map(
+        picture.frame, canvas_for(picture.frame.width, picture.frame.height), picture.is_equirectangular
+    )
+    return replace(picture, frame=mapped.frame, result=mapped.result), mapped
 
 
-def run_pipeline(
-    items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report, queue_length: int = QUEUE_LENGTH
-) -> None:
+def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report) -> None:
     """Joins a source's items, a mapper and a sink. The sink is written and finished on the caller's thread."""
+    at_once = mapper.frames_at_once
+    length = at_once + _SPARE_PLACES
 
-    def decoded() -> Iterator[Item]:
-        source = iter(items)
-        try:
-            while True:
-                with report.timing("decode"):
-                    item = next(source, None)
-                if item is None:
-                    return
-                yield item
-        finally:
-            getattr(source, "close", lambda: None)()
-
-    def mapped() -> Iterator[Item]:
-        with closing(ahead(decoded, "decode", queue_length)) as source:
-            for item in source:
-                if not isinstance(item, Picture):
-                    yield item
-                elif item.is_lead:
-                    mapper.warm(item.frame, sink.colour)
+    def measuring() -> Iterator[_Ahead[list[Packet] | tuple[Picture, Measured]]]:
+        with side_by_side("measure", at_once) as start, closing(_timed(items, report)) as decoded:
+            for item in decoded:
+                if isinstance(item, Picture):
+                    yield _Ahead(start(partial(measure, item)), _room_for(item.frame))
                 else:
-                    yield map_picture(mapper, item, sink.canvas)[0]
+                    yield _Ahead(done(item))
 
-    with closing(ahead(mapped, "map", queue_length)) as results:
-        for done in results:
-            if isinstance(done, Picture) and done.result:
-                report.count(done.result)
+    def measure(picture: Picture) -> tuple[Picture, Measured]:
+        return picture, mapper.measure(picture.frame, picture.is_equirectangular)
+
+    def planning() -> Iterator[_Ahead[Item]]:
+        with (
+            side_by_side("render", at_once) as start,
+            closing(ahead(measuring, "decode", length, _ROOM)) as source,
+        ):
+            for result, room in source:
+                if isinstance(item := result(), list):
+                    yield _Ahead(done(item))
+                    continue
+                picture, measured = item
+                plan = mapper.plan(measured, sink.colour)
+                if not picture.is_lead:
+                    canvas = sink.canvas(picture.frame.width, picture.frame.height)
+                    yield _Ahead(start(partial(render, picture, measured, plan, canvas)), room)
+
+    def render(picture: Picture, measured: Measured, plan: Plan, canvas: Frame) -> Picture:
+        frame, result = mapper.render(measured, plan, canvas)
+        return replace(picture, frame=frame, result=result)
+
+    with closing(ahead(planning, "map", length, _ROOM)) as results:
+        for result, _ in results:
+            if isinstance(item := result(), Picture) and item.result:
+                report.count(item.result)
             with report.timing("encode"):
-                if isinstance(done, Picture):
-                    sink.write(done)
-                    report.observer.advance()
+                if isinstance(item, Picture):
+                    sink.write(item)
+                    report.advance()
                 else:
-                    sink.write_packets(done)
+                    sink.write_packets(item)
     with report.timing("encode"):
         sink.finish()
 
 
-def ahead(
-    produce: Callable[[], Iterator[Value]], name: str, length: int = QUEUE_LENGTH
-) -> Generator[Value, None, None]:
-    """Run a generator in a thread, up to `length` values ahead. Its errors are raised here; closing this stops it."""
-    # Each value takes a token from `room`. Two of these queues cost a fraction of what one bounded queue does.
-    values: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    room: queue.SimpleQueue[None] = queue.SimpleQueue()
-    stop = threading.Event()
-    failure: list[BaseException] = []
-
-    def make_room(count: int) -> None:
-        for _ in range(count):
-            room.put(None)
-
-    def take() -> Any:
-        while True:
-            with suppress(queue.Empty):  # On Windows an endless wait would not hear Ctrl-C.
-                return values.get(timeout=_POLL_S)
-
-    def work() -> None:
-        try:
-            with closing(produce()) as source:  # type: ignore[type-var]
-                for value in source:
-                    room.get()
-                    values.put(value)
-                    if stop.is_set():
-                        break
-        except BaseException as error:
-            failure.append(error)
-        values.put(_END)
-
-    # A daemon, since a thread that waits on a silent pipe, or compiles, cannot be made to stop.
-    thread = threading.Thread(target=work, name=f"tonestream-{name}", daemon=True)
-    make_room(length)
-    thread.start()
-    taken, batch = 0, length - QUEUE_LENGTH + 1  # A full queue is refilled only when it runs low.
+def _timed(items: Iterable[Item], report: Report) -> Generator[Item, None, None]:
+    source = iter(items)
     try:
-        while (value := take()) is not _END:
-            if (taken := taken + 1) % batch == 0:
-                make_room(batch)
-            yield value
-        if failure:
-            raise failure[0]
+        while True:
+            with report.timing("decode"):
+                item = next(source, None)
+            if item is None:
+                return
+            yield item
     finally:
-        stop.set()
-        make_room(1)
-        thread.join(_JOIN_S)
+        if isinstance(source, Generator):
+            source.close()
+
+
+def _room_for(frame: Frame) -> int:
+    """Small frames wait in longer queues. One on a device is not yet scaled."""
+    width, height = (
+        frame.storage.layout[:2] if isinstance(frame.storage, DevicePlanes) else (frame.width, frame.height)
+    )
+    return min(_QUEUE_PIXELS // (width * height), _MAX_QUEUE_LENGTH)

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, Self, overload
 import numpy as np
 
 from .kernels.errors import UsageError
-from .keywords import naming_keywords
+from .kernels.notices import Notice
+from .keywords import naming_keywords, with_keywords
 from .stream.colour.description import SRGB, Colour
 from .stream.colour.display import display_for
 from .stream.frame import Frame
@@ -176,7 +177,9 @@ class ToneMapper:
 
 class _Warnings(Observer):
     def warn(self, message: str) -> None:
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warnings.warn(
+            with_keywords(message) if isinstance(message, Notice) else message, RuntimeWarning, stacklevel=2
+        )
 
 
 def _map_array(

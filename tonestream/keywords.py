@@ -1,10 +1,11 @@
-"""Errors are worded for the command line. A caller in Python hears of keywords in place of flags."""
+"""Messages name options by their flags. A caller in Python hears of the keywords instead."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .kernels.errors import TonestreamError
+from .kernels.notices import Notice
 from .stream.options import DECLARED
 
 _KEYWORDS = {
@@ -27,6 +28,10 @@ def naming_keywords(*names: str) -> Iterator[None]:
         pattern = "|".join([*(re.escape(name) for name in names if "--" in name), _FLAG])
         error.args = (re.sub(pattern, _as_keyword, str(error)),)
         raise
+
+
+def with_keywords(notice: Notice) -> Notice:
+    return notice.reworded(lambda template: re.sub(_FLAG, _as_keyword, template))
 
 
 def _as_keyword(found: re.Match[str]) -> str:

@@ -23,6 +23,7 @@ from .workers import MIN_BAND_PIXELS, Workers
 
 Scratch = TypeVar("Scratch")
 
+_MIN_TABLE_BAND_PIXELS = 300_000
 _MAX_DENSE_STEP = 5  # Up to here, linearising a whole row costs less than picking codes out of it.
 
 
@@ -30,8 +31,8 @@ class CpuBackend:
     name = "cpu"
 
     def __init__(self, threads: int | None = None) -> None:
-        self.workers = Workers(threads)
-        self.kernels = KernelTable(self.workers)
+        # Planning has threads of its own, so that it never queues behind the rendering of earlier frames.
+        self.kernels, self.renderers = KernelTable(Workers(threads)), Workers(threads)
         self.idle_bands: list[Band] = []
         self.idle_rows: list[np.ndarray] = []
 
@@ -45,7 +46,8 @@ class CpuBackend:
         return cpu_kernel
 
     def close(self) -> None:
-        self.workers.close()
+        self.kernels.workers.close()
+        self.renderers.close()
         self.idle_bands.clear()
         self.idle_rows.clear()
 
@@ -77,7 +79,7 @@ class CpuFrame:
         shapes = tuple(plane.shape for plane in self._planes)
         taps = lattice_taps(shapes, self._decoding.chroma_siting, out.shape, step_px, origin_px)
         work = partial(sample_rows, self._source, *taps, float(black), out)
-        self._backend.workers.in_bands(
+        self._backend.kernels.workers.in_bands(
             partial(_lending, self._backend.idle_rows, scratch_rows, work), len(out), out.size
         )
         return out
@@ -87,22 +89,23 @@ class CpuFrame:
         if output[0].shape != (self._height, self._width):
             raise ValueError("the output must be as large as the source")
         source, target, pixels = self._quick_source, pack_target(output, encoding), output[0].size
+        renderers = self._backend.renderers
         if can_tabulate(self._planes, self._decoding, rendering, encoding, output):
             look = (source, self._decoding, pack_curve(rendering), target, encoding)
             work = partial(
                 _lending, self._backend.idle_bands, Band, lambda band, *edges: band.map(*look, *edges)
             )
             # Each band fills cells of its own, and the codecs are left with more than enough to do.
-            pixels = min(pixels, min(self._backend.workers.threads // 2, MAX_BANDS) * MIN_BAND_PIXELS)
-            return self._backend.workers.in_bands(work, self._height, pixels)
+            bands = min(pixels // _MIN_TABLE_BAND_PIXELS, renderers.threads // 2, MAX_BANDS)
+            return renderers.in_bands(work, self._height, bands * MIN_BAND_PIXELS)
         tone = pack_tone(rendering)
         widest = max(tone.offset.values.shape[1], 2 * tone.grid.values.shape[1])
 
-        def map_rows(rows: np.ndarray, top: int, bottom: int) -> None:
+        def map_rows(top: int, bottom: int) -> None:
             slab, marks = np.zeros(widest + 2, np.float32), np.empty((2, SPAN_PX), np.int32)
-            apply_rows(source, tone, target, slab, marks, rows, top, bottom)
+            apply_rows(source, tone, target, slab, marks, scratch_rows(), top, bottom)
 
-        self._run(map_rows, self._height, pixels)
+        renderers.in_bands(map_rows, self._height, pixels)
 
     def linear_light(self) -> np.ndarray:
         """(height, width, 3) nits in the source's primaries, for scores and reports."""
@@ -111,7 +114,9 @@ class CpuFrame:
         return out
 
     def _run(self, kernel: Callable[[np.ndarray, int, int], None], rows: int, pixels: int) -> None:
-        self._backend.workers.in_bands(lambda top, bottom: kernel(scratch_rows(), top, bottom), rows, pixels)
+        self._backend.kernels.workers.in_bands(
+            lambda top, bottom: kernel(scratch_rows(), top, bottom), rows, pixels
+        )
 
 
 def _lending(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import av
 
 from ...kernels.errors import InputError
+from ...kernels.notices import Kind, Notice
 from .address import Address
 from .modes import COMPRESSED_FORMATS, CameraMode
 
@@ -91,15 +92,15 @@ def _attempts(name: str, mode: CameraMode) -> tuple[dict[str, str], ...]:
     return ({}, *({"framerate": rate} for rate in _WINDOWS_RATES))
 
 
-def mode_warning(address: Address, given: CameraMode) -> str | None:
+def mode_warning(address: Address, given: CameraMode) -> Notice | None:
     if not (shortfalls := address.mode.shortfalls(given)):
         return None
-    message, wanted = f"The camera gives {'; '.join(shortfalls)}.", address.mode.pixel_format or ""
+    remedy, wanted = "", address.mode.pixel_format or ""
     if wanted.startswith("p010") and address.format != "dshow":
-        return f"{message} FFmpeg captures P010 only on Windows."
-    if wanted in COMPRESSED_FORMATS and address.format == "dshow":
-        return f"{message} Ask for a --camera-size and --fps that it has only in {wanted}."
-    return message
+        remedy = " FFmpeg captures P010 only on Windows."
+    elif wanted in COMPRESSED_FORMATS and address.format == "dshow":
+        remedy = " Ask for a --camera-size and --fps that it has only in {wanted}."
+    return Kind.FALLBACK("The camera gives {mode}." + remedy, mode="; ".join(shortfalls), wanted=wanted)
 
 
 def cannot_open(address: Address, error: av.FFmpegError) -> InputError:

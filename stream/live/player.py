@@ -8,10 +8,11 @@ from dataclasses import replace
 from functools import partial
 
 from ...kernels.errors import UsageError
+from ...kernels.notices import Kind
+from ..ahead import ahead
 from ..decoder_choice import DecoderChoice
 from ..jobs.opening import open_source
 from ..options import InputOptions
-from ..pipeline import ahead
 from ..source import Source
 from .feed import Arrival, Feed, Pace
 
@@ -92,7 +93,9 @@ class Player(Feed):
                     pace.wait_s(0.0)
                 elapsed_s += float(arrival.picture.duration_s)
                 if pace.slips == _SLIPS_WORTH_A_WARNING:
-                    self._warn("The file cannot be decoded at its own rate here, so it plays slowly.")
+                    self._warn(
+                        Kind.FALLBACK("The file cannot be decoded at its own rate here, so it plays slowly.")
+                    )
         return True
 
     def _wait_until(self, elapsed_s: float, pace: Pace) -> bool:

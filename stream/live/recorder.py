@@ -11,6 +11,7 @@ import av
 from av.container import OutputContainer
 
 from ...kernels.errors import OutputError, TonestreamError, UsageError
+from ...kernels.notices import Kind
 from ..options import Look, OutputOptions, Running
 from ..output import cannot_write, check_output
 from ..picture import Picture
@@ -145,7 +146,7 @@ class Recorder:
     def _open(self, feed: Feed) -> VideoSink:
         check_output(self.path, self._running.overwrite)  # It may have appeared during a wait for the source.
         if feed.has_audio:
-            self._report.warn("The recording has the picture only, without the source's audio.")
+            self._report.warn(Kind.DROPPED("The recording has the picture only, without the source's audio."))
         target = self._target
         settings = {**_FORMATS[target.format], "flush_packets": "1"}
         container = av.open(f"file:{self.path}", "w", format=target.format, container_options=settings)
@@ -157,4 +158,4 @@ class Recorder:
         if self.failure is None:
             self.failure = cannot_write(self.path, OSError(error.errno, error.strerror))
             if self.frames:
-                self._report.warn(f"The recording has stopped. {self.failure}")
+                self._report.warn(Kind.DROPPED("The recording has stopped. {cause}", cause=self.failure))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from ...kernels.cpu.vector.jit import on_compile
+from ...kernels.notices import Kind, Notice
 from ...operators.registry import SDR_DEFAULT
 from ..colour.cube import USUAL_POINTS, Cube, refusal
 from ..frame import Frame
@@ -245,13 +246,17 @@ class Session(Observer):
                 except MAPPING_ERRORS as error:
                     if look == pinned(working, self.feed.colour):
                         raise
-                    self._undo(look, working, f"That change was undone: {str(error) or 'out of memory.'}")
+                    self._undo(
+                        look,
+                        working,
+                        Kind.IGNORED("That change was undone: {cause}", cause=str(error) or "out of memory."),
+                    )
                 finally:
                     self._is_held_up_by_compiling, self.mapping_since = False, None
         finally:
             self._mapper.close()
 
-    def _undo(self, failed: Look, working: Look, message: str) -> None:
+    def _undo(self, failed: Look, working: Look, message: Notice) -> None:
         """One bad choice on the page should not end the preview. A later choice stands."""
         self._tune(lambda now: Tuning(working, (message,)) if now.look == failed else now)
         self._say(self.report.observer.warn, message)

@@ -13,7 +13,7 @@ from .jpeg import jpeg_canvas
 
 
 class WarmUps:
-    """`prepare` is for the mapping thread. `when_compiled` is called on a rehearsal's own."""
+    """`prepare` is for the mapping thread. `when_compiled` is called on a warm-up's own."""
 
     def __init__(self, running: Running, still: bool, when_compiled: Callable[[], None]) -> None:
         self._running, self._still, self._when_compiled = running, still, when_compiled
@@ -33,11 +33,11 @@ class WarmUps:
             is_known = threading.Event()
             # The command line knows a thread that may be compiling by this name.
             arguments, name = (look, picture, is_known), "tonestream-map"
-            threading.Thread(target=self._rehearse, args=arguments, name=name, daemon=True).start()
+            threading.Thread(target=self._warm_up, args=arguments, name=name, daemon=True).start()
             is_known.wait()
         return self.is_ready(look)
 
-    def _rehearse(self, look: Look, picture: Picture, is_known: threading.Event) -> None:
+    def _warm_up(self, look: Look, picture: Picture, is_known: threading.Event) -> None:
         def step_aside() -> None:
             self.is_compiling = True
             is_known.set()

@@ -42,9 +42,7 @@ def assert_same_light(backend, name, colour, size):
     with mapper.FrameMapper(Look(), Running(backend=backend)) as opened:
         for step_px, average in ((1, False), (2, True), (5, False)):
             interleaved, planar = (
-                opened.backend.load(frame.planes, mapper._decoding(frame)).log_luminance(
-                    step_px, average, -20
-                )
+                opened.backend.load(frame.planes, frame.decoding).log_luminance(step_px, average, -20)
                 for frame in (frame_of(each, colour) for each in twins(name, *size))
             )
             assert np.array_equal(interleaved, planar)

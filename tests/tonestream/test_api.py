@@ -15,7 +15,6 @@ from tests.support.data import SAMPLES
 from tonestream.kernels.cpu.vector import jit
 from tonestream.stream import pipeline
 from tonestream.stream.mapper import FrameMapper
-from tonestream.stream.pipeline import QUEUE_LENGTH, ahead
 from tonestream.stream.report import Observer
 
 LIGHT = np.exp(np.random.default_rng(0).normal(0, 2, (12, 17, 3)))
@@ -102,31 +101,6 @@ def test_an_error_in_a_stage_reaches_the_caller_and_stops_the_rest(tmp_path, pq_
     assert not {"tonestream-decode", "tonestream-map"} & {thread.name for thread in threading.enumerate()}
 
 
-@pytest.mark.parametrize("length", [QUEUE_LENGTH, 32])
-def test_a_stage_runs_only_a_little_ahead(length):
-    made = []
-
-    def produce():
-        for number in range(1000):
-            made.append(number)
-            yield number
-
-    values = ahead(produce, "test", length)
-    next(values)
-    threading.Event().wait(0.2)
-    values.close()
-    assert len(made) <= length + 2
-    assert list(ahead(produce, "test", length)) == list(range(1000))
-
-
-@pytest.mark.parametrize(("options", "length"), [({}, 30), ({"crop": "160:90"}, QUEUE_LENGTH)])
-def test_cropped_frames_get_no_longer_queue(tmp_path, monkeypatch, options, length):
-    lengths = []
-    monkeypatch.setattr(pipeline, "ahead", lambda *how: lengths.append(how[2]) or ahead(*how))
-    tonestream.convert(SAMPLES / "room_hdr10.mp4", tmp_path / "a.mp4", duration=0.1, **options)
-    assert lengths == [length, length]
-
-
 def test_frames_that_wait_for_a_slow_encoder_are_not_drawn_over(tmp_path):
     class Slow(Observer):
         def advance(self, frames=1):
@@ -143,7 +117,7 @@ def test_frames_that_wait_for_a_slow_encoder_are_not_drawn_over(tmp_path):
 
 
 def test_frames_are_freed_without_the_cycle_collector(tmp_path, pq_clip, monkeypatch):
-    monkeypatch.setattr(pipeline, "_MAX_QUEUE_LENGTH", QUEUE_LENGTH)  # Or the whole clip fits in the queues.
+    monkeypatch.setattr(pipeline, "_MAX_QUEUE_LENGTH", 3)  # Or the whole clip fits in the queues.
 
     def alive():
         return sum(isinstance(each, av.VideoFrame) for each in gc.get_objects())

@@ -3,6 +3,7 @@
 import numpy as np
 from av import VideoFrame
 
+from ....kernels.notices import Kind, Notice
 from ...colour.description import Colour
 from ...frame import Frame
 from ...source import Geometry
@@ -28,8 +29,8 @@ class AlphaReader:
         plane = frame.planes[3]
         codes = np.frombuffer(plane, "u2" if bits > 8 else "u1").reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
         scaled = np.minimum(codes * np.float32(OPAQUE / ((1 << bits) - 1)) + 0.5, OPAQUE).astype(np.uint16)
-        ((shaped, _),) = self._scaler.push(VideoFrame.from_ndarray(scaled, "gray16le"), Colour(), None)
-        return np.ascontiguousarray(shaped.planes[0])
+        ((framed, _),) = self._scaler.push(VideoFrame.from_ndarray(scaled, "gray16le"), Colour(), None)
+        return np.ascontiguousarray(framed.planes[0])
 
 
 def lay_over_black(frame: Frame, alpha: np.ndarray) -> None:
@@ -43,8 +44,9 @@ def lay_over_black(frame: Frame, alpha: np.ndarray) -> None:
         part[:] = black + (part - np.float32(black)) * cover + (0.5 if plane.dtype.kind == "u" else 0)
 
 
-def flattening_warning(output: str) -> str:
-    return (
-        f"The video has alpha, which {output} cannot hold, so it is laid over black. "
-        "--codec prores, --codec ffv1 and PNG frames keep it."
+def flattening_warning(output: str) -> Notice:
+    return Kind.DROPPED(
+        "The video has alpha, which {output} cannot hold, so it is laid over black. "
+        "--codec prores, --codec ffv1 and PNG frames keep it.",
+        output=output,
     )
