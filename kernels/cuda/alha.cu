@@ -1,4 +1,4 @@
-// ALHA's block histograms, block curves and bilateral weighting (Duan et al. 2010, section 4).
+// ALHA's block curves and bilateral weighting (Duan et al. 2010, section 4), and the steadying of its grid.
 // The launch grid has a block of threads for each block of the picture, or for each node of the result.
 
 constexpr float LOG_MIN = -22.0f, UNIFORMITY_SPAN = 1.0f / 3;
@@ -129,5 +129,27 @@ extern "C" __global__ void blend_curves(const float* curves, const float* means,
             }
         }
         grid[size_t(blockIdx.y * gridDim.x + blockIdx.x) * levels + level] = total / weights;
+    }
+}
+
+// Fills `out` with `before`, moved by so many nodes and then the share `blend` of the way to `target`.
+extern "C" __global__ void follow_grid(const float* before, const float* target, int levels, float right, float down,
+                                       float blend, float* out) {
+    const int rows = gridDim.y, columns = gridDim.x;
+    const float from_y = blockIdx.y - down, from_x = blockIdx.x - right;
+    const float y = fminf(fmaxf(from_y, 0.0f), rows - 1.0f), x = fminf(fmaxf(from_x, 0.0f), columns - 1.0f);
+    const int top = int(y), left = int(x);
+    const float fall = y - top, run = x - left;
+    const float* upper = before + (size_t(top) * columns + left) * levels;
+    const float* lower = top + 1 < rows ? upper + size_t(columns) * levels : upper;
+    const int beside = left + 1 < columns ? levels : 0;
+    // What has only just come into view has no past.
+    const float share = blend + (1 - blend) * fminf(fabsf(from_y - y) + fabsf(from_x - x), 1.0f);
+    const size_t node = (size_t(blockIdx.y) * columns + blockIdx.x) * levels;
+    for (int level = threadIdx.x; level < levels; level += blockDim.x) {
+        const float above = upper[level] * (1 - run) + upper[level + beside] * run;
+        const float below = lower[level] * (1 - run) + lower[level + beside] * run;
+        const float old = above + fall * (below - above);
+        out[node + level] = old + share * (target[node + level] - old);
     }
 }

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..cpu.workers import Workers
+from ..kernel_table import KernelTable
 from ..mapping import LOG_NITS
 from .declarations import declarations
 from .device import THREADS, Device, DeviceArray
@@ -10,18 +11,15 @@ from .frame import CudaFrame
 
 # A block's histogram is worth clearing and merging only for this many samples.
 _SAMPLES_PER_BLOCK = 8192
+# The host counts fewer in less time than it takes to send them and wait for the table behind other frames' work.
+LEAST_SENT_SAMPLES = 200_000
 
 
 class HistogramKernels:
-    """ALHA's samples, counts, curves and grid stay on the device, where only the next kernel needs them."""
+    """ALHA's samples, curves and grid stay on the device. A grid has memory of its own, since a plan keeps it."""
 
     def __init__(self, device: Device) -> None:
-        self._device = device
-
-    def log_histogram(self, samples: np.ndarray, black: float, gain_stops: float) -> np.ndarray:
-        counts = self._device.zeroed("log counts", len(LOG_NITS) - 1)
-        self._over_samples("log_histogram", samples, black, gain_stops, counts)
-        return self._device.fetch(counts).astype(np.int64)
+        self._device, self._host = device, KernelTable(Workers(1))
 
     def att_curve(
         self,
@@ -33,7 +31,10 @@ class HistogramKernels:
         bins: int,
         weight: float,
     ) -> np.ndarray:
-        _check_bins(bins, "att")
+        if samples.size < LEAST_SENT_SAMPLES:
+            return self._host.att.att_curve(samples, black, scale, low, high, bins, weight)
+        if bins > (limit := declarations("att").constants["MAX_ATT_BINS"]):
+            raise ValueError(f"att.cu has shared memory for {limit} bins, not {bins}")
         device, cells = self._device, int(high - low) + 1
         # Room for the whole scale, so that the buffer need not grow with the picture's range.
         counts, occupied = (
@@ -41,7 +42,10 @@ class HistogramKernels:
             device.zeroed("att cells", max(cells, int(scale[-1]) + 2)),
         )
         binning = (device.resident("att scale", scale), low, high - low, bins)
-        self._over_samples("att_histogram", samples, black, *binning, counts, occupied)
+        sent, blocks = device.resident("att samples", samples), -(-samples.size // _SAMPLES_PER_BLOCK)
+        device.launch(
+            "att_histogram", (blocks,), (THREADS,), sent, sent.size, black, *binning, counts, occupied
+        )
         curve = device.buffer("att curve", LOG_NITS.shape, np.float64)
         device.launch("att_table", (1,), (THREADS,), counts, occupied, *binning, weight, curve)
         return device.fetch(curve)
@@ -86,15 +90,16 @@ class HistogramKernels:
         self._over_nodes("blend_curves", grid, curves, means, levels, *block_size, similarity, nodes)
         return grid
 
+    def follow_grid(
+        self, before: DeviceArray, target: DeviceArray, right: float, down: float, blend: float
+    ) -> DeviceArray:
+        """A grid is steadied where it was measured."""
+        if isinstance(target, np.ndarray):
+            return self._host.grids.follow_grid(before, target, right, down, blend)
+        grid = self._device.empty(target.shape)
+        self._over_nodes("follow_grid", grid, before, target, target.shape[2], right, down, blend)
+        return grid
+
     def _over_nodes(self, name: str, grid: DeviceArray, *arguments: object) -> None:
         rows, columns, levels = grid.shape
         self._device.launch(name, (columns, rows), (min(levels, THREADS),), *arguments, grid)
-
-    def _over_samples(self, name: str, samples: np.ndarray, *arguments: object) -> None:
-        resident, blocks = self._device.resident("samples", samples), -(-samples.size // _SAMPLES_PER_BLOCK)
-        self._device.launch(name, (blocks,), (THREADS,), resident, samples.size, *arguments)
-
-
-def _check_bins(bins: int, module: str) -> None:
-    if bins > (limit := declarations(module).constants[f"MAX_{module.upper()}_BINS"]):
-        raise ValueError(f"{module}.cu has shared memory for {limit} bins, not {bins}")

@@ -63,6 +63,4 @@ class Alha(Operator):
         values = kernels.alha.blend_curves(
             kernels.workers, curves, means, size, self.similarity, _NODES_PER_BLOCK
         )
-        if not scene.is_still:
-            values = kernels.multigrid.download(values)
         return Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)

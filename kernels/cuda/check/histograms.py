@@ -7,6 +7,7 @@ import numpy as np
 from ...backend import Backend
 from ...mapping import LOG_NITS
 from ...thresholds import JND_COUNT, JND_COUNT_32
+from ..histograms import LEAST_SENT_SAMPLES
 from .result import BLACK_LOG_NITS, SHAPE, Result
 
 
@@ -14,13 +15,10 @@ def results(backend: Backend) -> Iterator[Result]:
     kernels, rng = backend.kernels, np.random.default_rng(1)
     # Clear of the histogram's edges, where rounding could move a sample.
     samples = ((np.round(rng.normal(4, 3, (3 * SHAPE[0], SHAPE[1])) * 64) + 0.5) / 64).astype(np.float32)
-    yield Result("the histogram", kernels.statistics.log_histogram(samples, BLACK_LOG_NITS, 0.25), 0)
     low, high = np.interp((-2, 11), LOG_NITS, JND_COUNT).tolist()
-    yield Result(
-        "ATT's curve",
-        kernels.att.att_curve(samples, BLACK_LOG_NITS, JND_COUNT_32, low, high, 80, 0.8),
-        0.003,
-    )
+    many = np.resize(samples, (1, LEAST_SENT_SAMPLES))
+    curve = kernels.att.att_curve(many, BLACK_LOG_NITS, JND_COUNT_32, low, high, 80, 0.8)
+    yield Result("ATT's curve", curve, 0.003)
 
     compact = np.clip((LOG_NITS + 4) / 16, 0, 1).astype(np.float32)
     blocks = kernels.alha.block_curves(
@@ -32,3 +30,5 @@ def results(backend: Backend) -> Iterator[Result]:
         kernels.multigrid.download(grid),
         0.003,
     )
+    steadied = kernels.grids.follow_grid(grid, grid, 1.3, -0.6, 0.2)
+    yield Result("a steadied grid", kernels.multigrid.download(steadied), 0.003)

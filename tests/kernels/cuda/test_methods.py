@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tonestream.kernels.cpu.backend import CpuBackend
+from tonestream.kernels.cuda import histograms
 from tonestream.kernels.cuda.histograms import HistogramKernels
 from tonestream.kernels.cuda.solver import SolverKernels
 from tonestream.kernels.kernel_table import FAMILIES
@@ -42,20 +43,22 @@ def _planes():
 
 
 @pytest.mark.parametrize("name", _planes())
-def test_histogram_kernels_match_the_cpus_on_odd_pictures(cuda, name):
+def test_histogram_kernels_match_the_cpus_on_odd_pictures(cuda, monkeypatch, name):
+    monkeypatch.setattr(histograms, "LEAST_SENT_SAMPLES", 0)
     plane = _planes()[name]
     low, high = np.interp((-8, 25), LOG_NITS, JND_COUNT).tolist()
     compact = np.clip((LOG_NITS + 10) / 32, 0, 1).astype(np.float32)
     blocks = [min(count, side) for count, side in zip((4, 7), plane.shape, strict=True)]
 
     def results(kernels):
-        yield kernels.statistics.log_histogram(plane, -25.0, 1.5)
         yield kernels.att.att_curve(plane, -10.0, JND_COUNT_32, low, high, 256, 0.3)
         curves = kernels.alha.block_curves(
             kernels.workers, plane, -10.0, compact, (*blocks, 300), (1.0, 12.0, 3.0)
         )
         grid = kernels.alha.blend_curves(kernels.workers, *curves, (4.0, 0.5), 0.02, 2)
-        yield from map(kernels.multigrid.download, (*curves, grid))
+        old = kernels.alha.blend_curves(kernels.workers, *curves, (0.1, 0.1), 1.0, 2)
+        moved = [kernels.grids.follow_grid(old, grid, *way, 0.3) for way in ((0.4, -1.7), (-99.0, 0.0))]
+        yield from map(kernels.multigrid.download, (*curves, grid, *moved))
 
     for ours, theirs in zip(results(cuda.kernels), results(CpuBackend(1).kernels), strict=True):
         assert ours.dtype == theirs.dtype
