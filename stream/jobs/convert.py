@@ -92,7 +92,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
     from ..video.target import plan_target
 
     target, running = plan_target(report.output, options.output, display_for(options.look)), options.running
-    if report.output != "-" and target.format != "null":
+    if report.output != "-" and not target.traits.is_discarded:
         check_output(report.output, running.overwrite, [path])
     with (
         _opened(path, options, report, False, target=target, pipe=pipe) as (source, mapper),

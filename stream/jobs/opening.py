@@ -33,7 +33,7 @@ def open_source(
         return PictureSource(path, options, warn, keeps_alpha, output)
     from ..video.source import VideoSource
 
-    keeps_matrix = target is not None and (target.is_quicktime or target.format == "null")
+    keeps_matrix = target is not None and (target.is_quicktime or target.traits.is_discarded)
     keeps_aspect = target is not None and target.keeps_aspect
     return VideoSource(
         path,

@@ -17,6 +17,7 @@ from ..output import cannot_write, check_output
 from ..picture import Picture
 from ..pipeline import map_picture
 from ..report import Observer, Report
+from ..video.mux.copying import Output
 from ..video.sink import VideoSink
 from ..video.target import plan_target
 from .address import is_url
@@ -150,7 +151,7 @@ class Recorder:
         target = self._target
         settings = {**_FORMATS[target.format], "flush_packets": "1"}
         container = av.open(f"file:{self.path}", "w", format=target.format, container_options=settings)
-        sink = VideoSink(container, target, feed, self._running.threads, self._report.warn)
+        sink = VideoSink(Output(container), target, feed, self._running.threads, self._report.warn)
         self._output = container, sink
         return sink
 

@@ -12,8 +12,9 @@ from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions, OutputOptions
 from . import hardware
 from .decode.decoder import VideoDecoder
+from .encode.settings import encoder_settings
 from .pixels import frame_of
-from .target import encoder_settings, plan_target
+from .target import plan_target
 
 SOFTWARE_CODECS = ("h264", "hevc", "av1", "vp9", "prores", "ffv1")
 _TRIAL_SIZE = (320, 240)  # Hardware refuses very small pictures.

@@ -18,7 +18,8 @@ from tests.support.systems import SIGKILL, needs_posix, resource
 from tonestream.cli import COMMANDS
 from tonestream.operators.registry import OPERATORS
 from tonestream.stream.options import OutputOptions
-from tonestream.stream.video.target import encoder_settings, plan_target
+from tonestream.stream.video.encode.settings import encoder_settings
+from tonestream.stream.video.target import plan_target
 
 
 @pytest.fixture(autouse=True)

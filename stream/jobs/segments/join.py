@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from ...report import Report, stored_notice
 from ...source import Source
 from ...video.sink import VideoSink, open_container
+from ...video.source import VideoSource
 from ...video.target import Target
 from .store import SegmentSummary, read_packets
 
@@ -33,7 +34,7 @@ def join(
         sink = VideoSink(container, target, source, threads, warn, source.side_streams)
         video = _video_packets(paths, summaries, sink.encoder.context.time_base)
         waiting = next(video, None)
-        for reached_s, packets in source.side_packets():
+        for reached_s, packets in source.side_packets() if isinstance(source, VideoSource) else ():
             # In step with the source, or the muxer would hold one stream in memory until the other came.
             while waiting is not None and waiting[0] <= reached_s:
                 sink.write_encoded([waiting[1]])
@@ -41,9 +42,9 @@ def join(
             sink.write_packets(packets)
         sink.write_encoded(packet for _, packet in chain([waiting] if waiting else [], video))
         sink.finish()
-    source.report_damage(
-        sum(each.lost_frames for each in summaries), any(each.is_damaged for each in summaries)
-    )
+    if isinstance(source, VideoSource):
+        lost_frames = sum(each.lost_frames for each in summaries)
+        source.report_damage(lost_frames, any(each.is_damaged for each in summaries))
 
 
 def _video_packets(

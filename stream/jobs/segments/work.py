@@ -19,6 +19,7 @@ from ...report import Observer, Report
 from ...sink import Sink
 from ...source import Source
 from ...video.encode.encoder import VideoEncoder
+from ...video.source import VideoSource
 from ...video.target import Target
 from ..opening import is_equirectangular
 from . import seams
@@ -115,6 +116,7 @@ class _RunSink(Sink):
     def select(self, source: Source) -> Iterator[Picture]:
         """The pictures that the run needs, with its lead. Runs in the decoder's thread."""
         index, is_leading = self._run[0], self._run[0] > 0
+        take_damage = source.take_damage if isinstance(source, VideoSource) else lambda: (0, False)
         with closing(source.pictures()) as pictures:
             for picture in pictures:
                 self._check_still_wanted()
@@ -122,14 +124,14 @@ class _RunSink(Sink):
                     yield replace(picture, is_lead=True)
                     continue
                 if is_leading:
-                    is_leading, _ = False, source.take_damage()  # The segment before answers for that.
+                    is_leading, _ = False, take_damage()  # The segment before answers for that.
                 while index in self._run and self._is_after(index, picture):
-                    self._damage[index], index = source.take_damage(), index + 1
+                    self._damage[index], index = take_damage(), index + 1
                 yield picture
                 if index not in self._run:
                     return
         if not is_leading:
-            self._damage[index] = source.take_damage()
+            self._damage[index] = take_damage()
 
     def canvas(self, width: int, height: int) -> Frame:
         return self._encoder.canvas(width, height)

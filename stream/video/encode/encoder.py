@@ -22,10 +22,11 @@ from ..hardware import ENCODER_FAMILIES, encoder_family
 from ..pixels import set_colour_tags
 from ..pyav import flag_bits, keeping_priority, with_data
 from ..syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
-from ..target import Target, bitrate_settings, encoder_settings, encoder_threads
+from ..target import Target
 from .canvases import HostCanvases
 from .frame_clock import FrameClock
 from .nvenc import device_canvases
+from .settings import bitrate_settings, encoder_settings, encoder_threads
 
 _ENCODERS_WITH_CLOCKS = ("libx264", "libvpx-vp9", "libvpx")
 _CAPTIONS_DROPPED = Kind.DROPPED(
@@ -47,7 +48,7 @@ class VideoEncoder:
         *,
         host_only: bool = False,
     ) -> None:
-        is_kept = target.format != "null"
+        is_kept = not target.traits.is_discarded
         if shape.has_alpha and is_kept:
             target = _with_alpha(target, warn)
         self._warn, self._codec = warn, av.Codec(target.encoder, "w").canonical_name
@@ -61,9 +62,8 @@ class VideoEncoder:
             warn(Kind.CHANGED(template, encoder=target.encoder, width=width, height=height))
         self._on_host = HostCanvases(target, size, self._size, backend)
         self._on_device = None if host_only or shape.has_alpha else device_canvases(target, size, backend)
-        self.accelerator = (
-            self._on_device.accelerator if self._on_device else None
-        )  # For the container's stream.
+        # A container's stream must be made with this.
+        self.accelerator = self._on_device.accelerator if self._on_device else None
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
         self._last_pts, self._clock = -1, FrameClock(target, shape)

@@ -12,7 +12,8 @@ from tests.support.clips import decode
 from tonestream.kernels.errors import UsageError
 from tonestream.stream.options import OutputOptions
 from tonestream.stream.video import hardware, survey
-from tonestream.stream.video.target import _SPEEDS, encoder_settings, plan_target
+from tonestream.stream.video.encode.settings import _SPEEDS, encoder_settings
+from tonestream.stream.video.target import plan_target
 
 
 def _settings(encoder, pixel_format="yuv420p", **options):
