@@ -94,7 +94,7 @@ def test_an_error_in_a_stage_reaches_the_caller_and_stops_the_rest(tmp_path, pq_
     def fail(*_arguments):
         raise ZeroDivisionError
 
-    monkeypatch.setattr(FrameMapper, "map", fail)
+    monkeypatch.setattr(FrameMapper, "plan", fail)
     with pytest.raises(ZeroDivisionError):
         tonestream.convert(pq_clip, tmp_path / "a.mp4")
     assert list(tmp_path.iterdir()) == []

@@ -164,7 +164,7 @@ class ColourReader:
             facts["matrix"] = ("rgb", "pixel format")
             if "range" not in self._overrides and facts.get("range", ("", ""))[1] != "frame":
                 facts["range"] = ("full", "pixel format")
-        elif facts.get("matrix", ("",))[0] == "rgb" and "444" not in frame.format.name:
+        elif facts.get("matrix", ("",))[0] == "rgb" and "444" not in (frame.sw_format or frame.format).name:
             del facts["matrix"]  # A zeroed tag.
 
         dolby = self._dolby_reshaping(frame, facts)
@@ -212,7 +212,7 @@ class ColourReader:
     def _guess_transfer(self, frame: VideoFrame, matrix: str) -> tuple[str, str]:
         if frame.format.name.endswith(("f32le", "f32be", "f16le", "f16be")):
             return "linear", "assumed from float samples"
-        bit_depth = frame.format.components[0].bits
+        bit_depth = (frame.sw_format or frame.format).components[0].bits
         if hdr_side_data(frame):
             reason = "its HDR metadata"
         elif matrix == "bt2020" and bit_depth >= 10:
