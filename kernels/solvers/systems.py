@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 
 from ..kernel_table import KernelTable
+from .steps import Action, DeviceArray, Step
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-DeviceArray = Any  # What the back end's `allocate` and `upload` return.
-Product = Callable[[DeviceArray, DeviceArray], None]  # Writes A·x, its first argument, to its second.
+Product = Callable[[DeviceArray, DeviceArray], list[Step]]  # Writes A·x, its first argument, to its second.
 
 # Two Jacobi steps that make the Chebyshev polynomial for the eigenvalues from 0.5 to 2.
 CHEBYSHEV_WEIGHTS = (0.56, 1.39)
@@ -24,11 +24,13 @@ _MIN_HALVED_SIDE = 128  # Halving an odd side rounds it up, which matters on sma
 
 @dataclass(frozen=True)
 class Stencil:
-    """A system as multigrid sees it, in the back end's memory."""
+    """Systems of one form as multigrid sees them, in the back end's memory."""
 
+    load: Callable[
+        [Any, DeviceArray], None
+    ]  # Fills these planes from a system, and writes its right-hand side.
     product: Product
-    rhs: DeviceArray  # (1, rows, columns), like every vector of pixels.
-    inverse_diagonal: DeviceArray  # Of the smoother; a new array.
+    inverse_diagonal: DeviceArray  # Of the smoother. It is (1, rows, columns), like every vector of pixels.
     smoothing_weights: tuple[float, ...]
     # Planes that say what smooth functions cost; see cpu/solvers/cells.py.
     guide: DeviceArray
@@ -68,17 +70,19 @@ class PoissonSystem:
         return self.divergence.shape
 
     def stencil(self, kernels: KernelTable) -> Stencil:
-        send = kernels.multigrid.upload
-        ones = send(np.ones(self.shape, np.float32))
-        return Stencil(
-            kernels.multigrid.laplacian_product,
-            send(-self.divergence[None]),
-            ones[None] / 4,
-            CHEBYSHEV_WEIGHTS,
-            guide=ones,
-            conductance=ones,
-            slope_cost=ones,
+        ones, inverse_diagonal = (
+            kernels.multigrid.allocate(self.shape),
+            kernels.multigrid.allocate((1, *self.shape)),
         )
+        ones[:], inverse_diagonal[:] = 1, 1 / 4
+
+        def load(system: PoissonSystem, rhs: DeviceArray) -> None:
+            rhs[0], inverse_diagonal[:] = -kernels.multigrid.upload(system.divergence), 1 / 4
+
+        def product(x: DeviceArray, out: DeviceArray) -> list[Step]:
+            return [Action.LAPLACIAN_PRODUCT(x, out)]
+
+        return Stencil(load, product, inverse_diagonal, CHEBYSHEV_WEIGHTS, ones, ones, ones)
 
     def halved(self) -> PoissonSystem | None:
         return PoissonSystem(self.divergence[::2, ::2]) if min(self.shape) >= _MIN_HALVED_SIDE else None
@@ -117,38 +121,46 @@ class WindowSystem:
 
     def stencil(self, kernels: KernelTable) -> Stencil:
         send, zeros = kernels.multigrid.upload, kernels.multigrid.allocate
-        fit, misfits = kernels.windows.fit_windows, kernels.windows.sum_misfits
         radius = min(self.radius, max(self.shape))
-        guide, weight, stiffness = send(self.guide), send(self.weight), send(self.stiffness)
-        rise, compliance, fits = zeros(self.shape), zeros(self.shape), zeros((2, *self.shape))
-        kernels.windows.window_moments(guide, radius, rise, compliance)
+        guide, weight, rise, compliance, gaps, slopes, conductance, slope_cost = (
+            zeros(self.shape) for _ in range(8)
+        )
+        inverse_diagonal = zeros((1, *self.shape))
         row_sides, column_sides = (send(sides) for sides in _window_sides(self.shape, radius))
-        counts = row_sides[:, None] * column_sides
-        compliance *= counts
-        compliance += stiffness
-        compliance **= -1
-        nothing = zeros((1, *self.shape))
-
-        def summed(constant: DeviceArray, slope: DeviceArray) -> DeviceArray:
-            """Σ weightᵢ·(constantᵢ + slopeᵢ·(guide − μᵢ)) over the windows i that hold each pixel."""
-            fits[0], fits[1], total = slope * rise - constant, -slope, zeros((1, *self.shape))
-            misfits(guide, weight, radius, nothing, fits, total)
-            return total
-
-        rhs = summed(0.0, send(self.slope) * stiffness * compliance)
-        # The weights alone bound the matrix, but would barely move a lone bright pixel, whose diagonal is tiny.
-        bound = summed(1.0, 0.0)
-        diagonal = bound + summed(-1 / counts, (guide + rise) * compliance) - guide * summed(0.0, compliance)
-        inverse_diagonal = 1 / (bound * (2 * diagonal / bound).clip(_MIN_DIAGONAL_SHARE, 1))
-
-        def product(x: DeviceArray, out: DeviceArray) -> None:
-            fit(guide, rise, compliance, radius, x, fits)
-            misfits(guide, weight, radius, x, fits, out)
-
         # A unit ramp costs a flat window of m pixels m·(side² − 1)/12; a textured one explains part of it.
         rows, columns = (min(2 * radius + 1, size) for size in self.shape)
         ramp_cost = 0.7 * rows * columns * max(max(rows, columns) ** 2 - 1, 1) / 12
-        return Stencil(product, rhs, inverse_diagonal, (1.1,), guide, weight * ramp_cost, weight * stiffness)
+
+        def product(x: DeviceArray, out: DeviceArray) -> list[Step]:
+            return [
+                Action.FIT_WINDOWS(x, guide, rise, compliance, gaps, slopes, value=radius),
+                Action.SUM_MISFITS(x, guide, weight, gaps, slopes, out, value=radius),
+            ]
+
+        total = conductance  # It is filled last, and is spare until then.
+        sum_misfits = kernels.multigrid.program(product(zeros(self.shape), total)[1:], kernels.workers)
+
+        def summed(gap: DeviceArray, slope: DeviceArray) -> DeviceArray:
+            """−Σ weightᵢ·(gapᵢ + slopeᵢ·(guide − guideᵢ)) over the windows i that hold each pixel."""
+            gaps[:], slopes[:] = gap, slope
+            sum_misfits()
+            return total
+
+        def load(system: WindowSystem, rhs: DeviceArray) -> None:
+            guide[:], weight[:], stiffness = send(system.guide), send(system.weight), send(system.stiffness)
+            kernels.windows.window_moments(guide, radius, rise, compliance)
+            counts = row_sides[:, None] * column_sides
+            compliance[:] = 1 / (compliance * counts + stiffness)
+            slope = send(system.slope) * stiffness * compliance
+            rhs[0] = summed(slope * rise, -slope)
+            # The weights alone bound the matrix, but would barely move a lone bright pixel, whose diagonal is tiny.
+            bound, slope = summed(-1.0, 0.0) * 1, (guide + rise) * compliance
+            diagonal = bound + summed(slope * rise + 1 / counts, -slope)
+            diagonal -= guide * summed(compliance * rise, -compliance)
+            inverse_diagonal[0] = 1 / (bound * (2 * diagonal / bound).clip(_MIN_DIAGONAL_SHARE, 1))
+            conductance[:], slope_cost[:] = weight * ramp_cost, weight * stiffness
+
+        return Stencil(load, product, inverse_diagonal, (1.1,), guide, conductance, slope_cost)
 
     def halved(self) -> None:
         return None

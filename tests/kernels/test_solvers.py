@@ -2,7 +2,9 @@
 
 import math
 import sys
+from contextlib import closing
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from tests.reference import solvers as reference
 from tests.support.extras import METHODS, needs_pyamg
 from tonestream import TonestreamError
 from tonestream.kernels.cpu.backend import CpuBackend
+from tonestream.kernels.cpu.solvers import multigrid as cpu_multigrid
 from tonestream.kernels.solvers import solver as solver_module
 from tonestream.kernels.solvers.convergence import Accuracy, Solution
 from tonestream.kernels.solvers.multigrid import Multigrid
@@ -91,11 +94,13 @@ def test_the_stencil_and_the_assembled_matrix_are_equation_18(radius):
     np.testing.assert_allclose(assembled.toarray(), matrix.toarray(), atol=1e-9)
     np.testing.assert_allclose(assembled_rhs, rhs, atol=1e-9)
 
-    stencil = system.stencil(CpuBackend(1).kernels)
-    x, product = np.random.default_rng(0).standard_normal((2, 1, *system.shape), np.float32)
-    stencil.product(x, product)
+    kernels = CpuBackend(1).kernels
+    stencil = system.stencil(kernels)
+    x, product, loaded_rhs = np.random.default_rng(0).standard_normal((3, 1, *system.shape), np.float32)
+    stencil.load(system, loaded_rhs)
+    kernels.multigrid.program(stencil.product(x, product), kernels.workers)()
     np.testing.assert_allclose(product.ravel(), matrix @ x.ravel(), atol=1e-3)
-    np.testing.assert_allclose(stencil.rhs.ravel(), rhs, atol=1e-4)
+    np.testing.assert_allclose(loaded_rhs.ravel(), rhs, atol=1e-4)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -137,6 +142,21 @@ def test_levels_are_allocated_once_and_keep_nothing_of_the_last_solve(solver, mo
     assert np.array_equal(solver.solve("multigrid", system, Accuracy()).values, first)
     solver.solve("multigrid", poisson_system((9, 9)), Accuracy())
     assert shapes == [(17, 23), (9, 9)]
+
+
+@pytest.mark.parametrize("make", [window_system, poisson_system])
+def test_any_number_of_threads_gives_the_same_bits(monkeypatch, make):
+    monkeypatch.setattr(cpu_multigrid, "usable_cores", lambda: 16)
+    system, found = make((203, 311)), {}
+    for threads in (1, 2, 7, 16):
+        with closing(CpuBackend(threads)) as backend:
+            in_bands = mock.Mock(wraps=backend.workers.in_bands)
+            monkeypatch.setattr(backend.workers, "in_bands", in_bands)
+            found[threads] = (
+                Multigrid(system.shape, backend).solve(system, Accuracy(0.0, max_cycles=3)).values
+            )
+        assert in_bands.call_args.args[1] // 2 == max(threads // 2, 1)
+        assert np.array_equal(found[threads], found[1])
 
 
 def test_levels_refuse_a_system_of_another_shape():

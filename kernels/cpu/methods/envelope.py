@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..vector.hints import wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import kernel, span_loop
-from ..vector.simd import wide_vectors, wide_vectors_distinct_arrays
 
 # Columns that are filtered together. Two strips stay in cache, and loops of this length leave no scalar tail.
 _STRIP = 128

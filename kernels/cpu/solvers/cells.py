@@ -6,18 +6,24 @@ values along their border, and so needs only those values' total weight, mean an
     weight·(gap at the mean)² + spread·(difference of slopes)²
 
 `links` is float32 of shape (3 directions, 3 moments, rows, columns). The GROUND link leads to the line
-that is zero everywhere: it carries fixed pixels and the penalty on slopes. Links off the grid are zero.
+that is zero everywhere: it stands for fixed pixels and the penalty on slopes. Links off the grid are zero.
 """
 
 import numpy as np
 
-from ..vector.jit import kernel, span_loop, subroutine
+from ...solvers.steps import Rows
+from ..vector.jit import span_loop, subroutine
 
 EAST, SOUTH, GROUND = 0, 1, 2
 WEIGHT, MEAN, SPREAD = 0, 1, 2
 
 # A cell's line is constant across it, which doubles the energy of a smooth function (Braess 1995).
 _BORDER_SHARE = 0.5
+
+
+@subroutine
+def coarse_rows(rows: Rows) -> range:
+    return range(rows[0] // 2, (rows[1] + 1) // 2)
 
 
 @subroutine
@@ -38,23 +44,24 @@ def _store(
     links[side, SPREAD, y, x] = share * max(sums[2] - mean * sums[1], 0.0)
 
 
-@kernel
+@span_loop
 def link_pixels(
     guide: np.ndarray,
     conductance: np.ndarray,
     slope_cost: np.ndarray,
     inverse_diagonal: np.ndarray,
     links: np.ndarray,
+    rows: Rows,
 ) -> None:
     """The links of the first level of cells."""
     height, width = guide.shape
-    for row in range(links.shape[2]):
+    for row in coarse_rows(rows):
         for column in range(links.shape[3]):
             east = south = ground = (0.0, 0.0, 0.0)
             for y in range(2 * row, min(2 * row + 2, height)):
                 for x in range(2 * column, min(2 * column + 2, width)):
                     own, here = conductance[y, x], guide[y, x]
-                    ground = _added(ground, own * (inverse_diagonal[0, y, x] == 0), here, slope_cost[y, x])
+                    ground = _added(ground, own * (inverse_diagonal[y, x] == 0), here, slope_cost[y, x])
                     if x & 1 and x + 1 < width:
                         weight, rise = (own + conductance[y, x + 1]) / 2, (guide[y, x + 1] - here) / 2
                         east = _added(east, weight, here + rise, weight * rise * rise)
@@ -66,12 +73,12 @@ def link_pixels(
             _store(ground, 1.0, links, GROUND, row, column)
 
 
-@kernel
-def link_cells(fine: np.ndarray, links: np.ndarray) -> None:
+@span_loop
+def link_cells(fine: np.ndarray, links: np.ndarray, rows: Rows) -> None:
     """The links of a level from those of the level with twice its resolution."""
     height, width = fine.shape[2:]
     for side in range(3):
-        for row in range(links.shape[2]):
+        for row in coarse_rows(rows):
             for column in range(links.shape[3]):
                 sums = (0.0, 0.0, 0.0)
                 for y in range(2 * row + (side == SOUTH), min(2 * row + 2, height)):
@@ -82,10 +89,10 @@ def link_cells(fine: np.ndarray, links: np.ndarray) -> None:
                 _store(sums, 1.0 if side == GROUND else _BORDER_SHARE, links, side, row, column)
 
 
-@kernel
-def centre_cells(links: np.ndarray, centre: np.ndarray, inverse_diagonal: np.ndarray) -> None:
+@span_loop
+def centre_cells(links: np.ndarray, centre: np.ndarray, inverse_diagonal: np.ndarray, rows: Rows) -> None:
     """Centre each cell on the mean of its links, which uncouples its value from its slope."""
-    for y in range(centre.shape[0]):
+    for y in range(*rows):
         for x in range(centre.shape[1]):
             sums = (0.0, 0.0, 0.0)
             for side, row, column in (

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..vector.arithmetic import clamp, fine_exp2, fine_log2
+from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import kernel, span_loop
-from ..vector.simd import clamp, exp2, f32, log2, wide_vectors, wide_vectors_distinct_arrays
 
 
 @kernel
@@ -68,8 +69,8 @@ def activity(
         for x in range(image.shape[1]):
             mean = max(image[y, x] + rise[y, x], f32(1e-12))
             floor = f32(min_contrast) * mean
-            power = of_mean * log2(mean) + of_variance * log2(variance[y, x] + floor * floor)
-            out[y, x] = exp2(power + of_pixel * log2(image[y, x])) + f32(kappa)
+            power = of_mean * fine_log2(mean) + of_variance * fine_log2(variance[y, x] + floor * floor)
+            out[y, x] = fine_exp2(power + of_pixel * fine_log2(image[y, x])) + f32(kappa)
     return out
 
 
@@ -97,7 +98,7 @@ def attenuate(factor: np.ndarray, magnitude: np.ndarray, alpha: float, floor: fl
     out, sizes = factor.ravel(), magnitude.ravel()
     for i in range(len(out)):
         squared = (sizes[i] * sizes[i] + f32(floor * floor)) * f32(1 / (alpha * alpha))
-        out[i] *= exp2(f32(power / 2) * log2(squared))
+        out[i] *= fine_exp2(f32(power / 2) * fine_log2(squared))
 
 
 @kernel

@@ -1,23 +1,46 @@
-"""The steps of a multigrid cycle. Each output element depends on inputs alone, so any order will do.
+"""Holds a solver's arrays, and takes its steps on several threads without returning to Python between them.
 
-Vectors are float32 of shape (fields, rows, columns). Pixels have one field, the value. Cells have two:
-the value at the cell's centre luminance, and its slope against the guide. An element whose inverse
-diagonal is zero is fixed: no step moves it, and its residual is ignored.
+A step lasts less than it takes to wake a thread. So threads spin until the last step is done, and then claim bands
+of the next. None of them is needed for the others to finish, so any may come late or leave early.
 """
 
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numba import carray
 
-from ..vector.jit import kernel, span_loop, subroutine
-from ..vector.simd import f32, wide_vectors, wide_vectors_distinct_arrays
-from .cells import EAST, GROUND, MEAN, SOUTH, SPREAD, WEIGHT
+from ...cores import usable_cores
+from ...solvers.steps import Action, Step, packed
+from ..vector.hints import wide_vectors
+from ..vector.jit import kernel, subroutine
+from ..workers import MIN_BAND_PIXELS, Workers
+from .atomics import advance_count, pointer, read_count
+from .cells import centre_cells, link_cells, link_pixels
+from .cycle import (
+    cell_product,
+    choose_length,
+    choose_turn,
+    combine,
+    deduct,
+    dot,
+    laplacian_product,
+    prolong,
+    relax,
+    restrict,
+    sample,
+    start_relaxing,
+)
+from .windows import fit_windows, sum_misfits
 
-Triple = tuple[Any, Any, Any]
+_MIN_BAND_ELEMENTS, _MIN_ELEMENTS_PER_THREAD = 2000, 100_000
+_PATIENCE_SPINS = 1 << 20  # About a millisecond. A longer wait means that the cores are busy with other work.
+_CLAIMED, _DONE = 0, 16  # Counts of bands, in cache lines of their own.
 
 
-def allocate(shape: tuple[int, ...]) -> np.ndarray:
-    return np.zeros(shape, np.float32)
+def allocate(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+    return np.zeros(shape, dtype)
 
 
 def upload(array: np.ndarray) -> np.ndarray:
@@ -30,183 +53,107 @@ def download(array: np.ndarray) -> np.ndarray:
     return array.copy()
 
 
+def program(steps: Sequence[Step], workers: Workers) -> Callable[[], None]:
+    """A function that takes the steps in order. Rows are worked on singly, so the bands do not affect the result."""
+    table = packed(steps, lambda array: array.ctypes.data)
+    sizes = table["height"].astype(int) * table["width"]
+    # Half of the cores are left to the other stages, since a thread that spins must not be kept from running.
+    threads = max(min(min(workers.threads, usable_cores()) // 2, sizes.sum() // _MIN_ELEMENTS_PER_THREAD), 1)
+    listed: list[tuple[int, ...]] = []
+    for index, (rows, size) in enumerate(zip(table["height"], sizes, strict=True)):
+        count = max(min(threads, size // _MIN_BAND_ELEMENTS, rows // 2), 1)
+        edges = [rows * band // count // 2 * 2 for band in range(count)] + [rows]
+        listed += [(index, top, bottom, len(listed)) for top, bottom in pairwise(edges)]
+    bands = np.array(listed, np.int64)
+
+    def run(_kept_alive: object = steps) -> None:
+        counts = np.zeros(_DONE + 1, np.int64)
+        workers.in_bands(lambda *_: _take_bands(table, bands, counts), 2 * threads, MIN_BAND_PIXELS * threads)
+
+    return run
+
+
 @kernel
-def start_relaxing(x: np.ndarray, rhs: np.ndarray, inverse_diagonal: np.ndarray, weight: float) -> None:
-    """A Jacobi step from zero."""
+def _take_bands(table: np.ndarray, bands: np.ndarray, counts: np.ndarray) -> None:
+    """A band is its step, its top and bottom, and how many bands must be done before it."""
     wide_vectors()
-    out, wanted, inverse = x.ravel(), rhs.ravel(), inverse_diagonal.ravel()
-    for i in range(len(out)):
-        out[i] = f32(weight) * inverse[i] * wanted[i]
-
-
-@kernel
-def relax(
-    x: np.ndarray, rhs: np.ndarray, product: np.ndarray, inverse_diagonal: np.ndarray, weight: float
-) -> None:
-    """A Jacobi step, given the product A·x."""
-    wide_vectors()
-    out, wanted, got, inverse = x.ravel(), rhs.ravel(), product.ravel(), inverse_diagonal.ravel()
-    for i in range(len(out)):
-        out[i] += f32(weight) * inverse[i] * (wanted[i] - got[i])
-
-
-@kernel
-def combine(x: np.ndarray, x_weight: float, other: np.ndarray, other_weight: float) -> None:
-    """x = x_weight·x + other_weight·other."""
-    wide_vectors()
-    out, added = x.ravel(), other.ravel()
-    for i in range(len(out)):
-        out[i] = f32(x_weight) * out[i] + f32(other_weight) * added[i]
-
-
-@kernel
-def deduct(residual: np.ndarray, product: np.ndarray, weight: float, constant: float) -> float:
-    """residual −= weight·product + constant; returns its new sum."""
-    wide_vectors()
-    out, taken, total = residual.ravel(), product.ravel(), 0.0
-    for i in range(len(out)):
-        out[i] = out[i] - f32(weight) * taken[i] - f32(constant)
-        total += out[i]
-    return total
-
-
-@kernel
-def dot(first: np.ndarray, second: np.ndarray) -> float:
-    wide_vectors()
-    left, right, total = first.ravel(), second.ravel(), 0.0
-    for i in range(len(left)):
-        total += np.float64(left[i]) * right[i]
-    return total
-
-
-@kernel
-def restrict(
-    rhs: np.ndarray,
-    product: np.ndarray,
-    inverse_diagonal: np.ndarray,
-    centre: np.ndarray,
-    coarse_centre: np.ndarray,
-    coarse_rhs: np.ndarray,
-) -> None:
-    """Gather the residual of each 2×2 block into its cell: the transpose of `prolong`."""
-    wide_vectors()
-    fields, height, width = rhs.shape
-    total, moment = np.zeros(width + 1, np.float32), np.zeros(width + 1, np.float32)
-    parent = np.empty(width + 1, np.float32)
-    for row in range(len(coarse_centre)):
-        _double(coarse_centre, row, parent)
-        total[:] = 0
-        moment[:] = 0
-        for y in range(2 * row, min(2 * row + 2, height)):
-            for x in range(width):
-                residual = (rhs[0, y, x] - product[0, y, x]) * f32(inverse_diagonal[0, y, x] > 0)
-                total[x] += residual
-                moment[x] += residual * (centre[y, x] - parent[x])
-            if fields == 2:
-                for x in range(width):
-                    moment[x] += rhs[1, y, x] - product[1, y, x]
-        for column in range(coarse_centre.shape[1]):
-            coarse_rhs[0, row, column] = total[2 * column] + total[2 * column + 1]
-            coarse_rhs[1, row, column] = moment[2 * column] + moment[2 * column + 1]
-
-
-@kernel
-def prolong(
-    coarse_x: np.ndarray,
-    coarse_centre: np.ndarray,
-    centre: np.ndarray,
-    inverse_diagonal: np.ndarray,
-    x: np.ndarray,
-) -> None:
-    """Add each cell's line, value + slope·(guide − centre), to its 2×2 block."""
-    wide_vectors()
-    fields, height, width = x.shape
-    value, slope, parent = np.empty((3, width + 1), np.float32)
-    values, slopes = coarse_x[0], coarse_x[1]
-    for row in range(len(coarse_centre)):
-        _double(values, row, value)
-        _double(slopes, row, slope)
-        _double(coarse_centre, row, parent)
-        for y in range(2 * row, min(2 * row + 2, height)):
-            for i in range(width):
-                line = value[i] + slope[i] * (centre[y, i] - parent[i])
-                x[0, y, i] += line * f32(inverse_diagonal[0, y, i] > 0)
-            if fields == 2:
-                for i in range(width):
-                    x[1, y, i] += slope[i]
-
-
-@span_loop
-def _double(plane: np.ndarray, row: int, out: np.ndarray) -> None:
-    wide_vectors_distinct_arrays()
-    for column in range(plane.shape[1]):
-        out[2 * column] = out[2 * column + 1] = plane[row, column]
-
-
-@kernel
-def cell_product(links: np.ndarray, centre: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """A·x on a level of cells, from differences so that float32 holds."""
-    _cell_rows(links, centre, x, out[0], out[1])
+    spins = 0
+    while spins < _PATIENCE_SPINS:
+        band, spins = read_count(counts, _CLAIMED), spins + 1
+        if band == len(bands):
+            return
+        if read_count(counts, _DONE) >= bands[band, 3] and advance_count(counts, _CLAIMED, band):
+            _take(table[bands[band, 0]], bands[band, 1], bands[band, 2])
+            while not advance_count(counts, _DONE, read_count(counts, _DONE)):
+                pass
+            spins = 0
 
 
 @subroutine
-def _pull(link: Triple, own: Triple, far: Triple) -> tuple[float, float]:
-    """A link's force on a cell's value and on its slope. A cell is (value, slope, centre)."""
-    lever = link[MEAN] - own[2]
-    force = link[WEIGHT] * ((own[0] - far[0]) + own[1] * lever - far[1] * (link[MEAN] - far[2]))
-    return force, force * lever + link[SPREAD] * (own[1] - far[1])
+def _take(step: Any, top: int, bottom: int) -> None:
+    wide_vectors()
+    action, value, rows = step.action, step.value, (top, bottom)
+    plane = np.int64(step.height), np.int64(step.width)
+    half = (plane[0] + 1) // 2, (plane[1] + 1) // 2
+    vector, pair, half_pair = (np.int64(step.fields), *plane), (2, *plane), (2, *half)
 
+    def at(index: int, shape: Any) -> Any:
+        return carray(pointer(step.arrays[index]), shape, np.float32)
 
-@subroutine
-def _runs(width: int) -> tuple[tuple[int, int, int, int], ...]:
-    """A row as (first, stop, west step, east step). At the edge a neighbour is the element itself."""
-    return (0, 1, 0, min(width - 1, 1)), (1, width - 1, 1, 1), (max(width - 1, 1), width, 1, 0)
+    def sums(index: int, length: Any) -> Any:
+        return carray(pointer(step.arrays[index]), length, np.float64)
 
-
-@span_loop
-def _cell_rows(
-    links: np.ndarray, centre: np.ndarray, x: np.ndarray, force: np.ndarray, torque: np.ndarray
-) -> None:
-    wide_vectors_distinct_arrays()
-
-    def link(side: int, y: int, i: np.uint64) -> Triple:
-        return links[side, WEIGHT, y, i], links[side, MEAN, y, i], links[side, SPREAD, y, i]
-
-    def cell(y: int, i: np.uint64) -> Triple:
-        return x[0, y, i], x[1, y, i], centre[y, i]
-
-    for y in range(len(centre)):
-        above, below = max(y - 1, 0), min(y + 1, len(centre) - 1)
-        for first, stop, west, east in _runs(centre.shape[1]):
-            for at in range(first, stop):
-                i, left, right = np.uint64(at), np.uint64(at - west), np.uint64(at + east)
-                own = cell(y, i)
-                a = _pull(link(GROUND, y, i), own, (f32(0), f32(0), f32(0)))
-                b = _pull(link(EAST, y, i), own, cell(y, right))
-                c = _pull(link(SOUTH, y, i), own, cell(below, i))
-                d = _pull(link(EAST, y, left), own, cell(y, left))
-                e = _pull(link(SOUTH, above, i), own, cell(above, i))
-                # Off the grid to the west and north, the link that was read is not this side's.
-                has_west, has_north = f32(west), f32(y - above)
-                force[y, i] = a[0] + b[0] + c[0] + has_west * d[0] + has_north * e[0]
-                torque[y, i] = a[1] + b[1] + c[1] + has_west * d[1] + has_north * e[1]
-
-
-@kernel
-def laplacian_product(x: np.ndarray, out: np.ndarray) -> None:
-    """The negated five-point Laplacian, with no flow across the frame's edge."""
-    _laplacian_rows(x[0], out[0])
-
-
-@span_loop
-def _laplacian_rows(x: np.ndarray, out: np.ndarray) -> None:
-    wide_vectors_distinct_arrays()
-    for y in range(len(x)):
-        above, below = max(y - 1, 0), min(y + 1, len(x) - 1)
-        for first, stop, west, east in _runs(x.shape[1]):
-            for at in range(first, stop):
-                i, left, right = np.uint64(at), np.uint64(at - west), np.uint64(at + east)
-                own = x[y, i]
-                out[y, i] = (
-                    (own - x[above, i]) + (own - x[below, i]) + (own - x[y, left]) + (own - x[y, right])
-                )
+    if action == Action.START_RELAXING:
+        start_relaxing(at(0, vector), at(1, vector), at(2, vector), value, rows)
+    elif action == Action.RELAX:
+        relax(at(0, vector), at(1, vector), at(2, vector), at(3, vector), value, rows)
+    elif action == Action.RESTRICT:
+        restrict(
+            at(0, vector), at(1, vector), at(2, vector), at(3, plane), at(4, half), at(5, half_pair), rows
+        )
+    elif action == Action.PROLONG:
+        prolong(at(0, vector), at(1, vector), at(2, plane), at(3, half), at(4, half_pair), rows)
+    elif action == Action.CELL_PRODUCT:
+        cell_product(at(0, (3, 3, *plane)), at(1, plane), at(2, pair), at(3, pair)[0], at(3, pair)[1], rows)
+    elif action == Action.LAPLACIAN_PRODUCT:
+        laplacian_product(at(0, plane), at(1, plane), rows)
+    elif action == Action.FIT_WINDOWS:
+        fit_windows(
+            at(0, plane),
+            at(1, plane),
+            at(2, plane),
+            at(3, plane),
+            at(4, plane),
+            at(5, plane),
+            int(value),
+            rows,
+        )
+    elif action == Action.SUM_MISFITS:
+        sum_misfits(
+            at(0, plane),
+            at(1, plane),
+            at(2, plane),
+            at(3, plane),
+            at(4, plane),
+            at(5, plane),
+            int(value),
+            rows,
+        )
+    elif action == Action.COMBINE:
+        combine(at(0, plane), at(1, plane), at(2, 2), rows)
+    elif action == Action.DEDUCT:
+        deduct(at(0, plane), at(1, plane), at(2, 2), sums(3, plane[0]), rows)
+    elif action == Action.DOT:
+        dot(at(0, plane), at(1, plane), sums(2, plane[0]), rows)
+    elif action == Action.CHOOSE_TURN:
+        choose_turn(sums(0, plane[1]), sums(1, 1), at(2, 4))
+    elif action == Action.CHOOSE_LENGTH:
+        choose_length(sums(0, plane[1]), sums(1, 1), at(2, 4), sums(3, plane[1]), value)
+    elif action == Action.SAMPLE:
+        sample(at(0, plane), at(1, plane[0] * plane[1]), int(value), rows)
+    elif action == Action.LINK_PIXELS:
+        link_pixels(at(0, plane), at(1, plane), at(2, plane), at(3, plane), at(4, (3, 3, *half)), rows)
+    elif action == Action.LINK_CELLS:
+        link_cells(at(0, (3, 3, *plane)), at(1, (3, 3, *half)), rows)
+    else:
+        centre_cells(at(0, (3, 3, *plane)), at(1, plane), at(2, pair), rows)

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...solvers.steps import Rows
+from ..vector.hints import f32, wide_vectors_distinct_arrays
 from ..vector.jit import kernel, span_loop, subroutine
-from ..vector.simd import f32, wide_vectors_distinct_arrays
 
 
 @subroutine
@@ -73,59 +74,40 @@ def window_moments(guide: np.ndarray, radius: int, rise: np.ndarray, variance: n
             variance[y, i] = max(variance[y, i] * share - rise[y, i] * rise[y, i], f32(0))
 
 
-@kernel
+@subroutine
 def fit_windows(
+    x: np.ndarray,
     guide: np.ndarray,
     guide_rise: np.ndarray,
     compliance: np.ndarray,
-    radius: int,
-    x: np.ndarray,
-    fits: np.ndarray,
-) -> None:
-    """Each window's best line: fits[0] is its value at the centre pixel less x there, fits[1] its slope."""
-    down, across = _shares(radius, guide.shape[0]), _shares(radius, guide.shape[1])
-    _fit_rows(guide, guide_rise, compliance, radius, down, across, x[0], fits[0], fits[1])
-
-
-@span_loop
-def _fit_rows(
-    guide: np.ndarray,
-    guide_rise: np.ndarray,
-    compliance: np.ndarray,
-    radius: int,
-    down: np.ndarray,
-    across: np.ndarray,
-    x: np.ndarray,
     gap: np.ndarray,
     slope: np.ndarray,
+    radius: int,
+    rows: Rows,
 ) -> None:
+    """Each window's best line: its value at the centre pixel less x there, and its slope."""
     wide_vectors_distinct_arrays()
     height, width = guide.shape
-    for y in range(height):
+    down, across = _shares(radius, height), _shares(radius, width)
+    for y in range(*rows):
         _sum_row(guide, x, radius, y, gap[y], slope[y])
         for i in range(width):
             slope[y, i] = (slope[y, i] - gap[y, i] * guide_rise[y, i]) * compliance[y, i]
             gap[y, i] = gap[y, i] * down[y] * across[i] - slope[y, i] * guide_rise[y, i]
 
 
-@kernel
-def sum_misfits(
-    guide: np.ndarray, weight: np.ndarray, radius: int, x: np.ndarray, fits: np.ndarray, out: np.ndarray
-) -> None:
-    """How far each pixel lies above the lines of the windows that hold it (Shan et al. 2010, eq. 15)."""
-    _misfit_rows(guide, weight, radius, x[0], fits[0], fits[1], out[0])
-
-
 @span_loop
-def _misfit_rows(
+def sum_misfits(
+    x: np.ndarray,
     guide: np.ndarray,
     weight: np.ndarray,
-    radius: int,
-    x: np.ndarray,
     gap: np.ndarray,
     slope: np.ndarray,
     out: np.ndarray,
+    radius: int,
+    rows: Rows,
 ) -> None:
+    """How far each pixel lies above the lines of the windows that hold it (Shan et al. 2010, eq. 15)."""
     wide_vectors_distinct_arrays()
     height, width = guide.shape
 
@@ -134,6 +116,10 @@ def _misfit_rows(
         return weight[row, column] * ((x[y, i] - x[row, column]) - line)
 
     for y in range(height):
+        if (
+            not rows[0] <= y < rows[1]
+        ):  # With a loop over the band alone, LLVM would round the sums otherwise.
+            continue
         unrolled = _is_unrolled(radius, y, height, width)
         for i in range(width - 2 if unrolled else 0):
             total = f32(0)
