@@ -1,12 +1,19 @@
 """The solvers' kernels. Each has the name and signature of its twin in kernels/cpu, which describes it."""
 
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+
 import numpy as np
 
+from ..cpu.solvers import windows
+from ..cpu.workers import Workers
+from ..solvers.steps import Action, Step, packed
 from .declarations import declarations
 from .device import Device, DeviceArray
 
 _THREADS = declarations("multigrid").constants["SUM_THREADS"]
-_ELEMENTS_PER_THREAD, _MAX_BLOCKS = 4, 1024
+_MAX_BLOCKS = 4096
+_ONE_BLOCK_ELEMENTS = 4 * _THREADS  # Up to here, a barrier between steps is quicker than a launch.
 
 
 class SolverKernels:
@@ -15,126 +22,67 @@ class SolverKernels:
     def __init__(self, device: Device) -> None:
         self._device = device
 
-    def allocate(self, shape: tuple[int, ...]) -> DeviceArray:
-        return self._device.cupy.zeros(shape, np.float32)
+    def allocate(self, shape: tuple[int, ...], dtype: type = np.float32) -> DeviceArray:
+        array = self._device.empty(shape, dtype)
+        array.data.memset_async(0, array.nbytes, self._device.compute)
+        return array
 
     def upload(self, array: np.ndarray) -> DeviceArray:
-        target = self._device.cupy.empty(array.shape, np.float32)
-        self._device.bus.send(array, target, self._device.compute)
-        return target
+        return self._sent(array, np.float32)
 
     def download(self, array: DeviceArray) -> np.ndarray:
         return self._device.fetch(array)
 
-    def start_relaxing(
-        self, x: DeviceArray, rhs: DeviceArray, inverse_diagonal: DeviceArray, weight: float
-    ) -> None:
-        self._along("start_relaxing", x, rhs, inverse_diagonal, weight)
+    def program(self, steps: Sequence[Step], _workers: Workers) -> Callable[[], None]:
+        """A CUDA graph."""
+        device, table = self._device, packed(steps, lambda array: array.data.ptr)
+        resident = self._sent(table.view(np.int32), np.int32)
+        # A launch without steps compiles and loads the kernel, which must not happen during the capture.
+        device.launch("take_steps", (1,), (_THREADS,), resident, 0, 0)
+        # The default stream cannot be captured, and a blocking one would clash with other threads' use of that.
+        with device.cupy.cuda.Stream(non_blocking=True) as stream:
+            stream.begin_capture()
+            try:
+                for blocks, first, stop in _launches(table):
+                    device.launch("take_steps", (blocks,), (_THREADS,), resident, first, stop)
+            finally:
+                graph = stream.end_capture()
 
-    def relax(
-        self,
-        x: DeviceArray,
-        rhs: DeviceArray,
-        product: DeviceArray,
-        inverse_diagonal: DeviceArray,
-        weight: float,
-    ) -> None:
-        self._along("relax", x, rhs, product, inverse_diagonal, weight)
+        def run(_kept_alive: object = (steps, resident)) -> None:
+            graph.launch(device.compute)
 
-    def combine(self, x: DeviceArray, x_weight: float, other: DeviceArray, other_weight: float) -> None:
-        self._along("combine", x, x_weight, other, other_weight)
-
-    def deduct(self, residual: DeviceArray, product: DeviceArray, weight: float, constant: float) -> float:
-        return self._summed("deduct", residual, product, weight, constant)
-
-    def dot(self, first: DeviceArray, second: DeviceArray) -> float:
-        return self._summed("dot_product", first, second)
-
-    def restrict(
-        self,
-        rhs: DeviceArray,
-        product: DeviceArray,
-        inverse_diagonal: DeviceArray,
-        centre: DeviceArray,
-        coarse_centre: DeviceArray,
-        coarse_rhs: DeviceArray,
-    ) -> None:
-        arrays = (rhs, product, inverse_diagonal, centre, coarse_centre, coarse_rhs)
-        self._device.over_plane("restrict_residual", coarse_rhs.shape, *rhs.shape, *arrays)
-
-    def prolong(
-        self,
-        coarse_x: DeviceArray,
-        coarse_centre: DeviceArray,
-        centre: DeviceArray,
-        inverse_diagonal: DeviceArray,
-        x: DeviceArray,
-    ) -> None:
-        self._device.over_plane(
-            "prolong", x.shape, *x.shape, coarse_x, coarse_centre, centre, inverse_diagonal, x
-        )
-
-    def cell_product(self, links: DeviceArray, centre: DeviceArray, x: DeviceArray, out: DeviceArray) -> None:
-        self._across("cell_product", links, centre, x, out)
-
-    def laplacian_product(self, x: DeviceArray, out: DeviceArray) -> None:
-        self._across("laplacian_product", x, out)
-
-    def link_pixels(
-        self,
-        guide: DeviceArray,
-        conductance: DeviceArray,
-        slope_cost: DeviceArray,
-        inverse_diagonal: DeviceArray,
-        links: DeviceArray,
-    ) -> None:
-        self._across("link_pixels", guide, conductance, slope_cost, inverse_diagonal, links)
-
-    def link_cells(self, fine: DeviceArray, links: DeviceArray) -> None:
-        self._across("link_cells", fine, links)
-
-    def centre_cells(self, links: DeviceArray, centre: DeviceArray, inverse_diagonal: DeviceArray) -> None:
-        self._across("centre_cells", links, centre, inverse_diagonal)
+        return run
 
     def window_moments(
         self, guide: DeviceArray, radius: int, rise: DeviceArray, variance: DeviceArray
     ) -> None:
-        self._across("window_moments", guide, radius, rise, variance)
+        if isinstance(guide, np.ndarray):
+            return windows.window_moments(guide, radius, rise, variance)
+        arguments = (*guide.shape, guide, radius, rise, variance)
+        self._device.launch("window_moments", (_blocks(guide.size),), (_THREADS,), *arguments)
 
-    def fit_windows(
-        self,
-        guide: DeviceArray,
-        guide_rise: DeviceArray,
-        compliance: DeviceArray,
-        radius: int,
-        x: DeviceArray,
-        fits: DeviceArray,
-    ) -> None:
-        self._across("fit_windows", guide, guide_rise, compliance, radius, x, fits)
-
-    def sum_misfits(
-        self,
-        guide: DeviceArray,
-        weight: DeviceArray,
-        radius: int,
-        x: DeviceArray,
-        fits: DeviceArray,
-        out: DeviceArray,
-    ) -> None:
-        self._across("sum_misfits", guide, weight, radius, x, fits, out)
-
-    def _across(self, name: str, *arguments: DeviceArray) -> None:
-        """The kernel is told the first array's height and width, and gets a thread for each place in the last."""
-        self._device.over_plane(name, arguments[-1].shape, *arguments[0].shape[-2:], *arguments)
-
-    def _along(self, name: str, vector: DeviceArray, *others: object) -> None:
-        self._device.launch(name, (_blocks(vector),), (_THREADS,), vector.size, vector, *others)
-
-    def _summed(self, name: str, vector: DeviceArray, *others: object) -> float:
-        block_sums = self._device.buffer("block sums", (_blocks(vector),), np.float64)
-        self._along(name, vector, *others, block_sums)
-        return float(self._device.fetch(block_sums).sum())
+    def _sent(self, array: np.ndarray, dtype: type) -> DeviceArray:
+        target = self._device.empty(array.shape, dtype)
+        self._device.bus.send(array, target, self._device.compute)
+        return target
 
 
-def _blocks(vector: DeviceArray) -> int:
-    return int(min(-(-vector.size // (_THREADS * _ELEMENTS_PER_THREAD)), _MAX_BLOCKS))
+def _launches(table: np.ndarray) -> Iterator[tuple[int, int, int]]:
+    """The blocks of each, and its first step and the one after its last. A run of small steps shares one block."""
+    blocks = [_step_blocks(*step) for step in table[["action", "height", "width"]].tolist()]
+    for is_small, run in groupby(range(len(table)), lambda index: blocks[index] == 1):
+        indices = list(run)
+        if is_small:
+            yield 1, indices[0], indices[-1] + 1
+        else:
+            yield from ((blocks[index], index, index + 1) for index in indices)
+
+
+def _step_blocks(action: int, height: int, width: int) -> int:
+    if action in (Action.CHOOSE_TURN, Action.CHOOSE_LENGTH) or height * width <= _ONE_BLOCK_ELEMENTS:
+        return 1
+    return min(height, _MAX_BLOCKS) if action in (Action.DOT, Action.DEDUCT) else _blocks(height * width)
+
+
+def _blocks(elements: int) -> int:
+    return min(-(-elements // _THREADS), _MAX_BLOCKS)

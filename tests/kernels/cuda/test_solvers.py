@@ -1,9 +1,13 @@
 """The solvers on the device, against exact solutions."""
 
+import re
+
 import numpy as np
 import pytest
 
 from tests.reference.solvers import solve_poisson, solve_windows
+from tonestream.kernels.cuda.declarations import declarations
+from tonestream.kernels.solvers import steps
 from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.multigrid import Multigrid
 from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
@@ -30,3 +34,14 @@ def test_a_poisson_system_reaches_the_exact_solution(cuda):
     found = Multigrid(divergence.shape, cuda).solve(PoissonSystem(divergence), Accuracy(1e-4))
     assert found.converged
     assert np.ptp(found.values - solve_poisson(divergence)) < 1e-3 * np.ptp(found.values)
+
+
+def test_steps_mean_on_the_device_what_they_do_on_the_host():
+    file = declarations("multigrid")
+    actions, weights = (
+        re.findall(r"[A-Z_]+", re.search(rf"enum {name} {{(.*?)}}", file.source, re.DOTALL)[1])
+        for name in ("Action", "Weight")
+    )
+    assert list(enumerate(actions, 1)) == [(action.value, action.name) for action in steps.Action]
+    assert [getattr(steps, name) for name in weights] == [0, 1, 2, 3]
+    assert file.structs["Step"].descr == steps.PACKED_STEP.descr
