@@ -58,5 +58,12 @@ class OperatorChoice:
                 name, registry.make_operator(name, {} if self._made else self._look.settings)
             )
             if self._look.operator == "auto" and colour.is_sdr:
+<<<<<<< ours
                 self._warn(_SDR_ALREADY)
+=======
+                self._warn(
+                    colour.doubt
+                    or "The input is SDR already, so its look is unchanged. Name an --operator to change it."
+                )
+>>>>>>> theirs
         return self._made[name]

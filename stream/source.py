@@ -87,6 +87,12 @@ class Source(Shape, Protocol):
     files: dict[int, Path]  # By frame number for pictures; a video's is 1.
     numbers: list[int] | None = None  # Those of a sequence's frames that will be read.
     side_streams: SideStreams | None = None
+    has_gain_map: bool = False
+
+    @property
+    def is_hardware(self) -> bool:
+        """Whether a device decoded the last frame."""
+        return False
 
     def items(self) -> Generator[Item, None, None]: ...
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...kernels.notices import Notice
 from ...kernels.signal import REFERENCE_WHITE_NITS as REFERENCE_WHITE_NITS
 from ..options import InputOptions
 from .camera_log import CAMERA_LOGS
@@ -69,12 +70,14 @@ PRIMARIES = {
 CAMERA_PRIMARIES = {
     name: Primaries(red, green, blue, name=name)
     for name, (red, green, blue) in {
+        "s-gamut": ((0.730, 0.280), (0.140, 0.855), (0.100, -0.050)),
         "s-gamut3": ((0.730, 0.280), (0.140, 0.855), (0.100, -0.050)),
         "s-gamut3-cine": ((0.766, 0.275), (0.225, 0.800), (0.089, -0.087)),
         "v-gamut": ((0.730, 0.280), (0.165, 0.840), (0.100, -0.030)),
         "cinema-gamut": ((0.740, 0.270), (0.170, 1.140), (0.080, -0.100)),
         "d-gamut": ((0.710, 0.310), (0.210, 0.880), (0.090, -0.080)),
         "awg3": ((0.684, 0.313), (0.221, 0.848), (0.0861, -0.102)),
+        "awg4": ((0.7347, 0.2653), (0.1424, 0.8576), (0.0991, -0.0308)),
         "apple-wide-gamut": ((0.725, 0.301), (0.221, 0.814), (0.068, -0.076)),
     }.items()
 }
@@ -123,6 +126,8 @@ class Colour:
     dolby: DolbyReshaping | None = None
     # For scene light whose file says so, the luminance that 1.0 had in the scene. It is still not graded.
     scene_nits_per_unit: float | None = None
+    # Where SDR is only a last resort, what to tell the user in place of calling it so.
+    doubt: Notice | None = field(default=None, compare=False)
 
     @property
     def is_sdr(self) -> bool:

@@ -172,6 +172,10 @@ class VideoSource(Source):
         self.frame_estimate = None if self.duration_s is None else max(round(self.duration_s * mean_rate), 1)
         return rate
 
+    @property
+    def is_hardware(self) -> bool:
+        return self._decoder.is_hardware
+
     def mean_rate(self) -> Fraction:
         tracks = self.side_streams
         if not (tracks and tracks.path) or self._decoder.is_raw:
