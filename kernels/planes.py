@@ -30,17 +30,24 @@ class Layout(NamedTuple):
         chroma = [(rows, 2 * columns)] if self.is_interleaved else [(rows, columns)] * 2
         return [(self.height, self.width), *chroma]
 
+    def planes_of(self, stored: list[np.ndarray]) -> Planes:
+        """From an array for each of `stored_shapes`."""
+        luma, first = stored[:2]
+        return (luma, first[:, ::2], first[:, 1::2]) if self.is_interleaved else (luma, first, stored[2])
+
 
 class Transform(NamedTuple):
-    """Geometry for a back end to apply, in this order: crop, scale, pad, transpose, flip."""
+    """Geometry for a back end to apply, in this order: crop, scale, pad, transpose, flip.
+
+    Chroma first comes to full size if the crop starts at an odd pixel, or if 4:2:2 is transposed.
+    """
 
     crop: tuple[int, int, int, int]  # Width, height, x and y.
     scaled_size: tuple[int, int]
-    padded_size: tuple[int, int]  # The picture is centred on black, at an even offset.
+    padded_size: tuple[int, int]  # The picture is centred on black, at a whole chroma sample.
     black_codes: tuple[int, int, int]  # As stored, with any padding.
-    chroma_siting: tuple[
-        float, float
-    ]  # Of the stored planes. Scaling keeps it; turning moves it with the picture.
+    # Of the stored planes. Scaling keeps it; turning moves it with the picture.
+    chroma_siting: tuple[float, float]
     transpose: bool = False
     flip_x: bool = False
     flip_y: bool = False

@@ -1,5 +1,7 @@
 """The CUDA back end."""
 
+from functools import partial, update_wrapper
+from types import SimpleNamespace
 from typing import cast
 
 import numpy as np
@@ -7,35 +9,75 @@ import numpy as np
 from ..backend import Kernel
 from ..cpu.workers import Workers
 from ..kernel_table import KernelTable
-from ..planes import AnyPlanes, on_host
+from ..planes import AnyPlanes, DevicePlanes, Layout, Planes
 from ..signal import Decoding
-from .device import Device
-from .frame import CudaFrame
+from .bus import pinned_memory
+from .device import Device, guarded
+from .frame import CudaFrame, Shared
 from .histograms import HistogramKernels
+from .packing import Packer
+from .resampling import Resampler
 from .solver import SolverKernels
+from .transfers import Transfers, allocate, as_arrays
 
 
 class CudaBackend:
-    """Opening it compiles the kernels, or takes them from CuPy's cache, or raises BackendError."""
+    """Opening it raises BackendError unless kernels can be compiled. Each is compiled when it is first needed."""
 
     name = "cuda"
 
     def __init__(self, threads: int | None = None) -> None:
-        self.device = Device()
-        self._twins = HistogramKernels(self.device), SolverKernels(self.device)
-        self.kernels = KernelTable(Workers(threads), *self._twins)
+        device = self.device = Device()
+        workers = Workers(threads)
+        self._shared = Shared(device, Packer(device), Transfers(device, workers), Resampler(device))
+        self._twins = _guarded_twins(device, HistogramKernels(device), SolverKernels(device))
+        self.kernels = KernelTable(workers, self._twins)
 
+    @guarded
     def load(self, planes: AnyPlanes, decoding: Decoding) -> CudaFrame:
-        self.device.use()
-        return CudaFrame(self.device, on_host(planes), decoding)
+        return CudaFrame(self._shared, planes, decoding)
 
+    @guarded
     def host_memory(self, size_bytes: int) -> np.ndarray:
-        return np.empty(size_bytes, np.uint8)
+        pinned = pinned_memory(self.device.cupy, size_bytes)
+        return np.empty(size_bytes, np.uint8) if pinned is None else pinned
+
+    @guarded
+    def device_planes(self, layout: Layout) -> DevicePlanes:
+        planes = allocate(self.device, layout)
+        return DevicePlanes(layout, planes.addresses, planes.pitches_bytes, as_arrays(self.device, planes))
+
+    @guarded
+    def download(self, planes: DevicePlanes) -> Planes:
+        resident, filled = self._shared.resident(planes)
+        layout = resident.layout
+        result = layout.planes_of([np.empty(shape, layout.dtype) for shape in layout.stored_shapes])
+        with self.device.lane() as lane:
+            if filled:
+                lane.stream.wait_event(filled)
+            self._shared.transfers.download(lane, resident, result)
+        return result
+
+    @guarded
+    def free_memory_bytes(self) -> int:
+        return int(self.device.cupy.cuda.runtime.memGetInfo()[0])
 
     def choose(self, cpu_kernel: Kernel) -> Kernel:
-        holder = next((each for each in self._twins if hasattr(each, cpu_kernel.__name__)), None)
-        return cast(Kernel, getattr(holder, cpu_kernel.__name__, cpu_kernel))
+        return cast(Kernel, getattr(self._twins, cpu_kernel.__name__, cpu_kernel))
 
+    @guarded
     def close(self) -> None:
         self.kernels.workers.close()
+        # The twins may hold arrays, which must be free before the pools are emptied.
+        self._twins, self.kernels = SimpleNamespace(), KernelTable(self.kernels.workers)
+        self._shared.packer.close()
+        self._shared.resampler.close()
         self.device.close()
+
+
+def _guarded_twins(device: Device, *holders: object) -> SimpleNamespace:
+    """The public methods of the holders, each going through `Device.run`."""
+    twins = {name: getattr(each, name) for each in holders for name in dir(each) if name[0] != "_"}
+    return SimpleNamespace(
+        **{name: update_wrapper(partial(device.run, twin), twin) for name, twin in twins.items()}
+    )

@@ -32,8 +32,10 @@ class Declarations:
         """A struct to pass by value. Fields left out are zero, and pointers are given as device arrays."""
         packed = np.zeros((), self.structs[struct])
         for name, value in fields.items():
-            field = packed[name]
-            field[...] = value.data.ptr if field.dtype == POINTER else np.reshape(value, field.shape)
+            kind = packed.dtype[name]
+            packed[name] = (
+                value.data.ptr if kind == POINTER else np.reshape(value, kind.shape) if kind.shape else value
+            )
         return packed
 
 
@@ -43,7 +45,7 @@ def module_names() -> list[str]:
 
 @cache
 def declarations(module: str) -> Declarations:
-    source = (FOLDER / f"{module}.cu").read_text(encoding="ascii")
+    source = _with_headers(f"{module}.cu", set())
     code, types = re.sub(r"//.*", "", source), dict(_SCALARS)
     constants = {
         name: int(value)
@@ -66,6 +68,23 @@ def declarations(module: str) -> Declarations:
         )
     }
     return Declarations(source, constants, {k: v for k, v in types.items() if v.names}, kernels)
+
+
+def _with_headers(name: str, included: set[str]) -> str:
+    """A file with each of our headers in it once. CuPy's cache would not notice a change in one that it included."""
+    lines = (FOLDER / name).read_text(encoding="ascii").splitlines(keepends=True)
+    for index, line in enumerate(lines):
+        if match := re.match(r'#include "(.+)"', line):
+            is_new = (header := match[1]) not in included
+            included.add(header)
+            text = _with_headers(header, included) if is_new else ""
+            lines[index] = f'#line 1 "{header}"\n{text}#line {index + 2} "{name}"\n'
+    return "".join(lines)
+
+
+def variant(**constants: int) -> str:
+    """The lines that specialise a file when they are put before it."""
+    return "".join(f"#define {name} {int(value)}\n" for name, value in constants.items())
 
 
 def _declared(statement: str) -> tuple[str, str]:

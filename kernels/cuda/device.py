@@ -1,22 +1,31 @@
-"""One GPU: its kernels, its streams and the buffers that are kept from frame to frame."""
+"""One GPU: its kernels, its streams and its memory."""
 
 import math
 import sys
+import threading
 import warnings
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ..backend import Kernel
 from ..errors import BackendError
 from ..extras import install_advice
-from .bus import Bus
+from . import bus
+from .context import prepare_primary_contexts
 from .declarations import POINTER, declarations, module_names
+from .lane import Lane
 
 DeviceArray = Any  # A cupy.ndarray.
+Result = TypeVar("Result")
 
 THREADS = 256
 _PLANE_BLOCK = (32, 8)
 _OLDEST_FOR_CUDA_13 = 75  # As in sm_75.
+_OUT_OF_MEMORY_STATUS = 2  # The runtime's and the driver's.
+_PROBE = 'extern "C" __global__ void probe(int* out) { *out = 0; }\n'
 
 
 def _install() -> str:
@@ -48,35 +57,41 @@ def import_cupy() -> Any:
             f"CUDA finds no usable GPU ({_one_line(error)}). "
             "Install a current NVIDIA driver, and check `nvidia-smi` and CUDA_VISIBLE_DEVICES."
         ) from error
+    prepare_primary_contexts()
     return cupy
 
 
 class Device:
-    """Kernels and small copies go to CuPy's current stream, as its array arithmetic does.
+    """Planning runs on `compute`, from one thread at a time, and only it may use `bus` and the named buffers.
 
-    Frames come and go on two other streams. Not for use from two threads at once.
+    Frames are uploaded, measured, rendered and downloaded on lanes, from any thread.
     """
 
     def __init__(self) -> None:
         self.cupy = import_cupy()
         cuda = self.cupy.cuda
+        self.bus = bus.Bus(self.cupy, bus.SLOTS)
+        self._idle_lanes: list[Lane] = []
         try:
             self._device = cuda.Device()
-            self.uploads, self.downloads = cuda.Stream(non_blocking=True), cuda.Stream(non_blocking=True)
-            self._reached = cuda.Event(disable_timing=True)
-            self.bus = Bus(self.cupy)
+            self._idle_lanes.append(Lane(self.cupy, self.bus, self._idle_lanes))
         except (RuntimeError, MemoryError) as error:
             raise BackendError(
                 f"The GPU cannot be opened ({_one_line(error)}). Check `nvidia-smi` for programs that hold it."
             ) from error
-        self._kernels: dict[str, tuple[Any, tuple[np.dtype, ...]]] = {}
+        # Apart from CuPy's own pool, where a free block may still have work queued on `compute`.
+        self._lane_pool = cuda.MemoryPool()
         self._memory: dict[str, tuple[Any, int]] = {}
+        self._kernels: dict[tuple[str, str], tuple[Any, list[Callable[[Any], Any]]]] = {}
+        self._compiling = threading.Lock()
+        self._compiled(_PROBE, "probe")
+
+    def _compiled(self, source: str, name: str) -> Any:
+        """CuPy keeps each module in memory, and its binary on disk."""
         try:
-            for name in module_names():
-                module = self.cupy.RawModule(code=declarations(name).source)
-                for kernel, parameters in declarations(name).kernels.items():
-                    self._kernels[kernel] = module.get_function(kernel), parameters
+            return self.cupy.RawModule(code=source).get_function(name)
         except Exception as error:  # NVRTC, its headers and the driver each fail with a type of their own.
+            self._report_if_out_of_memory(error)
             raise BackendError(
                 f"The CUDA kernels cannot be compiled ({_one_line(error)}). {self._compiler_remedy()}."
             ) from error
@@ -95,29 +110,56 @@ class Device:
             f"driver for CUDA {driver // 1000}.{driver % 1000 // 10}, CuPy {self.cupy.__version__}"
         )
 
-    def use(self) -> None:
-        """Each thread has its own current device."""
-        self._device.use()
+    def run(self, function: Callable[..., Result], *arguments: Any, **named: Any) -> Result:
+        """Call a function with this device as its thread's, and with a clear error for want of memory."""
+        try:
+            self._device.use()
+            return function(*arguments, **named)
+        except (MemoryError, RuntimeError) as error:
+            self._report_if_out_of_memory(error)
+            raise
+
+    def _report_if_out_of_memory(self, error: Exception) -> None:
+        is_from_pool = isinstance(error, self.cupy.cuda.memory.OutOfMemoryError)
+        if is_from_pool or getattr(error, "status", None) == _OUT_OF_MEMORY_STATUS:
+            raise BackendError("The GPU is out of memory. Use --size or --backend cpu.") from error
 
     def close(self) -> None:
+        """Give the driver back all the memory to which nothing else refers."""
         self.bus.close()
+        self._idle_lanes.clear()
         self._memory.clear()
+        self.compute.synchronize()
+        self._lane_pool.free_all_blocks()
+        self.cupy.get_default_memory_pool().free_all_blocks()
 
     @property
     def compute(self) -> Any:
+        """CuPy's current stream, which its array arithmetic uses too: the legacy default, unless one is entered."""
         return self.cupy.cuda.get_current_stream()
 
-    def order(self, first: Any, then: Any) -> None:
-        """Make a stream wait for all that another has been given so far. The host waits for nothing."""
-        self._reached.record(first)
-        then.wait_event(self._reached)
+    def lane(self) -> Lane:
+        try:
+            return self._idle_lanes.pop()
+        except IndexError:
+            return Lane(self.cupy, self.bus, self._idle_lanes)
+
+    def lane_memory(self, size_bytes: int) -> Any:
+        """A pointer for use on any lane. It must be kept until the work that uses it has ended."""
+        return self._lane_pool.malloc(size_bytes)
+
+    def lane_array(self, shape: tuple[int, ...], dtype: Any = np.float32) -> DeviceArray:
+        return self.cupy.ndarray(shape, dtype, self.lane_memory(math.prod(shape) * np.dtype(dtype).itemsize))
+
+    def mark(self, stream: Any) -> Any:
+        """An event that follows all that the stream has been given so far."""
+        event = self.cupy.cuda.Event(disable_timing=True)
+        event.record(stream)
+        return event
 
     def empty(self, shape: tuple[int, ...], dtype: Any = np.float32) -> DeviceArray:
         """An array from CuPy's pool, which lasts for as long as something refers to it."""
-        try:
-            return self.cupy.empty(shape, dtype)
-        except MemoryError as error:
-            raise BackendError("The GPU is out of memory. Use --size or --backend cpu.") from error
+        return self.run(self.cupy.empty, shape, dtype)
 
     def buffer(self, name: str, shape: tuple[int, ...], dtype: Any = np.float32) -> DeviceArray:
         """An array that lasts until its name is asked for again. Memory is allocated only when it must grow."""
@@ -147,19 +189,41 @@ class Device:
         self.bus.finish()
         return result
 
-    def launch(self, name: str, grid: tuple[int, ...], block: tuple[int, ...], *arguments: Any) -> None:
-        """Scalars are cast to the types that the kernel declares."""
-        kernel, parameters = self._kernels[name]
-        typed = (
-            value if kind == POINTER or kind.names else kind.type(value)
-            for value, kind in zip(arguments, parameters, strict=True)
-        )
-        kernel(grid, block, tuple(typed))
+    def launch(
+        self, name: str, grid: tuple[int, ...], block: tuple[int, ...], *arguments: Any, variant: str = ""
+    ) -> None:
+        """On the current stream. Scalars are cast to the types that the kernel declares."""
+        kernel, casts = self._kernels.get((name, variant)) or self._load(name, variant)
+        kernel(grid, block, tuple([passed(value) for passed, value in zip(casts, arguments, strict=True)]))
 
-    def over_plane(self, name: str, shape: tuple[int, ...], *arguments: Any) -> None:
+    def over_plane(self, name: str, shape: tuple[int, ...], *arguments: Any, variant: str = "") -> None:
         """One thread for each element of the last two axes."""
         width, height = _PLANE_BLOCK
-        self.launch(name, (-(-shape[-1] // width), -(-shape[-2] // height)), _PLANE_BLOCK, *arguments)
+        grid = (-(-shape[-1] // width), -(-shape[-2] // height))
+        self.launch(name, grid, _PLANE_BLOCK, *arguments, variant=variant)
+
+    def _load(self, name: str, variant: str) -> tuple[Any, list[Callable[[Any], Any]]]:
+        with self._compiling:  # Threads that want the same kernel wait for the first.
+            if (name, variant) not in self._kernels:
+                file = next(each for each in map(declarations, module_names()) if name in each.kernels)
+                kernel = self._compiled(variant + file.source, name)
+                self._kernels[name, variant] = kernel, [_cast_to(kind) for kind in file.kernels[name]]
+        return self._kernels[name, variant]
+
+
+def guarded(method: Kernel) -> Kernel:
+    """Makes a method of something that has a `device` go through `Device.run`."""
+    return cast(
+        Kernel, wraps(method)(lambda self, *given, **named: self.device.run(method, self, *given, **named))
+    )
+
+
+def _cast_to(kind: np.dtype) -> Callable[[Any], Any]:
+    if kind.names:
+        # CuPy finds a struct's address by way of a description of all its fields, which plain bytes do not have.
+        plain = np.dtype((np.void, kind.itemsize))
+        return lambda packed: packed.view(plain)
+    return (lambda array: array) if kind == POINTER else kind.type
 
 
 def _one_line(error: BaseException) -> str:

@@ -1,204 +1,173 @@
-"""A frame on the device: packs the arguments of frame.cu, and moves the planes."""
+"""A frame on the device, and the launches that measure and render it."""
 
-from typing import Any
+import weakref
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
-from ..mapping import Lattice, Rendering, Table
-from ..planes import AnyPlanes, Planes, check_chroma_sizes, has_interleaved_chroma, on_host
+from ..mapping import Rendering
+from ..planes import AnyPlanes, DevicePlanes
 from ..signal import Decoding, Encoding
 from .declarations import declarations
-from .device import Device, DeviceArray
+from .device import Device, DeviceArray, guarded
+from .lane import Lane
+from .packing import RUN_PX, Packed, Packer, layout_variant, picture
+from .resampling import Resampler, as_view
+from .transfers import Transfers, allocate, layout_of
 
-# The output is made in bands of about this size, so that one is copied while the next is worked out.
-BAND_PIXELS = 1_000_000
-
-_FILE = declarations("frame")
-_pack = _FILE.pack
-_TILE_WIDTH, _TILE_HEIGHT, _TILE_STEP = (
-    _FILE.constants[f"TILE_{name}"] for name in ("WIDTH", "HEIGHT", "STEP")
+_LANES, _WARPS = (declarations("frame").constants[f"TILE_{name}"] for name in ("LANES", "WARPS"))
+_STRIP_THREADS, _STRIP_PX = (
+    declarations("luminance").constants[f"TILE_STRIP_{name}"] for name in ("THREADS", "PX")
 )
 
 
+class Shared(NamedTuple):
+    """What all the frames of a back end have in common."""
+
+    device: Device
+    packer: Packer
+    transfers: Transfers
+    resampler: Resampler
+
+    def resident(self, planes: AnyPlanes) -> tuple[DevicePlanes, Any]:
+        """The planes on the device with any transform applied, and an event to wait for before reading them, if any."""
+        device = self.device
+        if not isinstance(planes, DevicePlanes):
+            with device.lane() as lane:
+                uploaded = lane.keep(allocate(device, layout_of(planes)))
+                self.transfers.upload(lane, planes, uploaded)
+            return uploaded, None
+        filled = device.mark(device.cupy.cuda.Stream.null)  # FFmpeg's decoders write on this stream.
+        if view := as_view(planes):
+            return view, filled
+        with device.lane() as lane:
+            lane.stream.wait_event(filled)
+            return self.resampler.transformed(lane, planes), None
+
+
 class CudaFrame:
-    def __init__(self, device: Device, planes: Planes, decoding: Decoding) -> None:
-        self._device = device
-        self._height, self._width = planes[0].shape
-        _check(planes)
-        sent = (planes[0], _as_pairs(planes[1])) if has_interleaved_chroma(planes) else planes
-        resident = self._buffers("source", sent)
-        device.order(device.compute, device.uploads)  # Kernels may still be reading the frame before.
-        for plane, target in zip(sent, resident, strict=True):
-            device.bus.send(plane, target, device.uploads)
-        device.order(device.uploads, device.compute)
+    """It keeps its planes for as long as it lives. Only `point_samples` returns before its work has ended."""
 
-        optional: dict[str, Any] = {}
-        if decoding.lms_to_rgb is not None:
-            optional |= {"has_lms": True, "lms_to_rgb": decoding.lms_to_rgb}
-        if decoding.reshaping is not None and len(decoding.reshaping):
-            pieces = device.resident("reshaping", decoding.reshaping)
-            optional |= {"reshaping": pieces, "pieces": pieces.shape[0]}
-        self._source = _pack(
-            "Source",
-            planes=_describe(resident),
-            transfer=decoding.transfer.kind,
-            gamma=decoding.transfer.gamma,
-            log_curve=np.array(decoding.transfer.log_curve),
-            siting_x=decoding.chroma_siting[0],
-            siting_y=decoding.chroma_siting[1],
-            log_slope=decoding.log_slope,
-            log_offset=decoding.log_offset,
-            reshaping_scale=decoding.reshaping_scale,
-            to_signal=decoding.to_signal,
-            luminance_weights=decoding.luminance_weights,
-            **optional,
-        )
+    def __init__(self, shared: Shared, planes: AnyPlanes, decoding: Decoding) -> None:
+        self._shared, self.device = shared, shared.device
+        self._planes, self._filled = shared.resident(planes)
+        self._source = shared.packer.source(decoding)
+        self._width, self._height = self._planes.size
+        self._picture = picture(self._planes)
+        self._variant = layout_variant("SOURCE", self._planes.layout) + self._source.variant
 
+    @guarded
     def log_luminance(self, step_px: int, average: bool, black_log_nits: float) -> np.ndarray:
         shape = (-(-self._height // step_px), -(-self._width // step_px))
-        if not average:
-            return self._points(shape, step_px, (step_px // 2, step_px // 2), black_log_nits)
-        out = self._device.buffer("luminance", shape)
-        self._device.over_plane("mean_luminance", shape, self._source, step_px, black_log_nits, *shape, out)
-        return self._device.fetch(out)
+        if average and step_px > 1:
+            return self._measured(shape, partial(self._means, step_px, black_log_nits))
+        return self._measured(shape, partial(self._points, step_px, black_log_nits, (step_px // 2,) * 2))
 
+    @guarded
     def log_luminance_at(self, step_px: int, origin_px: tuple[int, int], black_log_nits: float) -> np.ndarray:
-        shape = (
-            len(range(origin_px[1], self._height, step_px)),
-            len(range(origin_px[0], self._width, step_px)),
-        )
-        return self._points(shape, step_px, origin_px, black_log_nits)
+        left, top = origin_px
+        shape = len(range(top, self._height, step_px)), len(range(left, self._width, step_px))
+        return self._measured(shape, partial(self._points, step_px, black_log_nits, origin_px))
 
-    def _points(
-        self, shape: tuple[int, int], step_px: int, origin_px: tuple[int, int], black: float
-    ) -> np.ndarray:
-        out, (left, top) = self._device.buffer("luminance", shape), origin_px
-        arguments = (self._source, step_px, black, top, left, False, 0.0, *shape, out)
-        self._device.over_plane("point_luminance", shape, *arguments)
-        return self._device.fetch(out)
-
+    @guarded
     def point_samples(
         self, step_px: int, black_log_nits: float, gain_stops: float, cells: tuple[int, int, int, int]
     ) -> DeviceArray:
-        top, bottom, left, right = cells
-        shape = (bottom - top, right - left)
-        out = self._device.buffer("point samples", shape)
-        first_px = (top * step_px + step_px // 2, left * step_px + step_px // 2)
-        arguments = (self._source, step_px, black_log_nits, *first_px, True, gain_stops, *shape, out)
-        self._device.over_plane("point_luminance", shape, *arguments)
+        """For the planning thread, on whose stream it runs."""
+        device, (top, bottom, left, right) = self.device, cells
+        out = device.empty((bottom - top, right - left))
+        origin_px = (left * step_px + step_px // 2, top * step_px + step_px // 2)
+        self._wait_for_planes(device.compute)
+        self._points(step_px, black_log_nits, origin_px, out, gain_stops)
+        read = device.mark(device.compute)
+        weakref.finalize(self, _release_after, read, self._planes, self._source).atexit = False
         return out
 
+    @guarded
     def apply(self, rendering: Rendering, encoding: Encoding, output: AnyPlanes) -> None:
-        output = on_host(output)
-        if output[0].shape != (self._height, self._width) or output[1].shape != output[2].shape:
-            raise ValueError("the output must be as large as the source, and its chroma planes alike")
-        _check(output)
-        device, resident = self._device, self._buffers("output", output)
-        arguments = (self._source, self._tone(rendering), self._target(encoding, resident))
-        band_tiles = -(-BAND_PIXELS // (self._width * _TILE_HEIGHT))
-        for top in range(0, self._height, band_tiles * _TILE_HEIGHT):
-            bottom = min(top + band_tiles * _TILE_HEIGHT, self._height)
-            grid = (-(-self._width // _TILE_STEP), -(-(bottom - top) // _TILE_HEIGHT))
-            device.launch("apply_mapping", grid, (_TILE_WIDTH, _TILE_HEIGHT), *arguments, top)
-            device.order(device.compute, device.downloads)
-            for source, plane in zip(resident, output, strict=True):
-                rows = (
-                    slice(top, bottom) if len(plane) == self._height else slice(top // 2, (bottom + 1) // 2)
-                )
-                device.bus.fetch(source[rows], plane[rows], device.downloads)
-        device.bus.finish()
+        with self.device.lane() as lane:
+            if isinstance(output, DevicePlanes):
+                return self._renderer(lane, rendering, encoding, output)()
+            if not output[0].dtype == output[1].dtype == output[2].dtype:
+                raise ValueError("the output's planes must be of one type")
+            rendered = lane.keep(allocate(self.device, layout_of(output)))
+            self._renderer(lane, rendering, encoding, rendered)()
+            self._shared.transfers.download(lane, rendered, output)
 
-    def _buffers(self, name: str, planes: tuple[np.ndarray, ...]) -> list[DeviceArray]:
-        return [
-            self._device.buffer(f"{name} {i}", plane.shape, plane.dtype) for i, plane in enumerate(planes)
-        ]
+    @guarded
+    def kernel_time_ms(
+        self, rendering: Rendering, encoding: Encoding, output: DevicePlanes, runs: int = 50
+    ) -> float:
+        """The mean time of the frame kernel alone. The runs form one graph, so that Python's launches do not count."""
+        cuda = self.device.cupy.cuda
+        start, end = cuda.Event(), cuda.Event()
+        with self.device.lane() as lane:
+            render = self._renderer(lane, rendering, encoding, output)
+            render()
+            lane.stream.begin_capture()
+            for _ in range(runs):
+                render()
+            graph = lane.stream.end_capture()
+            graph.launch(lane.stream)  # The first launch also uploads the graph.
+            start.record(lane.stream)
+            graph.launch(lane.stream)
+            end.record(lane.stream)
+        return float(cuda.get_elapsed_time(start, end)) / runs
 
-    def _target(self, encoding: Encoding, planes: list[DeviceArray]) -> np.ndarray:
-        return _pack(
-            "Target",
-            planes=_describe(planes),
-            dither=self._device.resident("dither", encoding.dither),
-            transfer=encoding.transfer.kind,
-            exponent=1 / encoding.transfer.gamma,
-            light_scale=encoding.light_scale,
-            dark_knee=encoding.gamut_knees[0],
-            bright_knee=encoding.gamut_knees[1],
-            darkening_share=encoding.darkening_share,
-            max_code=encoding.max_code,
-            to_display=encoding.to_display,
-            luminance_weights=encoding.luminance_weights,
-            to_codes=encoding.to_codes,
-        )
+    def _renderer(
+        self, lane: Lane, rendering: Rendering, encoding: Encoding, output: DevicePlanes
+    ) -> Callable[[], None]:
+        """Queues all that the frame kernel needs, and returns its launch."""
+        if output.transform or output.size != self._planes.size:
+            raise ValueError("the output must be as large as the source")
+        packer = self._shared.packer
+        tone, target = packer.tone(lane, rendering), packer.target(lane, encoding)
+        variant = self._variant + tone.variant + target.variant + layout_variant("TARGET", output.layout)
+        warp_px = (_LANES - output.layout.chroma_shift[0]) * RUN_PX
+        grid = (-(-self._width // warp_px), -(-self._height // (2 * _WARPS)))
+        structs = (self._picture, self._source.struct, tone.struct, target.struct, picture(output))
+        self._wait_for_planes(lane.stream)
 
-    def _tone(self, rendering: Rendering) -> np.ndarray:
-        mapping = rendering.mapping
-        parts: dict[str, Any] = {"light": self._table("light", rendering.light)}
-        if mapping.guide:
-            parts["guide"] = self._table("guide", mapping.guide)
-        if field := mapping.field:
-            parts["offset"] = self._nodes("offset", field.lattice, field.offset)
-            if field.gain is not None:
-                parts["gain"] = self._nodes("gain", field.lattice, field.gain)
-        if grid := mapping.grid:
-            parts["grid"], parts["grid_first"] = self._nodes("grid", grid.lattice, grid.values), grid.first
-            parts["grid_steps_per_unit"] = (grid.values.shape[2] - 1) / (grid.last - grid.first)
-        return _pack(
-            "Tone",
-            slope=mapping.slope,
-            gain_stops=rendering.gain_stops,
-            black_log_nits=rendering.black_log_nits,
-            chroma_power=mapping.chroma_power,
-            per_channel=mapping.per_channel,
-            **parts,
-        )
+        def render() -> None:
+            with lane.stream:
+                self.device.launch("apply_mapping", grid, (_LANES, _WARPS), *structs, variant=variant)
 
-    def _table(self, name: str, table: Table) -> np.ndarray:
-        values = self._device.resident(name, table.values)
-        return _pack(
-            "Table", values=values, count=values.size, first=table.first, steps_per_unit=table.steps_per_unit
-        )
+        return render
 
-    def _nodes(self, name: str, lattice: Lattice, values: np.ndarray) -> np.ndarray:
-        rows, columns, levels = (*values.shape, 1)[:3]
-        return _pack(
-            "Nodes",
-            values=self._device.resident(name, values),
-            rows=rows,
-            columns=columns,
-            levels=levels,
-            per_px_x=1 / lattice.step_x_px,
-            per_px_y=1 / lattice.step_y_px,
-            origin_x_px=lattice.origin_x_px,
-            origin_y_px=lattice.origin_y_px,
-        )
+    def _measured(self, shape: tuple[int, int], measure: Callable[[DeviceArray], None]) -> np.ndarray:
+        result, out = np.empty(shape, np.float32), self.device.lane_array(shape)
+        with self.device.lane() as lane, lane.stream:
+            self._wait_for_planes(lane.stream)
+            measure(out)
+            lane.bus.fetch(out, result, lane.stream)
+        return result
+
+    def _means(self, step_px: int, black: float, out: DeviceArray) -> None:
+        # A strip starts on a whole run, which may be before its first cell.
+        cells = max((_STRIP_PX - (RUN_PX - 1 if step_px % RUN_PX else 0)) // step_px, 1)
+        rows, columns = out.shape
+        arguments = (self._picture, self._source.struct, step_px, cells, black, columns, out)
+        grid = (-(-columns // cells), rows)
+        self.device.launch("mean_luminance", grid, (_STRIP_THREADS,), *arguments, variant=self._variant)
+
+    def _points(
+        self,
+        step_px: int,
+        black: float,
+        origin_px: tuple[int, int],
+        out: DeviceArray,
+        gain: float | None = None,
+    ) -> None:
+        sampling = (step_px, black, *origin_px[::-1], gain is not None, gain or 0.0)
+        arguments = (self._picture, self._source.struct, *sampling, *out.shape, out)
+        self.device.over_plane("point_luminance", out.shape, *arguments, variant=self._variant)
+
+    def _wait_for_planes(self, stream: Any) -> None:
+        if self._filled:
+            stream.wait_event(self._filled)
 
 
-def _check(planes: Planes) -> None:
-    for plane in planes:
-        if plane.dtype not in (np.uint8, np.uint16, np.float32):
-            raise TypeError(f"planes are uint8, uint16 or float32, not {plane.dtype}")
-    check_chroma_sizes(planes)
-
-
-def _as_pairs(blue: np.ndarray) -> np.ndarray:
-    """(height, width, 2): the memory that interleaved chroma planes share."""
-    return as_strided(blue, (*blue.shape, 2), (*blue.strides, blue.itemsize), writeable=False)
-
-
-def _describe(planes: list[DeviceArray]) -> list[np.ndarray]:
-    """From three planes, or from luma and one of pairs."""
-    is_interleaved = len(planes) == 2
-    places = zip((*planes, planes[1]), (0, 0, 1), strict=True) if is_interleaved else ((p, 0) for p in planes)
-    return [
-        _pack(
-            "Plane",
-            samples=plane,
-            sample_bytes=plane.dtype.itemsize,
-            height=plane.shape[0],
-            width=plane.shape[1],
-            is_interleaved=len(plane.shape) == 3,
-            place_in_pair=place,
-        )
-        for plane, place in places
-    ]
+def _release_after(event: Any, *_memory: DevicePlanes | Packed) -> None:
+    event.synchronize()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...backend import Backend
 from ...cpu.backend import CpuBackend
-from . import frame, histograms, solver
+from . import frame, geometry, histograms, solver
 from .result import Result
 
 
@@ -28,7 +28,12 @@ class Difference(NamedTuple):
 Job = Callable[[Backend], Iterator[Result]]
 
 
-JOBS: dict[str, Job] = {"frame": frame.results, "histograms": histograms.results, "solver": solver.results}
+JOBS: dict[str, Job] = {
+    "frame": frame.results,
+    "geometry": geometry.results,
+    "histograms": histograms.results,
+    "solver": solver.results,
+}
 
 
 def compare_with_cpu(backend: Backend, jobs: Iterable[str] = tuple(JOBS)) -> list[Difference]:
@@ -43,6 +48,6 @@ def compare_with_cpu(backend: Backend, jobs: Iterable[str] = tuple(JOBS)) -> lis
         ]
 
 
-def find_fault(backend: Backend) -> str | None:
-    wrong = next((each for each in compare_with_cpu(backend) if not each.is_small), None)
+def find_fault(backend: Backend, jobs: Iterable[str] = tuple(JOBS)) -> str | None:
+    wrong = next((each for each in compare_with_cpu(backend, jobs) if not each.is_small), None)
     return f"Its self-check disagrees with the CPU: {wrong}." if wrong else None

@@ -40,7 +40,10 @@ def safeguards(source):
 
 def weakened(source):
     """The file with each safeguard made to vanish while `dropped_line` is its own, so one build serves for all."""
-    return _SAFEGUARD.sub(r"\1if (dropped_line != __LINE__) { \2 }", source)
+    lines = iter(safeguards(source))
+    return _SAFEGUARD.sub(
+        lambda match: f"{match[1]}if (dropped_line != {next(lines)}) {{ {match[2]} }}", source
+    )
 
 
 class Program:
@@ -64,12 +67,14 @@ class Program:
             for passing, kind, size in entry.parameters[: entry.count]
         ]
 
-    def launch(self, name, grid, block, arguments, order):
-        """Each argument is its bytes."""
+    def launch(self, name, grid, block, arguments, order, variant):
+        """Each argument is its bytes. `variant` has the values of the file's global integers."""
         copies = [ctypes.create_string_buffer(each) for each in arguments]
         addresses = (ctypes.c_void_p * len(copies))(*map(ctypes.addressof, copies))
         sizes = [(ctypes.c_uint * 3)(*(*each, 1, 1)[:3]) for each in (grid, block)]
         with _RUNNING:
+            for variable, value in variant.items():
+                ctypes.c_int.in_dll(self._library, variable).value = value
             status = self._library.launch(ctypes.byref(self._entry(name)), *sizes, addresses, order)
         if status:
             raise KernelFault(f"{name} {_FAILURES[status]}")

@@ -10,8 +10,10 @@ import inspect
 import math
 import mmap
 import operator
+import re
 import sys
 import threading
+import weakref
 from collections import defaultdict
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
@@ -34,10 +36,13 @@ class Gpu:
     def __init__(self, program_for, order):
         self.program_for, self.order = program_for, order
         self.driver_version, self.devices, self.free_bytes = 13000, 1, 1 << 32
-        self.pool, self.pinned = defaultdict(list), []
-        self.requests = self.allocations = (
-            0  # Of the pool, and of the driver when the pool has nothing to give.
-        )
+        self.pinnable_bytes = 1 << 32
+        self.pool, self.streams = None, {}
+        self.pinned, self.resident = (
+            weakref.WeakValueDictionary(),
+            weakref.WeakValueDictionary(),
+        )  # By address.
+        self.allocations = 0  # From the driver, when a pool has nothing to give.
         self.copies = []  # (direction, bytes, stream)
         self.launches, self.graph_launches = [], 0  # A captured kernel is listed once.
         self.null, self.thread = None, threading.local()
@@ -54,7 +59,8 @@ class Gpu:
     def install(self, monkeypatch):
         monkeypatch.setitem(globals(), "_gpu", self)
         monkeypatch.setitem(sys.modules, "cupy", cupy)
-        self.null = Stream()
+        self.null, self.pool = Stream(), MemoryPool()
+        monkeypatch.setattr(Stream, "null", self.null)
         return self
 
 
@@ -78,12 +84,21 @@ def _typed(function):
 class CUDARuntimeError(RuntimeError):
     def __init__(self, status):
         super().__init__(f"CUDA error {status}")
+        self.status = status
+
+
+class OutOfMemoryError(MemoryError):
+    def __init__(self, size, total):
+        super().__init__(f"Out of memory allocating {size} bytes")
 
 
 class Stream:
+    null = None
+
     def __init__(self, *, non_blocking=False):
         self._queue, self._is_early = Queue(), non_blocking and _gpu.order != FORWARD
-        self._captured = None
+        self._captured, self.ptr = None, id(self)
+        _gpu.streams[self.ptr] = self
 
     def __enter__(self):
         _gpu.entered.append(self)
@@ -134,7 +149,7 @@ class Graph:
 
 class Event:
     def __init__(self, *, disable_timing=False):
-        self._mark = None
+        self._mark, self._has_timing = None, not disable_timing
 
     def record(self, stream=None):
         self._mark = (stream or _gpu.current)._mark()
@@ -142,6 +157,14 @@ class Event:
     def synchronize(self):
         if self._mark:
             Queue.run_to(*self._mark)
+
+
+def get_elapsed_time(start_event, end_event):
+    """A millisecond for each job between the two."""
+    (_, start), (queue, end) = start_event._mark, end_event._mark
+    if queue.done < end or not (start_event._has_timing and end_event._has_timing):
+        raise CUDARuntimeError(600)
+    return end - start
 
 
 def get_current_stream():
@@ -158,24 +181,45 @@ class Device:
         pass
 
 
-class _Block:
-    """Memory from the pool, to which it returns as soon as nothing refers to it, even with work pending."""
+class MemoryPool:
+    def __init__(self):
+        self._gpu, self._arenas = _gpu, defaultdict(list)  # Each stream has its own.
 
-    def __init__(self, size):
+    @_typed
+    def malloc(self, size: int):
         with LOCK:
-            self.spare = _gpu.pool[_gpu.current, size]  # Each stream has an arena of its own.
-            _gpu.requests += 1
-            if not self.spare:
+            spare = self._arenas[_gpu.current, size]
+            if not spare:
                 if size > _gpu.free_bytes:
-                    raise MemoryError(f"Out of memory allocating {size} bytes")
+                    raise OutOfMemoryError(size, 0)
                 _gpu.allocations, _gpu.free_bytes = _gpu.allocations + 1, _gpu.free_bytes - size
-                self.spare.append(guarded_bytes(size, _gpu.order == BACKWARD))
-            self.bytes = self.spare.pop()
-        _gpu.current._queue.add(functools.partial(self.bytes.fill, POISON))
+                spare.append(guarded_bytes(size, _gpu.order == BACKWARD))
+                _gpu.resident[spare[0].ctypes.data] = spare[0]
+            block = _Block(spare)
+        poison = functools.partial(block.bytes.fill, POISON)
+        # The default pool's next user is the current stream. That of another pool may be any stream, at once.
+        _gpu.current._queue.add(poison) if self is _gpu.pool else poison()
+        return MemoryPointer._at(block, 0)
+
+    def free_all_blocks(self):
+        with LOCK:
+            for (_, size), spare in self._arenas.items():
+                self._gpu.free_bytes += size * len(spare)
+                spare.clear()
+
+
+def get_default_memory_pool():
+    return _gpu.pool
+
+
+class _Block:
+    """Memory from a pool, to which it returns as soon as nothing refers to it, even with work pending."""
+
+    def __init__(self, spare):
+        self.spare, self.bytes = spare, spare.pop()
 
     def __del__(self):
-        if hasattr(self, "bytes"):
-            self.spare.append(self.bytes)
+        self.spare.append(self.bytes)
 
 
 class MemoryPointer:
@@ -193,27 +237,8 @@ class MemoryPointer:
         return self._at(self._block, self._offset + operator.index(offset))
 
     @_typed
-    def copy_from_host_async(self, mem: int, size: int, stream=None):
-        source, target = _pinned(mem, size), self._bytes(size)
-        # A graph reads the memory whenever it is launched.
-        promised = source if (stream or _gpu.current)._captured is not None else source.copy()
-
-        def copy():
-            if not np.array_equal(source, promised):
-                raise RuntimeError("pinned memory was changed before its stream was synchronised")
-            target[:] = source
-
-        _queue_copy("up", size, stream, copy)
-
-    @_typed
-    def copy_to_host_async(self, mem: int, size: int, stream=None):
-        source, target = self._bytes(size), _pinned(mem, size)
-        target[:] = POISON  # Until the stream is synchronised.
-        _queue_copy("down", size, stream, lambda: np.copyto(target, source))
-
-    @_typed
     def copy_from_device_async(self, src, size: int, stream=None):
-        _queue_copy("across", size, stream, functools.partial(np.copyto, self._bytes(size), src._bytes(size)))
+        (stream or _gpu.current)._add(functools.partial(np.copyto, self._bytes(size), src._bytes(size)))
 
     @_typed
     def memset_async(self, value: int, size: int, stream=None):
@@ -225,33 +250,70 @@ class MemoryPointer:
         return self._block.bytes[self._offset :][:size]
 
 
-def _queue_copy(direction, size, stream, copy):
-    stream = stream or _gpu.current
-    if direction != "across":
-        _gpu.copies.append((direction, size, stream))
-    stream._add(copy)
-
-
-def _pinned(address, size):
-    for memory in _gpu.pinned:
-        if 0 <= (offset := address - ctypes.addressof(memory)) <= len(memory) - size:
-            return np.frombuffer(memory, np.uint8, size, offset)
-    raise ValueError("an asynchronous copy needs pinned memory")
+_UP, _DOWN, _PINNED = 1, 2, 1
 
 
 @_typed
-def alloc(size: int):
-    return MemoryPointer._at(_Block(size), 0)
+def memcpy2DAsync(
+    dst: int, dpitch: int, src: int, spitch: int, width: int, height: int, kind: int, stream: int
+):
+    if not 0 < width <= min(dpitch, spitch):
+        raise CUDARuntimeError(12)
+    here, there = {_UP: ("pinned", "resident"), _DOWN: ("resident", "pinned")}[kind]
+    source, target = _rows(here, src, spitch, width, height), _rows(there, dst, dpitch, width, height)
+    promised = source.copy() if kind == _UP else source
+    if kind == _DOWN:
+        target[:] = POISON  # Until the stream is synchronised.
+
+    def copy():
+        if not np.array_equal(source, promised):
+            raise RuntimeError("pinned memory was changed before its stream was synchronised")
+        target[:] = source
+
+    _gpu.copies.append(("up" if kind == _UP else "down", width * height, _gpu.streams[stream]))
+    _gpu.streams[stream]._add(copy)
+
+
+def _rows(side, address, pitch, width, height):
+    if (memory := _holding(side, address)) is None:
+        if side == "pinned":
+            raise ValueError("an asynchronous copy needs pinned memory")
+        # A stand-in decoder's frame, which lies in no pool.
+        memory = np.frombuffer(
+            (ctypes.c_char * ((height - 1) * pitch + width)).from_address(address), np.uint8
+        )
+    return np.ndarray((height, width), np.uint8, memory, address - memory.ctypes.data, (pitch, 1))
+
+
+def _holding(side, address):
+    with LOCK:
+        return next(
+            (each for start, each in getattr(_gpu, side).items() if 0 <= address - start < each.size), None
+        )
 
 
 @_typed
-def alloc_pinned_memory(size: int):
-    _gpu.allocations += 1
-    # CuPy rounds the size up, and its buffer is as long as that.
-    _gpu.pinned.append(
-        (ctypes.c_char * (length := 1 << size.bit_length())).from_buffer(mmap.mmap(-1, length))
-    )
-    return _gpu.pinned[-1]
+def pointerGetAttributes(ptr: int):
+    return SimpleNamespace(type=0 if _holding("pinned", ptr) is None else _PINNED)
+
+
+def memGetInfo():
+    return _gpu.free_bytes, 1 << 32
+
+
+class PinnedMemory:
+    def __init__(self, size):
+        with LOCK:
+            if size + sum(each.size for each in _gpu.pinned.values()) > _gpu.pinnable_bytes:
+                raise CUDARuntimeError(2)
+            _gpu.allocations += 1
+            self._bytes = np.frombuffer(mmap.mmap(-1, size), np.uint8)
+            _gpu.pinned[self._bytes.ctypes.data] = self._bytes
+
+
+@_typed
+def PinnedMemoryPointer(mem, offset: int):
+    return memoryview(mem._bytes)[offset:]
 
 
 def _operand(value):
@@ -277,10 +339,9 @@ def _computed(function, *operands, out=None):
 class ndarray:
     __array_ufunc__ = None  # NumPy hands mixed arithmetic over to us, and we refuse it.
 
-    def __init__(self, shape, dtype=float, memptr=None):
-        size = math.prod(shape) * np.dtype(dtype).itemsize
-        self._data = memptr or alloc(size)
-        self._values = self._data._bytes(size).view(dtype).reshape(shape)
+    def __init__(self, shape, dtype=float, memptr=None, strides=None):
+        self._data = memptr or _gpu.pool.malloc(math.prod(shape) * np.dtype(dtype).itemsize)
+        self._values = np.ndarray(shape, dtype, self._data._block.bytes, self._data._offset, strides)
 
     data = property(lambda self: self._data)
     shape, dtype, size, nbytes = (
@@ -342,18 +403,20 @@ def ascontiguousarray(a, dtype=None):
 
 
 class RawModule:
+    """The numbers that are defined at the top become variables, so that one build serves every variant."""
+
     @_typed
     def __init__(self, code: str):
-        self._program = _gpu.program_for(code)
+        top = re.match(r"(#define \w+ \d+\n)*", code)[0]
+        self._variant = {name: int(value) for name, value in re.findall(r"(\w+) (\d+)\n", top)}
+        variables = "".join(f"int {name}; " for name in sorted(self._variant))
+        self._program = _gpu.program_for(variables + code.removeprefix(top))
 
     @_typed
     def get_function(self, name: str):
         kernel = RawKernel()
-        kernel._program, kernel._name, kernel._parameters = (
-            self._program,
-            name,
-            self._program.parameters(name),
-        )
+        kernel._launch = functools.partial(self._program.launch, name, variant=self._variant)
+        kernel._name, kernel._parameters = name, self._program.parameters(name)
         return kernel
 
 
@@ -371,9 +434,7 @@ class RawKernel:
             self._passed(value, *parameter) for value, parameter in zip(args, self._parameters, strict=True)
         ]
         _gpu.launches.append(self._name)
-        _gpu.current._add(
-            functools.partial(self._program.launch, self._name, grid, block, values, _gpu.order)
-        )
+        _gpu.current._add(functools.partial(self._launch, grid, block, values, _gpu.order))
 
     def _passed(self, value, is_pointer, dtype):
         if is_pointer:
@@ -406,23 +467,24 @@ def _named(*members, **others):
     return {member.__name__: member for member in members} | others
 
 
-_runtime = SimpleNamespace(**_named(CUDARuntimeError, driverGetVersion, getDeviceCount, getDeviceProperties))
+_runtime = SimpleNamespace(
+    **_named(CUDARuntimeError, driverGetVersion, getDeviceCount, getDeviceProperties),
+    **_named(memcpy2DAsync, memGetInfo, pointerGetAttributes),
+    memcpyHostToDevice=_UP,
+    memcpyDeviceToHost=_DOWN,
+    memoryTypeHost=_PINNED,
+)
 _cuda = SimpleNamespace(
-    **_named(
-        Device,
-        Event,
-        Graph,
-        MemoryPointer,
-        Stream,
-        alloc,
-        alloc_pinned_memory,
-        get_current_stream,
-        runtime=_runtime,
-    )
+    **_named(Device, Event, Graph, Stream, get_current_stream, get_elapsed_time),
+    **_named(MemoryPointer, MemoryPool, PinnedMemory, PinnedMemoryPointer),
+    memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+    runtime=_runtime,
 )
 cupy = ModuleType("cupy")
 vars(cupy).update(
-    _named(RawKernel, RawModule, ascontiguousarray, empty, ndarray, zeros, cuda=_cuda),
+    _named(
+        RawKernel, RawModule, ascontiguousarray, empty, get_default_memory_pool, ndarray, zeros, cuda=_cuda
+    ),
     __version__="14.0.0",
     __spec__=ModuleSpec("cupy", None),
 )

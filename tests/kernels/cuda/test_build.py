@@ -12,13 +12,34 @@ from tests.kernels.cuda.real_cupy import run_with_cupy
 from tonestream.kernels import mapping, signal
 from tonestream.kernels.cpu.methods import alha
 from tonestream.kernels.cpu.solvers import cells
-from tonestream.kernels.cuda.declarations import FOLDER, declarations, module_names
+from tonestream.kernels.cuda.declarations import declarations, module_names, variant
+
+_PARTS = [f"HAS_{part}" for part in ("RESHAPING", "LMS", "GUIDE", "GAIN", "OFFSET", "GRID", "CHROMA_POWER")]
+_SUBSAMPLED = [
+    f"{side}_{name}" for side in ("SOURCE", "TARGET") for name in ("SHIFT_X", "SHIFT_Y", "IS_INTERLEAVED")
+]
+# P010 through a curve to NV12.
+USUAL = {
+    **dict.fromkeys(_SUBSAMPLED, 1),
+    **dict.fromkeys([*_PARTS, "PER_CHANNEL"], 0),
+    **{"SOURCE_BYTES": 2, "SOURCE_TRANSFER": signal.PQ, "SAMPLE_BYTES": 2},
+    **{"TARGET_BYTES": 1, "TARGET_TRANSFER": signal.POWER},
+}
+_HDR_PLANES = {"TARGET_BYTES": 2, "TARGET_IS_INTERLEAVED": 0, "TARGET_TRANSFER": signal.PQ}
+_FLOATS = {"SOURCE_BYTES": 4, "TARGET_BYTES": 4, "SAMPLE_BYTES": 1, "PER_CHANNEL": 1}
+# The variants are shared among the architectures, since each takes seconds to compile.
+VARIANTS = {
+    "sm_75": USUAL,
+    "sm_86": USUAL | dict.fromkeys(_PARTS, 1) | _HDR_PLANES,
+    "sm_120": dict.fromkeys(USUAL, 0) | _FLOATS,
+}
 
 
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_86", "sm_120"])
+@pytest.mark.parametrize("architecture", VARIANTS)
 @pytest.mark.parametrize("module", module_names())
 def test_every_kernel_compiles_and_stays_in_registers(module, architecture):
-    cubin, log = nvrtc.compile_to_cubin((FOLDER / f"{module}.cu").read_text(), architecture)
+    source = variant(**VARIANTS[architecture]) + declarations(module).source
+    cubin, log = nvrtc.compile_to_cubin(source, architecture)
     assert cubin.startswith(b"\x7fELF"), log
     assert "warning" not in log
     account = (
@@ -79,13 +100,8 @@ def _public(holder, prefix=""):
 
 
 OFFERED = dict(_public(stand_in.cupy))
-_PYTHON_TYPES = {
-    "MemoryPointer": inspect.Parameter.empty,
-    "size_t": int,
-    "int": int,
-    "str": str,
-    "tuple": tuple,
-}
+_PYTHON_TYPES = {"MemoryPointer": inspect.Parameter.empty, "str": str, "tuple": tuple}
+_PYTHON_TYPES |= dict.fromkeys(["int", "size_t", "intptr_t", "ptrdiff_t", "MemoryKind"], int)
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +143,7 @@ def test_every_call_that_the_stand_in_takes_fits_cupys_signature(real):
     assert len(called) > 20
     assert {name: found for name, found in misfits.items() if found} == {}
 
-    def mistaken(address, size: float): ...
+    def mistaken(source, size: float): ...
 
-    found = set(_misfits(mistaken, real["members"]["cuda.MemoryPointer.copy_to_host_async"]))
-    assert found == {"order", "no address", "needs mem", "size is size_t"}
+    found = set(_misfits(mistaken, real["members"]["cuda.MemoryPointer.copy_from_device_async"]))
+    assert found == {"order", "no source", "needs src", "size is size_t"}

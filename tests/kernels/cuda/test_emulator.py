@@ -10,7 +10,13 @@ from tonestream.kernels.cuda.check import comparison as check
 from tonestream.kernels.cuda.declarations import declarations, module_names
 from tonestream.kernels.cuda.device import Device
 
-JOB_OF_FILE = {"frame": "frame", "multigrid": "solver", "windows": "solver"}
+JOB_OF_FILE = {
+    "frame": "frame",
+    "luminance": "frame",
+    "resample": "geometry",
+    "multigrid": "solver",
+    "windows": "solver",
+}
 
 
 def self_check_fails(emulate, job, **changes):
@@ -29,41 +35,28 @@ def self_check_fails(emulate, job, **changes):
 @pytest.mark.parametrize("module", module_names())
 def test_removing_any_barrier_or_bounds_check_is_noticed(emulate, build, module):
     source = declarations(module).source
-    lines, weak = emulator.safeguards(source), build(emulator.weakened(source))
+    lines = emulator.safeguards(source)
     assert len(lines) == source.count("__syncthreads") + source.count(" return;") > 0
 
     def is_noticed(line):
-        weak.drop_line(line)
-        job = JOB_OF_FILE.get(module, "histograms")
-        return self_check_fails(
-            emulate, job, program_for=lambda text: weak if text == source else build(text)
-        )
+        def program_for(text):
+            if not text.endswith(source):
+                return build(text)
+            weak = build(emulator.weakened(text))
+            weak.drop_line(line)
+            return weak
+
+        return self_check_fails(emulate, JOB_OF_FILE.get(module, "histograms"), program_for=program_for)
 
     assert not is_noticed(0)
     assert [f"{line}: {source.splitlines()[line - 1]}" for line in lines if not is_noticed(line)] == []
 
 
-@pytest.mark.parametrize("stream", ["uploads", "downloads"])
-def test_a_missing_wait_between_streams_is_noticed(emulate, monkeypatch, stream):
-    order = Device.order
-    left_out = {
-        "uploads": lambda device: (device.uploads, device.compute),
-        "downloads": lambda device: (device.compute, device.downloads),
-    }
-    monkeypatch.setattr(
-        Device, "order", lambda self, *pair: pair == left_out[stream](self) or order(self, *pair)
-    )
-    assert self_check_fails(emulate, "frame")
-
-
 def test_using_a_pinned_buffer_before_its_copy_has_ended_is_noticed(emulate, monkeypatch):
     cupy, values = stand_in.cupy, np.ones(9, np.float32)
     emulate()
-    pinned, resident = (
-        np.frombuffer(cupy.cuda.alloc_pinned_memory(36), np.float32, 9),
-        cupy.zeros((9,), np.float32),
-    )
-    resident.data.copy_to_host_async(pinned.ctypes.data, 36)
+    pinned, resident = bus.pinned_memory(cupy, 36).view(np.float32), cupy.zeros((9,), np.float32)
+    stand_in.memcpy2DAsync(pinned.ctypes.data, 36, resident.data.ptr, 36, 36, 1, 2, stand_in.Stream.null.ptr)
     assert np.isnan(pinned).all()
 
     emulate()
@@ -141,7 +134,7 @@ def test_the_stand_in_rejects_implicit_copies_and_pageable_memory(launch):
         with pytest.raises(TypeError):
             mistake(out)
     with pytest.raises(ValueError, match="pinned"):
-        out.data.copy_from_host_async(host.ctypes.data, 16)
+        stand_in.memcpy2DAsync(out.data.ptr, 16, host.ctypes.data, 16, 16, 1, 1, stand_in.Stream.null.ptr)
 
 
 def test_stray_accesses_and_divergent_barriers_are_errors(launch, emulate):

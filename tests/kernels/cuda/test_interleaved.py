@@ -19,5 +19,4 @@ def test_interleaved_chroma_crosses_as_it_is(emulate):
     gpu = emulate()
     with FrameMapper(Look(), Running(backend="cuda")) as mapper:
         mapper(frame_of(twins("p010le", 64, 32)[0], HDR10))
-    uploads = mapper.backend.device.uploads
-    assert [size for _, size, stream in gpu.copies if stream == uploads] == [64 * 32 * 2, 64 * 16 * 2]
+    assert [size for way, size, _ in gpu.copies if way == "up"][:2] == [64 * 32 * 2, 64 * 16 * 2]

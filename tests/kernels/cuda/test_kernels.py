@@ -7,7 +7,7 @@ from tests.kernels import test_frame as frame_cases
 from tonestream.backend_trial import panning_clip
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.cpu.solvers.multigrid import download, upload
-from tonestream.kernels.cuda import bus, frame
+from tonestream.kernels.cuda import bus, transfers
 from tonestream.kernels.cuda.backend import CudaBackend
 from tonestream.kernels.cuda.check import comparison as check
 from tonestream.kernels.mapping import Mapping
@@ -17,7 +17,7 @@ from tonestream.stream.colour.description import HDR10
 
 @pytest.fixture
 def cuda_for_cpu(cupy_in_place, monkeypatch):
-    monkeypatch.setattr(frame_cases, "CpuBackend", lambda _threads: CudaBackend())
+    monkeypatch.setattr(frame_cases, "CpuBackend", lambda _threads: CudaBackend(3))
 
 
 @pytest.mark.usefixtures("cuda_for_cpu")
@@ -31,6 +31,8 @@ class TestTheCpuFrameCases:
     test_rounding = staticmethod(frame_cases.test_integer_output_is_the_float_output_rounded)
     test_dither = staticmethod(frame_cases.test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone)
     test_cleaning = staticmethod(frame_cases.test_floats_that_are_not_light_are_cleaned)
+    test_eight_bits = staticmethod(frame_cases.test_eight_bit_codes_are_the_reference_rounded)
+    test_lattices = staticmethod(frame_cases.test_log_luminance_on_any_lattice)
     test_luminance = staticmethod(frame_cases.test_reduced_log_luminance)
 
 
@@ -40,13 +42,13 @@ def test_the_self_check_passes(cuda):
 
 @pytest.mark.parametrize("divisors", [(2, 2), (1, 2), (1, 1)])
 def test_bands_and_small_staging_buffers_leave_no_seam(cuda_for_cpu, monkeypatch, divisors):
-    monkeypatch.setattr(frame, "BAND_PIXELS", 1000)
+    monkeypatch.setattr(transfers, "STAGING_EASE", 0.001)
     monkeypatch.setattr(bus, "SLOT_BYTES", 400)  # Less than a row of floats, and the ring goes round often.
     assert frame_cases.worst_error("pq", (35, 125), Mapping(frame_cases.CURVE), divisors=divisors) < 1
 
 
 def test_luminance_is_near_enough_to_the_cpus_to_fall_in_the_same_bins(cuda):
-    """Fails if frame.cu's fits to PQ and log2 are no longer those of kernels/cpu/vector/formulas.py."""
+    """Fails if decode.cuh's fits to PQ and log2 are no longer those of kernels/cpu/vector/formulas.py."""
     arguments = (panning_clip(64, 48)[0].planes, coding.decoding_for(HDR10, 10))
     ours, theirs = (each.load(*arguments).log_luminance(1, False, -10.0) for each in (cuda, CpuBackend(1)))
     assert np.abs(ours - theirs).mean() < 3e-6

@@ -1,0 +1,29 @@
+"""The card's primary context, which CuPy shares with FFmpeg's decoders and encoders."""
+
+import ctypes
+import sys
+
+_BLOCKING_SYNC = 4  # CU_CTX_SCHED_BLOCKING_SYNC
+
+
+def prepare_primary_contexts() -> None:
+    """Give the contexts that are not yet in use the only flags with which FFmpeg will share one.
+
+    A thread that waits for the card then sleeps, and leaves its core to the codecs. A context that a host program
+    already uses stays as it is. Whatever is wrong with the driver is left for CuPy to report.
+    """
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+        set_flags = driver.cuDevicePrimaryCtxSetFlags_v2
+    except (OSError, AttributeError):
+        return
+    count, device, is_active, flags = ctypes.c_int(), ctypes.c_int(), ctypes.c_int(), ctypes.c_uint()
+    if driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)):
+        return
+    for ordinal in range(count.value):
+        if not (
+            driver.cuDeviceGet(ctypes.byref(device), ordinal)
+            or driver.cuDevicePrimaryCtxGetState(device, ctypes.byref(flags), ctypes.byref(is_active))
+            or is_active.value
+        ):
+            set_flags(device, _BLOCKING_SYNC)
