@@ -20,13 +20,16 @@ import pillow_heif
 from PIL import Image
 from PIL.ExifTags import IFD, Base
 
+from tests.support import dng_files
 from tests.support import gain_map_files as gain_files
 from tests.support import still_files as files
 from tonestream.kernels.errors import InputError
 from tonestream.stream.colour.description import SRGB
 from tonestream.stream.frame import Frame
-from tonestream.stream.stills.exif import exif_for_output, read_exif
-from tonestream.stream.stills.formats.float_dng import read_float_dng
+from tonestream.stream.location import states_location
+from tonestream.stream.stills.exif import exif_for_output, read_exif, without_location
+from tonestream.stream.stills.formats.dng import find_dng, plain_dng
+from tonestream.stream.stills.formats.float_dng import develop_float_dng
 from tonestream.stream.stills.formats.jxl import read_header
 from tonestream.stream.stills.formats.jxr import plain_copy
 from tonestream.stream.stills.gain_maps.gains import BadGainMap
@@ -132,7 +135,7 @@ def metadata_seeds(_folder):
     block, iptc = exif.tobytes(), files.iptc(b"Caption")
     xmp = files.xmp(
         'GPano:CroppedAreaImageWidthPixels="20" tiff:Orientation="6" hdrgm:Version="1"',
-        "<GPano:FullPanoWidthPixels>20</GPano:FullPanoWidthPixels><dc:title>é &amp; b</dc:title>",
+        "<GPano:FullPanoWidthPixels>20</GPano:FullPanoWidthPixels><!-- A --><dc:title>é &amp; b</dc:title>",
     )
     resources = files.photoshop_block(iptc)
     segments = {0xE1: b"http://ns.adobe.com/xap/1.0/\0" + xmp, 0xED: resources, 0xFE: b"Note", 0xE5: b"New"}
@@ -142,7 +145,6 @@ def metadata_seeds(_folder):
     codes, webp = np.zeros((2, 2, 4), np.uint8), io.BytesIO()
     Image.fromarray(codes).save(webp, "webp", exif=block, xmp=xmp)
     packed = files.box(b"brob", b"xml " + imagecodecs.brotli_encode(xmp))
-    rgb = files.scene(6, 10)
     return [
         b"j\xff\xd8" + jpeg + b"\xff\xd9" + files.box(b"ftyp", b"isom"),
         b"p" + files.png(codes[..., :3], chunks),
@@ -155,26 +157,56 @@ def metadata_seeds(_folder):
         b"s8BPS" + bytes(26) + len(resources[14:]).to_bytes(4) + resources[14:],
         b"nP6 # A note\n2 #\r2\n255\n" + bytes(12),
         b"r" + imagecodecs.jpegxr_encode(codes, hasalpha=True),
-        b"d" + files.float_dng(rgb, tile=8),
-        b"d" + files.float_dng(rgb, mosaic=False, bits=16, predictor=34894, order=">", nested=True, tile=8),
     ]
 
 
 def check_metadata(data, _folder):
-    """Our own parsers of containers, XMP, IPTC, maker notes, JPEG XL and XR headers and float DNG."""
-    names = {b"j": "jpeg", b"p": "png", b"w": "webp", b"l": "jxl", b"s": "psd", b"r": "jxr", b"d": "raw"}
-    names[b"n"] = "pnm"
+    """Our own parsers of containers, XMP, IPTC, maker notes, and JPEG XL and XR headers."""
+    names = {b"j": "jpeg", b"p": "png", b"w": "webp", b"l": "jxl", b"s": "psd", b"r": "jxr", b"n": "pnm"}
     name, data, stored = names.get(data[:1], "tiff"), data[1:], Stored([], SRGB, {})
     take_inventory(data, name, stored)
     exif_for_output(stored.metadata.exif, 64, 48).tobytes()
     if packet := stripped(stored.metadata, "location").xmp:
         minidom.parseString(xmp_for_output(cropped_xmp(packet, (0, 0, 0.5, 1))[0], 64, 48))
     try:
-        if parse := {"jxl": read_header, "jxr": plain_copy, "raw": read_float_dng}.get(name):
+        if parse := {"jxl": read_header, "jxr": plain_copy}.get(name):
             parse(data)
     except Refusal:
         return False
     return not any("damaged" in each.what for each in stored.metadata.lost)
+
+
+def dng_seeds(_folder):
+    rgb, where = files.scene(6, 10), dng_files.area((6, 10))
+    opcodes = dng_files.opcode_list(
+        dng_files.gain_map(np.ones((2, 3, 3)), where),
+        dng_files.polynomial((0, 1, 1), where),
+        dng_files.table((0, 9, 99), where),
+        dng_files.vignette(1),
+    )
+    codes = np.clip(rgb * 100, 0, 1023)
+    fields = {dng_files.OPCODES_3: opcodes, 50712: (3, [0, 5, 9]), 50975: (3, [2]), 50829: (4, [0, 2, 6, 10])}
+    return [
+        files.float_dng(rgb, tile=8, fields={dng_files.OPCODES_2: opcodes}),
+        files.float_dng(rgb, mosaic=False, bits=16, predictor=34894, order=">", nested=True, tile=8),
+        files.float_dng(rgb, bits=24, predictor=34894, tile=8),
+        *(dng_files.dng(codes[..., :1], coding, tile=8, fields=fields) for coding in ("plain", "jpeg")),
+        dng_files.dng(codes, "jxl", 10, 8, fields=fields),
+    ]
+
+
+def check_dng(data, _folder):
+    notes = []
+    with contextlib.suppress(Refusal):
+        if dng := find_dng(data):
+            (develop_float_dng if dng.is_float else plain_dng)(dng, notes.append)
+            return not notes
+    return False
+
+
+def location_seeds(_folder):
+    texts = ("52°30’45”N 6°5’40”E", "N52,5125 E6,0944", "q=52.512%2C6.094 &#176;", "+52.5125+006.0944/")
+    return [text.encode(encoding) for text in texts for encoding in ("utf-8", "utf-16")]
 
 
 def gain_map_seeds(_folder):
@@ -230,6 +262,7 @@ def check_exif(data, _folder):
     metadata, orientation = read_exif(data)
     assert 1 <= orientation <= 8
     assert exif_for_output(metadata.exif, 640, 480).tobytes()
+    without_location(metadata.exif)
     return metadata.exif is not None
 
 
@@ -240,6 +273,8 @@ TARGETS = {
     "exif": (exif_seeds, check_exif),
     "metadata": (metadata_seeds, check_metadata),
     "gain_maps": (gain_map_seeds, check_gain_map),
+    "dng": (dng_seeds, check_dng),
+    "location": (location_seeds, lambda data, _folder: states_location(data)),
     "files": (file_seeds, check_file),
 }
 

@@ -170,7 +170,9 @@ def tiff(fields, body=b"", order="<", below=None, signature=42):
 XYZ_TO_BT709 = (3.2410, -1.5374, -0.4986, -0.9692, 1.8760, 0.0416, 0.0556, -0.2040, 1.0570)
 
 
-def float_dng(rgb, mosaic=True, bits=32, predictor=3, order="<", nested=False, neutral=(1, 1, 1), tile=16):
+def float_dng(
+    rgb, mosaic=True, bits=32, predictor=3, order="<", nested=False, neutral=(1, 1, 1), tile=16, fields=()
+):
     """From a camera with BT.709's primaries, in deflated tiles."""
     height, width = rgb.shape[:2]
     sensed = rgb * np.float32(neutral)
@@ -201,6 +203,7 @@ def float_dng(rgb, mosaic=True, bits=32, predictor=3, order="<", nested=False, n
         **{322: (4, [tile]), 323: (4, [tile]), 324: (4, np.cumsum([8, *sizes[:-1]])), 325: (4, sizes)},
         **{339: (3, [3] * count), 33421: (3, [2, 2]), 33422: b"\0\1\1\2", 50714: (5, [0]), 50717: (4, [1])},
         **{50719: (4, [0, 0]), 50720: (4, [width, height]), 50829: (4, [0, 0, height, width])},
+        **dict(fields),
     }
     main = {271: (2, b"Maker\0"), 50706: b"\1\4\0\0", 50721: (10, XYZ_TO_BT709), 50728: (5, neutral)}
     if nested:

@@ -11,6 +11,7 @@ _TYPES = {
     **{1: "u1", 2: "u1", 3: "u2", 4: "u4", 5: "2u4", 6: "i1", 7: "u1", 8: "i2", 9: "i4", 10: "2i4"},
     **{11: "f4", 12: "f8", 13: "u4", 16: "u8", 17: "i8", 18: "u8"},
 }
+_ASCII = 2
 _BIG_TIFF = (b"II+\0", b"MM\0+")
 
 
@@ -19,7 +20,7 @@ class Directory:
 
     def __init__(self, data: Data, offset: int | None = None) -> None:
         self._data, self.byte_order = data, ">" if data[:2] == b"MM" else "<"
-        self._fields: dict[int, tuple[np.dtype, int, int]] = {}
+        self._fields: dict[int, tuple[int, int, int]] = {}
         word, count_type = ("Q", "Q") if data[:4] in _BIG_TIFF else ("I", "H")
         word_bytes = struct.calcsize(word)
         entry = struct.Struct(f"{self.byte_order}HH{word}{word}")
@@ -34,11 +35,10 @@ class Directory:
             at = first + index * entry.size
             tag, kind, length, pointer = entry.unpack_from(data, at)
             if kind in _TYPES:
-                dtype = np.dtype(self.byte_order + _TYPES[kind])
-                size = length * dtype.itemsize
+                size = length * np.dtype(_TYPES[kind]).itemsize
                 start = pointer if size > word_bytes else at + 4 + word_bytes
                 if size and start + size <= len(data):
-                    self._fields[tag] = (dtype, start, start + size)
+                    self._fields[tag] = (kind, start, start + size)
 
     def __contains__(self, tag: int) -> bool:
         return tag in self._fields
@@ -46,12 +46,20 @@ class Directory:
     def raw(self, tag: int) -> bytes:
         return self._data[slice(*self._fields[tag][1:])] if tag in self else b""
 
+    def field(self, tag: int) -> tuple[int, int, bytes | list[float]]:
+        """Its type, its count and its values, as tifffile writes them. A fraction is two numbers."""
+        kind, values = self._fields[tag][0], self._values(tag)
+        return kind, len(values), self.raw(tag) if kind == _ASCII else values.ravel().tolist()
+
+    def _values(self, tag: int) -> np.ndarray:
+        return np.frombuffer(self.raw(tag), self.byte_order + _TYPES[self._fields[tag][0]])
+
     def numbers(self, tag: int, *default: float) -> np.ndarray:
         """As finite float64."""
         if tag not in self:
             return np.array(default, float)
         with np.errstate(all="ignore"):
-            values = np.frombuffer(self.raw(tag), self._fields[tag][0]).astype(float)
+            values = self._values(tag).astype(float)
             values = values[:, 0] / values[:, 1] if values.ndim == 2 else values
         return np.nan_to_num(values, posinf=0, neginf=0)
 
