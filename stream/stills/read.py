@@ -1,6 +1,8 @@
 """Reading any picture file as a Still."""
 
 import stat
+import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from .alpha import settle_alpha
 from .catalogue import FORMATS, format_function, input_format
 from .formats.photo import GAIN_MAP_NOTE, has_gain_map
 from .gain_maps.gains import BadGainMap, GainMap
+from .gain_maps.heif_items import Items
 from .gain_maps.read import read_gain_map
 from .limits import check_size
 from .metadata.inventory import take_inventory
@@ -25,6 +28,7 @@ from .still import Refusal, Still, Stored, damaged, printable
 
 _MAX_PIXEL_ASPECT = 16
 _GAIN_MAP_FORMATS = ("jpeg", "heif", "avif")
+_UNUSABLE_MAP = "Its gain map is unusable ({cause}), so only the base picture is used."
 
 
 def read_still(
@@ -46,14 +50,15 @@ def read_still(
         format_name = input_format(file)
         if format_name is None:
             raise Refusal("this is not a picture in a known format. Export it as EXR, TIFF, PNG or JPEG.")
-        format = FORMATS[format_name]
-        stored = format_function(format.reader)(file, *[options] * format.takes_options)
+        stored, is_map_refused = _read_stored(file, format_name, options)
         if options.layer and format_name != "exr":
             stored.warn(Kind.IGNORED("--layer was ignored, since only an EXR's layers can be chosen."))
         with mapped(file) as data:
             take_inventory(data, format_name, stored)
             gain_map = None
-            if keeps_hdr or options.from_gain_map:
+            if is_map_refused:
+                stored.warn(Kind.DAMAGED(_UNUSABLE_MAP, cause="its description is damaged"))
+            elif keeps_hdr or options.from_gain_map:
                 gain_map = _usable_gain_map(data, format_name, stored, options.from_gain_map)
             elif format_name in _GAIN_MAP_FORMATS and has_gain_map(file):
                 _drop_gain_map(stored)
@@ -73,13 +78,27 @@ def read_still(
         ) from error
 
 
+def _read_stored(file: Path, format_name: str, options: InputOptions) -> tuple[Stored, bool]:
+    """And whether its gain map had to be hidden, since libavif and libheif refuse a whole file for a bad one."""
+    format = FORMATS[format_name]
+    read, arguments = format_function(format.reader), [options] * format.takes_options
+    try:
+        return read(file, *arguments), False
+    except Refusal:
+        if format_name not in ("heif", "avif"):
+            raise
+        with suppress(BadGainMap, Refusal), tempfile.TemporaryDirectory(prefix="tonestream-") as folder:
+            if base := Items(file.read_bytes()).without_gain_map():
+                (copy := Path(folder, "base")).write_bytes(base)
+                return read(copy, *arguments), True
+        raise
+
+
 def _usable_gain_map(data: Data, format_name: str, stored: Stored, is_expected: bool) -> GainMap | None:
     try:
         gain_map = read_gain_map(data, format_name, stored)
     except BadGainMap as cause:
-        stored.warn(
-            Kind.DAMAGED("Its gain map is unusable ({cause}), so only the base picture is used.", cause=cause)
-        )
+        stored.warn(Kind.DAMAGED(_UNUSABLE_MAP, cause=cause))
         return None
     if gain_map is None and is_expected:
         stored.warn(

@@ -33,6 +33,7 @@ from tonestream.stream.stills.formats.float_dng import develop_float_dng
 from tonestream.stream.stills.formats.jxl import read_header
 from tonestream.stream.stills.formats.jxr import plain_copy
 from tonestream.stream.stills.gain_maps.gains import BadGainMap
+from tonestream.stream.stills.gain_maps.heif_items import Items
 from tonestream.stream.stills.gain_maps.light import hdr_rendition
 from tonestream.stream.stills.gain_maps.read import read_gain_map
 from tonestream.stream.stills.metadata.inventory import take_inventory
@@ -234,6 +235,8 @@ def check_gain_map(data, _folder):
     take_inventory(data, name, stored)
     minidom.parseString(with_description(stored.metadata.xmp or b"", 'xmlns:a="a" a:b="c"'))
     with contextlib.suppress(BadGainMap):
+        if name != "jpeg":
+            assert len(Items(data).without_gain_map() or data) == len(data)
         if (gain_map := read_gain_map(data, name, stored)) and gain_map.planes:
             assert np.isfinite(hdr_rendition(base, gain_map, (0, 0, 1, 1)).planes).all()
             return True

@@ -140,12 +140,12 @@ def _first_box(data, name):
 
 
 def _meta(items, references, position):
-    kinds, places, owned, properties = b"", b"", b"", []
+    kinds, extents, owned, properties = b"", b"", b"", []
     for number, (kind, content, own) in enumerate(items, 1):
         names = b"\0" + b"application/rdf+xml\0" * (kind == b"mime")
         is_hidden = number > 1 and kind != b"tmap"
         kinds += box(b"infe", struct.pack(">BxxBHH4s", 2, is_hidden, number, 0, kind) + names)
-        places += struct.pack(">HHHII", number, 0, 1, position, len(content))
+        extents += struct.pack(">HHHII", number, 0, 1, position, len(content))
         position += len(content)
         owned += struct.pack(">HB", number, len(own))
         for each in own:
@@ -158,7 +158,7 @@ def _meta(items, references, position):
     boxes = (
         box(b"hdlr", bytes(8) + b"pict" + bytes(13)),
         box(b"pitm", struct.pack(">IH", 0, 1)),
-        box(b"iloc", struct.pack(">IBBH", 0, 0x44, 0, len(items)) + places),
+        box(b"iloc", struct.pack(">IBBH", 0, 0x44, 0, len(items)) + extents),
         box(b"iinf", struct.pack(">IH", 0, len(items)) + kinds),
         box(b"iref", bytes(4) + links),
         box(
@@ -166,4 +166,7 @@ def _meta(items, references, position):
             box(b"ipco", b"".join(properties)) + box(b"ipma", struct.pack(">II", 0, len(items)) + owned),
         ),
     )
-    return box(b"meta", bytes(4) + b"".join(boxes))
+    # A reader that knows gain maps takes the tmap item as an alternative to the base.
+    tone_maps = [number for number, item in enumerate(items, 1) if item[0] == b"tmap"]
+    groups = [box(b"grpl", box(b"altr", struct.pack(">5I", 0, 99, 2, number, 1))) for number in tone_maps]
+    return box(b"meta", bytes(4) + b"".join((*boxes, *groups)))

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from ...iso_boxes import Box, children, spans
+from ...iso_boxes import Box, Span, children, spans
 from ..metadata.layout import Data
 from .gains import BadGainMap
 
@@ -33,6 +33,7 @@ class Fields:
 @dataclass
 class Item:
     kind: str = ""
+    kind_at: int = 0  # Where the file states that.
     properties: list[Box] = field(default_factory=list)  # Their order is that of the turns.
     references: dict[bytes, list[int]] = field(default_factory=dict)
     extents: list[tuple[int, int]] = field(default_factory=list)  # Offsets and lengths.
@@ -55,7 +56,10 @@ class Items:
         meta = dict(children(data[start + 4 : stop]))
         self._inline, self.primary_number = meta.get(b"idat", b""), int.from_bytes(meta.get(b"pitm", b"")[4:])
         self._bytes_left = 2 * len(data)  # Extents may overlap, and so claim the file many times over.
-        self._read_kinds(Fields(meta.get(b"iinf", b"")))
+        listed = next(
+            (span for span in spans(data[start + 4 : stop]) if span.kind == b"iinf"), Span(b"", 0, 0)
+        )
+        self._read_kinds(start + 4 + listed.start, start + 4 + listed.stop)
         self._read_extents(Fields(meta.get(b"iloc", b"")))
         self._read_references(Fields(meta.get(b"iref", bytes(4))))
         self._read_properties(children(meta.get(b"iprp", b"")))
@@ -73,13 +77,39 @@ class Items:
     def referring(self, how: bytes, number: int) -> dict[int, Item]:
         return {key: item for key, item in self.by_number.items() if number in item.references.get(how, ())}
 
-    def _read_kinds(self, fields: Fields) -> None:
-        fields.take(4 if fields.take(4)[0] else 2)
-        for _, content in children(fields.rest()):
-            entry = Fields(content)
+    def without_gain_map(self) -> bytes | None:
+        """The file with ISO's gain map hidden from any reader, or None if it has none. Nothing in it moves."""
+        base = self._with_inputs({self.primary_number})
+        tone_maps = {number for number, item in self.by_number.items() if item.kind == "tmap"}
+        if not (hidden := self._with_inputs(tone_maps) - base):
+            return None
+        data = bytearray(self._data)
+        for kind, start, stop in spans(self._data):
+            if kind == b"ftyp":
+                data[start:stop] = data[start:stop].replace(b"tmap", b"mif1")
+        for number in hidden:
+            if at := self.by_number[number].kind_at:
+                data[at : at + 4] = b"free"
+        return bytes(data)
+
+    def _with_inputs(self, numbers: set[int]) -> set[int]:
+        """These items and all that they are derived from."""
+        found = set(numbers)
+        while numbers:
+            numbers = {
+                each for one in numbers for each in self.by_number[one].references.get(b"dimg", ())
+            } - found
+            found |= numbers
+        return found
+
+    def _read_kinds(self, first: int, end: int) -> None:
+        first += 8 if Fields(self._data[first:end]).take(6)[0] else 6  # After the version and the count.
+        for _, start, stop in spans(self._data[first:end]):
+            entry = Fields(self._data[first + start : first + stop])
             if (version := entry.take(4)[0]) >= 2:
                 item = self.by_number[entry.number(2 if version == 2 else 4)]
                 item.kind = entry.take(6)[2:].decode("latin-1")
+                item.kind_at = first + stop - len(entry.rest()) - 4
 
     def _read_extents(self, fields: Fields) -> None:
         version, room = fields.take(4)[0], MAX_ENTRIES

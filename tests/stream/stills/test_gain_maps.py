@@ -242,6 +242,31 @@ def test_a_damaged_or_vast_map_falls_back_on_the_base(tmp_path, make):
     assert np.abs(files.load(tmp_path / "out.png") - BASE.astype(int)).mean() < 2
 
 
+def without_last(data, name):
+    before, _, after = data.rpartition(name)
+    return before + b"none" + after
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gain_files.heif("av01", BASE, GREY_MAP, iso=gain_files.iso_block((3,), gamma=0)),
+        lambda: gain_files.heif("av01", BASE, GREY_MAP, iso=ISO[:20], columns=2),
+        lambda: without_last(gain_files.heif("av01", BASE, GREY_MAP, iso=ISO), b"av1C"),
+        lambda: without_last(gain_files.heif("hvc1", BASE, GREY_MAP, iso=ISO), b"hvcC"),
+    ],
+    ids=["gamma", "short", "avif setup", "heic setup"],
+)
+def test_a_map_that_the_decoder_refuses_does_not_cost_the_base(tmp_path, cli, make):
+    source, output = tmp_path / "in.avif", tmp_path / "out" / "in.png"
+    source.write_bytes(make())
+    assert cli("batch", source, "--out-dir", output.parent, "--format", "png")[0] == 0
+    assert np.abs(files.load(output) - BASE.astype(int)).mean() < 3
+    for options in ({}, {"from_gain_map": True}):
+        assert "gain map is unusable" in convert(source, output, overwrite=True, **options).warnings[0]
+        assert np.abs(files.load(output) - BASE.astype(int)).mean() < 3
+
+
 def test_real_photos_agree_with_libultrahdr_and_with_each_other():
     sky = data_file("formats/jpeg_ultrahdr_sky.jpg")
     ours = given_light(sky, from_gain_map=True)[0][::7, ::7] @ BT709.to(P3).T
