@@ -28,7 +28,6 @@ from .still import Refusal, Still, Stored, damaged, printable
 
 _MAX_PIXEL_ASPECT = 16
 _GAIN_MAP_FORMATS = ("jpeg", "heif", "avif")
-_UNUSABLE_MAP = "Its gain map is unusable ({cause}), so only the base picture is used."
 
 
 def read_still(
@@ -57,7 +56,7 @@ def read_still(
             take_inventory(data, format_name, stored)
             gain_map = None
             if is_map_refused:
-                stored.warn(Kind.DAMAGED(_UNUSABLE_MAP, cause="its description is damaged"))
+                _give_up_gain_map(stored, "its description is damaged")
             elif keeps_hdr or options.from_gain_map:
                 gain_map = _usable_gain_map(data, format_name, stored, options.from_gain_map)
             elif format_name in _GAIN_MAP_FORMATS and has_gain_map(file):
@@ -79,7 +78,7 @@ def read_still(
 
 
 def _read_stored(file: Path, format_name: str, options: InputOptions) -> tuple[Stored, bool]:
-    """And whether its gain map had to be hidden, since libavif and libheif refuse a whole file for a bad one."""
+    """And whether its gain map had to be hidden, since a decoder may refuse a whole file for a bad one."""
     format = FORMATS[format_name]
     read, arguments = format_function(format.reader), [options] * format.takes_options
     try:
@@ -98,7 +97,7 @@ def _usable_gain_map(data: Data, format_name: str, stored: Stored, is_expected: 
     try:
         gain_map = read_gain_map(data, format_name, stored)
     except BadGainMap as cause:
-        stored.warn(Kind.DAMAGED(_UNUSABLE_MAP, cause=cause))
+        _give_up_gain_map(stored, str(cause))
         return None
     if gain_map is None and is_expected:
         stored.warn(
@@ -107,6 +106,12 @@ def _usable_gain_map(data: Data, format_name: str, stored: Stored, is_expected: 
     if gain_map and not gain_map.planes and not is_expected:
         _drop_gain_map(stored)
     return gain_map if gain_map and gain_map.planes else None
+
+
+def _give_up_gain_map(stored: Stored, cause: str) -> None:
+    template = "Its gain map is unusable ({cause}), so only the base picture is used."
+    stored.warn(Kind.DAMAGED(template, cause=cause))
+    stored.is_sdr_base = stored.colour.is_sdr
 
 
 def _drop_gain_map(stored: Stored) -> None:

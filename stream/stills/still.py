@@ -58,7 +58,7 @@ class Still:
     origins: dict[str, str] = field(default_factory=dict)
     format: str = ""
     gain_map: GainMap | None = None  # Only if it was asked for, and leads up to HDR.
-    is_sdr_base: bool = False  # Of a gain map that was not asked for.
+    is_sdr_base: bool = False  # Of a gain map that was not asked for, or is unusable.
 
 
 class Hdr(NamedTuple):
