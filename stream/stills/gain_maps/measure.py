@@ -14,14 +14,14 @@ from .gains import Gains
 from .light import light_bands, row_bands
 
 _SRGB = TRANSFER_FUNCTIONS["srgb"]
-_LIGHT_OF_CODE = _SRGB.to_light(np.arange(256) / 255).astype(np.float32)
+STEPS_PER_CODE = 16
+_LIGHT_OF_STEP = _SRGB.to_light(np.linspace(0, 1, 255 * STEPS_PER_CODE + 1)).astype(np.float32)
 # Light is in units of SDR white.
 _PEAK, _SCENE_KNEE = PQ_PEAK_NITS / REFERENCE_WHITE_NITS, 8.0
 _MIDDLE_TONES = (0.05, 0.5)
 # The offset keeps the gain of blacks finite, but coarsens the steps of whatever is darker than it.
+# Both pictures share it. Decoders weight only the gain by a screen's headroom, so a difference would lift black.
 _OFFSETS, _OFFSET_SHARE = (2.0**-14, 2.0**-6), 0.25
-# Decoders disagree about the base by part of a code. Its own offset keeps that small beside its blacks.
-_LEAST_BASE_OFFSET = 2.0**-8
 # Wider primaries are taken if this share of the picture is lit and has a channel this far below zero.
 _WIDE_SHARE, _WIDE_LUMINANCE, _WIDE_MARGIN = 0.01, 1e-3, 0.02
 _HEADROOM_PERCENT = 99.9  # With a glint's headroom, most screens would get little of the gain.
@@ -40,7 +40,7 @@ class Measured(NamedTuple):
 
 
 def measure_gains(base: np.ndarray, hdr: Hdr, alpha: np.ndarray | None) -> Measured:
-    """`base` and the map are 8-bit (channel, row, column). `alpha` is what the base was laid over black by."""
+    """`base` is (channel, row, column), in steps of a code. `alpha` is what it was laid over black by."""
     step = max(round(math.sqrt(base[0].size / _SAMPLES)), 1)
     sampled = np.s_[:, ::step, ::step]
     light, primaries = _shown_light(hdr, alpha, sampled, base)
@@ -51,9 +51,9 @@ def measure_gains(base: np.ndarray, hdr: Hdr, alpha: np.ndarray | None) -> Measu
     trial_rows = np.flatnonzero(np.arange(base.shape[1]) // _BLOCK_ROWS % min(step**2, 16) == 0)
     tried = light[:, trial_rows]
     leverage = np.where(tried > _OFFSETS[0], 1 + offset / np.maximum(tried, _OFFSETS[0]), 0)
-    stops, base_offset = light, max(offset, _LEAST_BASE_OFFSET)
+    stops = light
     for rows in row_bands(*base.shape[1:]):
-        below = _converted(_LIGHT_OF_CODE[base[:, rows]], primaries) + base_offset
+        below = _converted(_LIGHT_OF_STEP[base[:, rows]], primaries) + offset
         np.log2((light[:, rows] + offset) / below, out=stops[:, rows])
     # A few stray pixels must not spend the codes, but the smallest light keeps its gain.
     least, most = map(float, np.percentile(stops[sampled], (_STRAY_PERCENT, 100 - _STRAY_PERCENT)))
@@ -65,7 +65,7 @@ def measure_gains(base: np.ndarray, hdr: Hdr, alpha: np.ndarray | None) -> Measu
         (least,) * 3,
         (most,) * 3,
         max(math.log2(max(bright, 1)), _LEAST_STOPS),
-        base_offset=(base_offset,) * 3,
+        base_offset=(offset,) * 3,
         hdr_offset=(offset,) * 3,
         in_base_primaries=primaries == BT709,
     )
@@ -90,7 +90,7 @@ def _shown_light(
     with np.errstate(over="ignore"):
         if is_scene_light:  # The base has had the exposure already.
             light *= _scene_scale(
-                _luminance(light[sampled], primaries), _luminance(_LIGHT_OF_CODE[base[sampled]])
+                _luminance(light[sampled], primaries), _luminance(_LIGHT_OF_STEP[base[sampled]])
             )
             _roll_off(light)
         else:

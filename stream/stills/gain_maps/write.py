@@ -8,6 +8,8 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
+from ...colour.description import Colour
+from ...colour.matrices import decoding_for
 from ..formats.photo import write_jpeg
 from ..icc import linear_profile
 from ..metadata import xmp
@@ -15,7 +17,8 @@ from ..metadata.layout import jpeg_segment, jpeg_segments
 from ..metadata.passthrough import KeptMetadata
 from ..still import Hdr
 from .gains import ISO_SIGNATURE, ISO_VERSIONS, to_iso, to_xmp
-from .measure import Measured, measure_gains
+from .light import row_bands
+from .measure import STEPS_PER_CODE, Measured, measure_gains
 
 _MAP_QUALITIES = (75, 85, 90, 93, 96, 98)
 _TOLERANCE_STOPS = 0.035  # Of the restored light, at the median. It widens below a quality of 90.
@@ -37,7 +40,7 @@ def write_gain_map_jpeg(
     """The base's pixels are those of a plain JPEG. The map starts from them as decoded, and so mends their errors."""
     plain = io.BytesIO()
     write_jpeg(plain, planes, kept._replace(xmp=b""), quality)
-    measured = measure_gains(_decode(plain.getvalue()), hdr, alpha)
+    measured = measure_gains(_as_decoders_see(plain.getvalue()), hdr, alpha)
     tolerance_stops = _TOLERANCE_STOPS * max((100 - quality) / 10, 1)
     map_quality = next(
         (each for each in _MAP_QUALITIES if _error_stops(measured, each) <= tolerance_stops), 100
@@ -64,9 +67,23 @@ def _encode(codes: np.ndarray, quality: int, segments: bytes = b"") -> bytes:
     return encoded.getvalue()
 
 
-def _decode(jpeg: bytes) -> np.ndarray:
+def _decode(jpeg: bytes, mode: str = "RGB") -> np.ndarray:
     with JpegImagePlugin.JpegImageFile(io.BytesIO(jpeg)) as image:  # Image.open has a size limit below ours.
+        image.draft(mode, None)
         return np.moveaxis(np.asarray(image), 2, 0)
+
+
+def _as_decoders_see(jpeg: bytes) -> np.ndarray:
+    """In steps of a code. Some round R'G'B' to whole codes and libultrahdr does not, which matters near black.
+
+    Halfway between them, neither is far off.
+    """
+    steps, stored = _decode(jpeg).astype(np.uint16), _decode(jpeg, "YCbCr")
+    to_codes = 255 * decoding_for(Colour(matrix="bt601", full_range=True), 8).to_signal.astype(np.float32)
+    for rows in row_bands(*steps.shape[1:]):
+        unrounded = np.tensordot(to_codes[:, :3], stored[:, rows], 1) + to_codes[:, 3, None, None]
+        steps[:, rows] = np.rint((steps[:, rows] + np.clip(unrounded, 0, 255)) * (STEPS_PER_CODE / 2))
+    return steps
 
 
 def _error_stops(measured: Measured, quality: int) -> float:

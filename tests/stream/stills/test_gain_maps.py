@@ -253,9 +253,9 @@ def without_last(data, name):
         lambda: gain_files.heif("av01", BASE, GREY_MAP, iso=gain_files.iso_block((3,), gamma=0)),
         lambda: gain_files.heif("av01", BASE, GREY_MAP, iso=ISO[:20], columns=2),
         lambda: without_last(gain_files.heif("av01", BASE, GREY_MAP, iso=ISO), b"av1C"),
-        lambda: without_last(gain_files.heif("hvc1", BASE, GREY_MAP, iso=ISO), b"hvcC"),
+        lambda: without_last(gain_files.heif("av01", BASE, GREY_MAP, iso=ISO), b"ispe"),
     ],
-    ids=["gamma", "short", "avif setup", "heic setup"],
+    ids=["gamma", "short", "no setup", "no size"],
 )
 def test_a_map_that_the_decoder_refuses_does_not_cost_the_base(tmp_path, cli, make):
     source, output = tmp_path / "in.avif", tmp_path / "out" / "in.png"
@@ -263,7 +263,8 @@ def test_a_map_that_the_decoder_refuses_does_not_cost_the_base(tmp_path, cli, ma
     assert cli("batch", source, "--out-dir", output.parent, "--format", "png")[0] == 0
     assert np.abs(files.load(output) - BASE.astype(int)).mean() < 3
     for options in ({}, {"from_gain_map": True}):
-        assert "gain map is unusable" in convert(source, output, overwrite=True, **options).warnings[0]
+        (warning,) = convert(source, output, overwrite=True, **options).warnings
+        assert "gain map is unusable" in warning
         assert np.abs(files.load(output) - BASE.astype(int)).mean() < 3
 
 
@@ -341,6 +342,17 @@ def test_wide_colours_are_restored_in_the_narrowest_primaries_that_hold_them(tmp
     for light in (by_libultrahdr(output), ours):
         assert error_stops(light, true) < 0.05
         assert (np.abs(light - true).max(axis=2) / true.max(axis=2)).max() < 0.07
+
+
+@pytest.mark.parametrize("scale", [0.002, 0.03, 1])
+def test_black_stays_black_at_every_headroom(tmp_path, cli, room, scale):
+    light = scale * room
+    light[:32] = 0
+    words = ("--out-dir", tmp_path / "out", "--format", "jpg", "--gain-map")
+    assert cli("batch", graded(tmp_path / "in.png", light), *words)[0] == 0
+    for headroom in (1, 1.25, 1.5, 2, 8):
+        shown = imagecodecs.ultrahdr_decode((tmp_path / "out" / "in.jpg").read_bytes(), boost=headroom)
+        assert shown[:32, :, :3].max() <= light_of(2)
 
 
 def test_a_frame_that_is_nearly_all_black_is_restored(tmp_path):
