@@ -58,12 +58,5 @@ class OperatorChoice:
                 name, registry.make_operator(name, {} if self._made else self._look.settings)
             )
             if self._look.operator == "auto" and colour.is_sdr:
-<<<<<<< ours
-                self._warn(_SDR_ALREADY)
-=======
-                self._warn(
-                    colour.doubt
-                    or "The input is SDR already, so its look is unchanged. Name an --operator to change it."
-                )
->>>>>>> theirs
+                self._warn(colour.doubt or _SDR_ALREADY)
         return self._made[name]
