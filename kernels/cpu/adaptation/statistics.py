@@ -5,7 +5,7 @@ import numpy as np
 from ...mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP
 from ..vector.arithmetic import clamp, larger
 from ..vector.hints import f32
-from ..vector.jit import bare_kernel, formula
+from ..vector.jit import bare_kernel, inlined
 from ..vector.traced import traced
 from ..vector.values import Array, Value, folded
 
@@ -27,7 +27,7 @@ def _count(samples: np.ndarray, black: float, gain_stops: float, counts: np.ndar
             counts[bin_at(samples[i] * f32(STEPS_PER_STOP) + start)] += 1
 
 
-@formula
+@inlined
 def bin_at(position: np.float32) -> np.uint32:
     return np.uint32(clamp(position, f32(0), f32(BINS - 1)))
 

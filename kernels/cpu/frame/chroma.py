@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..vector.jit import formula
+from ..vector.jit import inlined
 from ..vector.lanes import first_halves, load
 from ..vector.processor import HALF, LANES
 from ..vector.traced import Lanes, traced
@@ -10,13 +10,13 @@ from ..vector.values import FLOAT, Array, Value
 from .planes import Plane, Run, read_interleaved, read_samples, run_to_read
 
 
-@formula
+@inlined
 def subsampled_extent(plane: Plane, x: int, count: int) -> tuple[int, int]:
     """The samples to read, counted from the span's first: with a neighbour on each side, where there is one."""
     return -1 if x else 0, min((count + 1) // 2 + 1, plane.width - x // 2)
 
 
-@formula
+@inlined
 def chroma_runs(
     luma: Plane, siting_y: float, plane: Plane, y: int, x: int, count: int, spares: np.ndarray
 ) -> tuple[Run, Run, float]:
@@ -32,7 +32,7 @@ def chroma_runs(
     return above, run_to_read(plane, min(row + 1, plane.height - 1), x, count, spares[1]), position - row
 
 
-@formula
+@inlined
 def between(above: Run, below: Run, share: float, i: int, is_interleaved: bool) -> Lanes:
     if is_interleaved:
         near, far = read_interleaved(above, i), read_interleaved(below, i)
@@ -41,7 +41,7 @@ def between(above: Run, below: Run, share: float, i: int, is_interleaved: bool) 
     return near + (far - near) * share
 
 
-@formula
+@inlined
 def repeat_edges(padded: np.ndarray, start: int, stop: int) -> None:
     """`padded[LANES]` is the span's first sample."""
     padded[LANES + start - 1], padded[LANES + stop] = padded[LANES + start], padded[LANES + stop - 1]

@@ -8,7 +8,7 @@ from ...signal import CAMERA_LOG, LEAST_LUMINANCE_PER_BLUE
 from ..vector.arithmetic import larger, log2
 from ..vector.formulas import affine, dot, log_to_scene, piecewise, to_light
 from ..vector.hints import wide_vectors, wide_vectors_distinct_arrays
-from ..vector.jit import formula, span_loop
+from ..vector.jit import inlined, stage
 from ..vector.lanes import load, store
 from ..vector.processor import CAN_PICK, LANES
 from ..vector.traced import Lanes
@@ -56,7 +56,7 @@ def scratch_rows(count: int = _ROW_COUNT, length: int = _ROW_FLOATS, dtype: type
     return memory[skip : skip + count * length].reshape(count, length)
 
 
-@formula
+@inlined
 def decode_span(source: Source, y: int, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Linear RGB and luminance. `x` starts a group. The same span of row `next_y` is prefetched."""
     if source.is_plain and source.planes[1].width != source.planes[0].width:
@@ -66,7 +66,7 @@ def decode_span(source: Source, y: int, next_y: int, x: int, count: int, rows: n
         linearise_span(source, count, rows)
 
 
-@span_loop
+@stage
 def read_span(source: Source, y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Codes at every pixel, into the first three rows."""
     wide_vectors()
@@ -93,7 +93,7 @@ def read_span(source: Source, y: int, x: int, count: int, rows: np.ndarray) -> N
             store(out, i, doubled(padded, i, weights, 0.0))
 
 
-@span_loop
+@stage
 def linearise_span(source: Source, count: int, rows: np.ndarray) -> None:
     """The codes in the first three rows become linear RGB, and give the luminance."""
     wide_vectors_distinct_arrays()
@@ -108,7 +108,7 @@ def linearise_span(source: Source, count: int, rows: np.ndarray) -> None:
         _store_light(source, rows, i, r, g, b)
 
 
-@span_loop
+@stage
 def _decode_subsampled(source: Source, y: int, next_y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Chroma's part of the matrix is applied before doubling it, and the rest is one loop."""
     wide_vectors_distinct_arrays()
@@ -133,7 +133,7 @@ def _decode_subsampled(source: Source, y: int, next_y: int, x: int, count: int, 
         _add_luma(source, luma, source.has_pieces, next_y, x, count, rows)
 
 
-@formula
+@inlined
 def _store_chroma_parts(
     matrix: np.ndarray,
     runs: tuple[Run, Run, Run, Run],
@@ -152,7 +152,7 @@ def _store_chroma_parts(
             store(rows[SPARE + index], LANES + start + i, part)
 
 
-@formula
+@inlined
 def _add_luma(
     source: Source, luma: Run, by_pieces: int, next_y: int, x: int, count: int, rows: np.ndarray
 ) -> None:
@@ -169,7 +169,7 @@ def _add_luma(
         _store_light(source, rows, i, r, g, b)
 
 
-@formula
+@inlined
 def _light(source: Source, by_pieces: int, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     if CAN_PICK and by_pieces:
         pieces = source.light_pieces
@@ -182,7 +182,7 @@ def _light(source: Source, by_pieces: int, r: Lanes, g: Lanes, b: Lanes) -> tupl
     return to_light(source.transfer, source.gamma, r, g, b)
 
 
-@formula
+@inlined
 def _store_light(source: Source, rows: np.ndarray, i: int, r: Lanes, g: Lanes, b: Lanes) -> None:
     luminance = larger(dot(source.luminance_weights, r, g, b), _LEAST_LUMINANCE)
     store(rows[RED], i, r)
@@ -191,7 +191,7 @@ def _store_light(source: Source, rows: np.ndarray, i: int, r: Lanes, g: Lanes, b
     store(rows[LUMINANCE], i, luminance)
 
 
-@formula
+@inlined
 def runs_ahead(source: Source, y: int, x: int) -> tuple[Run, Run]:
     """Of luma and chroma, both counted in pixels. Rows take the chroma planes in turn."""
     luma, chroma = source.planes[0], source.planes[1] if y & 1 else source.planes[2]
@@ -200,7 +200,7 @@ def runs_ahead(source: Source, y: int, x: int) -> tuple[Run, Run]:
     return run_ahead(luma, y, x), Run(ahead.address, ahead.sample_bytes >> shift)
 
 
-@span_loop
+@stage
 def log_span(source: Source, count: int, rows: np.ndarray) -> None:
     """Luminance to log2 nits."""
     wide_vectors_distinct_arrays()

@@ -5,12 +5,12 @@ import numpy as np
 from ...signal import PIECE_COEFFICIENTS, PIECE_COMPONENT, PIECE_IS_MMR, PIECE_START
 from ..vector.arithmetic import clamp, smaller, where_greater
 from ..vector.hints import wide_vectors
-from ..vector.jit import span_loop
+from ..vector.jit import stage
 from ..vector.lanes import load, store
 from ..vector.processor import LANES
 
 
-@span_loop
+@stage
 def reshape_span(pieces: np.ndarray, piece_count: int, scale: float, count: int, rows: np.ndarray) -> None:
     """In the first three rows. Each piece overwrites the pixels above its start."""
     wide_vectors()

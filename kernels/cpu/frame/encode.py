@@ -7,7 +7,7 @@ import numpy as np
 from ...signal import POWER, SRGB
 from ..vector.formulas import affine, coarse_srgb, root, to_signal
 from ..vector.hints import wide_vectors_distinct_arrays
-from ..vector.jit import formula, span_loop
+from ..vector.jit import inlined, stage
 from ..vector.lanes import first_halves, lane_of, load, split, store
 from ..vector.processor import LANES
 from ..vector.traced import Lanes, traced
@@ -33,7 +33,7 @@ class Target(NamedTuple):
     dither: np.ndarray  # Eight rows, each LANES long.
 
 
-@span_loop
+@stage
 def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Spans come left to right; with 4:2:0, an even row's span comes just before the odd row's below it."""
     wide_vectors_distinct_arrays()
@@ -53,7 +53,7 @@ def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) ->
         _write_chroma(target, y // 2 if paired else y, x, count, rows, 0.5 if adds_to_row_above else 1.0)
 
 
-@span_loop
+@stage
 def codes_span(target: Target, count: int, rows: np.ndarray) -> None:
     """In place, to 8-bit SDR codes at every pixel, neither dithered nor rounded."""
     wide_vectors_distinct_arrays()
@@ -70,7 +70,7 @@ def codes_span(target: Target, count: int, rows: np.ndarray) -> None:
             store(rows[index], i, codes[index])
 
 
-@formula
+@inlined
 def _write_luma(
     target: Target,
     run: Run,
@@ -97,7 +97,7 @@ def _write_luma(
         store(rows[SUMS + 2], at, b)
 
 
-@formula
+@inlined
 def _signal(target: Target, transfer: int, is_coarse: bool, light: Lanes) -> Lanes:
     if transfer == POWER:
         return root(light, 1 / target.gamma, target.root_pieces, is_coarse)
@@ -106,7 +106,7 @@ def _signal(target: Target, transfer: int, is_coarse: bool, light: Lanes) -> Lan
     return to_signal(light, transfer, target.light_scale)
 
 
-@formula
+@inlined
 def _offsets(target: Target, plane: int, y: int) -> Lanes:
     """What is added to a row's codes: the plane's zero, and dither unless it holds floats."""
     return (
@@ -119,7 +119,7 @@ def _codes(weights: Array, offsets: Lanes, r: Lanes, g: Lanes, b: Lanes) -> Lane
     return r * weights[0] + offsets + g * weights[1] + b * weights[2]
 
 
-@span_loop
+@stage
 def _write_chroma(target: Target, y: int, x: int, count: int, rows: np.ndarray, weight: float) -> None:
     """Subsampled chroma is sited left."""
     wide_vectors_distinct_arrays()

@@ -10,7 +10,7 @@ from ...signal import TINTED_WHITE
 from ..vector.arithmetic import any_greater, clamp, larger, smaller
 from ..vector.formulas import dot
 from ..vector.hints import wide_vectors_distinct_arrays
-from ..vector.jit import formula, span_loop
+from ..vector.jit import inlined, stage
 from ..vector.lanes import load, store
 from ..vector.processor import LANES
 from ..vector.traced import Lanes
@@ -19,7 +19,7 @@ from .encode import Target
 from .tone import GAIN
 
 
-@span_loop
+@stage
 def display_span(target: Target, count: int, rows: np.ndarray, marks: np.ndarray) -> None:
     """No channel is left below `target.least_light`. `marks` has two rows, with room for each group of a span."""
     wide_vectors_distinct_arrays()
@@ -45,7 +45,7 @@ def display_span(target: Target, count: int, rows: np.ndarray, marks: np.ndarray
         _ease_bright(target, rows, marks[1, index])
 
 
-@formula
+@inlined
 def _list_marked(marks: np.ndarray, count: int) -> int:
     """Overwrites the marks with where the marked groups start, and counts those."""
     listed = np.uint64(0)
@@ -56,7 +56,7 @@ def _list_marked(marks: np.ndarray, count: int) -> int:
     return np.intp(listed)  # type: ignore[return-value]
 
 
-@formula
+@inlined
 def _ease_dark(target: Target, rows: np.ndarray, i: int) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
     grey, lowest = clamp(dot(target.luminance_weights, r, g, b), 0.0, 1.0), smaller(smaller(r, g), b)
@@ -66,7 +66,7 @@ def _ease_dark(target: Target, rows: np.ndarray, i: int) -> None:
     _mix(target, rows, i, grey - purity * grey, purity)
 
 
-@formula
+@inlined
 def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
     grey, highest = clamp(dot(target.luminance_weights, r, g, b), 0.0, 1.0), larger(larger(r, g), b)
@@ -79,7 +79,7 @@ def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
     _mix(target, rows, i, grey - taken * height * yielding - purity * grey, purity)
 
 
-@formula
+@inlined
 def _mix(target: Target, rows: np.ndarray, i: int, base: Lanes, purity: Lanes) -> None:
     store(rows[RED], i, larger(base + purity * load(rows[RED], i), target.least_light))
     store(rows[GREEN], i, larger(base + purity * load(rows[GREEN], i), target.least_light))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..vector.arithmetic import clamp, smaller
-from ..vector.jit import formula
+from ..vector.jit import inlined
 from ..vector.lanes import split, unsplit
 from ..vector.processor import HALF, LANES
 from ..vector.traced import Lanes, traced
@@ -92,7 +92,7 @@ def _fetch(address: Value) -> None:
     address.prefetch()
 
 
-@formula
+@inlined
 def _address(plane: Plane, y: int, x: int) -> int:
     return plane.address + y * plane.row_bytes + x * plane.step_bytes
 
@@ -104,24 +104,24 @@ class Run(NamedTuple):
     sample_bytes: int
 
 
-@formula
+@inlined
 def run_ahead(plane: Plane, y: int, x: int) -> Run:
     """Only for `prefetch`, which is harmless outside the plane."""
     return Run(_address(plane, y, x), plane.step_bytes)
 
 
-@formula
+@inlined
 def prefetch(run: Run, i: int) -> None:
     """Start fetching samples that are wanted soon."""
     _fetch(run.address + i * run.sample_bytes)
 
 
-@formula
+@inlined
 def _overhangs(plane: Plane, x: int, count: int) -> bool:
     return x + ((count + LANES - 1) & -LANES) > plane.width
 
 
-@formula
+@inlined
 def run_to_read(plane: Plane, y: int, x: int, count: int, spare: np.ndarray) -> Run:
     """A run whose last group would overhang the row is copied to `spare`, which keeps checks out of the loops."""
     gap_bytes = plane.step_bytes - plane.sample_bytes  # A load takes in the gap after its last sample.
@@ -133,27 +133,27 @@ def run_to_read(plane: Plane, y: int, x: int, count: int, spare: np.ndarray) -> 
     return Run(address, plane.sample_bytes)
 
 
-@formula
+@inlined
 def run_to_write(plane: Plane, y: int, x: int, count: int, spare: np.ndarray) -> Run:
     """To be followed by `finish_run`."""
     address = np.intp(spare.ctypes.data) if _overhangs(plane, x, count) else _address(plane, y, x)
     return Run(int(address), plane.sample_bytes)
 
 
-@formula
+@inlined
 def finish_run(plane: Plane, y: int, x: int, count: int, run: Run) -> None:
     if _overhangs(plane, x, count):
         _copy(_address(plane, y, x), run.address, count * plane.sample_bytes)
 
 
-@formula
+@inlined
 def read_samples(run: Run, i: int) -> Lanes:
     if run.sample_bytes == 2:
         return _load(run.address + 2 * i, 2)
     return _load(run.address + i, 1) if run.sample_bytes == 1 else _load(run.address + 4 * i, 4)
 
 
-@formula
+@inlined
 def read_interleaved(run: Run, i: int) -> Lanes:
     """Codes that alternate with those of the other chroma plane."""
     if run.sample_bytes == 2:
@@ -161,7 +161,7 @@ def read_interleaved(run: Run, i: int) -> Lanes:
     return _load_alternate(run.address + 2 * i, 1)
 
 
-@formula
+@inlined
 def read_pixels(run: Run, i: int) -> Lanes:
     """As `read_samples`, but a split group."""
     if run.sample_bytes == 2:
@@ -169,7 +169,7 @@ def read_pixels(run: Run, i: int) -> Lanes:
     return _load_split(run.address + i, 1) if run.sample_bytes == 1 else split(read_samples(run, i))
 
 
-@formula
+@inlined
 def write_samples(run: Run, i: int, codes: Lanes, max_code: float) -> None:
     """Floats are not limited."""
     if run.sample_bytes == 1:
@@ -180,7 +180,7 @@ def write_samples(run: Run, i: int, codes: Lanes, max_code: float) -> None:
         _store(run.address + 4 * i, 4, codes)
 
 
-@formula
+@inlined
 def write_pixels(run: Run, i: int, codes: Lanes, max_code: float) -> None:
     """The same, from a split group."""
     if run.sample_bytes == 1:

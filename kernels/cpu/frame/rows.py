@@ -4,7 +4,7 @@ import numpy as np
 
 from ..vector.arithmetic import larger, where_greater
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
-from ..vector.jit import bare_kernel, kernel, span_loop
+from ..vector.jit import bare_kernel, kernel, stage
 from ..vector.lanes import lane_of, load, store, unsplit
 from ..vector.processor import LANES
 from .decode import LOG_LUMINANCE, LUMINANCE, Source, decode_span, log_span
@@ -81,7 +81,7 @@ def block_mean_rows(
         _reduce_row(sums, counts, width, step, f32(black), out[row])
 
 
-@span_loop
+@stage
 def _add_lit(
     values: np.ndarray, black: float, count: int, sums: np.ndarray, counts: np.ndarray, restart: bool
 ) -> None:
@@ -93,7 +93,7 @@ def _add_lit(
         store(counts, i, lit if restart else lit + load(counts, i))
 
 
-@span_loop
+@stage
 def _reduce_row(
     sums: np.ndarray, counts: np.ndarray, width: int, step: int, black: np.float32, out: np.ndarray
 ) -> None:

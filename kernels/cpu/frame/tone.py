@@ -7,7 +7,7 @@ import numpy as np
 from ...mapping import LOG_MIN
 from ..vector.arithmetic import clamp, exp2, larger, log2, smaller, truncate, unfused
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
-from ..vector.jit import formula, span_loop
+from ..vector.jit import inlined, stage
 from ..vector.lanes import load, pixel_numbers, store
 from ..vector.lookups import neighbours, store_places
 from ..vector.processor import LANES
@@ -53,18 +53,18 @@ class Tone(NamedTuple):
     per_channel: bool
 
 
-@formula
+@inlined
 def is_local(tone: Tone) -> bool:
     return len(tone.offset.values) > 0 or len(tone.grid.values) > 0
 
 
-@formula
+@inlined
 def _is_plain_gain(tone: Tone) -> bool:
     """The channels then stay as they are, and `_display_light` divides its result by the luminance."""
     return tone.chroma_power == 1 and not tone.per_channel
 
 
-@span_loop
+@stage
 def tone_span(tone: Tone, y: int, x: int, count: int, rows: np.ndarray, slab: np.ndarray) -> None:
     """`slab` holds a row of the widest lattice and one more node."""
     wide_vectors_distinct_arrays()
@@ -93,7 +93,7 @@ def tone_span(tone: Tone, y: int, x: int, count: int, rows: np.ndarray, slab: np
             store(rows[index], i, exp2(load(rows[index], i)))
 
 
-@span_loop
+@stage
 def curve_span(light: Lookup, count: int, rows: np.ndarray) -> None:
     """`tone_span` for a mapping that is only a curve."""
     wide_vectors_distinct_arrays()
@@ -102,7 +102,7 @@ def curve_span(light: Lookup, count: int, rows: np.ndarray) -> None:
         store(rows[GAIN], i, _interpolated(light.values, rows, i) / load(rows[LUMINANCE], i))
 
 
-@span_loop
+@stage
 def _display_light(
     tone: Tone,
     y: int,
@@ -131,7 +131,7 @@ def _display_light(
         store(out, i, light / load(rows[LUMINANCE], i) if _is_plain_gain(tone) else light)
 
 
-@span_loop
+@stage
 def _guide_and_grid(
     tone: Tone,
     y: int,
@@ -169,7 +169,7 @@ def _guide_and_grid(
         store(out, i, load(out, i) + near + load(rows[_ACROSS], i) * (far - near))
 
 
-@span_loop
+@stage
 def _note_positions(table: Lookup, shift: float, count: int, at: np.ndarray, rows: np.ndarray) -> None:
     """The table's last value is there twice."""
     wide_vectors()
@@ -178,19 +178,19 @@ def _note_positions(table: Lookup, shift: float, count: int, at: np.ndarray, row
         _note_position(rows, i, clamp(load(at, i) * table.steps_per_unit + start, 0.0, top))
 
 
-@formula
+@inlined
 def _note_position(rows: np.ndarray, i: int, position: Lanes) -> None:
     store_places(rows[_INDICES], i, position)
     store(rows[_RISE], i, position - truncate(position))
 
 
-@formula
+@inlined
 def _interpolated(values: np.ndarray, rows: np.ndarray, i: int) -> Lanes:
     below, above = neighbours(values, rows[_INDICES], i)
     return below + load(rows[_RISE], i) * (above - below)
 
 
-@span_loop
+@inlined
 def _blend_rows(nodes: Nodes, y: int, x: int, count: int, slab: np.ndarray) -> tuple[float, float]:
     """Interpolate the nodes that a span needs down to its row.
 
@@ -211,7 +211,7 @@ def _blend_rows(nodes: Nodes, y: int, x: int, count: int, slab: np.ndarray) -> t
     return position_x - first, float(last - first)
 
 
-@span_loop
+@stage
 def _add_field(
     nodes: Nodes,
     y: int,

@@ -1,4 +1,4 @@
-"""The table and the scratch rows that one thread maps its band of a frame with."""
+"""The table and the scratch rows that a thread borrows to map a band of a frame."""
 
 import math
 from functools import lru_cache
@@ -58,6 +58,7 @@ class Band:
     """
 
     def __init__(self) -> None:
+        self.cells_filled = 0
         self._table, self._floats = np.zeros(TABLE_BYTES, np.uint8), scratch_rows()
         self._words = scratch_rows(WORD_ROWS, ROW_WORDS, np.uint16)
         self._lists = scratch_rows(LIST_ROWS, ROW_WORDS, np.int32)
@@ -87,7 +88,7 @@ class Band:
                 self._table[grey_mark_at(_log_black_share(decoding))] = self._look
         layout, dither = _fixed_arguments(decoding, encoding)
         scratch = (self._table, self._words, self._lists, self._floats)
-        tabulated_rows(
+        self.cells_filled += tabulated_rows(
             source, target, layout, self._look, self._lasting_log_nits, light, dither, *scratch, top, bottom
         )
 

@@ -11,7 +11,7 @@ from ..frame.planes import SPAN_PX, prefetch, run_ahead
 from ..frame.tone import Lookup, curve_span
 from ..vector.arithmetic import larger, smaller
 from ..vector.hints import intp, wide_vectors
-from ..vector.jit import bare_kernel, formula, span_loop
+from ..vector.jit import bare_kernel, inlined, stage
 from . import cells, picking, words
 from .cells import FITS, KEY_BYTES, MARK_BYTE, PROBE_COUNT
 from .picking import ORDERS
@@ -47,13 +47,13 @@ def tabulated_rows(
     floats: np.ndarray,
     top: int,
     bottom: int,
-) -> None:
-    """`top` is even. `rows` and `lists` have rows of ROW_WORDS words and int32."""
+) -> int:
+    """Returns how many cells it filled. `top` is even. `rows` and `lists` have rows of ROW_WORDS words and int32."""
     wide_vectors()
     # Fields are read ahead of the loops, or each store would make LLVM read them again.
     out, keys, black, white = target.planes[0], lists[_KEYS], layout.black_code, layout.white_code
     width = out.width
-    read_until = intp(-1)
+    read_until, filled = intp(-1), intp(0)
     for y in range(top, bottom):
         _read_row(source, intp(0), y, layout.code_bits, rows, intp(LUMA))
         quarters_down = _chroma_quarters_down(source, layout, y)
@@ -75,6 +75,7 @@ def tabulated_rows(
             groups += cells.look_up(rows, results, x, keys, table, look)
 
         empty_cells = _list_empty_cells(rows, lists, groups, table, look)
+        filled += empty_cells
         for first in range(0, empty_cells, SPAN_PX // PROBE_COUNT):
             wanted = lists[_WANTED, first : smaller(first + SPAN_PX // PROBE_COUNT, empty_cells)]
             for i in range(len(wanted)):
@@ -100,15 +101,16 @@ def tabulated_rows(
             words.write_luma(rows, results, _inside(x, width - GROUP), address, dither, y, black, white)
         if y & 1 or y + 1 == out.height:
             _write_chroma(target, y >> 1, results, dither, rows)
+    return filled
 
 
-@formula
+@inlined
 def _inside(x: int, width: int) -> int:
     """A row's last group overlaps the one before, so that nothing outside the plane is touched."""
     return smaller(x, width - GROUP)
 
 
-@formula
+@inlined
 def _chroma_quarters_down(source: Source, layout: Layout, y: int) -> int:
     """Where a row of pixels lies among the rows of chroma, in quarters of those."""
     luma, chroma = source.planes[0], source.planes[1]
@@ -116,7 +118,7 @@ def _chroma_quarters_down(source: Source, layout: Layout, y: int) -> int:
     return smaller(quarters, 4 * (chroma.height - 1))
 
 
-@span_loop
+@stage
 def _read_chroma(source: Source, layout: Layout, y: int, rows: np.ndarray) -> None:
     """A row of Cb and one of Cr, each brought to the picture's width."""
     width, siting_halves = source.planes[1].width, layout.siting_halves_x
@@ -132,7 +134,7 @@ def _read_chroma(source: Source, layout: Layout, y: int, rows: np.ndarray) -> No
                 words.keep_chroma(rows, widened, x)
 
 
-@span_loop
+@stage
 def _read_row(source: Source, index: int, y: int, bits: int, rows: np.ndarray, row: int) -> None:
     plane, which = source.planes[index], index - 1
     address, width, sample_bytes = plane.address + y * plane.row_bytes, plane.width, plane.sample_bytes
@@ -149,12 +151,12 @@ def _read_row(source: Source, index: int, y: int, bits: int, rows: np.ndarray, r
             words.read_group(rows, row, at, address, bits, 1, 1, 0)
 
 
-@formula
+@inlined
 def _repeat_edges(rows: np.ndarray, row: int, width: int) -> None:
     rows[row, MARGIN - 1], rows[row, MARGIN + width] = rows[row, MARGIN], rows[row, MARGIN + width - 1]
 
 
-@span_loop
+@stage
 def _list_empty_cells(rows: np.ndarray, lists: np.ndarray, groups: int, table: np.ndarray, look: int) -> int:
     """Each is listed once, since it counts as rough until it is filled."""
     count = 0
@@ -169,7 +171,7 @@ def _list_empty_cells(rows: np.ndarray, lists: np.ndarray, groups: int, table: n
     return count
 
 
-@span_loop
+@stage
 def _pick_rough_pixels(
     rows: np.ndarray, results: int, lists: np.ndarray, groups: int, table: np.ndarray, look: int
 ) -> int:
@@ -184,7 +186,7 @@ def _pick_rough_pixels(
     return count
 
 
-@span_loop
+@stage
 def _map_exactly(
     source: Source, light: Lookup, target: Target, count: int, floats: np.ndarray, marks: np.ndarray
 ) -> None:
@@ -196,7 +198,7 @@ def _map_exactly(
     codes_span(target, count, floats)
 
 
-@span_loop
+@stage
 def _write_chroma(target: Target, y: int, lower: int, dither: np.ndarray, rows: np.ndarray) -> None:
     for index in range(1, 3):
         plane = target.planes[index]

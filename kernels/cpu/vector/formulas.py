@@ -14,7 +14,7 @@ from .arithmetic import (
     smaller,
     where_greater,
 )
-from .jit import formula
+from .jit import inlined
 from .lookups import picked
 from .pieces import BLACK_POSITION, PIECE_BITS, WHITE_POSITION
 from .processor import CAN_PICK, PIECES
@@ -90,7 +90,7 @@ def _hlg_to_scene(signal: Lanes) -> Lanes:
     return where_greater(x, 0.5, upper, x * x * (1 / 3))
 
 
-@formula
+@inlined
 def _sdr_to_light(signal: Lanes, transfer: int, gamma: float) -> Lanes:
     x = clamp(signal, 0.0, 1.0)
     if transfer == SRGB:
@@ -116,7 +116,7 @@ def piecewise(pieces: Array, position: Lanes) -> Lanes:
     return root_of_light * root_of_light
 
 
-@formula
+@inlined
 def to_light(transfer: int, gamma: float, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Nits for PQ, scene light in 0…1 for HLG, display light in 0…1 for SDR."""
     if transfer == PQ:
@@ -145,7 +145,7 @@ def coarse_srgb(light: Lanes, pieces: Array) -> Lanes:
     return smaller(light * 12.92, polynomial(larger(light, 0.0031308).square_root(), _SRGB_IN_ROOT))
 
 
-@formula
+@inlined
 def to_signal(light: Lanes, transfer: int, scale: float) -> Lanes:
     """For all but POWER, which `root` serves."""
     x = light * scale

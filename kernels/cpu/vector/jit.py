@@ -39,22 +39,26 @@ def bare_kernel(function: Function) -> Function:
     return kernel(function, allocates=False)
 
 
-rolled_kernel = bare_kernel
-
-
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call; LLVM inlines the small ones."""
-    return cast(Function, _njit(**_CALLED)(function))
+    """Compile a function that only kernels call. Each takes in a copy of its own.
+
+    Otherwise all would share whichever copy was loaded first. LLVM orders the sums differently in each, so a first
+    run would differ from later ones in its last bits.
+    """
+    return cast(Function, _njit(**_CALLED, forceinline=True)(function))
 
 
-def span_loop(function: Function) -> Function:
+def inlined(function: Function) -> Function:
     """A subroutine that allocates nothing, and so is spared the atomic reference counts on its arrays."""
+    return cast(Function, _njit(**_CALLED, _nrt=False, forceinline=True)(function))
+
+
+def stage(function: Function) -> Function:
+    """A loop that is slow to compile again at every call. It adds floats only as `Lanes`, whose order is fixed."""
     return cast(Function, _njit(**_CALLED, _nrt=False)(function))
 
 
-def formula(function: Function) -> Function:
-    """A function of a few values that is always inlined, so that they stay in registers."""
-    return cast(Function, _njit(**_CALLED, _nrt=False, forceinline=True)(function))
+rolled_kernel, span_loop, formula = bare_kernel, inlined, inlined  # Their former names.
 
 
 class _Announcer(event.Listener):
