@@ -1,4 +1,4 @@
-"""The cache of compiled kernels mends itself, and keeps unlike processors apart."""
+"""The cache of compiled kernels mends itself, notices edits, and keeps unlike processors apart."""
 
 import os
 import subprocess
@@ -61,3 +61,33 @@ def test_unlike_processors_share_no_file_and_never_load_each_other_s_code(run, t
     assert own.read_bytes() == before
     own.write_bytes(other.read_bytes())
     assert run() == "compiled 15"
+
+
+def test_an_edit_to_a_callee_s_file_is_noticed(run, tmp_path):
+    (package := tmp_path / "package").mkdir()
+    (package / "caller.py").write_text("from . import callee" + _SCRIPT.replace("3 * x", "callee.times(x)"))
+    (tmp_path / "script.py").write_text("import package.caller")
+    for factor in (3, 40):
+        (package / "callee.py").write_text(
+            f"from tonestream.kernels.cpu.vector.jit import inlined\ntimes = inlined(lambda x: {factor} * x)"
+        )
+        assert run() == f"compiled {5 * factor}"
+
+
+def test_a_full_disk_costs_only_the_time_to_compile(run, tmp_path):
+    pytest.importorskip("resource")
+    no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    (tmp_path / "script.py").write_text(no_room + _SCRIPT)
+    assert run(PYTHONDONTWRITEBYTECODE="1") == "compiled 15"
+    assert _stored(tmp_path) == []
+
+
+@pytest.mark.parametrize(
+    ("change", "compilations"),
+    [("cache.numba = SimpleNamespace(__version__='99')", 1), ("del cache.pickle", 2)],
+    ids=["saving", "loading"],
+)
+def test_numba_s_own_cache_takes_over_when_ours_stops_working(run, tmp_path, change, compilations):
+    imports = "from types import SimpleNamespace\nfrom tonestream.kernels.cpu.vector import cache\n"
+    (tmp_path / "script.py").write_text(imports + change + _SCRIPT)
+    assert [run() for _ in range(compilations + 1)] == ["compiled 15"] * compilations + ["15"]

@@ -1,6 +1,6 @@
 """The fused CPU kernels against float64, on odd sizes and extreme codes."""
 
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pytest
 from tests.reference import frame as reference
 from tests.support.camera_files import ORACLE_NAMES, scene_light
 from tonestream.kernels.cpu.backend import CpuBackend
+from tonestream.kernels.cpu.workers import Workers
 from tonestream.kernels.mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table
 from tonestream.kernels.signal import BT1886, PIECE_COLUMNS
 from tonestream.stream.colour.description import (
@@ -223,25 +224,28 @@ def test_log_luminance_is_colour_sciences(transfer):
     np.testing.assert_allclose(2 ** found[nits > 0.01], nits[nits > 0.01], rtol=1e-3)
 
 
-def test_threads_and_concurrent_pipelines_change_nothing():
-    planes = random_planes((723, 1281), 10, (2, 2))
+@pytest.mark.parametrize(
+    ("mapping", "dtype"),
+    [(Mapping(CURVE), np.uint8), (Mapping(CURVE), np.uint16), (_mappings()["grid"], np.uint8)],
+    ids=["table", "exact", "local"],
+)
+def test_bands_and_concurrent_pipelines_change_nothing(monkeypatch, mapping, dtype):
     arguments = (
-        planes,
+        random_planes((723, 1281), 10, (2, 2)),
         decoding_for(HDR10, 10),
-        _plain_rendering(),
-        encoding_for(BT2020, SDR_VIDEO, 8, 1.0, True, 203.0),
+        replace(_plain_rendering(), mapping=mapping),
+        encoding_for(BT2020, SDR_VIDEO, 8 if dtype is np.uint8 else 10, 1.0, True, 203.0),
     )
-    results = []
-    workers = [
-        threading.Thread(target=lambda: results.append(applied(*arguments, np.uint8, (2, 2), 3)))
-        for _ in "ab"
-    ]
-    for worker in workers:
-        worker.start()
-    alone = applied(*arguments, np.uint8, (2, 2))
-    for worker in workers:
-        worker.join()
-    assert [all(map(np.array_equal, alone, result)) for result in results] == [True, True]
+    whole, tops, in_bands = applied(*arguments, dtype, (2, 2)), set(), Workers.in_bands
+
+    def noting_bands(workers, work, *sizes):
+        in_bands(workers, lambda top, bottom: tops.add(top) or work(top, bottom), *sizes)
+
+    monkeypatch.setattr(Workers, "in_bands", noting_bands)
+    with ThreadPoolExecutor(2) as pipelines:
+        results = list(pipelines.map(lambda threads: applied(*arguments, dtype, (2, 2), threads), (7, 16)))
+    assert len(tops) > 1
+    assert [all(map(np.array_equal, whole, result)) for result in results] == [True, True]
 
 
 @pytest.mark.parametrize("source", ["pq", "pq top-left", "pq centred full P3", "hlg 4:2:2", "sdr"])

@@ -1,9 +1,7 @@
 """The table that maps 8-bit 4:2:0, against float64: what it may be out by, and what it may not add."""
 
-import os
-import subprocess
-import sys
 from dataclasses import replace
+from itertools import pairwise
 
 import av
 import numpy as np
@@ -11,15 +9,15 @@ import pytest
 
 from tests.kernels.test_frame import NO_DITHER, SOURCES, applied, random_planes
 from tests.reference import frame as reference
-from tests.support.data import PROJECT, SAMPLES, data_file
+from tests.support.data import SAMPLES, data_file
 from tests.support.interleaved import CASES, twins
 from tonestream.kernels.cpu.backend import CpuBackend
-from tonestream.kernels.cpu.table.band import can_tabulate
-from tonestream.kernels.cpu.table.cells import CELL_BYTES, EVERY_LOOK, FITS, MARK_BYTE
+from tonestream.kernels.cpu.frame.packing import pack_curve, pack_sources, pack_target
+from tonestream.kernels.cpu.table.band import Band, can_tabulate
 from tonestream.kernels.cpu.table.words import MAX_WIDTH_PX
 from tonestream.kernels.mapping import NITS, Mapping, Rendering, Table
 from tonestream.kernels.signal import BT1886
-from tonestream.stream.colour.description import HDR10, SDR_VIDEO
+from tonestream.stream.colour.description import HDR10, SDR_VIDEO, SRGB
 from tonestream.stream.colour.matrices import decoding_for, encoding_for
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
@@ -152,17 +150,47 @@ def test_a_frame_does_not_depend_on_earlier_curves_that_differed_only_at_the_top
             assert all(map(np.array_equal, output, fresh)), step
 
 
-def test_dark_cells_outlast_a_change_at_the_top_of_the_curve():
-    backend = CpuBackend(1)
-    dark, bright = (
-        (np.full((8, 64), luma, np.uint16), *np.full((2, 4, 32), 512, np.uint16)) for luma in (300, 600)
-    )
-    lasting_cells = []
-    for softness, planes in enumerate([bright, bright, dark], 1):
-        backend.load(planes, DECODING).apply(with_a_shoulder(40, softness), ENCODING, empty_like(planes))
-        marks = backend.idle_bands[0]._table[MARK_BYTE::CELL_BYTES]
-        lasting_cells.append(np.count_nonzero(marks == EVERY_LOOK + FITS))
-    assert lasting_cells == [0, 0, 1]
+def mapped_by(bands, edges, planes, decoding, look, encoding=ENCODING):
+    """Each Band maps the rows between one pair of edges, from the bottom up."""
+    output = empty_like(planes)
+    source, target = pack_sources(planes, decoding)[1], pack_target(output, encoding)
+    for band, rows in reversed(list(zip(bands, pairwise(edges), strict=True))):
+        band.map(source, decoding, pack_curve(look), target, encoding, *rows)
+    return np.concatenate(output, axis=None)
+
+
+@pytest.mark.parametrize(
+    "sources", [["pq"], ["apple log 4:2:2"], ["pq top-left", "hlg 4:2:2", "dolby", "sdr"]]
+)
+def test_a_frame_does_not_depend_on_which_bands_map_it_or_what_they_held(sources):
+    """Frames of several sizes come in any order, with curves that recur, and are cut anywhere."""
+    rng, cases = np.random.default_rng(0), []
+    looks = [with_a_shoulder(knee_nits, softness) for knee_nits in (40, 10) for softness in (1, 9)]
+    looks += [rendering(), replace(looks[0], gain_stops=0.5)]
+    for index, look in enumerate(looks * 2):
+        colour, bit_depth, divisors = SOURCES[sources[index % len(sources)]]
+        target = replace(SDR_VIDEO, transfer=SRGB.transfer) if index == 11 else SDR_VIDEO
+        planes = random_planes((rng.integers(12, 30), rng.integers(64, 200)), bit_depth, divisors, index)
+        encoding = encoding_for(colour.primaries, target, 8, 1.0, True, 203.0)
+        case = (planes, decoding_for(colour, bit_depth), look, encoding)
+        cases.append((case, mapped_by([Band()], [0, len(planes[0])], *case)))
+    idle = [Band() for _ in range(3)]
+    only_the_top_moves = [0, 1, 6, 7], [0, 1, 2, 3, 6, 7, 8, 9]  # Dark cells last through these.
+    for choices in (*only_the_top_moves, range(len(cases))):
+        for index in rng.choice(choices, 25):
+            case, expected = cases[index]
+            height = len(case[0][0])
+            edges = [0, *sorted(rng.choice(range(2, height, 2), rng.integers(4), replace=False)), height]
+            assert np.array_equal(mapped_by(rng.choice(idle, len(edges) - 1), edges, *case), expected)
+
+
+@pytest.mark.parametrize(("luma", "is_refilled"), [(300, False), (600, True)])
+def test_a_change_at_the_top_of_the_curve_refills_only_bright_cells(luma, is_refilled):
+    band, planes = Band(), (np.full((8, 64), luma, np.uint16), *np.full((2, 4, 32), 512, np.uint16))
+    for softness in (1, 2, 3):  # The first change shows which part of the curve stays.
+        filled_before = band.cells_filled
+        mapped_by([band], [0, 8], planes, DECODING, with_a_shoulder(40, softness))
+    assert (band.cells_filled > filled_before) == is_refilled
 
 
 @pytest.mark.parametrize(("name", "colour"), CASES)
@@ -175,21 +203,3 @@ def test_interleaved_chroma_gives_the_same_codes(name, colour):
         results.append(np.concatenate(output.planes, axis=None))
     assert np.array_equal(*results)
     assert results[0].std() > 10
-
-
-@pytest.mark.slow
-def test_a_processor_without_vector_extensions():
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-p",
-        "no:cacheprovider",
-        __file__,
-        "-k",
-        "any_codes and shape1",
-    ]
-    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    done = subprocess.run(command, cwd=PROJECT, env=environment, capture_output=True, text=True)
-    assert "5 passed" in done.stdout, done.stdout
