@@ -15,6 +15,7 @@ from .bus import pinned_memory
 from .device import Device, guarded
 from .frame import CudaFrame, Shared
 from .histograms import HistogramKernels
+from .levelset import LevelsetKernels
 from .packing import Packer
 from .resampling import Resampler
 from .solver import SolverKernels
@@ -30,7 +31,9 @@ class CudaBackend:
         device = self.device = Device()
         workers = Workers(threads)
         self._shared = Shared(device, Packer(device), Transfers(device, workers), Resampler(device))
-        self._twins = _guarded_twins(device, HistogramKernels(device), SolverKernels(device))
+        self._twins = _guarded_twins(
+            device, HistogramKernels(device), LevelsetKernels(device), SolverKernels(device)
+        )
         self.kernels = KernelTable(workers, self._twins)
 
     @guarded

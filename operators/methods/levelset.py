@@ -33,11 +33,24 @@ class Levelset(BarladianResponse, Operator):
     gain_bias: float = parameter(0.6, "b: higher gives the bright region more contrast", 0.01, 0.99)
 
     def analyse(self, scene: Scene) -> Mapping:
-        plane, kernels = scene.log_luminance(), scene.kernels
+        kernels, size = scene.kernels, (scene.width, scene.height)
+        # As `scene.log_luminance()`, but a device keeps this plane and those made from it.
+        plane = kernels.point_samples.every_pixel(
+            kernels.workers,
+            scene.frame,
+            size,
+            scene.source_black,
+            scene.gain_stops,
+            scene.area_px,
+            scene.squeeze,
+        )
         profile = kernels.levelset.level_set_profile(kernels.workers, plane, self.steps, self.edge_stops)
 
         step = scene.sample_step_px
-        sampled, levels = (layer[scene.area_px.slices][::step, ::step] for layer in (plane, profile))
+        sampled, levels = (
+            kernels.multigrid.download(layer[scene.area_px.slices][::step, ::step])
+            for layer in (plane, profile)
+        )
         lit = sampled > scene.black
         levels, details = levels[lit], np.exp2((sampled - levels)[lit])
 

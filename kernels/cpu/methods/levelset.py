@@ -21,7 +21,7 @@ TIME_STEP = 0.25
 HEIGHT_UNIT_STOPS = 0.05
 # Dodging follows its surroundings no further than this factor, or lamps would have dark rims.
 MAX_SURROUND_RATIO = 1.2
-_DODGE_REACH_PX = 2
+DODGE_REACH_PX = 2
 
 
 def level_set_profile(workers: Workers, plane: np.ndarray, steps: int, edge_stops: float) -> np.ndarray:
@@ -158,17 +158,15 @@ def _recompose(
     bottom: int,
 ) -> None:
     """Rows are dodged and burnt against a 5×5 mean, and one row later given their detail against a 3×3 mean."""
-    (height, width), side = plane.shape, 2 * _DODGE_REACH_PX + 1
+    (height, width), side = plane.shape, 2 * DODGE_REACH_PX + 1
     responses, shown = np.zeros((side, width + LANES), np.float32), np.empty((3, width), np.float32)
     plain, places = np.zeros(width + LANES, np.float32), np.zeros(width + LANES, np.float32)
     sums = np.empty(width + side - 1, np.float32)
     for y in range(top - side, bottom + 1):
-        _look_up(
-            tables[0], profile[min(max(y + _DODGE_REACH_PX, 0), height - 1)], places, responses[y % side]
-        )
+        _look_up(tables[0], profile[min(max(y + DODGE_REACH_PX, 0), height - 1)], places, responses[y % side])
         if max(top - 1, 0) <= y < height:
             _look_up(tables[1], profile[y], places, plain)
-            _dodge_row(responses, responses[(y - _DODGE_REACH_PX) % side], plain, sums, shown[y % 3])
+            _dodge_row(responses, responses[(y - DODGE_REACH_PX) % side], plain, sums, shown[y % 3])
         if y > top:
             above, here, below = shown[max(y - 2, 0) % 3], shown[(y - 1) % 3], shown[min(y, height - 1) % 3]
             _recompose_row(above, here, below, profile[y - 1], spread, f32(strength), sums, plane[y - 1])

@@ -47,3 +47,17 @@ def levelled(
 
     workers.in_bands(level, len(plane), plane.size // 4)
     return plane
+
+
+def every_pixel(
+    workers: Workers,
+    frame: LoadedFrame,
+    size: tuple[int, int],
+    black_log_nits: float,
+    gain_stops: float,
+    cells: tuple[int, int, int, int],
+    squeeze: Callable[[np.ndarray], object] | None,
+) -> np.ndarray:
+    """The whole frame, `levelled`. A device also needs its size, and the squeeze as its knee, top and peak."""
+    plane = frame.log_luminance(1, True, black_log_nits)
+    return levelled(workers, plane, black_log_nits, gain_stops, cells, squeeze)

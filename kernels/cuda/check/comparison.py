@@ -8,7 +8,7 @@ import numpy as np
 
 from ...backend import Backend
 from ...cpu.backend import CpuBackend
-from . import frame, geometry, histograms, solver
+from . import frame, geometry, histograms, levelset, solver
 from .result import Result
 
 
@@ -32,6 +32,7 @@ JOBS: dict[str, Job] = {
     "frame": frame.results,
     "geometry": geometry.results,
     "histograms": histograms.results,
+    "levelset": levelset.results,
     "solver": solver.results,
 }
 

@@ -10,7 +10,7 @@ import pytest
 from tests.kernels.cuda import ask_cupy, nvrtc, stand_in
 from tests.kernels.cuda.real_cupy import run_with_cupy
 from tonestream.kernels import mapping, signal
-from tonestream.kernels.cpu.methods import alha
+from tonestream.kernels.cpu.methods import alha, levelset
 from tonestream.kernels.cpu.solvers import cells
 from tonestream.kernels.cuda.declarations import declarations, module_names, variant
 
@@ -55,6 +55,7 @@ def test_constants_are_those_of_the_cpu_kernels():
         **vars(mapping),
         **vars(signal),
         **vars(alha),
+        **vars(levelset),
         **vars(cells),
         **dict(zip(["TINTED_WHITE_FROM", "TINTED_WHITE_TO"], signal.TINTED_WHITE, strict=True)),
         "LOG_BINS": len(mapping.LOG_NITS) - 1,

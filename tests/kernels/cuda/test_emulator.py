@@ -14,6 +14,7 @@ JOB_OF_FILE = {
     "frame": "frame",
     "luminance": "frame",
     "resample": "geometry",
+    "levelset": "levelset",
     "multigrid": "solver",
     "windows": "solver",
 }

@@ -5,13 +5,20 @@ import inspect
 import numpy as np
 import pytest
 
+from tests.support.data import SAMPLES
+from tests.support.trials import photograph, pq_planes
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.cuda import histograms
 from tonestream.kernels.cuda.histograms import HistogramKernels
+from tonestream.kernels.cuda.levelset import LevelsetKernels
 from tonestream.kernels.cuda.solver import SolverKernels
 from tonestream.kernels.kernel_table import FAMILIES
 from tonestream.kernels.mapping import LOG_NITS
 from tonestream.kernels.thresholds import JND_COUNT, JND_COUNT_32
+from tonestream.stream.colour.description import HDR10, SDR_VIDEO, Colour
+from tonestream.stream.frame import Frame
+from tonestream.stream.mapper import FrameMapper
+from tonestream.stream.options import Look, Running
 
 
 def test_twins_have_the_cpu_kernels_signatures(cuda):
@@ -22,7 +29,10 @@ def test_twins_have_the_cpu_kernels_signatures(cuda):
                 assert list(inspect.signature(twin).parameters) == list(inspect.signature(kernel).parameters)
                 found.add(name)
     assert found == {
-        name for twins in (HistogramKernels, SolverKernels) for name in vars(twins) if name[0] != "_"
+        name
+        for twins in (HistogramKernels, LevelsetKernels, SolverKernels)
+        for name in vars(twins)
+        if name[0] != "_"
     }
 
 
@@ -63,3 +73,50 @@ def test_histogram_kernels_match_the_cpus_on_odd_pictures(cuda, monkeypatch, nam
     for ours, theirs in zip(results(cuda.kernels), results(CpuBackend(1).kernels), strict=True):
         assert ours.dtype == theirs.dtype
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=2e-4)
+
+
+def _pan(count):
+    """Between black bars, into which a caption comes."""
+    nits = photograph(SAMPLES / "room.exr", 160 + 4 * count, 70)
+    for number in range(count):
+        picture = np.pad(nits[:, 4 * number :][:, :160], ((14, 14), (6, 8), (0, 0)))
+        picture[91, 40:43] = 200 * (number == 3)
+        yield Frame(pq_planes(picture), HDR10, 10, number / 24)
+
+
+def _worst_codes(look, frames, still=False):
+    codes = []
+    for backend in ("cpu", "cuda"):
+        with FrameMapper(look, Running(backend), still=still) as mapper:
+            codes.append(np.array([mapper(each, SDR_VIDEO, 10).frame.planes for each in frames], int))
+    assert codes[0][:, 0].std() > 40
+    return np.abs(codes[0] - codes[1]).max()
+
+
+@pytest.mark.parametrize(
+    "look",
+    [Look("alha"), Look("vivid"), Look("levelset"), Look("levelset", {"steps": 0})],
+    ids=lambda look: look.operator,
+)
+def test_a_letterboxed_pan_is_within_a_code_of_the_cpus(cupy_in_place, look):
+    assert _worst_codes(look, list(_pan(5))) <= 1
+
+
+@pytest.mark.parametrize("operator", ["att", "levelset"])
+def test_a_still_in_tiny_units_is_within_a_code_of_the_cpus(cupy_in_place, monkeypatch, operator):
+    monkeypatch.setattr(histograms, "LEAST_SENT_SAMPLES", 0)
+    light = np.pad(photograph(SAMPLES / "room.exr", 91, 53), ((5, 0), (0, 0), (0, 0))) * np.float32(1e-12)
+    assert _worst_codes(Look(operator), [Frame.from_rgb(light, Colour("linear"))], still=True) <= 1
+
+
+@pytest.mark.parametrize("operator", ["alha", "levelset"])
+def test_a_plan_stays_on_the_device_and_outlasts_later_frames(cupy_in_place, operator):
+    with FrameMapper(Look(operator), Running("cuda")) as mapper:
+        download, kept = mapper.backend.kernels.multigrid.download, []
+        for frame in _pan(5):
+            mapping = mapper(frame).rendering.mapping
+            values = mapping.grid.values if mapping.grid else mapping.field.offset
+            assert not isinstance(values, np.ndarray)
+            kept.append((values, download(values)))
+        assert not np.array_equal(kept[0][1], kept[-1][1])
+        assert all(np.array_equal(download(values), then) for values, then in kept)
