@@ -33,7 +33,7 @@ class SolverKernels:
     def download(self, array: DeviceArray) -> np.ndarray:
         return self._device.fetch(array)
 
-    def program(self, steps: Sequence[Step], _workers: Workers) -> Callable[[], None]:
+    def program(self, steps: Sequence[Step], workers: Workers) -> Callable[[], None]:
         """A CUDA graph."""
         device, table = self._device, packed(steps, lambda array: array.data.ptr)
         resident = self._sent(table.view(np.int32), np.int32)
