@@ -17,9 +17,7 @@ struct Source {
 
 // Floats are cleaned: NaN, negative and vanishing values give 0, and infinity 1e30.
 __device__ inline float as_code(float sample) { return sample > 1e-25f ? fminf(sample, 1e30f) : 0.0f; }
-
-// A code is placed in the mantissa of 2^23, since a conversion would queue for the unit that works out logarithms.
-__device__ inline float as_code(int sample) { return __int_as_float(sample | 0x4B000000) - 8388608.0f; }
+__device__ inline float as_code(int sample) { return sample; }
 
 // The run from x on. Beyond the picture, the edge repeats.
 template <class Sample>
@@ -43,7 +41,7 @@ __device__ __forceinline__ void read_chroma(const Picture& picture, int plane, i
     const Sample* row = SOURCE_IS_INTERLEAVED ? row_of<Sample>(picture, 1, y) + plane - 1 : row_of<Sample>(picture, plane, y);
 #pragma unroll
     for (int i = 0; i < TILE_RUN; ++i) {
-        const int column = min(max((x >> 1) + i - 1, 0), (picture.width - 1) >> 1);
+        const unsigned column = min(max((x >> 1) + i - 1, 0), (picture.width - 1) >> 1);
         codes[i] = as_code(__ldg(row + (column << SOURCE_IS_INTERLEAVED)));
     }
 }

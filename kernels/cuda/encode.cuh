@@ -37,7 +37,7 @@ __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
 }
 
 __device__ inline float to_signal(const Target& target, float light) {
-    const float x = light * target.light_scale;
+    const float x = TARGET_TRANSFER == POWER || TARGET_TRANSFER == SRGB ? light : light * target.light_scale;
     switch (TARGET_TRANSFER) {
     case POWER:
         return power(x, target.exponent);
@@ -53,8 +53,7 @@ __device__ inline float to_signal(const Target& target, float light) {
     }
 }
 
-__device__ __forceinline__ float3 encode(const Target& target, float3 light) {
-    const float3 rgb = fit_gamut(target, transform(target.to_display, light));
+__device__ __forceinline__ float3 to_codes(const Target& target, float3 rgb) {
     return affine(target.to_codes, {to_signal(target, rgb.x), to_signal(target, rgb.y), to_signal(target, rgb.z)});
 }
 

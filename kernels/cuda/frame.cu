@@ -4,7 +4,7 @@
 #include "encode.cuh"
 #include "tone.cuh"
 
-constexpr int TILE_LANES = 32, TILE_WARPS = 4;
+constexpr int TILE_LANES = 32, TILE_WARPS = 4, TILE_PIXELS = 2 * TILE_RUN;
 
 // Each thread takes a run in each of two rows, and a warp's runs lie side by side. Where the output's chroma is
 // subsampled across, the first lane repeats the previous warp's last run, only to feed the chroma filter.
@@ -16,19 +16,28 @@ apply_mapping(Picture input, Source source, Tone tone, Target target, Picture ou
 
     // Lanes beyond the picture go on, since a warp exchanges chroma as a whole. They write nothing.
     const int inside_x = min(max(x, 0), (input.width - 1) & -TILE_RUN);
-    float3 codes[2 * TILE_RUN];
-    read_codes(input, source, top, inside_x, codes);
-    read_codes(input, source, top + 1, inside_x, codes + TILE_RUN);
-    if (HAS_RESHAPING) reshape<2 * TILE_RUN>(source, codes);
+    float3 pixels[TILE_PIXELS];
+    read_codes(input, source, top, inside_x, pixels);
+    read_codes(input, source, top + 1, inside_x, pixels + TILE_RUN);
+    if (HAS_RESHAPING) reshape<TILE_PIXELS>(source, pixels);
 
+    // The gamut's fit branches. With the other steps kept apart from it, the pixels' table reads are in flight
+    // together, and each step's constants are fetched once.
+#pragma unroll
+    for (int i = 0; i < TILE_PIXELS; ++i) {
+        const Light light = decode(source, pixels[i]);
+        const float log_nits = __log2f(light.luminance) * source.log_slope + source.log_offset;
+        const float3 mapped = map_tone(tone, top + i / TILE_RUN, inside_x + i % TILE_RUN, light.rgb, light.luminance, log_nits);
+        pixels[i] = transform(target.to_display, mapped);
+    }
+#pragma unroll
+    for (int i = 0; i < TILE_PIXELS; ++i) pixels[i] = fit_gamut(target, pixels[i]);
     float luma[2][TILE_RUN], blue[2][TILE_RUN], red[2][TILE_RUN];
 #pragma unroll
-    for (int pixel = 0; pixel < 2 * TILE_RUN; ++pixel) {
-        const int row = pixel / TILE_RUN, i = pixel % TILE_RUN;
-        const Light light = decode(source, codes[pixel]);
-        const float log_nits = __log2f(light.luminance) * source.log_slope + source.log_offset;
-        const float3 result = encode(target, map_tone(tone, top + row, inside_x + i, light.rgb, light.luminance, log_nits));
-        luma[row][i] = result.x, blue[row][i] = result.y, red[row][i] = result.z;
+    for (int i = 0; i < TILE_PIXELS; ++i) {
+        const int row = i / TILE_RUN, column = i % TILE_RUN;
+        const float3 codes = to_codes(target, pixels[i]);
+        luma[row][column] = codes.x, blue[row][column] = codes.y, red[row][column] = codes.z;
     }
 
     const bool is_own = int(threadIdx.x) >= TARGET_SHIFT_X, has_two_rows = top + 1 < input.height;

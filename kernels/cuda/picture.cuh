@@ -13,5 +13,5 @@ struct Picture {
 template <class Sample, int COUNT> struct alignas(COUNT * sizeof(Sample)) Run { Sample at[COUNT]; };
 
 template <class Sample> __device__ __forceinline__ Sample* row_of(const Picture& picture, int plane, int y) {
-    return reinterpret_cast<Sample*>(picture.planes[plane] + static_cast<long long>(y) * picture.pitches_bytes[plane]);
+    return reinterpret_cast<Sample*>(picture.planes[plane] + size_t(unsigned(y)) * unsigned(picture.pitches_bytes[plane]));
 }

@@ -82,6 +82,7 @@ __device__ __forceinline__ float3 map_tone(const Tone& tone, int y, int x, float
         return {mapped(ratios.x), mapped(ratios.y), mapped(ratios.z)};
     }
     const float light = display_light(tone, y, x, log_nits);
-    const auto lit = [&](float ratio) { return light * (HAS_CHROMA_POWER ? power(fminf(ratio, 1e3f), tone.chroma_power) : ratio); };
+    if (!HAS_CHROMA_POWER) return {rgb.x * (light * inverse), rgb.y * (light * inverse), rgb.z * (light * inverse)};
+    const auto lit = [&](float ratio) { return light * power(fminf(ratio, 1e3f), tone.chroma_power); };
     return {lit(ratios.x), lit(ratios.y), lit(ratios.z)};
 }
