@@ -37,10 +37,7 @@ class Layout(NamedTuple):
 
 
 class Transform(NamedTuple):
-    """Geometry for a back end to apply, in this order: crop, scale, pad, transpose, flip.
-
-    Chroma first comes to full size if the crop starts at an odd pixel, or if 4:2:2 is transposed.
-    """
+    """Geometry for a back end to apply, in this order: crop, scale, pad, transpose, flip."""
 
     crop: tuple[int, int, int, int]  # Width, height, x and y.
     scaled_size: tuple[int, int]
@@ -70,6 +67,16 @@ class DevicePlanes:
     @property
     def size(self) -> tuple[int, int]:
         return self.transform.size if self.transform else self.layout[:2]
+
+    @property
+    def chroma_shift(self) -> tuple[int, int]:
+        """Once the transform is applied. A crop cannot split a chroma sample, and 4:2:2 cannot be transposed."""
+        across, down = self.layout.chroma_shift
+        if transform := self.transform:
+            _, _, x, y = transform.crop
+            if (x | y) % 2 or (transform.transpose and across != down):
+                return 0, 0
+        return across, down
 
 
 AnyPlanes = Planes | DevicePlanes

@@ -30,13 +30,15 @@ class Axis(NamedTuple):
 
     def taps(self) -> tuple[np.ndarray, np.ndarray]:
         """For each result, its first sample or -1 for padding, and the weights from there on (Keys 1981)."""
-        ratio = self.length / self.scaled_length
+        # FFmpeg steps in 16.16 fixed point, and over a row that drifts by enough to show at an edge.
+        ratio = round(self.length / self.scaled_length * 2**16) / 2**16
         centres = (np.arange(self.scaled_length) + self.phases[1]) * ratio - self.phases[0]
         width = max(ratio, 1)  # The filter widens when it shrinks, so that nothing aliases.
         is_copy = ratio == 1 and self.phases[0] == self.phases[1]
         count = 1 if is_copy else int(np.ceil(4 * width))
-        nearest = np.round(centres) if is_copy else np.floor(centres - 2 * width) + 1
-        samples = nearest.astype(int)[:, None] + np.arange(count)
+        # FFmpeg rounds toward zero here, so a window that starts before the picture may lose its first tap.
+        first = np.maximum(np.floor(centres - 2 * width) + 1, np.trunc(centres - (count - 1) / 2))
+        samples = (np.round(centres) if is_copy else first).astype(int)[:, None] + np.arange(count)
         distance = np.minimum(np.abs(samples - centres[:, None]) / width, 2)
         near = ((2 - _SHARPNESS) * distance + _SHARPNESS - 3) * distance**2 + 1
         shares = np.where(distance < 1, near, -_SHARPNESS * (distance - 1) * (distance - 2) ** 2)
@@ -84,11 +86,10 @@ class Resampler:
         assert transform is not None
         if layout.sample_bytes == 4:
             raise ValueError("only planes of codes can be scaled or turned on the device")
-        shift_x, shift_y = shifts = layout.chroma_shift
-        if _splits_chroma(layout, transform) or (transform.transpose and shift_x != shift_y):
+        if (shifts := planes.chroma_shift) != layout.chroma_shift:
             size = layout.width, layout.height
             whole = Transform((*size, 0, 0), size, size, transform.black_codes, transform.chroma_siting)
-            planes, shifts = self._resampled(lane, planes, whole, (0, 0)), (0, 0)
+            planes = self._resampled(lane, planes, whole, shifts)
         return self._resampled(lane, planes, transform, shifts)
 
     def close(self) -> None:
@@ -158,7 +159,7 @@ def as_view(planes: DevicePlanes) -> DevicePlanes | None:
         raise ValueError("the crop must lie inside the planes")
     is_turned = transform.transpose or transform.flip_x or transform.flip_y
     is_resized = not (width, height) == transform.scaled_size == transform.padded_size
-    if is_turned or is_resized or _splits_chroma(layout, transform):
+    if is_turned or is_resized or planes.chroma_shift != layout.chroma_shift:
         return None
     shift_x, shift_y = layout.chroma_shift
     chroma = (x >> shift_x << layout.is_interleaved, y >> shift_y)
@@ -171,7 +172,3 @@ def as_view(planes: DevicePlanes) -> DevicePlanes | None:
     return DevicePlanes(
         layout._replace(width=width, height=height), addresses, planes.pitches_bytes, planes.owner
     )
-
-
-def _splits_chroma(layout: Layout, transform: Transform) -> bool:
-    return any(layout.chroma_shift) and (transform.crop[2] | transform.crop[3]) % 2 == 1
