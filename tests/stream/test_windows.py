@@ -17,7 +17,8 @@ from tests.support import still_files
 from tests.support.systems import IS_WINDOWS
 from tonestream.kernels.errors import OutputError
 from tonestream.stream import output, pipeline
-from tonestream.stream.jobs.batch import memory, pool, schedule
+from tonestream.stream.jobs import pool
+from tonestream.stream.jobs.batch import memory, schedule
 from tonestream.stream.jobs.segments import folder
 from tonestream.stream.report import Observer
 from tonestream.stream.video import target

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from ....kernels.cores import usable_cores
 from ...report import Observer
+from ..pool import MAX_WORKERS, LocalPool, run_job_in_pool
 from .memory import WORKER_BYTES, memory_budget_bytes, picture_bytes
 from .plan import FileTask
-from .pool import MAX_WORKERS, LocalPool, run_job_in_pool
 from .work import Outcome, run_job
 
 Finish = Callable[[Outcome], None]

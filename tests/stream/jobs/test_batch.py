@@ -273,7 +273,7 @@ def test_an_interruption_leaves_only_whole_files_and_no_worker(tmp_path, send, n
 
 _STOPPED_IN_A_DESTRUCTOR = """
 import signal, time
-from tonestream.stream.jobs.batch import pool
+from tonestream.stream.jobs import pool
 
 class Doomed:
     def __del__(self):

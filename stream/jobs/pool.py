@@ -13,10 +13,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ...output import remove_partial_files
-from ...report import Observer
-from .plan import FileTask
-from .work import Outcome, run_job
+from ..output import remove_partial_files
+from ..report import Observer
+from .batch.plan import FileTask
+from .batch.work import Outcome, run_job
 
 MAX_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows can wait on no more.
 _STOP_GRACE_S = 5.0
