@@ -46,7 +46,7 @@ _MATRIX = Choice(
     "bt709 bt2020=bt2020nc=bt2020ncl bt601=smpte170m=bt470bg smpte240m chroma-derived ycgco ictcp rgb=gbr"
 )
 _RANGE, _BACKEND = Choice("limited=tv=mpeg full=pc=jpeg"), Choice("auto cpu cuda")
-_DECODER = Choice("software cuda videotoolbox d3d11va")
+_DECODER = Choice("auto software cuda videotoolbox d3d11va")
 _STRIP = Choice("location all")
 _AUDIO_CODEC = Choice("auto copy aac opus=libopus")
 _TRACKS = "all (the default), none, or stream numbers and languages"
@@ -225,7 +225,7 @@ class Running(Group):
     title = "running"
 
     backend: str = option("auto", "NAME", _BACKEND.help, _BACKEND, for_frames=True)
-    decoder: str = option("software", "NAME", f"For video: {_DECODER.help}", _DECODER)
+    decoder: str = option("auto", "NAME", f"For video: {_DECODER.help}", _DECODER)
     threads: int | None = option(
         None, "N", "Threads for each stage; all cores by default", _number(1, 1024), for_frames=True
     )

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,7 +17,6 @@ from typing import Any, BinaryIO
 from ...kernels.errors import InputError
 from ...kernels.notices import Kind
 from ..colour.display import display_for
-from ..decoder_choice import DecoderChoice
 from ..mapper import FrameMapper
 from ..operator_choice import operator_name
 from ..options import Options
@@ -29,7 +29,8 @@ from ..source import Source
 from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
 from ..stills.pattern import Pattern
 from ..stills.route import check_gain_map, writes_pictures
-from .opening import is_equirectangular, open_source
+from .devices import open_on_route
+from .opening import is_equirectangular, open_source, workload
 
 
 def convert(
@@ -156,9 +157,17 @@ def _opened(
     path: str, options: Options, report: Report, still: bool, **how: Any
 ) -> Iterator[tuple[Source, FrameMapper]]:
     look, running = options.look, options.running
-    how |= {"output": options.output, "decoder": DecoderChoice(running.decoder)}
+    open_with = partial(
+        open_source, path, options.input, report.warn, running.threads, output=options.output, **how
+    )
     with report.timing("decode"):
-        source = open_source(path, options.input, report.warn, running.threads, **how)
+        source, running = open_on_route(
+            lambda decoder: open_with(decoder=decoder),
+            running,
+            partial(workload, options=options, target=how.get("target")),
+            report,
+            host_only=options.output.gain_map,  # Its writer reads the source's frames.
+        )
     if getattr(source, "has_gain_map", False):  # That its base is SDR already is no news.
         look = replace(look, operator=operator_name(source.colour, look.operator))
     if source.side_streams and options.input.from_gain_map:

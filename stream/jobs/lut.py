@@ -5,12 +5,12 @@ from pathlib import Path
 
 from ...kernels.errors import UsageError
 from ..colour.cube import Cube
-from ..decoder_choice import DecoderChoice
 from ..mapper import FrameMapper
 from ..options import Options
 from ..output import check_output, write_text
 from ..report import Report
 from ..stills.pattern import Pattern
+from .devices import host_decoder
 from .opening import open_source
 
 
@@ -21,7 +21,7 @@ def write_lut(path: str, target: str, points: int, options: Options, report: Rep
         raise UsageError(f"{target}: the table is written as a .cube file. End the name in .cube.")
     check_output(target, running.overwrite, [path, *Pattern.parse(path).existing().values()])
     with open_source(
-        path, options.input, report.warn, running.threads, decoder=DecoderChoice(running.decoder)
+        path, options.input, report.warn, running.threads, decoder=host_decoder(running)
     ) as source:
         is_still = source.numbers is not None and Pattern.parse(path).digits is None
         with (

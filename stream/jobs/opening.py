@@ -6,9 +6,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, BinaryIO
 
 from ..decoder_choice import SOFTWARE, DecoderChoice
-from ..options import InputOptions, OutputOptions
+from ..operator_choice import operator_name
+from ..options import InputOptions, Options, OutputOptions
 from ..source import Source
 from ..stills.route import names_pictures
+from .costs import Workload
 
 if TYPE_CHECKING:
     from ..video.target import Target
@@ -45,6 +47,17 @@ def open_source(
         keeps_aspect=keeps_aspect,
         decoder=decoder,
     )
+
+
+def workload(source: Source, options: Options, target: Target | None) -> Workload:
+    """Without a target, the frames become pictures."""
+    encodes_in_software = options.output.format != "null"
+    if target:
+        from ..video.hardware import encoder_family
+
+        is_encoded = bool(encodes_in_software or options.output.codec) and target.encoder != "rawvideo"
+        encodes_in_software = is_encoded and not encoder_family(target.encoder)
+    return Workload.of(source, operator_name(source.colour, options.look.operator), encodes_in_software)
 
 
 def is_equirectangular(source: Source) -> bool:

@@ -1,4 +1,4 @@
-"""The local processes that convert a batch's pictures."""
+"""The local processes that convert a batch's pictures, or a video's segments."""
 
 import contextlib
 import multiprocessing
@@ -7,31 +7,32 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ProcessPoolExecutor
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from ..output import remove_partial_files
-from ..report import Observer
-from .batch.plan import FileTask
-from .batch.work import Outcome, run_job
 
 MAX_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows can wait on no more.
 _STOP_GRACE_S = 5.0
 _STOP_RETRY_S = 0.01
+POLL_S = 0.1  # On Windows an endless wait would not hear Ctrl-C.
+
+Result = TypeVar("Result")
 
 
-class _Worker(Observer):
+class Task(Protocol):
+    @property
+    def target(self) -> Path: ...
+
+
+class _Worker:
     """The state of this process, if it is a pool's worker."""
 
     is_converting = False
-    notes: Connection
-
-    def note(self, message: str) -> None:
-        with contextlib.suppress(OSError):
-            self.notes.send(message)
+    messages: Connection
 
 
 _worker = _Worker()
@@ -41,32 +42,39 @@ class _Stopped(BaseException):
     """Unwinds a worker, so that it removes its partial file."""
 
 
-def run_job_in_pool(job: FileTask) -> Outcome:
-    """`run_job` for a LocalPool's worker, which ends as soon as it has cleaned up after a stop."""
+def send_to_parent(message: Hashable) -> None:
+    with contextlib.suppress(OSError):
+        _worker.messages.send(message)
+
+
+def run_in_pool(function: Callable[[Any], Result], task: Task) -> Result:
+    """In a LocalPool's worker, which ends as soon as it has cleaned up after a stop."""
     try:
-        _worker.is_converting = True
-        outcome = run_job(job, _worker)
-        _worker.is_converting = False
+        try:
+            _worker.is_converting = True
+            return function(task)
+        finally:
+            _worker.is_converting = False
     except _Stopped:
         os._exit(1)
-    return outcome
 
 
 class LocalPool(ProcessPoolExecutor):
     """Processes, so that a decoder that crashes on one file takes no other with it."""
 
-    def __init__(self, workers: int, note: Callable[[str], None]) -> None:
+    def __init__(self, workers: int, hear: Callable[[Any], None]) -> None:
         # A fork inherits what is imported already, but is safe only before any thread has started.
         has_threads = threading.active_count() > 1 or bool({"OpenImageIO", "av", "cupy"} & sys.modules.keys())
         method = "fork" if sys.platform == "linux" and not has_threads else "spawn"
         context = multiprocessing.get_context(method)
-        notes, self._note_sender = context.Pipe(duplex=False)
-        super().__init__(workers, context, _prepare_worker, (workers > 1, self._note_sender))
+        messages, self._sender = context.Pipe(duplex=False)
+        super().__init__(workers, context, _prepare_worker, (workers > 1, self._sender))
         self._unfinished: set[Path] = set()
         self.submit(int)  # Forks now, before any thread starts.
-        threading.Thread(target=_relay_notes, args=(notes, note), daemon=True).start()
+        self._relay = threading.Thread(target=_relay, args=(messages, hear), daemon=True)
+        self._relay.start()
 
-    def submit(self, function: Callable[..., Any], /, *jobs: FileTask) -> Future[Any]:  # type: ignore[override]
+    def submit(self, function: Callable[..., Any], /, *jobs: Task) -> Future[Any]:  # type: ignore[override]
         targets = {job.target for job in jobs}
 
         def forget(future: Future[Any]) -> None:
@@ -88,25 +96,26 @@ class LocalPool(ProcessPoolExecutor):
             if worker.is_alive():
                 worker.kill()
         self.shutdown(cancel_futures=True)
-        self._note_sender.close()
+        self._sender.close()
+        self._relay.join(_STOP_GRACE_S)
         # A worker that crashed could not tidy up, and on Windows `terminate` lets none do so.
         for target in {target.parent: target for target in self._unfinished}.values():
             for worker in workers:
                 remove_partial_files(target, worker.pid or 0)
 
 
-def _relay_notes(notes: Connection, note: Callable[[str], None]) -> None:
+def _relay(messages: Connection, hear: Callable[[Any], None]) -> None:
     """Each once, though every worker says that it is compiling."""
     heard = set()
-    with notes, contextlib.suppress(EOFError, OSError):
+    with messages, contextlib.suppress(EOFError, OSError):
         while True:
-            if (message := notes.recv()) not in heard:
+            if (message := messages.recv()) not in heard:
                 heard.add(message)
-                note(message)
+                hear(message)
 
 
-def _prepare_worker(shares_cores: bool, notes: Connection) -> None:
-    _worker.notes = notes
+def _prepare_worker(shares_cores: bool, messages: Connection) -> None:
+    _worker.messages = messages
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears Ctrl-C too, and stops us in order.
     signal.signal(signal.SIGTERM, _stop_worker)
     sys.unraisablehook = _repeat_lost_stop

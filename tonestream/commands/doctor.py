@@ -78,6 +78,7 @@ def _show_codecs() -> None:
 
 def _show_backends() -> bool | None:
     """Whether CUDA passed its self-check; None where it cannot be opened."""
+    from ..kernels.choice import forget_passes
     from ..kernels.cores import usable_cores
     from ..kernels.cpu.vector.jit import on_compile
     from ..kernels.cuda.backend import CudaBackend
@@ -104,7 +105,9 @@ def _show_backends() -> bool | None:
             for each in differences:
                 _line("self-check", f"{'passed' if each.is_small else 'FAILED'}: {each}")
             is_right = all(each.is_small for each in differences)
-    _line("auto", f"takes {'cuda' if is_right else 'cpu'}")
+        if not is_right:
+            forget_passes(backend.device.describe())
+    _line("auto", "takes cuda for a job that is long enough to gain by it" if is_right else "takes cpu")
     return is_right
 
 

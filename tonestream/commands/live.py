@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 from ..console import Console, say, show
 from ..kernels.errors import UsageError
-from ..stream.decoder_choice import DecoderChoice
 from ..stream.options import InputOptions, Look, Options, OutputOptions
 from ..stream.report import Report
 from ..stream.typed_values import parse_size
@@ -98,6 +97,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _open_session(arguments: argparse.Namespace, options: Options, report: Report) -> Session:
     from ..preview.controls import check_operator
+    from ..stream.jobs.costs import Workload
+    from ..stream.jobs.devices import choose_route
     from ..stream.live.address import Trust
     from ..stream.live.modes import CameraMode
     from ..stream.live.recorder import Recorder
@@ -107,6 +108,8 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
     check_operator(options.look.operator)
     source, path, running = arguments.source, arguments.record, options.running
     mode = CameraMode(_camera_size(arguments.camera_size), options.input.fps, arguments.pixel_format)
+    work = Workload.live(options.look.operator, options.input.size or options.input.fit or mode.size)
+    route = choose_route(running, work, report, host_only=True)
     recorder = Recorder(path, options.output, running, report, source) if path else None
     feed = open_feed(
         source,
@@ -116,10 +119,10 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
         threads=running.threads,
         loop=arguments.loop,
         keeps_size=bool(path),
-        decoder=DecoderChoice(running.decoder),
+        decoder=route.decoder,
         trust=Trust(arguments.ca_file, not arguments.no_verify_tls),
     )
-    return Session(feed, options, report, recorder)
+    return Session(feed, options.having(backend=route.backend), report, recorder)
 
 
 def _camera_size(text: str | None) -> tuple[int, int] | None:

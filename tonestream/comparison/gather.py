@@ -14,7 +14,7 @@ from ..kernels.version import VERSION
 from ..operators.parameters import declared_parameters
 from ..operators.registry import EXPANDING, OPERATORS, SDR_DEFAULT, make_operator
 from ..stream.colour.description import Colour
-from ..stream.decoder_choice import DecoderChoice
+from ..stream.jobs.devices import host_decoder
 from ..stream.jobs.opening import open_source
 from ..stream.operator_choice import operator_name
 from ..stream.options import InputOptions, Look, Options
@@ -50,7 +50,7 @@ def compare(
     """
     options, report = options or Options(), Report(observer=observer or Observer())
     reading, running = options.input, options.running
-    decoder = DecoderChoice(running.decoder)
+    decoder = host_decoder(running)
     opened = partial(open_source, path, warn=report.warn, threads=running.threads, decoder=decoder)
     with opened(reading) as source:
         colour, full_size = source.colour, (source.geometry.width, source.geometry.height)

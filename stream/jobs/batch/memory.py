@@ -17,6 +17,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 _ASSUMED_MEMORY_BYTES = 8 << 30
 # The interpreter, the libraries and the compiled kernels.
 WORKER_BYTES = 250 << 20
+PIPELINE_BYTES = 3 << 29  # A 4K video's, with its encoder.
 
 
 def memory_budget_bytes() -> int:

@@ -5,16 +5,25 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import replace
+from functools import partial
 
 from ....kernels.cores import usable_cores
 from ...report import Observer
-from ..pool import MAX_WORKERS, LocalPool, run_job_in_pool
+from ..pool import MAX_WORKERS, POLL_S, LocalPool, run_in_pool, send_to_parent
 from .memory import WORKER_BYTES, memory_budget_bytes, picture_bytes
 from .plan import FileTask
 from .work import Outcome, run_job
 
 Finish = Callable[[Outcome], None]
-_POLL_S = 0.1  # On Windows an endless wait would not hear Ctrl-C.
+
+
+class _Relay(Observer):
+    def note(self, message: str) -> None:
+        send_to_parent(message)
+
+
+def run_job_in_pool(job: FileTask) -> Outcome:
+    return run_in_pool(partial(run_job, observer=_Relay()), job)
 
 
 def run_on(
@@ -34,10 +43,15 @@ def run_pictures(
     jobs: Sequence[FileTask], cores: int | None, memory_bytes: int | None, observer: Observer, finish: Finish
 ) -> None:
     """Side by side in local processes."""
+    from ....kernels.choice import find_card
     from ....kernels.cpu import backend  # noqa: F401 - loads numba once, for forked workers to share.
+    from ..devices import MAX_CARD_PROCESSES, processes_that_fit
 
     cores, budget = cores or usable_cores(), memory_bytes or memory_budget_bytes()
     workers = max(min(cores, len(jobs), budget // (2 * WORKER_BYTES), MAX_WORKERS), 1)
+    if jobs[0].options.running.backend == "cuda":  # `auto` leaves single pictures to the CPU.
+        largest_bytes = max(picture_bytes(job.source) for job in jobs)
+        workers = min(workers, MAX_CARD_PROCESSES, processes_that_fit(find_card(), largest_bytes))
     budget = max(budget - workers * WORKER_BYTES, 1)
 
     def share(job: FileTask) -> float:
@@ -96,7 +110,7 @@ def _feed(
                 except BrokenExecutor:
                     lost.append(job)
                 next_share = None
-            for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
+            for future in wait(running, POLL_S, FIRST_COMPLETED).done:
                 job, _ = running.pop(future)
                 # Dask cancels what it had queued when it loses its scheduler.
                 error = BrokenExecutor() if future.cancelled() else future.exception()

@@ -20,9 +20,9 @@ from .connection import (
     ask_workers,
     connect,
     folder_problem,
+    options_for_a_task,
     shared_client,
     tasks_by_host,
-    threads_for_a_task,
     worker_threads,
 )
 
@@ -150,7 +150,7 @@ def _run_whole(
     function: Callable[[FileTask], Outcome], job: FileTask, tasks: dict[str, int], claim: Path
 ) -> Outcome:
     """`claim` is a file that says the output is this task's own, should a worker die just after writing it."""
-    options = job.options.having(threads=threads_for_a_task(job.options.running, tasks))
+    options = options_for_a_task(job.options, tasks)
     if not options.running.overwrite and options.output.format != "null":
         with suppress(OSError):  # The conversion meets the same fault, and explains it.
             if not os.path.lexists(job.target):

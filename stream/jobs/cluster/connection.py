@@ -19,9 +19,9 @@ from ....kernels.cores import usable_cores
 from ....kernels.errors import BackendError, UsageError
 from ....kernels.extras import install_advice
 from ....kernels.version import VERSION
-from ...options import Running
+from ...options import Options, Running
 from ...report import Observer
-from ..batch.memory import memory_budget_bytes
+from ..batch.memory import PIPELINE_BYTES, memory_budget_bytes
 from .silence import watching_workers
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 CONNECT_S = 10
 WORKER_WAIT_S = 60
-_WORKER_BYTES = 3 << 29  # A 4K pipeline with its encoder.
 _MAX_WORKERS_NAMED = 3
 _LOCAL_SETTINGS = {
     "distributed.scheduler.http.routes": [],
@@ -58,7 +57,9 @@ def connect(options: Running, observer: Observer) -> Iterator[Client]:
         raise BackendError(f"--cluster needs Dask. {install_advice('cluster')}.") from None
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
-        address = stack.enter_context(_local_cluster()) if options.cluster == "local" else options.cluster
+        address = (
+            stack.enter_context(_local_cluster(options)) if options.cluster == "local" else options.cluster
+        )
         try:
             client = stack.enter_context(distributed.Client(address, timeout=CONNECT_S, set_as_default=False))
         except (ValueError, TypeError) as error:
@@ -73,15 +74,20 @@ def connect(options: Running, observer: Observer) -> Iterator[Client]:
 
 
 @contextmanager
-def _local_cluster() -> Iterator[str]:
+def _local_cluster(options: Running) -> Iterator[str]:
     import dask
     from distributed import LocalCluster
 
+    from ..devices import MAX_CARD_PROCESSES
+
+    workers = min(usable_cores(), memory_budget_bytes() // PIPELINE_BYTES)
+    if "cuda" in (options.backend, options.decoder):
+        workers = min(workers, MAX_CARD_PROCESSES)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, ExitStack() as stack:
         stack.enter_context(dask.config.set({**_LOCAL_SETTINGS, "temporary-directory": scratch}))
         try:
             cluster = LocalCluster(
-                n_workers=max(min(usable_cores(), memory_budget_bytes() // _WORKER_BYTES), 1),
+                n_workers=max(workers, 1),
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address="127.0.0.1:0",  # The HTTP server's, which cannot be left out.
@@ -183,12 +189,22 @@ def tasks_by_host(client: Client, at_most: int | None = None) -> dict[str, int]:
     return {host: min(count, at_most or count) for host, count in tasks.items()}
 
 
-def threads_for_a_task(options: Running, tasks: dict[str, int]) -> int | None:
-    """On a worker: a task's share of the machine's cores, unless the user chose."""
+def options_for_a_task(options: Options, tasks: dict[str, int]) -> Options:
+    """On a worker: with a task's share of the machine's cores, unless the user chose, and of the card."""
     from distributed import get_worker
 
-    sharing = tasks.get(_host(get_worker().address), 1)
-    return options.threads or (-(-usable_cores() // sharing) if sharing > 1 else None)
+    from ..devices import MAX_CARD_PROCESSES
+
+    worker, running = get_worker(), options.running
+    sharing = tasks.get(_host(worker.address), 1)
+    # Local workers are numbered from 0. Whoever starts others chooses how many there are to a card.
+    is_surplus = (
+        running.cluster == "local" and isinstance(worker.name, int) and worker.name >= MAX_CARD_PROCESSES
+    )
+    return options.having(
+        threads=running.threads or (-(-usable_cores() // sharing) if sharing > 1 else None),
+        backend="cpu" if is_surplus and running.backend == "auto" else running.backend,
+    )
 
 
 def _host(address: str) -> str:

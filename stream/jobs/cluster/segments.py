@@ -1,36 +1,36 @@
 """Segments as Dask tasks. Dask schedules them, and gives a dead worker's to another."""
 
 import os
-import pickle
 import queue
 import secrets
 import time
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from distributed import Client, Future, KilledWorker, get_worker
 
 from ....kernels.errors import BackendError, InputError, TonestreamError
 from ....kernels.version import VERSION
 from ...stills.pattern import Pattern
+from ..segments.events import EventSender, event_receiver
 from ..segments.identity import content_digest
 from ..segments.work import Progress, SegmentedJob, convert_run
 from .connection import (
     answer,
     ask_workers,
     folder_problem,
+    options_for_a_task,
     scheduler_lost,
     shared_client,
     tasks_by_host,
-    threads_for_a_task,
     unfit_worker,
     wait_for_a_worker,
 )
 
-_EVENT_INTERVAL_S = 0.5
+_STORAGE_POLL_S = 0.5
 _POLL_S = 2
 STORAGE_LAG_S = 70  # NFS remembers for up to a minute that a file was not there.
 
@@ -65,17 +65,8 @@ def convert_remotely(
     client: Client, job: SegmentedJob, progress: Progress, runs: list[range], *, checks_seam: bool
 ) -> None:
     topic = f"tonestream-{secrets.token_hex(4)}"
-    heard = set()
-
-    def hear(event: tuple[float, Any]) -> None:
-        kind, *values = event[1]
-        if kind == "reach":
-            progress.reach(*values)
-        elif values[0] not in heard:  # Every worker says the same.
-            heard.add(values[0])
-            progress.warn(pickle.loads(values[0])) if kind == "warn" else progress.note(values[0])
-
-    client.subscribe_topic(topic, hear)
+    receive = event_receiver(progress)
+    client.subscribe_topic(topic, lambda stamped: receive(stamped[1]))
     order = _Order(
         job, checks_seam, topic, tasks_by_host(client, None if shared_client.get() else len(runs)), VERSION
     )
@@ -134,7 +125,7 @@ def wait_until_visible(paths: list[Path], progress: Progress) -> None:
             if not is_announced:
                 is_announced = True
                 progress.note("Waiting for the shared storage to show the finished segments.")
-            time.sleep(_EVENT_INTERVAL_S)
+            time.sleep(_STORAGE_POLL_S)
 
 
 def _convert_task(order: _Order, first: int, stop: int) -> TonestreamError | None:
@@ -143,10 +134,8 @@ def _convert_task(order: _Order, first: int, stop: int) -> TonestreamError | Non
     # It may have joined since the others were asked.
     if problem := answer(order.version, find_problem, (job.source, job.content_digest, job.token)):
         return unfit_worker(worker.address, problem)
-    progress = _Events(worker, order.topic)
-    job = replace(
-        job, options=job.options.having(threads=threads_for_a_task(job.options.running, order.tasks_by_host))
-    )
+    progress = EventSender(partial(worker.log_event, order.topic))
+    job = replace(job, options=options_for_a_task(job.options, order.tasks_by_host))
     try:
         convert_run(job, range(first, stop), progress, checks_seam=order.checks_seam)
     except TonestreamError as error:
@@ -154,30 +143,3 @@ def _convert_task(order: _Order, first: int, stop: int) -> TonestreamError | Non
     finally:
         progress.flush()
     return None
-
-
-class _Events(Progress):
-    """Sends a worker's progress to the client, a few times a second."""
-
-    def __init__(self, worker: Any, topic: str) -> None:
-        self._worker, self._topic = worker, topic
-        self._unsent: dict[int, int] = {}
-        self._sent = 0.0
-
-    def reach(self, index: int, frames: int) -> None:
-        self._unsent[index] = frames
-        if time.monotonic() - self._sent > _EVENT_INTERVAL_S:
-            self.flush()
-
-    def flush(self) -> None:
-        self._sent = time.monotonic()
-        while self._unsent:
-            self._worker.log_event(self._topic, ("reach", *self._unsent.popitem()))
-
-    def warn(self, message: str) -> None:
-        self._worker.log_event(
-            self._topic, ("warn", pickle.dumps(message))
-        )  # An event holds only plain types.
-
-    def note(self, message: str) -> None:
-        self._worker.log_event(self._topic, ("note", message))

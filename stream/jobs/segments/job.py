@@ -1,9 +1,12 @@
 """A segmented job from start to finish: plan or resume, convert what is missing, check the seams, join."""
 
 import os
+import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -23,7 +26,9 @@ from ...stills.catalogue import still_format
 from ...stills.pattern import Pattern
 from ...video.sink import VideoSink, trial_container
 from ...video.target import plan_target
-from ..opening import open_source
+from ..cluster.connection import connect, shared_client
+from ..cluster.decoders import convert_side_by_side, count_decoders, even_length_s
+from ..opening import open_source, workload
 from . import seams
 from .folder import Record, UnreadableRecord, WorkFolder
 from .identity import content_digest, encoder_digest, modification_digest, option_digests
@@ -53,15 +58,21 @@ def convert_in_segments(path: str, is_piped: bool, options: Options, report: Rep
     """From a file or a sequence to the video file `report.output`."""
     if is_piped or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)):
         raise UsageError(f"{path}: {_FLAGS} read the input more than once. Save it to a file first.")
+    running = options.running
+    if options.output.format == "null" and running.cluster == "local" and not running.resume:
+        with tempfile.TemporaryDirectory() as scratch:
+            conversion = _Conversion(path, os.path.join(scratch, "discarded"), options, report)
+            with conversion.folder.claimed(scratch):
+                return conversion.run()
     if (
         report.output == "-"
         or options.output.format == "null"
         or still_format(report.output, options.output.format)
     ):
         raise UsageError(f"{report.output}: {_FLAGS} write a video file. Name one, or leave them out.")
-    conversion = _Conversion(path, options, report)
+    conversion = _Conversion(path, report.output, options, report)
     folder = conversion.folder
-    check_output(report.output, options.running.overwrite or folder.path.is_dir(), [path])
+    check_output(report.output, running.overwrite or folder.path.is_dir(), [path])
     with folder.claimed(report.output):
         try:
             conversion.run()
@@ -75,11 +86,12 @@ def convert_in_segments(path: str, is_piped: bool, options: Options, report: Rep
 
 
 class _Conversion:
-    def __init__(self, path: str, options: Options, report: Report) -> None:
-        self._path, self._options, self._report = path, options, report
+    def __init__(self, path: str, output: str, options: Options, report: Report) -> None:
+        self._path, self._output, self._options, self._report = path, output, options, report
         self._target = plan_target(report.output, options.output, display_for(options.look))
-        self.folder = WorkFolder(report.output)
+        self.folder = WorkFolder(output)
         self.is_under_way = False
+        self._decoders = 0  # How many processes convert side by side on the card.
 
     def run(self) -> None:
         report, options = self._report, self._options
@@ -102,9 +114,11 @@ class _Conversion:
         joined = self.folder.path / "joined"
         with report.timing("join"), self._open_source() as source:
             join(job.paths, summaries, source, joined, self._target, options.running.threads, report.warn)
+        if self._target.format == "null":
+            return
         record.joined, record.report = _stamp(joined), report.to_dict()
         self.folder.write_record(record)
-        check_output(report.output, options.running.overwrite)
+        check_output(self._output, options.running.overwrite)
         joined.replace(self.folder.output)
 
     def _open_source(self) -> Source:
@@ -125,16 +139,18 @@ class _Conversion:
                 sink = VideoSink(
                     container, self._target, source, threads, report.warn, source.side_streams, report.detail
                 )
-                encoder = encoder_digest(sink.encoder.context)
+                encoder = encoder_digest(sink.encoder.context) if sink.encoder.context else ""
             identity = {**self._input_identity(), **option_digests(options), _ENCODER: encoder}
             record = self._earlier_record(identity, source)
             if record and record.joined and record.joined == _stamp(self.folder.output):
                 return None, record, None  # Killed while it was clearing up.
-            check_output(report.output, options.running.overwrite)
+            check_output(self._output, options.running.overwrite)
+            work = workload(source, options, self._target)
+            if options.running.cluster == "local" and not shared_client.get():
+                self._decoders = count_decoders(options.running, work, report)
             if record is None:
                 self.folder.clear()
-                length_s = exact_seconds(options.running.segment or DEFAULT_SEGMENT_S)
-                record = Record(identity, *plan_segments(source, length_s))
+                record = Record(identity, *plan_segments(source, self._segment_length_s(source)))
                 self.folder.write_record(record)
             elif record.look_version != LOOK_VERSION:
                 self._drop_other_look(record, source.colour)
@@ -150,8 +166,16 @@ class _Conversion:
             record.segments,
             self.folder.segment_paths(record),
             self.folder.token,
+            work,
         )
         return job, record, frame_estimate
+
+    def _segment_length_s(self, source: Source) -> Fraction:
+        asked_s = self._options.running.segment
+        length_s = exact_seconds(asked_s or DEFAULT_SEGMENT_S)
+        if self._decoders > 1 and source.duration_s and not asked_s:
+            return even_length_s(source.duration_s, self._decoders, length_s)
+        return length_s
 
     def _earlier_record(self, identity: dict[str, str], source: Source) -> Record | None:
         """Finished segments are never mixed with others, and only --overwrite throws them away."""
@@ -208,26 +232,33 @@ class _Conversion:
         frame_estimate: int | None,
     ) -> list[SegmentSummary]:
         missing = [index for index, summary in enumerate(finished) if summary is None]
-        progress = _Progress(self._report)
+        progress, left = _Progress(self._report), job.workload.frames * len(missing) / len(finished)
+        job = replace(job, workload=job.workload._replace(frames=left))
+        starts = [index for index in missing if job.segments[index].stands_alone]
         with ExitStack() as stack:
             convert: Callable[..., None] = partial(_convert_here, job, progress)
             is_spread = bool(self._options.running.cluster and missing)
-            if is_spread:
-                from ..cluster.connection import connect
+            if is_spread and self._decoders > 1:
+                convert = partial(convert_side_by_side, self._decoders, job, progress)
+                # One long run for each, since every run begins with a lead.
+                starts = [
+                    starts[len(starts) * at // self._decoders] for at in range(self._decoders) if starts
+                ]
+            elif is_spread:
                 from ..cluster.segments import check_workers, convert_remotely
 
                 client = stack.enter_context(connect(self._options.running, self._report.observer))
                 check_workers(client, job)
                 convert = partial(convert_remotely, client, job, progress)
-                if len(job.segments) > 1 and not any(segment.stands_alone for segment in job.segments[1:]):
-                    reason = record.obstacle or "its key frames are too far apart"
-                    self._report.warn(Kind.FALLBACK(_ONE_WORKER, reason=reason))
+            later = job.segments[1:]
+            if is_spread and later and not any(segment.stands_alone for segment in later):
+                reason = record.obstacle or "its key frames are too far apart"
+                self._report.warn(Kind.FALLBACK(_ONE_WORKER, reason=reason))
             done = sum(summary.frames for summary in finished if summary)
             self._report.observer.begin(frame_estimate and max(frame_estimate - done, 1))
             for index in missing:
                 job.paths[index].unlink(missing_ok=True)
-            runs = _runs(missing, lambda index: is_spread and job.segments[index].stands_alone)
-            convert(runs, checks_seam=not is_spread)
+            convert(_runs(missing, set(starts) if is_spread else ()), checks_seam=not is_spread)
             return self._mend_seams(job, convert)
 
     def _mend_seams(self, job: SegmentedJob, convert: Callable[..., None]) -> list[SegmentSummary]:
@@ -279,10 +310,10 @@ def _convert_here(job: SegmentedJob, progress: Progress, runs: list[range], *, c
         convert_run(job, run, progress, checks_seam=checks_seam)
 
 
-def _runs(indices: Iterable[int], starts_run: Callable[[int], bool]) -> list[range]:
+def _runs(indices: Iterable[int], starts: Container[int]) -> list[range]:
     runs: list[range] = []
     for index in indices:
-        continues = runs and runs[-1].stop == index and not starts_run(index)
+        continues = runs and runs[-1].stop == index and index not in starts
         runs.append(range(runs.pop().start if continues else index, index + 1))
     return runs
 

@@ -32,7 +32,8 @@ def join(
     """The ordinary sink writes the header and passes the side streams through; its encoder gets no frame."""
     with open_container(str(joined), target, overwrite=True) as container:
         sink = VideoSink(container, target, source, threads, warn, source.side_streams)
-        video = _video_packets(paths, summaries, sink.encoder.context.time_base)
+        context = sink.encoder.context  # None where frames are discarded.
+        video = _video_packets(paths, summaries, context.time_base) if context else iter(())
         waiting = next(video, None)
         for reached_s, packets in source.side_packets() if isinstance(source, VideoSource) else ():
             # In step with the source, or the muxer would hold one stream in memory until the other came.

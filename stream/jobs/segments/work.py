@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, nullcontext, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
+from ....kernels.backend import Backend
 from ....kernels.errors import InputError, OutputError
 from ...colour.description import Colour
-from ...decoder_choice import DecoderChoice
 from ...frame import Frame
 from ...mapper import FrameMapper
 from ...options import Options
@@ -21,6 +22,8 @@ from ...source import Source
 from ...video.encode.encoder import VideoEncoder
 from ...video.source import VideoSource
 from ...video.target import Target
+from ..costs import Workload
+from ..devices import open_for
 from ..opening import is_equirectangular
 from . import seams
 from .budget import bitrate_share
@@ -41,11 +44,12 @@ class SegmentedJob:
     target: Target
     opening: Opening | None
     first_colour: Colour
-    encoder_digest: str
+    encoder_digest: str  # Empty where frames are discarded without being encoded.
     content_digest: str
     segments: list[Segment]
     paths: list[Path]
     token: Path
+    workload: Workload  # Of all that is left to do, since a worker opens the card only once.
 
 
 class Progress(Observer):
@@ -79,18 +83,22 @@ def _convert(
     job: SegmentedJob, run: range, entry: Segment, before: SegmentSummary | None, progress: Progress
 ) -> None:
     report, options = Report(observer=progress), job.options
-    decoder = DecoderChoice(options.running.decoder)
-    source = open_midway(
-        job.source, options.input, report.warn, options.running.threads, job.opening, entry, decoder
+    open_with = partial(
+        open_midway, job.source, options.input, report.warn, options.running.threads, job.opening, entry
     )
-    with source or nullcontext(), closing(_RunSink(job, run, source, report, before, progress)) as sink:
-        if source is None:
+    source, running = open_for(job.workload, open_with, options.running, report)
+    with ExitStack() as stack:
+        mapper = None
+        if source is not None:
+            stack.enter_context(source)
+            mapper = FrameMapper(options.look, running, report, equirectangular=is_equirectangular(source))
+            stack.enter_context(mapper)
+        backend = mapper.backend if mapper else None
+        sink = stack.enter_context(closing(_RunSink(job, run, source, backend, report, before, progress)))
+        if source is None or mapper is None:
             return sink.finish()
-        with FrameMapper(
-            options.look, options.running, report, equirectangular=is_equirectangular(source)
-        ) as mapper:
-            mapper.choose_operator(job.first_colour)  # Settings are for the first choice of one pass.
-            run_pipeline(sink.select(source), mapper, sink, report)
+        mapper.choose_operator(job.first_colour)  # Settings are for the first choice of one pass.
+        run_pipeline(sink.select(source), mapper, sink, report)
 
 
 class _RunSink(Sink):
@@ -101,13 +109,14 @@ class _RunSink(Sink):
         job: SegmentedJob,
         run: range,
         source: Source | None,
+        backend: Backend | None,
         report: Report,
         before: SegmentSummary | None,
         progress: Progress,
     ) -> None:
         self._job, self._run, self._source, self._report = job, run, source, report
         self._before, self._progress, self.colour = before, progress, job.target.colour
-        self._index, self._summary = run[0], SegmentSummary()
+        self._index, self._summary, self._backend = run[0], SegmentSummary(), backend
         self._damage: dict[int, tuple[int, bool]] = {}
         self._token_seen = time.monotonic()
         self._files = ExitStack()
@@ -172,21 +181,28 @@ class _RunSink(Sink):
     def _open_segment(self) -> None:
         job, self._part = self._job, Report()
         if self._source is not None:
+            threads, warn = job.options.running.threads, self._report.warn
+            # A seam is measured on the host, and the segments of every machine must be encoded alike.
             self._encoder = VideoEncoder(
-                job.target, self._source, job.options.running.threads, self._report.warn
+                job.target, self._source, threads, warn, self._backend, host_only=True
             )
-            if bitrate := job.target.options.bitrate:
-                self._summary.bitrate_share = bitrate_share(
-                    bitrate, self._encoder.counted_rate(), job.segments, job.paths[: self._index]
-                )
-            self._encoder.open(share=self._summary.bitrate_share)
-            if encoder_digest(self._encoder.context) != job.encoder_digest:
-                raise OutputError(
-                    f"{job.source}: {job.target.encoder} sets itself up differently here, so segments "
-                    "could not be joined. Install the same PyAV everywhere, and give --threads."
-                )
-        partial = self._files.enter_context(whole_file(job.paths[self._index], overwrite=True))
-        self._writer = SegmentWriter(self._files.enter_context(partial.open("wb")))
+            if job.encoder_digest:
+                self._open_encoder()
+        unfinished = self._files.enter_context(whole_file(job.paths[self._index], overwrite=True))
+        self._writer = SegmentWriter(self._files.enter_context(unfinished.open("wb")))
+
+    def _open_encoder(self) -> None:
+        job = self._job
+        if bitrate := job.target.options.bitrate:
+            self._summary.bitrate_share = bitrate_share(
+                bitrate, self._encoder.counted_rate(), job.segments, job.paths[: self._index]
+            )
+        self._encoder.open(share=self._summary.bitrate_share)
+        if encoder_digest(self._encoder.context) != job.encoder_digest:
+            raise OutputError(
+                f"{job.source}: {job.target.encoder} sets itself up differently here, so segments "
+                "could not be joined. Install the same PyAV everywhere, and give --threads."
+            )
 
     def _finish_segment(self, following: Seam | None) -> None:
         summary, part = self._summary, self._part

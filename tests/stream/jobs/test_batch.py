@@ -284,9 +284,8 @@ def job(*_):
     time.sleep(5)
     print("went on")
 
-pool.run_job = job
 pool._prepare_worker(False, None)
-pool.run_job_in_pool(None)
+pool.run_in_pool(job, None)
 """
 
 
