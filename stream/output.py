@@ -6,7 +6,7 @@ import secrets
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -17,6 +17,8 @@ PathLike = str | os.PathLike[str]
 
 OPEN_FILES_ARE_LOCKED = sys.platform == "win32"
 _LOCK_PATIENCE_S, _LOCK_RETRY_S = 1.0, 0.05  # Virus scanners and indexers hold a file for a moment.
+_AT_FDCWD, _RENAME_NOREPLACE = -100, 1  # Linux's.
+_RENAME_EXCL = 4  # macOS's.
 
 
 def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
@@ -42,7 +44,7 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
 def _check_unlocked(path: PathLike) -> None:
     target = Path(os.path.realpath(path))
     try:
-        _replace(target, target)  # Changes nothing, but needs the same access as replacing it.
+        _patiently(os.replace, target, target)  # Changes nothing, but needs the same access as replacing it.
     except PermissionError as error:
         raise OutputError(
             f"{path}: another program has the file open, or it is protected. Close it, or choose another name."
@@ -72,9 +74,7 @@ def whole_file(path: PathLike, overwrite: bool) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
-        if not overwrite and target.exists():
-            raise _exists(path)
-        put_in_place(partial, target)
+        put_in_place(partial, target, overwrite)
     except OSError as error:
         raise cannot_write(path, error) from error
     finally:
@@ -82,28 +82,61 @@ def whole_file(path: PathLike, overwrite: bool) -> Iterator[Path]:
             partial.unlink()
 
 
-def put_in_place(finished: Path, target: Path) -> None:
+def put_in_place(finished: Path, target: Path, overwrite: bool = True) -> None:
     """If the old file will not make way, the new one is kept beside it, and the error says where."""
     try:
-        _replace(finished, target)
+        _patiently(os.replace if overwrite else _rename_if_free, finished, target)
+    except FileExistsError:
+        raise _exists(target) from None
     except PermissionError as error:
         if not target.exists():
             raise
         names = (target.with_stem(f"{target.stem[:200]} ({number})") for number in count(2))
         spare = next(name for name in names if not os.path.lexists(name))
-        finished.rename(spare)
+        _rename_if_free(finished, spare)
         raise OutputError(
             f"{target}: another program has the file open, or it is protected. The result is in {spare}."
         ) from error
 
 
-def _replace(source: Path, target: Path) -> None:
+def _patiently(rename: Callable[[Path, Path], None], source: Path, target: Path) -> None:
     deadline = time.monotonic() + _LOCK_PATIENCE_S
     while OPEN_FILES_ARE_LOCKED and time.monotonic() < deadline:
         with suppress(PermissionError):
-            return os.replace(source, target)
+            return rename(source, target)
         time.sleep(_LOCK_RETRY_S)
-    os.replace(source, target)
+    rename(source, target)
+
+
+def _rename_if_free(source: Path, target: Path) -> None:
+    """Or FileExistsError. Looking first would not do, since another run could take the name just afterwards."""
+    if sys.platform == "win32":
+        return os.rename(source, target)  # It never replaces there.
+    if _rename_exclusively(source, target):
+        return
+    try:
+        os.link(source, target)  # NFS has this, and not the former.
+    except FileExistsError:
+        raise
+    except OSError:  # With no hard links either, an empty file holds the name for a moment.
+        target.touch(exist_ok=False)
+        try:
+            os.replace(source, target)
+        except OSError:
+            target.unlink()
+            raise
+    else:
+        source.unlink()
+
+
+def _rename_exclusively(source: Path, target: Path) -> bool:
+    """By the system's own call for it, which Python lacks. False if it fails, for whatever reason."""
+    import ctypes
+
+    library, old, new = ctypes.CDLL(None), os.fsencode(source), os.fsencode(target)
+    if hasattr(library, "renameat2"):
+        return not library.renameat2(_AT_FDCWD, old, _AT_FDCWD, new, _RENAME_NOREPLACE)
+    return hasattr(library, "renamex_np") and not library.renamex_np(old, new, _RENAME_EXCL)
 
 
 def remove_partial_files(target: PathLike, process_id: int) -> None:

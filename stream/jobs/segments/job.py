@@ -19,7 +19,7 @@ from ...colour.display import display_for
 from ...colour.matrices import as_written
 from ...operator_choice import OperatorChoice
 from ...options import Options
-from ...output import check_output
+from ...output import check_output, put_in_place
 from ...report import Report
 from ...source import Source, exact_seconds
 from ...stills.catalogue import still_format
@@ -119,7 +119,7 @@ class _Conversion:
         record.joined, record.report = _stamp(joined), report.to_dict()
         self.folder.write_record(record)
         check_output(self._output, options.running.overwrite)
-        joined.replace(self.folder.output)
+        put_in_place(joined, self.folder.output, options.running.overwrite)
 
     def _open_source(self) -> Source:
         threads = self._options.running.threads
