@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...output import PathLike
 from ...stills.catalogue import VIDEO_SUFFIXES, is_still, suffix_of
+from .journal import identity
 from .sidecars import find_sidecars
 
 # Waste, snapshots and thumbnails of Synology, QNAP, NetApp, Windows, macOS, Linux, Lightroom and Jellyfin.
@@ -53,11 +54,6 @@ def find_sources(inputs: Iterable[PathLike], out_dir: Path) -> Found:
     found.sidecars = find_sidecars(source.path for source in found.sources if source.is_video)
     found.others -= {identity(path) for paths in found.sidecars.values() for path in paths}
     return found
-
-
-def identity(path: Path) -> str:
-    """One spelling for each folder entry. A link to a file counts as a file of its own."""
-    return os.path.join(os.path.realpath(path.parent), path.name)
 
 
 def _search(root: Path, found: Found, visited: set[str]) -> None:

@@ -6,7 +6,7 @@ import os
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ....kernels.errors import UsageError
@@ -35,6 +35,7 @@ class Planned:
     entry: Entry
     is_finished: bool
     is_outdated: bool  # Finished, but from an older input or with other options.
+    is_stale: bool  # Made again, since its source has changed.
     is_renamed: bool
 
 
@@ -68,14 +69,17 @@ def plan_jobs(
         name, job_options = names[source], recipes[source.is_video].options
         entry = journal.describe(source.path, name, digests[source.is_video])
         earlier, size = journal.entries.get(name), _file_bytes(out_dir / name)
-        if size == 0:  # An empty file is nobody's finished picture.
+        is_stale = size is not None and journal.is_stale(entry)
+        if size == 0 or is_stale:  # An empty file is nobody's finished picture.
             job_options = job_options.having(overwrite=True)
         plans.append(
             Planned(
                 FileTask(source.path, out_dir / name, job_options, source.is_video),
                 entry,
                 is_finished=size is not None and not job_options.running.overwrite,
-                is_outdated=earlier is not None and replace(earlier, source=entry.source) != entry,
+                is_outdated=earlier is not None
+                and (earlier.source_stamp, earlier.recipe) != (entry.source_stamp, entry.recipe),
+                is_stale=is_stale,
                 is_renamed=name != next(_candidates(source, suffixes[source])),
             )
         )
@@ -152,12 +156,7 @@ def _choose_names(suffixes: dict[FoundFile, str], out_dir: Path, journal: Journa
 def _moved_here(source: FoundFile, orphans: set[Entry], journal: Journal) -> set[str]:
     """The outputs of a file that has gone, if this one has its name, size and time."""
     now = journal.describe(source.path, "", "") if orphans else None
-    return {
-        entry.output
-        for entry in orphans
-        if now
-        and (entry.source_bytes, entry.source_modified_ns) == (now.source_bytes, now.source_modified_ns)
-    }
+    return {entry.output for entry in orphans if now and entry.source_stamp == now.source_stamp}
 
 
 def _candidates(source: FoundFile, suffix: str) -> Iterator[str]:

@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -110,17 +110,19 @@ def run_batch(
     started = time.perf_counter()
     options, observer = options or Options(), observer or BatchObserver()
     batch = _Batch(list(inputs), Path(out_dir), options, video_format, observer)
-    tasks = batch.begin()
-    if executor is not None:
-        run_on(executor, tasks, workers, observer, batch.finish)
-    else:
-        if pictures := [task for task in tasks if not task.is_video]:
-            run_pictures(pictures, workers or options.running.threads, memory_bytes, observer, batch.finish)
-        videos = [task for task in tasks if task.is_video]
-        for number, task in enumerate(videos, 1):  # One by one, since a video fills every core.
-            with observer.follow_video(f"{task.source} (video {number} of {len(videos)})") as frames:
-                outcome = run_job(task, frames)
-            batch.finish(outcome, is_counted=False)  # Its bar counted frames.
+    with batch.holding_folder() as tasks:
+        if executor is not None:
+            run_on(executor, tasks, workers, observer, batch.finish)
+        else:
+            if pictures := [task for task in tasks if not task.is_video]:
+                run_pictures(
+                    pictures, workers or options.running.threads, memory_bytes, observer, batch.finish
+                )
+            videos = [task for task in tasks if task.is_video]
+            for number, task in enumerate(videos, 1):  # One by one, since a video fills every core.
+                with observer.follow_video(f"{task.source} (video {number} of {len(videos)})") as frames:
+                    outcome = run_job(task, frames)
+                batch.finish(outcome, is_counted=False)  # Its bar counted frames.
     batch.result.notes, batch.result.seconds = batch.notes.close(), time.perf_counter() - started
     return batch.result
 
@@ -136,23 +138,34 @@ class _Batch:
         video_format: str | None,
         observer: BatchObserver,
     ) -> None:
-        self._folder, self._options, self._observer = folder, options, observer
+        self._inputs, self._folder, self._options, self._video_format = inputs, folder, options, video_format
         self._found, self._journal = find_sources(inputs, folder), Journal(folder)
-        self._plans = plan_jobs(self._found.sources, folder, options, video_format, self._journal)
-        if not self._plans and not self._found.unreadable:
-            reason = (
-                f"an earlier batch wrote this into {folder}. To convert it again, choose another --out-dir."
-                if self._found.sources
-                else "no picture or video was found. Check the name."
-            )
-            raise InputError(f"{', '.join(map(str, inputs))}: {reason}")
-        self._waiting = {plan.job.target: plan for plan in self._plans if not plan.is_finished}
-        self._is_kept = options.output.format != "null"
+        self._observer, self._is_kept = observer, options.output.format != "null"
         self.result = BatchResult(ignored=len(self._found.others))
         self.notes = Notes(observer, self.result.warnings, advises_jpeg=options.output.format is None)
 
-    def begin(self) -> list[FileTask]:
-        """Settles the files that need no converting, and returns the others."""
+    @contextmanager
+    def holding_folder(self) -> Iterator[list[FileTask]]:
+        """Settles the files that need no converting, and gives the others."""
+        if not self._folder.is_dir():
+            self._plan()  # It makes the folder, unless the call is wrong.
+        with self._journal.held(self._observer.note):
+            tasks = self._plan()
+            self._settle_others()
+            yield tasks
+
+    def _plan(self) -> list[FileTask]:
+        self._plans = plan_jobs(
+            self._found.sources, self._folder, self._options, self._video_format, self._journal
+        )
+        if not self._plans and not self._found.unreadable:
+            reason = (
+                f"an earlier batch wrote this into {self._folder}. To convert it again, choose another --out-dir."
+                if self._found.sources
+                else "no picture or video was found. Check the name."
+            )
+            raise InputError(f"{', '.join(map(str, self._inputs))}: {reason}")
+        self._waiting = {plan.job.target: plan for plan in self._plans if not plan.is_finished}
         tasks = [plan.job for plan in self._waiting.values()]
         if video := next((task for task in tasks if task.is_video), None):
             from ...colour.display import display_for
@@ -162,6 +175,9 @@ class _Batch:
             plan_target(os.fspath(video.target), video.options.output, display_for(video.options.look))
         if tasks and self._is_kept:
             prepare_folder(self._folder)
+        return tasks
+
+    def _settle_others(self) -> None:
         for path, reason in self._found.unreadable.items():
             self._settle(Outcome(path, None, "failed", f"{path}: {reason}"))
         for task in (plan.job for plan in self._plans if plan.is_finished):
@@ -170,17 +186,15 @@ class _Batch:
             self._observer.note(f"System and waste folders are left out: {', '.join(names)}.")
         for notice in _plan_warnings(self._plans):
             self.notes.warn(notice)
-        return tasks
+        if stale := sum(plan.is_stale for plan in self._plans):
+            self._observer.note(f"{stale} result(s) are made again, since their sources have changed.")
 
     def finish(self, outcome: Outcome, is_counted: bool = True) -> None:
         if outcome.report:
             self.notes.hear(outcome.source, outcome.report)
         self._settle(outcome)
         if outcome.status == "converted" and outcome.target and self._is_kept:
-            try:
-                self._journal.record(self._waiting[outcome.target].entry)
-            except OutputError as error:
-                self.notes.warn(Kind.DROPPED("{error}", error=str(error)))
+            self._journal.record(self._waiting[outcome.target].entry, self.notes.warn)
         if is_counted:
             self._observer.advance(1)
 
@@ -190,7 +204,9 @@ class _Batch:
             self._observer.fail(outcome.error)
         elif outcome.target and self._is_kept:
             sidecars = self._found.sidecars.get(outcome.source, ())
-            copy_sidecars(sidecars, outcome.source, outcome.target, self._options, self.notes.warn)
+            copy_sidecars(
+                sidecars, outcome.source, outcome.target, self._options, self._journal, self.notes.warn
+            )
 
 
 def _plan_warnings(plans: Sequence[Planned]) -> Iterator[Notice]:

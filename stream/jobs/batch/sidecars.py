@@ -10,6 +10,7 @@ from ...location import states_location
 from ...options import Options
 from ...output import copy_whole
 from ...stills.catalogue import VIDEO_SUFFIXES, suffix_of
+from .journal import Journal
 
 SUBTITLE_SUFFIXES = frozenset(
     ("ass", "dfxp", "idx", "sami", "sbv", "scc", "smi", "srt", "ssa", "sub", "sup", "ttml", "vtt")
@@ -44,11 +45,15 @@ def _subtitles_by_stem(folder: Path) -> dict[str, list[Path]]:
     return found
 
 
-def copy_sidecars(sidecars: Sequence[Path], video: Path, output: Path, options: Options, warn: Warn) -> None:
-    """Under the output's stem. One that is there already stays, unless --overwrite is given."""
+def copy_sidecars(
+    sidecars: Sequence[Path], video: Path, output: Path, options: Options, journal: Journal, warn: Warn
+) -> None:
+    """Under the output's stem. One that is there already stays, unless it is a stale copy or --overwrite is given."""
     for sidecar in sidecars if options.output.subtitles != "none" else ():
         target = output.with_name(output.stem + sidecar.name[len(video.stem) :])
-        if os.path.exists(target) and (not options.running.overwrite or any(map(target.samefile, sidecars))):
+        entry = journal.describe(sidecar, journal.relative(target), "")
+        overwrite = options.running.overwrite or journal.is_stale(entry)
+        if os.path.exists(target) and (not overwrite or any(map(target.samefile, sidecars))):
             continue
         if options.input.start:
             warn(
@@ -61,8 +66,9 @@ def copy_sidecars(sidecars: Sequence[Path], video: Path, output: Path, options: 
             warn(Kind.DROPPED("{file}: it is not copied, since it records locations.", file=sidecar))
         else:
             try:
-                copy_whole(sidecar, target, options.running.overwrite)
+                copy_whole(sidecar, target, overwrite)
                 keep_date(sidecar, target, warn)
+                journal.record(entry, warn)
             except OutputError as error:
                 warn(Kind.DROPPED("{file}: it is not copied. {error}", file=sidecar, error=str(error)))
 

@@ -4,7 +4,6 @@ import json
 import os
 import secrets
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
@@ -16,6 +15,7 @@ from ....kernels.errors import OutputError
 from ....kernels.version import LOOK_VERSION
 from ...options import DECLARED
 from ...output import OPEN_FILES_ARE_LOCKED, cannot_write, write_text
+from ..locks import open_locked
 from .identity import digest, value_digest
 from .plan import Segment
 
@@ -117,22 +117,12 @@ class WorkFolder:
                     path.unlink()
 
     def _lock(self, shown_name: str) -> BinaryIO:
-        """The system's own lock, which goes with the process however that ends."""
         while True:
             self.path.mkdir(exist_ok=True)
             with suppress(FileNotFoundError):  # A run that was just ending took the folder with it.
-                file = (self.path / _LOCK).open("ab")
-                try:
-                    if not _try_lock(file):
-                        raise OutputError(
-                            f"{shown_name}: another run is writing it. Wait for that, or stop it."
-                        )
-                    if os.path.samestat(os.fstat(file.fileno()), os.stat(self.path / _LOCK)):
-                        return file
-                except BaseException:
-                    file.close()
-                    raise
-                file.close()
+                if file := open_locked(self.path / _LOCK):
+                    return file
+                raise OutputError(f"{shown_name}: another run is writing it. Wait for that, or stop it.")
 
 
 def _upgrade_version_1(fields: dict[str, Any]) -> None:
@@ -143,20 +133,3 @@ def _upgrade_version_1(fields: dict[str, Any]) -> None:
         name: value for name, value in fields["identity"].items() if value != defaults.get(name)
     }
     fields["look_version"] = 1
-
-
-def _try_lock(file: BinaryIO) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:
-        pass  # Storage without locks. Two runs then repeat each other's work, but segments appear whole.
-    return True
