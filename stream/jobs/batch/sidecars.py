@@ -1,19 +1,30 @@
 """Subtitle files that lie beside a video, and that players find by its name."""
 
+import codecs
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ....kernels.errors import OutputError
 from ....kernels.notices import Kind, Warn
-from ...location import states_location
 from ...options import Options
 from ...output import copy_whole
 from ...stills.catalogue import VIDEO_SUFFIXES, suffix_of
+from ...telemetry import is_telemetry_log
 from .journal import Journal
 
 SUBTITLE_SUFFIXES = frozenset(
     ("ass", "dfxp", "idx", "sami", "sbv", "scc", "smi", "srt", "ssa", "sub", "sup", "ttml", "vtt")
+)
+_MAX_TEXT_BYTES = 64 << 20
+_PICTURE_SUBTITLES = (b"PG", b"\0\0\1\xba")  # Blu-ray's and DVD's.
+_CUE_START = re.compile(
+    rb"^(?:\d{1,9} {0,9}\n)?[\d:.,]{1,16} ?-->.*$"  # SubRip and WebVTT
+    rb"|^Dialogue:(?:[^,\n]{0,200},){9}"  # SubStation Alpha
+    rb"|^[\d:.]{1,16},[\d:.]{1,16}$|^\{\d{1,9}\}\{\d{0,9}\}"  # SubViewer and MicroDVD
+    rb"|<(?:p|sync)\b[^<>]{0,500}>",  # TTML and SAMI
+    re.MULTILINE | re.IGNORECASE,
 )
 
 
@@ -62,7 +73,7 @@ def copy_sidecars(
                     file=sidecar,
                 )
             )
-        elif options.output.strip and _states_location(sidecar):
+        elif options.output.strip and _is_telemetry(sidecar):
             warn(Kind.DROPPED("{file}: it is not copied, since it records locations.", file=sidecar))
         else:
             try:
@@ -73,14 +84,20 @@ def copy_sidecars(
                 warn(Kind.DROPPED("{file}: it is not copied. {error}", file=sidecar, error=str(error)))
 
 
-def _states_location(sidecar: Path) -> bool:
+def _is_telemetry(sidecar: Path) -> bool:
     """A drone writes its flight as subtitles."""
     try:
         with sidecar.open("rb") as file:
-            is_text = suffix_of(sidecar) not in ("sub", "sup")
-            return is_text and any(states_location(line.replace(b"\0", b"")) for line in file)  # Or UTF-16.
+            data = file.read(_MAX_TEXT_BYTES)
     except OSError:
         return False  # Copying will say what is wrong.
+    if data.startswith(_PICTURE_SUBTITLES):
+        return False
+    if b"\0" in data:
+        is_big_endian = data.startswith((b"\xfe\xff", b"\0"))
+        data = data.decode("utf-16-be" if is_big_endian else "utf-16-le", "replace").encode()
+    text = b"\n".join(data.removeprefix(codecs.BOM_UTF8).splitlines())
+    return is_telemetry_log(_CUE_START.split(text))
 
 
 def keep_date(source: Path, target: Path, warn: Warn) -> None:
