@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from enum import Enum
 from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple
 
@@ -52,6 +53,24 @@ _AUDIO_CODEC = Choice("auto copy aac opus=libopus")
 _TRACKS = "all (the default), none, or stream numbers and languages"
 
 
+class Trait(Enum):
+    """What a job must have for an option to act on it. The value says that it does not."""
+
+    VIDEO_INPUT = "the input is not a video"
+    PICTURE_INPUT = "the input is a video"
+    MOVING_INPUT = "the input is one picture"
+    OUTPUT = "nothing is written"
+    VIDEO_OUTPUT = "the output is not a video"
+    ENCODER = "no video is encoded"
+    LOSSY_PICTURES = "no JPEG, WebP or AVIF picture is written"
+
+
+_VIDEO, _PICTURES, _MOVING = (Trait.VIDEO_INPUT,), (Trait.PICTURE_INPUT,), (Trait.MOVING_INPUT,)
+_WRITTEN = (Trait.OUTPUT,)
+_VIDEO_WRITTEN, _LOSSY = (*_WRITTEN, Trait.VIDEO_OUTPUT), (*_WRITTEN, Trait.LOSSY_PICTURES)
+_ENCODED, _SIDE_STREAMS = (*_VIDEO_WRITTEN, Trait.ENCODER), (*_VIDEO_WRITTEN, *_VIDEO)
+
+
 class Declared(NamedTuple):
     flag: str
     metavar: str  # Empty for a switch.
@@ -59,6 +78,7 @@ class Declared(NamedTuple):
     parse: Callable[[str, Any], object]  # Given the flag, and a value or the text that a user types for it.
     for_frames: bool  # Whether it means something where no file is read or written.
     default: object
+    needs: tuple[Trait, ...]
 
 
 def option(
@@ -69,9 +89,10 @@ def option(
     *,
     flag: str = "",
     for_frames: bool = False,
+    needs: tuple[Trait, ...] = (),
 ) -> Any:
     """Declare a field of a group. The flag is its name with dashes, unless one is given."""
-    declared = Declared(flag, metavar, help, parse, for_frames, default)
+    declared = Declared(flag, metavar, help, parse, for_frames, default, needs)
     return field(default_factory=lambda: default, metadata={"option": declared})
 
 
@@ -125,6 +146,7 @@ class Look(Group):
         _SWITCH,
         flag="--no-temporal",
         for_frames=True,
+        needs=_MOVING,
     )
 
 
@@ -136,10 +158,15 @@ class InputOptions(Group):
     primaries: str | None = option(None, "NAME", _PRIMARIES.help, _PRIMARIES, for_frames=True)
     matrix: str | None = option(None, "NAME", _MATRIX.help, _MATRIX, for_frames=True)
     range: str | None = option(None, "NAME", _RANGE.help, _RANGE, for_frames=True)
-    start: float = option(0.0, "TIME", "Skip to this time: seconds, or h:m:s", parse_seconds)
-    duration: float | None = option(None, "TIME", "Stop after this long", parse_length)
+    start: float = option(0.0, "TIME", "Skip to this time: seconds, or h:m:s", parse_seconds, needs=_MOVING)
+    duration: float | None = option(None, "TIME", "Stop after this long", parse_length, needs=_MOVING)
     fps: Fraction | None = option(
-        None, "RATE", "Frame rate of an image sequence (24) or a raw stream", parse_rate, for_frames=True
+        None,
+        "RATE",
+        "Frame rate of an image sequence (24) or a raw stream",
+        parse_rate,
+        for_frames=True,
+        needs=_MOVING,
     )
     size: tuple[int, int] | None = option(
         None, "WxH", "Scale before tone mapping; 1280x or x720 keeps the shape", parse_size, for_frames=True
@@ -158,12 +185,16 @@ class InputOptions(Group):
         parse_crop,
         for_frames=True,
     )
-    max_fps: Fraction | None = option(None, "RATE", "Drop frames to stay at or under this rate", parse_rate)
-    video_track: int | None = option(
-        None, "N", "The video stream's number, as probe shows it", _number(0, 9999)
+    max_fps: Fraction | None = option(
+        None, "RATE", "Drop frames to stay at or under this rate", parse_rate, needs=_MOVING
     )
-    layer: str | None = option(None, "NAME", "An EXR's layer or part; the beauty by default")
-    from_gain_map: bool = option(False, "", "Tone-map a gain-map photo's HDR picture, not its base", _SWITCH)
+    video_track: int | None = option(
+        None, "N", "The video stream's number, as probe shows it", _number(0, 9999), needs=_VIDEO
+    )
+    layer: str | None = option(None, "NAME", "An EXR's layer or part; the beauty by default", needs=_PICTURES)
+    from_gain_map: bool = option(
+        False, "", "Tone-map a gain-map photo's HDR picture, not its base", _SWITCH, needs=_PICTURES
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -179,30 +210,52 @@ class InputOptions(Group):
 class OutputOptions(Group):
     title = "output"
 
-    format: str | None = option(None, "NAME", "Output format where the name does not tell; null discards")
-    codec: str | None = option(None, "NAME", "h264, hevc, av1, vp9, prores, ffv1 or an FFmpeg encoder's name")
-    crf: float | None = option(None, "N", "Video quality; lower is better and larger", _number(0.0, 63))
-    bitrate: int | None = option(
-        None, "RATE", "The video's average bits a second, such as 8M, in place of --crf", parse_bitrate
+    format: str | None = option(
+        None, "NAME", "Output format where the name does not tell; null discards", needs=_WRITTEN
     )
-    preset: str | None = option(None, "NAME", "Encoder speed, such as veryfast or slow")
+    codec: str | None = option(
+        None, "NAME", "h264, hevc, av1, vp9, prores, ffv1 or an FFmpeg encoder's name", needs=_VIDEO_WRITTEN
+    )
+    crf: float | None = option(
+        None, "N", "Video quality; lower is better and larger", _number(0.0, 63), needs=_ENCODED
+    )
+    bitrate: int | None = option(
+        None,
+        "RATE",
+        "The video's average bits a second, such as 8M, in place of --crf",
+        parse_bitrate,
+        needs=_ENCODED,
+    )
+    preset: str | None = option(None, "NAME", "Encoder speed, such as veryfast or slow", needs=_ENCODED)
     bit_depth: int | None = option(
         None,
         "BITS",
         "8 (the default), 10 or 12 for video; 16 for PNG and TIFF",
         _number(8, 32),
         for_frames=True,
+        needs=_WRITTEN,
     )
-    quality: int | None = option(None, "N", "JPEG, WebP and AVIF quality, 1 to 100", _number(1, 100))
+    quality: int | None = option(
+        None, "N", "JPEG, WebP and AVIF quality, 1 to 100", _number(1, 100), needs=_LOSSY
+    )
     encoder_options: Mapping[str, str] = option(
-        {}, "K=V", "For the encoder; repeatable", parse_encoder_options, flag="--encoder-option"
+        {},
+        "K=V",
+        "For the encoder; repeatable",
+        parse_encoder_options,
+        flag="--encoder-option",
+        needs=_ENCODED,
     )
-    audio: str = option("all", "LIST", _TRACKS)
-    audio_codec: str = option("auto", "NAME", f"How audio is written: {_AUDIO_CODEC.help}", _AUDIO_CODEC)
-    stereo: bool = option(False, "", "Mix surround sound down to two channels", _SWITCH)
-    subtitles: str = option("all", "LIST", _TRACKS)
+    audio: str = option("all", "LIST", _TRACKS, needs=_SIDE_STREAMS)
+    audio_codec: str = option(
+        "auto", "NAME", f"How audio is written: {_AUDIO_CODEC.help}", _AUDIO_CODEC, needs=_SIDE_STREAMS
+    )
+    stereo: bool = option(False, "", "Mix surround sound down to two channels", _SWITCH, needs=_SIDE_STREAMS)
+    subtitles: str = option("all", "LIST", _TRACKS, needs=_SIDE_STREAMS)
     strip: str | None = option(None, "location|all", "Leave locations, or all metadata, out", _STRIP)
-    gain_map: bool = option(False, "", "A JPEG also holds the HDR picture, for HDR screens", _SWITCH)
+    gain_map: bool = option(
+        False, "", "A JPEG also holds the HDR picture, for HDR screens", _SWITCH, needs=_LOSSY
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -225,17 +278,23 @@ class Running(Group):
     title = "running"
 
     backend: str = option("auto", "NAME", _BACKEND.help, _BACKEND, for_frames=True)
-    decoder: str = option("auto", "NAME", f"For video: {_DECODER.help}", _DECODER)
+    decoder: str = option("auto", "NAME", f"For video: {_DECODER.help}", _DECODER, needs=_VIDEO)
     threads: int | None = option(
         None, "N", "Threads for each stage; all cores by default", _number(1, 1024), for_frames=True
     )
     overwrite: bool = option(False, "", "Replace existing outputs", _SWITCH)
     resume: bool = option(
-        False, "", "Keep finished segments of a video, and go on from any that exist", _SWITCH
+        False, "", "Keep finished segments of a video, and go on from any that exist", _SWITCH, needs=_MOVING
     )
-    segment: float | None = option(None, "SECONDS", "Length of a segment; 60 by default", parse_length)
+    segment: float | None = option(
+        None, "SECONDS", "Length of a segment; 60 by default", parse_length, needs=_MOVING
+    )
     cluster: str | None = option(
-        None, "local|ADDRESS", "Spread the work over local processes, or a Dask cluster", parse_cluster
+        None,
+        "local|ADDRESS",
+        "Spread the work over local processes, or a Dask cluster",
+        parse_cluster,
+        needs=_MOVING,
     )
 
     @property

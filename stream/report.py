@@ -3,7 +3,7 @@
 import inspect
 import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -92,6 +92,10 @@ class Report:
         if message not in self.warnings:
             self.warnings.append(message)
             self.observer.warn(message)
+
+    def warn_of(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            self.warn(notice)
 
     def advance(self, frames: int = 1) -> None:
         """A caller's observer may take a count, as the manual has it, or no argument and one call a frame."""

@@ -19,7 +19,7 @@ from ...kernels.notices import Kind
 from ..colour.display import display_for
 from ..mapper import FrameMapper
 from ..operator_choice import operator_name
-from ..options import Options
+from ..options import Options, Trait
 from ..output import PathLike, check_output
 from ..picture import Picture
 from ..pipeline import run_pipeline
@@ -30,6 +30,7 @@ from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
 from ..stills.pattern import Pattern
 from ..stills.route import check_gain_map, writes_pictures
 from .devices import open_on_route
+from .ignored_options import VIDEO, ignored, input_traits, output_traits
 from .opening import is_equirectangular, open_source, workload
 
 
@@ -58,7 +59,13 @@ def convert(
         if is_one_picture and not (is_single and takes_picture) and (sequence := Pattern.around(Path(path))):
             words = "{path} is one frame of a numbered sequence. For all of them, give {sequence}."
             report.warn(Kind.ADVICE(words, path=path, sequence=str(sequence)))
-        if is_one_picture and is_single and takes_picture:
+        is_still_job = is_one_picture and is_single and takes_picture
+        traits = VIDEO if pipe else input_traits(path)
+        if not is_still_job:
+            traits |= {Trait.MOVING_INPUT}  # Even one picture then has a rate and a length.
+        traits |= output_traits(report.output, options, wants_pictures or is_still_job)
+        report.warn_of(ignored(options, traits))
+        if is_still_job:
             try:
                 _to_pictures(path, None, options.having(start=0, duration=None), report, True, still=True)
             except MemoryError as error:
@@ -124,9 +131,6 @@ def _to_pictures(
     target = plan_pictures(output, options.output, display_for(options.look))
     if is_single and output != "-" and not target.is_discarded:
         check_output(output, overwrite, Pattern.parse(path).existing().values())
-    if options.output.bitrate and not target.is_discarded:
-        words = "--bitrate was ignored, since the output is not a video. --quality sets a picture's size."
-        report.warn(Kind.IGNORED(words))
     keeps_alpha = still and OUTPUT_FORMATS[target.format].has_alpha
     with (
         _opened(path, options, report, still, pipe=pipe, keeps_alpha=keeps_alpha) as (source, mapper),
@@ -170,8 +174,6 @@ def _opened(
         )
     if getattr(source, "has_gain_map", False):  # That its base is SDR already is no news.
         look = replace(look, operator=operator_name(source.colour, look.operator))
-    if source.side_streams and options.input.from_gain_map:
-        report.warn(Kind.IGNORED("--from-gain-map was ignored, since a video has no gain map."))
     with (
         source,
         FrameMapper(look, running, report, still=still, equirectangular=is_equirectangular(source)) as mapper,

@@ -11,6 +11,7 @@ from ..output import check_output, write_text
 from ..report import Report
 from ..stills.pattern import Pattern
 from .devices import host_decoder
+from .ignored_options import ignored, input_traits
 from .opening import open_source
 
 
@@ -20,6 +21,7 @@ def write_lut(path: str, target: str, points: int, options: Options, report: Rep
     if Path(target).suffix.lower() != ".cube":
         raise UsageError(f"{target}: the table is written as a .cube file. End the name in .cube.")
     check_output(target, running.overwrite, [path, *Pattern.parse(path).existing().values()])
+    report.warn_of(ignored(options, input_traits(path)))
     with open_source(
         path, options.input, report.warn, running.threads, decoder=host_decoder(running)
     ) as source:

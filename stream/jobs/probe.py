@@ -7,6 +7,7 @@ from ..options import Options
 from ..report import Report
 from ..video.mux.tracks import describe, plan_tracks, track_warnings
 from ..video.target import plan_target
+from .ignored_options import ANY_OUTPUT, ignored, input_traits
 from .opening import open_source
 
 PROBE_VERSION = 1
@@ -15,6 +16,7 @@ PROBE_VERSION = 1
 def probe(path: str, options: Options) -> dict[str, Any]:
     """The plan is for MP4, unless the options name a format."""
     report, target = Report(), plan_target("output.mp4", options.output)
+    report.warn_of(ignored(options, input_traits(path) | ANY_OUTPUT))
     with open_source(path, options.input, report.warn, target=target) as source:
         facts = {"version": PROBE_VERSION, "input": path, "frames": source.frame_estimate, **source.facts()}
         facts["colour"] = {

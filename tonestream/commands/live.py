@@ -99,6 +99,7 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
     from ..preview.controls import check_operator
     from ..stream.jobs.costs import Workload
     from ..stream.jobs.devices import choose_route
+    from ..stream.jobs.ignored_options import ANY_INPUT, ignored, output_traits
     from ..stream.live.address import Trust
     from ..stream.live.modes import CameraMode
     from ..stream.live.recorder import Recorder
@@ -108,6 +109,7 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
     check_operator(options.look.operator)
     source, path, running = arguments.source, arguments.record, options.running
     mode = CameraMode(_camera_size(arguments.camera_size), options.input.fps, arguments.pixel_format)
+    report.warn_of(ignored(options, ANY_INPUT | output_traits(path, options, False) if path else ANY_INPUT))
     work = Workload.live(options.look.operator, options.input.size or options.input.fit or mode.size)
     route = choose_route(running, work, report, host_only=True)
     recorder = Recorder(path, options.output, running, report, source) if path else None

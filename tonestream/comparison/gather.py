@@ -15,6 +15,7 @@ from ..operators.parameters import declared_parameters
 from ..operators.registry import EXPANDING, OPERATORS, SDR_DEFAULT, make_operator
 from ..stream.colour.description import Colour
 from ..stream.jobs.devices import host_decoder
+from ..stream.jobs.ignored_options import ignored, input_traits
 from ..stream.jobs.opening import open_source
 from ..stream.operator_choice import operator_name
 from ..stream.options import InputOptions, Look, Options
@@ -52,6 +53,7 @@ def compare(
     reading, running = options.input, options.running
     decoder = host_decoder(running)
     opened = partial(open_source, path, warn=report.warn, threads=running.threads, decoder=decoder)
+    report.warn_of(ignored(options, input_traits(path)))
     with opened(reading) as source:
         colour, full_size = source.colour, (source.geometry.width, source.geometry.height)
         every = ["auto", *OPERATORS] if colour.is_log else OPERATORS

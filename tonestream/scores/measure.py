@@ -11,9 +11,10 @@ from ..kernels.errors import InputError
 from ..kernels.notices import Kind
 from ..stream.colour.description import BT709, Colour
 from ..stream.frame import Frame
+from ..stream.jobs.ignored_options import ignored, input_traits
 from ..stream.jobs.opening import open_source
 from ..stream.mapper import FrameMapper, linear_light
-from ..stream.options import InputOptions, Look, Running
+from ..stream.options import InputOptions, Look, Options, Running
 from ..stream.report import Observer, Report
 from ..stream.source import Source
 from .flicker import FlickerMeter, sample_luminance, sample_stops
@@ -35,6 +36,7 @@ def score(
 ) -> dict[str, Any]:
     """`options` say how the source is read. One video frame in `every` is scored; by default about ten."""
     options, report = options or InputOptions(), Report(observer=observer or Observer())
+    report.warn_of(ignored(Options(input=options), input_traits(hdr_path)))
     with ExitStack() as stack:
 
         def opened(path: str, how: InputOptions) -> Source:

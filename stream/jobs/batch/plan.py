@@ -10,8 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ....kernels.errors import UsageError
-from ...options import Options
+from ....kernels.notices import Notice
+from ...options import DECLARED, Options
 from ...stills.catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
+from ...stills.route import writes_pictures
+from ..ignored_options import ONE_PICTURE, VIDEO, ignored, output_traits, was_ignored
 from .find import FoundFile
 from .journal import Entry, Journal
 
@@ -43,6 +46,21 @@ class Planned:
 class _Recipe:
     suffix: str
     options: Options
+    is_video: bool
+
+    def ignored(self, options: Options) -> dict[str, Notice]:
+        """Those of these options that do not act on this kind of file, by name."""
+        name = f"output.{self.suffix}"
+        as_picture = not self.is_video and (
+            self.suffix == "null" or writes_pictures(name, self.options, True)
+        )
+        traits = output_traits(name, self.options, as_picture) | (VIDEO if self.is_video else ONE_PICTURE)
+        return {str(notice.facts["option"]): notice for notice in ignored(options, traits)}
+
+    @property
+    def job_options(self) -> Options:
+        """Without those, so that no file warns of an option that is meant for the other kind."""
+        return self.options.having(**{name: DECLARED[name].default for name in self.ignored(self.options)})
 
     @property
     def digest(self) -> str:
@@ -61,12 +79,13 @@ def plan_jobs(
     """In the order of `sources`, less those that an earlier run wrote into a folder that is also an input."""
     recipes = _recipes(options, video_format, {source.is_video for source in sources})
     digests = {is_video: recipe.digest for is_video, recipe in recipes.items()}
+    job_options_by_kind = {is_video: recipe.job_options for is_video, recipe in recipes.items()}
     sources = [source for source in sources if journal.relative(source.path) not in journal.entries]
     suffixes = {source: recipes[source.is_video].suffix for source in sources}
     names = _choose_names(suffixes, out_dir, journal)
     plans = []
     for source in sources:
-        name, job_options = names[source], recipes[source.is_video].options
+        name, job_options = names[source], job_options_by_kind[source.is_video]
         entry = journal.describe(source.path, name, digests[source.is_video])
         earlier, size = journal.entries.get(name), _file_bytes(out_dir / name)
         is_stale = size is not None and journal.is_stale(entry)
@@ -84,6 +103,20 @@ def plan_jobs(
             )
         )
     return plans
+
+
+def ignored_by_all(options: Options, video_format: str | None, kinds: set[bool]) -> Iterator[Notice]:
+    """A warning for each option that acts on no kind of file in the batch. True stands for videos."""
+    recipes = _recipes(options, video_format, kinds)
+    by_kind = [recipes[is_video].ignored(options.having(cluster=None)) for is_video in sorted(kinds)]
+    if by_kind:
+        yield from (notice for name, notice in by_kind[0].items() if name in by_kind[-1])
+    named_format = (options.output.format or "").lower().lstrip(".")
+    if kinds == {False} and (video_format or named_format in VIDEO_FORMATS):
+        flag = "--video-format" if video_format else "--format"
+        yield was_ignored(flag, "the batch has no video", "video_format" if video_format else "format")
+    if kinds == {True} and named_format not in ("", "null", *VIDEO_FORMATS):
+        yield was_ignored("--format", "the batch has no picture", "format")
 
 
 def _recipes(options: Options, video_format: str | None, kinds: set[bool]) -> dict[bool, _Recipe]:
@@ -115,8 +148,8 @@ def _recipes(options: Options, video_format: str | None, kinds: set[bool]) -> di
     for_pictures = options.having(max_fps=None, bitrate=None, audio_codec="auto", stereo=False)
     for_videos = options.having(quality=None, gain_map=False, from_gain_map=False)
     return {
-        False: _Recipe(suffix, for_pictures.having(format=format, bit_depth=picture_depth)),
-        True: _Recipe(format or video_suffix, for_videos.having(format=format, bit_depth=video_depth)),
+        False: _Recipe(suffix, for_pictures.having(format=format, bit_depth=picture_depth), False),
+        True: _Recipe(format or video_suffix, for_videos.having(format=format, bit_depth=video_depth), True),
     }
 
 

@@ -19,7 +19,7 @@ from ...report import REPORT_VERSION, Observer
 from .find import find_sources
 from .journal import Journal
 from .notes import Notes
-from .plan import FileTask, Planned, plan_jobs
+from .plan import FileTask, Planned, ignored_by_all, plan_jobs
 from .schedule import run_on, run_pictures
 from .sidecars import copy_sidecars
 from .work import Outcome, run_job
@@ -184,7 +184,11 @@ class _Batch:
             self._settle(Outcome(task.source, task.target, "skipped"))
         if names := sorted({path.name for path in self._found.system_folders}):
             self._observer.note(f"System and waste folders are left out: {', '.join(names)}.")
-        for notice in _plan_warnings(self._plans):
+        kinds = {plan.job.is_video for plan in self._plans}
+        for notice in (
+            *ignored_by_all(self._options, self._video_format, kinds),
+            *_plan_warnings(self._plans),
+        ):
             self.notes.warn(notice)
         if stale := sum(plan.is_stale for plan in self._plans):
             self._observer.note(f"{stale} result(s) are made again, since their sources have changed.")

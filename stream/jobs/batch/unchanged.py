@@ -8,20 +8,17 @@ from ...framing import framed_size
 from ...output import check_output, copy_whole
 from ...report import Observer, Report
 from ...stills.catalogue import input_format, still_format, suffix_of
+from ..ignored_options import LOSSY_PICTURES
 from .plan import FileTask
 
-_LOSSY_PICTURES = ("jpeg", "webp", "avif")
 _TRACK_OPTIONS = {"audio", "audio_codec", "stereo", "subtitles"}
 _LIMITS = {"fit", "max_fps"}  # They ask nothing of a file that is within them.
-_PICTURE_OPTIONS = {"quality", "layer"}
-_VIDEO_OPTIONS = {"codec", "crf", "preset", "encoder_options", "start", "duration", "fps", "video_track"}
 
 
 def pass_on(job: FileTask, observer: Observer | None) -> Report | None:
     """None if the file must be converted."""
     started = time.perf_counter()
     asked = {name for name, _, _ in job.options.affecting_result()}
-    asked -= _PICTURE_OPTIONS if job.is_video else _VIDEO_OPTIONS | _TRACK_OPTIONS
     if asked - _TRACK_OPTIONS - _LIMITS:
         return None
     report = Report(input=str(job.source), output=str(job.target), operator=SDR_DEFAULT, backend="cpu")
@@ -41,7 +38,7 @@ def _pass_picture(job: FileTask, report: Report) -> bool:
     from ...stills.read import read_still
 
     format_name = input_format(job.source)
-    if format_name not in _LOSSY_PICTURES or format_name != still_format(job.target):
+    if format_name not in LOSSY_PICTURES or format_name != still_format(job.target):
         return False
     still = read_still(job.source)
     if (
