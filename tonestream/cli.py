@@ -26,7 +26,7 @@ COMMANDS = {
     "expand": "Make HDR from an ordinary picture or video",
     "score": "Measure a tone-mapped picture or video against its source",
     "compare": "Show every operator side by side on a web page",
-    "lut": "Write a look as a 3D table for OBS, Resolve or FFmpeg",
+    "lut": "Write a look as a 3D table for Resolve or FFmpeg, or for log and SDR in OBS",
     "probe": "Say what a file is, and what convert would do with it",
     "operators": "List the operators and their parameters",
     "doctor": "Check the install, the codecs and the GPU",

@@ -27,6 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..stream.colour.description import HDR_TRANSFERS
     from ..stream.jobs.lut import write_lut
     from ..stream.report import Report
 
@@ -35,4 +36,6 @@ def run(arguments: argparse.Namespace) -> int:
         cube = write_lut(arguments.input, arguments.output, points, options, Report(observer=console))
     takes = f"{cube.source.transfer} with {cube.source.primaries.name} primaries"
     console.note(f"{arguments.output}: {cube.operator} at {points} points, for {takes}")
+    if cube.source.transfer in HDR_TRANSFERS:
+        console.note("OBS skips its LUT filter for HDR sources, so use this table in another program.")
     return 0
