@@ -21,6 +21,7 @@ def die_at(step, folder):
 
     def hear(event, arguments):
         is_change = event in ("os.mkdir", "os.rename", "os.rmdir")
+        is_change |= event == "ctypes.dlsym" and arguments[1] == "renameat2"
         is_change |= event == "os.remove" and os.path.exists(arguments[0])
         if event == "open":
             is_joining = str(arguments[0]).endswith(".segment") and any(folder.glob(".*/.joined.*"))
