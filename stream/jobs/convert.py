@@ -172,7 +172,7 @@ def _opened(
             report,
             host_only=options.output.gain_map,  # Its writer reads the source's frames.
         )
-    if getattr(source, "has_gain_map", False):  # That its base is SDR already is no news.
+    if source.has_gain_map:  # That its base is SDR already is no news.
         look = replace(look, operator=operator_name(source.colour, look.operator))
     with (
         source,

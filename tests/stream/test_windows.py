@@ -16,7 +16,7 @@ import pytest
 from tests.support import still_files
 from tests.support.systems import IS_WINDOWS
 from tonestream.kernels.errors import OutputError
-from tonestream.stream import output, pipeline
+from tonestream.stream import ahead, output
 from tonestream.stream.jobs import pool
 from tonestream.stream.jobs.batch import memory, schedule
 from tonestream.stream.jobs.segments import folder
@@ -114,8 +114,8 @@ def test_no_wait_is_endless_since_that_would_not_hear_ctrl_c(monkeypatch):
                 timeouts.append(timeout)
             return super().get(block, timeout)
 
-    monkeypatch.setattr(pipeline, "queue", SimpleNamespace(SimpleQueue=Watched, Empty=queue.Empty))
-    assert list(pipeline.ahead(lambda: (number for number in (1, 2)), "test")) == [1, 2]
+    monkeypatch.setattr(ahead, "queue", SimpleNamespace(SimpleQueue=Watched, Empty=queue.Empty))
+    assert list(ahead.ahead(lambda: (number for number in (1, 2)), "test")) == [1, 2]
     waits_so_far = len(timeouts)
     monkeypatch.setattr(schedule, "wait", lambda *given: timeouts.append(given[1]) or wait(*given))
     monkeypatch.setattr(schedule, "run_job", lambda job: job)

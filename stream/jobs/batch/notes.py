@@ -8,8 +8,6 @@ from pathlib import Path
 from ...report import Observer, Report
 from ...stills.catalogue import suffix_of
 
-# Known by its released wording, since it also comes back as plain text from a segment's stored report.
-_SDR_ALREADY = "The input is SDR already"
 _COMPACT_PHOTOS = ("heic", "heif", "hif", "avif", "jpg", "jpeg", "jxl", "webp")
 _MIN_GROWTH = 3
 
@@ -29,7 +27,7 @@ class Notes:
 
     def hear(self, source: Path, report: Report) -> None:
         for message in report.warnings:
-            if summary := _routine_summary(message):
+            if summary := getattr(message, "summary", ""):
                 self._routine[summary] += 1
             else:
                 self._warnings[message] += 1
@@ -49,12 +47,6 @@ class Notes:
             if count > 1:
                 self._observer.warn(f"{count} files in all, which --verbose names: {message}")
         return [f"{count} file{'s' * (count > 1)}: {text}" for text, count in sorted(self._routine.items())]
-
-
-def _routine_summary(message: str) -> str | None:
-    if message.startswith(_SDR_ALREADY):
-        return "SDR already, so the look is unchanged."
-    return getattr(message, "summary", None)
 
 
 def _growth(source: Path, target: str) -> float:

@@ -20,7 +20,7 @@ from ...colour.matrices import as_written
 from ...operator_choice import OperatorChoice
 from ...options import Options
 from ...output import check_output, put_in_place
-from ...report import Report
+from ...report import Report, stored_notice
 from ...source import Source, exact_seconds
 from ...stills.catalogue import still_format
 from ...stills.pattern import Pattern
@@ -98,7 +98,8 @@ class _Conversion:
         with report.timing("plan"):
             job, record, frame_estimate = self._prepare()
         if job is None:
-            vars(report).update(record.report)
+            vars(report).update(record.report, warnings=report.warnings)
+            report.warn_of(map(stored_notice, record.report["warnings"]))
             return
         finished = [read_summary(path, verify=True) for path in job.paths]
         if count := sum(summary is not None for summary in finished):

@@ -82,7 +82,6 @@ def merge_reports(summaries: Sequence[SegmentSummary], report: Report) -> None:
         report.width, report.height = part.width, part.height
         report.name_operator(part.operator)
         backends.add(part.backend)
-        for message in part.warnings:
-            report.warn(stored_notice(message))
+        report.warn_of(map(stored_notice, part.warnings))
         report.add_seconds(part.stage_seconds)
     report.backend = ",".join(sorted(backends))
