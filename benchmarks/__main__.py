@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 
 from .harness import AVX2_ALONE, DATA, HAS_AVX512, WORK
-from .publish import publish, table
+from .publish import CannotMeasure, publish, table
 
 # Module: the page that shows it, and its heading there.
 BENCHMARKS = {
@@ -26,6 +26,7 @@ BENCHMARKS = {
     "live_soak": ("performance", "Ten minutes of live preview"),
     "batch": ("performance", "Batches of stills"),
     "segments": ("performance", "Segments and clusters"),
+    "gpu": ("performance", "On a GPU"),
     "solvers": ("performance", "Solvers"),
     "warm_starts": ("performance", "Warm starts"),
     "visibility": ("performance", "Visibility"),
@@ -65,7 +66,12 @@ def main() -> int:
     missed = False
     for name in [] if chosen.publish else [chosen.name] if chosen.name else BENCHMARKS:
         before = psutil.cpu_times()
-        figures = import_module(f".{name}", __package__).measure(*chosen.arguments)
+        try:
+            figures = import_module(f".{name}", __package__).measure(*chosen.arguments)
+        except CannotMeasure as reason:
+            print(f"\n{BENCHMARKS[name][1]}\nNot measured. {reason}", flush=True)
+            missed |= bool(chosen.name)
+            continue
         print(f"\n{BENCHMARKS[name][1]}\n{table(figures)}", flush=True)
         _warn_if_disturbed(before, psutil.cpu_times())
         missed |= not all(figure.met for figure in figures)

@@ -23,6 +23,10 @@ _INTRODUCTIONS = {
 _CHARTED, _CHART = "stage_cost", "images/stage-cost.svg"
 
 
+class CannotMeasure(Exception):
+    """This machine lacks what a benchmark needs, so its published figures stand."""
+
+
 def table(figures: Sequence[Figure]) -> str:
     rows = ["| Figure | Measured | Target | Detail |", "|---|---|---|---|"]
     for figure in figures:
@@ -52,7 +56,8 @@ def publish(benchmarks: Mapping[str, tuple[str, str]]) -> None:
                 continue
             figures = [Figure(**fields) for fields in json.loads((WORK / f"{name}.json").read_text())]
             method = inspect.getdoc(import_module(f".{name}", __package__))
-            parts += [f"## {heading}", f"{method}\n\nAlone: `python -m benchmarks {name}`. {_machine()}"]
+            machine = "The first row names the card." if name == "gpu" else _machine()
+            parts += [f"## {heading}", f"{method}\n\nAlone: `python -m benchmarks {name}`. {machine}"]
             if name == _CHARTED:
                 (PROJECT / "docs" / _CHART).write_text(
                     _chart([f for f in figures if f.at_most and not f.unit])
