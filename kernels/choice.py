@@ -81,19 +81,18 @@ def _cuda_fault(solves: bool) -> str | None:
     """A pass is remembered on disk, and a fault only by this process."""
     try:
         with closing(_open_cuda(1)) as backend:
-            from .cuda.check.comparison import JOBS, compare_with_cpu
+            from .cuda.check.comparison import JOBS, find_fault
 
             passes = _passes_folder(backend.device.describe())
             jobs = [job for job in JOBS if (solves or job != "solver") and not (passes / job).exists()]
-            differences = compare_with_cpu(backend, jobs) if jobs else []
+            if jobs and (fault := find_fault(backend, jobs)):
+                return fault
     except BackendError as error:
         return str(error)
     except Exception as error:  # Whatever a driver does, the job can still run on the CPU.
         return f"Its self-check failed with {type(error).__name__}; `tonestream doctor` shows more."
-    if wrong := next((each for each in differences if not each.is_small), None):
-        return f"Its self-check disagrees with the CPU: {wrong}."
     with suppress(OSError):  # It is then only checked again.
-        passes.mkdir(exist_ok=True)
+        passes.mkdir(parents=True, exist_ok=True)
         for job in jobs:
             (passes / job).touch()
     return None
@@ -108,11 +107,10 @@ def forget_passes(description: str) -> None:
 
 def _passes_folder(description: str) -> Path:
     """One for each card, driver, CuPy and state of the CUDA back end's source."""
-    from .cpu.vector.jit import _cache_root
+    from .cpu.vector.cache import folder_for
 
-    key = hashlib.sha256(description.encode())
-    sources = sorted(Path(__file__).with_name("cuda").rglob("*.*"))
-    for path in (_DRIVER_VERSION, *(source for source in sources if source.suffix != ".pyc")):
+    key, cuda = hashlib.sha256(description.encode()), Path(__file__).with_name("cuda")
+    for path in (_DRIVER_VERSION, *sorted(each for each in cuda.rglob("*.*") if each.suffix != ".pyc")):
         with suppress(OSError):
             key.update(path.read_bytes())
-    return _cache_root() / f"cuda-passed-{key.hexdigest()[:16]}"
+    return folder_for(cuda / "backend.py") / f"cuda-passed-{key.hexdigest()[:16]}"

@@ -22,7 +22,7 @@ Opened = TypeVar("Opened", Source, Source | None)
 # Their decoders agree to the last bit, so the choice changes no picture. PyAV opens AV1 only in software.
 _NVDEC_CODECS = ("hevc", "h264", "vp9")
 _NVDEC = DecoderChoice("cuda", keeps_on_device=True, may_fall_back=True)
-_MIN_GAIN = 0.05  # Less is within the error of the costs, and not worth the card.
+_MIN_GAIN = 0.1  # Less is within the error of the costs, and not worth the card.
 _CARD_BYTES_PER_PIXEL = 160  # NVDEC's surfaces, the frames in the queues and the solvers' levels.
 _CONTEXT_BYTES = 600 << 20  # What a process takes of the card by opening it.
 _USABLE_SHARE = 0.8  # Of the card's free memory.

@@ -9,16 +9,29 @@ import pytest
 from tests.kernels.cuda import stand_in
 from tests.kernels.cuda.real_cupy import run_with_cupy
 from tests.support.clips import decode
+from tonestream.kernels import choice
 from tonestream.kernels.choice import open_backend
 from tonestream.kernels.cuda.declarations import declarations, module_names
 from tonestream.kernels.cuda.frame import CudaFrame
 from tonestream.kernels.errors import BackendError
+from tonestream.stream.jobs.costs import PIXELS_IN_4K, Workload
+from tonestream.stream.jobs.devices import choose_route
+from tonestream.stream.options import Running
+from tonestream.stream.report import Report
 from tonestream.stream.video.survey import encoder_fault
 
 
-def chosen_by_auto():
-    warnings = []
-    return open_backend("auto", 1, warnings.append).name, warnings
+@pytest.fixture(autouse=True)
+def own_cache(monkeypatch, tmp_path_factory):
+    """So that no pass is remembered from another test."""
+    folder, passes_folder = tmp_path_factory.mktemp("cache"), choice._passes_folder
+    monkeypatch.setattr(choice, "_passes_folder", lambda card: folder / passes_folder(card).name)
+
+
+def chosen_by_auto(operator="windowed"):
+    """For a film, which the card would convert sooner."""
+    report, film = Report(), Workload(operator, PIXELS_IN_4K, PIXELS_IN_4K, 100_000)
+    return choose_route(Running(threads=1), film, report).backend, report.warnings
 
 
 @pytest.fixture
@@ -66,7 +79,7 @@ def _no_compiler(_source):
 def test_what_is_missing_is_named(emulate, setting, value, message):
     setattr(emulate(), setting, value)
     with pytest.raises(BackendError, match=f"^.*{message}.*$"):
-        open_backend("cuda", 1, pytest.fail)
+        open_backend("cuda", 1)
     name, [warning] = chosen_by_auto()
     assert (name, bool(re.search(message, warning))) == ("cpu", True)
 
@@ -75,20 +88,20 @@ def test_a_gpu_that_cuda_13_has_dropped_is_sent_to_cuda_12(emulate, monkeypatch)
     emulate(program_for=_no_compiler)
     monkeypatch.setattr(stand_in.cupy.cuda.runtime, "getDeviceProperties", lambda _: {"major": 6, "minor": 1})
     with pytest.raises(BackendError, match=r"CUDA 13 has no sm_61.*\[cuda12\]"):
-        open_backend("cuda", 1, pytest.fail)
+        open_backend("cuda", 1)
 
 
 def test_a_mac_is_not_told_to_install_cuda(no_cupy, monkeypatch):
     monkeypatch.setattr("tonestream.kernels.cuda.device.sys", SimpleNamespace(platform="darwin"))
     with pytest.raises(BackendError, match=r"^macOS has no CUDA. Use --backend cpu.$"):
-        open_backend("cuda", 1, pytest.fail)
+        open_backend("cuda", 1)
 
 
 def test_an_old_cupy_is_refused(emulate, monkeypatch):
     emulate()
     monkeypatch.setattr(stand_in.cupy, "__version__", "13.6.0")
     with pytest.raises(BackendError, match="too old"):
-        open_backend("cuda", 1, pytest.fail)
+        open_backend("cuda", 1)
 
 
 def test_a_full_gpu_is_a_clear_error(emulate, cli, pq_clip, tmp_path):
@@ -97,20 +110,31 @@ def test_a_full_gpu_is_a_clear_error(emulate, cli, pq_clip, tmp_path):
     assert (status, "GPU is out of memory" in errors, list(tmp_path.iterdir())) == (1, True, [])
 
 
-def test_auto_takes_cuda_after_one_check_that_runs_every_kernel(emulate):
+def test_the_self_check_runs_what_a_job_needs_and_is_remembered_for_that_driver(emulate):
     gpu = emulate()
-    assert chosen_by_auto() == ("cuda", [])
-    assert set(gpu.launches) == {name for module in module_names() for name in declarations(module).kernels}
-    gpu.launches.clear()
-    assert (chosen_by_auto(), gpu.launches) == (("cuda", []), [])
+
+    def checked_for(operator):
+        choice._cuda_fault.cache_clear()  # As in a new process.
+        gpu.launches.clear()
+        assert chosen_by_auto(operator) == ("cuda", [])
+        return set(gpu.launches)
+
+    for_curves, for_solvers = checked_for("alha"), checked_for("windowed")
+    assert for_curves and for_solvers and not for_curves & for_solvers
+    assert for_curves | for_solvers == {
+        name for module in module_names() for name in declarations(module).kernels
+    }
+    assert checked_for("windowed") == set()
+    gpu.driver_version += 10
+    assert checked_for("alha") == for_curves
 
 
 def test_a_gpu_that_disagrees_is_passed_over_and_fails_the_doctor(emulate, build, cli):
     emulate(program_for=spoiled(build))
     name, [warning] = chosen_by_auto()
-    assert (name, "disagrees with the CPU: the histogram" in warning) == ("cpu", True)
+    assert (name, "disagrees with the CPU: ATT's curve" in warning) == ("cpu", True)
     status, output, _ = cli("doctor")
-    assert (status, "FAILED: the histogram" in output, "takes cpu" in output) == (1, True, True)
+    assert (status, "FAILED: ATT's curve" in output, "takes cpu" in output) == (1, True, True)
 
 
 def test_a_gpu_that_crashes_is_passed_over_and_fails_the_doctor(emulate, monkeypatch, cli):
