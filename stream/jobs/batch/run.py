@@ -200,7 +200,7 @@ class _Batch:
         if outcome.status == "converted" and outcome.target and self._is_kept:
             self._journal.record(self._waiting[outcome.target].entry, self.notes.warn)
         if is_counted:
-            self._observer.advance(1)
+            self._observer.advance()
 
     def _settle(self, outcome: Outcome) -> None:
         self.result.outcomes.append(outcome)
