@@ -4,15 +4,17 @@ Arrays are float32, and their edge pixels repeat outward.
 """
 
 from functools import partial
+from typing import Any, cast
 
+import numba
 import numpy as np
 
 from ...mapping import LOG_MIN, STEPS_PER_STOP
-from ..vector.formulas import bounded
-from ..vector.jit import formula, kernel, span_loop
-from ..vector.lanes import LANES, load, store, truncate
+from ..vector.arithmetic import bits_float, clamp, fine_exp2, fine_log2, float_bits, larger, truncate
+from ..vector.hints import f32, wide_vectors_distinct_arrays
+from ..vector.jit import inlined, kernel
+from ..vector.lanes import LANES, load, store
 from ..vector.lookups import neighbours, store_places
-from ..vector.simd import bits_float, clamp, exp2, f32, float_bits, log2, wide_vectors_distinct_arrays
 from ..workers import Workers
 
 # With |F| ≤ 1 and a flux of at most twice the largest step, a pixel moves at most half way to a neighbour.
@@ -22,6 +24,9 @@ HEIGHT_UNIT_STOPS = 0.05
 # Dodging follows its surroundings no further than this factor, or lamps would have dark rims.
 MAX_SURROUND_RATIO = 1.2
 DODGE_REACH_PX = 2
+
+# As `inlined`, but rounded in the order written. Otherwise the last bits would follow LLVM's arrangement.
+_in_order = cast(Any, numba.njit)(fastmath={"contract"}, error_model="numpy", forceinline=True, _nrt=False)
 
 
 def level_set_profile(workers: Workers, plane: np.ndarray, steps: int, edge_stops: float) -> np.ndarray:
@@ -57,14 +62,14 @@ def _flow(
                 _copy(row[1:-1], profile[y])
 
 
-@span_loop
+@inlined
 def _copy(values: np.ndarray, out: np.ndarray) -> None:
     wide_vectors_distinct_arrays()
     for x in range(len(values)):
         out[x] = values[x]
 
 
-@formula
+@inlined
 def _inverse_root(value: np.float32) -> np.float32:
     """Within 5e-6, for positive values. Two Newton steps from the bit pattern are faster than the divider."""
     guess = bits_float(np.int32(np.int32(0x5F375A86) - np.int32(float_bits(value) >> 1)))
@@ -73,27 +78,31 @@ def _inverse_root(value: np.float32) -> np.float32:
     return f32(guess)
 
 
-@formula
+@inlined
 def _tilt(along: np.float32, across: np.float32) -> np.float32:
     return f32(along * _inverse_root(f32(HEIGHT_UNIT_STOPS**2) + along * along + across * across))
 
 
-@span_loop
+@_in_order
+def _squared_length(west: np.float32, east: np.float32, north: np.float32, south: np.float32) -> np.float32:
+    return west * west + east * east + north * north + south * south
+
+
+@_in_order
 def _find_tilts(
     above: np.ndarray, here: np.ndarray, below: np.ndarray, right: np.ndarray, down: np.ndarray
 ) -> None:
     """The surface's unit normal between neighbours; its divergence is κ."""
     wide_vectors_distinct_arrays()
     for x in range(len(right)):
-        right[x] = _tilt(
-            here[x + 1] - here[x], f32(0.25) * (below[x] + below[x + 1] - above[x] - above[x + 1])
-        )
+        across = below[x] + below[x + 1] - (above[x] + above[x + 1])
+        right[x] = _tilt(here[x + 1] - here[x], f32(0.25) * across)
     for x in range(len(down)):
-        across = f32(0.25) * (here[x + 2] + below[x + 2] - here[x] - below[x])
-        down[x] = _tilt(below[x + 1] - here[x + 1], across)
+        across = here[x + 2] - (here[x] + below[x]) + below[x + 2]
+        down[x] = _tilt(below[x + 1] - here[x + 1], f32(0.25) * across)
 
 
-@span_loop
+@inlined
 def _advance(
     above: np.ndarray,
     here: np.ndarray,
@@ -112,19 +121,19 @@ def _advance(
         west, east = max(sign * (here[x] - centre), f32(0)), max(sign * (here[x + 2] - centre), f32(0))
         north = max(sign * (above[x + 1] - centre), f32(0))
         south = max(sign * (below[x + 1] - centre), f32(0))
-        squared = west * west + east * east + north * north + south * south
+        squared = _squared_length(west, east, north, south)
         flux = squared * _inverse_root(max(squared, f32(1e-20)))
         out[x] = centre + f32(TIME_STEP) * curvature * flux / (f32(1) + squared * edge_weight)
 
 
-@span_loop
+@inlined
 def _look_up(table: np.ndarray, log_nits: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
     """`places` and `out` have room for a whole number of lanes."""
     wide_vectors_distinct_arrays()
     for x in range(len(log_nits)):
         out[x] = (log_nits[x] - f32(LOG_MIN)) * f32(STEPS_PER_STOP)
     for x in range(0, len(log_nits), LANES):
-        position = bounded(load(out, x), 0.0, len(table) - 1.001)
+        position = clamp(load(out, x), 0.0, len(table) - 1.001)
         store_places(places, x, position)
         store(out, x, position - truncate(position))
     for x in range(0, len(log_nits), LANES):
@@ -172,7 +181,7 @@ def _recompose(
             _recompose_row(above, here, below, profile[y - 1], spread, f32(strength), sums, plane[y - 1])
 
 
-@span_loop
+@inlined
 def _dodge_row(
     responses: np.ndarray, own: np.ndarray, plain: np.ndarray, sums: np.ndarray, shown: np.ndarray
 ) -> None:
@@ -188,7 +197,16 @@ def _dodge_row(
         shown[x] = plain[x] * (f32(1) + own[x]) / (f32(1) + f32(0.5) * (own[x] + surround))
 
 
-@span_loop
+@_in_order
+def _falling_gain(detail: np.float32, spread: np.ndarray) -> np.float32:
+    """Two lines, which are zero at the least and the most detail, and cross at the means."""
+    least, mean_below, mean_above, most = spread[0], spread[1], spread[2], spread[3]
+    rising = (detail - least) * (f32(2) - mean_below) * (f32(1) / larger(mean_below - least, f32(1e-4)))
+    falling = (most - detail) * (mean_above * (f32(1) / larger(most - mean_above, f32(1e-4))))
+    return f32(falling if detail >= f32(1) else rising)
+
+
+@inlined
 def _recompose_row(
     above: np.ndarray,
     here: np.ndarray,
@@ -204,15 +222,11 @@ def _recompose_row(
     for x in range(width):
         sums[x + 1] = above[x] + here[x] + below[x]
     sums[0], sums[width + 1] = sums[1], sums[width]
-    least, mean_below, mean_above, most = spread[0], spread[1], spread[2], spread[3]
-    scale_above = mean_above / max(most - mean_above, f32(1e-4))
-    scale_below = (f32(2) - mean_below) / max(mean_below - least, f32(1e-4))
     for x in range(width):
         log_detail = row[x] - profile[x]
-        detail = exp2(log_detail)
-        falling = scale_above * (most - detail) if detail >= f32(1) else scale_below * (detail - least)
-        gain = clamp(falling, f32(0), f32(1) + abs(detail - f32(1)))  # The two lines cross at the means.
+        detail = fine_exp2(log_detail)
+        gain = clamp(_falling_gain(detail, spread), f32(0), f32(1) + abs(detail - f32(1)))
         mean = (sums[x] + sums[x + 1] + sums[x + 2]) * f32(1 / 9)
         # A gain above 1 beside a bright area could otherwise dig a black line.
         enhanced = max(mean + gain * (here[x] - mean), f32(0.5) * min(here[x], mean))
-        row[x] = log2(enhanced) + strength * log_detail
+        row[x] = fine_log2(enhanced) + strength * log_detail
