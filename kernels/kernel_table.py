@@ -1,26 +1,18 @@
 """The kernels that operators and solvers call, by family, as one back end runs them."""
 
 from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
 from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 from .cpu.workers import Workers
 
-# The folders of kernels/cpu, and the modules in each that are families.
-FAMILIES = {
-    "adaptation": ("highlights", "motion", "statistics"),
-    "methods": (
-        "alha",
-        "att",
-        "bilateral",
-        "envelope",
-        "grids",
-        "haleq",
-        "levelset",
-        "point_samples",
-        "vivid",
-    ),
-    "solvers": ("cells", "fields", "multigrid", "order_constraints", "windows"),
+# Each module in these folders of kernels/cpu is a family.
+FOLDERS_OF_FAMILIES = {
+    module.name: folder
+    for folder in ("adaptation", "methods", "solvers")
+    for module in iter_modules([str(Path(__file__).parent / "cpu" / folder)])
 }
 
 
@@ -37,8 +29,7 @@ class KernelTable:
     else:
 
         def __getattr__(self, family: str) -> SimpleNamespace:
-            folder = next((folder for folder, families in FAMILIES.items() if family in families), None)
-            if folder is None:
+            if not (folder := FOLDERS_OF_FAMILIES.get(family)):
                 raise AttributeError(f"there is no family of kernels named {family}")
             kernels = vars(import_module(f".cpu.{folder}.{family}", __package__)).copy()
             for twins in self._overrides:

@@ -84,7 +84,7 @@ def local_curves(
     """
     levels, step = np.linspace(top - _DEPTH_STOPS, top, _LEVELS, retstep=True)
     positions = np.clip((curve - levels[0]) / step, 0, _LEVELS - 1.001)
-    samples, blur_rows = surfaces.samples, kernels.bilateral.blur_rows
+    samples, blurred = surfaces.samples, kernels.bilateral.blurred
     cell_px = max(sigma_share * samples.size_px / _CELLS_PER_SIGMA, _MIN_CELL_SAMPLES * samples.step_px)
     rows, columns = samples.blocks(cell_px, cell_px)
     counts = np.zeros((rows, columns, 2, _LEVELS), np.float32)
@@ -92,8 +92,7 @@ def local_curves(
         kernels.vivid.level_counts, samples.plane, surfaces.smoothness, positions.astype(np.float32)
     )
     kernels.workers.in_bands(partial(count, counts), rows, 4 * samples.plane.size)
-    counts = blur_rows(counts.reshape(rows, -1), _TAPS, 2 * _LEVELS)
-    counts = blur_rows(counts.reshape(1, -1), _TAPS, 2 * _LEVELS * columns).reshape(-1, 2, _LEVELS)
+    counts = blurred(blurred(counts, _TAPS, 1), _TAPS, 0).reshape(-1, 2, _LEVELS)
     counts /= counts.sum(axis=(1, 2), keepdims=True) * np.float32(step)
     textured, smooth = np.ascontiguousarray(counts[:, 0]), counts[:, 1]
 
@@ -101,7 +100,7 @@ def local_curves(
     steepest = np.full(_LEVELS - 1, slope / _MAX_STRETCH)
     np.maximum.at(steepest, positions[:-1].astype(int), np.diff(curve) * STEPS_PER_STOP)
     stretches = np.maximum(slope / steepest - 1, 0).astype(np.float32)
-    spread = blur_rows(textured, _LEVEL_TAPS, 1)
+    spread = blurred(textured, _LEVEL_TAPS, 1)
     between = (spread[:, 1:] + spread[:, :-1]) / 2
     wanted = stretches * between / (between + _RARE_DENSITY)
     # Slope is weighed against the scene's stops, which are many to a level where the curve is flat.

@@ -89,9 +89,7 @@ class Scene:
     cached: MeasurementCache = field(default_factory=MeasurementCache)
     cached_local: MeasurementCache = field(default_factory=MeasurementCache)
     solver_cycles: int | None = None  # Set by an operator that iterates.
-    to_real_stops: float | None = (
-        None  # Added to scene light, gives the real log2 nits, if its file knows them.
-    )
+    to_real_stops: float | None = None  # Takes scene light to real log2 nits, if its file knows them.
     squeeze: Squeeze | None = None  # What has been done to the highlights in `histogram` and `log_luminance`.
 
     def __post_init__(self) -> None:

@@ -3,7 +3,7 @@
 
 constexpr float LOG_MIN = -22.0f, UNIFORMITY_SPAN = 1.0f / 3;
 constexpr int STEPS_PER_STOP = 64, LOG_BINS = 3072;
-constexpr int CUT_LEVELS = 64, UNIFORMITY_BINS = 20, REACH_BLOCKS = 2, BINS = 512;
+constexpr int CUT_LEVELS = 64, UNIFORMITY_BINS = 20, REACH_BLOCKS = 2, BINS = 512, NODES = 3, LEVELS = 128;
 
 __device__ inline float clamp(float value, float low, float high) { return fminf(fmaxf(value, low), high); }
 
@@ -62,8 +62,7 @@ __device__ inline float uniformity(const float* cumulative, float mean) {
 
 // Needs CUT_LEVELS / 2 threads or more: each round's cuts are placed side by side.
 extern "C" __global__ void block_curves(const float* plane, int height, int width, float black, const float* compact,
-                                        float beta, float threshold, float max_gain, int levels, float* curves,
-                                        float* means) {
+                                        float beta, float threshold, float max_gain, float* curves, float* means) {
     __shared__ int counts[BINS];
     __shared__ float cumulative[BINS + 1], cuts[CUT_LEVELS + 1], below[CUT_LEVELS + 1], own_beta;
     const size_t block = blockIdx.y * gridDim.x + blockIdx.x;
@@ -98,37 +97,37 @@ extern "C" __global__ void block_curves(const float* plane, int height, int widt
         __syncthreads();
     }
 
-    for (int level = threadIdx.x; level < levels; level += blockDim.x) {
-        curves[block * levels + level] = crossing(cuts, 0, CUT_LEVELS - 1, level / (levels - 1.0f)) / CUT_LEVELS;
+    for (int level = threadIdx.x; level < LEVELS; level += blockDim.x) {
+        curves[block * LEVELS + level] = crossing(cuts, 0, CUT_LEVELS - 1, level / (LEVELS - 1.0f)) / CUT_LEVELS;
     }
 }
 
-// Eq. 12 at the centres of nodes x nodes equal parts of each block, whose size is in units of sigma_d.
-extern "C" __global__ void blend_curves(const float* curves, const float* means, int levels, float block_width,
-                                        float block_height, float similarity, int nodes, float* grid) {
+// Eq. 12 at the centres of NODES x NODES equal parts of each block, whose size is in units of sigma_d.
+extern "C" __global__ void blend_curves(const float* curves, const float* means, float similarity, float block_height,
+                                        float block_width, float* grid) {
     constexpr int SIDE = 2 * REACH_BLOCKS + 1;
     __shared__ float nearness[SIDE][SIDE];
-    const int rows = gridDim.y / nodes, columns = gridDim.x / nodes, row = blockIdx.y / nodes, column = blockIdx.x / nodes;
+    const int rows = gridDim.y / NODES, columns = gridDim.x / NODES, row = blockIdx.y / NODES, column = blockIdx.x / NODES;
     for (int i = threadIdx.x; i < SIDE * SIDE; i += blockDim.x) {  // Eq. 13
-        const float down = (i / SIDE - REACH_BLOCKS + 0.5f - (blockIdx.y % nodes + 0.5f) / nodes) * block_height;
-        const float across = (i % SIDE - REACH_BLOCKS + 0.5f - (blockIdx.x % nodes + 0.5f) / nodes) * block_width;
+        const float down = (i / SIDE - REACH_BLOCKS + 0.5f - (blockIdx.y % NODES + 0.5f) / NODES) * block_height;
+        const float across = (i % SIDE - REACH_BLOCKS + 0.5f - (blockIdx.x % NODES + 0.5f) / NODES) * block_width;
         nearness[i / SIDE][i % SIDE] = expf(-fminf(sqrtf(down * down + across * across), 20.0f));
     }
     __syncthreads();
 
     const float rate = -1 / similarity;
-    for (int level = threadIdx.x; level < levels; level += blockDim.x) {
-        const float at = level / (levels - 1.0f);
+    for (int level = threadIdx.x; level < LEVELS; level += blockDim.x) {
+        const float at = level / (LEVELS - 1.0f);
         float total = 0.0f, weights = 0.0f;
         for (int i = max(row - REACH_BLOCKS, 0); i < min(row + REACH_BLOCKS + 1, rows); ++i) {
             for (int j = max(column - REACH_BLOCKS, 0); j < min(column + REACH_BLOCKS + 1, columns); ++j) {
                 const size_t block = i * columns + j;
                 const float likeness = expf(fabsf(at - means[block]) * rate);  // Eq. 14 and 15
                 const float weight = nearness[i - row + REACH_BLOCKS][j - column + REACH_BLOCKS] * likeness;
-                weights += weight, total += weight * curves[block * levels + level];
+                weights += weight, total += weight * curves[block * LEVELS + level];
             }
         }
-        grid[size_t(blockIdx.y * gridDim.x + blockIdx.x) * levels + level] = total / weights;
+        grid[size_t(blockIdx.y * gridDim.x + blockIdx.x) * LEVELS + level] = total / weights;
     }
 }
 

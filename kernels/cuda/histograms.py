@@ -13,6 +13,7 @@ from .frame import CudaFrame
 _SAMPLES_PER_BLOCK = 8192
 # The host counts fewer in less time than it takes to send them and wait for the table behind other frames' work.
 LEAST_SENT_SAMPLES = 200_000
+_ALHA = declarations("alha").constants
 
 
 class HistogramKernels:
@@ -60,34 +61,22 @@ class HistogramKernels:
     ) -> DeviceArray:
         return frame.point_samples(step_px, black_log_nits, gain_stops, cells)
 
-    def block_curves(
+    def block_grid(
         self,
         workers: Workers,
         plane: DeviceArray,
         black: float,
         compact: np.ndarray,
-        shape: tuple[int, int, int],
-        limits: tuple[float, float, float],
-    ) -> tuple[DeviceArray, DeviceArray]:
-        device, (rows, columns, levels) = self._device, shape
-        curves, means = device.buffer("curves", shape), device.buffer("means", (rows, columns))
-        samples = (device.resident("block samples", plane), *plane.shape, black)
-        arguments = (*samples, device.resident("compact", compact), *limits, levels, curves, means)
-        device.launch("block_curves", (columns, rows), (THREADS,), *arguments)
-        return curves, means
-
-    def blend_curves(
-        self,
-        workers: Workers,
-        curves: DeviceArray,
-        means: DeviceArray,
-        block_size: tuple[float, float],
-        similarity: float,
-        nodes: int,
+        blocks: tuple[int, int],
+        settings: tuple[float, ...],
     ) -> DeviceArray:
-        rows, columns, levels = curves.shape
-        grid = self._device.empty((rows * nodes, columns * nodes, levels))
-        self._over_nodes("blend_curves", grid, curves, means, levels, *block_size, similarity, nodes)
+        device, nodes, levels = self._device, _ALHA["NODES"], _ALHA["LEVELS"]
+        curves, means = device.buffer("curves", (*blocks, levels)), device.buffer("means", blocks)
+        samples = (device.resident("block samples", plane), *plane.shape, black)
+        arguments = (*samples, device.resident("compact", compact), *settings[:3], curves, means)
+        device.launch("block_curves", blocks[::-1], (THREADS,), *arguments)
+        grid = device.empty((blocks[0] * nodes, blocks[1] * nodes, levels))
+        self._over_nodes("blend_curves", grid, curves, means, *settings[3:])
         return grid
 
     def follow_grid(

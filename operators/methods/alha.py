@@ -16,8 +16,6 @@ from .haleq import compact_luminance, key_parameter
 
 _PAPER_SIZE_PX = math.sqrt(1024 * 768)
 _MIN_SCALE = 0.5  # Smaller blocks hold too few pixels for a histogram.
-# The grid on which eq. 12 is tabulated. An odd count puts a node on each block's centre, where eq. 13 peaks.
-_NODES_PER_BLOCK, _LEVELS = 3, 128
 _GRID_S = 0.3  # Time constant of the local curves.
 
 
@@ -55,12 +53,14 @@ class Alha(Operator):
 
         # Samples that stay on the device are not squeezed.
         of_samples = scene.squeeze.ahead_of(Table(compact)).values if scene.squeeze else compact
-        shape, limits = (rows, columns, _LEVELS), (self.beta, self.uniformity, gain)
-        curves, means = kernels.alha.block_curves(
-            kernels.workers, samples.plane, scene.black, of_samples.astype(np.float32), shape, limits
-        )
-        size = (blocks.step_x_px / sigma_px, blocks.step_y_px / sigma_px)
-        values = kernels.alha.blend_curves(
-            kernels.workers, curves, means, size, self.similarity, _NODES_PER_BLOCK
+        size = (blocks.step_y_px / sigma_px, blocks.step_x_px / sigma_px)
+        settings = tuple(map(float, (self.beta, self.uniformity, gain, self.similarity, *size)))
+        values = kernels.alha.block_grid(
+            kernels.workers,
+            samples.plane,
+            scene.black,
+            of_samples.astype(np.float32),
+            (rows, columns),
+            settings,
         )
         return Grid(samples.lattice(*values.shape[:2]), values, 0.0, 1.0)

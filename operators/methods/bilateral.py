@@ -58,20 +58,19 @@ class Bilateral(Operator):
         first = (math.floor(darkest / step) - 2) * step
         levels = math.ceil((brightest - first) / step) + 3
 
+        across, down = (
+            _taps(sigma_px / step_px, _CELL_VARIANCE) for step_px in (lattice.step_x_px, lattice.step_y_px)
+        )
         cells = np.zeros((rows, columns, levels, 2), np.float32)
         base = np.empty(cells.shape[:3], np.float32)
 
-        def blurred(part: np.ndarray, axis: int, sigma: float, variance: float) -> np.ndarray:
-            lines, stride = part.reshape(math.prod(part.shape[:axis]), -1), math.prod(part.shape[axis + 1 :])
-            return kernels.blur_rows(lines, _gaussian_taps(sigma**2 - variance), stride).reshape(part.shape)
-
         def along_rows(top: int, bottom: int) -> None:
             kernels.gather_cells(samples.plane, scene.black, first, step, cells, top, bottom)
-            part = blurred(cells[top:bottom], 2, _LEVELS_PER_SIGMA, _LEVEL_VARIANCE)
-            cells[top:bottom] = blurred(part, 1, sigma_px / lattice.step_x_px, _CELL_VARIANCE)
+            part = kernels.blurred(cells[top:bottom], _taps(_LEVELS_PER_SIGMA, _LEVEL_VARIANCE), 2)
+            cells[top:bottom] = kernels.blurred(part, across, 1)
 
         def down_columns(left: int, right: int) -> None:
-            part = blurred(cells[:, left:right], 0, sigma_px / lattice.step_y_px, _CELL_VARIANCE)
+            part = kernels.blurred(cells[:, left:right], down, 0)
             own = _OWN_WEIGHT * np.arange(levels, dtype=np.float32) * np.float32(step)
             base[:, left:right] = (part[..., 1] + own) / (part[..., 0] + _OWN_WEIGHT) + np.float32(first)
 
@@ -80,6 +79,7 @@ class Bilateral(Operator):
         return Grid(lattice, base, first, first + (levels - 1) * step)
 
 
-def _gaussian_taps(variance: float) -> np.ndarray:
+def _taps(sigma: float, own_variance: float) -> np.ndarray:
+    variance = sigma**2 - own_variance
     reach = math.ceil(3 * math.sqrt(variance))
     return np.asarray(np.exp(-0.5 * np.arange(-reach, reach + 1) ** 2 / variance), np.float32)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...mapping import LOG_MIN, STEPS_PER_STOP
-from ..vector.jit import formula, rolled_kernel
-from ..vector.simd import at_least, at_most, f32, intp
+from ..vector.arithmetic import larger, smaller
+from ..vector.hints import f32, intp
+from ..vector.jit import bare_kernel, inlined
 from .statistics import BINS, bin_at
 
 _FLOOD_STEPS_PER_STOP, _FLOOD_LEVELS = 8, 256
@@ -30,7 +31,7 @@ def region_sizes(samples: np.ndarray, floor: float, depth_stops: float, enough: 
     return sizes.reshape(bordered.shape)[1:-1, :-1]
 
 
-@rolled_kernel
+@bare_kernel
 def _flood(
     levels: np.ndarray,
     order: np.ndarray,
@@ -61,7 +62,7 @@ def _flood(
             sizes[done], measured = size, measured + 1
 
 
-@formula
+@inlined
 def _root(parents: np.ndarray, at: int) -> int:
     while parents[at] != at:
         parents[at] = parents[parents[at]]
@@ -69,7 +70,7 @@ def _root(parents: np.ndarray, at: int) -> int:
     return at
 
 
-@formula
+@inlined
 def _joined(parents: np.ndarray, counts: np.ndarray, first: int, second: int) -> int:
     if first == second:
         return first
@@ -91,7 +92,7 @@ def painted_out_histogram(
     return counts
 
 
-@rolled_kernel
+@bare_kernel
 def _paint_out(
     samples: np.ndarray,
     black: np.float32,
@@ -110,18 +111,18 @@ def _paint_out(
             x = np.uint64(width - 1 - step if is_return else step)
             value, weight = samples[y, x], 1.0
             if value > black:
-                weight = at_most(by_level[_bin_of(value)], by_place[y, x])
+                weight = smaller(by_level[_bin_of(value)], by_place[y, x])
                 if not is_return:
                     counts[_bin_of(value)] += weight
             if weight < 1:
                 hides = True
-                hidden = painted[at_least(2 * counted - step - 1, intp(0))] if counted else black
+                hidden = painted[larger(2 * counted - step - 1, intp(0))] if counted else black
                 if hidden > black:
                     counts[_bin_of(hidden)] += _TRUST_IN_MIRROR * (1 - weight) / 2
                 value = value if weight >= 0.5 else hidden
             painted[step], counted = value, step + 1 if weight >= 0.5 else counted
 
 
-@formula
+@inlined
 def _bin_of(log_nits: np.float32) -> np.uint32:
     return bin_at((log_nits - f32(LOG_MIN)) * f32(STEPS_PER_STOP))

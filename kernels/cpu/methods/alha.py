@@ -5,14 +5,17 @@ from functools import partial
 import numpy as np
 
 from ...mapping import LOG_MIN, STEPS_PER_STOP
-from ..vector.jit import bare_kernel, kernel, span_loop
+from ..vector.arithmetic import clamp, fine_exp2
+from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
+from ..vector.jit import bare_kernel, inlined, kernel
 from ..vector.lanes import LANES, lane_numbers, load, store
-from ..vector.simd import clamp, exp2, f32, wide_vectors, wide_vectors_distinct_arrays
 from ..workers import Workers
 from .grids import cell_of, first_sample
 from .haleq import count_below, place_cuts
 
 BINS = 512
+# The grid has NODES × NODES in each block. An odd count puts one on its centre, where eq. 13 peaks.
+NODES, LEVELS = 3, 128
 # Six rounds of cuts: the last two of the paper's eight move a block's curve by about a code.
 CUT_LEVELS = 64
 UNIFORMITY_BINS = 20
@@ -22,24 +25,27 @@ REACH_BLOCKS = 2  # Eq. 12 sums over 5×5 blocks.
 _LOG2_E = 1.4426950408889634
 
 
-def block_curves(
+def block_grid(
     workers: Workers,
     plane: np.ndarray,
     black: float,
     compact: np.ndarray,
-    shape: tuple[int, int, int],
-    limits: tuple[float, float, float],
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each block's HALEQ curve at even values of D = compact(plane) from 0 to 1, and its mean D; all float32.
+    blocks: tuple[int, int],
+    settings: tuple[float, ...],
+) -> np.ndarray:
+    """Eq. 12 at even values of D = compact(plane) from 0 to 1, for samples above black. Arrays are float32.
 
-    `shape` is the rows, columns and levels, and `limits` is β, η and the most gain. A block with no sample
-    above black has the identity and a mean of 0.
+    The settings are β, η, the most gain, σs, and a block's height and width in units of σd.
     """
-    curves, means = np.empty(shape, np.float32), np.empty(shape[:2], np.float32)
-    workers.in_bands(
-        partial(_measure, plane, black, compact, limits, curves, means), len(means), 2 * plane.size
-    )
-    return curves, means
+    parts, steps = (np.arange(NODES) + 0.5) / NODES, np.arange(-REACH_BLOCKS, REACH_BLOCKS + 1) + 0.5
+    down, across = ((steps - parts[:, None]) * side for side in settings[4:])
+    distances = np.hypot(across[None, :, None, :], down[:, None, :, None])
+    near = np.exp(-np.minimum(distances, 20)).astype(np.float32)  # Eq. 13
+    terms = np.empty((*blocks, 2, LEVELS), np.float32)
+    grid = np.empty((blocks[0] * NODES, blocks[1] * NODES, LEVELS), np.float32)
+    workers.in_bands(partial(_measure, plane, black, compact, settings, terms), blocks[0], 2 * plane.size)
+    workers.in_bands(partial(_blend, terms, near, grid), blocks[0], 2 * grid.size)
+    return grid
 
 
 @kernel
@@ -47,13 +53,15 @@ def _measure(
     plane: np.ndarray,
     black: float,
     compact: np.ndarray,
-    limits: tuple[float, float, float],
-    curves: np.ndarray,
-    means: np.ndarray,
+    settings: tuple[float, ...],
+    terms: np.ndarray,
     top: int,
     bottom: int,
 ) -> None:
-    (height, width), (rows, columns), (beta, threshold, max_gain) = plane.shape, means.shape, limits
+    """Each block's weight for each level, and its HALEQ curve times that. An empty block has the identity."""
+    wide_vectors()
+    (height, width), (rows, columns) = plane.shape, terms.shape[:2]
+    beta, threshold, max_gain, similarity = settings[:4]
     starts, places = np.empty(width, np.int32), np.empty(width, np.int32)
     for x in range(width):
         starts[x] = cell_of(x, columns, width) * BINS
@@ -70,14 +78,19 @@ def _measure(
                 total += counts[column * BINS + index]
                 moment += counts[column * BINS + index] * (2 * index + 1)
                 cumulative[index + 1] = total
-            means[row, column] = moment / (2 * BINS * max(total, 1))
-            score = _uniformity(cumulative, means[row, column])
+            mean = f32(moment / (2 * BINS * max(total, 1)))
+            score = _uniformity(cumulative, mean)
             share = 1 - np.exp(min(score - UNIFORMITY_BINS, 0)) if score >= threshold else 1.0  # Eq. 10, 11
             place_cuts(cumulative, f32(beta * share), f32(max_gain), cuts, scratch)
-            _tabulate(cuts, curves[row, column])
+            alike, curve = terms[row, column, 0], terms[row, column, 1]
+            _tabulate(cuts, curve)
+            for level in range(LEVELS):  # Eq. 14 and 15
+                distance = abs(f32(level) * f32(1 / (LEVELS - 1)) - mean)
+                alike[level] = fine_exp2(distance * f32(-_LOG2_E / similarity))
+                curve[level] *= alike[level]
 
 
-@span_loop
+@inlined
 def _find_bins(
     values: np.ndarray,
     black: np.float32,
@@ -96,7 +109,7 @@ def _find_bins(
         places[x] = place if values[x] > black else spare
 
 
-@span_loop
+@inlined
 def _tally(places: np.ndarray, counts: np.ndarray) -> None:
     # Neighbours share a bin, and would wait for each other's sums: the row's quarters take turns.
     quarter = len(places) // 4
@@ -107,7 +120,7 @@ def _tally(places: np.ndarray, counts: np.ndarray) -> None:
         counts[np.uint32(places[x])] += 1
 
 
-@span_loop
+@inlined
 def _uniformity(cumulative: np.ndarray, mean: np.float32) -> float:
     """Eq. 9, scaled so that a block in one bin scores 20, with a bin centred on the block's mean.
 
@@ -117,17 +130,14 @@ def _uniformity(cumulative: np.ndarray, mean: np.float32) -> float:
     width = UNIFORMITY_SPAN * even
     first, before, excess = mean - (UNIFORMITY_BINS - 1) / 2 * width, 0.0, 0.0
     for index in range(1, UNIFORMITY_BINS + 1):  # The outer two bins take whatever lies beyond them.
-        after = (
-            float(count_below(cumulative, f32(first + index * width))) / total
-            if index < UNIFORMITY_BINS
-            else 1.0
-        )
+        below = float(count_below(cumulative, f32(first + index * width)))
+        after = below / total if index < UNIFORMITY_BINS else 1.0
         excess += max(after - before - even, 0)  # Half of Σ|count − mean count|, as a share.
         before = after
     return float(UNIFORMITY_BINS * excess / (1 - even))
 
 
-@span_loop
+@inlined
 def _tabulate(cuts: np.ndarray, curve: np.ndarray) -> None:
     level, step = 0, f32(1 / (len(curve) - 1))
     for point in range(len(curve)):
@@ -138,74 +148,23 @@ def _tabulate(cuts: np.ndarray, curve: np.ndarray) -> None:
         curve[point] = (f32(level) + inside) * f32(1 / CUT_LEVELS)
 
 
-def blend_curves(
-    workers: Workers,
-    curves: np.ndarray,
-    means: np.ndarray,
-    block_size: tuple[float, float],
-    similarity: float,
-    nodes: int,
-) -> np.ndarray:
-    """Eq. 12 at the centres of nodes × nodes equal parts of each block, as a float32 grid.
-
-    The block's width and height are in units of σd; `similarity` is σs.
-    """
-    rows, columns, levels = curves.shape
-    terms, near = _weights(curves, means, *block_size, similarity, nodes)
-    grid = np.empty((rows * nodes, columns * nodes, terms.shape[3]), np.float32)
-    workers.in_bands(partial(_blend, terms, near, grid), rows, 2 * grid.size)
-    return np.ascontiguousarray(grid[..., :levels])
-
-
-@kernel
-def _weights(
-    curves: np.ndarray,
-    means: np.ndarray,
-    block_width: float,
-    block_height: float,
-    similarity: float,
-    nodes: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    wide_vectors()
-    rows, columns, levels = curves.shape
-    # Eq. 14 and 15: each level's weight, and the curve times that. Rows are whole groups of lanes.
-    terms = np.ones((rows, columns, 2, -(-levels // LANES) * LANES), np.float32)
-    step, rate = f32(1 / (levels - 1)), f32(-_LOG2_E / similarity)
-    for row in range(rows):
-        for column in range(columns):
-            for level in range(levels):
-                alike = exp2(abs(f32(level) * step - means[row, column]) * rate)
-                terms[row, column, 0, level] = alike
-                terms[row, column, 1, level] = alike * curves[row, column, level]
-
-    side = 2 * REACH_BLOCKS + 1
-    near = np.empty((nodes, nodes, side, side), np.float32)  # Eq. 13
-    for down, across, i, j in np.ndindex(near.shape):
-        distance_y = (i - REACH_BLOCKS + 0.5 - (down + 0.5) / nodes) * block_height
-        distance_x = (j - REACH_BLOCKS + 0.5 - (across + 0.5) / nodes) * block_width
-        near[down, across, i, j] = np.exp(-min(np.hypot(distance_x, distance_y), 20.0))
-    return terms, near
-
-
 @bare_kernel
 def _blend(terms: np.ndarray, near: np.ndarray, grid: np.ndarray, top: int, bottom: int) -> None:
     wide_vectors()
-    rows, columns, nodes = terms.shape[0], terms.shape[1], len(near)
-    for y in range(top * nodes, bottom * nodes):
-        for x in range(columns * nodes):
-            (row, down), (column, across) = divmod(y, nodes), divmod(x, nodes)
-            for level in range(0, grid.shape[2], LANES):
+    rows, columns = terms.shape[:2]
+    for y in range(top * NODES, bottom * NODES):
+        for x in range(columns * NODES):
+            row, column, own = (
+                y // NODES - REACH_BLOCKS,
+                x // NODES - REACH_BLOCKS,
+                near[y % NODES, x % NODES],
+            )
+            for level in range(0, LEVELS, LANES):
                 weights = total = lane_numbers() * 0.0
-                for i in range(max(row - REACH_BLOCKS, 0), min(row + REACH_BLOCKS + 1, rows)):
-                    for j in range(max(column - REACH_BLOCKS, 0), min(column + REACH_BLOCKS + 1, columns)):
-                        below, beside = (
-                            np.uint64(i - row + REACH_BLOCKS),
-                            np.uint64(j - column + REACH_BLOCKS),
-                        )
-                        closeness, block = (
-                            near[down, across, below, beside],
-                            terms[np.uint64(i), np.uint64(j)],
-                        )
+                for i in range(max(row, 0), min(row + len(own), rows)):
+                    for j in range(max(column, 0), min(column + len(own), columns)):
+                        closeness = own[np.uint64(i - row), np.uint64(j - column)]
+                        block = terms[np.uint64(i), np.uint64(j)]
                         weights = load(block[0], level) * closeness + weights
                         total = load(block[1], level) * closeness + total
                 store(grid[y, x], level, total / weights)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from ...mapping import LOG_MIN, LOG_NITS, STEPS_PER_STOP
-from ..vector.jit import formula, kernel
-from ..vector.simd import clamp, f32
+from ..vector.arithmetic import clamp
+from ..vector.hints import f32
+from ..vector.jit import inlined, kernel
 
 _LAST_POINT = len(LOG_NITS) - 1
 
 
-@formula
+@inlined
 def _jnd_count(log_nits: np.float32, scale: np.ndarray) -> np.float32:
     position = clamp((log_nits - f32(LOG_MIN)) * f32(STEPS_PER_STOP), f32(0), f32(_LAST_POINT))
     index = min(np.uint32(position), np.uint32(_LAST_POINT - 1))  # Unsigned, so no check for wrapping.

@@ -1,10 +1,13 @@
 """The bilateral filter (Liang's eq. 22) on a coarse grid over position and log luminance."""
 
+import math
+
 import numpy as np
 
-from ..vector.jit import bare_kernel, kernel, span_loop
+from ..vector.arithmetic import clamp
+from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
+from ..vector.jit import inlined, kernel
 from ..vector.lanes import LANES, load, store
-from ..vector.simd import clamp, f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.traced import FLOAT, INT, LONG, Rows, Value, traced
 from .grids import cell_of, first_sample
 
@@ -34,7 +37,7 @@ def gather_cells(
             _add_shares(band, places, shares, x)
 
 
-@span_loop
+@inlined
 def _share_out(
     values: np.ndarray,
     black: np.float32,
@@ -63,25 +66,24 @@ def _add_shares(band: Rows, places: Rows, shares: Rows, x: Value) -> None:
     cell.store(cell.load(FLOAT, 4) + shares[x * 4].load(FLOAT, 4))
 
 
-def blur_rows(values: np.ndarray, taps: np.ndarray, stride: int) -> np.ndarray:
-    """Convolve each row of a float32 matrix with symmetric taps `stride` apart; beyond its ends is zero."""
-    blurred = np.empty(values.size + LANES, np.float32)  # A row's last group runs over into the next.
-    padded = np.zeros(values.shape[1] + len(taps) * stride + LANES, np.float32)
-    _blur_rows(values, taps, stride, padded, blurred)
-    return blurred[: values.size].reshape(values.shape)
+def blurred(values: np.ndarray, taps: np.ndarray, axis: int) -> np.ndarray:
+    """Convolve one axis of a float32 array with symmetric taps; beyond its ends is zero."""
+    lines = np.ascontiguousarray(values).reshape(math.prod(values.shape[:axis]), -1)
+    return _blur_rows(lines, taps, math.prod(values.shape[axis + 1 :])).reshape(values.shape)
 
 
-@bare_kernel
-def _blur_rows(
-    values: np.ndarray, taps: np.ndarray, stride: int, padded: np.ndarray, blurred: np.ndarray
-) -> None:
+@kernel
+def _blur_rows(values: np.ndarray, taps: np.ndarray, stride: int) -> np.ndarray:
     wide_vectors_distinct_arrays()
-    length, inside = values.shape[1], padded[len(taps) // 2 * stride :]
+    length, out = values.shape[1], np.empty(values.size + LANES, np.float32)
+    padded = np.zeros(length + len(taps) * stride + LANES, np.float32)
+    inside = padded[len(taps) // 2 * stride :]
     for row in range(len(values)):
         for i in range(length):
             inside[i] = values[row, i]
-        for i in range(0, length, LANES):
+        for i in range(0, length, LANES):  # A row's last group runs over into the next.
             total = load(padded, i) * taps[0]
             for tap in range(1, len(taps)):
                 total = total + load(padded, i + tap * stride) * taps[tap]
-            store(blurred, row * length + i, total)
+            store(out, row * length + i, total)
+    return out[: values.size]

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from ..vector.jit import formula, kernel
-from ..vector.simd import clamp, f32, wide_vectors_distinct_arrays
+from ..vector.arithmetic import clamp
+from ..vector.hints import f32, wide_vectors_distinct_arrays
+from ..vector.jit import inlined, kernel
 
 
-@formula
+@inlined
 def cell_of(sample: int, cells: int, samples: int) -> int:
     return (2 * sample + 1) * cells // (2 * samples)
 
 
-@formula
+@inlined
 def first_sample(cell: int, cells: int, samples: int) -> int:
     return (2 * samples * cell + cells - 1) // (2 * cells)
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..vector.jit import kernel, span_loop
-from ..vector.simd import clamp, f32
+from ..vector.arithmetic import clamp
+from ..vector.hints import f32
+from ..vector.jit import inlined, kernel
 
 _MAX_GAIN = 1000  # Only keeps the cuts apart.
 
 
-@span_loop
+@inlined
 def count_below(cumulative: np.ndarray, position: np.float32) -> np.float32:
     """`cumulative` counts the pixels below each of evenly spaced points from D = 0 to 1."""
     bins = len(cumulative) - 1
@@ -17,7 +18,7 @@ def count_below(cumulative: np.ndarray, position: np.float32) -> np.float32:
     return f32(cumulative[index] + (at - f32(index)) * (cumulative[index + 1] - cumulative[index]))
 
 
-@span_loop
+@inlined
 def _position_of(cumulative: np.ndarray, count: np.float32, low: np.float32, high: np.float32) -> np.float32:
     """The inverse of `count_below`, known to lie between `low` and `high`."""
     bins = len(cumulative) - 1
@@ -31,7 +32,7 @@ def _position_of(cumulative: np.ndarray, count: np.float32, low: np.float32, hig
     return f32((f32(index) + clamp(inside, f32(0), f32(1))) / f32(bins))
 
 
-@span_loop
+@inlined
 def place_cuts(
     cumulative: np.ndarray, beta: np.float32, max_gain: np.float32, cuts: np.ndarray, below: np.ndarray
 ) -> None:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...mapping import LOG_MIN, STEPS_PER_STOP
-from ..vector.formulas import bounded
+from ..vector.arithmetic import any_greater, clamp, larger, smaller, where_greater
+from ..vector.hints import f32, wide_vectors
 from ..vector.jit import bare_kernel, kernel
-from ..vector.lanes import LANES, any_greater, larger, load, smaller, store, where_greater
-from ..vector.simd import clamp, f32, wide_vectors
+from ..vector.lanes import LANES, load, store
 from .grids import cell_of, first_sample
 
 LEAST_SLOPE = 0.3  # The share of the global curve's slope that a local curve keeps.
@@ -104,7 +104,7 @@ def _solve_departures(
                 above, own_weight = load(d[at + 1], i), load(weight[at], i)
                 store(d[at], i, load(d[at], i) + load(carried[at], 0) * above)
                 change = above - load(d[at], i)
-                allowed = bounded(change, LEAST_SLOPE - 1, most[at])
+                allowed = clamp(change, LEAST_SLOPE - 1, most[at])
                 excess = where_greater(
                     own_weight, _HOLDING_WEIGHT / 2, 0.0, larger(change - allowed, allowed - change)
                 )

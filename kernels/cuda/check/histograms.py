@@ -21,14 +21,8 @@ def results(backend: Backend) -> Iterator[Result]:
     yield Result("ATT's curve", curve, 0.003)
 
     compact = np.clip((LOG_NITS + 4) / 16, 0, 1).astype(np.float32)
-    blocks = kernels.alha.block_curves(
-        kernels.workers, samples, BLACK_LOG_NITS, compact, (4, 6, 64), (0.6, 17.0, 4.0)
-    )
-    grid = kernels.alha.blend_curves(kernels.workers, *blocks, (1.6, 1.2), 0.1, 3)
-    yield Result(
-        "ALHA's grid",
-        kernels.multigrid.download(grid),
-        0.003,
-    )
+    settings = (0.6, 17.0, 4.0, 0.1, 1.2, 1.6)
+    grid = kernels.alha.block_grid(kernels.workers, samples, BLACK_LOG_NITS, compact, (4, 6), settings)
+    yield Result("ALHA's grid", kernels.multigrid.download(grid), 0.003)
     steadied = kernels.grids.follow_grid(grid, grid, 1.3, -0.6, 0.2)
     yield Result("a steadied grid", kernels.multigrid.download(steadied), 0.003)

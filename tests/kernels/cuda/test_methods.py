@@ -12,7 +12,7 @@ from tonestream.kernels.cuda import histograms
 from tonestream.kernels.cuda.histograms import HistogramKernels
 from tonestream.kernels.cuda.levelset import LevelsetKernels
 from tonestream.kernels.cuda.solver import SolverKernels
-from tonestream.kernels.kernel_table import FAMILIES
+from tonestream.kernels.kernel_table import FOLDERS_OF_FAMILIES
 from tonestream.kernels.mapping import LOG_NITS
 from tonestream.kernels.thresholds import JND_COUNT, JND_COUNT_32
 from tonestream.stream.colour.description import HDR10, SDR_VIDEO, Colour
@@ -23,7 +23,7 @@ from tonestream.stream.options import Look, Running
 
 def test_twins_have_the_cpu_kernels_signatures(cuda):
     cpu, found = CpuBackend(1).kernels, set()
-    for family in sum(FAMILIES.values(), ()):
+    for family in FOLDERS_OF_FAMILIES:
         for name, kernel in vars(getattr(cpu, family)).items():
             if (twin := getattr(getattr(cuda.kernels, family), name)) is not kernel:
                 assert list(inspect.signature(twin).parameters) == list(inspect.signature(kernel).parameters)
@@ -62,13 +62,12 @@ def test_histogram_kernels_match_the_cpus_on_odd_pictures(cuda, monkeypatch, nam
 
     def results(kernels):
         yield kernels.att.att_curve(plane, -10.0, JND_COUNT_32, low, high, 256, 0.3)
-        curves = kernels.alha.block_curves(
-            kernels.workers, plane, -10.0, compact, (*blocks, 300), (1.0, 12.0, 3.0)
+        grid, old = (
+            kernels.alha.block_grid(kernels.workers, plane, -10.0, compact, tuple(blocks), settings)
+            for settings in ((1.0, 12.0, 3.0, 0.02, 0.5, 4.0), (0.5, 17.0, 9.0, 1.0, 0.1, 0.1))
         )
-        grid = kernels.alha.blend_curves(kernels.workers, *curves, (4.0, 0.5), 0.02, 2)
-        old = kernels.alha.blend_curves(kernels.workers, *curves, (0.1, 0.1), 1.0, 2)
         moved = [kernels.grids.follow_grid(old, grid, *way, 0.3) for way in ((0.4, -1.7), (-99.0, 0.0))]
-        yield from map(kernels.multigrid.download, (*curves, grid, *moved))
+        yield from map(kernels.multigrid.download, (grid, old, *moved))
 
     for ours, theirs in zip(results(cuda.kernels), results(CpuBackend(1).kernels), strict=True):
         assert ours.dtype == theirs.dtype
