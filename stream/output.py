@@ -82,7 +82,7 @@ def whole_file(path: PathLike, overwrite: bool) -> Iterator[Path]:
             partial.unlink()
 
 
-def put_in_place(finished: Path, target: Path, overwrite: bool = True) -> None:
+def put_in_place(finished: Path, target: Path, overwrite: bool) -> None:
     """If the old file will not make way, the new one is kept beside it, and the error says where."""
     try:
         _patiently(os.replace if overwrite else _rename_if_free, finished, target)

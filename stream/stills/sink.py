@@ -86,7 +86,7 @@ def open_sequence(path: str, target: PictureTarget, source: Source, overwrite: b
         try:
             yield PictureSink(target, map(staging.path, numbers or count(1)))
             for number, staged in staging.existing().items():
-                put_in_place(staged, pattern.path(number))
+                put_in_place(staged, pattern.path(number), overwrite)
         except OutputError as error:
             raise OutputError(str(error).replace(str(folder), str(pattern.folder))) from error
         finally:

@@ -84,6 +84,7 @@ def test_a_name_is_taken_only_if_it_is_free(file_system, tmp_path):
         ("out.png", "out.png", {}),
         ("out.mkv", "out.mkv", {}),
         ("out.mkv", "out.mkv", {"resume": True}),
+        ("out.%02d.png", "out.01.png", {}),
     ],
 )
 def test_a_file_that_appears_at_the_last_moment_is_not_replaced(pq_clip, monkeypatch, target, taken, options):
