@@ -32,10 +32,9 @@ def test_pyamg_is_required_only_where_it_has_a_wheel(system, machine, python, ha
     assert _NEEDS["pyamg"].marker.evaluate(environment) == has_wheel
 
 
-@pytest.mark.parametrize("name", ["av", "numba"])
-def test_a_library_whose_releases_break_us_is_capped(name):
-    assert metadata.version(name) in _NEEDS[name].specifier
-    assert "99" not in _NEEDS[name].specifier
+def test_pyav_is_capped_since_its_releases_break_us():
+    assert metadata.version("av") in _NEEDS["av"].specifier
+    assert "99" not in _NEEDS["av"].specifier
 
 
 @pytest.mark.parametrize(

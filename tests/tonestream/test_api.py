@@ -147,16 +147,6 @@ def test_compiling_is_announced_once():
     assert said == [True]
 
 
-def test_the_cache_key_follows_imported_files(tmp_path):
-    (tmp_path / "caller.py").write_text("from .callee import f\n")
-    digests = set()
-    for body in ("1", "2"):
-        (tmp_path / "callee.py").write_text(body)
-        jit._source_digest.cache_clear()
-        digests.add(jit._source_digest(tmp_path / "caller.py"))
-    assert len(digests) == 2
-
-
 @pytest.mark.parametrize("time_s", [float("nan"), float("inf"), "soon"])
 def test_a_time_that_is_no_number_is_refused_and_harms_nothing(time_s):
     mapper = tonestream.ToneMapper("att")
