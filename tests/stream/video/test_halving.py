@@ -9,13 +9,14 @@ from tests.support.interleaved import twins
 from tonestream.stream.colour.description import HDR10
 from tonestream.stream.options import InputOptions
 from tonestream.stream.video.decode import crop_scale as shaping
+from tonestream.stream.video.decode.geometry import plan_geometry
 from tonestream.stream.video.pixels import frame_of
 
 QUARTER_TURN = (0, -65536, 0, 65536, 0, 0, 0, 0, 1 << 30)
 
 
 def shaped(picture, colour=HDR10, matrix=None, **options):
-    geometry = shaping.plan_geometry(picture, InputOptions(**options), matrix=matrix)
+    geometry = plan_geometry(picture, InputOptions(**options), matrix=matrix)
     [(frame, _)] = shaping.CropScaler(geometry, pytest.fail).push(picture, colour, None)
     return frame
 
