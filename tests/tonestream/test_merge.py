@@ -10,7 +10,7 @@ from scipy import ndimage
 from tests.support.brackets import photograph, room, true_log_exposure, write_bracket, write_with_exif
 from tests.support.data import SAMPLES, data_file
 from tests.support.still_files import write_flat_avif
-from tonestream.bracket.align import find_warps, warp_shot
+from tonestream.bracket.align import find_warps, largest_move_px, warp_shot
 from tonestream.bracket.exposure import expose
 from tonestream.bracket.merge import merge_bracket
 from tonestream.bracket.radiance import radiance_map
@@ -63,6 +63,7 @@ def test_memorial_agrees_with_debevecs_own_map():
         [(np.asarray(Image.open(path))[..., :3] == (0, 0, 255)).all(axis=2) for path in pictures], axis=0
     )
     assert np.corrcoef(np.log(ours[inside] @ LUMINANCE), np.log(theirs[inside] @ LUMINANCE))[0, 1] >= 0.99
+    assert np.log2((ours[inside] @ LUMINANCE) / (theirs[inside] @ LUMINANCE)).std() < 0.12
 
 
 def test_hand_held_shots_come_into_register():
@@ -106,6 +107,31 @@ def test_shift_and_rotation_are_found_within_a_fifth_of_a_pixel(degrees, shift):
 def test_tripod_shots_are_not_resampled():
     shots = [shot_of(photograph(room(2), time, "film", 1)) for time in TIMES[1:5]]
     assert all(np.array_equal(warp, np.eye(3)) for warp in find_warps(shots, 2, pytest.fail))
+
+
+def test_only_the_shot_that_was_knocked_is_moved():
+    knocked = ndimage.shift(room(2), (2.4, -3.1, 0), order=1, mode="nearest")
+    lights = (room(2), room(2), knocked, room(2))
+    shots = [
+        shot_of(photograph(light, time, "film", 1)) for light, time in zip(lights, TIMES[1:], strict=False)
+    ]
+    warps = find_warps(shots, 2, pytest.fail)
+    assert [np.array_equal(warp, np.eye(3)) for warp in warps] == [True, True, False, True]
+    assert np.allclose(warps[2][:2, 2], (-3.1, 2.4), atol=0.2)
+
+
+@pytest.mark.parametrize("shift_px", [0, 1.5])
+def test_two_lamps_in_the_dark_and_a_scans_border_give_no_perspective(shift_px):
+    generator, shots = np.random.default_rng(0), []
+    light = np.full((240, 320, 3), 0.002)
+    for top, left in ((90, 130), (130, 170)):
+        light[top : top + 16, left : left + 16] = generator.uniform(0.1, 0.9, (16, 16, 1))
+    for time, shift, border_px in ((1, 0, 6), (0.5, shift_px, 9)):
+        codes = photograph(ndimage.shift(light, (0, shift, 0), order=1, mode="nearest"), time, "film", 1)
+        codes[np.arange(240)[:, None] < border_px * np.linspace(0.5, 2, 320)] = (0, 0, 255)
+        shots.append(shot_of(codes))
+    warp = find_warps(shots, 0, pytest.fail)[1]
+    assert largest_move_px(np.array([[1, 0, -shift_px], [0, 1, 0], [0, 0, 1]]) @ warp, (240, 320)) < 0.5
 
 
 def test_an_unrelated_picture_is_left_in_place_with_a_warning():

@@ -18,7 +18,8 @@ _FINEST_PX, _COARSEST_PX, _MIN_SIDE_PX = 1600, 200, 32
 _MAX_POINTS = 20_000
 _START_DEGREES = (0, -2, 2, -4, 4, -6, 6, -8, 8, -10, 10)
 _MIN_CORRELATION = 0.5
-_NEGLIGIBLE_PX = 0.25
+_NEGLIGIBLE_PX, _SAME_FRAMING_PX, _BAND_PX = 0.25, 1, 11
+_LEAST_GAIN = 0.1  # The share of the mismatch that a move must remove, and more freedom must remove again.
 # A warp's small changes: shifts and rotation, then zoom, shear and perspective.
 _GENERATORS = np.array(
     [
@@ -38,22 +39,44 @@ _CORNERS = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1], [1, 1, 1, 1]], float)
 
 
 def find_warps(shots: Sequence[Shot], reference: int, warn: Warn) -> list[np.ndarray]:
-    """For each shot, the homography from the reference's pixel (x, y, 1) to its own."""
+    """For each shot, the homography from the result's pixel (x, y, 1) to its own.
+
+    The result is framed as the reference is, unless more of the shots share another framing.
+    """
     shape = shots[0].frame.planes[0].shape
     to_pixels = _to_pixels(shape, shape)
     warps = [np.eye(3) for _ in shots]
     if min(shape) < _MIN_SIDE_PX or min(shape) * 20 < max(shape):
         return warps
+    matched = [reference]
     for index in (*range(reference - 1, -1, -1), *range(reference + 1, len(shots))):
         neighbour = index + 1 if index < reference else index - 1
-        step = _register(*_comparable(_grey(shots[neighbour]), _grey(shots[index])))
+        fixed, moving = _comparable(_grey(shots[neighbour]), _grey(shots[index]))
+        fixed[_near_filler(shots[neighbour])] = moving[_near_filler(shots[index])] = np.nan
+        step = _register(fixed, moving)
         if step is None:
             template = "{path} shares too little detail with {neighbour} to be aligned."
             warn(Kind.FALLBACK(template, path=shots[index].path, neighbour=shots[neighbour].path))
-        elif largest_move_px(step := to_pixels @ step @ np.linalg.inv(to_pixels), shape) > _NEGLIGIBLE_PX:
-            warps[index] = step
+        else:
+            matched.append(index)
+            warps[index] = _unless_negligible(to_pixels @ step @ np.linalg.inv(to_pixels), shape)
         warps[index] = warps[index] @ warps[neighbour]
-    return warps
+    matched.sort(key=lambda index: abs(index - reference))
+    from_result = np.linalg.inv(_most_shared([warps[index] for index in matched], shape))
+    return [_unless_negligible(warp @ from_result, shape) for warp in warps]
+
+
+def _most_shared(warps: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """The first that the most others agree with. If a tripod was knocked, the fewest shots then move."""
+
+    def agreeing(one: np.ndarray) -> int:
+        return sum(largest_move_px(warp @ np.linalg.inv(one), shape) < _SAME_FRAMING_PX for warp in warps)
+
+    return max(warps, key=agreeing)
+
+
+def _unless_negligible(warp: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return warp if largest_move_px(warp, shape) > _NEGLIGIBLE_PX else np.eye(3)
 
 
 def largest_move_px(warp: np.ndarray, shape: tuple[int, ...]) -> float:
@@ -127,16 +150,17 @@ def _comparable(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _detail(plane: np.ndarray, longer_px: int) -> np.ndarray:
-    """Reduced and band-passed, which removes what is left of the difference in exposure."""
+    """Reduced and band-passed, which removes what is left of the difference in exposure. It is flat near NaN."""
     width, height = (max(round(side * longer_px / max(plane.shape)), 2) for side in plane.shape[::-1])
     smooth = ndimage.gaussian_filter(
         np.asarray(Image.fromarray(plane).resize((width, height), Image.Resampling.BILINEAR)), 1
     )
-    return np.asarray(smooth - ndimage.uniform_filter(smooth, 11))
+    detail = smooth - ndimage.uniform_filter(np.nan_to_num(smooth), _BAND_PX)
+    return np.where(ndimage.maximum_filter(np.isnan(smooth), _BAND_PX), 0, detail)
 
 
 def _register(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
-    """None where the two cannot be matched."""
+    """The plainest warp that measurably helps, which may be none at all. None where the two cannot be matched."""
     sizes = [min(max(fixed.shape), _FINEST_PX)]
     while sizes[0] > _COARSEST_PX:
         sizes.insert(0, sizes[0] // 2)
@@ -150,7 +174,36 @@ def _register(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
             warp = _first_guess(target, source, to_pixels)
         freedom = _RIGID if size == sizes[0] != sizes[-1] else len(_GENERATORS)
         warp, correlation = _refine(target, source, to_pixels, warp, freedom)
-    return warp if correlation > _MIN_CORRELATION else None
+    if correlation <= _MIN_CORRELATION:
+        return None
+    rigid = _refine(target, source, to_pixels, _rigid_part(warp), _RIGID)[0]
+    return _plainest(target, source, to_pixels, [np.eye(3), rigid, warp])
+
+
+def _rigid_part(warp: np.ndarray) -> np.ndarray:
+    angle = np.arctan2(warp[1, 0] - warp[0, 1], warp[0, 0] + warp[1, 1])
+    (x, y), cosine, sine = warp[:2, 2] / warp[2, 2], np.cos(angle), np.sin(angle)
+    return np.array([[cosine, -sine, x], [sine, cosine, y], [0, 0, 1]])
+
+
+def _plainest(
+    fixed: np.ndarray, moving: np.ndarray, to_pixels: np.ndarray, warps: list[np.ndarray]
+) -> np.ndarray:
+    """The first of the warps that none of the others beats clearly.
+
+    A dark shot may show only a lamp or two, to which any perspective fits, however far it throws the corners.
+    """
+    steepness = np.hypot(*np.gradient(fixed))
+    at = rows, columns = _strongest(steepness)
+    points = np.linalg.solve(to_pixels, np.array([columns, rows, np.ones_like(rows)]))
+    # Cubic, since linear interpolation would smooth the noise of whatever is moved, and so favour it.
+    spline = ndimage.spline_filter(moving)
+    positions = np.stack([_project(to_pixels @ warp, points)[::-1] for warp in warps], axis=1)
+    seen = ndimage.map_coordinates(spline, positions, cval=np.nan, prefilter=False)
+    # An error beyond that of a pixel's shift counts no more, so what moved in the scene does not decide.
+    errors = np.minimum(np.abs(seen - fixed[at]), steepness[at]) * steepness[at]
+    mismatches = errors[:, np.isfinite(errors).all(axis=0)].sum(axis=1)
+    return warps[int(np.argmax((1 - _LEAST_GAIN) * mismatches <= mismatches.min()))]
 
 
 def _first_guess(fixed: np.ndarray, moving: np.ndarray, to_pixels: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from .times import Times, read_times
 
 
 class Merged(NamedTuple):
-    still: Still  # Scene light, with the middle shot's framing and EXIF.
+    still: Still  # Scene light, with the middle shot's EXIF.
     response: Response
 
 
