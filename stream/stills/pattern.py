@@ -25,9 +25,14 @@ class Pattern:
 
     @classmethod
     def parse(cls, path: str) -> Pattern:
+        """The name of a file that exists is plain."""
+        return cls(Path(path).parent, Path(path).name) if os.path.exists(path) else cls.in_name(path)
+
+    @classmethod
+    def in_name(cls, path: str) -> Pattern:
         name = Path(path).name
         numbers = list(_NUMBER.finditer(name)) or list(_HASHES.finditer(name))
-        if not numbers or os.path.exists(path):
+        if not numbers:
             return cls(Path(path).parent, name)
         last = numbers[-1]
         digits = len(last[0]) if last.re is _HASHES else int(last[1] or 0)
@@ -48,6 +53,13 @@ class Pattern:
     def __str__(self) -> str:
         number = "" if self.digits is None else f"%0{self.digits}d" if self.digits > 1 else "%d"
         return str(self.folder / f"{self.before}{number}{self.after}")
+
+    @property
+    def may_be_words(self) -> bool:
+        """Whether its mark for the number also reads as text, as in 50%discount.png."""
+        return self.digits is not None and (
+            self.after[:1].isalnum() or (self.before[-1:].isdigit() and not self.digits)
+        )
 
     def path(self, number: int) -> Path:
         return self.folder / (
