@@ -23,7 +23,7 @@ class Picture:
     duration_s: Fraction = Fraction(0)
     is_lead: bool = False  # It only warms the temporal state, and reaches no sink.
     result: FrameResult | None = None  # What the mapper found, once it is mapped.
-    # Straight, as 16-bit codes. Between picture files it keeps its own type, so that nothing is rounded.
+    # Straight. A video's is 16-bit codes; a picture file's keeps its own type, so that nothing is rounded.
     alpha: np.ndarray | None = None
     captions: bytes = b""  # A video's CEA-708 triplets.
     metadata: Metadata | None = None  # A picture file's.

@@ -1,11 +1,17 @@
 """Straight and associated (premultiplied) alpha."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...kernels.notices import Kind
-from .still import Stored
+
+if TYPE_CHECKING:
+    from .still import Stored
 
 _BAND_ROWS = 64
 _SAMPLES = 250_000
@@ -23,18 +29,22 @@ def as_codes(plane: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.asarray((as_fraction(plane) * np.float32(np.iinfo(dtype).max) + np.float32(0.5)).astype(dtype))
 
 
-def settle_alpha(stored: Stored, flatten: bool) -> None:
-    """Leave straight alpha that hides something, or none. To flatten is to lay the picture over black."""
+def settle_alpha(stored: Stored, flatten: bool, may_hide_all: Callable[[], bool] = bool) -> None:
+    """Leave straight alpha that hides something, or none. To flatten is to lay the picture over black.
+
+    Some writers fill an unused alpha with zeros, so one that hides all is ignored unless `may_hide_all()`.
+    """
     alpha = stored.alpha
     if alpha is None:
         return
+    stored.has_alpha = True
     if alpha.dtype.kind == "f":
         np.fmin(alpha, 1, out=alpha)  # Also makes NaN opaque.
         np.maximum(alpha, 0, out=alpha)
     if as_fraction(alpha.min(keepdims=True)).item() > 1 - 1e-6:
         stored.alpha = None
-    elif not alpha.any() and any(channel.any() for channel in stored.channels):
-        stored.alpha = None
+    elif not alpha.any() and any(channel.any() for channel in stored.channels) and not may_hide_all():
+        stored.alpha, stored.has_alpha = None, False
         stored.warn(Kind.DROPPED("Its alpha is zero everywhere, and was ignored."))
     elif flatten:
         stored.alpha, stored.metadata = None, replace(stored.metadata, is_flattened=True)

@@ -2,6 +2,7 @@
 
 import stat
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from ..options import InputOptions
 from ..output import PathLike
 from .alpha import settle_alpha
 from .catalogue import FORMATS, format_function, input_format
-from .formats.photo import GAIN_MAP_NOTE, has_gain_map
+from .formats.photo import has_gain_map
 from .gain_maps.gains import BadGainMap, GainMap
 from .gain_maps.heif_items import Items
 from .gain_maps.read import read_gain_map
@@ -28,10 +29,19 @@ from .still import Refusal, Still, Stored, damaged, printable
 
 _MAX_PIXEL_ASPECT = 16
 _GAIN_MAP_FORMATS = ("jpeg", "heif", "avif")
+_BASE_IS_USED = Kind.DROPPED(
+    "It has an HDR gain map; its SDR base, the rendition meant for SDR screens, is used. "
+    "--gain-map keeps the HDR in a JPEG."
+).routine("the SDR picture is used, and --gain-map would keep the HDR.")
 
 
 def read_still(
-    path: PathLike, *, flatten: bool = False, options: InputOptions | None = None, keeps_hdr: bool = False
+    path: PathLike,
+    *,
+    flatten: bool = False,
+    options: InputOptions | None = None,
+    keeps_hdr: bool = False,
+    may_hide_all: Callable[[], bool] = bool,
 ) -> Still:
     """Read a picture, or raise InputError. With `flatten` it is laid over black and has no alpha.
 
@@ -61,7 +71,7 @@ def read_still(
                 gain_map = _usable_gain_map(data, format_name, stored, options.from_gain_map)
             elif format_name in _GAIN_MAP_FORMATS and has_gain_map(file):
                 _drop_gain_map(stored)
-        settle_alpha(stored, flatten)
+        settle_alpha(stored, flatten, may_hide_all)
         return _finish(stored, format_name, gain_map)
     except Refusal as refusal:
         raise InputError(f"{path}: {printable(str(refusal))}") from refusal
@@ -117,7 +127,7 @@ def _give_up_gain_map(stored: Stored, cause: str) -> None:
 def _drop_gain_map(stored: Stored) -> None:
     if stored.colour.is_sdr:
         stored.is_sdr_base = True
-        stored.warn(GAIN_MAP_NOTE)
+        stored.warn(_BASE_IS_USED)
     else:
         lost = (*stored.metadata.lost, Loss("the gain map down to SDR", is_content=True))
         stored.metadata = replace(stored.metadata, lost=lost)
@@ -141,4 +151,14 @@ def _finish(stored: Stored, format: str, gain_map: GainMap | None) -> Still:
     frame = Frame((red, green, blue), stored.colour, stored.bit_depth or 8 * red.itemsize)
     alpha = None if stored.alpha is None else upright(stored.alpha)
     notes = tuple(stored.notes)
-    return Still(frame, alpha, stored.metadata, notes, stored.origins, format, gain_map, stored.is_sdr_base)
+    return Still(
+        frame,
+        alpha,
+        stored.metadata,
+        notes,
+        stored.origins,
+        format,
+        gain_map,
+        stored.is_sdr_base,
+        stored.has_alpha,
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from .pattern import Pattern
 from .read import read_still
 from .still import Hdr, Metadata, Still
 
-_BAR_SAMPLES = 24
+_BAR_SAMPLES, _ALPHA_SAMPLES = 24, 5
 _MISSING = "{count} frame number(s) are missing from the sequence; a video holds the picture before each."
 _OTHER_SIZE = (
     "{path} is {size}, but the sequence began at {first}. Pictures of another size are stretched to fit."
@@ -80,6 +81,7 @@ class PictureSource(Source):
         colour = self.colour = picture.frame.colour
         # Whether the pictures are the SDR bases of gain-map photos.
         self.has_gain_map = picture.hdr is not None or first.is_sdr_base
+        self.has_alpha = keeps_alpha and first.has_alpha
         values = {"transfer": colour.transfer, "primaries": colour.primaries.name, "matrix": colour.matrix}
         values["range"] = "full" if colour.full_range else "limited"
         self.colour_facts = {
@@ -125,12 +127,26 @@ class PictureSource(Source):
             flatten=not self._keeps_alpha,
             options=self._options,
             keeps_hdr=self._output.gain_map,
+            may_hide_all=lambda: self._uses_alpha,
         )
         for note in still.notes:
             self._warn(note)
         return replace(
             still, frame=self._as_stated(still), metadata=stripped(still.metadata, self._output.strip)
         )
+
+    @cached_property
+    def _uses_alpha(self) -> bool:
+        """Whether a picture that its alpha hides wholly is part of a fade, as others of the sequence tell."""
+        options = replace(self._options, from_gain_map=False)
+        files = [self.files[number] for number in self._spread(_ALPHA_SAMPLES)]
+        return len(files) > 1 and any(read_still(file, options=options).has_alpha for file in files)
+
+    def _spread(self, most: int) -> list[int]:
+        """Frame numbers from all over the sequence, whatever part of it is converted."""
+        numbers = list(self.files)
+        count = min(len(numbers), most)
+        return [numbers[index * (len(numbers) - 1) // max(count - 1, 1)] for index in range(count)]
 
     def _as_stated(self, still: Still) -> Frame:
         """With the user's colour options in place of the file's tags."""
@@ -151,13 +167,10 @@ class PictureSource(Source):
 
     def _within_bars(self) -> Box | None:
         """From the whole sequence, whatever part is converted, so that a trial is cut as the job will be."""
-        numbers = list(self.files)
-        count = min(len(numbers), _BAR_SAMPLES)
-        spread = (numbers[index * (len(numbers) - 1) // max(count - 1, 1)] for index in range(count))
         options = replace(self._options, from_gain_map=False)
         return box_within_bars(
             self._as_stated(read_still(self.files[number], flatten=True, options=options))
-            for number in dict.fromkeys((self._timed[0][0], *spread))
+            for number in dict.fromkeys((self._timed[0][0], *self._spread(_BAR_SAMPLES)))
         )
 
     def _picture(self, number: int, still: Still) -> Picture:

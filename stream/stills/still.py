@@ -59,6 +59,7 @@ class Still:
     format: str = ""
     gain_map: GainMap | None = None  # Only if it was asked for, and leads up to HDR.
     is_sdr_base: bool = False  # Of a gain map that was not asked for, or is unusable.
+    has_alpha: bool = False  # In the file, even if it is opaque or was flattened.
 
 
 class Hdr(NamedTuple):
@@ -85,6 +86,7 @@ class Stored:
     notes: list[Notice] = field(default_factory=list)
     inventory: Inventory = field(default_factory=Inventory)
     is_sdr_base: bool = False
+    has_alpha: bool = False
 
     def warn(self, notice: Notice) -> None:
         facts: dict[str, object] = {name: printable(str(fact)) for name, fact in notice.facts.items()}

@@ -24,10 +24,6 @@ from ..srgb_files import srgb_profile
 from ..still import Refusal, Stored, damaged, origins_from
 from ..tags import ADOBE_RGB
 
-GAIN_MAP_NOTE = Kind.DROPPED(
-    "It has an HDR gain map; its SDR base, the rendition meant for SDR screens, is used. "
-    "--gain-map keeps the HDR in a JPEG."
-).routine("the SDR picture is used, and --gain-map would keep the HDR.")
 _GAIN_MAP_MARKS = (b"hdr-gain-map", b"urn:iso:std:iso:ts:21496", b"aux:hdrgainmap", b"HDRGainMap")
 _PILLOW_NAMES = {"jpeg": "Jpeg", "webp": "WebP", "tiff": "Tiff", "avif": "Avif"}
 # Huffman coding spends at least one bit on each block of 8×8.
