@@ -16,7 +16,7 @@ JOB_OF_FILE = {
     "resample": "geometry",
     "levelset": "levelset",
     "multigrid": "solver",
-    "windows": "solver",
+    "fields": "solver",
 }
 
 
