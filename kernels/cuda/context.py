@@ -9,7 +9,7 @@ _BLOCKING_SYNC = 4  # CU_CTX_SCHED_BLOCKING_SYNC
 def prepare_primary_contexts() -> None:
     """Give the contexts that are not yet in use the only flags with which FFmpeg will share one.
 
-    A thread that waits for the card then sleeps, and leaves its core to the codecs. A context that a host program
+    A thread that waits for a stream then sleeps, and leaves its core to the codecs. A context that a host program
     already uses stays as it is. Whatever is wrong with the driver is left for CuPy to report.
     """
     try:

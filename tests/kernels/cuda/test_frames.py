@@ -179,6 +179,7 @@ def test_memory_stays_level_as_threads_and_curves_come_and_go_and_is_given_back(
             rendering = replace(RENDERING, light=replace(RENDERING.light))
             with ThreadPoolExecutor(1) as thread:
                 thread.submit(rendered, backend, codes, source, target, rendering).result()
+            backend.device_planes(layout_named("nv12", 2048, 2048))  # A driver counts in megabytes.
             free.append(backend.free_memory_bytes())
     assert set(free[3:]) == {free[3]}
     assert backend.free_memory_bytes() >= at_start > free[3]
