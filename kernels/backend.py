@@ -1,6 +1,7 @@
 """The interface that every back end offers. Any thread may call it, and several may at once."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -54,6 +55,9 @@ class DeviceBackend(Backend, Protocol):
 
     def download(self, planes: DevicePlanes) -> Planes:
         """A copy on the host, with the transform applied and the codes as they are stored."""
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """For arithmetic on the kernels' arrays, where a want of the device's memory then raises BackendError too."""
 
     def free_memory_bytes(self) -> int:
         """What the driver has left to give."""

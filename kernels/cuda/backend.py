@@ -1,6 +1,6 @@
 """The CUDA back end."""
 
-from functools import partial, update_wrapper
+from contextlib import AbstractContextManager
 from types import SimpleNamespace
 from typing import cast
 
@@ -65,6 +65,9 @@ class CudaBackend:
     def free_memory_bytes(self) -> int:
         return int(self.device.cupy.cuda.runtime.memGetInfo()[0])
 
+    def in_use(self) -> AbstractContextManager[None]:
+        return self.device.in_use()
+
     def choose(self, cpu_kernel: Kernel) -> Kernel:
         return cast(Kernel, getattr(self._twins, cpu_kernel.__name__, cpu_kernel))
 
@@ -79,8 +82,6 @@ class CudaBackend:
 
 
 def _guarded_twins(device: Device, *holders: object) -> SimpleNamespace:
-    """The public methods of the holders, each going through `Device.run`."""
+    """The public methods of the holders, each run with the device in use."""
     twins = {name: getattr(each, name) for each in holders for name in dir(each) if name[0] != "_"}
-    return SimpleNamespace(
-        **{name: update_wrapper(partial(device.run, twin), twin) for name, twin in twins.items()}
-    )
+    return SimpleNamespace(**{name: device.in_use()(twin) for name, twin in twins.items()})

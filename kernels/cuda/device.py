@@ -4,9 +4,10 @@ import math
 import sys
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from .declarations import POINTER, declarations, module_names
 from .lane import Lane
 
 DeviceArray = Any  # A cupy.ndarray.
-Result = TypeVar("Result")
 
 THREADS = 256
 _PLANE_BLOCK = (32, 8)
@@ -110,11 +110,12 @@ class Device:
             f"driver for CUDA {driver // 1000}.{driver % 1000 // 10}, CuPy {self.cupy.__version__}"
         )
 
-    def run(self, function: Callable[..., Result], *arguments: Any, **named: Any) -> Result:
-        """Call a function with this device as its thread's, and with a clear error for want of memory."""
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Makes this the thread's device, and a want of memory a clear error. It serves as a decorator too."""
         try:
             self._device.use()
-            return function(*arguments, **named)
+            yield
         except (MemoryError, RuntimeError) as error:
             self._report_if_out_of_memory(error)
             raise
@@ -159,7 +160,8 @@ class Device:
 
     def empty(self, shape: tuple[int, ...], dtype: Any = np.float32) -> DeviceArray:
         """An array from CuPy's pool, which lasts for as long as something refers to it."""
-        return self.run(self.cupy.empty, shape, dtype)
+        with self.in_use():
+            return self.cupy.empty(shape, dtype)
 
     def buffer(self, name: str, shape: tuple[int, ...], dtype: Any = np.float32) -> DeviceArray:
         """An array that lasts until its name is asked for again. Memory is allocated only when it must grow."""
@@ -212,10 +214,14 @@ class Device:
 
 
 def guarded(method: Kernel) -> Kernel:
-    """Makes a method of something that has a `device` go through `Device.run`."""
-    return cast(
-        Kernel, wraps(method)(lambda self, *given, **named: self.device.run(method, self, *given, **named))
-    )
+    """Runs a method with its object's `device` in use."""
+
+    @wraps(method)
+    def run(self: Any, *given: Any, **named: Any) -> Any:
+        with self.device.in_use():
+            return method(self, *given, **named)
+
+    return cast(Kernel, run)
 
 
 def _cast_to(kind: np.dtype) -> Callable[[Any], Any]:

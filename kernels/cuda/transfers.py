@@ -1,7 +1,6 @@
 """A frame's planes on the device: making room for them, and moving them to and from the host."""
 
 from collections.abc import Callable
-from functools import partial
 from itertools import accumulate
 from typing import Any, cast
 
@@ -84,13 +83,13 @@ class Transfers:
         height, reached = len(pairs[0][0]), self._device.mark(lane.stream)
 
         def copy_band(top: int, bottom: int) -> None:
-            with self._device.lane() as own:
+            with self._device.in_use(), self._device.lane() as own:
                 own.stream.wait_event(reached)
                 for plane, rows in pairs:
                     first, end = top * len(plane) // height, bottom * len(plane) // height
                     staged(own.bus, plane[first:end], rows.at(first), own.stream)
 
-        self._workers.in_bands(partial(self._device.run, copy_band), height, effort)
+        self._workers.in_bands(copy_band, height, effort)
 
 
 def _paired(host: Planes, device: DevicePlanes) -> list[_Pair]:

@@ -190,6 +190,8 @@ def test_a_picture_larger_than_the_card_is_a_clear_error_that_leaves_it_usable(c
         cuda.device_planes(layout_named("444", 1 << 20, 1 << 20))
     with pytest.raises(BackendError, match="out of memory"):
         cuda.kernels.multigrid.allocate((1 << 20, 1 << 20))
+    with pytest.raises(BackendError, match="out of memory"), cuda.in_use():
+        cuda.device.empty((1 << 20, 1)) * cuda.device.empty((1, 1 << 20))
     assert find_fault(cuda, ["frame"]) is None
 
 
