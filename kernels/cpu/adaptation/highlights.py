@@ -74,10 +74,10 @@ def _root(parents: np.ndarray, at: int) -> int:
 def _joined(parents: np.ndarray, counts: np.ndarray, first: int, second: int) -> int:
     if first == second:
         return first
-    larger, smaller = (first, second) if counts[first] > counts[second] else (second, first)
-    parents[smaller] = larger
-    counts[larger] += counts[smaller]
-    return larger
+    kept, absorbed = (first, second) if counts[first] > counts[second] else (second, first)
+    parents[absorbed] = kept
+    counts[kept] += counts[absorbed]
+    return kept
 
 
 def painted_out_histogram(
