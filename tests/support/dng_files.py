@@ -12,6 +12,10 @@ CODINGS = {
     "plain": (1, lambda tile, bits: tile.astype("<u2").tobytes()),
     # As cameras do, a mosaic is coded as half as many pixels of two components.
     "jpeg": (7, lambda tile, bits: _lossless_jpeg(tile.reshape(len(tile), -1, max(tile.shape[2], 2)), bits)),
+    "lossy jpeg": (
+        34892,
+        lambda tile, bits: imagecodecs.jpeg8_encode(np.uint8(tile), 100, subsampling="444"),
+    ),
     "jxl": (
         52546,
         lambda tile, bits: imagecodecs.jpegxl_encode(tile, lossless=True, bitspersample=bits, effort=1),

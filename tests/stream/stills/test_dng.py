@@ -124,6 +124,12 @@ def test_the_curve_of_a_lossy_dng_is_undone(tmp_path, opcode):
     assert np.abs(developed(tmp_path, curved) - developed(tmp_path, dng(CHART * 65535, "jpeg"))).max() < 1e-3
 
 
+def test_a_lossy_jpeg_dng_with_a_curve(tmp_path):
+    fields = {OPCODES_2: opcode_list(dng_files.polynomial((0, 0, 1), area(SHAPE)))}
+    light = developed(tmp_path, dng(np.rint(np.sqrt(CHART) * 255), "lossy jpeg", 8, fields=fields))
+    assert np.abs(light - developed(tmp_path, dng(CHART * 65535, "jpeg"))).max() < 0.015
+
+
 @pytest.mark.parametrize(
     ("opcodes", "kind"),
     [
