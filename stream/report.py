@@ -14,17 +14,6 @@ from ..operators.registry import SDR_DEFAULT
 REPORT_VERSION = 1
 
 
-class Routine(str):
-    """A warning that a healthy file gives. A batch only counts these, under their `summary`."""
-
-    summary: str
-
-    def __new__(cls, message: str, summary: str = "") -> "Routine":
-        routine = super().__new__(cls, message)
-        routine.summary = summary or message
-        return routine
-
-
 def stored_notice(text: str) -> Notice:
     """A report on disk keeps only a warning's words."""
     return Kind.ADVICE("{text}", text=text)
