@@ -148,3 +148,9 @@ def test_the_preview_offers_the_commands_table(cli, tmp_path):
         assert preview.snapshot().std() > 10
     command, page = (np.loadtxt(tmp_path / name, skiprows=5) for name in ("a.cube", "b.cube"))
     np.testing.assert_allclose(page, command, atol=0.5 / 255)
+
+
+@pytest.mark.parametrize(("transfer", "is_hdr"), [("pq", True), ("hlg", True), ("s-log3", False)])
+def test_a_table_for_hdr_is_not_offered_for_obs(cli, pq_clip, tmp_path, transfer, is_hdr):
+    status, _, errors = cli("lut", pq_clip, tmp_path / "look.cube", "--transfer", transfer, "--points", 2)
+    assert (status, "OBS skips" in errors) == (0, is_hdr)
