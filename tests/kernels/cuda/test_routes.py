@@ -133,10 +133,18 @@ def test_what_nvdec_cannot_decode_gets_all_of_software_s_threads(card, pq_clip, 
 
 
 @pytest.mark.parametrize(
-    ("setting", "value", "words"), [("devices", 0, "no usable GPU"), ("free_bytes", 900_000, "")]
+    ("setting", "value", "words"),
+    [
+        ("devices", 0, "no usable GPU"),
+        ("free_bytes", 900_000, "out of memory"),
+        ("free_bytes", 1 << 30, "MiB free"),
+    ],
 )
-def test_a_card_that_is_absent_or_full_leaves_the_job_to_the_cpu(card, pq_clip, setting, value, words):
+def test_a_card_that_is_absent_or_full_leaves_the_job_to_the_cpu(
+    card, pq_clip, monkeypatch, setting, value, words
+):
     setattr(card, setting, value)
+    monkeypatch.setattr(devices, "_CARD_BYTES_PER_PIXEL", 1 << 20)
     report = tonestream.convert(pq_clip, "a.mp4")
     [warning] = report.warnings
     assert (report.frames, report.backend, card.nvdec.frames) == (12, "cpu", 0)
