@@ -24,7 +24,6 @@ from ..output import PathLike, check_output
 from ..picture import Picture
 from ..pipeline import run_pipeline
 from ..report import Observer, Report
-from ..sink import Sink
 from ..source import Source
 from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
 from ..stills.pattern import Pattern
@@ -142,18 +141,13 @@ def _to_pictures(
         if is_single and source.frame_estimate != 1:
             words = "Only one frame is written. For all of them, use a name like frame.%04d.png."
             report.warn(Kind.DROPPED(words))
-        writer: Sink = sink
-        if source.side_streams and source.has_alpha and not target.is_discarded:
-            from .video_alpha import AlphaSink
-
-            writer = AlphaSink(sink, target.format, report.warn)
         report.observer.begin(1 if is_single else source.frame_estimate)
         pictures: Iterator[Picture] = islice(source.pictures(), 1 if is_single else None)
         if options.output.gain_map:
             from .gain_maps import with_hdr
 
             pictures = with_hdr(pictures, options.look, report.warn)
-        run_pipeline(pictures, mapper, writer, report)
+        run_pipeline(pictures, mapper, sink, report)
 
 
 @contextmanager
