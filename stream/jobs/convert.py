@@ -27,7 +27,7 @@ from ..report import Observer, Report
 from ..source import Source
 from ..stills.catalogue import OUTPUT_FORMATS, SNIFFED_BYTES, is_still, sniff
 from ..stills.pattern import Pattern
-from ..stills.route import check_gain_map, writes_pictures
+from ..stills.route import check_gain_map, names_one_file, report_real_name, writes_pictures
 from .devices import open_on_route
 from .ignored_options import VIDEO, ignored, input_traits, output_traits
 from .opening import is_equirectangular, open_source, workload
@@ -48,11 +48,11 @@ def convert(
     started, options = time.perf_counter(), options or Options()
     report = Report(input=os.fspath(source), output=os.fspath(target), observer=observer or Observer())
     format_name = options.output.format
-    is_single = has_plain_name or Pattern.parse(report.output).digits is None
     _refuse_folder(report.input)
     check_gain_map(report.output, options.output)
     with _resolve_pipe(report.input) as (path, pipe):
         is_one_picture = pipe is None and is_still(path) and Pattern.parse(path).digits is None
+        is_single = has_plain_name or names_one_file(report.output, path if is_one_picture else None)
         wants_pictures = writes_pictures(report.output, options, is_one_picture)
         takes_picture = wants_pictures or format_name == "null" or (target == "-" and not format_name)
         if is_one_picture and not (is_single and takes_picture) and (sequence := Pattern.around(Path(path))):
@@ -148,6 +148,8 @@ def _to_pictures(
 
             pictures = with_hdr(pictures, options.look, report.warn)
         run_pipeline(pictures, mapper, sink, report)
+    if not (is_single or target.is_discarded):
+        report_real_name(report, Pattern.in_name(output), source.numbers[0] if source.numbers else 1)
 
 
 @contextmanager
