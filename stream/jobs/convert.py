@@ -130,7 +130,7 @@ def _to_pictures(
     target = plan_pictures(output, options.output, display_for(options.look))
     if is_single and output != "-" and not target.is_discarded:
         check_output(output, overwrite, Pattern.parse(path).existing().values())
-    keeps_alpha = still and OUTPUT_FORMATS[target.format].has_alpha
+    keeps_alpha = OUTPUT_FORMATS[target.format].has_alpha
     with (
         _opened(path, options, report, still, pipe=pipe, keeps_alpha=keeps_alpha) as (source, mapper),
         nullcontext(PictureSink(target, [output], overwrite))

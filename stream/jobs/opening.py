@@ -32,6 +32,10 @@ def open_source(
     if pipe is None and names_pictures(path):
         from ..stills.source import PictureSource
 
+        if target is not None:
+            from ..video.encode.encoder import with_alpha
+
+            keeps_alpha = with_alpha(target) is not None
         return PictureSource(path, options, warn, keeps_alpha, output)
     from ..video.source import VideoSource
 

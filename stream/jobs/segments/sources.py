@@ -41,11 +41,12 @@ def open_midway(
     opening: Opening | None,
     segment: Segment,
     decoder: DecoderChoice = SOFTWARE,
+    keeps_alpha: bool = False,
 ) -> Source | None:
     """Pictures from the segment's lead on, or None if none decodes. A sequence has no `opening`."""
     from_s, key_s = segment.start_s - LEAD_S, segment.seek_s
     if opening is None:
-        sequence = PictureSource(path, options, warn)
+        sequence = PictureSource(path, options, warn, keeps_alpha)
         sequence.skip_to(from_s)
         return sequence
     decimation = opening.decimation and replace(

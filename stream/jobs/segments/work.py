@@ -19,7 +19,7 @@ from ...pipeline import run_pipeline
 from ...report import Observer, Report
 from ...sink import Sink
 from ...source import Source
-from ...video.encode.encoder import VideoEncoder
+from ...video.encode.encoder import VideoEncoder, with_alpha
 from ...video.source import VideoSource
 from ...video.target import Target
 from ..costs import Workload
@@ -86,6 +86,7 @@ def _convert(
     open_with = partial(
         open_midway, job.source, options.input, report.warn, options.running.threads, job.opening, entry
     )
+    open_with = partial(open_with, keeps_alpha=with_alpha(job.target) is not None)
     source, running = open_for(job.workload, open_with, options.running, report)
     with ExitStack() as stack:
         mapper = None

@@ -11,6 +11,7 @@ from ....kernels.backend import Backend
 from ...frame import Frame
 from ...picture import Picture
 from ...pool import FramePool, ordinary_memory
+from ...stills.alpha import as_codes
 from ..decode.alpha import OPAQUE, lay_over_black
 from ..pixels import copied, layout_of, wrapped
 from ..target import Target
@@ -37,13 +38,14 @@ class HostCanvases:
 
     def for_encoder(self, picture: Picture) -> VideoFrame:
         frame, pixel_format = picture.frame, self._target.pixel_format
-        if picture.alpha is not None and not self._has_alpha:
-            lay_over_black(frame, picture.alpha)
+        alpha = None if picture.alpha is None else as_codes(picture.alpha, np.dtype(np.uint16))
+        if alpha is not None and not self._has_alpha:
+            lay_over_black(frame, alpha)
         if not self._needs_copy:
             return wrapped(frame, pixel_format)
         result = copied(frame, pixel_format, self._encoded_size)
         if self._has_alpha:
-            _fill_alpha(result, picture.alpha)
+            _fill_alpha(result, alpha)
         return result
 
 

@@ -50,7 +50,9 @@ class VideoEncoder:
     ) -> None:
         is_kept = not target.traits.is_discarded
         if shape.has_alpha and is_kept:
-            target = _with_alpha(target, warn)
+            if not (holding := with_alpha(target)):
+                warn(flattening_warning(f"this {target.encoder} output"))
+            target = holding or target
         self._warn, self._codec = warn, av.Codec(target.encoder, "w").canonical_name
         if shape.has_captions and self._codec not in CAPTION_CODECS and is_kept:
             warn(_CAPTIONS_DROPPED)
@@ -155,7 +157,8 @@ class VideoEncoder:
         return canvas
 
 
-def _with_alpha(target: Target, warn: Callable[[str], None]) -> Target:
+def with_alpha(target: Target) -> Target | None:
+    """None if its encoder cannot hold any."""
     if (
         target.encoder == "prores_ks"
         and target.options.encoder_options.get("profile", "4444") in _ALPHA_PROFILES
@@ -169,8 +172,7 @@ def _with_alpha(target: Target, warn: Callable[[str], None]) -> Target:
         each.name for each in av.Codec("ffv1", "w").video_formats or ()
     }:
         return replace(target, pixel_format=wanted)
-    warn(flattening_warning(f"this {target.encoder} output"))
-    return target
+    return None
 
 
 def _cannot_start(encoder: str, size: tuple[int, int], options: OutputOptions, error: Exception) -> Exception:
