@@ -147,7 +147,7 @@ class _Batch:
     @contextmanager
     def holding_folder(self) -> Iterator[list[FileTask]]:
         """Settles the files that need no converting, and gives the others."""
-        if not self._folder.is_dir():
+        if not os.path.isdir(self._folder):
             self._plan()  # It makes the folder, unless the call is wrong.
         with self._journal.held(self._observer.note):
             tasks = self._plan()
