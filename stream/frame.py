@@ -57,7 +57,7 @@ class Frame:
     def chroma_shape(self) -> tuple[int, ...]:
         if not isinstance(self.storage, DevicePlanes):
             return self.storage[1].shape
-        across, down = self.storage.layout.chroma_shift
+        across, down = self.storage.chroma_shift
         return -(-self.height >> down), -(-self.width >> across)
 
     @property

@@ -1,10 +1,12 @@
 """The tone-mapping stage that every source shares: measure a frame, plan its mapping, and render it."""
 
 import time
+from contextlib import nullcontext
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..kernels.backend import DeviceBackend
 from ..kernels.choice import open_backend
 from ..kernels.cpu.backend import CpuBackend
 from ..kernels.cpu.vector.jit import on_compile
@@ -96,6 +98,7 @@ class FrameMapper:
         self.choose_operator = (
             (lambda _colour: operator) if operator else OperatorChoice(look, self._messages.warn)
         )
+        self._device_in_use = self.backend.in_use if isinstance(self.backend, DeviceBackend) else nullcontext
         self._is_still, self._is_equirectangular = still, equirectangular
         self._trackers = [SceneTracker(self.backend, self._messages.warn, is_still=still) for _ in range(2)]
 
@@ -162,7 +165,7 @@ class FrameMapper:
         started, colour = time.perf_counter(), measured.frame.colour
         operator, display = self.choose_operator(colour), as_shown(self._display, colour, target)
         scenes, renderings = [], []
-        with on_compile(self._announce_compiling):
+        with on_compile(self._announce_compiling), self._device_in_use():
             for view, tracker in zip(measured.views, self._trackers, strict=False):
                 scenes.append(
                     tracker.observe(

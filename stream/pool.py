@@ -35,16 +35,9 @@ class FramePool:
         lease = np.frombuffer(memory.data, np.uint8)  # Every view of the planes refers to this.
         weakref.finalize(lease, self._idle.append, memory).atexit = False
         dtype = self.layout.dtype
-        luma, *chroma = (
-            np.ndarray(shape, dtype, lease, offset, (pitch, dtype.itemsize))
-            for shape, offset, pitch in zip(
-                self.layout.stored_shapes, self._offsets, self._pitches_bytes, strict=True
-            )
-        )
-        return (
-            (luma, chroma[0][:, ::2], chroma[0][:, 1::2])
-            if self.layout.is_interleaved
-            else (luma, chroma[0], chroma[1])
+        places = zip(self.layout.stored_shapes, self._offsets, self._pitches_bytes, strict=True)
+        return self.layout.planes_of(
+            [np.ndarray(shape, dtype, lease, at, (pitch, dtype.itemsize)) for shape, at, pitch in places]
         )
 
 
