@@ -24,6 +24,7 @@ from .workers import MIN_BAND_PIXELS, Workers
 Scratch = TypeVar("Scratch")
 
 _MIN_TABLE_BAND_PIXELS = 300_000
+_POINT_COST_PX = 3  # Picking out one pixel's codes takes about as long as mapping this many.
 _MAX_DENSE_STEP = 5  # Up to here, linearising a whole row costs less than picking codes out of it.
 
 
@@ -80,7 +81,9 @@ class CpuFrame:
         taps = lattice_taps(shapes, self._decoding.chroma_siting, out.shape, step_px, origin_px)
         work = partial(sample_rows, self._source, *taps, float(black), out)
         self._backend.kernels.workers.in_bands(
-            partial(_lending, self._backend.idle_rows, scratch_rows, work), len(out), out.size
+            partial(_lending, self._backend.idle_rows, scratch_rows, work),
+            len(out),
+            _POINT_COST_PX * out.size,
         )
         return out
 
