@@ -150,8 +150,8 @@ def test_any_number_of_threads_gives_the_same_bits(monkeypatch, make):
     system, found = make((203, 311)), {}
     for threads in (1, 2, 7, 16):
         with closing(CpuBackend(threads)) as backend:
-            in_bands = mock.Mock(wraps=backend.workers.in_bands)
-            monkeypatch.setattr(backend.workers, "in_bands", in_bands)
+            in_bands = mock.Mock(wraps=backend.kernels.workers.in_bands)
+            monkeypatch.setattr(backend.kernels.workers, "in_bands", in_bands)
             found[threads] = (
                 Multigrid(system.shape, backend).solve(system, Accuracy(0.0, max_cycles=3)).values
             )

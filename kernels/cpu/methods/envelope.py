@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..vector.hints import wide_vectors, wide_vectors_distinct_arrays
-from ..vector.jit import kernel, span_loop
+from ..vector.jit import inlined, kernel
 
 # Columns that are filtered together. Two strips stay in cache, and loops of this length leave no scalar tail.
 _STRIP = 128
@@ -49,7 +49,7 @@ def envelope(plane: np.ndarray, side: int, upper: bool) -> np.ndarray:
     return out
 
 
-@span_loop
+@inlined
 def _slide_minimum(values: np.ndarray, spare: np.ndarray, count: int, side: int, stride: int) -> None:
     """Each of the first `count` runs of `stride` values becomes the least of `side` runs from itself on."""
     covered = 1
@@ -61,14 +61,14 @@ def _slide_minimum(values: np.ndarray, spare: np.ndarray, count: int, side: int,
             _minimum(source, source[shift * stride :], target, length)
 
 
-@span_loop
+@inlined
 def _minimum(first: np.ndarray, second: np.ndarray, out: np.ndarray, count: int) -> None:
     wide_vectors_distinct_arrays()
     for i in range(count):
         out[i] = min(first[i], second[i])
 
 
-@span_loop
+@inlined
 def _copy(source: np.ndarray, target: np.ndarray, count: int, flip: np.uint16) -> None:
     wide_vectors_distinct_arrays()
     for i in range(count):

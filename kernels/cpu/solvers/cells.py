@@ -12,7 +12,7 @@ that is zero everywhere: it stands for fixed pixels and the penalty on slopes. L
 import numpy as np
 
 from ...solvers.steps import Rows
-from ..vector.jit import span_loop, subroutine
+from ..vector.jit import inlined, subroutine
 
 EAST, SOUTH, GROUND = 0, 1, 2
 WEIGHT, MEAN, SPREAD = 0, 1, 2
@@ -34,7 +34,7 @@ def _added(
     return sums[0] + weight, sums[1] + mass, sums[2] + mass * mean + spread
 
 
-@span_loop
+@inlined
 def _store(
     sums: tuple[float, float, float], share: float, links: np.ndarray, side: int, y: int, x: int
 ) -> None:
@@ -44,7 +44,7 @@ def _store(
     links[side, SPREAD, y, x] = share * max(sums[2] - mean * sums[1], 0.0)
 
 
-@span_loop
+@inlined
 def link_pixels(
     guide: np.ndarray,
     conductance: np.ndarray,
@@ -73,7 +73,7 @@ def link_pixels(
             _store(ground, 1.0, links, GROUND, row, column)
 
 
-@span_loop
+@inlined
 def link_cells(fine: np.ndarray, links: np.ndarray, rows: Rows) -> None:
     """The links of a level from those of the level with twice its resolution."""
     height, width = fine.shape[2:]
@@ -89,7 +89,7 @@ def link_cells(fine: np.ndarray, links: np.ndarray, rows: Rows) -> None:
                 _store(sums, 1.0 if side == GROUND else _BORDER_SHARE, links, side, row, column)
 
 
-@span_loop
+@inlined
 def centre_cells(links: np.ndarray, centre: np.ndarray, inverse_diagonal: np.ndarray, rows: Rows) -> None:
     """Centre each cell on the mean of its links, which uncouples its value from its slope."""
     for y in range(*rows):

@@ -11,13 +11,14 @@ import numpy as np
 
 from ...solvers.steps import DRIFT, LENGTH, TURN, Rows
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
-from ..vector.jit import span_loop, subroutine
+from ..vector.jit import inlined, subroutine
 from .cells import EAST, GROUND, MEAN, SOUTH, SPREAD, WEIGHT, coarse_rows
+from .rounding import plus_product, rounded_product
 
 Triple = tuple[Any, Any, Any]
 
 
-@span_loop
+@inlined
 def start_relaxing(
     x: np.ndarray, rhs: np.ndarray, inverse_diagonal: np.ndarray, weight: float, rows: Rows
 ) -> None:
@@ -29,7 +30,7 @@ def start_relaxing(
                 x[field, y, i] = f32(weight) * inverse_diagonal[field, y, i] * rhs[field, y, i]
 
 
-@span_loop
+@inlined
 def relax(
     x: np.ndarray, rhs: np.ndarray, product: np.ndarray, inverse: np.ndarray, weight: float, rows: Rows
 ) -> None:
@@ -43,15 +44,15 @@ def relax(
                 )
 
 
-@span_loop
+@inlined
 def combine(x: np.ndarray, other: np.ndarray, weights: np.ndarray, rows: Rows) -> None:
     wide_vectors_distinct_arrays()
     for y in range(*rows):
         for i in range(x.shape[1]):
-            x[y, i] = weights[0] * x[y, i] + weights[1] * other[y, i]
+            x[y, i] = plus_product(rounded_product(weights[0], x[y, i]), weights[1], other[y, i])
 
 
-@span_loop
+@inlined
 def deduct(
     residual: np.ndarray, product: np.ndarray, weights: np.ndarray, sums: np.ndarray, rows: Rows
 ) -> None:
@@ -60,12 +61,12 @@ def deduct(
     for y in range(*rows):
         total = 0.0
         for i in range(residual.shape[1]):
-            residual[y, i] = residual[y, i] - weights[0] * product[y, i] - weights[1]
+            residual[y, i] -= plus_product(weights[1], weights[0], product[y, i])
             total += residual[y, i]
         sums[y] = total
 
 
-@span_loop
+@inlined
 def dot(first: np.ndarray, second: np.ndarray, sums: np.ndarray, rows: Rows) -> None:
     wide_vectors_distinct_arrays()
     for y in range(*rows):
@@ -92,7 +93,7 @@ def choose_length(
     weights[DRIFT] = share * residuals.sum()
 
 
-@span_loop
+@inlined
 def sample(x: np.ndarray, out: np.ndarray, stride: int, rows: Rows) -> None:
     across = -(-x.shape[1] // stride)
     for row in range(-(-rows[0] // stride), -(-rows[1] // stride)):
@@ -159,7 +160,7 @@ def prolong(
                     x[1, y, i] += slope[i]
 
 
-@span_loop
+@inlined
 def _double(plane: np.ndarray, row: int, out: np.ndarray) -> None:
     wide_vectors_distinct_arrays()
     for column in range(plane.shape[1]):
@@ -180,7 +181,7 @@ def _runs(width: int) -> tuple[tuple[int, int, int, int], ...]:
     return (0, 1, 0, min(width - 1, 1)), (1, width - 1, 1, 1), (max(width - 1, 1), width, 1, 0)
 
 
-@span_loop
+@inlined
 def cell_product(
     links: np.ndarray, centre: np.ndarray, x: np.ndarray, force: np.ndarray, torque: np.ndarray, rows: Rows
 ) -> None:
@@ -210,7 +211,7 @@ def cell_product(
                 torque[y, i] = a[1] + b[1] + c[1] + has_west * d[1] + has_north * e[1]
 
 
-@span_loop
+@inlined
 def laplacian_product(x: np.ndarray, out: np.ndarray, rows: Rows) -> None:
     """The negated five-point Laplacian, with no flow across the frame's edge."""
     wide_vectors_distinct_arrays()

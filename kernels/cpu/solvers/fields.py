@@ -4,7 +4,8 @@ import numpy as np
 
 from ..vector.arithmetic import clamp, fine_exp2, fine_log2
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
-from ..vector.jit import kernel, span_loop
+from ..vector.jit import inlined, kernel
+from .rounding import plus_product
 
 
 @kernel
@@ -33,17 +34,30 @@ def resampled(
     positions = np.empty(width, np.float32)
     for x in range(width):
         positions[x] = clamp(first_x + x * step, 0.0, plane.shape[1] - 1.0)
+    # A mere shift reads neighbours in turn, which is far quicker than looking each up.
+    first, stop = width // 2, width // 2
+    shift = int(positions[first]) - first
+    while stop < width and int(positions[stop]) == stop + shift:
+        stop += 1
+    while first and int(positions[first - 1]) == first - 1 + shift:
+        first -= 1
     for y in range(height):
         position = clamp(first_y + y * step, 0.0, len(plane) - 1.0)
         above, share = int(position), f32(position % 1)
         below = min(above + 1, len(plane) - 1)
         for x in range(plane.shape[1]):
             row[x] = plane[above, x] + share * (plane[below, x] - plane[above, x])
-        _interpolate(row, positions, out[y])
+        _interpolate(row, positions[:first], out[y, :first])
+        _interpolate(row, positions[stop:], out[y, stop:])
+        for at in range(first, stop):
+            i, left = np.uint64(at), np.uint64(at + shift)
+            out[y, i] = row[left] + (positions[i] - f32(np.int32(left))) * (
+                row[left + np.uint64(1)] - row[left]
+            )
     return out
 
 
-@span_loop
+@inlined
 def _interpolate(row: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
     wide_vectors_distinct_arrays()
     following = row[1:]
@@ -158,7 +172,8 @@ def remaining_shift(before: np.ndarray, after: np.ndarray) -> tuple[float, float
             down = after[y + 1, x + 1] - after[y - 1, x + 1] + before[y + 1, x + 1] - before[y - 1, x + 1]
             down /= f32(4)
             loss = before[y, x + 1] - after[y, x + 1]
-            weight = f32(1) / (f32(0.05) + loss * loss + across * across + down * down)
+            slope2 = plus_product(plus_product(f32(0.05), across, across), down, down)
+            weight = f32(1) / plus_product(slope2, loss, loss)
             xx, xy, yy = xx + weight * across * across, xy + weight * across * down, yy + weight * down * down
             xd, yd = xd + weight * across * loss, yd + weight * down * loss
     determinant = max(xx * yy - xy * xy, f32(1e-3) * xx * yy)

@@ -7,7 +7,7 @@ where i is the brighter, negative where it is the darker, and 0 where the pair i
 
 import numpy as np
 
-from ..vector.jit import kernel, span_loop
+from ..vector.jit import inlined, kernel
 
 # Constraints that hold by less than this share, at a pixel that has moved, may soon bind and so are swept too.
 _NEAR = 0.02
@@ -37,7 +37,7 @@ def extrapolate(forces: np.ndarray, last: np.ndarray, momentum: float) -> None:
             forces[row, i], last[row, i] = now + momentum * (now - last[row, i]), now
 
 
-@span_loop
+@inlined
 def _ends(i: int, stride: int, ratio: float) -> tuple[int, int]:
     return (i, i + stride) if ratio > 0 else (i + stride, i)
 
@@ -92,7 +92,7 @@ def ascend(
     return residual
 
 
-@span_loop
+@inlined
 def _sweep(
     x: np.ndarray,
     ends: np.ndarray,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...solvers.steps import Rows
 from ..vector.hints import f32, wide_vectors_distinct_arrays
-from ..vector.jit import kernel, span_loop, subroutine
+from ..vector.jit import inlined, kernel, subroutine
 
 
 @subroutine
@@ -33,7 +33,7 @@ def _other_columns(unrolled: bool, width: int) -> tuple[tuple[int, int], tuple[i
     return ((0, 1), (width - 1, width)) if unrolled else ((0, width), (0, 0))
 
 
-@span_loop
+@inlined
 def _sum_row(
     guide: np.ndarray, x: np.ndarray, radius: int, y: int, total: np.ndarray, moment: np.ndarray
 ) -> None:
@@ -96,7 +96,7 @@ def fit_windows(
             gap[y, i] = gap[y, i] * down[y] * across[i] - slope[y, i] * guide_rise[y, i]
 
 
-@span_loop
+@inlined
 def sum_misfits(
     x: np.ndarray,
     guide: np.ndarray,
