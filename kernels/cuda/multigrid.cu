@@ -1,7 +1,8 @@
 // Takes the steps of kernels/solvers/steps.py. Each is described beside its twin in kernels/cpu/solvers.
 
+#include "elements.cuh"
+
 constexpr int EAST = 0, SOUTH = 1, GROUND = 2, WEIGHT = 0, MEAN = 1, SPREAD = 2;
-constexpr int SUM_THREADS = 256;  // In every block.
 
 enum Weight { TURN, ONE, LENGTH, DRIFT };
 enum Action {
@@ -15,34 +16,9 @@ struct Step {
     float* arrays[6];
 };
 
-// The element of a plane that a thread works on.
-struct Element {
-    int row, column, i, height, width, size;
-};
-
 __device__ inline int halved(int side) { return (side + 1) / 2; }
 
-// Calls the work for each element of a plane, with however many blocks there are.
-template <class Work> __device__ inline void each(int height, int width, Work work) {
-#pragma unroll 1
-    for (int i = blockIdx.x * SUM_THREADS + threadIdx.x; i < height * width; i += gridDim.x * SUM_THREADS) {
-        work(Element{i / width, i % width, i, height, width, height * width});
-    }
-}
-
 // Sums
-
-// The first thread gets the result. It is a tree, with no atomics, so that every run rounds alike.
-static __device__ double block_sum(double own) {
-    __shared__ double sums[SUM_THREADS];
-    sums[threadIdx.x] = own;
-    __syncthreads();
-    for (unsigned active = SUM_THREADS / 2; active; active /= 2) {
-        if (threadIdx.x < active) sums[threadIdx.x] += sums[threadIdx.x + active];
-        __syncthreads();
-    }
-    return threadIdx.x == 0 ? sums[0] : 0.0;
-}
 
 template <class Term> __device__ inline double sum_of(int first, int count, Term term) {
     double own = 0;
@@ -111,16 +87,6 @@ __device__ inline void laplacian_product(Element at, const float* x, float* out)
     const float own = x[i];
     out[i] = (own - x[at.row ? i - at.width : i]) + (own - x[at.row + 1 < at.height ? i + at.width : i]) +
              (own - x[at.column ? i - 1 : i]) + (own - x[at.column + 1 < at.width ? i + 1 : i]);
-}
-
-// Calls the work for each pixel of a square window, which is cut off at the frame's edge, and counts them.
-template <class Work> __device__ inline int across_window(Element at, int radius, Work work) {
-    const int top = max(at.row - radius, 0), bottom = min(at.row + radius + 1, at.height);
-    const int left = max(at.column - radius, 0), right = min(at.column + radius + 1, at.width);
-    for (int row = top; row < bottom; ++row) {
-        for (int far = row * at.width + left; far < row * at.width + right; ++far) work(far);
-    }
-    return (bottom - top) * (right - left);
 }
 
 // Differences from the window's centre let float32 keep a dark region's detail.

@@ -1,18 +1,18 @@
 """The solvers' kernels. Each has the name and signature of its twin in kernels/cpu, which describes it."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
 
-from ..cpu.solvers import windows
 from ..cpu.workers import Workers
 from ..solvers.steps import Action, Step, packed
 from .declarations import declarations
 from .device import Device, DeviceArray
 
 _THREADS = declarations("multigrid").constants["SUM_THREADS"]
-_MAX_BLOCKS = 4096
+_MAX_BLOCKS, _SUM_BLOCKS = 4096, 64
 _ONE_BLOCK_ELEMENTS = 4 * _THREADS  # Up to here, a barrier between steps is quicker than a launch.
 
 
@@ -27,11 +27,13 @@ class SolverKernels:
         array.data.memset_async(0, array.nbytes, self._device.compute)
         return array
 
-    def upload(self, array: np.ndarray) -> DeviceArray:
-        return self._sent(array, np.float32)
+    def upload(self, array: DeviceArray) -> DeviceArray:
+        if isinstance(array, np.ndarray):
+            return self._sent(array, np.float32)
+        return self._device.cupy.ascontiguousarray(array, np.float32)
 
     def download(self, array: DeviceArray) -> np.ndarray:
-        return self._device.fetch(array)
+        return array.copy() if isinstance(array, np.ndarray) else self._device.fetch(array)
 
     def program(self, steps: Sequence[Step], workers: Workers) -> Callable[[], None]:
         """A CUDA graph."""
@@ -56,10 +58,76 @@ class SolverKernels:
     def window_moments(
         self, guide: DeviceArray, radius: int, rise: DeviceArray, variance: DeviceArray
     ) -> None:
-        if isinstance(guide, np.ndarray):
-            return windows.window_moments(guide, radius, rise, variance)
-        arguments = (*guide.shape, guide, radius, rise, variance)
-        self._device.launch("window_moments", (_blocks(guide.size),), (_THREADS,), *arguments)
+        self._over("window_moments", guide.shape, guide, radius, rise, variance)
+
+    def blurred(self, plane: DeviceArray) -> DeviceArray:
+        return self._made("blurred", plane.shape, self.upload(plane))
+
+    def resampled(
+        self, plane: DeviceArray, height: int, width: int, step: float, first_x: float, first_y: float
+    ) -> DeviceArray:
+        return self._made(
+            "resampled", (height, width), self.upload(plane), *plane.shape, step, first_x, first_y
+        )
+
+    def activity(
+        self,
+        image: DeviceArray,
+        rise: DeviceArray,
+        variance: DeviceArray,
+        exponents: tuple[float, float, float],
+        min_contrast: float,
+        kappa: float,
+    ) -> DeviceArray:
+        planes = map(self.upload, (image, rise, variance))
+        return self._made("activity", image.shape, *planes, *exponents, min_contrast, kappa)
+
+    def gradient_magnitude(self, plane: DeviceArray) -> DeviceArray:
+        return self._made("gradient_magnitude", plane.shape, self.upload(plane))
+
+    def attenuate(
+        self, factor: DeviceArray, magnitude: DeviceArray, alpha: float, floor: float, power: float
+    ) -> None:
+        self._over("attenuate", factor.shape, factor, self.upload(magnitude), alpha, floor, power)
+
+    def attenuated_divergence(self, plane: DeviceArray, factor: DeviceArray) -> DeviceArray:
+        return self._made("attenuated_divergence", plane.shape, *map(self.upload, (plane, factor)))
+
+    def local_slopes(
+        self, guide: DeviceArray, x: DeviceArray, expected: DeviceArray, trust: float
+    ) -> DeviceArray:
+        return self._made("local_slopes", guide.shape, *map(self.upload, (guide, x, expected)), trust)
+
+    def cell_means(self, plane: DeviceArray, side: int) -> DeviceArray:
+        height, width = plane.shape
+        return self._made("cell_means", (height // side, width // side), self.upload(plane), width, side)
+
+    def totals(self, *planes: DeviceArray) -> np.ndarray:
+        sums = self._device.empty((len(planes), _SUM_BLOCKS), np.float64)
+        for index, plane in enumerate(map(self.upload, planes)):
+            self._device.launch("sum_plane", (_SUM_BLOCKS,), (_THREADS,), *plane.shape, plane, sums[index])
+        return np.asarray(self._device.fetch(sums).sum(axis=1))
+
+    def plane_means(self, *planes: DeviceArray) -> np.ndarray:
+        return np.asarray(self.totals(*planes) / [plane.size for plane in planes])
+
+    def remaining_shift(self, before: DeviceArray, after: DeviceArray) -> tuple[float, float]:
+        sums, planes = self._device.empty((_SUM_BLOCKS, 5), np.float64), map(self.upload, (before, after))
+        self._device.launch("sum_shift_terms", (_SUM_BLOCKS,), (_THREADS,), *after.shape, *planes, sums)
+        xx, yy, xy, xd, yd = self._device.fetch(sums).sum(axis=0).tolist()
+        xx, yy = xx + 1e-3, yy + 1e-3
+        determinant = max(xx * yy - xy * xy, 1e-3 * xx * yy)
+        dx, dy = (yy * xd - xy * yd) / determinant, (xx * yd - xy * xd) / determinant
+        return min(max(dx, -1.0), 1.0), min(max(dy, -1.0), 1.0)
+
+    def _made(self, name: str, shape: tuple[int, ...], *arguments: DeviceArray) -> DeviceArray:
+        """A new plane, which the kernel takes last."""
+        out = self._device.empty(shape)
+        self._over(name, shape, *arguments, out)
+        return out
+
+    def _over(self, name: str, shape: tuple[int, ...], *arguments: DeviceArray) -> None:
+        self._device.launch(name, (_blocks(math.prod(shape)),), (_THREADS,), *shape, *arguments)
 
     def _sent(self, array: np.ndarray, dtype: type) -> DeviceArray:
         target = self._device.empty(array.shape, dtype)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .steps import DeviceArray
+
 _SAMPLES = 20_000
 _WORST_SHARE = 0.001
 
@@ -33,7 +35,7 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Solution:
-    values: np.ndarray  # A float32 plane, whose mean is arbitrary unless pixels were fixed.
+    values: DeviceArray  # A new float32 plane, whose mean is arbitrary unless pixels were fixed.
     cycles: int
     error: float  # An estimate, in the units of `Accuracy.tolerance`.
     converged: bool

@@ -55,7 +55,7 @@ class Multigrid:
         self,
         system: System,
         accuracy: Accuracy,
-        start: np.ndarray | None = None,
+        start: DeviceArray | None = None,
         fixed: np.ndarray | None = None,
     ) -> Solution:
         """Pixels where the boolean plane `fixed` is true keep their values from `start`."""
@@ -87,7 +87,7 @@ class Multigrid:
                 )
                 break
             error = system.error_per_step * length * accuracy.relative_size(direction, x, fixed is not None)
-        return Solution(download(self._x[0]), cycles, error, error <= accuracy.tolerance)
+        return Solution(self._x[0] * 1, cycles, error, error <= accuracy.tolerance)
 
     def _write_programs(self, system: System, is_free: bool) -> None:
         """One fills the coarse levels and finds the first residual. The other is a cycle."""

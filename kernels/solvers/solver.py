@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..extras import install_advice
 from ..notices import Kind, Warn
 from .convergence import Accuracy, Solution
 from .multigrid import Multigrid
+from .steps import DeviceArray
 from .systems import System
 
 # PyAMG needs about 60 bytes for each entry of the matrix; beyond this many it would exhaust the memory.
@@ -31,7 +33,7 @@ class Solver:
         method: str,
         system: System,
         accuracy: Accuracy,
-        start: np.ndarray | None = None,
+        start: DeviceArray | None = None,
         fixed: np.ndarray | None = None,
     ) -> Solution:
         """`method` is "multigrid" or "amg". The cycles of a fallback are added to those that failed."""
@@ -43,7 +45,7 @@ class Solver:
                 raise TonestreamError(
                     "The picture or window is too large for solver=amg. Use multigrid, or set reduction."
                 )
-            solution = _algebraically(system, accuracy, start, fixed)
+            solution = self._algebraically(system, accuracy, start, fixed)
         else:
             if self._multigrid is None or self._multigrid.shape != system.shape:
                 self._multigrid = Multigrid(system.shape, self._backend)
@@ -58,11 +60,11 @@ class Solver:
                         library=library,
                     )
                 )
-                rescued = _algebraically(
-                    system, accuracy, solution.values if _is_finite(solution) else start, fixed
+                rescued = self._algebraically(
+                    system, accuracy, solution.values if self._is_finite(solution) else start, fixed
                 )
                 solution = replace(rescued, cycles=solution.cycles + rescued.cycles)
-        if not _is_finite(solution):
+        if not self._is_finite(solution):
             raise TonestreamError(
                 "The solver broke down on this picture. Try settings nearer to the defaults."
             )
@@ -74,18 +76,20 @@ class Solver:
             )
         return solution
 
+    def _algebraically(
+        self, system: Any, accuracy: Accuracy, start: DeviceArray | None, fixed: np.ndarray | None
+    ) -> Solution:
+        from .algebraic import solve_algebraically
+
+        upload, download = self._backend.kernels.multigrid.upload, self._backend.kernels.multigrid.download
+        planes = {name: download(each) for name, each in vars(system).items() if name != "radius"}
+        start = None if start is None else download(start)
+        solution = solve_algebraically(replace(system, **planes), accuracy, start, fixed, _has_pyamg())
+        return replace(solution, values=upload(solution.values))
+
+    def _is_finite(self, solution: Solution) -> bool:
+        return math.isfinite(solution.error + self._backend.kernels.fields.totals(solution.values)[0].item())
+
 
 def _has_pyamg() -> bool:
     return find_spec("pyamg") is not None
-
-
-def _algebraically(
-    system: System, accuracy: Accuracy, start: np.ndarray | None, fixed: np.ndarray | None
-) -> Solution:
-    from .algebraic import solve_algebraically
-
-    return solve_algebraically(system, accuracy, start, fixed, _has_pyamg())
-
-
-def _is_finite(solution: Solution) -> bool:
-    return math.isfinite(solution.error) and math.isfinite(solution.values.sum())

@@ -54,20 +54,20 @@ class System(Protocol):
         """The same equations on a grid of half the size, where that is quicker than cells and as good."""
 
     def assemble(self) -> tuple[csr_array, np.ndarray]:
-        """The float64 matrix and right-hand side, with pixels in row order."""
+        """The float64 matrix and right-hand side, with pixels in row order. The planes must be on the host."""
 
 
 @dataclass(frozen=True)
 class PoissonSystem:
     """∇²x = divergence, with no flow across the frame's edge."""
 
-    divergence: np.ndarray
+    divergence: DeviceArray
     error_per_step: ClassVar[float] = 0.4
     entries_per_row: ClassVar[int] = 5
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.divergence.shape
+        return tuple(self.divergence.shape)
 
     def stencil(self, kernels: KernelTable) -> Stencil:
         ones, inverse_diagonal = (
@@ -104,16 +104,16 @@ class WindowSystem:
     That is eq. 3 and eq. 10 of Shan et al. (2010). All planes are float32.
     """
 
-    guide: np.ndarray
+    guide: DeviceArray
     radius: int
-    slope: np.ndarray
-    stiffness: np.ndarray
-    weight: np.ndarray
+    slope: DeviceArray
+    stiffness: DeviceArray
+    weight: DeviceArray
     error_per_step: ClassVar[float] = 2.0
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.guide.shape
+        return tuple(self.guide.shape)
 
     @property
     def entries_per_row(self) -> int:

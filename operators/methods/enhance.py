@@ -49,8 +49,5 @@ class Enhance(SdrWindowedOperator):
     ) -> Lines:
         signals = gamma_signal(log_nits)
         expected = np.minimum(gain_per_stop / (signals * np.float32(math.log(2) / GAMMA)), _MAX_GAIN)
-        return Lines(
-            Table(gamma_signal(LOG_NITS)),
-            signals,
-            scene.kernels.fields.local_slopes(signals, v, expected, _SLOPE_TRUST_SIGNAL2),
-        )
+        gain = scene.kernels.fields.local_slopes(signals, v, expected, _SLOPE_TRUST_SIGNAL2)
+        return Lines(Table(gamma_signal(LOG_NITS)), signals, scene.kernels.multigrid.download(gain))

@@ -28,13 +28,17 @@ class Expand(SdrWindowedOperator):
 
     def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
         """Eq. 10."""
-        image = gamma_signal(log_nits) * np.float32(_EXPANDED_WHITE)
+        image = scene.kernels.multigrid.upload(gamma_signal(log_nits) * np.float32(_EXPANDED_WHITE))
         slope = self.edited(scene, grid, self.activity(scene, image, kappa=1.0))
-        stiffness = np.full_like(image, self.epsilon)
-        system = WindowSystem(image, self.window // 2, slope, stiffness, 1 / np.square(slope))
+        stiffness = scene.kernels.multigrid.allocate(image.shape) + float(self.epsilon)
+        system = WindowSystem(image, self.window // 2, slope, stiffness, 1 / (slope * slope))
         slopes = slope * image * np.float32(math.log(2) / GAMMA)
         return Problem(
-            system, slopes, MIN_SPAN * _EXPANDED_WHITE * scene.follow("slope", float(slope.mean()))
+            system,
+            slopes,
+            MIN_SPAN
+            * _EXPANDED_WHITE
+            * scene.follow("slope", scene.kernels.fields.plane_means(slope).item()),
         )
 
     def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...kernels.solvers.steps import DeviceArray
 from ...kernels.solvers.systems import PoissonSystem
 from ..curves import MIN_RANGE_STOPS
 from ..parameters import parameter
@@ -27,30 +28,32 @@ class Gradient(WholeFrameOperator):
     beta: float = parameter(0.9, "β: lower attenuates large gradients more; 1 leaves them alone", 0.5, 1)
 
     def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
-        fields, pyramid = scene.kernels.fields, [log_nits]
+        fields, upload = scene.kernels.fields, scene.kernels.multigrid.upload
+        pyramid = [upload(log_nits)]
         while min(pyramid[-1].shape) >= 2 * _COARSEST_SIDE:
-            pyramid.append(np.ascontiguousarray(fields.blurred(fields.blurred(pyramid[-1]))[::2, ::2]))
+            pyramid.append(upload(fields.blurred(fields.blurred(pyramid[-1]))[::2, ::2]))
         magnitudes = [fields.gradient_magnitude(level) for level in pyramid]
-        means = scene.follow("gradients", _mean_gradients(scene, pyramid, magnitudes))
+        means = scene.follow("gradients", _mean_gradients(scene, log_nits, magnitudes))
         alphas = self.alpha * np.maximum(means, _MIN_MEAN_GRADIENT_STOPS)
         power = (self.beta - 1) * _NOMINAL_LEVELS / max(len(pyramid), 3)
         factor = np.ones((1, 1), np.float32)
         for magnitude, alpha in zip(magnitudes[::-1], alphas[::-1], strict=True):
             factor = fields.resampled(factor, magnitude.shape[0], magnitude.shape[1], 0.5, 0.0, 0.0)
             fields.attenuate(factor, magnitude, alpha, alpha, power)
-        min_range = MIN_RANGE_STOPS * scene.follow("factor", float(factor.mean()))
-        return Problem(PoissonSystem(fields.attenuated_divergence(log_nits, factor)), factor, min_range)
+        min_range = MIN_RANGE_STOPS * scene.follow("factor", fields.plane_means(factor).item())
+        return Problem(PoissonSystem(fields.attenuated_divergence(pyramid[0], factor)), factor, min_range)
 
 
-def _mean_gradients(scene: Scene, pyramid: list[np.ndarray], magnitudes: list[np.ndarray]) -> np.ndarray:
+def _mean_gradients(scene: Scene, log_nits: np.ndarray, magnitudes: list[DeviceArray]) -> np.ndarray:
     """At each level. A caption's edges would count for much, so the surroundings of highlights are left out."""
+    fields, summed = scene.kernels.fields, []
     if not scene.squeeze:
-        return np.array([magnitude.mean() for magnitude in magnitudes], float)
-    fields = scene.kernels.fields
-    means, nearness = [], (pyramid[0] > scene.squeeze.least_highlight).astype(np.float32)
+        return fields.plane_means(*magnitudes)
+    nearness = log_nits > scene.squeeze.least_highlight
     for magnitude in magnitudes:
-        nearness = fields.blurred(fields.blurred(nearness))
-        weights = np.maximum(1 - 8 * nearness, 1e-3)
-        means.append((magnitude * weights).sum() / weights.sum())
-        nearness = np.ascontiguousarray(nearness[::2, ::2])
-    return np.array(means, float)
+        nearness = fields.blurred(fields.blurred(scene.kernels.multigrid.upload(nearness)))
+        weights = (1 - 8 * nearness).clip(1e-3)
+        summed += [magnitude * weights, weights]
+        nearness = nearness[::2, ::2]
+    totals = fields.totals(*summed)
+    return np.array(totals[::2] / totals[1::2], float)

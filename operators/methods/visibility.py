@@ -105,6 +105,7 @@ def _moved_forces(scene: Scene, log_nits: np.ndarray, step: int) -> np.ndarray |
     from_x, from_y = refined_origin(
         scene.kernels, last.log_nits, log_nits, from_x, from_y, _MOTION_REFINEMENTS
     )
-    return np.array(
-        [scene.kernels.fields.resampled(plane, height, width, 1.0, from_x, from_y) for plane in last.forces]
+    moved = (
+        scene.kernels.fields.resampled(plane, height, width, 1.0, from_x, from_y) for plane in last.forces
     )
+    return np.array([scene.kernels.multigrid.download(plane) for plane in moved])

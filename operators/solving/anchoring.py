@@ -5,6 +5,7 @@ import numpy as np
 from ...kernels.kernel_table import KernelTable
 from ...kernels.mapping import LOG_MIN, LOG_NITS
 from ...kernels.solvers.convergence import sample_slices
+from ...kernels.solvers.steps import DeviceArray
 from ..adaptation.highlights import Squeeze
 from ..adaptation.histogram import Histogram
 
@@ -22,18 +23,21 @@ def _plainness(squeeze: Squeeze, log_nits: np.ndarray) -> np.ndarray:
     return np.asarray(np.clip(squeeze.least_highlight - log_nits, 1e-3, 1))
 
 
-def tilt(squeeze: Squeeze, x: np.ndarray, log_nits: np.ndarray) -> np.ndarray:
+def tilt(kernels: KernelTable, squeeze: Squeeze, x: DeviceArray, log_nits: np.ndarray) -> DeviceArray:
     """What to take from x of its slope across the frame, where luminance does not explain that.
 
     A patch that hides an edge tips the whole solution.
     """
+    upload, download = kernels.multigrid.upload, kernels.multigrid.download
     rows, columns = samples = sample_slices(x.shape)
     down, across = (np.cos(np.linspace(0, np.pi, side, dtype=np.float32)) for side in x.shape)
     stops = log_nits[samples] - log_nits[samples].mean()
     terms = np.reshape(np.broadcast_arrays(down[rows, None], across[columns], 1.0, stops, stops**2), (5, -1))
     weighted = terms * _plainness(squeeze, log_nits[samples]).ravel()
-    fitted = np.linalg.lstsq(weighted @ terms.T, weighted @ x[samples].ravel())[0].astype(np.float32)
-    return np.asarray(_TILT_SHARE * (fitted[0] * down[:, None] + fitted[1] * across))
+    fitted = np.linalg.lstsq(weighted @ terms.T, weighted @ download(x[samples]).ravel())[0].astype(
+        np.float32
+    )
+    return _TILT_SHARE * (upload(fitted[0] * down)[:, None] + upload(fitted[1] * across))
 
 
 def ranked_like(histogram: Histogram, squeeze: Squeeze, x: np.ndarray, log_nits: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...kernels.kernel_table import KernelTable
 from ...kernels.mapping import Lattice
+from ...kernels.solvers.steps import DeviceArray
 from ..scene import SIGNAL_RATE_PER_S, Scene
 
 _MOTION_REFINEMENTS = 3
@@ -18,21 +19,20 @@ _UNCHANGED_STOPS = 0.2
 _MAX_DRIFT = 0.25
 _RELEASE_RATE_PER_S = 0.6 * SIGNAL_RATE_PER_S  # The tone curve can be steeper than 1, and moves too.
 _RELEASE_PACE = 0.5  # Of the pace at which statistics adapt, so that a blinking light barely moves the rest.
-_NO_FLOOR = -1e30
 
 
 class _Solved(NamedTuple):
     lattice: Lattice
-    log_nits: np.ndarray
-    x: np.ndarray
-    slopes: np.ndarray
+    log_nits: DeviceArray
+    x: DeviceArray
+    slopes: DeviceArray
     low: float
     high: float
-    drift: np.ndarray  # In units of high − low.
+    drift: DeviceArray  # In units of high − low.
 
 
 def refined_origin(
-    kernels: KernelTable, before: np.ndarray, now: np.ndarray, from_x: float, from_y: float, rounds: int
+    kernels: KernelTable, before: DeviceArray, now: DeviceArray, from_x: float, from_y: float, rounds: int
 ) -> tuple[float, float]:
     """Where in `before` the first cell of `now` lay. The scene's motion, from a thumbnail, can be a cell out."""
     height, width = now.shape
@@ -45,13 +45,13 @@ def refined_origin(
 
 
 class WarmStart:
-    """Call `predict` and then `remember` for each frame of a shot."""
+    """Call `predict` and then `remember` for each frame of a shot. The planes stay in the back end's memory."""
 
     def __init__(self, kernels: KernelTable) -> None:
         self._kernels = kernels
         self._last: _Solved | None = None
 
-    def predict(self, scene: Scene, lattice: Lattice, log_nits: np.ndarray) -> np.ndarray | None:
+    def predict(self, scene: Scene, lattice: Lattice, log_nits: DeviceArray) -> DeviceArray | None:
         """The last solution, moved with the picture and adjusted for what the move does not explain."""
         self._lattice, self._log_nits, last = lattice, log_nits, self._last
         if last is None:
@@ -62,38 +62,40 @@ class WarmStart:
             self._kernels, last.log_nits, log_nits, from_x, from_y, _MOTION_REFINEMENTS
         )
         change = log_nits - self._moved(last.log_nits)
-        change -= np.median(change[::5, ::5])  # A change of exposure leaves the solution as it was.
+        # A change of exposure leaves the solution as it was.
+        change -= np.median(self._kernels.multigrid.download(change[::5, ::5]))
         self._change = change
         self._predicted = self._moved(last.x) + self._moved(last.slopes) * change
         return self._predicted
 
     def remember(
-        self, scene: Scene, x: np.ndarray, slopes: np.ndarray, low: float, high: float
-    ) -> np.ndarray:
+        self, scene: Scene, x: DeviceArray, slopes: DeviceArray, low: float, high: float
+    ) -> DeviceArray:
         """Returns the drift to subtract from (x − low)/(high − low)."""
-        drift, last = np.zeros_like(x), self._last
-        if last is not None:
+        if (last := self._last) is None:
+            drift = self._kernels.multigrid.allocate(x.shape)
+        else:
             expected = (self._predicted - last.low) / (last.high - last.low) - self._moved(last.drift)
             drift = self._held_back(scene, (x - low) / (high - low) - expected)
         self._last = _Solved(self._lattice, self._log_nits, x, slopes, low, high, drift)
         return drift
 
-    def _held_back(self, scene: Scene, surprise: np.ndarray) -> np.ndarray:
+    def _held_back(self, scene: Scene, surprise: DeviceArray) -> DeviceArray:
         """The smooth part of the surprise where luminance is unchanged, less what this frame may show."""
         height, width = surprise.shape
         cell = min(-(-max(height, width) // _DRIFT_CELLS), height, width)
-        trust = 1 / (1 + np.square(self._change / np.float32(_UNCHANGED_STOPS)))
+        fields, change = self._kernels.fields, self._change / _UNCHANGED_STOPS
+        trust = 1 / (1 + change * change)
         trust *= trust
         total, weight = (
-            self._kernels.fields.blurred(self._kernels.statistics.block_means(plane, cell, _NO_FLOOR))
-            for plane in (trust * surprise, trust)
+            fields.blurred(fields.cell_means(plane, cell)) for plane in (trust * surprise, trust)
         )
-        drift = np.clip(total / (weight + np.float32(1e-3)), -_MAX_DRIFT, _MAX_DRIFT)
+        drift = (total / (weight + 1e-3)).clip(-_MAX_DRIFT, _MAX_DRIFT)
         limit = _RELEASE_RATE_PER_S * scene.elapsed_s * scene.haste
-        drift -= np.clip(_RELEASE_PACE * scene.blend * drift, -limit, limit)
+        drift -= (_RELEASE_PACE * scene.blend * drift).clip(-limit, limit)
         first = (0.5 - cell / 2) / cell
-        return self._kernels.fields.resampled(drift, height, width, 1 / cell, first, first)
+        return fields.resampled(drift, height, width, 1 / cell, first, first)
 
-    def _moved(self, plane: np.ndarray) -> np.ndarray:
+    def _moved(self, plane: DeviceArray) -> DeviceArray:
         height, width = self._log_nits.shape
         return self._kernels.fields.resampled(plane, height, width, 1.0, self._from_x, self._from_y)

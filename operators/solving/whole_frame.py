@@ -11,6 +11,7 @@ import numpy as np
 from ...kernels.mapping import Field, Lattice, Mapping, Table
 from ...kernels.solvers.convergence import Accuracy, sample_slices
 from ...kernels.solvers.solver import Solver
+from ...kernels.solvers.steps import DeviceArray
 from ...kernels.solvers.systems import System
 from ..base import Operator
 from ..parameters import parameter
@@ -45,7 +46,7 @@ class Cells(NamedTuple):
 
 class Problem(NamedTuple):
     system: System
-    slopes: np.ndarray  # How much the solution should rise for a stop of luminance, at each cell.
+    slopes: DeviceArray  # How much the solution should rise for a stop of luminance, at each cell.
     min_range: float  # A flatter solution is not stretched over the display, which would show only noise.
 
 
@@ -74,7 +75,8 @@ class WholeFrameOperator(Operator):
     )
 
     @abstractmethod
-    def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem: ...
+    def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
+        """Luminance is on the host, and the problem's planes are in the back end's memory."""
 
     def clipping_range(self, scene: Scene) -> tuple[float, float]:
         """The log luminances that the system sees. Beyond them, each pixel's own line continues."""
@@ -106,57 +108,57 @@ class WholeFrameOperator(Operator):
         return None
 
     def analyse(self, scene: Scene) -> Mapping:
-        grid = self._grid(scene)
+        grid, kernels = self._grid(scene), scene.kernels
+        download = kernels.multigrid.download
         unclipped = scene.log_luminance(grid.step_px, squeezed=False)[grid.area.slices]
-        plain = (
-            without_thin_highlights(scene.kernels, scene.squeeze, unclipped) if scene.squeeze else unclipped
-        )
+        plain = without_thin_highlights(kernels, scene.squeeze, unclipped) if scene.squeeze else unclipped
         log_nits = np.clip(plain, *self.clipping_range(scene))
         problem, pins = self.pose(scene, grid, log_nits), self.pinned(scene, grid)
 
         solver = scene.history.setdefault("solver", Solver(scene.backend, scene.warn))
-        previous = scene.history.setdefault("warm_start", WarmStart(scene.kernels))
+        previous = scene.history.setdefault("warm_start", WarmStart(kernels))
         solve = partial(solver.solve, self.solver, problem.system, Accuracy(_TOLERANCE, problem.min_range))
-        predicted = previous.predict(scene, grid.lattice, log_nits)
-        if predicted is not None and np.shape(scene.history.get("tilt", 0)) == predicted.shape:
+        resident_nits = kernels.multigrid.upload(log_nits)
+        predicted = previous.predict(scene, grid.lattice, resident_nits)
+        if predicted is not None and getattr(scene.history.get("tilt"), "shape", None) == predicted.shape:
             predicted = predicted + scene.history["tilt"]
         solution = solve(predicted if self.warm_start else None)
         scene.solver_cycles, x = solution.cycles, solution.values
         if scene.squeeze:
-            scene.history["tilt"] = tilt(scene.squeeze, x, log_nits)
+            scene.history["tilt"] = tilt(kernels, scene.squeeze, x, log_nits)
             x -= scene.history["tilt"]
         low, high, curve = self._fit_display(scene, x, log_nits, problem.min_range)
         if pins is not None:
             # What a signal is in the solution's units is known only now, so pins take a second solve.
-            fixed, start = np.isfinite(pins), x.copy()
+            fixed, start = np.isfinite(pins), download(x)
+            free_values = start[fixed]
             start[fixed] = low + (high - low) * levels.inverse(curve, pins[fixed])
-            start[~fixed] += np.mean(start[fixed] - x[fixed])
+            start[~fixed] += np.mean(start[fixed] - free_values)
             solution = solve(start, fixed)
             scene.solver_cycles += solution.cycles
 
         tone, scale = replace(curve, values=self.tone(scene, curve.values)), np.float32(1 / (high - low))
         v = (solution.values - np.float32(low)) * scale
         if scene.is_still and grid.step_px == 1:
-            v = self.restrained(curve, log_nits, v) if pins is None else v
+            v = self.restrained(curve, log_nits, download(v)) if pins is None else download(v)
             beyond = np.nonzero(unclipped != log_nits if pins is None else (unclipped != log_nits) & ~fixed)
-            v[beyond] += scale * problem.slopes[beyond] * (unclipped[beyond] - log_nits[beyond])
+            v[beyond] += scale * download(problem.slopes)[beyond] * (unclipped[beyond] - log_nits[beyond])
             return Mapping(tone, slope=0.0, field=Field(grid.lattice, v))
-        slopes = scene.kernels.fields.local_slopes(log_nits, x, problem.slopes, _SLOPE_TRUST_STOPS2)
+        slopes = kernels.fields.local_slopes(resident_nits, x, problem.slopes, _SLOPE_TRUST_STOPS2)
         drift = previous.remember(scene, x, slopes, low, high)
-        if pins is None:
-            v = self.restrained(curve, log_nits, v - drift)
+        v = self.restrained(curve, log_nits, download(v - drift)) if pins is None else download(v)
         at_cells = scene.squeeze(log_nits.copy()) if scene.squeeze else log_nits
-        guide, at_cells, gain = self.lines(scene, curve, at_cells, v, slopes * scale)
+        guide, at_cells, gain = self.lines(scene, curve, at_cells, v, download(slopes * scale))
         if pins is not None:
             gain[fixed] = 0
         return Mapping(tone, guide, slope=0.0, field=Field(grid.lattice, v - gain * at_cells, gain))
 
     def _fit_display(
-        self, scene: Scene, x: np.ndarray, log_nits: np.ndarray, min_range: float
+        self, scene: Scene, x: DeviceArray, log_nits: np.ndarray, min_range: float
     ) -> tuple[float, float, Table]:
         """Removes the mean of x. Returns its values at v = 0 and 1, and the curve from v to signal."""
         samples = sample_slices(x.shape)
-        sampled_x, sampled_nits = x[samples], log_nits[samples]
+        sampled_x, sampled_nits = scene.kernels.multigrid.download(x[samples]), log_nits[samples]
         # The histogram leaves out small highlights, and so must the levels.
         if scene.squeeze:
             ranked = ranked_like(scene.large_histogram, scene.squeeze, sampled_x, sampled_nits)

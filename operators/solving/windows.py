@@ -8,6 +8,7 @@ import numpy as np
 from ...kernels.errors import UsageError
 from ...kernels.notices import Kind
 from ...kernels.signal import REFERENCE_WHITE_NITS
+from ...kernels.solvers.steps import DeviceArray
 from ...kernels.solvers.systems import WindowSystem
 from ..parameters import parameter
 from ..scene import Scene
@@ -38,16 +39,16 @@ class WindowedOperator(WholeFrameOperator):
     guidance: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
     fixed: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
 
-    def activity(self, scene: Scene, image: np.ndarray, kappa: float) -> np.ndarray:
+    def activity(self, scene: Scene, image: DeviceArray, kappa: float) -> DeviceArray:
         """The bracket of eq. 6."""
-        rise, variance, unused = np.empty((3, *image.shape), np.float32)
+        rise, variance, unused = (scene.kernels.multigrid.allocate(image.shape) for _ in range(3))
         radius = min(self.window // 2, max(image.shape))
         scene.kernels.windows.window_moments(image, radius, rise, unused)
         scene.kernels.windows.window_moments(scene.kernels.fields.blurred(image), radius, unused, variance)
         exponents = (float(self.beta1), float(self.beta2), float(self.beta3))
         return scene.kernels.fields.activity(image, rise, variance, exponents, _MIN_CONTRAST, kappa)
 
-    def edited(self, scene: Scene, grid: Cells, slope: np.ndarray) -> np.ndarray:
+    def edited(self, scene: Scene, grid: Cells, slope: DeviceArray) -> DeviceArray:
         if self.guidance is None:
             return slope
         factors = _checked("guidance", self.guidance, scene)
@@ -55,7 +56,7 @@ class WindowedOperator(WholeFrameOperator):
             raise UsageError(
                 f"guidance must hold factors from {1 / _MAX_GUIDANCE_EDIT:g} to {_MAX_GUIDANCE_EDIT:g}."
             )
-        return np.asarray(slope * _on_grid(factors, grid))
+        return slope * scene.kernels.multigrid.upload(_on_grid(factors, grid))
 
     def pinned(self, scene: Scene, grid: Cells) -> np.ndarray | None:
         if self.fixed is None:
@@ -72,12 +73,16 @@ class WindowedOperator(WholeFrameOperator):
         self, scene: Scene, grid: Cells, stops: np.ndarray, kappa: float, min_stops: float
     ) -> Problem:
         """Eq. 3 and 6, for log2 of the paper's Iʰ. A picture counts as spanning `min_stops` at least."""
-        image = np.exp2(np.clip(stops, -_MAX_STOPS, _MAX_STOPS))
+        image = scene.kernels.multigrid.upload(np.exp2(np.clip(stops, -_MAX_STOPS, _MAX_STOPS)))
         slope = self.edited(scene, grid, 1 / self.activity(scene, image, kappa))
-        stiffness = np.float32(self.epsilon) / np.square(slope)
-        system = WindowSystem(image, self.window // 2, slope, stiffness, np.ones_like(image))
+        stiffness = float(self.epsilon) / (slope * slope)
+        system = WindowSystem(
+            image, self.window // 2, slope, stiffness, scene.kernels.multigrid.allocate(image.shape) + 1
+        )
         slopes = slope * image * np.float32(math.log(2))
-        return Problem(system, slopes, min_stops * scene.follow("slope", float(slopes.mean())))
+        return Problem(
+            system, slopes, min_stops * scene.follow("slope", scene.kernels.fields.plane_means(slopes).item())
+        )
 
 
 @dataclass(frozen=True)

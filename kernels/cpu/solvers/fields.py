@@ -1,11 +1,30 @@
-"""Kernels that pose the two solved operators' systems, and carry a solution to the next frame."""
+"""Kernels that pose the solved operators' systems, and move a solution to the next frame.
+
+A device's twins of these also take planes from the host, but leave their results on the device.
+"""
 
 import numpy as np
 
+from ..adaptation.statistics import block_means
 from ..vector.arithmetic import clamp, fine_exp2, fine_log2
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import inlined, kernel
 from .rounding import plus_product
+
+_NO_FLOOR = -1e30
+
+
+def totals(*planes: np.ndarray) -> np.ndarray:
+    return np.array([plane.sum() for plane in planes])
+
+
+def plane_means(*planes: np.ndarray) -> np.ndarray:
+    return np.array([plane.mean() for plane in planes], float)
+
+
+def cell_means(plane: np.ndarray, side: int) -> np.ndarray:
+    """Of the whole side × side squares."""
+    return block_means(plane, side, _NO_FLOOR)
 
 
 @kernel

@@ -44,7 +44,7 @@ def allocate(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
 
 
 def upload(array: np.ndarray) -> np.ndarray:
-    """A host array as contiguous float32 where the kernels run. The result is only read."""
+    """An array as contiguous float32 where the kernels run. The result is only read."""
     return np.require(array, np.float32, ["C", "W"])
 
 

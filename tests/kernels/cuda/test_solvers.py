@@ -22,7 +22,8 @@ def test_windowed_systems_reach_the_exact_solution(cuda, shape, radius, pins):
     system = WindowSystem(guide, radius, slope, stiffness, weight)
     start, fixed = (guide, rng.random(shape) < 0.02) if pins else (None, None)
     found = Multigrid(shape, cuda).solve(system, Accuracy(1e-4), start, fixed)
-    error = found.values - (exact := solve_windows(system, start, fixed))
+    values = cuda.kernels.multigrid.download(found.values)
+    error = values - (exact := solve_windows(system, start, fixed))
     assert found.converged
     assert np.abs(error if pins else error - error.mean()).max() < 1e-3 * np.ptp(exact)
 
@@ -32,8 +33,9 @@ def test_a_poisson_system_reaches_the_exact_solution(cuda):
     divergence = np.random.default_rng(5).normal(size=(129, 141)).astype(np.float32)
     divergence -= divergence.mean()
     found = Multigrid(divergence.shape, cuda).solve(PoissonSystem(divergence), Accuracy(1e-4))
+    values = cuda.kernels.multigrid.download(found.values)
     assert found.converged
-    assert np.ptp(found.values - solve_poisson(divergence)) < 1e-3 * np.ptp(found.values)
+    assert np.ptp(values - solve_poisson(divergence)) < 1e-3 * np.ptp(values)
 
 
 def test_steps_mean_on_the_device_what_they_do_on_the_host():
