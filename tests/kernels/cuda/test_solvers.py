@@ -1,16 +1,24 @@
 """The solvers on the device, against exact solutions."""
 
 import re
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from tests.reference.solvers import solve_poisson, solve_windows
+from tests.support.extras import needs_pyamg
+from tonestream.backend_trial import panning_clip
+from tonestream.kernels.cuda.backend import CudaBackend
 from tonestream.kernels.cuda.declarations import declarations
 from tonestream.kernels.solvers import steps
 from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.multigrid import Multigrid
 from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
+from tonestream.stream.colour.description import HDR10, SDR_VIDEO
+from tonestream.stream.frame import Frame
+from tonestream.stream.mapper import FrameMapper
+from tonestream.stream.options import Look, Running
 
 
 @pytest.mark.parametrize(
@@ -47,3 +55,43 @@ def test_steps_mean_on_the_device_what_they_do_on_the_host():
     assert list(enumerate(actions, 1)) == [(action.value, action.name) for action in steps.Action]
     assert [getattr(steps, name) for name in weights] == [0, 1, 2, 3]
     assert file.structs["Step"].descr == steps.PACKED_STEP.descr
+
+
+def _mapped(backend, clip, operator, **settings):
+    with FrameMapper(Look(operator, settings), Running(backend)) as mapper:
+        frames = (Frame(planes, HDR10, 10, index / 24) for index, planes in enumerate(clip))
+        return np.array([mapper(frame, SDR_VIDEO, 10).frame.planes[0] for frame in frames], int)
+
+
+_PINS = np.where(np.arange(64 * 96).reshape(64, 96) % 997, np.nan, 0.4)
+
+
+@pytest.mark.parametrize(
+    ("operator", "settings"),
+    [
+        ("gradient", {}),
+        ("windowed", {"reduction": 2}),
+        ("windowed", {"reduction": 2, "fixed": _PINS, "guidance": np.full(_PINS.shape, 1.5)}),
+        pytest.param("windowed", {"reduction": 4, "solver": "amg"}, marks=needs_pyamg),
+    ],
+)
+def test_a_warm_started_pan_is_within_a_code_of_the_cpu(cupy_in_place, operator, settings):
+    clip = panning_clip(96, 64)[:3]
+    cpu, cuda = (_mapped(backend, clip, operator, **settings) for backend in ("cpu", "cuda"))
+    assert cpu.std() > 30
+    assert np.abs(cuda - cpu).max() <= 1
+
+
+def test_a_cycle_is_one_graph_and_one_copy(emulate):
+    gpu, shape = emulate(), (24, 40)
+    guide, ones = (
+        np.random.default_rng(6).uniform(0.5, 2, shape).astype(np.float32),
+        np.ones(shape, np.float32),
+    )
+    with closing(CudaBackend()) as cuda:
+        multigrid, counts = Multigrid(shape, cuda), []
+        for cycles in (1, 1, 4):
+            multigrid.solve(WindowSystem(guide, 1, ones, ones, ones), Accuracy(0.0, max_cycles=cycles))
+            counts.append((len(gpu.launches), gpu.graph_launches, len(gpu.copies)))
+    one_cycle, four_cycles = np.diff(counts, axis=0)
+    assert (four_cycles - one_cycle).tolist() == [0, 3, 3]
