@@ -31,12 +31,12 @@ def tilt(kernels: KernelTable, squeeze: Squeeze, x: DeviceArray, log_nits: np.nd
     upload, download = kernels.multigrid.upload, kernels.multigrid.download
     rows, columns = samples = sample_slices(x.shape)
     down, across = (np.cos(np.linspace(0, np.pi, side, dtype=np.float32)) for side in x.shape)
-    stops = log_nits[samples] - log_nits[samples].mean()
-    terms = np.reshape(np.broadcast_arrays(down[rows, None], across[columns], 1.0, stops, stops**2), (5, -1))
-    weighted = terms * _plainness(squeeze, log_nits[samples]).ravel()
-    fitted = np.linalg.lstsq(weighted @ terms.T, weighted @ download(x[samples]).ravel())[0].astype(
-        np.float32
-    )
+    sampled_nits = log_nits[samples]
+    stops, terms = sampled_nits - sampled_nits.mean(), np.ones((6, *sampled_nits.shape))
+    terms[0], terms[1], terms[3], terms[4] = down[rows, None], across[columns], stops, stops**2
+    terms[5] = download(x[samples])
+    sums = (terms[:5] * _plainness(squeeze, sampled_nits)).reshape(5, -1) @ terms.reshape(6, -1).T
+    fitted = np.linalg.lstsq(sums[:, :5], sums[:, 5])[0].astype(np.float32)
     return _TILT_SHARE * (upload(fitted[0] * down)[:, None] + upload(fitted[1] * across))
 
 
@@ -44,7 +44,7 @@ def ranked_like(histogram: Histogram, squeeze: Squeeze, x: np.ndarray, log_nits:
     """Sorted samples of x, drawn so that their luminances have that histogram, less its highlights."""
     x, log_nits = x.ravel(), log_nits.ravel()
     tops = squeeze.least_highlight - _BIN_STOPS * np.arange(_BINS)[::-1]
-    bins = np.minimum(np.searchsorted(tops, log_nits), _BINS - 1)
+    bins = np.ceil((log_nits - tops[0]) / _BIN_STOPS).clip(0, _BINS - 1).astype(int)
     plain = np.bincount(bins[log_nits <= tops[-1]], minlength=_BINS)
     wanted = len(x) * np.diff(np.interp(tops, LOG_NITS, histogram.cumulative), prepend=0)
     weights = np.clip(wanted / np.maximum(plain, 1), 1e-3, _MAX_WEIGHT)[bins] * _plainness(squeeze, log_nits)
@@ -58,10 +58,7 @@ def without_thin_highlights(kernels: KernelTable, squeeze: Squeeze, log_nits: np
     """Captions would cut through the edges that the solution is built on. They are put back by their lines."""
     levels = ((log_nits - np.float32(LOG_MIN)) * np.float32(_LEVELS_PER_STOP)).astype(np.uint16)
     floor = kernels.envelope.envelope(levels, max(log_nits.shape) // _STROKES_ALONG | 1, False)
-    thin_stops = (levels - floor).astype(np.float32) / np.float32(_LEVELS_PER_STOP)
-    beside = np.pad(log_nits, 1, "edge")  # A stroke's soft edges go with it.
-    beside = np.maximum(np.maximum(beside[2:], beside[:-2]), beside[1:-1])
-    beside = np.maximum(np.maximum(beside[:, 2:], beside[:, :-2]), beside[:, 1:-1])
-    return np.asarray(
-        log_nits - thin_stops * np.clip(beside - np.float32(squeeze.least_highlight + 0.5), 0, 1)
+    lowest = np.float32(squeeze.least_highlight + 0.5)
+    return kernels.fields.lowered_highlights(
+        np.ascontiguousarray(log_nits), levels - floor, 1 / _LEVELS_PER_STOP, lowest
     )

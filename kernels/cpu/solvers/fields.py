@@ -9,7 +9,7 @@ from ..adaptation.statistics import block_means
 from ..vector.arithmetic import clamp, fine_exp2, fine_log2
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import inlined, kernel
-from .rounding import plus_product
+from .rounding import plus_product, rounded_product
 
 _NO_FLOOR = -1e30
 
@@ -173,6 +173,24 @@ def local_slopes(guide: np.ndarray, x: np.ndarray, expected: np.ndarray, trust: 
                     products[own] += rise * (x[row, far] - x[y, own])
         for i in range(width):
             out[y, i] = max(products[i] / squares[i], f32(0))
+    return out
+
+
+@kernel
+def lowered_highlights(
+    log_nits: np.ndarray, excess: np.ndarray, stops_per_unit: float, lowest: float
+) -> np.ndarray:
+    """Less the excess, in full a stop above `lowest`. The brightest neighbour decides, so soft edges go too."""
+    wide_vectors()
+    height, width = log_nits.shape
+    out, row = np.empty_like(log_nits), np.empty(width + 2, np.float32)
+    for y in range(height):
+        for x in range(width):
+            row[x + 1] = max(log_nits[max(y - 1, 0), x], log_nits[y, x], log_nits[min(y + 1, height - 1), x])
+        row[0], row[width + 1] = row[1], row[width]
+        for x in range(width):
+            share = clamp(max(row[x], row[x + 1], row[x + 2]) - lowest, f32(0), f32(1))
+            out[y, x] = log_nits[y, x] - rounded_product(f32(excess[y, x]) * f32(stops_per_unit), share)
     return out
 
 

@@ -8,11 +8,12 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
+import numba
 import numpy as np
 from numba import carray
 
 from ...cores import usable_cores
-from ...solvers.steps import Action, Step, packed
+from ...solvers.steps import Action, Rows, Step, packed
 from ..vector.hints import wide_vectors
 from ..vector.jit import kernel, subroutine
 from ..workers import MIN_BAND_PIXELS, Workers
@@ -83,77 +84,66 @@ def _take_bands(table: np.ndarray, bands: np.ndarray, counts: np.ndarray) -> Non
         if band == len(bands):
             return
         if read_count(counts, _DONE) >= bands[band, 3] and advance_count(counts, _CLAIMED, band):
-            _take(table[bands[band, 0]], bands[band, 1], bands[band, 2])
+            _take(table[bands[band, 0]], (bands[band, 1], bands[band, 2]))
             while not advance_count(counts, _DONE, read_count(counts, _DONE)):
                 pass
             spins = 0
 
 
 @subroutine
-def _take(step: Any, top: int, bottom: int) -> None:
-    wide_vectors()
-    action, value, rows = step.action, step.value, (top, bottom)
+def _at(address: int, shape: Any) -> Any:
+    return carray(pointer(address), shape, np.float32)
+
+
+@subroutine
+def _doubles(address: int, length: Any) -> Any:
+    return carray(pointer(address), length, np.float64)
+
+
+@numba.njit(inline="always")  # As a subroutine, all of it would be optimised once more.
+def _take(step: Any, rows: Rows) -> None:
+    action, value = step.action, step.value
     plane = np.int64(step.height), np.int64(step.width)
     half = (plane[0] + 1) // 2, (plane[1] + 1) // 2
     vector, pair, half_pair = (np.int64(step.fields), *plane), (2, *plane), (2, *half)
 
-    def at(index: int, shape: Any) -> Any:
-        return carray(pointer(step.arrays[index]), shape, np.float32)
-
-    def sums(index: int, length: Any) -> Any:
-        return carray(pointer(step.arrays[index]), length, np.float64)
-
+    addresses = step.arrays
+    a, b, c, d, e, f = addresses[0], addresses[1], addresses[2], addresses[3], addresses[4], addresses[5]
+    first, second, third, fourth = _at(a, plane), _at(b, plane), _at(c, plane), _at(d, plane)
+    vectors, links = (_at(a, vector), _at(b, vector), _at(c, vector)), _at(a, (3, 3, *plane))
     if action == Action.START_RELAXING:
-        start_relaxing(at(0, vector), at(1, vector), at(2, vector), value, rows)
+        start_relaxing(vectors[0], vectors[1], vectors[2], value, rows)
     elif action == Action.RELAX:
-        relax(at(0, vector), at(1, vector), at(2, vector), at(3, vector), value, rows)
+        relax(vectors[0], vectors[1], vectors[2], _at(d, vector), value, rows)
     elif action == Action.RESTRICT:
-        restrict(
-            at(0, vector), at(1, vector), at(2, vector), at(3, plane), at(4, half), at(5, half_pair), rows
-        )
+        restrict(vectors[0], vectors[1], vectors[2], fourth, _at(e, half), _at(f, half_pair), rows)
     elif action == Action.PROLONG:
-        prolong(at(0, vector), at(1, vector), at(2, plane), at(3, half), at(4, half_pair), rows)
+        prolong(vectors[0], vectors[1], third, _at(d, half), _at(e, half_pair), rows)
     elif action == Action.CELL_PRODUCT:
-        cell_product(at(0, (3, 3, *plane)), at(1, plane), at(2, pair), at(3, pair)[0], at(3, pair)[1], rows)
+        cell_product(links, second, _at(c, pair), fourth, _at(d, pair)[1], rows)
     elif action == Action.LAPLACIAN_PRODUCT:
-        laplacian_product(at(0, plane), at(1, plane), rows)
+        laplacian_product(first, second, rows)
     elif action == Action.FIT_WINDOWS:
-        fit_windows(
-            at(0, plane),
-            at(1, plane),
-            at(2, plane),
-            at(3, plane),
-            at(4, plane),
-            at(5, plane),
-            int(value),
-            rows,
-        )
+        fit_windows(first, second, third, fourth, _at(e, plane), _at(f, plane), int(value), rows)
     elif action == Action.SUM_MISFITS:
-        sum_misfits(
-            at(0, plane),
-            at(1, plane),
-            at(2, plane),
-            at(3, plane),
-            at(4, plane),
-            at(5, plane),
-            int(value),
-            rows,
-        )
+        sum_misfits(first, second, third, fourth, _at(e, plane), _at(f, plane), int(value), rows)
     elif action == Action.COMBINE:
-        combine(at(0, plane), at(1, plane), at(2, 2), rows)
+        combine(first, second, _at(c, (2,)), rows)
     elif action == Action.DEDUCT:
-        deduct(at(0, plane), at(1, plane), at(2, 2), sums(3, plane[0]), rows)
+        deduct(first, second, _at(c, (2,)), _doubles(d, plane[0]), rows)
     elif action == Action.DOT:
-        dot(at(0, plane), at(1, plane), sums(2, plane[0]), rows)
+        dot(first, second, _doubles(c, plane[0]), rows)
     elif action == Action.CHOOSE_TURN:
-        choose_turn(sums(0, plane[1]), sums(1, 1), at(2, 4))
+        choose_turn(_doubles(a, plane[1]), _doubles(b, np.int64(1)), _at(c, (4,)))
     elif action == Action.CHOOSE_LENGTH:
-        choose_length(sums(0, plane[1]), sums(1, 1), at(2, 4), sums(3, plane[1]), value)
+        choose_length(
+            _doubles(a, plane[1]), _doubles(b, np.int64(1)), _at(c, (4,)), _doubles(d, plane[1]), value
+        )
     elif action == Action.SAMPLE:
-        sample(at(0, plane), at(1, plane[0] * plane[1]), int(value), rows)
+        sample(first, _at(b, (first.size,)), int(value), rows)
     elif action == Action.LINK_PIXELS:
-        link_pixels(at(0, plane), at(1, plane), at(2, plane), at(3, plane), at(4, (3, 3, *half)), rows)
+        link_pixels(first, second, third, fourth, _at(e, (3, 3, *half)), rows)
     elif action == Action.LINK_CELLS:
-        link_cells(at(0, (3, 3, *plane)), at(1, (3, 3, *half)), rows)
+        link_cells(links, _at(b, (3, 3, *half)), rows)
     else:
-        centre_cells(at(0, (3, 3, *plane)), at(1, plane), at(2, pair), rows)
+        centre_cells(links, second, _at(c, pair), rows)
