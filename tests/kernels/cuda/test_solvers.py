@@ -15,8 +15,7 @@ from tonestream.kernels.solvers import steps
 from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.multigrid import Multigrid
 from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
-from tonestream.stream.colour.description import HDR10, SDR_VIDEO
-from tonestream.stream.frame import Frame
+from tonestream.stream.colour.description import SDR_VIDEO
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look, Running
 
@@ -59,8 +58,7 @@ def test_steps_mean_on_the_device_what_they_do_on_the_host():
 
 def _mapped(backend, clip, operator, **settings):
     with FrameMapper(Look(operator, settings), Running(backend)) as mapper:
-        frames = (Frame(planes, HDR10, 10, index / 24) for index, planes in enumerate(clip))
-        return np.array([mapper(frame, SDR_VIDEO, 10).frame.planes[0] for frame in frames], int)
+        return np.array([mapper(frame, SDR_VIDEO, 10).frame.planes[0] for frame in clip], int)
 
 
 _PINS = np.where(np.arange(64 * 96).reshape(64, 96) % 997, np.nan, 0.4)
