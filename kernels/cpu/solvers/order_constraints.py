@@ -30,7 +30,7 @@ def displace(x: np.ndarray, ratios: np.ndarray, forces: np.ndarray, width: int) 
 
 @kernel
 def extrapolate(forces: np.ndarray, last: np.ndarray, momentum: float) -> None:
-    """Carry the forces on beyond `last`, which takes their present values."""
+    """Extend the forces beyond `last`, which takes their present values."""
     for row in range(3):
         for i in range(forces.shape[1]):
             now = forces[row, i]
