@@ -102,6 +102,7 @@ class VideoSource(Source):
             self._trim.end_s,
             self._trim.duration_s,
         )
+        self._origin_ticks = self._reader.in_ticks(self.origin_s)
         self._captions = CaptionQueue()
         self._frames = self._captions.noting(chain([first], frames))
         self._source_rate = self._settle_rate(first)
@@ -250,7 +251,7 @@ class VideoSource(Source):
     def _take_side_packets(self) -> Iterator[list[Packet]]:
         packets, self._side_packets = self._side_packets, []
         for packet in packets:
-            shift_packet(packet, -self.origin_s)
+            shift_packet(packet, -self._origin_ticks[packet.stream_index])
         if packets:
             yield packets
 

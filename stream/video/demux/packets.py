@@ -118,6 +118,10 @@ class PacketReader:
         ends_s = (ticks * self._tick_s[index] for index, ticks in self._reached_ticks.items())
         return max([self.first_s, *ends_s])
 
+    def in_ticks(self, time_s: Fraction) -> dict[int, int]:
+        """By stream."""
+        return {index: round(time_s / tick_s) for index, tick_s in self._tick_s.items()}
+
     def starting_at(self, start_s: Fraction | None) -> Iterator[Packet]:
         """Video begins with the last key frame that is not after the start; other streams may begin earlier."""
         if start_s is None:
@@ -168,7 +172,7 @@ class PacketReader:
 
     def _read(self) -> Iterator[Packet]:
         container = self._container
-        jumps = ClockJumps(self._warn) if has_broadcast_clock(container) else None
+        jumps = ClockJumps(self._streams, self._warn) if has_broadcast_clock(container) else None
         cover_indices = {stream.index for stream in container.streams if is_cover_art(stream)}
         for _ in range(_MAX_READ_ERRORS):
             try:

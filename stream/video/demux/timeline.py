@@ -2,56 +2,75 @@
 
 import heapq
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
 from av import Packet, VideoFrame
+from av.stream import Stream
 
 from ....kernels.notices import Kind, Warn
+from ..pyav import exact
 
 Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
 
 _JUMP_FORWARD_S, _JUMP_BACK_S = 10, 1
+_MAX_LAG_S = 3  # Of one stream behind another in a broadcast.
 _UNTIMED = "Frames lack timestamps, and were timed at {fps:.5g} a second. See --fps."
 
 
 class ClockJumps:
-    """Closes the jumps in a broadcast clock, as where two recordings were joined, with all streams in step."""
+    """Closes the jumps in a broadcast clock, as where two recordings were joined, with all streams in step.
 
-    def __init__(self, warn: Warn) -> None:
+    A stream that falls silent, and comes back where the others have got to, has only paused.
+    """
+
+    def __init__(self, streams: Sequence[Stream], warn: Warn) -> None:
         self._warn = warn
+        self._tick_s = {stream.index: exact(stream.time_base) for stream in streams}
+        self._least_jump_ticks = {
+            index: round(_JUMP_BACK_S / tick_s) for index, tick_s in self._tick_s.items()
+        }
+        self._subtitles = {stream.index for stream in streams if stream.type == "subtitle"}
         self._expected_ticks: dict[int, int] = {}
-        self._offsets_s: dict[int, Fraction] = {}
+        self._offsets: dict[int, tuple[Fraction, int]] = {}  # In seconds, and in the stream's ticks.
         self._latest_offset_s = Fraction(0)
+        self._last_index = 0  # Of the stream that was heard last.
 
     def mend(self, packet: Packet) -> None:
-        if packet.dts is None:
+        index, dts = packet.stream_index, packet.dts
+        if dts is None:
             return
-        index, stream = packet.stream_index, packet.stream
-        offset = self._offsets_s.get(index, self._latest_offset_s)
-        gap_ticks = packet.dts - self._expected_ticks.get(index, packet.dts)
-        if stream is not None and stream.type == "subtitle":  # Too sparse to show a jump of its own.
-            offset = self._latest_offset_s
-        elif index in self._expected_ticks and (gap_ticks or offset):
-            gap = gap_ticks * packet.time_base
-            if _is_jump(gap + offset):
-                # The first stream to jump sets the offset, and the others take it if it fits them.
-                offset = self._latest_offset_s = (
-                    -gap if _is_jump(gap + self._latest_offset_s) else self._latest_offset_s
-                )
-                self._warn(Kind.CHANGED("The file's clock jumps; the parts were joined end to end."))
-        self._offsets_s[index] = offset
-        shift_packet(packet, offset)
-        self._expected_ticks[index] = packet.dts + (packet.duration or 0)
+        if index in self._subtitles or index not in self._offsets:  # Subtitles are too sparse to show a jump.
+            self._set_offset(index, self._latest_offset_s)
+        elif (
+            abs(dts + self._offsets[index][1] - self._expected_ticks[index]) >= self._least_jump_ticks[index]
+        ):
+            self._set_offset(index, self._offset_after_gap(index, dts))
+        shift_packet(packet, self._offsets[index][1])
+        if index not in self._subtitles:
+            self._expected_ticks[index] = dts + self._offsets[index][1] + (packet.duration or 0)
+            self._last_index = index
+
+    def _set_offset(self, index: int, offset_s: Fraction) -> None:
+        self._offsets[index] = offset_s, round(offset_s / self._tick_s[index])
+
+    def _offset_after_gap(self, index: int, dts: int) -> Fraction:
+        """The first stream to jump sets the offset, and the others take it if it fits them."""
+        expected_s, now_s = (self._expected_ticks[i] * self._tick_s[i] for i in (index, self._last_index))
+        time_s, known_s = dts * self._tick_s[index], (self._offsets[index][0], self._latest_offset_s)
+        for offset_s in sorted(known_s, key=lambda offset_s: abs(time_s + offset_s - now_s)):
+            gap_s = time_s + offset_s - expected_s
+            has_paused = gap_s > 0 and abs(time_s + offset_s - now_s) < _JUMP_FORWARD_S
+            if has_paused or -_JUMP_BACK_S < gap_s < _JUMP_FORWARD_S:
+                return offset_s
+        self._warn(Kind.CHANGED("The file's clock jumps; the parts were joined end to end."))
+        # One that had paused is joined on where the others are.
+        self._latest_offset_s = (now_s if now_s - expected_s > _MAX_LAG_S else expected_s) - time_s
+        return self._latest_offset_s
 
 
-def _is_jump(gap_s: Fraction) -> bool:
-    return not -_JUMP_BACK_S < gap_s < _JUMP_FORWARD_S
-
-
-def shift_packet(packet: Packet, offset_s: Fraction) -> None:
-    if offset_s:
-        ticks = round(offset_s / packet.time_base)
+def shift_packet(packet: Packet, ticks: int) -> None:
+    if ticks:
         packet.pts = None if packet.pts is None else packet.pts + ticks
         packet.dts = None if packet.dts is None else packet.dts + ticks
 

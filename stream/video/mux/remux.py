@@ -69,7 +69,7 @@ def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, 
                     if (number := next(numbers)) not in times:
                         continue
                     packet.pts, packet.dts = times[number]
-                shift_packet(packet, -tracks.origin_s)
+                shift_packet(packet, round(-tracks.origin_s / packet.time_base))
                 if is_video:
                     side_writer.reach((packet.pts or 0) * packet.time_base)
                     packet.stream = stream
