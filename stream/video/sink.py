@@ -133,8 +133,7 @@ class VideoSink(Sink):
 
     def write_packets(self, packets: list[Packet]) -> None:
         if self._side_writer:
-            for packet in packets:
-                self._side_writer.write(packet)
+            self._side_writer.write(packets)
 
     def finish(self) -> None:
         self.write_encoded(self.encoder.encode(None))

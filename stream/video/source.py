@@ -37,6 +37,7 @@ from .demux.trim import Trim, showing_from
 from .pyav import exact
 from .syntax.log_tags import read_log_tag
 
+_SIDE_BATCH = 256  # Packets, where no picture comes between them.
 _INTERLEAVING_S = 10  # How far behind the video a file may keep its audio.
 
 
@@ -260,13 +261,15 @@ class VideoSource(Source):
         reached_s = Fraction(0)
         stop_s = None if self.end_s is None else self.origin_s + self.end_s + _INTERLEAVING_S
         for packet in self._packets:
-            if stop_s is not None and self._reader.reached_s > stop_s:
-                break
-            if packet.stream_index != self.stream.index:
+            is_video = packet.stream_index == self.stream.index
+            if not is_video:
                 self._side_packets.append(packet)
-            elif packet.pts is not None:
+            if is_video or len(self._side_packets) >= _SIDE_BATCH:
+                yield from ((reached_s, packets) for packets in self._take_side_packets())
+                if stop_s is not None and self._reader.reached_s > stop_s:
+                    break
+            if is_video and packet.pts is not None:
                 reached_s = packet.pts * packet.time_base - self.origin_s
-            yield from ((reached_s, packets) for packets in self._take_side_packets())
         yield from ((reached_s, packets) for packets in self._take_side_packets())
 
     def take_damage(self) -> tuple[int, bool]:

@@ -174,21 +174,26 @@ class PacketReader:
         container = self._container
         jumps = ClockJumps(self._streams, self._warn) if has_broadcast_clock(container) else None
         cover_indices = {stream.index for stream in container.streams if is_cover_art(stream)}
+        # Other videos only count toward the length, which the header states for them all.
+        wanted = {self._video.index, *(stream.index for stream in self._streams if stream.type != "video")}
+        reached = self._reached_ticks
         for _ in range(_MAX_READ_ERRORS):
             try:
-                for packet in self._in_order(container.demux(*self._streams)):
+                packets = container.demux(*self._streams)
+                for packet in self._in_order(packets) if self._traits.is_transport_stream else packets:
+                    index = packet.stream_index
                     if not packet.size:
                         continue
-                    if packet.stream_index in cover_indices:
-                        self.covers[packet.stream_index] = packet
+                    if index in cover_indices:
+                        self.covers[index] = packet
                         continue
                     if jumps:
                         jumps.mend(packet)
-                    if packet.pts is not None:
-                        index, end = packet.stream_index, packet.pts + (packet.duration or 0)
-                        self._reached_ticks[index] = max(self._reached_ticks.get(index, end), end)
-                    # Other videos only count toward the length, which the header states for them all.
-                    if packet.stream_index == self._video.index or packet.stream.type != "video":
+                    if (pts := packet.pts) is not None:
+                        end = pts + (packet.duration or 0)
+                        if end >= reached.get(index, end):
+                            reached[index] = end
+                    if index in wanted:
                         yield packet
                 self.is_damaged |= self._ends_inside_a_transport_packet()
                 return
@@ -196,9 +201,6 @@ class PacketReader:
                 self.is_damaged = True
 
     def _in_order(self, packets: Iterator[Packet]) -> Iterator[Packet]:
-        if not self._traits.is_transport_stream:
-            yield from packets
-            return
         order = FrameOrder(_transport_file(self._container))
         # At the end PyAV may look for a stream that appeared after it had listed them.
         with suppress(IndexError):

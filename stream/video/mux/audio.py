@@ -6,7 +6,7 @@ from typing import Any
 import av
 from av import Packet
 
-from .copying import Track
+from .copying import Track, rescaled
 from .tracks import TrackPlan, codec_name
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
@@ -15,12 +15,15 @@ _AUDIO_BITS_PER_CHANNEL = 80_000
 _UNCLIPPED_MIX = {"rematrix_maxval": "1"}  # Floats would otherwise be summed past full scale.
 _MAX_SILENCE_S = 600  # A longer gap is left as a gap.
 _PACKET_SAMPLES = {"ac3": 1536, "eac3": 1536}  # Where FFmpeg may not state them.
-_ROUNDING_S = Fraction(2, 1000)
+_ROUNDING_MS = 2
 
 
 class _Audio(Track):
-    def _fit(self, packet: Packet, _start_s: Fraction, end_s: Fraction) -> bool:
-        return end_s > -1 and not packet.is_corrupt  # A second is enough for a decoder to settle.
+    def _fit(self, packet: Packet, _start_ticks: int, end_ticks: int) -> bool:
+        is_near = (
+            end_ticks > 0 or end_ticks * self._tick_s > -1
+        )  # A second is enough for a decoder to settle.
+        return is_near and not packet.is_corrupt
 
 
 class CopiedAudio(_Audio):
@@ -33,23 +36,24 @@ class CopiedAudio(_Audio):
         context = stream.codec_context
         if context.layout.name.endswith(" channels") and self._route.target.traits.pcm_needs_layout:
             context.layout = _LAYOUTS.get(context.channels, context.layout)
+        self._rate = self._source.codec_context.sample_rate
+        samples = self._source.codec_context.frame_size or _PACKET_SAMPLES.get(codec_name(self._source))
+        self._packet_samples = samples if self._route.target.is_quicktime else None
         return stream
 
     def _convert(self, packet: Packet | None) -> list[Packet]:
-        context = self._source.codec_context
-        rate = context.sample_rate
-        samples = context.frame_size or _PACKET_SAMPLES.get(codec_name(self._source))
-        if packet and samples and self._route.target.is_quicktime:
-            start, length = (
-                round((ticks or 0) * packet.time_base * rate) for ticks in (packet.pts, packet.duration)
-            )
-            if self._next_sample is not None and abs(start - self._next_sample) <= _ROUNDING_S * rate:
+        if packet is None:
+            return []
+        if self._packet_samples:
+            scale, slack = (self._tick_s * self._rate).as_integer_ratio(), self._rate * _ROUNDING_MS // 1000
+            start, length = rescaled(packet.pts or 0, *scale), rescaled(packet.duration or 0, *scale)
+            if self._next_sample is not None and abs(start - self._next_sample) <= slack:
                 start = self._next_sample
-            if not length or abs(length - samples) <= _ROUNDING_S * rate:
-                length = samples
-            packet.time_base, packet.pts, packet.duration = Fraction(1, rate), start, length
+            if not length or abs(length - self._packet_samples) <= slack:
+                length = self._packet_samples
+            packet.time_base, packet.pts, packet.duration = Fraction(1, self._rate), start, length
             self._next_sample = start + length
-        return super()._convert(packet)
+        return [packet]
 
 
 class EncodedAudio(_Audio):

@@ -1,6 +1,6 @@
 """One stream's packets, from the source's timeline and units to the output's."""
 
-from collections.abc import Iterator
+import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from av.container import OutputContainer
 
 from ....kernels.notices import Kind, Warn
 from ...source import SideStreams
+from ..pyav import exact
 from ..syntax.amendment import Amendment
 from ..target import Target
 from .tracks import TrackPlan, describe
@@ -37,36 +38,37 @@ class Track:
     """Copies a stream. Subclasses say what is in the time converted, and may convert it."""
 
     def __init__(self, route: Route, plan: TrackPlan) -> None:
-        self._route, self._end_s = route, route.source.end_s
+        self._route = route
         self._source: Any = plan.stream
-        self._earliest_s = -_PREROLL_S if route.target.is_quicktime else Fraction(0)
-        self._last_dts: int | None = None
-        self._next_s = Fraction(0)
+        self._tick_s, end_s = exact(self._source.time_base), route.source.end_s
+        self._end_ticks = math.inf if end_s is None else math.ceil(end_s / self._tick_s)
+        self._next_ticks = 0
         self._is_stamped = True  # Whether the last packet came with a time.
+        self._clock: _Clock | None = None
         self.stream: Any = self._add_stream(plan)
 
-    def pass_through(self, packet: Packet | None) -> Iterator[Packet]:
-        """None ends the stream."""
+    def pass_through(self, packet: Packet | None) -> list[Packet]:
+        """None ends the stream. Times are whole ticks, as TrueHD has 1,200 packets a second and fractions are slow."""
         if packet is not None:
-            unit, self._is_stamped = packet.time_base, packet.pts is not None
-            if packet.pts is None:
-                packet.pts = round(self._next_s / unit) if packet.dts is None else packet.dts
-            start_s, self._next_s = packet.pts * unit, (packet.pts + (packet.duration or 0)) * unit
-            is_late = self._end_s is not None and start_s >= self._end_s
-            if is_late or not self._fit(packet, start_s, self._next_s):
-                return
+            start = packet.pts
+            self._is_stamped = start is not None
+            if start is None:
+                start = packet.pts = self._next_ticks if packet.dts is None else packet.dts
+            self._next_ticks = start + (packet.duration or 0)
+            if start >= self._end_ticks or not self._fit(packet, start, self._next_ticks):
+                return []
         try:
             converted = self._convert(packet)
         except av.FFmpegError:
             self._warn(Kind.DAMAGED, "Part of stream {index} ({what}) is damaged, and was left out.")
-            return
-        for result in converted:
-            if result.pts is not None and result.pts * result.time_base >= self._earliest_s:
-                yield self._in_order(result)
+            return []
+        if converted and self._clock is None:  # The muxer has chosen its ticks by now.
+            self._clock = _Clock(converted[0].time_base, self.stream, self._route)
+        return self._clock.stamped(converted) if self._clock else []
 
-    def opening(self) -> Iterator[Packet]:
+    def opening(self) -> list[Packet]:
         """Whatever was held back until all that precedes the start had been seen."""
-        return iter(())
+        return []
 
     def _warn(self, kind: Kind, template: str, **facts: object) -> None:
         self._route.warn(kind(template, index=self._source.index, what=describe(self._source), **facts))
@@ -74,21 +76,38 @@ class Track:
     def _add_stream(self, _plan: TrackPlan) -> Any:
         return self._route.output.add_stream_from_template(self._source)
 
-    def _fit(self, _packet: Packet, _start_s: Fraction, _end_s: Fraction) -> bool:
+    def _fit(self, _packet: Packet, _start_ticks: int, _end_ticks: int) -> bool:
         return True
 
     def _convert(self, packet: Packet | None) -> list[Packet]:
         return [packet] if packet else []
 
-    def _in_order(self, packet: Packet) -> Packet:
-        """Muxers refuse a time that does not rise, in their own units."""
-        scale = packet.time_base / self.stream.time_base
-        dts = round((packet.pts or 0) * scale)
-        if self._last_dts is not None and dts <= self._last_dts:
-            # TrueHD has more packets than Matroska has ticks, and there they may share one.
-            dts = self._last_dts + (not self._route.target.traits.is_matroska)
-        packet.duration = round((packet.duration or 0) * scale)
-        packet.time_base = self.stream.time_base
-        packet.pts = packet.dts = self._last_dts = dts
-        packet.stream = self.stream
-        return packet
+
+class _Clock:
+    """Gives a track's packets times that its muxer takes: in its own ticks, and rising."""
+
+    def __init__(self, tick_s: Fraction, stream: Any, route: Route) -> None:
+        traits, self._stream, self._time_base = route.target.traits, stream, stream.time_base
+        self._scale = (exact(tick_s) / exact(stream.time_base)).as_integer_ratio()
+        self._earliest_ticks = math.ceil(-_PREROLL_S / exact(tick_s)) if traits.is_quicktime else 0
+        # TrueHD has more packets than Matroska has ticks, and there they may share one.
+        self._least_step = 0 if traits.is_matroska else 1
+        self._least_pts = -(2**62)
+
+    def stamped(self, packets: list[Packet]) -> list[Packet]:
+        kept = []
+        for packet in packets:
+            if (pts := packet.pts) is not None and pts >= self._earliest_ticks:
+                pts = max(rescaled(pts, *self._scale), self._least_pts)
+                packet.duration = rescaled(packet.duration or 0, *self._scale)
+                packet.pts = packet.dts = pts
+                packet.time_base, packet.stream = self._time_base, self._stream
+                self._least_pts = pts + self._least_step
+                kept.append(packet)
+        return kept
+
+
+def rescaled(ticks: int, numerator: int, denominator: int) -> int:
+    """Rounded as `round` does, to the even number at a tie."""
+    whole, rest = divmod(ticks * numerator, denominator)
+    return whole + (2 * rest + whole % 2 > denominator)

@@ -1,6 +1,5 @@
 """Subtitles that are pictures. Each kind has a canvas, which players scale to the video."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -33,19 +32,19 @@ class PictureCues(CopiedCues):
         if self._is_cropped and not self.follows_crop:
             self._warn(Kind.CHANGED, _UNMOVED)
 
-    def pass_through(self, packet: Packet | None) -> Iterator[Packet]:
+    def pass_through(self, packet: Packet | None) -> list[Packet]:
         if packet and (packet.pts or 0) < 0 and not packet.duration:
             stands_alone, self._is_showing = self._composition(packet)
             self._held = [packet] if stands_alone else [*self._held[-_MAX_HELD:], packet]
-            return
-        yield from self.opening()
-        yield from super().pass_through(packet)
+            return []
+        return self.opening() + super().pass_through(packet)
 
-    def opening(self) -> Iterator[Packet]:
-        held, self._held = self._held, []
+    def opening(self) -> list[Packet]:
+        held, self._held, passed = self._held, [], []
         for packet in held if self._is_showing else ():
             packet.pts = 0
-            yield from super().pass_through(packet)
+            passed += super().pass_through(packet)
+        return passed
 
     def _composition(self, _packet: Packet) -> tuple[bool, bool]:
         """Whether it needs nothing before it, and whether it shows anything."""

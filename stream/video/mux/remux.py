@@ -75,7 +75,7 @@ def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, 
                     packet.stream = stream
                     output.container.mux(packet)
                 else:
-                    side_writer.write(packet)
+                    side_writer.write([packet])
             side_writer.finish()
     except _Unfit:
         return False

@@ -62,9 +62,12 @@ class SideStreamWriter:
         elif source.container.chapters():
             warn(Kind.DROPPED("The chapters are dropped: {format} cannot hold them.", format=target.format))
 
-    def write(self, packet: Packet) -> None:
-        if track := self._tracks.get(packet.stream_index):
-            self._mux(track.pass_through(packet))
+    def write(self, packets: Iterable[Packet]) -> None:
+        passed = []
+        for packet in packets:
+            if track := self._tracks.get(packet.stream_index):
+                passed += track.pass_through(packet)
+        self._mux(passed)
 
     def reach(self, time_s: Fraction) -> None:
         """Writes what is due once the picture has come to this time."""

@@ -29,14 +29,16 @@ Format: Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text
 
 
 class CopiedCues(Track):
-    def _fit(self, packet: Packet, start_s: Fraction, end_s: Fraction) -> bool:
+    def _fit(self, packet: Packet, start_ticks: int, end_ticks: int) -> bool:
         """A cue is shortened to fit. Drones and dashboard cameras write their location as cues."""
         is_searched = self._route.target.options.strip and self._source.codec_context.codec.text_sub
-        if (start_s < 0 and end_s <= 0) or (is_searched and states_location(bytes(packet))):
+        if (start_ticks < 0 and end_ticks <= 0) or (is_searched and states_location(bytes(packet))):
             return False
-        end_s = end_s if self._end_s is None else min(end_s, self._end_s)
-        packet.pts = packet.dts = max(packet.pts or 0, 0)
-        packet.duration = round(end_s / packet.time_base) - packet.pts
+        end_s = self._route.source.end_s
+        packet.pts = packet.dts = max(start_ticks, 0)
+        packet.duration = (
+            end_ticks if end_s is None else min(end_ticks, round(end_s / self._tick_s))
+        ) - packet.pts
         return True
 
 
