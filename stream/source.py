@@ -58,6 +58,7 @@ class SideStreams(NamedTuple):
     margins: Margins = NO_MARGINS  # As in the geometry.
     kept_rate: Fraction | None = None  # Where --max-fps lowers it.
     piped_head: bytes = b""  # What opening a pipe has read of it.
+    spliced: frozenset[int] = frozenset()  # The streams that an edit list joins from several parts.
 
 
 class Shape(Protocol):

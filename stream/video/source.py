@@ -120,6 +120,7 @@ class VideoSource(Source):
             self.geometry.margins,
             self.rate,
             head.take() if head else b"",
+            frozenset(self._reader.spliced),
         )
 
     def _read_container_colour(self, is_file: bool) -> None:
@@ -268,7 +269,7 @@ class VideoSource(Source):
                 yield from ((reached_s, packets) for packets in self._take_side_packets())
                 if stop_s is not None and self._reader.reached_s > stop_s:
                     break
-            if is_video and packet.pts is not None:
+            if is_video and packet.pts is not None and not packet.is_discard:
                 reached_s = packet.pts * packet.time_base - self.origin_s
         yield from ((reached_s, packets) for packets in self._take_side_packets())
 

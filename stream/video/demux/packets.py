@@ -16,6 +16,7 @@ from ....kernels.notices import Warn
 from ..containers import traits_of
 from ..pyav import exact, flag_bits
 from ..syntax.programmes import SEARCHED_BYTES, read_programmes
+from .edit_list import spliced_tracks
 from .last_of_pid import FrameOrder
 from .opening import file_version, is_cover_art, open_video
 from .timeline import ClockJumps
@@ -35,11 +36,13 @@ def has_broadcast_clock(container: InputContainer) -> bool:
     return bool(container.format.flags & flag_bits(av.format.Flags.ts_discont))
 
 
-def _transport_file(container: InputContainer) -> str | None:
-    """None for another kind of container, and for a pipe."""
+def _file_of(container: InputContainer) -> str | None:
     path = container.name.removeprefix("file:")
-    is_file = path != container.name and os.path.isfile(path)
-    return path if is_file and traits_of(container.format.name).is_transport_stream else None
+    return path if path != container.name and os.path.isfile(path) else None
+
+
+def _transport_file(container: InputContainer) -> str | None:
+    return _file_of(container) if traits_of(container.format.name).is_transport_stream else None
 
 
 @lru_cache(maxsize=4)
@@ -111,6 +114,8 @@ class PacketReader:
         self._tick_s = {stream.index: exact(stream.time_base) for stream in self._streams}
         self._reached_ticks: dict[int, int] = {}  # Whole numbers, since fractions are slow.
         self.is_damaged = False
+        path = self._path = _file_of(container)
+        self.spliced = spliced_tracks(path, file_version(path)) if path and self._traits.is_quicktime else {}
 
     @property
     def reached_s(self) -> Fraction:
@@ -189,7 +194,9 @@ class PacketReader:
                         continue
                     if jumps:
                         jumps.mend(packet)
-                    if (pts := packet.pts) is not None:
+                    elif index in self.spliced:
+                        self.spliced[index].retime(packet)
+                    if (pts := packet.pts) is not None and not packet.is_discard:
                         end = pts + (packet.duration or 0)
                         if end >= reached.get(index, end):
                             reached[index] = end
@@ -201,7 +208,7 @@ class PacketReader:
                 self.is_damaged = True
 
     def _in_order(self, packets: Iterator[Packet]) -> Iterator[Packet]:
-        order = FrameOrder(_transport_file(self._container))
+        order = FrameOrder(self._path)
         # At the end PyAV may look for a stream that appeared after it had listed them.
         with suppress(IndexError):
             for packet in packets:

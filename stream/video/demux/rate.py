@@ -50,7 +50,7 @@ def counted_rate(
     times_s = []
     with reread(path, index, origin_s) as packets:
         for packet in packets:
-            if packet.stream_index == index and packet.pts is not None:
+            if packet.stream_index == index and packet.pts is not None and not packet.is_discard:
                 time_s = packet.pts * packet.time_base - origin_s
                 if end_s is not None and time_s > end_s + _REORDERING_S:
                     break

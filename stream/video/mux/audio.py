@@ -57,6 +57,8 @@ class CopiedAudio(_Audio):
 
 
 class EncodedAudio(_Audio):
+    takes_hidden = True
+
     def _add_stream(self, plan: TrackPlan) -> Any:
         source, encoder = self._source.codec_context, plan.encoder
         rate = source.sample_rate if encoder == "aac" and source.sample_rate in _AAC_RATES else 48_000

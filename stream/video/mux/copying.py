@@ -37,6 +37,8 @@ class Route(NamedTuple):
 class Track:
     """Copies a stream. Subclasses say what is in the time converted, and may convert it."""
 
+    takes_hidden = False  # Packets that an edit list hides, and that a decoder needs to settle.
+
     def __init__(self, route: Route, plan: TrackPlan) -> None:
         self._route = route
         self._source: Any = plan.stream
@@ -44,12 +46,17 @@ class Track:
         self._end_ticks = math.inf if end_s is None else math.ceil(end_s / self._tick_s)
         self._next_ticks = 0
         self._is_stamped = True  # Whether the last packet came with a time.
+        self._has_begun = False
         self._clock: _Clock | None = None
         self.stream: Any = self._add_stream(plan)
 
     def pass_through(self, packet: Packet | None) -> list[Packet]:
         """None ends the stream. Times are whole ticks, as TrueHD has 1,200 packets a second and fractions are slow."""
         if packet is not None:
+            if not packet.is_discard:
+                self._has_begun = True
+            elif self._has_begun and not self.takes_hidden:  # Those before the start stay hidden.
+                return []
             start = packet.pts
             self._is_stamped = start is not None
             if start is None:

@@ -47,7 +47,8 @@ def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, 
     """The other tracks pass through as in a conversion. False, and nothing written, if the packets do not fit."""
     target = plan_target(str(output_path), options.output)
     codec, timing = codec_name(tracks.video), traits_of(tracks.container.format.name).showing_times
-    if codec not in target.traits.playable_video or not timing or (timing == "stated" and tracks.origin_s):
+    needs_cutting = (timing == "stated" and tracks.origin_s) or tracks.video.index in tracks.spliced
+    if codec not in target.traits.playable_video or not timing or needs_cutting:
         return False
     try:
         times = None if timing == "stated" else _showing_times(path, tracks.video.index, timing == "dts")

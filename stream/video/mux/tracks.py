@@ -162,6 +162,9 @@ def _plan_audio(stream: Any, source: SideStreams, target: Target, surveys: _Surv
         return TrackPlan(stream, "drop", reason="no audio was found in it")
     objections = {
         "its layout or rate changes midway": minds_changes and len(survey.setups) > 1,
+        "an edit list splices it between packets": (
+            stream.index in source.spliced and target.is_quicktime and options.audio_codec != "copy"
+        ),
         "it has gaps, which players would close": minds_gaps and survey.has_gaps,
         "its layout may change, and a pipe cannot be read ahead; --audio-codec copy keeps it": (
             minds_changes and not source.path and options.audio_codec != "copy"

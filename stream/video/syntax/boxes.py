@@ -1,15 +1,17 @@
 """The movie box of an MP4 or MOV file: reading what FFmpeg passes over, and adding what it cannot write.
 
-Limits: those of `iso_boxes`, and a movie box of 256 MiB.
+Limits: those of `iso_boxes`, a movie box of 256 MiB, and 100,000 edits a track.
 """
 
+import struct
 from dataclasses import dataclass, field
-from typing import BinaryIO
+from fractions import Fraction
+from typing import BinaryIO, NamedTuple
 
 from ...iso_boxes import Box, box, children, edit, find, join, spans
 from .amendment import VIDEO_TRACK, Amendment
 
-_MAX_MOVIE_BYTES = 256 << 20
+_MAX_MOVIE_BYTES, _MAX_EDITS = 256 << 20, 100_000
 # Google's, or else Apple's. Given both, FFmpeg no longer knows how the eyes are packed.
 _LAYOUT_BOXES = ((b"st3d", b"sv3d"), (b"vexu", b"hfov"))
 _SAMPLE_TABLE = (b"mdia", b"minf", b"stbl", b"stsd")
@@ -26,6 +28,12 @@ class Movie:
     languages: dict[int, str] = field(default_factory=dict)
     layout: bytes = b""  # Of the first track.
     has_xmp: bool = False  # Beside the movie box.
+
+
+class Edit(NamedTuple):
+    shown_from_s: Fraction
+    length_s: Fraction
+    media_ticks: int  # Where in the track's media it begins.
 
 
 def text_value(text: str) -> bytes:
@@ -55,6 +63,22 @@ def read_movie(file: BinaryIO) -> Movie:
         for kinds in _LAYOUT_BOXES:
             movie.layout = movie.layout or join(each for each in described if each[0] in kinds)
     return movie
+
+
+def read_edits(file: BinaryIO) -> dict[int, list[Edit]]:
+    """The parts of its media that each track shows, by the track's number."""
+    body = _top_level_body(file)[1]
+    ticks_per_s, edits = _after_dates(find(body, b"mvhd")), dict[int, list[Edit]]()
+    for track in (track for kind, track in children(body) if kind == b"trak" and ticks_per_s > 0):
+        table, start = find(track, b"edts", b"elst"), 0
+        entry = struct.Struct(">Qq4x" if table.startswith(b"\1") else ">Ii4x")
+        count = min(int.from_bytes(table[4:8]), len(table[_ENTRIES_AT:]) // entry.size, _MAX_EDITS)
+        shown = edits[_number(track)] = []
+        for length, media_ticks in entry.iter_unpack(table[_ENTRIES_AT:][: count * entry.size]):
+            if media_ticks >= 0:  # Or it is a pause.
+                shown.append(Edit(Fraction(start, ticks_per_s), Fraction(length, ticks_per_s), media_ticks))
+            start += length
+    return edits
 
 
 def read_description(file: BinaryIO, track: int, wanted: bytes) -> bytes:
@@ -131,7 +155,11 @@ def _key_table(keys: dict[bytes, bytes]) -> bytes:
 
 
 def _number(track: bytes) -> int:
-    header = find(track, b"tkhd")
+    return _after_dates(find(track, b"tkhd"))
+
+
+def _after_dates(header: bytes) -> int:
+    """A track's number, or the movie's time scale."""
     at = 20 if header.startswith(b"\1") else 12  # Version 1 has longer dates.
     return int.from_bytes(header[at : at + 4]) if len(header) >= at + 4 else -1
 
