@@ -282,7 +282,10 @@ class VideoSource(Source):
         reached_s, expected_s = self._reader.reached_s - self.origin_s, self.duration_s or 0
         # A broadcast's length is itself a measurement, and --duration alone promises nothing.
         is_stated = self._trim.declared_end_s is not None and not has_broadcast_clock(self.container)
-        if is_stated and expected_s - reached_s > max(3 / self.rate, Fraction(1, 4)):
+        if self._reader.has_grown and (self.end_s is None or reached_s < self.end_s):
+            message = "The file is still being written, so the result is cut off after {reached_s:.2f} s."
+            self._warn(Kind.DAMAGED(message, reached_s=float(reached_s)))
+        elif is_stated and expected_s - reached_s > max(3 / self.rate, Fraction(1, 4)):
             message = "The file is cut off: only {reached_s:.2f} s of {expected_s:.2f} s could be read."
             self._warn(Kind.DAMAGED(message, reached_s=float(reached_s), expected_s=float(expected_s)))
         elif lost_frames:

@@ -15,8 +15,10 @@ from av.video.stream import VideoStream
 from ....kernels.notices import Warn
 from ..containers import traits_of
 from ..pyav import exact, flag_bits
+from ..syntax.ebml import ends_inside_an_element
 from ..syntax.programmes import SEARCHED_BYTES, read_programmes
 from .edit_list import spliced_tracks
+from .endings import is_transport_stream_cut
 from .last_of_pid import FrameOrder
 from .opening import file_version, is_cover_art, open_video
 from .timeline import ClockJumps
@@ -115,6 +117,7 @@ class PacketReader:
         self._reached_ticks: dict[int, int] = {}  # Whole numbers, since fractions are slow.
         self.is_damaged = False
         path = self._path = _file_of(container)
+        self._first_size = path and container.size
         self.spliced = spliced_tracks(path, file_version(path)) if path and self._traits.is_quicktime else {}
 
     @property
@@ -122,6 +125,10 @@ class PacketReader:
         """The latest time of any packet so far."""
         ends_s = (ticks * self._tick_s[index] for index, ticks in self._reached_ticks.items())
         return max([self.first_s, *ends_s])
+
+    @property
+    def has_grown(self) -> bool:
+        return self._path is not None and self._container.size != self._first_size
 
     def in_ticks(self, time_s: Fraction) -> dict[int, int]:
         """By stream."""
@@ -202,7 +209,7 @@ class PacketReader:
                             reached[index] = end
                     if index in wanted:
                         yield packet
-                self.is_damaged |= self._ends_inside_a_transport_packet()
+                self.is_damaged |= self._is_cut_off()
                 return
             except av.FFmpegError:
                 self.is_damaged = True
@@ -212,10 +219,15 @@ class PacketReader:
         # At the end PyAV may look for a stream that appeared after it had listed them.
         with suppress(IndexError):
             for packet in packets:
+                self.is_damaged |= packet.is_corrupt
                 yield from order(packet) if packet.stream_index == self._video.index else [packet]
         self.is_damaged |= order.has_lost_one
 
-    def _ends_inside_a_transport_packet(self) -> bool:
-        """A transport stream states no length, so this is the one sign that it was cut off."""
-        size = self._container.size if self._seekable and self._traits.is_transport_stream else 0
-        return all((size or 0) % packet_bytes for packet_bytes in (188, 192, 204))
+    def _is_cut_off(self) -> bool:
+        """Recordings state no length, so how they end is the one sign."""
+        if self._path is None:
+            return False
+        with open(self._path, "rb") as file:
+            if self._traits.is_transport_stream:
+                return is_transport_stream_cut(file, self._video.id, {stream.id for stream in self._streams})
+            return self._traits.is_matroska and ends_inside_an_element(file)

@@ -91,20 +91,41 @@ def _tracks_body(file: BinaryIO) -> tuple[int, bytes]:
     return 0, b""
 
 
+def ends_inside_an_element(file: BinaryIO) -> bool:
+    """A recording states no sizes for its segment and its clusters, so those are walked through to the end."""
+    at, end = 0, file.seek(0, io.SEEK_END)
+    while at < end:
+        if (header := _header(file, at)) is None:
+            return True
+        kind, start, size = header
+        if kind == _SEGMENT and size:
+            return start + size > end
+        at = start + (size or 0)
+    return at > end
+
+
+def _header(file: BinaryIO, at: int) -> tuple[int, int, int | None] | None:
+    """An element's identifier, and the offset and any stated size of its body. None if there is no element."""
+    file.seek(at)
+    header = file.read(12)
+    size_at = 9 - header[0].bit_length() if header else 9  # Leading zeros give a number's length.
+    if size_at > 4 or size_at >= len(header) or not header[size_at]:
+        return None
+    size_bytes = 9 - header[size_at].bit_length()
+    unknown = (1 << 7 * size_bytes) - 1
+    size = int.from_bytes(header[size_at : size_at + size_bytes]) & unknown
+    return int.from_bytes(header[:size_at]), at + size_at + size_bytes, None if size == unknown else size
+
+
 def _spans(file: BinaryIO) -> Iterator[tuple[int, int, int]]:
-    """Each element's identifier, and the offset and size of its body. A segment is entered."""
+    """As `_header` gives them. A segment is entered."""
     at, end = 0, file.seek(0, io.SEEK_END)
     for _ in range(_MAX_ELEMENTS):
-        file.seek(at)
-        header = file.read(12)
-        size_at = 9 - header[0].bit_length() if header else 9  # Leading zeros give a number's length.
-        if size_at > 4 or size_at >= len(header) or not header[size_at]:
+        if (header := _header(file, at)) is None:
             return
-        size_bytes = 9 - header[size_at].bit_length()
-        kind, at = int.from_bytes(header[:size_at]), at + size_at + size_bytes
+        kind, at, size = header
         if kind != _SEGMENT:
-            size = int.from_bytes(header[size_at : size_at + size_bytes]) & ((1 << 7 * size_bytes) - 1)
-            if at + size > end:
+            if size is None or at + size > end:
                 return
             yield kind, at, size
             at += size
