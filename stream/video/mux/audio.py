@@ -7,12 +7,12 @@ import av
 from av import Packet
 
 from .copying import Track, rescaled
+from .limiter import Limiter
 from .tracks import TrackPlan, codec_name
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 _AUDIO_BITS_PER_CHANNEL = 80_000
-_UNCLIPPED_MIX = {"rematrix_maxval": "1"}  # Floats would otherwise be summed past full scale.
 _MAX_SILENCE_S = 600  # A longer gap is left as a gap.
 _PACKET_SAMPLES = {"ac3": 1536, "eac3": 1536}  # Where FFmpeg may not state them.
 _ROUNDING_MS = 2
@@ -69,6 +69,7 @@ class EncodedAudio(_Audio):
         self._encoder.bit_rate = min(_AUDIO_BITS_PER_CHANNEL, 3 * rate) * self._encoder.channels
         self._resampler: tuple[object, av.AudioResampler] | None = None
         self._samples: int | None = None
+        self._limiter: Limiter | None = None  # From the first frame that is mixed down.
         return stream
 
     def _convert(self, packet: Packet | None) -> list[Packet]:
@@ -78,15 +79,19 @@ class EncodedAudio(_Audio):
         for frame in self._source.codec_context.decode(packet):
             layout = (frame.format.name, frame.layout.name, frame.sample_rate)
             if self._resampler is None or self._resampler[0] != layout:  # Broadcasts change it midway.
-                self._resampler = layout, self._new_resampler()
+                self._resampler = layout, self._new_resampler(frame)
             for resampled in self._resampler[1].resample(frame):
                 encoded += self._encode(resampled)
-        return encoded if packet else encoded + self.stream.encode(None)
+        return encoded if packet else encoded + self._limited(None) + self.stream.encode(None)
 
-    def _new_resampler(self) -> av.AudioResampler:
+    def _new_resampler(self, frame: av.AudioFrame) -> av.AudioResampler:
+        """Floats are mixed at full level, where FFmpeg would turn whole numbers down until nothing could clip."""
         encoder = self._encoder
-        options = _UNCLIPPED_MIX if self._route.target.options.stereo else None
-        return av.AudioResampler(encoder.format, encoder.layout, encoder.sample_rate, options=options)
+        if self._limiter is None and frame.layout.nb_channels > encoder.channels:
+            self._limiter = Limiter(encoder.sample_rate, encoder.layout.name, encoder.format.name)
+        return av.AudioResampler(
+            "fltp" if self._limiter else encoder.format, encoder.layout, encoder.sample_rate
+        )
 
     def _encode(self, frame: av.AudioFrame) -> list[Packet]:
         """Samples are counted, since containers round their times; a real gap is filled with silence."""
@@ -111,4 +116,8 @@ class EncodedAudio(_Audio):
     def _append(self, frame: av.AudioFrame) -> list[Packet]:
         frame.pts, frame.time_base = self._samples, Fraction(1, self._encoder.sample_rate)
         self._samples = (self._samples or 0) + frame.samples
-        return list(self.stream.encode(frame))
+        return self._limited(frame) if self._limiter else list(self.stream.encode(frame))
+
+    def _limited(self, frame: av.AudioFrame | None) -> list[Packet]:
+        frames = self._limiter(frame) if self._limiter else []
+        return [packet for each in frames for packet in self.stream.encode(each)]
