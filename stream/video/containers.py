@@ -35,6 +35,7 @@ class Traits:
     flags: str = ""
     timecode: Literal["file", "track", None] = None
     cover: Literal["attachment", "track", None] = None
+    holds_full_languages: bool = False  # BCP 47. Chromium's Media Source refuses a WebM file that has them.
     holds_chapters: bool = False
     holds_attachments: bool = False
 
@@ -48,6 +49,7 @@ _QUICKTIME = Traits(
     states_colour=True,
     showing_times="stated",
     track_tags="language title",
+    holds_full_languages=True,
     timecode="track",
     holds_chapters=True,
 )
@@ -75,6 +77,7 @@ _TRAITS = {
         playable_video=("h264", "hevc", "av1", "vp9", "vp8", "mpeg2video", "mpeg4", "ffv1", "prores"),
         text_encoder="ass",
         flags=f"{_ROLES} original",
+        holds_full_languages=True,
         cover="attachment",
         holds_attachments=True,
     ),

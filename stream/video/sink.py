@@ -116,7 +116,9 @@ class VideoSink(Sink):
         self._stream.time_base = self.encoder.context.time_base
         if side_streams:
             self._side_writer = SideStreamWriter(side_streams, output, self._stream, target, warn, detail)
-        self._container.start_encoding()
+            self._side_writer.start()
+        else:
+            self._container.start_encoding()
 
     def canvas(self, width: int, height: int) -> Frame:
         return self.encoder.canvas(width, height)
@@ -127,9 +129,10 @@ class VideoSink(Sink):
     def write_encoded(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
             if self._side_writer:
-                self._side_writer.reach((packet.pts or 0) * packet.time_base)
-            packet.stream = self._stream
-            self._container.mux(packet)
+                self._side_writer.write_video(packet)
+            else:
+                packet.stream = self._stream
+                self._container.mux(packet)
 
     def write_packets(self, packets: list[Packet]) -> None:
         if self._side_writer:

@@ -1,11 +1,13 @@
-"""Facts about a video stream that FFmpeg knows and PyAV does not show: crop, chroma siting, Dolby profile.
+"""Facts about a stream that FFmpeg knows and PyAV does not show: crop, chroma siting, Dolby profile, codec delay.
 
-FFmpeg writes all three into a Matroska header, so we have it write one to memory and read them there.
+FFmpeg writes them all into a Matroska header, so we have it write one to memory and read them there.
 """
 
 import io
 from dataclasses import dataclass
+from fractions import Fraction
 
+from av.stream import Stream
 from av.video.stream import VideoStream
 
 from ..pyav import trial_header
@@ -13,6 +15,7 @@ from ..syntax.ebml import read_track_fields
 
 _CROP_LEFT_RIGHT_TOP_BOTTOM = (0x54CC, 0x54DD, 0x54BB, 0x54AA)
 _SITING_X, _SITING_Y, _ADDITION_TYPE, _ADDITION_DATA = 0x55B7, 0x55B8, 0x41E7, 0x41ED
+_CODEC_DELAY = 0x56AA
 _SITINGS = {b"\x01": 0.0, b"\x02": 0.5}
 
 
@@ -28,7 +31,13 @@ def read_track_header(stream: VideoStream) -> TrackHeader:
     return parse_track_header(write_track_header(stream))
 
 
-def write_track_header(stream: VideoStream) -> bytes:
+def codec_delay_s(audio: Stream) -> Fraction:
+    """The audio before its start, which a decoder needs and a player skips."""
+    fields = read_track_fields(io.BytesIO(write_track_header(audio)))
+    return Fraction(int.from_bytes(fields.get(_CODEC_DELAY, b"")), 10**9)
+
+
+def write_track_header(stream: Stream) -> bytes:
     return trial_header("matroska", stream) or b""  # A codec that Matroska refuses leaves the defaults.
 
 

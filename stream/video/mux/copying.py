@@ -32,6 +32,7 @@ class Route(NamedTuple):
     amendment: Amendment | None
     target: Target
     warn: Warn
+    block_delays_s: dict[int, Fraction]  # By output stream: how much later Matroska stamps its packets.
 
 
 class Track:
@@ -96,10 +97,14 @@ class _Clock:
     def __init__(self, tick_s: Fraction, stream: Any, route: Route) -> None:
         traits, self._stream, self._time_base = route.target.traits, stream, stream.time_base
         self._scale = (exact(tick_s) / exact(stream.time_base)).as_integer_ratio()
-        self._earliest_ticks = math.ceil(-_PREROLL_S / exact(tick_s)) if traits.is_quicktime else 0
+        out_tick_s = exact(stream.time_base)
+        delay_s = route.block_delays_s.get(stream.index, Fraction(0))
+        earliest_s = -_PREROLL_S if traits.is_quicktime else -delay_s
+        self._earliest_ticks = math.ceil(earliest_s / exact(tick_s))
+        self._lead_ticks = round((max(route.block_delays_s.values(), default=0) - delay_s) / out_tick_s)
         # TrueHD has more packets than Matroska has ticks, and there they may share one.
         self._least_step = 0 if traits.is_matroska else 1
-        self._least_pts = -(2**62)
+        self._least_pts = math.floor(earliest_s / out_tick_s)
 
     def stamped(self, packets: list[Packet]) -> list[Packet]:
         kept = []
@@ -107,7 +112,7 @@ class _Clock:
             if (pts := packet.pts) is not None and pts >= self._earliest_ticks:
                 pts = max(rescaled(pts, *self._scale), self._least_pts)
                 packet.duration = rescaled(packet.duration or 0, *self._scale)
-                packet.pts = packet.dts = pts
+                packet.pts, packet.dts = pts, pts - self._lead_ticks
                 packet.time_base, packet.stream = self._time_base, self._stream
                 self._least_pts = pts + self._least_step
                 kept.append(packet)

@@ -96,7 +96,7 @@ class Labeller:
             full = full or short
         elif "-" not in full and short != "und":
             return  # The three-letter code says as much.
-        if full not in ("", "und") and self._amendment:
+        if full not in ("", "und") and self._amendment and self._traits.holds_full_languages:
             self._amendment.languages[stream.index + 1] = full
         elif full not in ("", "und"):
             self._lost.append(f"stream {source.index}'s language {full}")

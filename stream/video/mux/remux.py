@@ -62,7 +62,7 @@ def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, 
                 stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse hev1.
             reopened = tracks._replace(container=source, video=video)
             side_writer = SideStreamWriter(reopened, output, stream, target, report.warn, report.detail)
-            output.container.start_encoding()
+            side_writer.start()
             numbers = count()
             for packet in PacketReader(source, video, _refuse, True).starting_at(None):
                 is_video = packet.stream_index == video.index
@@ -72,9 +72,7 @@ def remux(path: Path, output_path: Path, options: Options, tracks: SideStreams, 
                     packet.pts, packet.dts = times[number]
                 shift_packet(packet, round(-tracks.origin_s / packet.time_base))
                 if is_video:
-                    side_writer.reach((packet.pts or 0) * packet.time_base)
-                    packet.stream = stream
-                    output.container.mux(packet)
+                    side_writer.write_video(packet)
                 else:
                     side_writer.write([packet])
             side_writer.finish()

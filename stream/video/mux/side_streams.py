@@ -1,5 +1,6 @@
 """Passing audio, subtitles, attachments, chapters and tags through from a source to an output."""
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,8 @@ from ....kernels.notices import Kind, Warn
 from ...source import SideStreams
 from ..demux.opening import is_cover_art
 from ..demux.packets import unlisted_pids
-from ..pyav import packet_of
+from ..demux.track_header import codec_delay_s
+from ..pyav import exact, packet_of
 from ..target import Target
 from .audio import CopiedAudio, EncodedAudio
 from .copying import Output, Route, Track
@@ -38,7 +40,8 @@ class SideStreamWriter:
         warn: Warn,
         detail: Warn,
     ) -> None:
-        route = self._route = Route(source, *output, target, warn)
+        route = self._route = Route(source, *output, target, warn, {})
+        self._video = video
         self._tracks: dict[int, Track] = {}
         self._covers: list[Packet] = []
         self._is_opening = True
@@ -69,17 +72,35 @@ class SideStreamWriter:
                 passed += track.pass_through(packet)
         self._mux(passed)
 
-    def reach(self, time_s: Fraction) -> None:
+    def start(self) -> None:
+        """Writes the header."""
+        output = self._route.output
+        output.start_encoding()
+        for stream in output.streams.audio if self._route.target.traits.is_matroska else ():
+            ticks = math.floor(codec_delay_s(stream) / exact(stream.time_base) + Fraction(1, 2))
+            self._route.block_delays_s[stream.index] = ticks * exact(stream.time_base)
+
+    def write_video(self, packet: Packet) -> None:
+        """Matroska adds a codec's delay only after FFmpeg has put packets in order, so the others go that much
+        earlier. Chromium's Media Source refuses a block whose time is before the last one's.
+        """
+        self._reach((packet.pts or 0) * packet.time_base)
+        if packet.dts is not None and self._route.block_delays_s:
+            packet.dts -= math.ceil(max(self._route.block_delays_s.values()) / packet.time_base)
+        packet.stream = self._video
+        self._mux([packet])
+
+    def finish(self) -> None:
+        self._reach(Fraction(_OPENING_S))
+        self._mux(packet for track in self._tracks.values() for packet in track.pass_through(None))
+
+    def _reach(self, time_s: Fraction) -> None:
         """Writes what is due once the picture has come to this time."""
         covers, self._covers = self._covers, []
         self._mux(covers)
         if self._is_opening and time_s >= _OPENING_S:
             self._is_opening = False
             self._mux(packet for track in self._tracks.values() for packet in track.opening())
-
-    def finish(self) -> None:
-        self.reach(Fraction(_OPENING_S))
-        self._mux(packet for track in self._tracks.values() for packet in track.pass_through(None))
 
     def _mux(self, packets: Iterable[Packet]) -> None:
         self._route.output.mux(list(packets))
