@@ -5,10 +5,12 @@ from typing import Any
 
 import av
 from av import Packet
+from av.stream import Disposition
 
+from ....kernels.notices import Kind
 from .copying import Track, rescaled
 from .limiter import Limiter
-from .tracks import TrackPlan, codec_name
+from .tracks import TrackPlan, codec_name, is_audio_chosen, lost_audio
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
@@ -69,8 +71,31 @@ class EncodedAudio(_Audio):
         self._encoder.bit_rate = min(_AUDIO_BITS_PER_CHANNEL, 3 * rate) * self._encoder.channels
         self._resampler: tuple[object, av.AudioResampler] | None = None
         self._samples: int | None = None
+        self._is_damaged = False
         self._limiter: Limiter | None = None  # From the first frame that is mixed down.
         return stream
+
+    def pass_through(self, packet: Packet | None) -> list[Packet]:
+        passed = super().pass_through(packet)
+        if packet is None and self._is_damaged:
+            if self._samples is None:
+                self._report_loss()
+            else:
+                super()._note_damage()
+        return passed
+
+    def _note_damage(self) -> None:
+        self._is_damaged = True  # Only the end tells whether it is a part or the whole.
+
+    def _report_loss(self) -> None:
+        """Of a pipe, which could not be tried beforehand. Players choose a default track, or the first."""
+        is_played = (
+            self.stream.disposition & Disposition.default
+            or self.stream is self._route.output.streams.audio[0]
+        )
+        if is_played or is_audio_chosen(self._route.target.options.audio):
+            raise lost_audio(self._source)
+        self._warn(Kind.DROPPED, "Stream {index} ({what}) is lost: none of it can be decoded.")
 
     def _convert(self, packet: Packet | None) -> list[Packet]:
         if packet and not self._is_stamped and self._samples is not None:

@@ -1,5 +1,6 @@
 """What an audio track does after its header: gaps, and changes of layout. It is read through, but not decoded."""
 
+import math
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -50,6 +51,22 @@ def survey_audio(source: SideStreams) -> dict[int, AudioSurvey]:
                 survey.setups.add(setup)
                 survey.channels = max(survey.channels, count)
     return surveys
+
+
+def is_undecodable(source: SideStreams, index: int) -> bool:
+    """Whether it has packets in the time converted, and none gives any audio. The first usually tells."""
+    assert source.path is not None
+    has_failed = False
+    stop_s = math.inf if source.end_s is None else source.origin_s + source.end_s + _INTERLEAVING_S
+    with reread(source.path, source.video.index, source.origin_s) as packets:
+        for packet in packets:
+            if packet.pts is not None and packet.pts * packet.time_base > stop_s:
+                break
+            if packet.stream_index == index:
+                if _channels(packet):
+                    return False
+                has_failed = True
+    return has_failed
 
 
 def _setup(data: bytes) -> bytes:

@@ -68,7 +68,7 @@ class Track:
         try:
             converted = self._convert(packet)
         except av.FFmpegError:
-            self._warn(Kind.DAMAGED, "Part of stream {index} ({what}) is damaged, and was left out.")
+            self._note_damage()
             return []
         if converted and self._clock is None:  # The muxer has chosen its ticks by now.
             self._clock = _Clock(converted[0].time_base, self.stream, self._route)
@@ -80,6 +80,9 @@ class Track:
 
     def _warn(self, kind: Kind, template: str, **facts: object) -> None:
         self._route.warn(kind(template, index=self._source.index, what=describe(self._source), **facts))
+
+    def _note_damage(self) -> None:
+        self._warn(Kind.DAMAGED, "Part of stream {index} ({what}) is damaged, and was left out.")
 
     def _add_stream(self, _plan: TrackPlan) -> Any:
         return self._route.output.add_stream_from_template(self._source)

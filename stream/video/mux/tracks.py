@@ -10,7 +10,7 @@ from typing import Any, Literal
 import av
 from av.stream import Stream
 
-from ....kernels.errors import UsageError
+from ....kernels.errors import InputError, UsageError
 from ....kernels.notices import Kind, Notice
 from ...source import SideStreams
 from ..containers import traits_of
@@ -18,10 +18,11 @@ from ..demux.opening import is_cover_art
 from ..demux.packets import other_programmes
 from ..pyav import trial_header
 from ..target import Target, takes_encoder
-from .audio_survey import AudioSurvey, survey_audio
+from .audio_survey import AudioSurvey, is_undecodable, survey_audio
 from .stripping import is_font
 
 _MAX_CHANNELS = 8
+_NO_AUDIO = "no audio was found in it"
 _REFUSAL = "{format} cannot hold it"
 _TIMING_HANDLERS = ("Core Media Metadata", "Core Media Data Handler", "Core Media Time Code", "GoPro SOS")
 _Surveys = Callable[[], dict[int, AudioSurvey]]
@@ -100,7 +101,30 @@ def plan_tracks(
         return _plan_subtitles(stream, target)
 
     others = (stream for stream in container.streams if stream.index != source.video.index)
-    return [replace(plan(stream), format=target.format) for stream in others]
+    plans = [replace(plan(stream), format=target.format) for stream in others]
+    return _without_lost_audio(plans, source, options.audio) if surveys else plans
+
+
+def _without_lost_audio(plans: list[TrackPlan], source: SideStreams, choice: str) -> list[TrackPlan]:
+    """Only audio that must be decoded is tried. A copy loses nothing, and another decoder may read it."""
+    audio = [plan for plan in plans if plan.stream.type == "audio"]
+    tried = (plan for plan in audio if plan.action == "encode" or plan.reason == _NO_AUDIO)
+    lost = [plan for plan in tried if is_undecodable(source, plan.stream.index)]
+    if lost and (is_audio_chosen(choice) or all(plan in lost or plan.action == "drop" for plan in audio)):
+        raise lost_audio(lost[0].stream)
+    reason = "none of it can be decoded, so the track is lost"
+    return [TrackPlan(plan.stream, "drop", reason=reason) if plan in lost else plan for plan in plans]
+
+
+def lost_audio(stream: Stream) -> InputError:
+    return InputError(
+        f"Stream {stream.index} ({describe(stream)}) would be lost: none of it can be decoded. "
+        "Choose other tracks with --audio, or pass --audio none for the picture alone."
+    )
+
+
+def is_audio_chosen(choice: str) -> bool:
+    return "all" not in _words(choice)
 
 
 def _words(choice: str) -> set[str]:
@@ -159,7 +183,7 @@ def _plan_audio(stream: Any, source: SideStreams, target: Target, surveys: _Surv
     minds_gaps = target.is_quicktime and not (reason or options.audio_codec == "copy" or origin.is_quicktime)
     survey = surveys()[stream.index] if surveys and (minds_changes or minds_gaps) else AudioSurvey()
     if not (_is_described(stream) or survey.channels) and (surveys or not origin.is_transport_stream):
-        return TrackPlan(stream, "drop", reason="no audio was found in it")
+        return TrackPlan(stream, "drop", reason=_NO_AUDIO)
     objections = {
         "its layout or rate changes midway": minds_changes and len(survey.setups) > 1,
         "an edit list splices it between packets": (
