@@ -1,15 +1,24 @@
 """Subtitle tracks, copied or encoded again."""
 
+from collections import defaultdict
+from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
+import av
 from av import Packet
 from av.stream import Disposition
 from av.subtitles.subtitle import SubtitleSet
 
-from ..syntax.styled_text import plain_text
-from .copying import Track
-from .stripping import states_location
+from ....kernels.notices import Kind
+from ...location import states_location
+from ...telemetry import is_telemetry_log, unstyled
+from ..demux.opening import file_version
+from ..demux.packets import reread
+from ..pyav import packet_of
+from ..syntax.styled_text import event_text, plain_text
+from .copying import Route, Track
 from .tracks import TrackPlan, codec_name
 
 _MILLISECOND = Fraction(1, 1000)
@@ -28,11 +37,58 @@ Format: Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text
 """
 
 
+def _cue_text(packet: Any) -> bytes:
+    """Without the fields and boxes that its format puts round it. One that does not decode is taken whole."""
+    with suppress(av.FFmpegError):
+        events = packet.stream.codec_context.decode2(packet_of(bytes(packet))) or ()
+        return b"\n".join(event_text(event.ass) for event in events)
+    return bytes(packet)
+
+
+@lru_cache(maxsize=2)  # Each track asks.
+def _telemetry_logs(path: str, _version: object, video_index: int) -> set[int]:
+    """The streams. All of each is read, so that a trial of a few seconds is judged as the whole will be."""
+    cues: dict[int, list[bytes]] = defaultdict(list)
+    with reread(path, video_index, None) as packets:
+        for packet in packets:
+            if packet.stream.type == "subtitle" and _is_text(packet.stream):
+                cues[packet.stream_index].append(_cue_text(packet))
+    return {index for index, texts in cues.items() if is_telemetry_log(texts)}
+
+
+def _is_text(stream: Any) -> bool:
+    return bool(stream.codec_context and stream.codec_context.codec.text_sub)
+
+
 class CopiedCues(Track):
+    """Under --strip a telemetry log loses the cues that state a location. On a pipe any track could be one."""
+
+    def __init__(self, route: Route, plan: TrackPlan) -> None:
+        super().__init__(route, plan)
+        path, self._removed_cues = route.source.path, 0
+        self._is_searched = (
+            bool(route.target.options.strip)
+            and _is_text(plan.stream)
+            and (
+                not path
+                or plan.stream.index in _telemetry_logs(path, file_version(path), route.source.video.index)
+            )
+        )
+
+    def pass_through(self, packet: Packet | None) -> list[Packet]:
+        if packet is None and self._removed_cues:
+            message = (
+                "--strip removed {cues} cue(s) from stream {index} ({what}), since they state a location."
+            )
+            self._warn(Kind.DROPPED, message, cues=self._removed_cues)
+        return super().pass_through(packet)
+
     def _fit(self, packet: Packet, start_ticks: int, end_ticks: int) -> bool:
-        """A cue is shortened to fit. Drones and dashboard cameras write their location as cues."""
-        is_searched = self._route.target.options.strip and self._source.codec_context.codec.text_sub
-        if (start_ticks < 0 and end_ticks <= 0) or (is_searched and states_location(bytes(packet))):
+        """A cue is shortened to fit."""
+        if start_ticks < 0 and end_ticks <= 0:
+            return False
+        if self._is_searched and states_location(unstyled(_cue_text(packet))):
+            self._removed_cues += 1
             return False
         end_s = self._route.source.end_s
         packet.pts = packet.dts = max(start_ticks, 0)

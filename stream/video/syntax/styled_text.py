@@ -13,9 +13,13 @@ _OVERRIDES, _OVERRIDES_AND_COMMENTS = (
 _DRAWING, _EMPHASIS = re.compile(rb"\\p(\d+)"), re.compile(rb"\\([ibu])([01])(?!\d)")
 
 
+def event_text(event: bytes) -> bytes:
+    return event.split(b",", _FIELDS_BEFORE_TEXT)[-1].replace(b"\0", b"")
+
+
 def plain_text(event: bytes, has_comments: bool = False) -> bytes:
     """Italic, bold and underline stay, and end with the event. Empty if it has no words."""
-    text = event.split(b",", _FIELDS_BEFORE_TEXT)[-1].replace(b"\0", b"")
+    text = event_text(event)
     parts = (_OVERRIDES_AND_COMMENTS if has_comments else _OVERRIDES).split(text)
     result, room, is_drawing, has_words = [], _MAX_WORD_BYTES, False, False
     wanted: dict[bytes, bytes] = {}
