@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -106,18 +106,6 @@ class Source(Shape, Protocol):
 
     def warn_of_dropped(self, picture_format: str | None) -> None:
         """Warn of the pictures' metadata that this format, or with None a video, does not keep."""
-        return
-
-    def side_packets(self) -> Iterator[tuple[Fraction, list[Packet]]]:
-        """The audio and subtitles still unread, each lot with the time that the video has reached."""
-        return iter(())
-
-    def take_damage(self) -> tuple[int, bool]:
-        """The frames lost, and whether anything was damaged, since the last call."""
-        return 0, False
-
-    def report_damage(self, lost_frames: int, is_damaged: bool) -> None:
-        """Once all packets are read, with what the decoders found."""
         return
 
     def close(self) -> None:

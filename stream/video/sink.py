@@ -8,7 +8,6 @@ from typing import Any, cast
 
 import av
 from av import Packet
-from av.container import OutputContainer
 
 from ...kernels.backend import Backend
 from ...kernels.errors import OutputError, UsageError
@@ -93,7 +92,7 @@ class VideoSink(Sink):
 
     def __init__(
         self,
-        output: Output | OutputContainer,
+        output: Output,
         target: Target,
         shape: Shape,
         threads: int | None,
@@ -102,7 +101,6 @@ class VideoSink(Sink):
         detail: Callable[[str], None] = lambda _message: None,
         backend: Backend | None = None,
     ) -> None:
-        output = output if isinstance(output, Output) else Output(output)
         self._container, self.colour = output.container, target.colour
         self.encoder = VideoEncoder(target, shape, threads, warn, backend)
         self._side_writer: SideStreamWriter | None = None

@@ -258,7 +258,10 @@ class VideoSource(Source):
             yield packets
 
     def side_packets(self) -> Iterator[tuple[Fraction, list[Packet]]]:
-        """Nothing is decoded. After a trim's last picture, its audio may still be to come."""
+        """The audio and subtitles still unread, each lot with the time that the video has reached.
+
+        Nothing is decoded. After a trim's last picture, its audio may still be to come.
+        """
         reached_s = Fraction(0)
         stop_s = None if self.end_s is None else self.origin_s + self.end_s + _INTERLEAVING_S
         for packet in self._packets:
@@ -274,11 +277,13 @@ class VideoSource(Source):
         yield from ((reached_s, packets) for packets in self._take_side_packets())
 
     def take_damage(self) -> tuple[int, bool]:
+        """The frames lost, and whether anything was damaged, since the last call."""
         damage = self._decoder.lost_packets, self._decoder.met_damage or self._reader.is_damaged
         self._decoder.lost_packets, self._decoder.met_damage, self._reader.is_damaged = 0, False, False
         return damage
 
     def report_damage(self, lost_frames: int, is_damaged: bool) -> None:
+        """Once all packets are read, with what the decoders found."""
         reached_s, expected_s = self._reader.reached_s - self.origin_s, self.duration_s or 0
         # A broadcast's length is itself a measurement, and --duration alone promises nothing.
         is_stated = self._trim.declared_end_s is not None and not has_broadcast_clock(self.container)

@@ -17,10 +17,7 @@ from ..colour.display import video_colour
 from ..options import OutputOptions
 from . import hardware
 from .containers import Traits, traits_of
-from .encode.settings import _SPEEDS as _SPEEDS
-from .encode.settings import bitrate_settings as bitrate_settings
-from .encode.settings import encoder_settings as encoder_settings
-from .encode.settings import encoder_threads as encoder_threads
+from .encode.settings import encoder_settings
 from .pyav import trial_header
 
 _ENCODERS = {

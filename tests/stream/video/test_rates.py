@@ -10,6 +10,7 @@ import tonestream
 from tests.support.clips import BEEPS, PQ_TAGS, announced, beeps, decode, ffmpeg, make_clip, shown
 from tonestream.stream.options import OutputOptions
 from tonestream.stream.video import target
+from tonestream.stream.video.encode import settings
 
 QUICK = {"preset": "ultrafast"}
 
@@ -217,6 +218,6 @@ def test_a_wrong_value_is_refused_before_any_work(cli, pq_clip, tmp_path, monkey
     ],
 )
 def test_x264_gets_spare_threads_only_for_small_frames(monkeypatch, size, threads, asked, expected):
-    monkeypatch.setattr(target, "usable_cores", lambda: 4)
+    monkeypatch.setattr(settings, "usable_cores", lambda: 4)
     planned = target.plan_target("out.mp4", OutputOptions(**asked))
-    assert target.encoder_threads(planned, threads, *size) == expected
+    assert settings.encoder_threads(planned, threads, *size) == expected
