@@ -34,7 +34,6 @@ class ClockJumps:
         self._expected_ticks: dict[int, int] = {}
         self._offsets: dict[int, tuple[Fraction, int]] = {}  # In seconds, and in the stream's ticks.
         self._latest_offset_s = Fraction(0)
-        self._last_index = 0  # Of the stream that was heard last.
 
     def mend(self, packet: Packet) -> None:
         index, dts = packet.stream_index, packet.dts
@@ -49,14 +48,14 @@ class ClockJumps:
         shift_packet(packet, self._offsets[index][1])
         if index not in self._subtitles:
             self._expected_ticks[index] = dts + self._offsets[index][1] + (packet.duration or 0)
-            self._last_index = index
 
     def _set_offset(self, index: int, offset_s: Fraction) -> None:
         self._offsets[index] = offset_s, round(offset_s / self._tick_s[index])
 
     def _offset_after_gap(self, index: int, dts: int) -> Fraction:
         """The first stream to jump sets the offset, and the others take it if it fits them."""
-        expected_s, now_s = (self._expected_ticks[i] * self._tick_s[i] for i in (index, self._last_index))
+        reached_s = {each: ticks * self._tick_s[each] for each, ticks in self._expected_ticks.items()}
+        expected_s, now_s = reached_s[index], max(reached_s.values())
         time_s, known_s = dts * self._tick_s[index], (self._offsets[index][0], self._latest_offset_s)
         for offset_s in sorted(known_s, key=lambda offset_s: abs(time_s + offset_s - now_s)):
             gap_s = time_s + offset_s - expected_s
