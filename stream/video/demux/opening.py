@@ -94,8 +94,11 @@ def choose_video(container: InputContainer, path: str, wanted_index: int | None 
             )
     videos = [stream for stream in videos if stream.codec_context is not None]
     if not videos:
-        if _mentions_dolby_vision(path):
-            raise unreadable_dolby_vision(path)
+        if _mentions_dolby_av1(path):
+            raise InputError(
+                f"{path}: its video is Dolby Vision in AV1 (dav1), which the FFmpeg in PyAV {av.__version__} does "
+                "not know. Upgrade to PyAV 19, which needs Python 3.12, or use an HDR10 or HLG version."
+            )
         raise InputError(
             f"{path}: there is no decoder for its video. Export it as H.264, HEVC, AV1 or ProRes."
         )
@@ -135,11 +138,11 @@ def unreadable_dolby_vision(path: str) -> InputError:
     )
 
 
-def _mentions_dolby_vision(path: str) -> bool:
-    """PyAV tells nothing about a stream without a decoder, so look for the configuration box."""
+def _mentions_dolby_av1(path: str) -> bool:
+    """PyAV tells nothing about a stream without a decoder, so look for its sample description."""
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as file:
         head = file.read(_SNIFFED_BYTES)
         file.seek(max(os.path.getsize(path) - _SNIFFED_BYTES, 0))
-        return re.search(rb"\0\0\0\x20dv[cvw]C", head + file.read()) is not None
+        return re.search(rb"stsd.{12}dav1", head + file.read(), re.DOTALL) is not None
