@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
-from .colour.description import Colour
+from .colour.description import SDR_VIDEO, Colour
 from .picture import Item, Picture
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class SideStreams(NamedTuple):
     end_s: Fraction | None
     path: str | None = None  # None for a pipe, which cannot be read again.
     rate: Fraction = DEFAULT_RATE
-    is_pq: bool = False
+    colour: Colour = SDR_VIDEO  # Of the first picture.
     covers: Mapping[int, Packet] = {}  # By stream.
     margins: Margins = NO_MARGINS  # As in the geometry.
     kept_rate: Fraction | None = None  # Where --max-fps lowers it.

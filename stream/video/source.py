@@ -115,7 +115,7 @@ class VideoSource(Source):
             self.end_s,
             path if is_file else None,
             self._source_rate,
-            self.colour.transfer == "pq",
+            self.colour,
             self._reader.covers,
             self.geometry.margins,
             self.rate,
@@ -127,7 +127,8 @@ class VideoSource(Source):
         read_colour, traits = self._decoder.read_colour, self._traits
         if is_file and traits.is_quicktime:
             with suppress(OSError), open(self.path, "rb") as file:
-                read_colour.log_tag = read_log_tag(file, self.stream.id) or read_colour.log_tag
+                tag = read_log_tag(file, self.stream.id, self.container.metadata)
+                read_colour.log_tag = tag or read_colour.log_tag
         if traits.states_colour or traits.is_transport_stream or self._decoder.is_raw:
             read_colour.separate_container(self.stream.codec_context, traits.states_colour)
 
@@ -197,6 +198,7 @@ class VideoSource(Source):
             self._warn(flattening_warning(picture_format.upper()))
 
     def facts(self) -> dict[str, Any]:
+        doubt = self.colour.doubt
         return {
             "kind": "video",
             "format": self.container.format.name,
@@ -208,6 +210,7 @@ class VideoSource(Source):
             "chapters": len(self.container.chapters()),
             "hdr_formats": hdr_formats(self.container, self._hdr_side_data, self.colour),
             "crop": self._options.crop and ":".join(map(str, self._options.crop)),
+            **({"unread_log": doubt.facts["curve"]} if doubt and "curve" in doubt.facts else {}),
             **self._first_facts,
         }
 

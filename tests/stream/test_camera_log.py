@@ -11,7 +11,7 @@ import tonestream
 from tests.reference import frame as reference
 from tests.support import camera_files as cameras
 from tests.support.camera_files import ORACLE_NAMES, write_log_clip
-from tests.support.clips import announced, decode, shown
+from tests.support.clips import WAYS, announced, converted_by, decode, shown
 from tests.support.data import data_file
 from tests.support.previewing import previewing
 from tonestream.kernels.signal import LEAST_LUMINANCE_PER_BLUE
@@ -25,6 +25,7 @@ from tonestream.stream.options import Look
 GREY_SRGB, GREY_LUMA = 118, 117  # 18% of the display's white.
 PANASONIC = {"com.panasonic.Semi-Pro.metadata.xml": "<Gamma><CaptureGamma>V-Log</CaptureGamma></Gamma>"}
 ARRI = {"com.arri.camera.ColorGammaSxS": "LOG-C"}
+DJI_KEY = "com.dji.camera.ColorGammaSxS"
 
 
 def card(*reflectances):
@@ -177,6 +178,8 @@ def test_apples_tag_is_used_unless_a_flag_says_otherwise(iphone_clip, tmp_path):
     [
         ("s-log3-cine", "S-Gamut3.Cine", ("s-log3", "s-gamut3-cine")),
         ("s-log3", "s-gamut3", ("s-log3", "s-gamut3")),
+        ("s-log2", "s-gamut", ("s-log2", "s-gamut")),
+        ("S-Log2", "rec709", ("s-log2", "bt709")),
         ("s-cinetone", "rec709", ("bt709", "bt709")),
     ],
 )
@@ -187,18 +190,95 @@ def test_sonys_tag(curve, gamut, expected, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["mov", "mp4", "mkv"])
-@pytest.mark.parametrize(("keys", "expected"), [(PANASONIC, ("v-log", "v-gamut")), (ARRI, ("logc3", "awg3"))])
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (PANASONIC, ("v-log", "v-gamut")),
+        (ARRI, ("logc3", "awg3")),
+        ({DJI_KEY: "D-Log"}, ("d-log", "d-gamut")),
+    ],
+)
 def test_a_cameras_key_is_used_but_not_once_it_has_been_passed_through(keys, expected, suffix, tmp_path):
     clip, out = _movie(tmp_path / "camera.mov", expected[0], keys=keys), tmp_path / f"out.{suffix}"
     assert read_as(clip) == expected
     tonestream.convert(clip, out)
-    assert read_as(out) == ("bt709", "bt709")
+    assert (read_as(out), tonestream.probe(out)["warnings"]) == (("bt709", "bt709"), [])
 
 
 def test_a_cameras_key_outranks_the_bt709_tag_beside_it(tmp_path):
     made = _movie(tmp_path / "made.mov", "logc3", keys=ARRI, transfer_code=1)
     assert read_as(made) == ("bt709", "bt709")
     assert read_as(_rewritten(made, lambda movie: movie.replace(b"encoder", b"comment"))) == ("logc3", "awg3")
+
+
+@pytest.mark.parametrize(
+    ("keys", "transfer_code", "expected"),
+    [
+        ({DJI_KEY: "D-Log"}, 1, "d-log"),
+        ({DJI_KEY: "Rec.709"}, 1, "bt709"),
+        ({DJI_KEY: "Rec.2100 HLG"}, 18, "hlg"),
+        ({DJI_KEY: "Rec.2100 HLG"}, 2, "hlg"),
+        ({"com.arri.camera.ColorGammaSxS": "LOG-C4"}, 2, "logc4"),
+        ({"com.atomos.hdr.gamma": "NLog"}, 2, "n-log"),
+    ],
+)
+def test_any_makers_gamma_key_is_read(keys, transfer_code, expected, tmp_path):
+    assert read_as(_movie(tmp_path / "a.mp4", "d-log", keys=keys, transfer_code=transfer_code))[0] == expected
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    ("curve", "keys", "change"),
+    [
+        ("D-Log2", {DJI_KEY: "D-Log2"}, bytes),
+        ("LOG-C", ARRI, bytes),
+        ("s-log", None, lambda movie: cameras.with_file_xml(movie, cameras.sony_xml("s-log", "s-gamut"))),
+        ("Canon Log 1", None, lambda movie: cameras.with_canon_notes(movie, 1, 0)),
+    ],
+)
+def test_a_log_curve_that_is_not_applied_is_warned_of_and_never_called_sdr(
+    curve, keys, change, way, tmp_path
+):
+    clip = _rewritten(_movie(tmp_path / "a.mov", "d-log", keys=keys, transfer_code=1), change)
+    said = " ".join(converted_by(way, clip, tmp_path / "b.mp4").warnings)
+    assert curve in said and "--transfer" in said and "SDR" not in said
+    assert tonestream.probe(clip)["unread_log"] == curve
+
+
+@pytest.mark.parametrize(
+    ("holder", "version", "gamut", "expected"),
+    [
+        ("udta", 3, 1, ("c-log3", "bt2020")),
+        ("uuid", 2, 2, ("c-log2", "cinema-gamut")),
+        ("CMT3", 3, 0, ("c-log3", "bt709")),
+        ("uuid", 0, 0, ("bt709", "bt709")),
+    ],
+)
+def test_canons_maker_notes(holder, version, gamut, expected, tmp_path):
+    clip = _movie(tmp_path / "a.mov", "c-log3", is_full=True, transfer_code=1)
+    _rewritten(clip, lambda movie: cameras.with_canon_notes(movie, version, gamut, holder))
+    assert read_as(clip) == expected
+    tonestream.convert(clip, tmp_path / "b.mov")
+    assert (read_as(tmp_path / "b.mov"), tonestream.probe(tmp_path / "b.mov")["warnings"]) == (
+        ("bt709",) * 2,
+        [],
+    )
+
+
+@pytest.mark.parametrize(
+    ("transfer", "code", "expected"),
+    [("c-log3", 9, "bt2020"), ("s-log3", 12, "p3"), ("c-log3", 1, "cinema-gamut")],
+)
+def test_a_wide_gamut_tag_outranks_the_curves_usual_gamut(transfer, code, expected, tmp_path):
+    clip = _movie(tmp_path / "a.mp4", transfer, is_full=True, primaries_code=code)
+    assert read_as(clip, transfer=transfer) == (transfer, expected)
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_drones_log_is_converted_in_every_way(way, tmp_path):
+    clip = _movie(tmp_path / "a.mp4", "d-log", keys={DJI_KEY: "D-Log"}, transfer_code=1, primaries_code=1)
+    assert converted_by(way, clip, tmp_path / "b.mp4").warnings == []
+    assert np.abs(stripes(tmp_path / "b.mp4")[:, :2] - (16, GREY_LUMA)).max() < 2
 
 
 def test_a_full_range_curve_that_is_tagged_limited_gets_a_warning(tmp_path):

@@ -1,5 +1,6 @@
 """Log clips, encoded by colour-science, and the tags that cameras put on theirs."""
 
+import struct
 import warnings
 
 import av
@@ -9,12 +10,15 @@ APPLE_LOG = b"com.apple.rec2020.apple-log"
 # Our name: colour-science's for the curve and for the gamut.
 ORACLE_NAMES = {
     "apple-log": ("Apple Log Profile", "ITU-R BT.2020"),
+    "s-log2": ("S-Log2", "S-Gamut"),
     "s-log3": ("S-Log3", "S-Gamut3.Cine"),
     "v-log": ("V-Log", "V-Gamut"),
     "c-log2": ("Canon Log 2", "Cinema Gamut"),
     "c-log3": ("Canon Log 3", "Cinema Gamut"),
     "d-log": ("D-Log", "DJI D-Gamut"),
     "logc3": ("ARRI LogC3", "ARRI Wide Gamut 3"),
+    "logc4": ("ARRI LogC4", "ARRI Wide Gamut 4"),
+    "n-log": ("N-Log", "N-Gamut"),
 }
 
 
@@ -42,11 +46,13 @@ def scene_light(signal, transfer):
 def log_signal(light, transfer):
     """What the camera would record of linear BT.709 light."""
     curve, gamut = ORACLE_NAMES[transfer]
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         return colour_science().log_encoding(light @ np.linalg.inv(to_bt709(gamut)).T, curve)
 
 
-def write_log_clip(path, lights, transfer, is_full=False, keys=None, codec="ffv1", transfer_code=2):
+def write_log_clip(
+    path, lights, transfer, is_full=False, keys=None, codec="ffv1", transfer_code=2, primaries_code=2
+):
     """10-bit 4:4:4, with a frame for each picture of light. The matrix and the range are tagged."""
     colour, is_apple = colour_science(), transfer == "apple-log"
     weights = colour.WEIGHTS_YCBCR["ITU-R BT.2020" if is_apple else "ITU-R BT.709"]
@@ -56,7 +62,7 @@ def write_log_clip(path, lights, transfer, is_full=False, keys=None, codec="ffv1
         stream = container.add_stream(codec, 24, width=width, height=height, pix_fmt="yuv444p10le")
         coder = stream.codec_context
         coder.colorspace, coder.color_range = 9 if is_apple else 1, 2 if is_full else 1
-        coder.color_trc = transfer_code
+        coder.color_trc, coder.color_primaries = transfer_code, primaries_code
         for light in lights:
             signal = np.clip(log_signal(light, transfer), 0, 1)
             codes = colour.RGB_to_YCbCr(signal, weights, out_bits=10, out_legal=not is_full, out_int=True)
@@ -91,3 +97,25 @@ def sony_xml(curve, gamut):
 def with_file_xml(movie, xml):
     handler = _box(b"hdlr", bytes(8) + b"nrtm" + bytes(13))
     return movie + _box(b"meta", bytes(4) + handler + _box(b"xml ", bytes(4) + xml))
+
+
+def with_canon_notes(movie, version, gamut, holder="udta"):
+    """In a thumbnail among the user data or in Canon's own box, or else apart. The movie box must come last."""
+    order = ">" if holder == "uuid" else "<"
+    tags = [(0x4026, 12)] if holder == "CMT3" else [(0x8769, 1), (0x927C, 66), (0x4026, 12)]
+    tiff = (b"MM" if order == ">" else b"II") + struct.pack(order + "HI", 42, 8)
+    for tag, count in tags:  # Each directory has one entry, which points to what follows it.
+        tiff += struct.pack(order + "HHHIII", 1, tag, 7 if tag == 0x927C else 4, count, len(tiff) + 18, 0)
+    tiff += struct.pack(order + "12I", 48, *[0] * 8, gamut, 0, version)
+    jpeg = b"\xff\xd8\xff\xe1" + (len(tiff) + 8).to_bytes(2) + b"Exif\0\0" + tiff + b"\xff\xd9"
+    notes = _box(b"CMT3", tiff) if holder == "CMT3" else _box(b"CNTH", _box(b"CNDA", jpeg))
+    at = movie.rindex(b"moov") - 4
+    body = (
+        movie[at + 8 :].replace(b"\xa9swr", b"free").replace(b"\xa9too", b"free")
+    )  # No converter has signed it.
+    if holder == "udta":
+        start = body.rindex(b"udta") - 4
+        return movie[:at] + _box(b"moov", body[:start] + _box(b"udta", body[start + 8 :] + notes))
+    return movie[:at] + _box(
+        b"moov", body + _box(b"uuid", bytes.fromhex("85c0b687820f11e08111f4ce462b6a48") + notes)
+    )

@@ -1,5 +1,6 @@
 """Small clips made for a test, and ways to look at what came out."""
 
+import os
 import struct
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import imageio_ffmpeg
 import numpy as np
 
 from tonestream import Observer, convert
+from tonestream.stream.jobs.batch.run import run_batch
+from tonestream.stream.options import Options
 from tonestream.stream.video.pyav import LENIENT_TAGS
 
 TONESTREAM = (sys.executable, "-m", "tonestream")
@@ -155,3 +158,22 @@ def announced(source, target, **options):
     convert(source, target, observer=transcript, overwrite=True, **options)
     assert transcript.after == []
     return " ".join(transcript.before)
+
+
+WAYS = ("once", "resume", "batch")
+
+
+def converted_by(way, source, target, **options):
+    """The report of a conversion in one of the `WAYS`."""
+    if way != "batch":
+        return convert(
+            source, target, **options, **({"resume": True, "segment": 1} if way == "resume" else {})
+        )
+    folder = target.with_name(f"{target.name}.batch")
+    (outcome,) = run_batch(
+        [source], folder, Options().having(**options), video_format=target.suffix[1:]
+    ).outcomes
+    assert outcome.status == "converted", outcome
+    report = outcome.report
+    os.replace(report.output, target)
+    return report

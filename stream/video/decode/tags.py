@@ -2,19 +2,21 @@
 
 import math
 import struct
+from dataclasses import replace
 from typing import Any
 
 from av import VideoFrame
 from av.container import InputContainer
 from av.sidedata.sidedata import SideDataContainer
 
-from ....kernels.notices import Kind, Warn
+from ....kernels.notices import Kind, Notice, Warn
 from ...colour.camera_log import CAMERA_LOGS
 from ...colour.description import (
     HDR_TRANSFERS,
     MATRIX_CODES,
     NAMED_PRIMARIES,
     PRIMARIES_CODES,
+    SDR_TRANSFERS,
     TRANSFER_CODES,
     Colour,
     DolbyReshaping,
@@ -25,6 +27,8 @@ from ..demux.opening import unreadable_dolby_vision
 from ..demux.track_header import TrackHeader, read_track_header
 from ..syntax.log_tags import LogTag
 from .dolby import parse_reshaping
+
+_Facts = dict[str, tuple[str, str]]  # By name, each value and its origin.
 
 _FIELDS = {
     "transfer": ("color_trc", TRANSFER_CODES),
@@ -38,6 +42,19 @@ _DECODER_DEFAULTS = {("range", "limited"), ("matrix", "bt709"), ("matrix", "bt60
 _HLG_FALLBACK_CODE = 14  # Broadcast HLG states BT.2020's SDR curve for old receivers, and its own apart.
 _UNSPECIFIED_CODES = (0, 2, 3)
 _HDR_SIDE_DATA = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS", "DOVI_METADATA")
+_WIDE_PRIMARIES = ("bt2020", "p3", "dci-p3")
+_UNKNOWN_LOG = (
+    "The file names the log curve {curve}, which Tonestream cannot decode, so its look stays flat. "
+    "Apply its maker's LUT first, or name a similar curve with --transfer."
+)
+_STALE_LOG = (
+    "The file names the curve {curve}, but a converter has tagged it as finished video, and it is read so. "
+    "If it looks flat, pass --transfer {transfer}."
+)
+_UNTAGGED_SDR = (
+    "The video has no transfer tag, so it is taken for SDR and its look is unchanged. "
+    "If it is HDR or log, name its curve with --transfer, such as pq or hlg."
+)
 _LIMITED_LOG = (
     "Cameras record {curve} at full range, but this video says limited, and is read so. "
     "If its shadows are crushed, as an external recorder's would be, pass --range full."
@@ -95,6 +112,10 @@ def _tags(holder: object) -> dict[str, str]:
     return {name: value for name, value in found.items() if value}
 
 
+def _value(facts: _Facts, name: str) -> str:
+    return facts[name][0] if name in facts else ""
+
+
 class ColourReader:
     """`context` is the stream's codec context, before decoding overwrites its tags."""
 
@@ -111,7 +132,7 @@ class ColourReader:
         self._overrides = {fact: getattr(options, fact) for fact in _FIELDS if getattr(options, fact)}
         self._dolby: tuple[bytes, DolbyReshaping | None] = (b"", None)
         self.log_tag: LogTag | None = None  # The file's own.
-        self.facts: dict[str, tuple[str, str]] = {}  # The last frame's: name to value and origin.
+        self.facts: _Facts = {}  # The last frame's.
 
     def separate_container(self, context: Any, has_tags: bool) -> None:
         """Before decoding. A decoder passes the container's tags off as the frame's, unless it has none to pass."""
@@ -153,7 +174,7 @@ class ColourReader:
 
     def __call__(self, frame: VideoFrame) -> Colour:
         is_rgb = frame.format.is_rgb or frame.format.has_palette
-        facts: dict[str, tuple[str, str]] = {}
+        facts: _Facts = {}
         for origin, tags in (
             ("stream", self._stream_tags),
             ("frame", self._stated_by(frame)),
@@ -164,17 +185,20 @@ class ColourReader:
             facts["matrix"] = ("rgb", "pixel format")
             if "range" not in self._overrides and facts.get("range", ("", ""))[1] != "frame":
                 facts["range"] = ("full", "pixel format")
-        elif facts.get("matrix", ("",))[0] == "rgb" and "444" not in (frame.sw_format or frame.format).name:
+        elif _value(facts, "matrix") == "rgb" and "444" not in (frame.sw_format or frame.format).name:
             del facts["matrix"]  # A zeroed tag.
 
-        dolby = self._dolby_reshaping(frame, facts)
+        dolby, doubt = self._dolby_reshaping(frame, facts), None
         if dolby:
             named = {"transfer": "pq", "primaries": "bt2020", "matrix": "ictcp", "range": "full"}
             facts = {name: (value, "Dolby Vision metadata") for name, value in named.items()}
         else:
+            doubt = self._heed_log_tag(facts)
             self._settle_log(facts)
         if "transfer" not in facts:
-            facts["transfer"] = self._guess_transfer(frame, facts.get("matrix", ("",))[0])
+            facts["transfer"] = self._guess_transfer(frame, _value(facts, "matrix"))
+            if not doubt and facts["transfer"][0] in SDR_TRANSFERS and frame.format.components[0].bits >= 10:
+                doubt = Kind.ASSUMED(_UNTAGGED_SDR)
         is_wide = facts["transfer"][0] in HDR_TRANSFERS or "bt2020" in (value for value, _ in facts.values())
         is_standard_definition = frame.width < 1280 and frame.height <= 576
         facts.setdefault("primaries", ("bt2020" if is_wide else "bt709", "assumed"))
@@ -187,23 +211,40 @@ class ColourReader:
         self.facts = {name: facts[name] for name in _FIELDS}
         transfer, primaries, matrix, code_range = (value for value, _ in self.facts.values())
         siting = self._header.chroma_siting
-        return Colour(transfer, NAMED_PRIMARIES[primaries], matrix, code_range == "full", None, siting, dolby)
+        colour = Colour(
+            transfer, NAMED_PRIMARIES[primaries], matrix, code_range == "full", None, siting, dolby
+        )
+        return replace(colour, doubt=doubt) if doubt else colour
 
-    def _settle_log(self, facts: dict[str, tuple[str, str]]) -> None:
-        """The usual tags cannot name a camera's curve or gamut, so what they say of those gives way."""
-        tag, code_range = self.log_tag, facts.get("range", ("",))[0]
-        if tag and tag.may_be_stale and "transfer" in facts and code_range != "full":
-            tag = None  # Tagged as a finished video is.
-        if tag and "transfer" not in self._overrides:
+    def _heed_log_tag(self, facts: _Facts) -> Notice | None:
+        """The usual tags cannot name a camera's curve, so they give way. Returns why not, if they stand."""
+        tag, transfer, code_range = self.log_tag, _value(facts, "transfer"), _value(facts, "range")
+        if tag is None or "transfer" in self._overrides:
+            return None
+        is_stale = tag.may_be_stale and transfer and code_range != "full"  # Tagged as a finished video is.
+        if tag.transfer and not is_stale:
             facts["transfer"] = (tag.transfer, tag.origin)
-        transfer = facts.get("transfer", ("",))[0]
+            return None
+        if transfer in HDR_TRANSFERS:
+            return None
+        facts.setdefault("transfer", ("bt709", "assumed"))  # Log is no more PQ than it is SDR.
+        doubt = Kind.ASSUMED(
+            _STALE_LOG if tag.transfer else _UNKNOWN_LOG, curve=tag.title, transfer=tag.transfer
+        )
+        self._warn(doubt)
+        return doubt
+
+    def _settle_log(self, facts: _Facts) -> None:
+        """Cameras tag their own gamuts as BT.709 or not at all, so only another tag is believed."""
+        tag, transfer, code_range = self.log_tag, _value(facts, "transfer"), _value(facts, "range")
         if not (log := CAMERA_LOGS.get(transfer)):
             return
         usual = f"usual for {log.title}"
         if "primaries" not in self._overrides:
-            facts["primaries"] = (
-                (tag.primaries, tag.origin) if tag and tag.transfer == transfer else (log.primaries, usual)
-            )
+            if tag and tag.transfer == transfer and tag.primaries:
+                facts["primaries"] = (tag.primaries, tag.origin)
+            elif _value(facts, "primaries") not in _WIDE_PRIMARIES:
+                facts["primaries"] = (log.primaries, usual)
         facts.setdefault("matrix", (log.matrix, usual))
         facts.setdefault("range", (log.range, usual))
         if (code_range, log.range) == ("limited", "full") and "range" not in self._overrides:
@@ -225,7 +266,7 @@ class ColourReader:
         self._warn(Kind.ASSUMED(_UNTAGGED_PQ, reason=reason))
         return "pq", f"assumed from {reason}"
 
-    def _dolby_reshaping(self, frame: VideoFrame, facts: dict[str, tuple[str, str]]) -> DolbyReshaping | None:
+    def _dolby_reshaping(self, frame: VideoFrame, facts: _Facts) -> DolbyReshaping | None:
         if "matrix" in self._overrides or ("matrix" in facts and not self._header.needs_dolby_reshaping):
             return None
         data = bytes(side_data(frame).get("DOVI_METADATA") or b"")

@@ -63,7 +63,7 @@ class BluRayCues(PictureCues):
         return pgs.composition(bytes(packet)) or (False, self._is_showing)
 
     def _convert(self, packet: Packet | None) -> list[Packet]:
-        if packet and self._route.source.is_pq and self._route.target.colour.is_sdr:
+        if packet and self._route.source.colour.transfer == "pq" and self._route.target.colour.is_sdr:
             packet = with_data(packet, pgs.with_sdr_palettes(bytes(packet)))
         if not self._is_cropped:
             return super()._convert(packet)

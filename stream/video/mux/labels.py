@@ -12,6 +12,8 @@ from ....kernels.notices import Kind
 from ..containers import traits_of
 from ..pyav import exact
 from ..syntax.boxes import BOXES_READ_AS_TAGS, text_value
+from ..syntax.canon_notes import THUMBNAIL_BOX
+from ..syntax.log_tags import without_log_tag
 from ..syntax.timecode import advanced, at_rate
 from .copying import Route
 from .header import read_header
@@ -103,6 +105,8 @@ class Labeller:
 
     def _add_file_tags(self) -> None:
         tags, movie = self._kept(self._route.source.container.metadata), self._header.movie
+        if not self._route.source.colour.is_sdr:
+            tags = self._without_log_tags(tags)
         self._route.output.metadata.update(tags)
         held = self._traits.file_tags.split()
         others = {
@@ -131,6 +135,19 @@ class Labeller:
             self._lost += [f"the tag {key}" for key in unread]
             self._lost += [f"the {kind.decode('latin-1')} box" for kind, _ in user_data if kind[0] != 0xA9]
         self._lost += ["the XMP"] * movie.has_xmp
+
+    def _without_log_tags(self, tags: dict[str, str]) -> dict[str, str]:
+        """They would have the result read as log again."""
+        movie, left = self._header.movie, {key: without_log_tag(key, value) for key, value in tags.items()}
+        for key in (key for key in tags if left[key] != tags[key]):
+            movie.keys.pop(key.encode(), None)
+        if self._route.source.colour.is_log and THUMBNAIL_BOX in dict(movie.user_data):
+            movie.user_data = [box for box in movie.user_data if box[0] != THUMBNAIL_BOX]
+            message = (
+                "Canon's thumbnail and its maker notes are dropped, since they describe the picture as log."
+            )
+            self._warn(Kind.DROPPED(message).routine())
+        return {key: value for key, value in left.items() if value}
 
     def _add_timecode(self, video: Any) -> None:
         source = self._route.source

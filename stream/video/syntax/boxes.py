@@ -46,8 +46,12 @@ def is_plain_value(value: bytes) -> bool:
     return all(body[:4] == (1).to_bytes(4) or len(body) <= 16 for _, body in children(value))
 
 
+def read_movie_body(file: BinaryIO) -> bytes:
+    return _top_level_body(file)[1]
+
+
 def read_movie(file: BinaryIO) -> Movie:
-    body = _top_level_body(file)[1]
+    body = read_movie_body(file)
     movie = Movie(_keys(find(body, b"meta")), children(find(body, b"udta")))
     for kind, start, stop in spans(file):
         file.seek(start)
@@ -83,7 +87,7 @@ def read_edits(file: BinaryIO) -> dict[int, list[Edit]]:
 
 def read_description(file: BinaryIO, track: int, wanted: bytes) -> bytes:
     """A box of a video track's first sample description; empty if it has none."""
-    for kind, body in children(_top_level_body(file)[1]):
+    for kind, body in children(read_movie_body(file)):
         if kind == b"trak" and _number(body) == track:
             for _, entry in children(find(body, *_SAMPLE_TABLE)[_ENTRIES_AT:])[:1]:
                 return find(entry[_VISUAL_FIELDS_BYTES:], wanted)
