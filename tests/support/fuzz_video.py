@@ -8,26 +8,28 @@ import struct
 import sys
 import time
 from fractions import Fraction
-from itertools import cycle
+from itertools import cycle, pairwise
 from types import SimpleNamespace
 
 import av
 import numpy as np
 
-from tests.support.camera_files import APPLE_LOG, sony_xml, with_apple_tag, with_file_xml
+from tests.support.camera_files import APPLE_LOG, sony_xml, with_apple_tag, with_canon_notes, with_file_xml
 from tests.support.clips import pgs_cue
 from tests.support.data import data_file
 from tests.support.fuzz_stills import mutate
+from tonestream.stream import iso_boxes, telemetry
 from tonestream.stream.colour.camera_log import CAMERA_LOGS
 from tonestream.stream.colour.description import NAMED_PRIMARIES
 from tonestream.stream.framing import Box
+from tonestream.stream.location import states_location
 from tonestream.stream.options import InputOptions
 from tonestream.stream.video.decode.dolby import parse_reshaping
 from tonestream.stream.video.decode.geometry import plan_geometry
+from tonestream.stream.video.demux.endings import is_transport_stream_cut
 from tonestream.stream.video.demux.opening import _length_s
 from tonestream.stream.video.demux.track_header import parse_track_header, write_track_header
 from tonestream.stream.video.mux.audio_survey import _setup
-from tonestream.stream.video.mux.stripping import states_location
 from tonestream.stream.video.syntax import (
     boxes,
     captions,
@@ -70,9 +72,9 @@ def check_header(data):
     return header.needs_dolby_reshaping
 
 
-def _muxed(format_name, title):
+def _muxed(format_name, title, **options):
     memory = io.BytesIO()
-    with av.open(memory, "w", format=format_name) as container:
+    with av.open(memory, "w", format=format_name, options=options) as container:
         stream = container.add_stream("mpeg4", 25, width=16, height=16)
         stream.metadata["title"] = title
         container.mux(stream.encode(av.VideoFrame.from_ndarray(np.zeros((24, 16), np.uint8), "yuv420p")))
@@ -206,23 +208,30 @@ def _field_checks():
 
 
 def _is_known(tag):
-    assert tag is None or (tag.transfer in CAMERA_LOGS and tag.primaries in NAMED_PRIMARIES)
+    assert tag is None or (
+        tag.transfer in (None, "hlg", *CAMERA_LOGS)
+        and tag.primaries in (None, *NAMED_PRIMARIES)
+        and tag.title.isprintable()
+    )
     return tag is not None
 
 
 def _log_checks():
     def in_file(data):
-        return _is_known(log_tags.read_log_tag(io.BytesIO(data), 1))
+        return _is_known(log_tags.read_log_tag(io.BytesIO(data), 1, {}))
 
     def in_keys(data):
-        keys = {"com.panasonic.Semi-Pro.metadata.xml": data.decode(errors="replace")}
-        return _is_known(log_tags.log_tag_in_keys(keys))
+        key, _, value = data.decode(errors="replace").partition("=")
+        assert len(log_tags.without_log_tag(key, value)) <= len(value)
+        return _is_known(log_tags.log_tag_in_keys({key: value}))
 
     movie = _muxed("mov", "").getvalue()
     return [
         (with_apple_tag(movie, APPLE_LOG), in_file),
         (with_file_xml(movie, sony_xml("s-log3-cine", "s-gamut3-cine")), in_file),
-        (b"<Gamma><CaptureGamma>V-Log</CaptureGamma></Gamma>", in_keys),
+        (b"com.dji.camera.ColorGammaSxS=D-Log", in_keys),
+        *((with_canon_notes(movie, 3, 1, holder), in_file) for holder in ("udta", "uuid", "CMT3")),
+        (b"com.panasonic.Semi-Pro.metadata.xml=<Gamma><CaptureGamma>V-Log</CaptureGamma></Gamma>", in_keys),
     ]
 
 
@@ -239,11 +248,60 @@ def _syntax_checks():
     ]
 
 
+def _check_boxes(data):
+    """Boxes lie in order inside the data, and survive being written again."""
+    edges = [0, *(edge for _, start, stop in iso_boxes.spans(data) for edge in (start, stop)), len(data)]
+    assert edges == sorted(edges)
+    assert iso_boxes.children(iso_boxes.join(iso_boxes.children(data))) == iso_boxes.children(data)
+    return len(edges) > 2
+
+
+def _check_edits(data):
+    tracks = boxes.read_edits(io.BytesIO(data)).values()
+    assert all(a.shown_from_s + a.length_s <= b.shown_from_s for edits in tracks for a, b in pairwise(edits))
+    return any(tracks)
+
+
+def _check_matroska_end(data):
+    """A whole file is cut off by a lone byte after it, unless its segment states where it ends."""
+    is_whole = not ebml.ends_inside_an_element(io.BytesIO(data))
+    assert (
+        not is_whole or b"\x18\x53\x80\x67" in data or ebml.ends_inside_an_element(io.BytesIO(data + b"\xa3"))
+    )
+    return is_whole
+
+
+def _check_transport_end(data):
+    is_cut = is_transport_stream_cut(io.BytesIO(data), 256, {256, 257})
+    assert is_cut or any(len(data) % size == 0 for size in (188, 192, 204))
+    return not is_cut
+
+
+def _check_telemetry(data):
+    cues = data.split(b"\n")
+    is_log = telemetry.is_telemetry_log(cues)
+    assert not is_log or any(states_location(telemetry.unstyled(cue)) for cue in cues)
+    return is_log
+
+
+def _recording_checks():
+    """Boxes, edit lists, how files end, and cameras' subtitles."""
+    movie = _muxed("mov", "").getvalue()
+    return [
+        (movie, _check_boxes),
+        (movie, _check_edits),
+        (_muxed("matroska", "", live="1").getvalue(), _check_matroska_end),
+        (_muxed("mpegts", "").getvalue(), _check_transport_end),
+        (b"{\\an7}F/2.8, GPS (2.2950, 48.8577, 19)\n<i>Hello</i>", _check_telemetry),
+    ]
+
+
 TARGETS = {
     "dolby": lambda: [(dolby_seed(), check_dolby)],
     "header": lambda: [(header_seed(), check_header)],
     "syntax": _syntax_checks,
     "log": _log_checks,
+    "recordings": _recording_checks,
     "fields": _field_checks,
     "framing": _framing_checks,
 }

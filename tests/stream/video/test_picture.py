@@ -2,13 +2,14 @@
 
 import os
 import struct
+import subprocess
 
 import av
 import numpy as np
 import pytest
 
 import tonestream
-from tests.support.clips import PQ_TAGS, decode, ffmpeg, make_clip, shown
+from tests.support.clips import PQ_TAGS, TONESTREAM, decode, ffmpeg, make_clip, shown
 from tests.support.data import SAMPLES, data_file
 from tests.support.systems import needs_linux
 from tonestream.stream.jobs.probe import probe
@@ -196,9 +197,27 @@ def test_dolby_vision_without_readable_metadata_is_refused_by_name(tmp_path):
         "unofficial",
         stripped,
     )
-    for source in (stripped, data_file("video/dv10_0_av1_2160p_no_decoder.mp4")):
-        with pytest.raises(tonestream.InputError, match="Dolby Vision"):
-            tonestream.convert(source, tmp_path / "a.mp4")
+    with pytest.raises(tonestream.InputError, match=r"Dolby Vision.*no readable metadata"):
+        tonestream.convert(stripped, tmp_path / "a.mp4")
+
+
+@pytest.mark.skipif(not av.__version__.startswith("18."), reason="a later FFmpeg knows dav1")
+@pytest.mark.parametrize("flags", [(), ("-movflags", "faststart")])
+def test_dolby_vision_in_av1_is_refused_for_its_true_cause(tmp_path, flags):
+    clip = make_clip(tmp_path / "a.mp4", "-c:v", "libaom-av1", "-cpu-used", 8, *flags, seconds=0.05)
+    clip.write_bytes(clip.read_bytes().replace(b"av01", b"dav1"))
+    with pytest.raises(tonestream.InputError, match=r"dav1.*PyAV 19"):
+        tonestream.convert(clip, tmp_path / "b.mp4")
+
+
+@pytest.mark.parametrize(("pixel_format", "is_piped"), [("yuv420p10le", True), ("yuv444p12le", False)])
+def test_the_advice_for_untagged_deep_video_is_to_name_its_transfer(tmp_path, pixel_format, is_piped):
+    clip = make_clip(
+        tmp_path / "a.y4m", "-c:v", "wrapped_avframe", "-pix_fmt", pixel_format, "-strict", -1, seconds=0.1
+    )
+    command = [*TONESTREAM, "convert", "-" if is_piped else clip, tmp_path / "b.mp4"]
+    said = subprocess.run(command, input=clip.read_bytes(), capture_output=True, check=True).stderr.decode()
+    assert "--transfer" in said and "SDR already" not in said
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])

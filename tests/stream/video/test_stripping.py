@@ -9,9 +9,7 @@ import pytest
 from PIL import Image
 
 import tonestream
-from tests.support.clips import announced, append_box, decode, ffmpeg, make_clip
-
-pytestmark = pytest.mark.skipif(not shutil.which("exiftool"), reason="ExifTool is not installed")
+from tests.support.clips import announced, append_box, converted_by, decode, ffmpeg, make_clip, subtitled
 
 LOCATION = "+48.8577+002.2950+035.000/"
 FLIGHT = "1\n00:00:00,000 --> 00:00:00,200\nF/2.8, GPS (2.2950, 48.8577, 19), H 3.0m\n\n"
@@ -20,6 +18,8 @@ IDENTIFIER = "1B2C3D4E-4123-8123-9ABC-0123456789AB"
 
 
 def _exiftool(*arguments):
+    if not shutil.which("exiftool"):
+        pytest.skip("ExifTool is not installed")
     return subprocess.run(["exiftool", *map(str, arguments)], check=True, capture_output=True).stdout.decode(
         errors="replace"
     )
@@ -120,3 +120,26 @@ def test_a_batch_strips_sdr_too_and_leaves_a_flight_behind(cli, tmp_path):
     assert (status, "a.srt: it is not copied" in errors) == (0, True)
     assert sorted(path.name for path in (tmp_path / "out").glob("a*")) == ["a.en.srt", "a.mp4"]
     assert _locations(tmp_path / "a.mp4") and not _locations(tmp_path / "out/a.mp4")
+
+
+DIALOGUE = [
+    "I take home 2,000 a month.",
+    r"{\pos(40.1234,36.5678)}Bakery",
+    "Meet me at 48.8577, 2.2950 at dawn.",
+    "Be home 10.30 at the latest.",
+]
+FLIGHT_LOG = ["F/2.8, SS 320, ISO 100, no fix"] * 4 + [
+    f"F/2.8, GPS (2.295{n}, 48.8577, 19)" for n in range(2)
+]
+WORDY_LOG = ["Recording has begun."] * 4 + [f"The car is now at {n}8.8577 N, 2.2950 E" for n in range(3)]
+
+
+@pytest.mark.parametrize(("way", "suffix"), [("once", "mp4"), ("resume", "mkv"), ("batch", "mkv")])
+@pytest.mark.parametrize(("cues", "kept"), [(DIALOGUE, 4), (FLIGHT_LOG, 4), (WORDY_LOG, 4)])
+def test_only_a_telemetry_log_loses_cues_and_they_are_counted(tmp_path, cues, kept, way, suffix):
+    text = "".join(f"{n}\n00:00:00,{n}00 --> 00:00:00,{n}90\n{cue}\n\n" for n, cue in enumerate(cues, 1))
+    source, output = subtitled(tmp_path, text, "-c:s", "ass", seconds=1), tmp_path / f"b.{suffix}"
+    warnings = converted_by(way, source, output, strip="location").warnings
+    assert ffmpeg("-i", output, "-f", "srt", "-").count(b"-->") == kept
+    counts = [int(count) for count in re.findall(r"removed (\d+) cue", " ".join(warnings))]
+    assert counts == ([len(cues) - kept] if len(cues) > kept else [])
