@@ -1,6 +1,7 @@
 """A QuickTime track that is spliced together from several parts of its media.
 
 FFmpeg picks each part's packets, but can put them out by as much as frames are reordered, or by an audio packet.
+It fills a pause between parts with the beginning of the media.
 """
 
 from bisect import bisect_right
@@ -30,19 +31,22 @@ class SplicedTrack(NamedTuple):
     parts: list[_Part]
     media_dts: dict[int, int]  # Of each packet, by its offset in the file.
 
-    def retime(self, packet: Packet) -> None:
-        """A packet that is shown gets the time that the edit list gives it."""
+    def retime(self, packet: Packet) -> bool:
+        """A packet that is shown gets the time that the edit list gives it. False if that is in a pause."""
         pts, dts, media_dts = packet.pts, packet.dts, self.media_dts.get(packet.pos or 0)
         if packet.is_discard or pts is None or dts is None or media_dts is None:
-            return
+            return True
         media_pts, length = media_dts + pts - dts, packet.duration or 1
         near = bisect_right(self.parts, pts, key=lambda part: part.shown_from)
         shifts = [
-            part.shown_from + media_pts - part.media_from - pts
+            (part.shown_from + media_pts - part.media_from - pts, part.media_from >= 0)
             for part in self.parts[max(near - _NEAR_PARTS, 0) : near + _NEAR_PARTS]
             if -length < media_pts - part.media_from < part.length
         ]
-        shift_packet(packet, min(shifts, key=abs, default=0))  # Several parts may show the same media.
+        # Several parts may show the same media.
+        shift, is_shown = min(shifts, key=lambda each: abs(each[0]), default=(0, True))
+        shift_packet(packet, shift)
+        return is_shown
 
 
 @lru_cache(maxsize=2)  # A job reads its source several times.

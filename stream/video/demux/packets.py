@@ -115,6 +115,7 @@ class PacketReader:
         self.covers: dict[int, Packet] = {}  # By stream. They come before all other packets.
         self._tick_s = {stream.index: exact(stream.time_base) for stream in self._streams}
         self._reached_ticks: dict[int, int] = {}  # Whole numbers, since fractions are slow.
+        self._paused: set[int] = set()
         self.is_damaged = False
         path = self._path = _file_of(container)
         self._first_size = path and container.size
@@ -201,8 +202,8 @@ class PacketReader:
                         continue
                     if jumps:
                         jumps.mend(packet)
-                    elif index in self.spliced:
-                        self.spliced[index].retime(packet)
+                    elif index in self.spliced and self._is_in_pause(packet):
+                        continue
                     if (pts := packet.pts) is not None and not packet.is_discard:
                         end = pts + (packet.duration or 0)
                         if end >= reached.get(index, end):
@@ -213,6 +214,15 @@ class PacketReader:
                 return
             except av.FFmpegError:
                 self.is_damaged = True
+
+    def _is_in_pause(self, packet: Packet) -> bool:
+        """Retimes a spliced track's packet. Those that follow a pause cannot be decoded until a key frame."""
+        index = packet.stream_index
+        if not self.spliced[index].retime(packet):
+            self._paused.add(index)
+        elif packet.is_keyframe:
+            self._paused.discard(index)
+        return index in self._paused
 
     def _in_order(self, packets: Iterator[Packet]) -> Iterator[Packet]:
         order = FrameOrder(self._path)

@@ -33,7 +33,7 @@ class Movie:
 class Edit(NamedTuple):
     shown_from_s: Fraction
     length_s: Fraction
-    media_ticks: int  # Where in the track's media it begins.
+    media_ticks: int  # Where in the track's media it begins, or -1 for a pause.
 
 
 def text_value(text: str) -> bytes:
@@ -79,7 +79,7 @@ def read_edits(file: BinaryIO) -> dict[int, list[Edit]]:
         count = min(int.from_bytes(table[4:8]), len(table[_ENTRIES_AT:]) // entry.size, _MAX_EDITS)
         shown = edits[_number(track)] = []
         for length, media_ticks in entry.iter_unpack(table[_ENTRIES_AT:][: count * entry.size]):
-            if media_ticks >= 0:  # Or it is a pause.
+            if shown or media_ticks >= 0:  # A pause at the start only delays the track.
                 shown.append(Edit(Fraction(start, ticks_per_s), Fraction(length, ticks_per_s), media_ticks))
             start += length
     return edits

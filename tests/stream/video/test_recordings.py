@@ -10,6 +10,7 @@ import tonestream
 from tests.support.clips import BEEPS, PQ_TAGS, WAYS, beeps, converted_by, decode, ffmpeg, make_clip, remux
 from tonestream.stream import iso_boxes
 
+PAUSE = None
 THREE_PARTS = [
     (0.2, 1.0),
     (2.32, 0.8),
@@ -35,7 +36,12 @@ def _spliced(path, parts):
         rate = int.from_bytes(iso_boxes.find(track, b"mdia", b"mdhd")[12:16])
         first = int.from_bytes(iso_boxes.find(track, b"edts", b"elst")[12:16])
         entries = [
-            struct.pack(">IiI", round(length_s * movie_rate), first + round(start_s * rate), 1 << 16)
+            struct.pack(
+                ">IiI",
+                round(length_s * movie_rate),
+                -1 if start_s is PAUSE else first + round(start_s * rate),
+                1 << 16,
+            )
             for start_s, length_s in parts
         ]
         return iso_boxes.edit(track, (b"edts", b"elst"), lambda _: len(parts).to_bytes(8) + b"".join(entries))
@@ -54,7 +60,7 @@ def _shown_times(parts, within_second_s):
         shown_s + time_s - start_s
         for shown_s, (start_s, length_s) in zip(starts_s, parts, strict=False)
         for time_s in np.arange(6) + within_second_s
-        if start_s <= time_s < start_s + length_s
+        if start_s is not PAUSE and start_s <= time_s < start_s + length_s
     ]
 
 
@@ -94,6 +100,14 @@ def test_spliced_audio_is_copied_without_its_hidden_packets_and_can_be_trimmed(t
     expected = np.array(_shown_times(THREE_PARTS, 0.5)[1:]) - 1.04
     assert _stamped_beeps(tmp_path / "b.mkv") == pytest.approx(expected, abs=0.005)
     assert _flashes(tmp_path / "b.mkv") == pytest.approx(expected - 0.02, abs=0.001)
+
+
+def test_a_pause_between_edits_shows_nothing_new_and_is_silent(tmp_path):
+    parts = [(0.2, 1.0), (PAUSE, 0.8), (2.32, 0.8)]
+    report = tonestream.convert(_spliced(_flashing(tmp_path / "a.mov"), parts), tmp_path / "b.mp4")
+    assert (report.frames, len(report.warnings)) == (45, 1)
+    assert _flashes(tmp_path / "b.mp4") == pytest.approx(_shown_times(parts, 0.48), abs=0.001)
+    assert beeps(tmp_path / "b.mp4") == pytest.approx(_shown_times(parts, 0.5), abs=0.025)
 
 
 def test_a_batch_does_not_copy_the_hidden_frames_of_spliced_sdr(tmp_path):
