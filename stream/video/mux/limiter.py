@@ -6,8 +6,8 @@ from fractions import Fraction
 from av import AudioFrame
 from av.filter.graph import Graph
 
-# A full-scale centre channel just reaches this, and it leaves room for a lossy codec's overshoot.
-_CEILING = 0.71
+# A lossy codec can double the peaks of dense noise. Even a full-scale centre channel loses only 3 dB.
+_CEILING = 0.5
 _LIMITER = f"limit={_CEILING}:attack=5:release=200:level=false:latency=true"
 
 

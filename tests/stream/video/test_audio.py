@@ -39,7 +39,7 @@ def test_a_downmix_keeps_the_level_of_speech_and_does_not_clip(
     mixed = _samples(tmp_path / f"b.{suffix}")
     power = np.square(mixed[4800:43_200]).sum(axis=1).mean()
     assert 10 * np.log10(power / (0.25**2 / 2)) == pytest.approx(0, abs=0.5)
-    assert 0.5 < np.abs(mixed).max() < 1
+    assert 0.45 < np.abs(mixed).max() < 1
     assert len(mixed) / 48_000 == pytest.approx(2, abs=0.04)
 
 
