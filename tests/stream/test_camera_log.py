@@ -50,7 +50,9 @@ def recorded(light, colour):
     weights = science.WEIGHTS_YCBCR["ITU-R BT.2020" if colour.matrix == "bt2020" else "ITU-R BT.709"]
     signal, is_legal = np.clip(cameras.log_signal(light, colour.transfer), 0, 1), not colour.full_range
     codes = science.RGB_to_YCbCr(signal, weights, out_bits=10, out_legal=is_legal, out_int=True)
-    return codes.astype(np.uint16), science.YCbCr_to_RGB(codes, weights, 10, is_legal, True)
+    read = science.YCbCr_to_RGB(codes, weights, 10, is_legal, True)
+    # N-Log has a step at code 452, and the last bit of a float must not choose the side.
+    return codes.astype(np.uint16), np.round(read * 1023, 9) / 1023
 
 
 @pytest.mark.parametrize("is_full", [False, True])
