@@ -22,6 +22,7 @@ BENCHMARKS = {
     "stage_cost": ("performance", "Stage cost"),
     "log_cost": ("performance", "Camera log"),
     "footprint": ("performance", "Memory and start-up"),
+    "frames": ("performance", "Frames for other programs"),
     "live": ("performance", "Live preview"),
     "live_soak": ("performance", "Ten minutes of live preview"),
     "batch": ("performance", "Batches of stills"),

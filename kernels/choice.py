@@ -38,7 +38,7 @@ class Card(NamedTuple):
         return next(found, 1)
 
 
-def open_backend(name: str, threads: int | None, warn: object = None) -> Backend:
+def open_backend(name: str, threads: int | None) -> Backend:
     """A back end asked for by name is used or refused, never swapped.
 
     Only a job's length can repay the card's start-up, so whoever knows that settles `auto` first. Here it is the CPU.

@@ -74,7 +74,7 @@ class Frame:
     def empty_on_host(self) -> Frame:
         """Planar and unpadded, and otherwise like this one."""
         shapes = (self.height, self.width), self.chroma_shape, self.chroma_shape
-        first, second, third = (np.empty(shape, _dtype(self.bit_depth)) for shape in shapes)
+        first, second, third = (np.empty(shape, sample_type(self.bit_depth)) for shape in shapes)
         return replace(self, storage=(first, second, third), padding_bits=0)
 
     @classmethod
@@ -88,7 +88,7 @@ class Frame:
     @classmethod
     def empty(cls, width: int, height: int, colour: Colour, bit_depth: int, time_s: float = 0.0) -> Frame:
         """Planes to be filled, with no chroma subsampling; a depth of 32 gives floats."""
-        first, second, third = np.empty((3, height, width), _dtype(bit_depth))
+        first, second, third = np.empty((3, height, width), sample_type(bit_depth))
         return cls((first, second, third), colour, bit_depth, time_s)
 
     def to_rgb(self) -> np.ndarray:
@@ -96,5 +96,5 @@ class Frame:
         return np.stack(self.planes, axis=2)
 
 
-def _dtype(bit_depth: int) -> np.dtype:
+def sample_type(bit_depth: int) -> np.dtype:
     return np.dtype("u1" if bit_depth == 8 else "u2" if bit_depth <= 16 else "f4")

@@ -77,7 +77,7 @@ class Mapped(NamedTuple):
 class FrameMapper:
     """Tone-maps the frames of one stream. They are planned in order, but any thread may measure or render any of them.
 
-    `operator` replaces the one that the look names, for settings that no text can carry. `equirectangular` says
+    `operator` replaces the one that the look names, for settings that have no form as text. `equirectangular` says
     that the left and right edges of every frame meet.
     """
 
@@ -93,12 +93,8 @@ class FrameMapper:
     ) -> None:
         self._look, self._messages, running = look, messages or Observer(), running or Running()
         self._display, self._announced_compiling = display_for(look), False
-        with on_compile(self._announce_compiling):  # A GPU's self-check runs the CPU kernels.
-            self.backend = open_backend(running.backend, running.threads, self._messages.warn)
-        self.choose_operator = (
-            (lambda _colour: operator) if operator else OperatorChoice(look, self._messages.warn)
-        )
-        self._device_in_use = self.backend.in_use if isinstance(self.backend, DeviceBackend) else nullcontext
+        self.backend = open_backend(running.backend, running.threads)
+        self.choose_operator = OperatorChoice(look, self._messages.warn, operator)
         self._is_still, self._is_equirectangular = still, equirectangular
         self._trackers = [SceneTracker(self.backend, self._messages.warn, is_still=still) for _ in range(2)]
 
@@ -137,9 +133,10 @@ class FrameMapper:
 
     def measure(self, frame: Frame, is_equirectangular: bool = False) -> Measured:
         started = time.perf_counter()
-        # A video is not judged by its shape, since many films are twice as wide as high.
+        # Only a still is judged by its looks, since many films are twice as wide as high.
+        may_guess = self._is_still and not frame.is_on_device
         has_seam = self._is_equirectangular or (
-            self._is_still and (is_equirectangular or looks_equirectangular(frame))
+            may_guess and (is_equirectangular or looks_equirectangular(frame))
         )
         views = [frame]
         if has_seam and not self.choose_operator(frame.colour).is_global:
@@ -165,7 +162,10 @@ class FrameMapper:
         started, colour = time.perf_counter(), measured.frame.colour
         operator, display = self.choose_operator(colour), as_shown(self._display, colour, target)
         scenes, renderings = [], []
-        with on_compile(self._announce_compiling), self._device_in_use():
+        with (
+            on_compile(self._announce_compiling),
+            self.backend.in_use() if isinstance(self.backend, DeviceBackend) else nullcontext(),
+        ):
             for view, tracker in zip(measured.views, self._trackers, strict=False):
                 scenes.append(
                     tracker.observe(

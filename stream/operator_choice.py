@@ -47,11 +47,13 @@ def checked(options: Options) -> Options:
 class OperatorChoice:
     """Is asked for each frame, since a stream can turn from SDR to HDR. Settings are for the first choice."""
 
-    def __init__(self, look: Look, warn: Callable[[str], None]) -> None:
-        self._look, self._warn = look, warn
+    def __init__(self, look: Look, warn: Callable[[str], None], given: Operator | None = None) -> None:
+        self._look, self._warn, self._given = look, warn, given
         self._made: dict[str, Operator] = {}
 
     def __call__(self, colour: Colour) -> Operator:
+        if self._given:
+            return self._given
         name = operator_name(colour, self._look.operator)
         if name not in self._made:
             self._made.setdefault(

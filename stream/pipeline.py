@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple
 
 from ..kernels.planes import DevicePlanes
 from .ahead import Later, Value, ahead, done, side_by_side
+from .colour.description import Colour
 from .frame import Frame
 from .mapper import FrameMapper, Mapped, Measured, Plan
 from .picture import Item, Picture
@@ -44,6 +45,26 @@ def map_picture(
 
 def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report) -> None:
     """Joins a source's items, a mapper and a sink. The sink is written and finished on the caller's thread."""
+    with closing(mapped_items(items, mapper, sink.colour, sink.canvas, report)) as results:
+        for item in results:
+            with report.timing("encode"):
+                if isinstance(item, Picture):
+                    sink.write(item)
+                    report.advance()
+                else:
+                    sink.write_packets(item)
+    with report.timing("encode"):
+        sink.finish()
+
+
+def mapped_items(
+    items: Iterable[Item],
+    mapper: FrameMapper,
+    colour: Colour,
+    canvas_for: Callable[[int, int], Frame],
+    report: Report,
+) -> Generator[Item, None, None]:
+    """In order, with each picture mapped into a canvas of that colour. Closing this stops its threads."""
     at_once = mapper.frames_at_once
     length = at_once + _SPARE_PLACES
 
@@ -68,9 +89,9 @@ def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report:
                     yield _Ahead(done(item))
                     continue
                 picture, measured = item
-                plan = mapper.plan(measured, sink.colour)
+                plan = mapper.plan(measured, colour)
                 if not picture.is_lead:
-                    canvas = sink.canvas(picture.frame.width, picture.frame.height)
+                    canvas = canvas_for(picture.frame.width, picture.frame.height)
                     yield _Ahead(start(partial(render, picture, measured, plan, canvas)), room)
 
     def render(picture: Picture, measured: Measured, plan: Plan, canvas: Frame) -> Picture:
@@ -81,14 +102,7 @@ def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report:
         for result, _ in results:
             if isinstance(item := result(), Picture) and item.result:
                 report.count(item.result)
-            with report.timing("encode"):
-                if isinstance(item, Picture):
-                    sink.write(item)
-                    report.advance()
-                else:
-                    sink.write_packets(item)
-    with report.timing("encode"):
-        sink.finish()
+            yield item
 
 
 def _timed(items: Iterable[Item], report: Report) -> Generator[Item, None, None]:

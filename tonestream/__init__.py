@@ -7,15 +7,17 @@ from .kernels.errors import BackendError, InputError, OutputError, TonestreamErr
 from .kernels.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from .api import ToneMapper, convert, probe, tonemap
+    from .api import convert, frames, probe
     from .stream.report import Observer, Report
+    from .tone_mapper import ToneMapper, tonemap
 
 # Imported on first use, so that `--help` does not wait for NumPy.
 _MODULES = {
     "convert": ".api",
     "probe": ".api",
-    "tonemap": ".api",
-    "ToneMapper": ".api",
+    "frames": ".api",
+    "tonemap": ".tone_mapper",
+    "ToneMapper": ".tone_mapper",
     "Observer": ".stream.report",
     "Report": ".stream.report",
 }
@@ -30,6 +32,7 @@ __all__ = [
     "UsageError",
     "__version__",
     "convert",
+    "frames",
     "probe",
     "tonemap",
 ]

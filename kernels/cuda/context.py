@@ -3,6 +3,7 @@
 import ctypes
 import sys
 
+_DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _BLOCKING_SYNC = 4  # CU_CTX_SCHED_BLOCKING_SYNC
 
 
@@ -13,7 +14,7 @@ def prepare_primary_contexts() -> None:
     already uses stays as it is. Whatever is wrong with the driver is left for CuPy to report.
     """
     try:
-        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+        driver = ctypes.CDLL(_DRIVER)
         set_flags = driver.cuDevicePrimaryCtxSetFlags_v2
     except (OSError, AttributeError):
         return
@@ -27,3 +28,12 @@ def prepare_primary_contexts() -> None:
             or is_active.value
         ):
             set_flags(device, _BLOCKING_SYNC)
+
+
+def current_device() -> int | None:
+    """That of the context which a host program, such as PyTorch, has made current on this thread."""
+    device = ctypes.c_int()
+    try:
+        return None if ctypes.CDLL(_DRIVER).cuCtxGetDevice(ctypes.byref(device)) else device.value
+    except OSError:
+        return None

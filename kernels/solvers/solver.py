@@ -28,6 +28,9 @@ class Solver:
         self._backend, self._warn = backend, warn
         self._multigrid: Multigrid | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_multigrid": None}  # Its levels hold addresses, and are made again.
+
     def solve(
         self,
         method: str,

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, BinaryIO
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from ..decoder_choice import SOFTWARE, DecoderChoice
+from ..mapper import FrameMapper
 from ..operator_choice import operator_name
 from ..options import InputOptions, Options, OutputOptions
+from ..report import Report
 from ..source import Source
 from ..stills.route import names_pictures
 from .costs import Workload
+from .devices import open_on_route
 
 if TYPE_CHECKING:
     from ..video.target import Target
@@ -51,6 +57,32 @@ def open_source(
         keeps_aspect=keeps_aspect,
         decoder=decoder,
     )
+
+
+@contextmanager
+def open_for_mapping(
+    path: str, options: Options, report: Report, still: bool, **how: Any
+) -> Iterator[tuple[Source, FrameMapper]]:
+    look, running = options.look, options.running
+    open_with = partial(
+        open_source, path, options.input, report.warn, running.threads, output=options.output, **how
+    )
+    with report.timing("decode"):
+        source, running = open_on_route(
+            lambda decoder: open_with(decoder=decoder),
+            running,
+            partial(workload, options=options, target=how.get("target")),
+            report,
+            host_only=options.output.gain_map,  # Its writer reads the source's frames.
+        )
+    if source.has_gain_map:  # That its base is SDR already is no news.
+        look = replace(look, operator=operator_name(source.colour, look.operator))
+    with (
+        source,
+        FrameMapper(look, running, report, still=still, equirectangular=is_equirectangular(source)) as mapper,
+    ):
+        mapper.choose_operator(source.colour)  # A wrong setting is refused before any output exists.
+        yield source, mapper
 
 
 def workload(source: Source, options: Options, target: Target | None) -> Workload:

@@ -1,7 +1,13 @@
 """PyAV's frames in a GPU's memory, as planes that the CUDA back end can use without copying."""
 
-from av import VideoFrame
+from typing import NamedTuple
 
+import av
+from av import VideoFrame
+from av.video.frame import CudaContext
+
+from ...kernels.backend import DeviceBackend
+from ...kernels.cuda.context import current_device
 from ...kernels.planes import DevicePlanes, Transform
 from ..colour.description import Colour
 from ..frame import Frame
@@ -9,6 +15,58 @@ from .pixels import INTERLEAVED_FORMATS, layout_of
 
 # NVDEC's deeper 4:4:4 goes by names that differ between versions of FFmpeg, so it is downloaded.
 _READABLE = (*INTERLEAVED_FORMATS, "yuv444p")
+_RESULT_FORMATS = {8: "nv12", 10: "p010le"}
+
+
+class SharedContext(NamedTuple):
+    device: str | None
+    options: dict[str, object]
+
+
+def shared_contexts() -> list[SharedContext]:
+    """The ways in which FFmpeg can work in CuPy's context, best first.
+
+    It refuses the primary context once a host program, such as PyTorch, has started that with other flags.
+    """
+    device = current_device()
+    primary = SharedContext(str(device or 0), {"primary_ctx": "1"})
+    return (
+        [primary]
+        if device is None
+        else [primary, SharedContext(str(device), {"primary_ctx": "0", "current_ctx": "1"})]
+    )
+
+
+class DeviceCanvases:
+    """Results on the GPU, as NV12 or P010, that become PyAV frames where they are."""
+
+    def __init__(self, size: tuple[int, int], colour: Colour, bit_depth: int, backend: DeviceBackend) -> None:
+        self.pixel_format, self._colour, self._bit_depth = _RESULT_FORMATS[bit_depth], colour, bit_depth
+        self._layout, self._backend = layout_of(self.pixel_format, *size), backend
+        self._contexts = [
+            CudaContext(int(device or 0), "current_ctx" not in options, "current_ctx" in options)
+            for device, options in shared_contexts()
+        ]
+
+    @staticmethod
+    def can_hold(size: tuple[int, int], bit_depth: int) -> bool:
+        return bit_depth in _RESULT_FORMATS and not (size[0] | size[1]) % 2
+
+    def take(self) -> Frame:
+        planes = self._backend.device_planes(self._layout)
+        return Frame(planes, self._colour, self._bit_depth, padding_bits=self._layout.padding_bits)
+
+    def wrapped(self, canvas: Frame) -> VideoFrame:
+        assert isinstance(canvas.storage, DevicePlanes)
+        while True:
+            try:
+                return VideoFrame.from_dlpack(
+                    canvas.storage.owner, self.pixel_format, cuda_context=self._contexts[0]
+                )
+            except av.FFmpegError:
+                if len(self._contexts) == 1:
+                    raise
+                del self._contexts[0]
 
 
 def is_on_device(picture: VideoFrame) -> bool:
@@ -19,9 +77,8 @@ def downloaded(picture: VideoFrame) -> VideoFrame:
     return picture.reformat(format=picture.sw_format.name) if picture.sw_format else picture
 
 
-def stays_on_device(picture: VideoFrame) -> bool:
-    """Fields are woven and deinterlaced by FFmpeg, on the host."""
-    return bool(picture.sw_format and picture.sw_format.name in _READABLE and not picture.interlaced_frame)
+def is_readable_on_device(picture: VideoFrame) -> bool:
+    return bool(picture.sw_format and picture.sw_format.name in _READABLE)
 
 
 def device_frame_of(picture: VideoFrame, colour: Colour, transform: Transform) -> Frame:

@@ -1,6 +1,7 @@
 """Hardware codecs: opening a decoder by name, and each maker's words for quality and speed."""
 
 import platform
+from contextlib import suppress
 from typing import Any
 
 import av
@@ -9,6 +10,7 @@ from av.container import InputContainer
 
 from ...kernels.errors import BackendError, UsageError
 from ..decoder_choice import DecoderChoice
+from .device_frames import SharedContext, shared_contexts
 
 # What each decoder needs, and each family of encoders, whose name ends theirs.
 DECODERS = {
@@ -41,12 +43,12 @@ def open_input(choice: DecoderChoice, *arguments: Any, **keywords: Any) -> Input
     """`av.open` for reading. A decoder that may not fall back is used or refused, never swapped."""
     decoder = choice.name
     if not choice.is_software:
-        if not (fault := device_fault(decoder, choice.keeps_on_device)):
-            keywords["hwaccel"] = HWAccel(
-                decoder, None, choice.may_fall_back, is_hw_owned=choice.keeps_on_device
-            )
+        if accelerator := find_accelerator(choice):
+            keywords["hwaccel"] = accelerator
         elif not choice.may_fall_back:
-            raise BackendError(f"--decoder {decoder} {fault}. Leave it out to decode in software.")
+            raise BackendError(
+                f"--decoder {decoder} needs {DECODERS[decoder]}. Leave it out to decode in software."
+            )
     try:
         return av.open(*arguments, **keywords)  # type: ignore[no-any-return]
     except RuntimeError as error:
@@ -55,15 +57,26 @@ def open_input(choice: DecoderChoice, *arguments: Any, **keywords: Any) -> Input
         raise cannot_decode(decoder, "this video's codec") from error
 
 
-def device_fault(decoder: str, keeps_on_device: bool = False) -> str | None:
+def find_accelerator(choice: DecoderChoice) -> HWAccel | None:
     """Tried apart from any file, since a missing device gives the same errors as a missing or forbidden file."""
-    if decoder in hwdevices_available():
-        try:
-            av.CodecContext.create("h264", "r", HWAccel(decoder, is_hw_owned=keeps_on_device))
-            return None
-        except av.FFmpegError:
-            pass
-    return f"needs {DECODERS[decoder]}"
+    contexts = shared_contexts() if choice.keeps_on_device else [SharedContext(None, {})]
+    for device, options in contexts:
+        accelerator = HWAccel(
+            choice.name, device, choice.may_fall_back, options, is_hw_owned=choice.keeps_on_device
+        )
+        if can_open(choice.name, accelerator):
+            return accelerator
+    return None
+
+
+def can_open(decoder: str, accelerator: HWAccel) -> bool:
+    with suppress(av.FFmpegError):
+        return decoder in hwdevices_available() and bool(av.CodecContext.create("h264", "r", accelerator))
+    return False
+
+
+def device_fault(decoder: str) -> str | None:
+    return None if find_accelerator(DecoderChoice(decoder)) else f"needs {DECODERS[decoder]}"
 
 
 def cannot_decode(decoder: str, what: str) -> BackendError:

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from av import VideoFrame
+from av.video.reformatter import VideoReformatter
 
+from ...kernels.backend import DeviceBackend
 from ...kernels.errors import UsageError
 from ...kernels.notices import Kind
 from ..colour.description import SDR_VIDEO, Colour
@@ -15,6 +17,7 @@ from ..source import DisplayMatrix, Geometry
 from .decode.crop_scale import CropScaler
 from .decode.geometry import plan_geometry
 from .decode.tags import TAG_ATTRIBUTES, ColourReader, display_matrix
+from .device_frames import DeviceCanvases, is_on_device, is_readable_on_device
 from .pixels import INTERLEAVED_FORMATS, frame_of, is_readable, planar_format, set_colour_tags
 
 _TURNED = Kind.CHANGED(
@@ -33,12 +36,26 @@ class FrameAdapter:
         self._pixel_format = "yuv420p" if bit_depth == 8 else f"yuv420p{bit_depth}le"
         self._warn, self._upright = warn, upright
         self._matrix: DisplayMatrix | None = None
+        self._bit_depth = bit_depth
+        self._start_tools()
+
+    def _start_tools(self) -> None:
+        # Not `frame.reformat`, whose one scaler for each thread would wait in a forked child for the parent's threads.
+        self._to_planar, self._to_size = VideoReformatter(), VideoReformatter()
         self._scaler: tuple[Geometry, CropScaler[None]] | None = None
+        self._canvases: tuple[tuple[int, int], DeviceCanvases] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | dict.fromkeys(("_to_planar", "_to_size", "_scaler", "_canvases"))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._start_tools()
 
     def __call__(self, mapper: FrameMapper, given: VideoFrame, time_s: float) -> tuple[VideoFrame, Mapped]:
         """The caller's frame is left as it was."""
         colour = self._read_colour(given)
-        if planar_format(given.format.name).startswith("gbr"):
+        if not is_on_device(given) and planar_format(given.format.name).startswith("gbr"):
             colour = replace(colour, matrix="rgb")
         # PyAV cannot give a new frame a matrix, so the pixels are turned. A bitstream states it only now and then.
         if self._upright is not False:
@@ -47,17 +64,45 @@ class FrameAdapter:
         is_turned = geometry.transpose or geometry.flip_x or geometry.flip_y
         if is_turned and self._upright is None:
             self._warn(_TURNED)
-        if is_turned or any(geometry.margins):
+        if is_on_device(given) and not is_readable_on_device(given):
+            raise UsageError(
+                "This CUDA frame's format cannot be read where it is. Download it with reformat()."
+            )
+        if is_turned or any(geometry.margins) or is_on_device(given):
             source = self._cropped_and_turned(given, colour, geometry)
         else:
-            source = frame_of(_scaled(given, geometry.width, geometry.height), colour)
-        result = VideoFrame(geometry.width, geometry.height, self._pixel_format)
-        mapped = mapper.map(replace(source, time_s=time_s), frame_of(result, SDR_VIDEO))
+            source = frame_of(self._scaled(given, geometry.width, geometry.height), colour)
+        source = replace(source, time_s=time_s)
+        if source.is_on_device:
+            result, mapped = self._on_device(mapper, source)
+        else:
+            result = VideoFrame(geometry.width, geometry.height, self._pixel_format)
+            mapped = mapper.map(source, frame_of(result, SDR_VIDEO))
         set_colour_tags(result, SDR_VIDEO)
         result.pts, result.duration = given.pts, given.duration
         if given.time_base:
             result.time_base = given.time_base
         return result, mapped
+
+    def _on_device(self, mapper: FrameMapper, source: Frame) -> tuple[VideoFrame, Mapped]:
+        size = source.width, source.height
+        if not DeviceCanvases.can_hold(size, self._bit_depth):
+            raise UsageError("A result on the GPU has an even width and height, and a bit_depth of 8 or 10.")
+        if self._canvases is None or self._canvases[0] != size:
+            assert isinstance(mapper.backend, DeviceBackend)
+            self._canvases = size, DeviceCanvases(size, SDR_VIDEO, self._bit_depth, mapper.backend)
+        mapped = mapper.map(source, self._canvases[1].take())
+        return self._canvases[1].wrapped(mapped.frame), mapped
+
+    def _scaled(self, frame: VideoFrame, width: int, height: int) -> VideoFrame:
+        planar, is_resized = planar_format(frame.format.name), (width, height) != (frame.width, frame.height)
+        if frame.format.name in INTERLEAVED_FORMATS and is_resized:
+            frame = self._to_planar.reformat(
+                frame, format=planar
+            )  # So that it is scaled just as a planar frame is.
+        if not is_readable(frame) or is_resized:
+            frame = self._to_size.reformat(frame, width, height, planar, interpolation="BICUBIC")
+        return frame
 
     def _cropped_and_turned(self, given: VideoFrame, colour: Colour, geometry: Geometry) -> Frame:
         if self._scaler is None or self._scaler[0] != geometry:
@@ -69,12 +114,3 @@ class FrameAdapter:
             for name, value in overwritten.items():
                 setattr(given, name, value)
         return frame
-
-
-def _scaled(frame: VideoFrame, width: int, height: int) -> VideoFrame:
-    planar, is_resized = planar_format(frame.format.name), (width, height) != (frame.width, frame.height)
-    if frame.format.name in INTERLEAVED_FORMATS and is_resized:
-        frame = frame.reformat(format=planar)  # So that it is scaled just as a planar frame is.
-    if not is_readable(frame) or is_resized:
-        frame = frame.reformat(width, height, planar, interpolation="BICUBIC")
-    return frame

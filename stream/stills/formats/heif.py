@@ -144,8 +144,10 @@ def _decode_deep_avif(
 
 
 def full_planes(frame: Any, depth: int) -> np.ndarray:
+    from av.video.reformatter import VideoReformatter
+
     if len(frame.planes) > 1 and not frame.format.is_rgb:
-        frame = frame.reformat(format=f"yuv444p{depth}le" if depth > 8 else "yuv444p")
+        frame = VideoReformatter().reformat(frame, format=f"yuv444p{depth}le" if depth > 8 else "yuv444p")
     planes = [
         np.frombuffer(plane, "<u2" if depth > 8 else "u1").reshape(frame.height, -1)[:, : frame.width]
         for plane in frame.planes

@@ -2,6 +2,7 @@
 
 import numpy as np
 from av import VideoFrame
+from av.video.reformatter import VideoReformatter
 
 from ....kernels.notices import Kind, Notice
 from ...colour.description import Colour
@@ -19,13 +20,14 @@ def has_alpha(frame: VideoFrame) -> bool:
 class AlphaReader:
     def __init__(self, geometry: Geometry, threads: int | None) -> None:
         self._scaler: CropScaler[None] = CropScaler(geometry, lambda _message: None, threads)
+        self._reformatter = VideoReformatter()
 
     def __call__(self, frame: VideoFrame) -> np.ndarray | None:
         if not has_alpha(frame):
             return None
         name, bits = frame.format.name, frame.format.components[-1].bits
         if not name.startswith(("yuva", "gbrap")) or name.endswith(("be", "f16le", "f32le")):
-            frame, bits = frame.reformat(format="gbrap16le"), 16
+            frame, bits = self._reformatter.reformat(frame, format="gbrap16le"), 16
         plane = frame.planes[3]
         codes = np.frombuffer(plane, "u2" if bits > 8 else "u1").reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
         scaled = np.minimum(codes * np.float32(OPAQUE / ((1 << bits) - 1)) + 0.5, OPAQUE).astype(np.uint16)

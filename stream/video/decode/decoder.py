@@ -14,7 +14,7 @@ from ...source import DEFAULT_RATE, Geometry
 from ..demux.opening import MAX_VIDEO_PIXELS, check_size, choose_video
 from ..demux.packets import is_raw_stream
 from ..demux.track_header import read_track_header
-from ..device_frames import downloaded, is_on_device, stays_on_device
+from ..device_frames import downloaded, is_on_device, is_readable_on_device
 from ..hardware import cannot_decode
 from ..pyav import exact
 from ..syntax.log_tags import log_tag_in_keys
@@ -75,7 +75,13 @@ class VideoDecoder:
             self._is_proven = True
             if self._device.keeps_on_device:
                 self.is_hardware = is_on_device(frames[-1])
-                frames = [frame if stays_on_device(frame) else downloaded(frame) for frame in frames]
+                # Fields are woven and deinterlaced by FFmpeg, on the host.
+                frames = [
+                    frame
+                    if is_readable_on_device(frame) and not frame.interlaced_frame
+                    else downloaded(frame)
+                    for frame in frames
+                ]
         self.met_damage |= any(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
         return frames
 

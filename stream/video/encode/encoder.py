@@ -12,7 +12,6 @@ from av import Packet, VideoFrame
 from ....kernels.backend import Backend
 from ....kernels.errors import OutputError, UsageError
 from ....kernels.notices import Kind
-from ....kernels.planes import DevicePlanes
 from ...frame import Frame
 from ...options import OutputOptions
 from ...picture import Picture
@@ -25,7 +24,7 @@ from ..syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
 from ..target import Target
 from .canvases import HostCanvases
 from .frame_clock import FrameClock
-from .nvenc import device_canvases
+from .nvenc import direct_route
 from .settings import bitrate_settings, encoder_settings, encoder_threads
 
 _ENCODERS_WITH_CLOCKS = ("libx264", "libvpx-vp9", "libvpx")
@@ -63,9 +62,8 @@ class VideoEncoder:
             template = "{encoder} needs an even size: an edge is repeated to make {width}×{height}."
             warn(Kind.CHANGED(template, encoder=target.encoder, width=width, height=height))
         self._on_host = HostCanvases(target, size, self._size, backend)
-        self._on_device = None if host_only or shape.has_alpha else device_canvases(target, size, backend)
-        # A container's stream must be made with this.
-        self.accelerator = self._on_device.accelerator if self._on_device else None
+        route = None if host_only or shape.has_alpha else direct_route(target, size, backend)
+        self._on_device, self.accelerator = route and route.canvases, route and route.accelerator
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
         self._last_pts, self._clock = -1, FrameClock(target, shape)
@@ -145,8 +143,8 @@ class VideoEncoder:
         return packet
 
     def _filled(self, picture: Picture) -> VideoFrame:
-        if self._on_device and isinstance(planes := picture.frame.storage, DevicePlanes):
-            canvas = self._on_device.for_encoder(planes)
+        if self._on_device and picture.frame.is_on_device:
+            canvas = self._on_device.wrapped(picture.frame)
         else:
             canvas = self._on_host.for_encoder(picture)
         set_colour_tags(canvas, self.colour)

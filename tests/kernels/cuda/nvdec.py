@@ -98,7 +98,7 @@ class Nvdec:
             hwaccel = next((hwaccel for each, hwaccel in accelerated if each is stream.container), None)
             return _Context(stream.codec_context, self, hwaccel) if hwaccel else stream.codec_context
 
-        monkeypatch.setattr(hardware, "device_fault", lambda *_: None)
+        monkeypatch.setattr(hardware, "can_open", lambda *_: True)
         monkeypatch.setattr(av, "open", open_on_device)
         monkeypatch.setattr(decoder, "context_of", context_of)
         monkeypatch.setattr(

@@ -330,7 +330,7 @@ def _computed(function, *operands, out=None):
 
     def compute():
         with np.errstate(all="ignore"):
-            np.copyto(target, function(*values))
+            np.copyto(target, function(*values), "unsafe")
 
     _gpu.current._add(compute)
     return out
@@ -343,7 +343,7 @@ class ndarray:
         self._data = memptr or _gpu.pool.malloc(math.prod(shape) * np.dtype(dtype).itemsize)
         self._values = np.ndarray(shape, dtype, self._data._block.bytes, self._data._offset, strides)
 
-    data = property(lambda self: self._data)
+    data, device = property(lambda self: self._data), property(lambda self: Device())
     shape, dtype, size, nbytes = (
         property(operator.attrgetter(f"_values.{name}")) for name in ("shape", "dtype", "size", "nbytes")
     )
@@ -358,19 +358,40 @@ class ndarray:
         key = key if isinstance(key, tuple) else (key,)
         if not all(part is None or isinstance(part, int | slice) for part in key):
             raise TypeError("only slices are emulated")
-        view = object.__new__(ndarray)
-        view._values = self._values[(*key, ...)]
-        view._data = self._data + (view._values.ctypes.data - self._values.ctypes.data)
-        return view
+        return _view(self, self._values[(*key, ...)])
 
     def __setitem__(self, key, value):
         _computed(lambda same: same, value, out=self[key])
+
+    def __dlpack_device__(self):
+        return 2, 0
+
+    def transpose(self, *axes):
+        return _view(self, self._values.transpose(axes))
 
     def __neg__(self):
         return _computed(operator.neg, self)
 
     def clip(self, min=None, max=None):
         return _computed(np.clip, self, min, max)
+
+
+def _view(array, values):
+    view = object.__new__(ndarray)
+    view._values, view._data = values, array._data + (values.ctypes.data - array._values.ctypes.data)
+    return view
+
+
+def from_dlpack(array, /):
+    return getattr(array, "_exported", array)[:]
+
+
+def broadcast_to(array, shape):
+    return _view(array, np.broadcast_to(array._values, shape))
+
+
+def nan_to_num(x):
+    return _computed(np.nan_to_num, x)
 
 
 def _add_arithmetic(name):
@@ -485,6 +506,7 @@ vars(cupy).update(
     _named(
         RawKernel, RawModule, ascontiguousarray, empty, get_default_memory_pool, ndarray, zeros, cuda=_cuda
     ),
+    **_named(broadcast_to, from_dlpack, nan_to_num),
     __version__="14.0.0",
     __spec__=ModuleSpec("cupy", None),
 )

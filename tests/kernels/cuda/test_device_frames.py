@@ -10,7 +10,6 @@ import pytest
 from tests.kernels.cuda.nvdec import Nvdec
 from tests.support.clips import ffmpeg, make_clip
 from tests.support.data import data_file
-from tonestream.kernels.planes import DevicePlanes
 from tonestream.stream.colour.description import SDR_VIDEO
 from tonestream.stream.decoder_choice import SOFTWARE, DecoderChoice
 from tonestream.stream.frame import Frame
@@ -156,7 +155,8 @@ def x264_for_nvenc(emulate, monkeypatch):
     emulate()
     nvenc_is = SimpleNamespace(pitch_error=0, frames=0)
 
-    def for_encoder(self, planes: DevicePlanes):
+    def wrapped(self, canvas):
+        planes = canvas.storage
         (rows, width), pitch = planes.layout.stored_shapes[0], planes.pitches_bytes[0] - nvenc_is.pitch_error
         self._backend.download(planes)  # The emulator runs work only when it is waited for.
         memory = np.ctypeslib.as_array(
@@ -170,7 +170,7 @@ def x264_for_nvenc(emulate, monkeypatch):
     monkeypatch.setattr(nvenc, "encoder_family", lambda _: "nvenc")
     monkeypatch.setattr(nvenc, "HWAccel", lambda *_, **__: None)
     monkeypatch.setattr(nvenc, "_TRIAL_SIZE", (96, 64))
-    monkeypatch.setattr(nvenc.DeviceCanvases, "for_encoder", for_encoder)
+    monkeypatch.setattr(nvenc.DeviceCanvases, "wrapped", wrapped)
     return nvenc_is
 
 
