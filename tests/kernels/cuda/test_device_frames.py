@@ -53,7 +53,7 @@ class _Kept(Sink):
         self.codes.append(np.concatenate(picture.frame.planes, axis=None).astype(int))
 
 
-def _converted(path, decoder, backend, operator="auto", equirectangular=False, **options):
+def converted(path, decoder, backend, operator="auto", equirectangular=False, **options):
     """The codes, and whether each frame was on the device."""
     report, where = Report(), []
     with (
@@ -72,8 +72,8 @@ def _converted(path, decoder, backend, operator="auto", equirectangular=False, *
 
 def _agreed(path, **how):
     (codes, where), (expected, _) = (
-        _converted(path, ON_DEVICE, "cuda", **how),
-        _converted(path, SOFTWARE, "cpu", **how),
+        converted(path, ON_DEVICE, "cuda", **how),
+        converted(path, SOFTWARE, "cpu", **how),
     )
     assert expected.std() > 5
     assert np.abs(codes - expected).max() <= 1
@@ -143,7 +143,7 @@ def test_dolby_vision_keeps_its_metadata(nvdec, without_table):
 def test_no_source_frame_goes_up_and_each_result_comes_down_once(emulate, monkeypatch, tmp_path):
     gpu, clip = emulate(), make_clip(tmp_path / "a.mp4", *HEVC, size="640x360", seconds=0.125)
     Nvdec().install(monkeypatch)
-    codes, _ = _converted(clip, ON_DEVICE, "cuda")
+    codes, _ = converted(clip, ON_DEVICE, "cuda")
     up, down = (sum(size for way, size, *_ in gpu.copies if way == wanted) for wanted in ("up", "down"))
     assert up < codes.size / 10
     assert codes.size <= down < 1.5 * codes.size
@@ -195,4 +195,4 @@ def test_nvenc_gets_device_frames_only_if_a_trial_comes_back_right(
             decoded += [frame for packet in packets for frame in decoder.decode(packet)]
         decoded += [frame for packet in (*encoder.encode(None), None) for frame in decoder.decode(packet)]
     codes = np.array([frame.to_ndarray().ravel() for frame in decoded], int)
-    assert np.abs(codes - _converted(clip, SOFTWARE, "cpu")[0]).max() <= 1
+    assert np.abs(codes - converted(clip, SOFTWARE, "cpu")[0]).max() <= 1
