@@ -254,3 +254,17 @@ def test_every_caller_hears_of_a_solve_that_did_not_converge(cli, room, tmp_path
     flags = ("--operator", "windowed", "--size", "64x", "--report", tmp_path / "report.json")
     assert "did not converge" in cli("convert", ROOM, tmp_path / "out.png", *flags)[2]
     assert "did not converge" in json.loads((tmp_path / "report.json").read_text())["warnings"][-1]
+
+
+@both
+def test_later_frames_leave_a_mapping_as_it_was(shots, monkeypatch, operator):
+    made, analyse = [], solved.WholeFrameOperator.analyse
+
+    def spy(self, scene):
+        mapping = analyse(self, scene)
+        made.extend((plane, plane.copy()) for plane in (mapping.field.offset, mapping.field.gain))
+        return mapping
+
+    monkeypatch.setattr(solved.WholeFrameOperator, "analyse", spy)
+    map_clip(shots["pan"][:3], operator)
+    assert [np.array_equal(*pair) for pair in made] == [True] * 6
