@@ -1,5 +1,6 @@
 """Subtitle tracks, copied or encoded again."""
 
+import math
 from collections import defaultdict
 from contextlib import suppress
 from fractions import Fraction
@@ -20,6 +21,8 @@ from ..pyav import packet_of
 from ..syntax.styled_text import event_text, plain_text
 from .copying import Route, Track
 from .tracks import TrackPlan, codec_name
+
+_Span = tuple[Fraction, Fraction]
 
 _MILLISECOND = Fraction(1, 1000)
 _FONT_SHARE, _MAX_FONT_PX = 0.06, 255  # Of the picture's height; the format has one byte for it.
@@ -45,15 +48,26 @@ def _cue_text(packet: Any) -> bytes:
     return bytes(packet)
 
 
+def _states_location(text: bytes) -> bool:
+    return states_location(unstyled(text))
+
+
 @lru_cache(maxsize=2)  # Each track asks.
-def _telemetry_logs(path: str, _version: object, video_index: int) -> set[int]:
-    """The streams. All of each is read, so that a trial of a few seconds is judged as the whole will be."""
-    cues: dict[int, list[bytes]] = defaultdict(list)
+def _telemetry(path: str, _version: object, video_index: int) -> dict[int, list[_Span]]:
+    """When each log's cues state a location, by stream. A trial of a few seconds is judged as the whole will be."""
+    tracks: dict[int, list[tuple[bytes, _Span]]] = defaultdict(list)
     with reread(path, video_index, None) as packets:
         for packet in packets:
             if packet.stream.type == "subtitle" and _is_text(packet.stream):
-                cues[packet.stream_index].append(_cue_text(packet))
-    return {index for index, texts in cues.items() if is_telemetry_log(texts)}
+                start_s, length_s = (
+                    (ticks or 0) * packet.time_base for ticks in (packet.pts, packet.duration)
+                )
+                tracks[packet.stream_index].append((_cue_text(packet), (start_s, start_s + length_s)))
+    return {
+        index: [span for text, span in cues if _states_location(text)]
+        for index, cues in tracks.items()
+        if is_telemetry_log(text for text, _ in cues)
+    }
 
 
 def _is_text(stream: Any) -> bool:
@@ -65,29 +79,38 @@ class CopiedCues(Track):
 
     def __init__(self, route: Route, plan: TrackPlan) -> None:
         super().__init__(route, plan)
-        path, self._removed_cues = route.source.path, 0
-        self._is_searched = (
-            bool(route.target.options.strip)
-            and _is_text(plan.stream)
-            and (
-                not path
-                or plan.stream.index in _telemetry_logs(path, file_version(path), route.source.video.index)
+        source, self._removed_cues = route.source, 0
+        self._is_searched = bool(route.target.options.strip) and _is_text(plan.stream)
+        if self._is_searched and source.path:
+            spans = _telemetry(source.path, file_version(source.path), source.video.index).get(
+                plan.stream.index, []
             )
-        )
+            end_s = math.inf if source.end_s is None else source.origin_s + source.end_s
+            self._is_searched = bool(spans)
+            self._warn_of_removed(
+                sum(
+                    start < end_s and (start >= source.origin_s or stop > source.origin_s)
+                    for start, stop in spans
+                )
+            )
 
     def pass_through(self, packet: Packet | None) -> list[Packet]:
-        if packet is None and self._removed_cues:
+        if packet is None and not self._route.source.path:
+            self._warn_of_removed(self._removed_cues)
+        return super().pass_through(packet)
+
+    def _warn_of_removed(self, cues: int) -> None:
+        if cues:
             message = (
                 "--strip removed {cues} cue(s) from stream {index} ({what}), since they state a location."
             )
-            self._warn(Kind.DROPPED, message, cues=self._removed_cues)
-        return super().pass_through(packet)
+            self._warn(Kind.DROPPED, message, cues=cues)
 
     def _fit(self, packet: Packet, start_ticks: int, end_ticks: int) -> bool:
         """A cue is shortened to fit."""
         if start_ticks < 0 and end_ticks <= 0:
             return False
-        if self._is_searched and states_location(unstyled(_cue_text(packet))):
+        if self._is_searched and _states_location(_cue_text(packet)):
             self._removed_cues += 1
             return False
         end_s = self._route.source.end_s

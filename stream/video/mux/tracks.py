@@ -235,7 +235,9 @@ def _plan_encoding(audio: Any, target: Target, reason: str, channels: int) -> Tr
     encoder = target.audio_encoder or target.traits.audio_encoder
     if not _can_hold(target, encoder):
         return TrackPlan(audio, "drop", reason=_REFUSAL + "; .mkv can")
-    return TrackPlan(audio, "encode", encoder, reason, channels=channels, mixed_channels=audio.channels)
+    return TrackPlan(
+        audio, "encode", encoder, reason, channels=channels, mixed_channels=audio.codec_context.channels
+    )
 
 
 def _plan_subtitles(stream: Any, target: Target) -> TrackPlan:

@@ -9,7 +9,16 @@ import pytest
 from PIL import Image
 
 import tonestream
-from tests.support.clips import announced, append_box, converted_by, decode, ffmpeg, make_clip, subtitled
+from tests.support.clips import (
+    TONESTREAM,
+    announced,
+    append_box,
+    converted_by,
+    decode,
+    ffmpeg,
+    make_clip,
+    subtitled,
+)
 
 LOCATION = "+48.8577+002.2950+035.000/"
 FLIGHT = "1\n00:00:00,000 --> 00:00:00,200\nF/2.8, GPS (2.2950, 48.8577, 19), H 3.0m\n\n"
@@ -143,3 +152,12 @@ def test_only_a_telemetry_log_loses_cues_and_they_are_counted(tmp_path, cues, ke
     assert ffmpeg("-i", output, "-f", "srt", "-").count(b"-->") == kept
     counts = [int(count) for count in re.findall(r"removed (\d+) cue", " ".join(warnings))]
     assert counts == ([len(cues) - kept] if len(cues) > kept else [])
+
+
+def test_cues_are_counted_on_a_pipe_and_within_a_trim(tmp_path):
+    text = "".join(FLIGHT.replace("00:00:00,", f"00:00:0{second},") for second in range(4))
+    source = subtitled(tmp_path, text, seconds=4)
+    assert "removed 2 cue" in announced(source, tmp_path / "b.mkv", strip="location", start=0.5, duration=2)
+    command = [*TONESTREAM, "convert", "-", tmp_path / "c.mkv", "--strip", "location"]
+    piped = subprocess.run(command, input=source.read_bytes(), capture_output=True, check=True)
+    assert b"removed 4 cue" in piped.stderr and b"48.857" not in (tmp_path / "c.mkv").read_bytes()

@@ -27,7 +27,7 @@ CHAPTERS = ";FFMETADATA1\ntitle=A film\n" + "".join(
 @pytest.mark.parametrize("name", data_names("video", "*.*"))
 def test_the_start_of_every_real_clip_converts(tmp_path, name):
     if "no_decoder" in name:
-        pytest.skip("refused by name, which test_video_picture.py checks")
+        pytest.skip("it is refused, as test_picture.py checks")
     source, target = data_file(name), tmp_path / "a.mp4"
     report = tonestream.convert(source, target, size="96x", duration=0.15, **QUICK)
     assert len(decode(target).times) == report.frames > 0
