@@ -4,7 +4,7 @@ import io
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from typing import Any, cast
+from typing import Any
 
 import av
 from av import Packet
@@ -106,9 +106,8 @@ class VideoSink(Sink):
         self._side_writer: SideStreamWriter | None = None
         if target.traits.is_discarded and not target.options.codec:
             return
-        self._stream = cast(
-            Any, self._container.add_stream(target.encoder, shape.rate, hwaccel=self.encoder.accelerator)
-        )
+        stream = self._container.add_stream(target.encoder, shape.rate, hwaccel=self.encoder.accelerator)
+        self._stream: Any = stream
         self._stream.set_display_matrix(shape.geometry.matrix)
         self.encoder.open(self._stream.codec_context)
         self._stream.time_base = self.encoder.context.time_base

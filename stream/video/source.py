@@ -98,11 +98,8 @@ class VideoSource(Source):
         except BaseException:
             self.container.close()
             raise
-        self.origin_s, self.end_s, self.duration_s = (
-            self._trim.origin_s,
-            self._trim.end_s,
-            self._trim.duration_s,
-        )
+        self.origin_s, self.end_s = self._trim.origin_s, self._trim.end_s
+        self.duration_s = self._trim.duration_s
         self._origin_ticks = self._reader.in_ticks(self.origin_s)
         self._captions = CaptionQueue()
         self._frames = self._captions.noting(chain([first], frames))
@@ -300,9 +297,8 @@ class VideoSource(Source):
             message = "The file is damaged or cut off: {frames} video frame(s) were lost."
             self._warn(Kind.DAMAGED(message, frames=lost_frames))
         elif is_damaged or self._reader.is_damaged:
-            self._warn(
-                Kind.DAMAGED("The file is damaged or cut off; some frames may be missing or show errors.")
-            )
+            message = "The file is damaged or cut off; some frames may be missing or show errors."
+            self._warn(Kind.DAMAGED(message))
 
     def _nothing_to_show(self) -> Exception:
         length_s = self._reader.reached_s - self._reader.first_s
