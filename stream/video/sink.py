@@ -106,8 +106,8 @@ class VideoSink(Sink):
         self._side_writer: SideStreamWriter | None = None
         if target.traits.is_discarded and not target.options.codec:
             return
-        stream = self._container.add_stream(target.encoder, shape.rate, hwaccel=self.encoder.accelerator)
-        self._stream: Any = stream
+        stream: Any = self._container.add_stream(target.encoder, shape.rate, hwaccel=self.encoder.accelerator)
+        self._stream = stream
         self._stream.set_display_matrix(shape.geometry.matrix)
         self.encoder.open(self._stream.codec_context)
         self._stream.time_base = self.encoder.context.time_base
