@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
     plan = facts["convert"]
-    yield f"{facts['input']}: {'HDR' if facts['hdr'] else 'SDR'} {facts['kind']} ({facts['format']})"
+    signal = "HDR" if facts["hdr"] else facts.get("unread_log", "SDR")
+    yield f"{facts['input']}: {signal} {facts['kind']} ({facts['format']})"
     picture = [f"{facts['width']}×{facts['height']}"]
     if facts["kind"] == "video":
         picture += [f"{facts['codec']} {facts['pixel_format']}", f"{facts['fps']:.5g} fps"]

@@ -18,6 +18,7 @@ from ...picture import Picture
 from ...source import Shape
 from ..decode.alpha import flattening_warning
 from ..hardware import ENCODER_FAMILIES, encoder_family
+from ..out_of_memory import reporting_out_of_memory
 from ..pixels import set_colour_tags
 from ..pyav import flag_bits, keeping_priority, with_data
 from ..syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
@@ -97,7 +98,11 @@ class VideoEncoder:
             context.codec_tag = "hvc1"  # Apple's players take no other.
         try:
             # PyAV 19 warns of unused options, as we do below.
-            with warnings.catch_warnings(action="ignore"), keeping_priority():
+            with (
+                warnings.catch_warnings(action="ignore"),
+                keeping_priority(),
+                reporting_out_of_memory(target.encoder, *self._size),
+            ):
                 context.open()
         except (av.FFmpegError, ValueError) as error:
             raise _cannot_start(target.encoder, self._size, target.options, error) from error
@@ -124,7 +129,8 @@ class VideoEncoder:
         """None ends the stream."""
         if self.context is None:
             return []
-        packets: list[Any] = self.context.encode(picture and self._filled(picture))
+        with reporting_out_of_memory(self._target.encoder, *self._size):
+            packets: list[Any] = self.context.encode(picture and self._filled(picture))
         for packet in packets:
             packet.duration = self._durations.pop(packet.pts, packet.duration)  # Encoders lose it.
         return [self._captioned(packet) for packet in packets]
