@@ -1,8 +1,7 @@
 """The interface that every back end offers. Any thread may call it, and several may at once."""
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -10,8 +9,6 @@ from .kernel_table import KernelTable
 from .mapping import Rendering
 from .planes import AnyPlanes, DevicePlanes, Layout, Planes
 from .signal import Decoding, Encoding
-
-Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 class LoadedFrame(Protocol):
@@ -39,9 +36,6 @@ class Backend(Protocol):
 
     def host_memory(self, size_bytes: int) -> np.ndarray:
         """Bytes that a result reaches by the quickest way. For a GPU they are pinned."""
-
-    def choose(self, cpu_kernel: Kernel) -> Kernel:
-        """This back end's version of an operator's kernel, or the CPU's where it has none."""
 
     def close(self) -> None: ...
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ..kernels.backend import Backend, LoadedFrame
 from ..kernels.kernel_table import KernelTable
+from ..kernels.notices import Warn
 from .adaptation.cache import MeasurementCache
 from .adaptation.highlights import Squeeze, large_things
 from .adaptation.histogram import Histogram
@@ -63,7 +63,7 @@ class Scene:
     frame: LoadedFrame
     backend: Backend
     display: Display  # For operators that work out display light and must return a signal.
-    warn: Callable[[str], None]
+    warn: Warn
     width: int
     height: int
     is_still: bool  # A single picture, for which time matters less than it does for a video frame.

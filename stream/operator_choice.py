@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..kernels.errors import UsageError
-from ..kernels.notices import Kind
+from ..kernels.notices import Kind, Warn
 from ..operators import registry
 from .options import Look, Options
 
@@ -47,7 +46,7 @@ def checked(options: Options) -> Options:
 class OperatorChoice:
     """Is asked for each frame, since a stream can turn from SDR to HDR. Settings are for the first choice."""
 
-    def __init__(self, look: Look, warn: Callable[[str], None], given: Operator | None = None) -> None:
+    def __init__(self, look: Look, warn: Warn, given: Operator | None = None) -> None:
         self._look, self._warn, self._given = look, warn, given
         self._made: dict[str, Operator] = {}
 

@@ -76,7 +76,7 @@ class Report:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "observer": Observer()}  # An observer belongs to its own process.
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: Notice) -> None:
         """Records and announces a warning, once."""
         if message not in self.warnings:
             self.warnings.append(message)

@@ -8,7 +8,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..backend import Kernel
 from ..kernel_table import KernelTable
 from ..mapping import Rendering
 from ..planes import AnyPlanes, Planes, on_host
@@ -42,9 +41,6 @@ class CpuBackend:
 
     def host_memory(self, size_bytes: int) -> np.ndarray:
         return np.empty(size_bytes, np.uint8)
-
-    def choose(self, cpu_kernel: Kernel) -> Kernel:
-        return cpu_kernel
 
     def close(self) -> None:
         self.kernels.workers.close()

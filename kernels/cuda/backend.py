@@ -2,11 +2,9 @@
 
 from contextlib import AbstractContextManager
 from types import SimpleNamespace
-from typing import cast
 
 import numpy as np
 
-from ..backend import Kernel
 from ..cpu.workers import Workers
 from ..kernel_table import KernelTable
 from ..planes import AnyPlanes, DevicePlanes, Layout, Planes
@@ -31,10 +29,10 @@ class CudaBackend:
         device = self.device = Device()
         workers = Workers(threads)
         self._shared = Shared(device, Packer(device), Transfers(device, workers), Resampler(device))
-        self._twins = _guarded_twins(
+        twins = _guarded_twins(
             device, HistogramKernels(device), LevelsetKernels(device), SolverKernels(device)
         )
-        self.kernels = KernelTable(workers, self._twins)
+        self.kernels = KernelTable(workers, twins)
 
     @guarded
     def load(self, planes: AnyPlanes, decoding: Decoding) -> CudaFrame:
@@ -68,14 +66,11 @@ class CudaBackend:
     def in_use(self) -> AbstractContextManager[None]:
         return self.device.in_use()
 
-    def choose(self, cpu_kernel: Kernel) -> Kernel:
-        return cast(Kernel, getattr(self._twins, cpu_kernel.__name__, cpu_kernel))
-
     @guarded
     def close(self) -> None:
         self.kernels.workers.close()
         # The twins may hold arrays, which must be free before the pools are emptied.
-        self._twins, self.kernels = SimpleNamespace(), KernelTable(self.kernels.workers)
+        self.kernels = KernelTable(self.kernels.workers)
         self._shared.packer.close()
         self._shared.resampler.close()
         self.device.close()

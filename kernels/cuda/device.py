@@ -11,7 +11,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..backend import Kernel
 from ..errors import BackendError
 from ..extras import install_advice
 from . import bus
@@ -20,6 +19,7 @@ from .declarations import POINTER, declarations, module_names
 from .lane import Lane
 
 DeviceArray = Any  # A cupy.ndarray.
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 THREADS = 256
 _PLANE_BLOCK = (32, 8)
@@ -213,7 +213,7 @@ class Device:
         return self._kernels[name, variant]
 
 
-def guarded(method: Kernel) -> Kernel:
+def guarded(method: Method) -> Method:
     """Runs a method with its object's `device` in use."""
 
     @wraps(method)
@@ -221,7 +221,7 @@ def guarded(method: Kernel) -> Kernel:
         with self.device.in_use():
             return method(self, *given, **named)
 
-    return cast(Kernel, run)
+    return cast(Method, run)
 
 
 def _cast_to(kind: np.dtype) -> Callable[[Any], Any]:

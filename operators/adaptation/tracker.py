@@ -1,13 +1,13 @@
 """Follows a stream from frame to frame, and hands each frame to the operator as a steady Scene."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...kernels.backend import Backend
 from ...kernels.mapping import LOG_MIN
+from ...kernels.notices import Warn
 from ..base import Operator
 from ..display import Display
 from ..measuring import Measurement, histogram_of
@@ -23,7 +23,7 @@ _REFRESHES_PER_S = (6, 12)  # Of cached measurements of the whole picture, and o
 
 
 class SceneTracker:
-    def __init__(self, backend: Backend, warn: Callable[[str], None], *, is_still: bool) -> None:
+    def __init__(self, backend: Backend, warn: Warn, *, is_still: bool) -> None:
         self._backend, self._warn, self._is_still = backend, warn, is_still
         self._cuts, self._exposure = CutDetector(backend.kernels), ExposureFollower()
         self._operator: Operator | None = None

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from ...kernels.notices import Warn
 from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..mapper import FrameMapper
 from ..operator_choice import operator_name
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 def open_source(
     path: str,
     options: InputOptions,
-    warn: Callable[[str], None],
+    warn: Warn,
     threads: int | None = None,
     *,
     target: Target | None = None,

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...kernels.errors import UsageError
-from ...kernels.notices import Kind
+from ...kernels.notices import Kind, Warn
 from ..ahead import ahead
 from ..decoder_choice import DecoderChoice
 from ..jobs.opening import open_source
@@ -26,7 +26,7 @@ class Player(Feed):
         self,
         path: str,
         options: InputOptions,
-        warn: Callable[[str], None],
+        warn: Warn,
         threads: int | None,
         loop: bool,
         decoder: DecoderChoice,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.errors import UsageError
+from ...kernels.notices import Warn
 from ..frame import MAX_PIXELS
 from ..framing import Box, crop_box, framed_size
 from ..options import InputOptions
@@ -23,7 +24,7 @@ class CropScale:
         still: Still,
         options: InputOptions,
         within_bars: Callable[[], Box | None],
-        warn: Callable[[str], None],
+        warn: Warn,
     ) -> None:
         width, height = self.whole_size = still.frame.width, still.frame.height
         box = within_bars() if options.crop == "auto" else crop_box(options, width, height)

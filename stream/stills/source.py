@@ -1,6 +1,6 @@
 """A picture, or a numbered sequence of them, as a source."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...kernels.errors import InputError, UsageError
-from ...kernels.notices import Kind
+from ...kernels.notices import Kind, Warn
 from ..colour.description import BT2020, HDR_TRANSFERS
 from ..decimation import Decimation, limited_rate
 from ..frame import Frame
@@ -42,7 +42,7 @@ class PictureSource(Source):
         self,
         path: str,
         options: InputOptions,
-        warn: Callable[[str], None],
+        warn: Warn,
         keeps_alpha: bool = False,
         output: OutputOptions | None = None,
     ) -> None:

@@ -1,6 +1,5 @@
 """Tone mapping inside someone else's PyAV loop: a frame in, a frame out."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from av import VideoFrame
@@ -8,7 +7,7 @@ from av.video.reformatter import VideoReformatter
 
 from ...kernels.backend import DeviceBackend
 from ...kernels.errors import UsageError
-from ...kernels.notices import Kind
+from ...kernels.notices import Kind, Warn
 from ..colour.description import SDR_VIDEO, Colour
 from ..frame import Frame
 from ..mapper import FrameMapper, Mapped
@@ -27,9 +26,7 @@ _TURNED = Kind.CHANGED(
 
 
 class FrameAdapter:
-    def __init__(
-        self, options: InputOptions, bit_depth: int, warn: Callable[[str], None], upright: bool | None
-    ) -> None:
+    def __init__(self, options: InputOptions, bit_depth: int, warn: Warn, upright: bool | None) -> None:
         self._options, self._read_colour = options, ColourReader("the frame", options, warn)
         if bit_depth not in (8, 10, 12, 16):
             raise UsageError(f"A video frame's bit_depth is 8, 10, 12 or 16, not {bit_depth}.")

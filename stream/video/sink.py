@@ -11,6 +11,7 @@ from av import Packet
 
 from ...kernels.backend import Backend
 from ...kernels.errors import OutputError, UsageError
+from ...kernels.notices import Warn
 from ..frame import Frame
 from ..output import cannot_write, whole_file
 from ..picture import Picture
@@ -96,7 +97,7 @@ class VideoSink(Sink):
         target: Target,
         shape: Shape,
         threads: int | None,
-        warn: Callable[[str], None],
+        warn: Warn,
         side_streams: SideStreams | None = None,
         detail: Callable[[str], None] = lambda _message: None,
         backend: Backend | None = None,

@@ -1,7 +1,7 @@
 """A video file as a source of pictures, with its audio and subtitles beside them."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -14,7 +14,7 @@ import numpy as np
 from av import Packet, VideoFrame
 
 from ...kernels.errors import InputError, UsageError
-from ...kernels.notices import Kind
+from ...kernels.notices import Kind, Warn
 from ..decimation import Decimation
 from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
@@ -65,7 +65,7 @@ class VideoSource(Source):
         self,
         path: str,
         options: InputOptions,
-        warn: Callable[[str], None],
+        warn: Warn,
         threads: int | None = None,
         *,
         pipe: BinaryIO | None = None,

@@ -9,7 +9,7 @@ from ..vector.arithmetic import clamp, exp2, larger, log2, smaller, truncate, un
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import inlined, stage
 from ..vector.lanes import load, pixel_numbers, store
-from ..vector.lookups import neighbours, store_places
+from ..vector.lookups import neighbours, store_indices
 from ..vector.processor import LANES
 from ..vector.traced import Lanes
 from .decode import LOG_LUMINANCE, LUMINANCE, SPARE, STAGING, TONING
@@ -160,7 +160,7 @@ def _guide_and_grid(
             position = clamp(pixel_numbers() * step + (start + i * step), 0.0, top)
             level = clamp((guide - tone.grid_first) * tone.grid_steps_per_unit, 0.0, levels - 1.0)
             column, whole_level = truncate(position), truncate(level)
-            store_places(rows[_INDICES], i, column * levels + whole_level)
+            store_indices(rows[_INDICES], i, column * levels + whole_level)
             store(rows[_RISE], i, level - whole_level)
             store(rows[_ACROSS], i, position - column)
     next_column = slab[levels:]
@@ -180,7 +180,7 @@ def _note_positions(table: Lookup, shift: float, count: int, at: np.ndarray, row
 
 @inlined
 def _note_position(rows: np.ndarray, i: int, position: Lanes) -> None:
-    store_places(rows[_INDICES], i, position)
+    store_indices(rows[_INDICES], i, position)
     store(rows[_RISE], i, position - truncate(position))
 
 

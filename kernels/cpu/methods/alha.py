@@ -8,7 +8,8 @@ from ...mapping import LOG_MIN, STEPS_PER_STOP
 from ..vector.arithmetic import clamp, fine_exp2
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import bare_kernel, inlined, kernel
-from ..vector.lanes import LANES, lane_numbers, load, store
+from ..vector.lanes import lane_numbers, load, store
+from ..vector.processor import LANES
 from ..workers import Workers
 from .grids import cell_of, first_sample
 from .haleq import count_below, place_cuts

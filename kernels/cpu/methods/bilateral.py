@@ -7,8 +7,10 @@ import numpy as np
 from ..vector.arithmetic import clamp
 from ..vector.hints import f32, wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import inlined, kernel
-from ..vector.lanes import LANES, load, store
-from ..vector.traced import FLOAT, INT, LONG, Rows, Value, traced
+from ..vector.lanes import load, store
+from ..vector.processor import LANES
+from ..vector.traced import traced
+from ..vector.values import FLOAT, Array, Value
 from .grids import cell_of, first_sample
 
 
@@ -61,9 +63,9 @@ def _share_out(
 
 
 @traced
-def _add_shares(band: Rows, places: Rows, shares: Rows, x: Value) -> None:
-    cell = band[places[x].load(INT).to(LONG)]
-    cell.store(cell.load(FLOAT, 4) + shares[x * 4].load(FLOAT, 4))
+def _add_shares(band: Array, places: Array, shares: Array, x: Value) -> None:
+    cell = band.at(places[x])
+    cell.store(cell.load(FLOAT, 4) + shares.at(x * 4).load(FLOAT, 4))
 
 
 def blurred(values: np.ndarray, taps: np.ndarray, axis: int) -> np.ndarray:

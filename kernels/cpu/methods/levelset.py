@@ -13,8 +13,9 @@ from ...mapping import LOG_MIN, STEPS_PER_STOP
 from ..vector.arithmetic import bits_float, clamp, fine_exp2, fine_log2, float_bits, larger, truncate
 from ..vector.hints import f32, wide_vectors_distinct_arrays
 from ..vector.jit import inlined, kernel
-from ..vector.lanes import LANES, load, store
-from ..vector.lookups import neighbours, store_places
+from ..vector.lanes import load, store
+from ..vector.lookups import neighbours, store_indices
+from ..vector.processor import LANES
 from ..workers import Workers
 
 # With |F| ≤ 1 and a flux of at most twice the largest step, a pixel moves at most half way to a neighbour.
@@ -134,7 +135,7 @@ def _look_up(table: np.ndarray, log_nits: np.ndarray, places: np.ndarray, out: n
         out[x] = (log_nits[x] - f32(LOG_MIN)) * f32(STEPS_PER_STOP)
     for x in range(0, len(log_nits), LANES):
         position = clamp(load(out, x), 0.0, len(table) - 1.001)
-        store_places(places, x, position)
+        store_indices(places, x, position)
         store(out, x, position - truncate(position))
     for x in range(0, len(log_nits), LANES):
         below, above = neighbours(table, places, x)

@@ -6,7 +6,8 @@ from ...mapping import LOG_MIN, STEPS_PER_STOP
 from ..vector.arithmetic import any_greater, clamp, larger, smaller, where_greater
 from ..vector.hints import f32, wide_vectors
 from ..vector.jit import bare_kernel, kernel
-from ..vector.lanes import LANES, load, store
+from ..vector.lanes import load, store
+from ..vector.processor import LANES
 from .grids import cell_of, first_sample
 
 LEAST_SLOPE = 0.3  # The share of the global curve's slope that a local curve keeps.

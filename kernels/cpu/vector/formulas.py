@@ -21,7 +21,6 @@ from .processor import CAN_PICK, PIECES
 from .traced import Flag, Lanes, traced
 from .values import Array, Value, where
 
-bounded = clamp  # Its former name.
 # Coarser fits than those of `log2` and `exp2`, in the same form.
 _LOG_COARSE = (0.159220103, -1.059745726, 2.06469646, -1.164170837)
 _EXP_COARSE = (0.078267969, -0.008496226, 0.477612894, 0.452615362)

@@ -58,9 +58,6 @@ def stage(function: Function) -> Function:
     return cast(Function, _njit(**_CALLED, _nrt=False)(function))
 
 
-rolled_kernel, span_loop, formula = bare_kernel, inlined, inlined  # Their former names.
-
-
 class _Announcer(event.Listener):
     """One stays installed, since installing it for every frame would cost more than some kernels do."""
 

@@ -4,7 +4,6 @@ A group of pixels is kept *split*: its even pixels in the first half of the lane
 Each half then lines up with the samples of a subsampled chroma plane, and nothing needs interleaving.
 """
 
-from .arithmetic import any_greater, larger, smaller, truncate, where_greater  # noqa: F401
 from .processor import HALF, LANES
 from .traced import Lanes, traced
 from .values import FLOAT, Array, Value, as_value

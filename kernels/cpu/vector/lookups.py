@@ -7,7 +7,7 @@ from .values import FLOAT, INT, LONG, Array, Value, instruction, side_by_side
 
 
 @traced
-def store_places(indices: Array, i: Value, position: Lanes) -> None:
+def store_indices(indices: Array, i: Value, position: Lanes) -> None:
     """Notes ⌊position⌋ for `neighbours`, which belongs in a loop of its own: in one, its loads would wait for these."""
     indices.at(i).store(position.to(INT))
 

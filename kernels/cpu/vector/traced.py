@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .processor import LANES
-from .values import FLOAT, INT, LONG, Array, Value, as_value, emitting, vector_of  # noqa: F401
+from .values import FLOAT, Array, Value, as_value, emitting, vector_of
 
 # Arithmetic on Lanes stays in its written order; the rest is as free as the kernel's own. There is no `arcp` either:
 # the divider is otherwise idle, and a reciprocal with its correction is not.
@@ -38,13 +38,6 @@ Float32 = Annotated[Value, types.float32]
 Int32 = Annotated[Value, types.int32]
 Flag = Annotated[Value, types.boolean]
 Alike = Annotated[Any, "numbers or Lanes, brought to the one type that holds them all"]
-
-
-class Rows(Array):
-    """Indexing gives an address. Only for kernels that have yet to take an `Array`."""
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.at(*index if isinstance(index, tuple) else [index])
 
 
 def traced(function: Callable[..., Any]) -> Any:
@@ -86,7 +79,7 @@ def _lowering(function: Callable[..., Any], hints: list[Any]) -> Callable[..., A
                     context.get_data_type(given.dtype),
                 )
                 *between_rows, _ = map(Value, cgutils.unpack_tuple(builder, array.strides))
-                return hint(array.data, element, [*between_rows, as_value(context.get_abi_sizeof(element))])
+                return Array(array.data, element, [*between_rows, as_value(context.get_abi_sizeof(element))])
             wanted = signature.return_type if hint == Alike else given if hint is Value else _numba_type(hint)
             if wanted == _lanes and given != _lanes:
                 return Value(context.cast(builder, value, given, types.float32)).spread(LANES)

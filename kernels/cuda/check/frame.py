@@ -6,8 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...backend import Backend
-from ...cpu.methods.point_samples import point_samples
-from ...cpu.solvers.multigrid import download
 from ...mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table
 from ...planes import Layout, Planes
 from ...signal import BT1886, CAMERA_LOG, PQ, Decoding, Encoding, LogCurve, Transfer
@@ -40,8 +38,8 @@ def results(backend: Backend) -> Iterator[Result]:
     frame = backend.load(planes, DECODING)
     yield Result("mean luminance", frame.log_luminance(2, True, -20.0), 0.01)
     yield Result("sampled luminance", frame.log_luminance_at(3, (2, 0), BLACK_LOG_NITS), 0.01)
-    samples = backend.choose(point_samples)(frame, 2, BLACK_LOG_NITS, 0.5, (1, 18, 2, 37))
-    yield Result("point samples", backend.choose(download)(samples), 0.01)
+    samples = backend.kernels.point_samples.point_samples(frame, 2, BLACK_LOG_NITS, 0.5, (1, 18, 2, 37))
+    yield Result("point samples", backend.kernels.multigrid.download(samples), 0.01)
 
     lattice, (offset, gain) = Lattice.of_blocks(16), rng.normal(0, 0.1, (2, 3, 5))
     mapping = Mapping(

@@ -297,7 +297,7 @@ class _Progress(Progress):
     """One count for all segments, in which a frame that is converted twice counts once."""
 
     def __init__(self, report: Report) -> None:
-        self._report, self.note, self.warn = report, report.observer.note, report.warn  # type: ignore[method-assign]
+        self._report, self.note, self.warn = report, report.observer.note, report.warn  # type: ignore[method-assign, assignment]
         self._frames: Counter[int] = Counter()
 
     def reach(self, index: int, frames: int) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ....kernels.notices import Warn
 from ...report import Report, stored_notice
 from ...source import Source
 from ...video.sink import VideoSink, open_container
@@ -27,7 +28,7 @@ def join(
     joined: Path,
     target: Target,
     threads: int | None,
-    warn: Callable[[str], None],
+    warn: Warn,
 ) -> None:
     """The ordinary sink writes the header and passes the side streams through; its encoder gets no frame."""
     with open_container(str(joined), target, overwrite=True) as container:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from ....kernels.notices import Warn
 from ...decimation import Decimation
 from ...decoder_choice import SOFTWARE, DecoderChoice
 from ...options import InputOptions
@@ -36,7 +36,7 @@ class Opening:
 def open_midway(
     path: str,
     options: InputOptions,
-    warn: Callable[[str], None],
+    warn: Warn,
     threads: int | None,
     opening: Opening | None,
     segment: Segment,

@@ -1,7 +1,7 @@
 """Bringing decoded frames to one shape: deinterlaced, cropped, turned, scaled and planar."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Generic, NamedTuple, TypeVar
@@ -10,7 +10,7 @@ from av import VideoFrame
 from av.filter.graph import Graph
 
 from ....kernels.cpu.frame.halving import LEAST_WIDTH_PX, halved
-from ....kernels.notices import Kind
+from ....kernels.notices import Kind, Warn
 from ....kernels.planes import Transform
 from ...colour.description import Colour
 from ...frame import Frame
@@ -41,7 +41,7 @@ class CropScaler(Generic[Label]):
     def __init__(
         self,
         geometry: Geometry,
-        warn: Callable[[str], None],
+        warn: Warn,
         threads: int | None = None,
         *,
         deinterlaces: bool = True,

@@ -1,12 +1,13 @@
 """From a video stream's packets to pictures of one shape, for files and live sources alike."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import av
 from av import Packet, VideoCodecContext, VideoFrame, VideoStream
 from av.container import InputContainer
 
+from ....kernels.notices import Warn
 from ...decoder_choice import SOFTWARE, DecoderChoice
 from ...options import InputOptions
 from ...picture import Picture
@@ -37,7 +38,7 @@ class VideoDecoder:
         container: InputContainer,
         options: InputOptions,
         threads: int | None,
-        warn: Callable[[str], None],
+        warn: Warn,
         device: DecoderChoice = SOFTWARE,
     ) -> None:
         """`device` is the decoder that the container was opened with."""

@@ -1,12 +1,12 @@
 """The shape that a video's frames are given, and the way there from each frame's own."""
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 
 from av import VideoFrame
 
 from ....kernels.errors import UsageError
+from ....kernels.notices import Warn
 from ....kernels.planes import Transform
 from ...colour.description import Colour
 from ...framing import Box, crop_box, framed_size
@@ -26,9 +26,9 @@ def plan_geometry(
     *,
     keeps_matrix: bool = False,
     keeps_aspect: bool = False,
-    warn: Callable[[str], None] = lambda _message: None,
+    warn: Warn = lambda _message: None,
 ) -> Geometry:
-    """Rotation and pixel shape are applied to the pixels unless the output can carry them."""
+    """Rotation and pixel shape are applied to the pixels unless the output can state them."""
     width, height = first.width - sum(crop_px[:2]), first.height - sum(crop_px[2:])
     if min(width, height) < 1:
         width, height, crop_px = first.width, first.height, (0, 0, 0, 0)

@@ -1,7 +1,6 @@
 """Mapped frames to packets, with or without a container."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -11,7 +10,7 @@ from av import Packet, VideoFrame
 
 from ....kernels.backend import Backend
 from ....kernels.errors import OutputError, UsageError
-from ....kernels.notices import Kind
+from ....kernels.notices import Kind, Warn
 from ...frame import Frame
 from ...options import OutputOptions
 from ...picture import Picture
@@ -43,7 +42,7 @@ class VideoEncoder:
         target: Target,
         shape: Shape,
         threads: int | None,
-        warn: Callable[[str], None],
+        warn: Warn,
         backend: Backend | None = None,
         *,
         host_only: bool = False,

@@ -6,7 +6,6 @@ import pytest
 from tests.kernels import test_frame as frame_cases
 from tonestream.backend_trial import panning_clip
 from tonestream.kernels.cpu.backend import CpuBackend
-from tonestream.kernels.cpu.solvers.multigrid import download, upload
 from tonestream.kernels.cuda import bus, transfers
 from tonestream.kernels.cuda.backend import CudaBackend
 from tonestream.kernels.cuda.check import comparison as check
@@ -56,5 +55,7 @@ def test_luminance_is_near_enough_to_the_cpus_to_fall_in_the_same_bins(cuda):
 
 def test_strided_arrays_cross_the_bus_both_ways(cuda):
     values = np.random.default_rng(0).random((3, 50, 60))[::-1, ::3, 5:]
-    resident = cuda.choose(upload)(values)
-    assert np.array_equal(cuda.choose(download)(resident[1:, ::2, 7]), values[1:, ::2, 7].astype(np.float32))
+    resident = cuda.kernels.multigrid.upload(values)
+    assert np.array_equal(
+        cuda.kernels.multigrid.download(resident[1:, ::2, 7]), values[1:, ::2, 7].astype(np.float32)
+    )

@@ -8,7 +8,7 @@ import pytest
 from tests.support.interleaved import twins
 from tonestream.stream.colour.description import HDR10
 from tonestream.stream.options import InputOptions
-from tonestream.stream.video.decode import crop_scale as shaping
+from tonestream.stream.video.decode import crop_scale
 from tonestream.stream.video.decode.geometry import plan_geometry
 from tonestream.stream.video.pixels import frame_of
 
@@ -17,7 +17,7 @@ QUARTER_TURN = (0, -65536, 0, 65536, 0, 0, 0, 0, 1 << 30)
 
 def shaped(picture, colour=HDR10, matrix=None, **options):
     geometry = plan_geometry(picture, InputOptions(**options), matrix=matrix)
-    [(frame, _)] = shaping.CropScaler(geometry, pytest.fail).push(picture, colour, None)
+    [(frame, _)] = crop_scale.CropScaler(geometry, pytest.fail).push(picture, colour, None)
     return frame
 
 
@@ -36,14 +36,14 @@ def test_it_gives_what_ffmpeg_does(monkeypatch, name, size, options, siting):
     colour, (_, picture), halved, calls = (
         replace(HDR10, chroma_siting=siting),
         twins(name, *size),
-        shaping.halved,
+        crop_scale.halved,
         [],
     )
     for plane in frame_of(picture, colour).planes:
         plane[...] = plane // 2 + 200  # FFmpeg clips between its two passes as well.
-    monkeypatch.setattr(shaping, "halved", lambda *arguments: calls.append(1) or halved(*arguments))
+    monkeypatch.setattr(crop_scale, "halved", lambda *arguments: calls.append(1) or halved(*arguments))
     ours = shaped(picture, colour, **options)
-    monkeypatch.setattr(shaping, "_can_halve", lambda *_: False)
+    monkeypatch.setattr(crop_scale, "_can_halve", lambda *_: False)
     theirs = shaped(picture, colour, **options)
     assert calls == [1]
     assert ours.colour == theirs.colour
