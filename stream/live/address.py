@@ -1,5 +1,6 @@
 """Where a camera, a stream or a pipe is, in FFmpeg's terms."""
 
+import errno
 import os
 import re
 import ssl
@@ -28,6 +29,8 @@ _RTSP_TIMEOUT_S = 3.0  # Under SILENCE_S, so that FFmpeg turns from UDP to TCP b
 TLS_SCHEMES = ("https", "tls", "rtmps", "rtmpts", "rtsps")
 # Where Linux systems keep their authorities. PyAV's wheel looks only in the last.
 _CA_BUNDLES = ("/etc/ssl/certs/ca-certificates.crt", "/etc/ssl/ca-bundle.pem", "/etc/pki/tls/cert.pem")
+_WINDOWS_TIMED_OUT = 138  # The C runtime's ETIMEDOUT. Python's is Winsock's.
+_WINDOWS_IN_USE = 10048
 _LOOPBACK_HOST = re.compile(r"@?(127\.[\d.]+|localhost|\[::1\]):\d")
 
 
@@ -35,7 +38,7 @@ _LOOPBACK_HOST = re.compile(r"@?(127\.[\d.]+|localhost|\[::1\]):\d")
 class Address:
     name: str  # For people; it holds no password.
     kind: Kind
-    url: str
+    url: str = field(repr=False)
     format: str | None = None
     options: Mapping[str, str] = field(default_factory=dict)
     silence_s: float | None = SILENCE_S  # After this long with no data, the connection counts as lost.
@@ -85,7 +88,7 @@ def stream_address(url: str, trust: Trust | None = None) -> Address:
             options["localaddr"] = host[1].strip("[]")  # FFmpeg would listen on every network.
     if scheme.startswith("rtsp"):  # To RTMP, the same option means "listen".
         options["timeout"] = str(round(_RTSP_TIMEOUT_S * 1e6))
-    name = f"{scheme}://{_without_secrets(scheme, rest)}"
+    name = f"{scheme}://{without_secrets(scheme, rest)}"
     if rest.partition("?")[0].lower().endswith(".mpd") and not _reads_dash():
         raise InputError(f"{name}: this build of PyAV cannot read DASH. {RELAY}")
     opens_parts = is_playlist and trust not in (None, Trust())
@@ -113,12 +116,29 @@ def _reads_dash() -> bool:
     return "dash" in av.formats_available and av.ContainerFormat("dash").is_input
 
 
-def _without_secrets(scheme: str, rest: str) -> str:
+def without_secrets(scheme: str, rest: str) -> str:
     """Passwords come before an @ or in the query, and RTMP's key is the path."""
     before, _, after = rest.rpartition("@")
-    if re.search(r"[?#]", before):  # Either side of the @ may be the secret.
+    secret_follows = r"[/?#\s]" if scheme.startswith("rtmp") else r"[?#]"
+    if re.search(secret_follows, before):  # Either side of the @ may be the secret.
         return "…"
-    return re.split(r"[/?#]" if scheme.startswith("rtmp") else r"[?#]", after)[0]
+    return re.split(secret_follows, after)[0]
+
+
+def trouble_in_words(error: av.FFmpegError, url: str, silence: str) -> str:
+    """For the middle of a sentence. `silence` is what a timeout means."""
+    if isinstance(error, av.ExitError) or error.errno in (errno.ETIMEDOUT, _WINDOWS_TIMED_OUT):
+        return silence
+    if error.errno == errno.EIO and url.partition(":")[0] in TLS_SCHEMES:
+        return "the secure connection failed; if the certificate is your own, name it with --ca-file"
+    return in_words(error).lower()
+
+
+def in_words(error: av.FFmpegError) -> str:
+    """FFmpeg has no words for Windows' socket errors."""
+    if not str(error.strerror).startswith("Error number"):
+        return str(error.strerror)
+    return "Address already in use" if error.errno == _WINDOWS_IN_USE else os.strerror(error.errno or 0)
 
 
 def session_description_address(path: str) -> Address:

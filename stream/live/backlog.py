@@ -1,5 +1,6 @@
 """The packets of a live source that wait to be decoded, and the rule that keeps them few."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -7,6 +8,7 @@ from collections import deque
 from av import Packet
 
 _MAX_BYTES, _MAX_PACKETS = 64 << 20, 2000
+MAX_BACKLOG_S = 60  # Its audio waits too, already decoded.
 _STALE_S = 0.25  # A key frame replaces a backlog that has waited this long.
 _WINDOW_S = 0.5
 _LIVE_SPEEDS = (0.25, 1.6)  # Seconds of video for each second on the clock.
@@ -22,6 +24,7 @@ class Backlog:
 
     def __init__(self, frame_s: float, is_live: bool | None = None) -> None:
         self._frame_s, self._is_measured = frame_s, is_live is None
+        self._max_packets = min(_MAX_PACKETS, math.ceil(MAX_BACKLOG_S / frame_s))
         self.is_live = bool(is_live)
         self.skipped = 0
         self._changed = threading.Condition()
@@ -67,7 +70,7 @@ class Backlog:
             self._changed.notify_all()
 
     def _is_full(self) -> bool:
-        return self._bytes > _MAX_BYTES or len(self._waiting) >= _MAX_PACKETS
+        return self._bytes > _MAX_BYTES or len(self._waiting) >= self._max_packets
 
     def _arrives_at_its_own_rate(self, packet: Packet, now: float) -> bool:
         recent = self._recent

@@ -1,7 +1,6 @@
 """A camera, a stream or a pipe: decoded as it comes, and opened again when it is lost."""
 
 import errno
-import os
 import threading
 import time
 import warnings
@@ -15,6 +14,7 @@ from itertools import chain
 import av
 from av import Packet, VideoFrame
 from av.container import Flags, InputContainer
+from av.stream import Stream
 from av.video.stream import VideoStream
 
 from ...kernels.errors import InputError
@@ -28,7 +28,9 @@ from ..video.demux.timeline import timed_frames
 from ..video.hardware import open_input
 from ..video.pyav import LENIENT_TAGS, exact, flag_bits
 from . import cameras
-from .address import RELAY, TLS_SCHEMES, Address, playlist_remedy
+from .address import RELAY, Address, in_words, playlist_remedy, trouble_in_words
+from .audio.decoder import NO_AUDIO, AudioChoice
+from .audio.incoming import IncomingAudio
 from .backlog import Backlog
 from .feed import Arrival, Feed, Pace
 from .modes import CameraMode, open_nearest
@@ -44,8 +46,6 @@ _MAX_WASTED_PACKETS = 40
 _FRAME_THREAD_PIXELS_PER_S = 1920 * 1200 * 30
 _HOLDS_PACKETS_BACK = flag_bits(Flags.gen_pts)  # In order to time them by later ones.
 _TIME_BASE = Fraction(1, 90_000)
-_WINDOWS_TIMED_OUT = 138  # The C runtime's ETIMEDOUT. Python's is Winsock's.
-_WINDOWS_IN_USE = 10048
 # Trying again would not help a source that fails like this before it has ever given a frame.
 _HOPELESS = (av.ProtocolNotFoundError, av.HTTPClientError, av.ArgumentError, PermissionError)
 
@@ -66,6 +66,7 @@ class Capture(Feed):
         keeps_size: bool = False,
         loop: bool = False,
         decoder: DecoderChoice = SOFTWARE,
+        audio: AudioChoice = NO_AUDIO,
     ) -> None:
         super().__init__(address.name, address.kind)
         self._address, self._options, self._report = address, options, report
@@ -73,6 +74,7 @@ class Capture(Feed):
         self._decoder_name, self._take = decoder, 0
         self._backlog: Backlog | None = None
         self._read_error: av.FFmpegError | None = None
+        self._audio = IncomingAudio(audio, report)
         try:
             self._unread = self._open() if address.kind == "camera" else None
         except av.FFmpegError as error:
@@ -84,6 +86,7 @@ class Capture(Feed):
             self._backlog.close()
 
     def run(self, deliver: Callable[[Arrival], None]) -> None:
+        self._audio.start(self._stopping)
         while not self._stopping.is_set():
             try:
                 container, self._unread = self._unread or self._open(), None
@@ -97,7 +100,9 @@ class Capture(Feed):
                 trouble = "the sender stopped"
             except (av.FFmpegError, InputError) as error:
                 if self.colour is None and self._is_hopeless(error):
-                    raise self._explain(error) from error
+                    raise self._explain(
+                        error
+                    ) from None  # FFmpeg's error quotes the address, secrets and all.
                 trouble = _cause(error, self._address)
                 if not self._address.can_reopen:
                     self.state, self.trouble = "ended", trouble
@@ -150,7 +155,7 @@ class Capture(Feed):
         )
         if isinstance(error, av.InvalidDataError) and (more := playlist_remedy(self._address)):
             remedy += f"\n{more}"
-        return InputError(f"{self.name}: cannot be played ({_in_words(error)}). {remedy}")
+        return InputError(f"{self.name}: cannot be played ({in_words(error)}). {remedy}")
 
     def _announce_loss(self, trouble: str) -> None:
         if not self._stopping.is_set() and (self.state == "playing" or not self.trouble):
@@ -163,11 +168,12 @@ class Capture(Feed):
             decoder = VideoDecoder(
                 self.name, container, self._options, self._threads, self._report.warn, self._decoder_name
             )
+            self._audio.begin_take(container, decoder.stream, is_first=not self._take)
         except BaseException:
             container.close()
             raise
         self.rate = limited_rate(decoder.rate, self._options.max_fps)
-        self.time_base, self.has_audio = _TIME_BASE, bool(container.streams.audio)
+        self.time_base, self.has_audio = _TIME_BASE, self._audio.is_present
         is_stored = container.format.name in ("hls", "dash") or bool(container.duration)
         backlog = Backlog(
             float(1 / decoder.rate), True if self.kind == "camera" else False if is_stored else None
@@ -193,8 +199,8 @@ class Capture(Feed):
         self, container: InputContainer, stream: VideoStream, backlog: Backlog, is_decoded: threading.Event
     ) -> None:
         try:
-            with closing(self._packets(container, stream)) as packets:
-                for packet in packets:
+            with closing(self._packets(container, stream, *self._audio.tracks)) as packets:
+                for packet in self._audio.take_from(packets):
                     if not backlog.put(packet):
                         break
         except av.FFmpegError as error:
@@ -205,11 +211,11 @@ class Capture(Feed):
             with suppress(av.FFmpegError):
                 container.close()
 
-    def _packets(self, container: InputContainer, stream: VideoStream) -> Generator[Packet, None, None]:
+    def _packets(self, container: InputContainer, *streams: Stream) -> Generator[Packet, None, None]:
         heard_at, silence_s = time.monotonic(), self._address.silence_s
         while not self._stopping.is_set():
             with suppress(BlockingIOError):  # AVFoundation has no frame yet, or has been unplugged.
-                for packet in container.demux(stream):
+                for packet in container.demux(*streams):
                     if packet.size:
                         yield _copied(packet) if self._address.format == "v4l2" else packet
                         heard_at = time.monotonic()
@@ -229,7 +235,11 @@ class Capture(Feed):
         )
         for picture in decoder.pictures(from_zero, self.geometry):
             self.colour, self.colour_facts = picture.frame.colour, decoder.read_colour.facts
-            deliver(Arrival(picture, self._take, due_at.popleft()))
+            deliver(
+                Arrival(
+                    picture, self._take, due_at.popleft(), audio=self._audio.going_with(picture, first[1])
+                )
+            )
 
     def _when_due(
         self, decoder: VideoDecoder, backlog: Backlog, note_time: Callable[[float], None]
@@ -239,6 +249,7 @@ class Capture(Feed):
         frames = timed_frames(
             self._decode(decoder, backlog), unit, 1 / decoder.rate, lambda _: None, lookahead=0
         )
+        frames = self._audio.following(frames, unit)
         if self._options.max_fps:
             frames = Decimation(decoder.rate, self._options.max_fps).choose(frames)
         for timed in frames:
@@ -296,15 +307,4 @@ def _copied(packet: Packet) -> Packet:
 def _cause(error: av.FFmpegError | InputError, address: Address) -> str:
     if isinstance(error, InputError):
         return str(error).removeprefix(f"{address.name}: ").partition(". ")[0]
-    if isinstance(error, av.ExitError | TimeoutError) or error.errno == _WINDOWS_TIMED_OUT:
-        return "nothing is arriving"
-    if error.errno == errno.EIO and address.url.partition(":")[0] in TLS_SCHEMES:
-        return "the secure connection failed; if the certificate is your own, name it with --ca-file"
-    return _in_words(error).lower()
-
-
-def _in_words(error: av.FFmpegError) -> str:
-    """FFmpeg has no words for Windows' socket errors."""
-    if not str(error.strerror).startswith("Error number"):
-        return str(error.strerror)
-    return "Address already in use" if error.errno == _WINDOWS_IN_USE else os.strerror(error.errno or 0)
+    return trouble_in_words(error, address.url, "nothing is arriving")

@@ -3,7 +3,7 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -11,11 +11,12 @@ from typing import Literal
 from ..colour.description import Colour
 from ..picture import Picture
 from ..source import Geometry, Shape
+from .audio.chunks import Chunk
 
 Kind = Literal["file", "picture", "camera", "stream", "pipe"]
 State = Literal["connecting", "playing", "reconnecting", "ended"]
 
-_MAX_LATENESS_S, _MAX_WAIT_S = 0.25, 10.0
+MAX_LATENESS_S, _MAX_WAIT_S = 0.25, 10.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Arrival:
     take: int
     ready_at: float  # time.monotonic() when it was both decoded and due.
     position_s: float = 0.0  # In a file.
+    audio: Sequence[Chunk] = ()  # What has come since the last picture, on the same clock.
 
 
 class Feed(Shape, ABC):
@@ -42,7 +44,7 @@ class Feed(Shape, ABC):
         self.colour: Colour | None = None
         self.colour_facts: dict[str, tuple[str, str]] = {}
         self.duration_s: float | None = None  # Only of what can be sought in.
-        self.has_audio = False
+        self.has_audio = False  # Whether any was asked for, and is there.
         self.is_paused = False
         self.skipped = 0  # Frames left undecoded in order to catch up.
         self.reconnections = 0
@@ -79,7 +81,7 @@ class Pace:
     def wait_s(self, time_s: float) -> float:
         now = time.monotonic()
         wait_s = 0.0 if self._origin is None else self._origin + time_s - now
-        if self._origin is None or not -_MAX_LATENESS_S < wait_s < _MAX_WAIT_S:
+        if self._origin is None or not -MAX_LATENESS_S < wait_s < _MAX_WAIT_S:
             self.slips += wait_s < 0
             self._origin, wait_s = now - time_s, 0.0
         return max(wait_s, 0.0)

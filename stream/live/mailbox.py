@@ -15,7 +15,7 @@ class Mailbox(Generic[Value]):
         self.capacity = capacity
         self._values: deque[Value] = deque()
         self._changed = threading.Condition()
-        self._is_closed = False
+        self.is_closed = False
 
     def put(self, value: Value) -> Value | None:
         """Returns the value that had to make room, if any."""
@@ -38,13 +38,13 @@ class Mailbox(Generic[Value]):
                 discarded.append(self._values.popleft())
             return discarded
 
-    def take(self) -> Value | None:
-        """Waits for a value; None once it is closed and empty."""
+    def take(self, timeout_s: float | None = None) -> Value | None:
+        """Waits for a value; None once it is closed and empty, or the time is up."""
         with self._changed:
-            self._changed.wait_for(lambda: self._values or self._is_closed)
+            self._changed.wait_for(lambda: self._values or self.is_closed, timeout_s)
             return self._values.popleft() if self._values else None
 
     def close(self) -> None:
         with self._changed:
-            self._is_closed = True
+            self.is_closed = True
             self._changed.notify_all()

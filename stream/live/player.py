@@ -14,6 +14,8 @@ from ..decoder_choice import DecoderChoice
 from ..jobs.opening import open_source
 from ..options import InputOptions
 from ..source import Source
+from .audio.decoder import NO_AUDIO, AudioChoice
+from .audio.file import file_audio
 from .feed import Arrival, Feed, Pace
 
 _SLIPS_WORTH_A_WARNING = 5
@@ -30,6 +32,7 @@ class Player(Feed):
         threads: int | None,
         loop: bool,
         decoder: DecoderChoice,
+        audio: AudioChoice = NO_AUDIO,
     ) -> None:
         self._open = partial(open_source, path, warn=warn, threads=threads, decoder=decoder)
         source = self._open(options)
@@ -39,7 +42,9 @@ class Player(Feed):
         self._unplayed: Source | None = source
         self.geometry, self.rate, self.time_base = source.geometry, source.rate, source.time_base
         self.colour, self.colour_facts = source.colour, source.colour_facts
-        self.has_audio = bool(source.side_streams and source.side_streams.container.streams.audio)
+        streams = source.side_streams
+        track = audio.find_track(streams.container, streams.video, warn) if streams else None
+        self._audio_index, self.has_audio = track.index if track else None, track is not None
         self.duration_s = float(source.duration_s) if source.duration_s else None
         self._changed = threading.Condition()
         self._sought_s: float | None = 0.0
@@ -88,7 +93,8 @@ class Player(Feed):
                 # The first frame is shown even in a pause, since it is the one that was sought.
                 if index and not self._wait_until(elapsed_s, pace):
                     return False
-                deliver(replace(arrival, ready_at=time.monotonic()))
+                audio = () if self.is_paused and not index else arrival.audio
+                deliver(replace(arrival, ready_at=time.monotonic(), audio=audio))
                 if not index:
                     pace.wait_s(0.0)
                 elapsed_s += float(arrival.picture.duration_s)
@@ -113,9 +119,13 @@ class Player(Feed):
             source, position_s = self._open_at(position_s)
             self._take += 1
             take = self._take
-            with source, closing(source.pictures()) as pictures:
+            with (
+                source,
+                closing(source.pictures()) as pictures,
+                file_audio(source.side_streams, self._audio_index) as audio_for,
+            ):
                 for picture in pictures:
-                    yield Arrival(picture, take, 0.0, position_s + float(picture.time_s))
+                    yield Arrival(picture, take, 0.0, position_s + float(picture.time_s), audio_for(picture))
             if not self._loops:
                 return
             position_s = 0.0

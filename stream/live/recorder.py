@@ -3,8 +3,6 @@
 import os
 import threading
 from contextlib import suppress
-from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -14,15 +12,14 @@ from ...kernels.errors import OutputError, TonestreamError, UsageError
 from ...kernels.notices import Kind
 from ..options import Look, OutputOptions, Running
 from ..output import cannot_write, check_output
-from ..picture import Picture
 from ..pipeline import map_picture
 from ..report import Observer, Report
-from ..video.mux.copying import Output
-from ..video.sink import VideoSink
 from ..video.target import plan_target
 from .address import is_url
 from .feed import Arrival, Feed
 from .mailbox import Mailbox
+from .output.muxer import Muxer, without_lookahead
+from .output.timeline import Timeline
 from .takes import MAPPING_ERRORS, TakeMapper
 
 # Formats that need nothing written at the end, and what makes each write a quarter of a second at a time.
@@ -32,16 +29,9 @@ _FORMATS = {
     **{"mp4": _FRAGMENTS, "mov": _FRAGMENTS, "matroska": _CLUSTERS, "webm": _CLUSTERS},
     **{name: dict[str, str]() for name in ("mpegts", "nut", "flv", "yuv4mpegpipe")},
 }
-# Frames that an encoder holds back would be lost in a kill.
-_NO_LOOKAHEAD = {
-    "libx264": {"tune": "zerolatency"},
-    "libx265": {"tune": "zerolatency"},
-    "libvpx-vp9": {"deadline": "realtime", "lag-in-frames": "0"},
-    "libsvtav1": {"svtav1-params": "pred-struct=1"},
-}
-_SPEED = "superfast"
+# The file is written without waiting longer than this for audio, since what waits would be lost in a kill.
+_AT_ONCE = {"flush_packets": "1", "max_interleave_delta": "250000"}
 _WAITING_BYTES, _WAITING_FRAMES = 128 << 20, (2, 24)
-_MAX_GAP_S = 10
 
 
 class Recorder:
@@ -56,10 +46,7 @@ class Recorder:
         if path == "-":
             raise UsageError("--record needs the name of a file.")
         if is_url(path):
-            raise UsageError(
-                "--record writes a file, and cannot send to an address. "
-                "To pass the picture on, have another program read the page's /stream.mjpg."
-            )
+            raise UsageError("--record writes a file, and cannot send to an address. Use --output for that.")
         self.path, self._report = path, report
         target = plan_target(path, options)
         if target.format not in _FORMATS:
@@ -69,53 +56,43 @@ class Recorder:
         check_output(path, running.overwrite, [source] if source else [])
         if not os.access(path if os.path.exists(path) else Path(path).parent, os.W_OK):
             raise OutputError(f"{path}: permission to write it is denied. Choose another place or name.")
-        if target.encoder in _NO_LOOKAHEAD:
-            settings = {**_NO_LOOKAHEAD[target.encoder], **options.encoder_options}
-            options = replace(options, preset=options.preset or _SPEED, encoder_options=settings)
-        self._target, self._running = replace(target, options=options), running
+        # Frames that an encoder holds back would be lost in a kill too.
+        self._target, self._running = without_lookahead(target), running
         self.frames = self.dropped = 0
         self.seconds = 0.0
         self.failure: TonestreamError | None = None
         self.is_finished = False
-        self._waiting: Mailbox[tuple[Picture, int, Look]] = Mailbox()
+        self._waiting: Mailbox[tuple[Arrival, Look]] = Mailbox()
         self._writing = threading.Lock()
-        self._output: tuple[OutputContainer, VideoSink] | None = None
-        self._take: int | None = None
-        self._offset_s = self._end_s = Fraction(0)
+        self._output: tuple[OutputContainer, Muxer] | None = None
+        self._timeline = Timeline()
 
     def add(self, arrival: Arrival, look: Look) -> None:
-        """Never waits. Takes are joined end to end; a dropped frame leaves the others' times alone."""
-        if self.is_finished:
-            return
-        picture = arrival.picture
-        if arrival.take != self._take or picture.time_s + self._offset_s > self._end_s + _MAX_GAP_S:
-            self._take, self._offset_s = arrival.take, self._end_s - picture.time_s
-            fitting = _WAITING_BYTES // sum(plane.nbytes for plane in picture.frame.planes)
+        """Never waits. A dropped frame leaves the others' times, and the audio, alone."""
+        if not self.is_finished:
+            fitting = _WAITING_BYTES // sum(plane.nbytes for plane in arrival.picture.frame.planes)
             self._waiting.capacity = min(max(fitting, _WAITING_FRAMES[0]), _WAITING_FRAMES[1])
-        picture = replace(picture, time_s=picture.time_s + self._offset_s)
-        self._end_s = picture.time_s + picture.duration_s
-        self.dropped += self._waiting.put((picture, arrival.take, look)) is not None
+            self.dropped += self._waiting.put((self._timeline.place(arrival), look)) is not None
 
     def run(self, feed: Feed, first_look: Look) -> None:
         """Write until `end`. Failing to start is an error; a later failure ends only the recording."""
         mapper = TakeMapper(first_look, self._running, Observer())
         try:
             while (waiting := self._waiting.take()) and not self.is_finished:
-                picture, take, look = waiting
+                arrival, look = waiting
                 with self._writing:
                     if self.is_finished:
                         break
-                    sink = self._output[1] if self._output else self._open(feed)
+                    muxer = self._output[1] if self._output else self._open(feed)
                 try:
-                    picture, _ = map_picture(mapper.tuned(take, look), picture, sink.canvas)
+                    picture, _ = map_picture(mapper.tuned(arrival.take, look), arrival.picture, muxer.canvas)
                 except MAPPING_ERRORS:  # The preview meets the same error, and undoes the change or ends.
                     self.dropped += 1
                     continue
                 with self._writing:
                     if not self.is_finished:
-                        sink.write(picture)
-                        self.frames += 1
-                        self.seconds = float(picture.time_s + picture.duration_s)
+                        muxer.write(picture)
+                        self.frames, self.seconds = self.frames + 1, muxer.seconds
         except (av.FFmpegError, OSError) as error:
             self._fail(error)
             if self.failure and not self.frames:
@@ -135,25 +112,21 @@ class Recorder:
             output, self._output = self._output, None
             if output is None:
                 return
-            container, sink = output
+            container, muxer = output
             try:
-                sink.finish()
-                container.close()
+                muxer.finish()
             except (av.FFmpegError, OSError) as error:
                 self._fail(error)
                 with suppress(av.FFmpegError, OSError):
                     container.close()
 
-    def _open(self, feed: Feed) -> VideoSink:
+    def _open(self, feed: Feed) -> Muxer:
         check_output(self.path, self._running.overwrite)  # It may have appeared during a wait for the source.
-        if feed.has_audio:
-            self._report.warn(Kind.DROPPED("The recording has the picture only, without the source's audio."))
-        target = self._target
-        settings = {**_FORMATS[target.format], "flush_packets": "1"}
+        target, settings = self._target, _FORMATS[self._target.format] | _AT_ONCE
         container = av.open(f"file:{self.path}", "w", format=target.format, container_options=settings)
-        sink = VideoSink(Output(container), target, feed, self._running.threads, self._report.warn)
-        self._output = container, sink
-        return sink
+        muxer = Muxer(container, target, feed, self._timeline.audio, self._running.threads, self._report.warn)
+        self._output = container, muxer
+        return muxer
 
     def _fail(self, error: av.FFmpegError | OSError) -> None:
         if self.failure is None:

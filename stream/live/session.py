@@ -23,6 +23,7 @@ from .feed import Arrival, Feed
 from .jpeg import JpegEncoder, jpeg_canvas
 from .mailbox import Mailbox
 from .meter import Meter, Readings
+from .output.sender import Sender
 from .recorder import Recorder
 from .takes import MAPPING_ERRORS, TakeMapper
 from .warm_up import WarmUps
@@ -68,9 +69,15 @@ class Session(Observer):
     """Every public method is for any thread."""
 
     def __init__(
-        self, feed: Feed, options: Options, report: Report, recorder: Recorder | None = None
+        self,
+        feed: Feed,
+        options: Options,
+        report: Report,
+        recorder: Recorder | None = None,
+        sender: Sender | None = None,
     ) -> None:
         self.feed, self.input, self.recorder, self.report = feed, options.input, recorder, report
+        self.sender = sender
         self.tuning, self._tuning_lock = Tuning(pinned(options.look, feed.colour)), threading.Lock()
         self._running, self._said = options.running, set[str]()
         self._mapper = TakeMapper(self.tuning.look, options.running, self, still=feed.kind == "picture")
@@ -118,6 +125,9 @@ class Session(Observer):
         self._spawn("jpeg", self._run_encoding)
         if recorder := self.recorder:
             self._spawn("record", lambda: recorder.run(self.feed, self.tuning.look))
+        if sender := self.sender:
+            self._spawn("send", lambda: sender.run(self.feed, self._ready_look))
+            self._spawn("link", lambda: self._run_link(sender))
 
     def wait(self) -> None:
         """Until it is closed, or fails. A source that has ended can still be looked at and tuned."""
@@ -134,6 +144,8 @@ class Session(Observer):
         self.feed.stop()
         self._arrivals.close()
         self._mapped.close()
+        if self.sender:
+            self.sender.end()
         if self.recorder and "record" in self._threads:
             self.recorder.end()
             self._threads["record"].join(_RECORDING_END_S)
@@ -141,6 +153,8 @@ class Session(Observer):
         for name, thread in self._threads.items():
             allowed_s = _FEED_END_S if name == "feed" else _THREADS_END_S
             thread.join(max(started + allowed_s - time.monotonic(), 0.0))
+        if self.sender:
+            self.sender.link.abort()
 
     def retune(self, change: Callable[[Look], Look]) -> None:
         """`change` gets the look of that very moment. Warnings go with the operator that raised them."""
@@ -204,12 +218,21 @@ class Session(Observer):
         if self.recorder:
             self.recorder.end()
 
+    def _run_link(self, sender: Sender) -> None:
+        self._has_begun.wait()  # A receiver would give up on a connection that is silent while kernels load.
+        sender.link.run()
+
+    def _ready_look(self) -> Look:
+        look = self.tuning.look
+        return look if self._warm_ups.is_ready(look) else self._working
+
     def _deliver(self, arrival: Arrival) -> None:
         self._tune(lambda now: replace(now, look=pinned(now.look, self.feed.colour)))
         self.arrived_at = time.monotonic()
         if self.recorder:
-            look = self.tuning.look
-            self.recorder.add(arrival, look if self._warm_ups.is_ready(look) else self._working)
+            self.recorder.add(arrival, self._ready_look())
+        if self.sender:
+            self.sender.add(arrival)
         is_held = self.feed.is_paused and not self.feed.is_file and self.shown is not None
         if not is_held and isinstance(self._arrivals.put(arrival), Arrival):
             self._meter.count_drop()

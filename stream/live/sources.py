@@ -13,6 +13,7 @@ from ..options import InputOptions
 from ..report import Report
 from ..stills.pattern import Pattern
 from .address import Address, Trust, is_url, pipe_address, session_description_address, stream_address
+from .audio.decoder import NO_AUDIO, AudioChoice
 from .cameras import Camera, camera_address, find_camera
 from .capture import Capture
 from .feed import Feed
@@ -31,6 +32,7 @@ def open_feed(
     keeps_size: bool = False,
     decoder: DecoderChoice = SOFTWARE,
     trust: Trust | None = None,
+    audio: AudioChoice = NO_AUDIO,
 ) -> Feed:
     """A file that exists wins over a camera of the same name."""
     mode = mode or CameraMode()
@@ -42,13 +44,17 @@ def open_feed(
         raise UsageError(
             "--camera-size and --pixel-format are for cameras. To scale other sources, use --size."
         )
+    if audio.device and (address is None or address.kind != "camera"):
+        raise UsageError("--audio-device is for cameras. Other sources bring their own audio.")
     if address is None:
-        return Player(source, options, report.warn, threads, loop, decoder)
+        return Player(source, options, report.warn, threads, loop, decoder, audio)
     if options.start or options.duration:
         raise UsageError(f"{address.name}: --start and --duration are for files. Leave them out.")
     if options.crop == "auto":
         raise cannot_find_bars()
-    return Capture(address, options, report, threads, keeps_size=keeps_size, loop=loop, decoder=decoder)
+    return Capture(
+        address, options, report, threads, keeps_size=keeps_size, loop=loop, decoder=decoder, audio=audio
+    )
 
 
 def _address(source: str, mode: CameraMode, trust: Trust | None) -> Address | None:

@@ -14,6 +14,7 @@ from aiohttp import web
 
 from ..kernels.errors import OutputError, UsageError
 
+PAGES = {"/": "page.html", "/view": "view.html"}  # A link on any site may lead to one.
 _HOST_HEADER = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d{1,5})?")
 
 
@@ -63,7 +64,7 @@ class Access:
         host = request.headers.get("Host", "").lower()
         if not self._is_ours(host):
             return "This host name is not the preview's. Use the address that tonestream printed."
-        is_visit = request.path == "/" and request.headers.get("Sec-Fetch-Dest") == "document"
+        is_visit = request.path in PAGES and request.headers.get("Sec-Fetch-Dest") == "document"
         # An <img> on another site sends no Origin, but the browser still says where it comes from.
         is_foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
         origin = request.headers.get("Origin", f"http://{host}").lower()

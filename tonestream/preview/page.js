@@ -138,7 +138,7 @@ $("fullscreen").hidden = !document.fullscreenEnabled;
 $("fullscreen").addEventListener("click", () =>
   document.fullscreenElement ? document.exitFullscreen() : $("player").requestFullscreen(),
 );
-$("feed").search = location.search; // Other programs need the token too.
+$("view").search = $("feed").search = location.search; // Other programs need the token too.
 
 viewer.run();
 for (;;) {

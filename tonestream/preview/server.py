@@ -18,11 +18,12 @@ from aiohttp.typedefs import Handler
 from ..kernels.errors import UsageError
 from ..stream.live.session import Session, Shown
 from ..stream.stills.write import encode_still
-from .access import Access
+from .access import PAGES, Access
 from .controls import apply_change, catalogue
 from .state import describe, source_name
 
-_ASSETS = ("page.html", "page.css", "page.js", "controls.js", "chart.js", "viewer.js", "status.js")
+_PARTS = ("page.css", "page.js", "controls.js", "chart.js", "viewer.js", "status.js", "view.css", "view.js")
+_ASSETS = PAGES | {f"/{name}": name for name in _PARTS}
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -45,7 +46,7 @@ class Server:
     def __init__(self, session: Session, listener: socket.socket, access: Access) -> None:
         self._session, self._listener, self._access = session, listener, access
         self._catalogue = json.dumps(catalogue())
-        self._assets = {name: files(__package__).joinpath(name).read_bytes() for name in _ASSETS}
+        self._assets = {name: files(__package__).joinpath(name).read_bytes() for name in _ASSETS.values()}
         self._news, self._stopping = asyncio.Event(), asyncio.Event()
         self._loop: Future[asyncio.AbstractEventLoop] = Future()
         self._thread = threading.Thread(target=self._run, name="tonestream-server", daemon=True)
@@ -77,8 +78,7 @@ class Server:
         application.on_response_prepare.append(_add_headers)
         application.add_routes(
             [
-                web.get("/", self._asset),
-                *(web.get(f"/{name}", self._asset) for name in _ASSETS[1:]),
+                *(web.get(route, self._asset) for route in _ASSETS),
                 web.get("/operators", self._operators),
                 web.get("/state", self._state),
                 web.post("/control", self._control),
@@ -114,7 +114,7 @@ class Server:
         return await handler(request)
 
     async def _asset(self, request: web.Request) -> web.Response:
-        name = request.path[1:] or _ASSETS[0]
+        name = _ASSETS[request.path]
         response = web.Response(
             body=self._assets[name], content_type=_TYPES[PurePath(name).suffix], charset="utf-8"
         )

@@ -9,6 +9,7 @@ from ..console import printable
 from ..operators.registry import operator_class
 from ..stream.colour.cube import refusal
 from ..stream.live.feed import Feed
+from ..stream.live.output.sender import Sender
 from ..stream.live.session import Session
 from ..stream.operator_choice import operator_name
 from ..stream.options import Look
@@ -59,12 +60,25 @@ def describe(session: Session) -> dict[str, object]:
             "dropped": recorder.dropped,
             "is_finished": recorder.is_finished,
         },
+        "output": session.sender and _output(session.sender, feed),
         "warnings": [printable(warning) for warning in (*session.report.warnings, *tuning.warnings)],
     }
 
 
 def source_name(feed: Feed) -> str:
     return printable(os.path.basename(feed.name) if feed.is_file else feed.name)
+
+
+def _output(sender: Sender, feed: Feed) -> dict[str, object]:
+    link, connection = sender.link, sender.link.connection
+    return {
+        "name": printable(sender.name),
+        "status": "slow" if connection and connection.is_backed_up else link.state,
+        "trouble": link.trouble,
+        "reconnections": link.reconnections,
+        "has_audio": feed.has_audio,
+        **asdict(sender.meter.read()),
+    }
 
 
 def _status(session: Session) -> str:

@@ -15,6 +15,13 @@ const STATUSES = {
   reconnecting: ["Reconnecting", "bad", "The source was lost. The picture returns when it does."],
   offline: ["Disconnected", "bad", "Tonestream is not answering. This page resumes when it does."],
 };
+const OUTPUT_STATUSES = {
+  connecting: ["Output connecting", "busy"],
+  sending: ["Sending", "good"],
+  slow: ["Receiver too slow", "busy"],
+  reconnecting: ["Output reconnecting", "bad"],
+  ended: ["Output stopped", "bad"],
+};
 const NAMES = {
   pq: "PQ", hlg: "HLG", srgb: "sRGB", p3: "P3", "apple-log": "Apple Log", "s-log3": "S-Log3", "v-log": "V-Log",
   "c-log2": "Canon Log 2", "c-log3": "Canon Log 3", "d-log": "D-Log", logc3: "LogC3",
@@ -57,6 +64,8 @@ export function showReport(state) {
   document.title = `${source.name} – Tonestream`;
   showFacts(source);
   showMeters(state);
+  $("output").hidden = !state.output;
+  if (state.output) showOutput(state.output);
   $("recording").hidden = !recording;
   if (recording) {
     const dropped = recording.dropped ? `, ${recording.dropped} dropped` : "";
@@ -75,6 +84,14 @@ export function showReport(state) {
     const onclick = (event) => dismissed.add(text) && event.target.parentNode.remove();
     return element("li", {}, text, element("button", { className: "plain", onclick }, "Dismiss"));
   });
+}
+
+function showOutput({ name, status, trouble, dropped, has_audio }) {
+  const [label, tone] = OUTPUT_STATUSES[status];
+  const details = status === "sending" ? [!has_audio && "no audio", dropped && `${dropped} dropped`] : [];
+  setText("output", [label, ...details].filter(Boolean).join(", "));
+  $("output").title = trouble ? `${name}: ${trouble}` : name;
+  $("output").dataset.tone = tone;
 }
 
 function showFacts({ size, colour, reconnections }) {

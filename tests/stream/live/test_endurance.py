@@ -22,7 +22,7 @@ from tonestream.operators.methods.faithful import Faithful
 from tonestream.preview.state import describe
 from tonestream.stream.live import backlog
 from tonestream.stream.live.mailbox import Mailbox
-from tonestream.stream.video.sink import VideoSink
+from tonestream.stream.live.output.muxer import Muxer
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ def test_a_full_disk_ends_only_the_recording(pq_clip, tmp_path, monkeypatch):
 
     with previewing(pq_clip, loop=True, record=tmp_path / "out.mkv") as preview:
         preview.until(lambda state: state["recording"]["seconds"])
-        monkeypatch.setattr(VideoSink, "write", refuse)
+        monkeypatch.setattr(Muxer, "write", refuse)
         state = preview.until(lambda state: state["recording"]["is_finished"])
         assert any("Free some space" in warning for warning in state["warnings"])
         preview.play(3)

@@ -1,0 +1,114 @@
+"""Choosing a source's audio track, and decoding it so that it keeps to its timestamps."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+from av import AudioFrame, AudioStream, Packet, VideoStream
+from av.container import InputContainer
+from av.filter import Graph
+from av.stream import Disposition
+
+from ....kernels.errors import UsageError
+from ....kernels.notices import Kind, Warn
+from .chunks import LAYOUT, SAMPLE_FORMAT, SAMPLE_RATE, Chunk, samples_in
+
+# A larger error is a gap or an overlap. A smaller one is drift, and is stretched away.
+_MAX_DRIFT_S = 0.03
+_MAX_STRETCH = 0.005
+_RESAMPLING = {
+    "flags": "res",  # From the start, since turning it on at the first drift would make a click.
+    "min_comp": "0.002",  # A smaller error is left alone, since Matroska and FLV round times to milliseconds.
+    "rematrix_maxval": "1",  # A downmix of floats would otherwise pass full scale.
+}
+
+
+@dataclass(frozen=True)
+class AudioChoice:
+    track: str = "all"  # A stream's number, a language, "none", or "all" for any.
+    device: str | None = None  # A camera's audio comes from a device of its own.
+
+    def find_track(self, container: InputContainer, video: VideoStream, warn: Warn) -> AudioStream | None:
+        wanted, tracks = self.track.strip().lower(), container.streams.audio
+        matching = [
+            each for each in tracks if wanted in ("all", str(each.index), (each.language or "und").lower())
+        ]
+        if not matching and wanted not in ("all", "none"):
+            present = ", ".join(f"{each.index} ({each.language or 'und'})" for each in tracks) or "none"
+            raise UsageError(f"--audio: no track matches {self.track!r}. The source has: {present}.")
+        # A broadcast lists each programme's audio after its video.
+        chosen = max(
+            (each for each in matching if each.codec_context),
+            key=lambda each: (bool(each.disposition & Disposition.default), each.index > video.index),
+            default=None,
+        )
+        if matching and chosen is None:
+            warn(Kind.DROPPED("The audio is dropped: there is no decoder for it."))
+        elif chosen and len(matching) > 1:
+            template = "All audio but stream {index} is dropped. --audio chooses another."
+            warn(Kind.DROPPED(template, index=chosen.index))
+        if chosen and (channels := chosen.codec_context.channels) > 2:
+            warn(Kind.CHANGED("The audio's {channels} channels are mixed down to two.", channels=channels))
+        return chosen
+
+
+NO_AUDIO = AudioChoice("none")
+
+
+def decoded(packet: Packet) -> list[AudioFrame]:
+    """A damaged packet leaves a gap."""
+    try:
+        return [frame for frame in packet.decode() if isinstance(frame, AudioFrame)]
+    except av.FFmpegError:
+        return []
+
+
+class Resampler:
+    """Gives 48 kHz stereo whose count of samples follows the times that it is told.
+
+    No sample clock runs at exactly its stated rate: 100 parts in a million add up to 0.36 s in an hour.
+    """
+
+    def __init__(self) -> None:
+        self._graph: Graph | None = None
+        self._input_kind: object = None
+        self._origin = self._end = 0
+
+    def decode(self, packet: Packet) -> list[Chunk]:
+        return [chunk for frame in decoded(packet) for chunk in self.resample(frame, frame.time)]
+
+    def resample(self, frame: AudioFrame, time_s: float | None) -> list[Chunk]:
+        """A frame with no time follows on from the last."""
+        start = self._end if time_s is None else samples_in(time_s)
+        input_kind = frame.format.name, frame.layout.name, frame.sample_rate  # Broadcasts change it midway.
+        has_jumped = abs(start - self._end) > samples_in(_MAX_DRIFT_S)
+        chunks = []
+        try:
+            if self._graph is None or input_kind != self._input_kind or has_jumped:
+                self._graph = _resampling_graph(frame)
+                self._input_kind, self._origin, self._end = input_kind, start, start
+            frame.pts = None if time_s is None else start - self._origin
+            self._graph.push(frame)
+            with suppress(BlockingIOError):
+                while isinstance(resampled := self._graph.pull(), AudioFrame):
+                    chunks.append(Chunk(self._end, resampled.to_ndarray()))
+                    self._end += resampled.samples
+        except av.FFmpegError:  # A layout that cannot be mixed down, as a damaged header can state.
+            self._graph = None
+        return chunks
+
+
+def _resampling_graph(frame: AudioFrame) -> Graph:
+    """PyAV's own resampler would hand back 48 kHz stereo as it is, drift and all."""
+    graph, rate = Graph(), frame.sample_rate
+    graph.threads = 1
+    graph.link_nodes(
+        graph.add_abuffer(None, rate, frame.format, frame.layout.name, time_base=Fraction(1, SAMPLE_RATE)),
+        graph.add("aresample", **_RESAMPLING, **{"async": str(_MAX_STRETCH * rate)}),
+        graph.add(
+            "aformat", f"sample_fmts={SAMPLE_FORMAT}:sample_rates={SAMPLE_RATE}:channel_layouts={LAYOUT}"
+        ),
+        graph.add("abuffersink"),
+    ).configure()
+    return graph
