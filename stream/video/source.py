@@ -252,7 +252,7 @@ class VideoSource(Source):
 
     def _take_side_packets(self) -> Iterator[list[Packet]]:
         packets, self._side_packets = self._side_packets, []
-        for packet in packets:
+        for packet in packets if self.origin_s else ():
             shift_packet(packet, -self._origin_ticks[packet.stream_index])
         if packets:
             yield packets

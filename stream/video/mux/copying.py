@@ -51,6 +51,9 @@ class Track:
         self._clock: _Clock | None = None
         self.stream: Any = self._add_stream(plan)
 
+    def pass_all(self, packets: list[Packet]) -> list[Packet]:
+        return [passed for packet in packets for passed in self.pass_through(packet)]
+
     def pass_through(self, packet: Packet | None) -> list[Packet]:
         """None ends the stream. Times are whole ticks, as TrueHD has 1,200 packets a second and fractions are slow."""
         if packet is not None:
@@ -112,13 +115,19 @@ class _Clock:
     def stamped(self, packets: list[Packet]) -> list[Packet]:
         kept = []
         for packet in packets:
-            if (pts := packet.pts) is not None and pts >= self._earliest_ticks:
-                pts = max(rescaled(pts, *self._scale), self._least_pts)
-                packet.duration = rescaled(packet.duration or 0, *self._scale)
-                packet.pts, packet.dts = pts, pts - self._lead_ticks
-                packet.time_base, packet.stream = self._time_base, self._stream
-                self._least_pts = pts + self._least_step
-                kept.append(packet)
+            if (pts := packet.pts) is None or pts < self._earliest_ticks:
+                continue
+            if self._scale != (1, 1):  # Setting a time base is slow.
+                pts = rescaled(pts, *self._scale)
+                packet.duration, packet.time_base = (
+                    rescaled(packet.duration or 0, *self._scale),
+                    self._time_base,
+                )
+            if pts < self._least_pts:
+                pts = self._least_pts
+            packet.pts, packet.dts, packet.stream = pts, pts - self._lead_ticks, self._stream
+            self._least_pts = pts + self._least_step
+            kept.append(packet)
         return kept
 
 
