@@ -33,15 +33,6 @@ class CopiedAudio(_Audio):
 
     _next_sample: int | None = None
 
-    def pass_all(self, packets: list[Packet]) -> list[Packet]:
-        """In the middle of a healthy track there is nothing to decide, and calls for each packet are costly."""
-        is_plain = all(
-            0 < (p.pts or 0) < self._end_ticks and not (p.is_corrupt or p.is_discard) for p in packets
-        )
-        if self._clock and is_plain and not self._packet_samples:
-            return self._clock.stamped(packets[:-1]) + self.pass_through(packets[-1])
-        return super().pass_all(packets)
-
     def _add_stream(self, plan: TrackPlan) -> Any:
         stream = super()._add_stream(plan)
         context = stream.codec_context

@@ -51,9 +51,6 @@ class Track:
         self._clock: _Clock | None = None
         self.stream: Any = self._add_stream(plan)
 
-    def pass_all(self, packets: list[Packet]) -> list[Packet]:
-        return [passed for packet in packets for passed in self.pass_through(packet)]
-
     def pass_through(self, packet: Packet | None) -> list[Packet]:
         """None ends the stream. Times are whole ticks, as TrueHD has 1,200 packets a second and fractions are slow."""
         if packet is not None:

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from itertools import groupby
-from operator import attrgetter
 from typing import Any
 
 from av import Packet
@@ -68,9 +66,11 @@ class SideStreamWriter:
             warn(Kind.DROPPED("The chapters are dropped: {format} cannot hold them.", format=target.format))
 
     def write(self, packets: Iterable[Packet]) -> None:
-        for index, own in groupby(packets, attrgetter("stream_index")):
-            if track := self._tracks.get(index):
-                self._mux(track.pass_all(list(own)))
+        passed = []
+        for packet in packets:
+            if track := self._tracks.get(packet.stream_index):
+                passed += track.pass_through(packet)
+        self._mux(passed)
 
     def start(self) -> None:
         """Writes the header."""
