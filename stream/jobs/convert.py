@@ -120,6 +120,10 @@ def _to_pictures(
         else open_sequence(output, target, source, overwrite) as sink,
     ):
         source.warn_of_dropped(target.format)
+        if source.has_alpha and not keeps_alpha:
+            from ..video.decode.alpha import flattening_warning
+
+            report.warn(flattening_warning(target.format.upper()))
         if is_single and source.frame_estimate != 1:
             words = "Only one frame is written. For all of them, use a name like frame.%04d.png."
             report.warn(Kind.DROPPED(words))

@@ -20,9 +20,8 @@ from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
 from ..picture import Item, Picture
 from ..source import SideStreams, Source
-from ..stills.catalogue import OUTPUT_FORMATS
 from .containers import traits_of
-from .decode.alpha import AlphaReader, flattening_warning, has_alpha
+from .decode.alpha import AlphaReader, has_alpha
 from .decode.bars import find_picture
 from .decode.captions import CaptionQueue, captions_of
 from .decode.decoder import Timed, VideoDecoder
@@ -188,11 +187,6 @@ class VideoSource(Source):
         return counted_rate(
             tracks.path, file_version(tracks.path), self.stream.index, *span, decimation, self.rate
         )
-
-    def warn_of_dropped(self, picture_format: str | None) -> None:
-        """A video's encoder knows better what it can hold, and warns by itself."""
-        if self.has_alpha and picture_format and not OUTPUT_FORMATS[picture_format].has_alpha:
-            self._warn(flattening_warning(picture_format.upper()))
 
     def facts(self) -> dict[str, Any]:
         doubt = self.colour.doubt
