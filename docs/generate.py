@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tonestream.cli import COMMANDS, build_parser
 from tonestream.operators.parameters import declared_parameters
-from tonestream.operators.registry import OPERATORS, SPECIAL_OPERATORS, operator_class
+from tonestream.operators.registry import OPERATORS, PUBLISHED, SPECIAL_OPERATORS, operator_class
 
 REFERENCE = Path(__file__).with_name("reference.md")
 
@@ -46,13 +46,21 @@ def _operators() -> Iterator[str]:
     for name in (*OPERATORS, *SPECIAL_OPERATORS):
         operator = operator_class(name)
         yield from (f"### `{name}`", "", f"{operator.summary}.", "")
-        if parameters := declared_parameters(operator):
-            yield from ("| Parameter | Default | Allowed | Meaning |", "|---|---|---|---|")
-            for key, each in parameters.items():
-                yield _row(
-                    f"`{key}`", str(each.default).lower(), f"{each.allowed} {each.unit}".strip(), each.help
-                )
-            yield ""
+        yield from _parameters(operator)
+        if name in PUBLISHED:
+            published = operator_class(name, as_published=True)
+            yield from (f"With `--as-published`: {published.summary}.", "")
+            yield from _parameters(published)
+
+
+def _parameters(operator: type) -> Iterator[str]:
+    if parameters := declared_parameters(operator):
+        yield from ("| Parameter | Default | Allowed | Meaning |", "|---|---|---|---|")
+        for key, each in parameters.items():
+            yield _row(
+                f"`{key}`", str(each.default).lower(), f"{each.allowed} {each.unit}".strip(), each.help
+            )
+        yield ""
 
 
 def reference() -> str:

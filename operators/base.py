@@ -9,6 +9,9 @@ import numpy as np
 from ..kernels.mapping import Mapping, Table
 from .scene import Scene
 
+# The codes of an operator that `gives_codes` go to light and back by this power, which keeps ratios between them.
+CODE_GAMMA = 2.2
+
 
 @dataclass(frozen=True)
 class Operator(ABC):
@@ -27,6 +30,12 @@ class Operator(ABC):
     compresses_gamut: ClassVar[bool] = True
     # True where luminance is a promise: colours that are too bright are then only whitened, never dimmed.
     keeps_luminance: ClassVar[bool] = False
+    # True for the forms in `published/`. The next two are for them.
+    is_published: ClassVar[bool] = False
+    # True where a paper colours display codes, not light.
+    gives_codes: ClassVar[bool] = False
+    # A paper's own weights, which take the place of BT.709's.
+    luminance_weights: ClassVar[tuple[float, float, float] | None] = None
 
     @abstractmethod
     def analyse(self, scene: Scene) -> Mapping: ...

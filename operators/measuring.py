@@ -16,7 +16,7 @@ from .scene import Area, lit_area
 
 SCENE_LOG_MEAN = math.log2(30)  # The nits assumed for the log mean of scene light.
 BLACK_LOG_NITS = -10.0  # 0.001 nits, which covers coding noise in black bars.
-_SCENE_LIGHT_ZERO = -90.0
+ZERO_LOG = -90.0  # At or below this log2, a pixel has no light on any scale.
 
 _THUMBNAIL_CELLS, _MIN_THUMBNAIL_SIDE = 2_000, 4
 _THUMBNAIL_DEPTH_STOPS = 12.0  # Deeper shadows are mostly noise.
@@ -55,7 +55,7 @@ def measure(
     is_temporal: bool,
 ) -> Measurement:
     points = coarse = SamplePoints.of(size, is_still)
-    black = BLACK_LOG_NITS if is_calibrated else _SCENE_LIGHT_ZERO
+    black = BLACK_LOG_NITS if is_calibrated else ZERO_LOG
     samples = whole = frame.log_luminance_at(points.step_px, points.origin_px, black)
     lit = lit_area(whole, black)
     if not is_still:
@@ -101,7 +101,7 @@ def _thumbnail(samples: np.ndarray, step_px: int, floor: float, kernels: KernelT
 
 
 def _anchor_stops(samples: np.ndarray) -> float:
-    lit = samples[samples > _SCENE_LIGHT_ZERO]
+    lit = samples[samples > ZERO_LOG]
     if not lit.size:
         return 0.0
     middle = float(np.median(lit[:: lit.size // 4096 + 1]))

@@ -94,7 +94,8 @@ def parse_settings(operator_class: Any, settings: Mapping[str, object]) -> dict[
     for name in settings:
         if name not in declared and name not in arrays:
             known = f"It has: {', '.join(declared)}." if declared else "It has none."
-            raise UsageError(f"The operator {operator_class.name} has no parameter {name!r}. {known}")
+            form = "published form of" if operator_class.is_published else "operator"
+            raise UsageError(f"The {form} {operator_class.name} has no parameter {name!r}. {known}")
     return {
         name: value if name in arrays else declared[name].parse(name, value)
         for name, value in settings.items()

@@ -36,23 +36,37 @@ SPECIAL_OPERATORS = {
     "enhance": "enhance.Enhance",
     "expand": "expand.Expand",
 }
+# The same in `published/`, for those that come from a paper.
+PUBLISHED = {
+    "att": "att.Att",
+}
 GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "vivid", "none"
 LOG_DEFAULT = "natural"
 EXPANDING = "expand"  # The one whose result is always HDR.
 
 
-def operator_class(name: str) -> type[Operator]:
+def operator_class(name: str, as_published: bool = False) -> type[Operator]:
     location = OPERATORS.get(name) or SPECIAL_OPERATORS.get(name)
+    if as_published and (location or name == "auto") and name not in PUBLISHED:
+        what = "auto chooses among operators that come" if name == "auto" else f"{name} comes"
+        raise UsageError(
+            f"{what} from no paper, so --as-published has nothing to follow. "
+            f"Give --operator one of {', '.join(PUBLISHED)}."
+        )
     if location is None:
         raise UsageError(
             f"Unknown operator {name!r}. Choose from auto, {', '.join(OPERATORS)}, {LOG_DEFAULT}, {SDR_DEFAULT}."
         )
-    module, class_name = location.split(".")
-    found: type[Operator] = getattr(import_module(f".methods.{module}", __package__), class_name)
+    module, class_name = (f"published.{PUBLISHED[name]}" if as_published else f"methods.{location}").rsplit(
+        ".", 1
+    )
+    found: type[Operator] = getattr(import_module(f".{module}", __package__), class_name)
     return found
 
 
-def make_operator(name: str, settings: Mapping[str, object] | None = None) -> Operator:
+def make_operator(
+    name: str, settings: Mapping[str, object] | None = None, as_published: bool = False
+) -> Operator:
     """Settings may be values or the text that a user typed."""
-    chosen = operator_class(name)
+    chosen = operator_class(name, as_published)
     return chosen(**parse_settings(chosen, settings or {}))

@@ -61,6 +61,8 @@ class SceneTracker:
         scene = self._scene(measured, display, self._anchor_stops - pending_stops)
         if scene_nits_per_unit and not measured.is_calibrated:
             scene.to_real_stops = math.log2(scene_nits_per_unit) - self._anchor_stops
+        if operator.is_published:  # It has no bars to keep black.
+            scene.source_black = LOG_MIN - scene.gain_stops
         top = measured.top
         if measured.thumbnail and operator.squeezes_highlights:
             dim = DIM_LOG_NITS + scene.gain_stops if measured.is_calibrated else -math.inf

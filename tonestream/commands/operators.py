@@ -4,11 +4,12 @@ import argparse
 from collections.abc import Iterator
 
 from ..console import show
-from ..operators.parameters import declared_parameters
+from ..operators.parameters import Parameter, declared_parameters
 from ..operators.registry import (
     GRADED_DEFAULT,
     LOG_DEFAULT,
     OPERATORS,
+    PUBLISHED,
     SCENE_LIGHT_DEFAULT,
     SDR_DEFAULT,
     operator_class,
@@ -38,7 +39,14 @@ def _lines(name: str, with_help: bool) -> Iterator[str]:
         return
     operator = operator_class(name)
     yield f"{name:<12}{operator.summary}"
-    parameters = declared_parameters(operator)
+    yield from _parameter_lines(declared_parameters(operator), with_help)
+    if with_help and name in PUBLISHED:
+        published = operator_class(name, as_published=True)
+        yield f"\nWith --as-published: {published.summary}"
+        yield from _parameter_lines(declared_parameters(published), with_help)
+
+
+def _parameter_lines(parameters: dict[str, Parameter], with_help: bool) -> Iterator[str]:
     defaults = {key: f"{key}={str(declared.default).lower()}" for key, declared in parameters.items()}
     if with_help:
         for key, declared in parameters.items():

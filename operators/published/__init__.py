@@ -1,0 +1,1 @@
+"""The operators exactly as their papers have them, in NumPy on every pixel, for `--as-published`."""
