@@ -25,6 +25,7 @@ from .colour.cube import Cube, refusal
 from .colour.description import BT709, SRGB, Colour
 from .colour.display import as_shown, display_for
 from .colour.matrices import as_written, encoding_for
+from .colour.published import as_read_by, as_written_by
 from .frame import Frame
 from .operator_choice import OperatorChoice
 from .options import Look, Running
@@ -117,7 +118,10 @@ class FrameMapper:
 
     def retune(self, look: Look) -> None:
         """Change operator, settings, exposure or saturation from the next frame on."""
-        if (look.operator, look.settings) != (self._look.operator, self._look.settings):
+        if any(
+            getattr(look, name) != getattr(self._look, name)
+            for name in ("operator", "settings", "as_published")
+        ):
             self.choose_operator = OperatorChoice(look, self._messages.warn)
         self._look = look
 
@@ -138,18 +142,18 @@ class FrameMapper:
         has_seam = self._is_equirectangular or (
             may_guess and (is_equirectangular or looks_equirectangular(frame))
         )
-        views = [frame]
-        if has_seam and not self.choose_operator(frame.colour).is_global:
+        views, operator = [frame], self.choose_operator(frame.colour)
+        if has_seam and not (operator.is_global or operator.is_published):
             views.append(half_turned(frame.on_host(self.backend)))
         with on_compile(self._announce_compiling):
             measurements = [
                 measure(
-                    self.backend.load(view.storage, view.decoding),
+                    self.backend.load(view.storage, as_read_by(operator, view)),
                     (frame.width, frame.height),
                     self.backend.kernels,
                     is_calibrated=not frame.colour.is_scene_light,
                     is_still=self._is_still,
-                    is_temporal=self._look.temporal and not self._is_still,
+                    is_temporal=self._look.temporal and not (self._is_still or operator.is_published),
                 )
                 for view in views
             ]
@@ -160,7 +164,8 @@ class FrameMapper:
 
     def _plan(self, measured: Measured, target: Colour) -> tuple[Plan, Scene]:
         started, colour = time.perf_counter(), measured.frame.colour
-        operator, display = self.choose_operator(colour), as_shown(self._display, colour, target)
+        operator = self.choose_operator(colour)
+        display = as_shown(self._display, colour, as_written_by(operator, target))
         scenes, renderings = [], []
         with (
             on_compile(self._announce_compiling),
@@ -211,7 +216,7 @@ class FrameMapper:
         def look(inputs: Frame) -> np.ndarray:
             output = Frame.empty(inputs.width, inputs.height, SRGB, 32)
             encoding = self._encoding(plan.operator, frame.colour, output)
-            self.backend.load(inputs.planes, inputs.decoding).apply(
+            self.backend.load(inputs.planes, as_read_by(plan.operator, inputs)).apply(
                 plan.renderings[0], encoding, output.planes
             )
             return output.to_rgb().reshape(-1, 3).clip(0, 1)
@@ -235,7 +240,7 @@ class FrameMapper:
     def _encoding(self, operator: Operator, source: Colour, output: Frame) -> Encoding:
         return encoding_for(
             source.primaries,
-            as_written(source, output.colour),
+            as_written(source, as_written_by(operator, output.colour)),
             output.bit_depth,
             self._look.saturation,
             operator.compresses_gamut,

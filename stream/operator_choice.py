@@ -56,7 +56,10 @@ class OperatorChoice:
         name = operator_name(colour, self._look.operator)
         if name not in self._made:
             self._made.setdefault(
-                name, registry.make_operator(name, {} if self._made else self._look.settings)
+                name,
+                registry.make_operator(
+                    name, {} if self._made else self._look.settings, self._look.as_published
+                ),
             )
             if self._look.operator == "auto" and colour.is_sdr:
                 self._warn(colour.doubt or _SDR_ALREADY)

@@ -148,6 +148,13 @@ class Look(Group):
         for_frames=True,
         needs=_MOVING,
     )
+    as_published: bool = option(
+        False,
+        "",
+        "The operator exactly as its paper has it, frame by frame, with no safeguards",
+        _SWITCH,
+        for_frames=True,
+    )
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ _HDR_BLACK_NITS = 0.0001
 
 def display_for(look: Look) -> Display:
     """A wrong operator or setting is refused."""
-    if look.operator == "auto":
+    if look.operator == "auto" and not look.as_published:
         return SDR
-    operator = registry.make_operator(look.operator, look.settings)
+    operator = registry.make_operator(look.operator, look.settings, look.as_published)
     if look.operator != registry.EXPANDING:
         return SDR
     return Display("hdr10", vars(operator)["peak_nits"], _HDR_BLACK_NITS, HDR_SIGNAL)

@@ -40,7 +40,10 @@ def run(arguments: argparse.Namespace) -> int:
     from ..comparison.gather import compare
     from ..comparison.page import render_page
 
-    options = flags.options_from(arguments)
+    # With no operator named, the check would take --as-published for a wrong call.
+    options = flags.options_from(arguments, as_published=False).having(
+        as_published=bool(arguments.as_published)
+    )
     frames = int(_FRAMES.parse("--frames", arguments.frames))
     stretch_s = parse_length("--stretch", arguments.stretch)
     at_s = [parse_seconds("--at", time) for times in arguments.at or () for time in times.split(",")]

@@ -49,7 +49,7 @@ class Original:
 class Contender:
     def __init__(self, look: Look, running: Running, command: str, is_still: bool, report: Report) -> None:
         self._open, self._is_still = partial(FrameMapper, look, running, report, still=is_still), is_still
-        self.entry = Entry(look.operator, operator_class(look.operator).summary, command)
+        self.entry = Entry(look.operator, operator_class(look.operator, look.as_published).summary, command)
         self._mapper: FrameMapper | None = None
         self._flicker = FlickerMeter()
         self._seconds: list[float] = []

@@ -12,7 +12,7 @@ from ..kernels.errors import InputError, UsageError
 from ..kernels.notices import Kind
 from ..kernels.version import VERSION
 from ..operators.parameters import declared_parameters
-from ..operators.registry import EXPANDING, OPERATORS, SDR_DEFAULT, make_operator
+from ..operators.registry import EXPANDING, OPERATORS, PUBLISHED, SDR_DEFAULT, make_operator
 from ..stream.colour.description import Colour
 from ..stream.jobs.devices import host_decoder
 from ..stream.jobs.ignored_options import ignored, input_traits
@@ -57,6 +57,8 @@ def compare(
     with opened(reading) as source:
         colour, full_size = source.colour, (source.geometry.width, source.geometry.height)
         every = ["auto", *OPERATORS] if colour.is_log else OPERATORS
+        if options.look.as_published:
+            every = [name for name in OPERATORS if name in PUBLISHED]
         names = [operator_name(colour, Look(name).operator) for name in names or every]
         looks = _looks(list(dict.fromkeys([SDR_DEFAULT, *names])), options.look)
         count, length_s = _length(source)
@@ -124,19 +126,22 @@ def _estimate(path: str, looks: list[Look], options: Options, comparison: Compar
 
 
 def _looks(names: list[str], options: Look) -> list[Look]:
-    settings = {}
+    """The first is what the others are shown beside, which comes from no paper."""
+    looks: list[Look] = []
     for name in names:
-        operator = make_operator(name)
+        as_published = options.as_published and bool(looks)
+        operator = make_operator(name, as_published=as_published)
         if name == EXPANDING:
             raise UsageError(f"{name} makes HDR, which the page cannot show. Leave it out of --operators.")
         declared = declared_parameters(operator)
-        settings[name] = {key: value for key, value in options.settings.items() if key in declared}
+        settings = {key: value for key, value in options.settings.items() if key in declared}
+        looks.append(replace(options, operator=name, settings=settings, as_published=as_published))
     for key in options.settings:
-        if not any(key in taken for taken in settings.values()):
+        if not any(key in look.settings for look in looks):
             raise UsageError(
                 f"None of these operators has a parameter {key!r}. `tonestream operators` lists them."
             )
-    return [replace(options, operator=name, settings=settings[name]) for name in names]
+    return looks
 
 
 def _fitted(size: tuple[int, int], pixels: int) -> tuple[int, int]:

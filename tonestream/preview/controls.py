@@ -33,11 +33,13 @@ def check_operator(name: object) -> str:
 
 
 @cache
-def catalogue() -> dict[str, object]:
+def catalogue(as_published: bool = False) -> dict[str, object]:
     """The page builds its controls from this."""
     operators = {}
     for name in operator_names():
-        found = registry.operator_class(name)
+        if as_published and name not in registry.PUBLISHED:
+            continue
+        found = registry.operator_class(name, as_published)
         operators[name] = {"summary": found.summary, "parameters": _described(declared_parameters(found))}
     return {"common": _described(_COMMON), "operators": operators}
 
@@ -55,9 +57,9 @@ def _described(parameters: Mapping[str, Parameter]) -> list[dict[str, object]]:
     ]
 
 
-def parsed_settings(operator: str, settings: Mapping[str, object]) -> dict[str, Value]:
+def parsed_settings(operator: str, settings: Mapping[str, object], as_published: bool) -> dict[str, Value]:
     """Those that differ from their defaults. Only declared parameters pass, and none of them names a file."""
-    declared = declared_parameters(registry.operator_class(operator))
+    declared = declared_parameters(registry.operator_class(operator, as_published))
     for name in settings:
         if name not in declared:
             raise UsageError(f"The operator {operator} has no parameter {name!r}.")
@@ -87,6 +89,8 @@ def apply_change(session: Session, change: object) -> None:
 
 def _with_change(change: Mapping[str, object], colour: Colour | None, look: Look) -> Look:
     operator = check_operator(change.get("operator", look.operator))
+    if look.as_published:
+        registry.operator_class(operator, as_published=True)  # One from no paper is refused.
     settings = change.get("settings", look.settings if operator == look.operator else {})
     if not isinstance(settings, Mapping):
         raise UsageError("settings must be an object of names and values.")
@@ -94,7 +98,7 @@ def _with_change(change: Mapping[str, object], colour: Colour | None, look: Look
         operator = pinned(Look(operator, settings), colour).operator
         if operator == "auto":
             raise UsageError("Name the operator: `auto` has not chosen one yet.")
-        settings = parsed_settings(operator, settings)
+        settings = parsed_settings(operator, settings, look.as_published)
     exposure, saturation = (
         float(declared.parse(name, change.get(name, getattr(look, name))))
         for name, declared in _COMMON.items()

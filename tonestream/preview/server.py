@@ -45,7 +45,7 @@ _LOG.addFilter(lambda record: not record.exc_info or "aiohttp" not in type(recor
 class Server:
     def __init__(self, session: Session, listener: socket.socket, access: Access) -> None:
         self._session, self._listener, self._access = session, listener, access
-        self._catalogue = json.dumps(catalogue())
+        self._catalogue = json.dumps(catalogue(session.tuning.look.as_published))
         self._assets = {name: files(__package__).joinpath(name).read_bytes() for name in _ASSETS.values()}
         self._news, self._stopping = asyncio.Event(), asyncio.Event()
         self._loop: Future[asyncio.AbstractEventLoop] = Future()

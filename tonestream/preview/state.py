@@ -24,7 +24,7 @@ def describe(session: Session) -> dict[str, object]:
     feed, tuning, shown, recorder = session.feed, session.tuning, session.shown, session.recorder
     look, colour = tuning.look, feed.colour
     operator = operator_name(colour, look.operator) if colour else look.operator
-    settings = {} if operator == "auto" else parsed_settings(operator, look.settings)
+    settings = {} if operator == "auto" else parsed_settings(operator, look.settings, look.as_published)
     return {
         "version": STATE_VERSION,
         "status": _status(session),
