@@ -25,6 +25,7 @@ BENCHMARKS = {
     "frames": ("performance", "Frames for other programs"),
     "live": ("performance", "Live preview"),
     "live_soak": ("performance", "Ten minutes of live preview"),
+    "live_output": ("performance", "Ten minutes of live output"),
     "batch": ("performance", "Batches of stills"),
     "segments": ("performance", "Segments and clusters"),
     "gpu": ("performance", "On a GPU"),

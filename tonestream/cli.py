@@ -5,6 +5,7 @@ import atexit
 import gc
 import glob
 import os
+import re
 import signal
 import sys
 import threading
@@ -37,6 +38,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # More than starting a conversion makes.
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"(?<=://)\S+", "…", message)  # A misplaced address may hold a stream key.
         raise UsageError(f"{message}\nSee `{self.prog} --help`.")
 
 

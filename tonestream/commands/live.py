@@ -25,7 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source", nargs="?", metavar="SOURCE", help="A camera's index or name, a URL, a file, or - for a pipe"
     )
-    parser.add_argument("--list", action="store_true", help="List the cameras and capture cards")
+    parser.add_argument(
+        "--list", action="store_true", help="List the cameras, capture cards and audio devices"
+    )
     page = parser.add_argument_group("page")
     page.add_argument(
         "--port", type=int, metavar="N", help=f"{DEFAULT_PORT} if it is free; 0 takes any free port"
@@ -42,24 +44,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
     source.add_argument(
         "--pixel-format", metavar="NAME", help="What to ask a camera for, such as yuyv422, nv12 or mjpeg"
     )
+    source.add_argument(
+        "--audio-device", metavar="NAME", help="Where a camera's audio comes from, as --list names it"
+    )
     source.add_argument("--ca-file", metavar="FILE", help="Trust the TLS certificates in this PEM file")
     source.add_argument("--no-verify-tls", action="store_true", help="Accept any TLS certificate")
     source.add_argument("--loop", action="store_true", help="Play a file again and again")
     flags.add_flags(parser, Look)
     flags.add_flags(parser, InputOptions, fps="Frame rate of a camera, an image sequence or a raw stream")
     parser.add_argument("--record", metavar="OUT", help="Also write a video, which plays even after a crash")
+    parser.add_argument(
+        "--output",
+        dest="destination",
+        metavar="URL|-",
+        help="Also send the result, with its audio: MPEG-TS to udp, tcp or a pipe, FLV to rtmp or rtmps",
+    )
     flags.add_flags(
         parser,
         OutputOptions,
-        without="audio audio_codec stereo subtitles strip gain_map",
+        without="audio_codec stereo subtitles strip gain_map",
         format="The recording's format, where its name does not tell",
+        audio="The one audio track to record or send: a stream number, a language, or none",
     )
     flags.add_run_flags(parser, converts=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.list:
-        return _list_cameras()
+        return _list_devices()
     if not arguments.source:
         raise UsageError(
             "Name a SOURCE: a camera's index or name, a URL, a file, or -.\nSee `tonestream live --list`."
@@ -101,7 +113,10 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
     from ..stream.jobs.devices import choose_route
     from ..stream.jobs.ignored_options import ANY_INPUT, ignored, output_traits
     from ..stream.live.address import Trust
+    from ..stream.live.audio.decoder import NO_AUDIO, AudioChoice
     from ..stream.live.modes import CameraMode
+    from ..stream.live.output.destination import Destination
+    from ..stream.live.output.sender import Sender
     from ..stream.live.recorder import Recorder
     from ..stream.live.session import Session
     from ..stream.live.sources import open_feed
@@ -109,10 +124,17 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
     check_operator(options.look.operator)
     source, path, running = arguments.source, arguments.record, options.running
     mode = CameraMode(_camera_size(arguments.camera_size), options.input.fps, arguments.pixel_format)
-    report.warn_of(ignored(options, ANY_INPUT | output_traits(path, options, False) if path else ANY_INPUT))
+    trust = Trust(arguments.ca_file, not arguments.no_verify_tls)
+    destination = None if arguments.destination is None else Destination.parse(arguments.destination, trust)
+    is_encoded = bool(path or destination)
+    if arguments.audio_device and not is_encoded:
+        raise UsageError("--audio-device needs --output or --record, since the page has no audio.")
+    traits = ANY_INPUT | output_traits(path or "-", options, False) if is_encoded else ANY_INPUT
+    report.warn_of(ignored(options, traits))
     work = Workload.live(options.look.operator, options.input.size or options.input.fit or mode.size)
     route = choose_route(running, work, report, host_only=True)
     recorder = Recorder(path, options.output, running, report, source) if path else None
+    sender = Sender(destination, options.output, running, report) if destination else None
     feed = open_feed(
         source,
         options.input,
@@ -120,11 +142,12 @@ def _open_session(arguments: argparse.Namespace, options: Options, report: Repor
         mode,
         threads=running.threads,
         loop=arguments.loop,
-        keeps_size=bool(path),
+        keeps_size=is_encoded,
         decoder=route.decoder,
-        trust=Trust(arguments.ca_file, not arguments.no_verify_tls),
+        trust=trust,
+        audio=AudioChoice(options.output.audio, arguments.audio_device) if is_encoded else NO_AUDIO,
     )
-    return Session(feed, options.having(backend=route.backend), report, recorder)
+    return Session(feed, options.having(backend=route.backend), report, recorder, sender)
 
 
 def _camera_size(text: str | None) -> tuple[int, int] | None:
@@ -136,7 +159,8 @@ def _camera_size(text: str | None) -> tuple[int, int] | None:
     raise UsageError(f"--camera-size must be like 1280x720, not {text!r}.")
 
 
-def _list_cameras() -> int:
+def _list_devices() -> int:
+    from ..stream.live.audio.device import list_audio_devices
     from ..stream.live.cameras import driver, list_cameras
 
     cameras = list_cameras()
@@ -144,6 +168,8 @@ def _list_cameras() -> int:
         show(f"{camera.index:<4}{camera.label}  ({camera.device})")
     if not cameras:
         say(f"No cameras were found through {driver()}. Check the cable, and your permission to use one.")
+    for name, description in list_audio_devices():
+        show(f'--audio-device "{name}"' + f"  ({' '.join(description.split())})" * (description != name))
     return 0
 
 
@@ -159,6 +185,9 @@ def _summarise(session: Session, console: Console) -> None:
     readings, recorder = session.readings(), session.recorder
     if readings.frames:
         console.note(f"{readings.frames} frames shown, {readings.dropped} dropped")
+    if session.sender:
+        sent = session.sender.meter.read()
+        console.note(f"{session.sender.name}: {sent.frames} frames sent, {sent.dropped} dropped")
     if recorder and recorder.frames:
         console.note(
             f"{recorder.path}: {recorder.frames} frames, {recorder.seconds:.1f} s, {recorder.dropped} dropped"
