@@ -224,7 +224,11 @@ class FrameMapper:
         with on_compile(self._announce_compiling):
             cube = Cube.of(look, frame, frame.decoding, points, plan.operator.name)
         is_fixed = plan.operator.name in (registry.SDR_DEFAULT, registry.LOG_DEFAULT)
-        if not is_fixed and scene.whole_histogram.range()[1] - scene.gain_stops < DIM_LOG_NITS:
+        if (
+            scene.is_calibrated
+            and not is_fixed
+            and scene.whole_histogram.range()[1] - scene.gain_stops < DIM_LOG_NITS
+        ):
             self._messages.warn(
                 Kind.ADVICE("The table comes from a frame that is almost black. Choose another with --start.")
             )

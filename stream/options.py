@@ -165,6 +165,9 @@ class InputOptions(Group):
     primaries: str | None = option(None, "NAME", _PRIMARIES.help, _PRIMARIES, for_frames=True)
     matrix: str | None = option(None, "NAME", _MATRIX.help, _MATRIX, for_frames=True)
     range: str | None = option(None, "NAME", _RANGE.help, _RANGE, for_frames=True)
+    nits_per_unit: float | None = option(
+        None, "N", "The luminance of 1.0 in linear input, in cd/m²", _number(1e-6, 1e9), for_frames=True
+    )
     start: float = option(0.0, "TIME", "Skip to this time: seconds, or h:m:s", parse_seconds, needs=_MOVING)
     duration: float | None = option(None, "TIME", "Stop after this long", parse_length, needs=_MOVING)
     fps: Fraction | None = option(
@@ -207,6 +210,10 @@ class InputOptions(Group):
         super().__post_init__()
         if self.size and self.fit:
             raise UsageError("--size and --fit both set the size. Leave one out.")
+        if self.nits_per_unit and self.transfer not in (None, "linear"):
+            raise UsageError(
+                "--nits-per-unit is for linear light, which --transfer rules out. Leave one out."
+            )
 
     def at_size(self, size: tuple[int, int]) -> InputOptions:
         """With this size in place of whatever was asked for."""

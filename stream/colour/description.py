@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...kernels.notices import Notice
+from ...kernels.notices import Kind, Notice
 from ...kernels.signal import REFERENCE_WHITE_NITS as REFERENCE_WHITE_NITS
 from ..options import InputOptions
 from .camera_log import CAMERA_LOGS
@@ -17,6 +17,9 @@ D65: Chromaticity = (0.3127, 0.3290)
 _ACES_WHITE: Chromaticity = (0.32168, 0.33767)
 HDR_TRANSFERS = ("pq", "hlg")
 SDR_TRANSFERS = ("bt709", "srgb", "gamma22")  # "bt709" is shown through BT.1886, a 2.4 power.
+NOT_LINEAR = Kind.IGNORED(
+    "--nits-per-unit was ignored, since the input is not linear light.", option="nits_per_unit"
+)
 
 ICTCP_RGB_TO_LMS = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]]) / 4096
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
@@ -153,7 +156,15 @@ class Colour:
             matrix=stated.matrix or self.matrix,
             full_range=stated.range == "full" if stated.range else self.full_range,
             nits_per_unit=None if stated.transfer else self.nits_per_unit,
-        )
+        ).measured_in(stated.nits_per_unit)
+
+    def measured_in(self, nits_per_unit: float | None) -> Colour:
+        """Linear light with this luminance for 1.0. It stays graded, or scene light, as it was."""
+        if not nits_per_unit or self.transfer != "linear":
+            return self
+        if self.is_scene_light:
+            return replace(self, scene_nits_per_unit=nits_per_unit)
+        return replace(self, nits_per_unit=nits_per_unit)
 
     def rgb_to_components(self) -> np.ndarray:
         """Non-linear R'G'B' (L'M'S' for ICtCp) to the planes' components, chroma centred on zero."""

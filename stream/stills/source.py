@@ -9,7 +9,7 @@ from typing import Any
 
 from ...kernels.errors import InputError, UsageError
 from ...kernels.notices import Kind, Warn
-from ..colour.description import BT2020, HDR_TRANSFERS
+from ..colour.description import BT2020, HDR_TRANSFERS, NOT_LINEAR
 from ..decimation import Decimation, limited_rate
 from ..frame import Frame
 from ..framing import Box, box_within_bars
@@ -160,6 +160,8 @@ class PictureSource(Source):
             and still.origins.get("primaries") == "assumed"
         ):
             colour = replace(colour, primaries=BT2020)  # BT.2100 has no others.
+        if options.nits_per_unit and colour.transfer != "linear":
+            self._warn(NOT_LINEAR)
         if frame.colour.matrix == "rgb" != colour.matrix:
             self._warn(Kind.IGNORED("--matrix was ignored, since the picture is RGB."))
             colour = replace(colour, matrix="rgb")

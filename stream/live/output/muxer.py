@@ -1,6 +1,6 @@
 """Encoding mapped pictures, and the audio that belongs with them, into a container."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, cast
@@ -9,7 +9,7 @@ import av
 import numpy as np
 from av.container import OutputContainer
 
-from ....kernels.notices import Kind
+from ....kernels.notices import Kind, Warn
 from ...picture import Picture
 from ...video.encode.encoder import VideoEncoder
 from ...video.pyav import trial_header
@@ -49,7 +49,7 @@ class Muxer:
         feed: Feed,
         audio: AudioQueue,
         threads: int | None,
-        warn: Callable[[str], None],
+        warn: Warn,
     ) -> None:
         self._container, self._feed, self._waiting_audio, self._warn = container, feed, audio, warn
         self._encoder = VideoEncoder(target, feed, threads, warn)

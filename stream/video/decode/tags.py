@@ -15,6 +15,7 @@ from ...colour.description import (
     HDR_TRANSFERS,
     MATRIX_CODES,
     NAMED_PRIMARIES,
+    NOT_LINEAR,
     PRIMARIES_CODES,
     SDR_TRANSFERS,
     TRANSFER_CODES,
@@ -130,6 +131,7 @@ class ColourReader:
         self._name, self._warn, self._header = name, warn, header or TrackHeader()
         self._stream_tags, self._stream_transfer_code = _tags(context), getattr(context, "color_trc", None)
         self._overrides = {fact: getattr(options, fact) for fact in _FIELDS if getattr(options, fact)}
+        self._nits_per_unit = options.nits_per_unit
         self._dolby: tuple[bytes, DolbyReshaping | None] = (b"", None)
         self.log_tag: LogTag | None = None  # The file's own.
         self.facts: _Facts = {}  # The last frame's.
@@ -213,7 +215,9 @@ class ColourReader:
         siting = self._header.chroma_siting
         colour = Colour(
             transfer, NAMED_PRIMARIES[primaries], matrix, code_range == "full", None, siting, dolby
-        )
+        ).measured_in(self._nits_per_unit)
+        if self._nits_per_unit and transfer != "linear":
+            self._warn(NOT_LINEAR)
         return replace(colour, doubt=doubt) if doubt else colour
 
     def _heed_log_tag(self, facts: _Facts) -> Notice | None:
