@@ -105,6 +105,7 @@ def test_score_of_a_picture(tmp_path, capsys):
         tmqi(light, codes), abs=1e-4
     )
     assert 0.7 < found["fsitm"] == found["fsitm_rgb"][1]
+    assert found["tmqi_fsitm"] == pytest.approx((found["tmqi"] + found["fsitm"]) / 2)
     assert "flicker" not in found
 
 

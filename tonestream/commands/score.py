@@ -12,7 +12,13 @@ from . import flags
 _EVERY = Parameter(
     1, "Score one video frame in N; by default about ten in all. Flicker uses every frame", 1, 1e9
 )
-_LABELS = {"tmqi": "TMQI", "structure": "  structure", "naturalness": "  naturalness", "fsitm": "FSITM"}
+_LABELS = {
+    "tmqi": "TMQI",
+    "structure": "  structure",
+    "naturalness": "  naturalness",
+    "fsitm": "FSITM",
+    "tmqi_fsitm": "TMQI-FSITM",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -69,3 +69,8 @@ def _filters(shape: tuple[int, int], wavelengths_px: tuple[int, int]) -> tuple[n
     band[0, 0] = 0
     across, up = (np.asarray(band * (1 + cosine) / 2, np.float32) for cosine in (x / radius, -y / radius))
     return across, up
+
+
+def combined(tmqi_quality: float, fsitm_green: float) -> float:
+    """The TMQI-FSITM index of Nafchi et al., which Khan et al. (2018) report in their table VI."""
+    return (tmqi_quality + fsitm_green) / 2

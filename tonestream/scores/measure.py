@@ -18,7 +18,7 @@ from ..stream.options import InputOptions, Look, Options, Running
 from ..stream.report import Observer, Report
 from ..stream.source import Source
 from .flicker import FlickerMeter, sample_luminance, sample_stops
-from .fsitm import fsitm
+from .fsitm import combined, fsitm
 from .tmqi import tmqi
 
 SCORE_VERSION = 1
@@ -103,7 +103,7 @@ def _measure(
             report.advance()
     quality, structure, naturalness, red, green, blue = np.mean(scores, axis=0).tolist()
     result: dict[str, Any] = {"tmqi": quality, "structure": structure, "naturalness": naturalness}
-    result |= {"fsitm": green, "fsitm_rgb": [red, green, blue]}
+    result |= {"fsitm": green, "fsitm_rgb": [red, green, blue], "tmqi_fsitm": combined(quality, green)}
     if is_video:
         worst = max(flicker.steps, key=flicker.steps.__getitem__, default=0)
         result |= {
