@@ -39,6 +39,14 @@ SPECIAL_OPERATORS = {
 # The same in `published/`, for those that come from a paper.
 PUBLISHED = {
     "att": "att.Att",
+    "haleq": "haleq.Haleq",
+    "alha": "alha.Alha",
+    "bilateral": "bilateral.Bilateral",
+    "barladian": "barladian.Barladian",
+    "levelset": "levelset.Levelset",
+    "reinhard": "reinhard.Reinhard",
+    "ward": "ward.Ward",
+    "kimkautz": "kimkautz.KimKautz",
 }
 GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "vivid", "none"
 LOG_DEFAULT = "natural"

@@ -13,16 +13,19 @@ from ..scene import Scene
 
 
 @dataclass(frozen=True)
-class KimKautz(GlobalOperator):
-    name = "kimkautz"
-    summary = "A log curve whose slope falls off as a Gaussian about the log mean (Kim and Kautz 2008)"
-
+class KimKautzChoices:
     falloff: float = parameter(3.0, "c₁: the scene's log range over the Gaussian's width", 1, 10)
     contrast: float = parameter(0.5, "c₂: the slope at the log mean, in log–log terms", 0.1, 1.5)
     display_contrast: float = parameter(1000.0, "The display's white over its black", 10, 10_000)
     clip_percent: float = parameter(
         1.0, "Share of the pixels shown as black, and as white", 0.1, 10, unit="%"
     )
+
+
+@dataclass(frozen=True)
+class KimKautz(KimKautzChoices, GlobalOperator):
+    name = "kimkautz"
+    summary = "A log curve whose slope falls off as a Gaussian about the log mean (Kim and Kautz 2008)"
 
     def curve(self, scene: Scene) -> np.ndarray:
         histogram = scene.histogram

@@ -12,25 +12,29 @@ from ..parameters import parameter
 from ..scene import Scene
 from .barladian import BarladianResponse
 
-_HISTOGRAM_BINS = 256
-_NOTABLE_DETAIL = 0.03
+HISTOGRAM_BINS = 256
+NOTABLE_DETAIL = 0.03
 _SHOULDER_KNEE = 0.85  # Late, since the curve has a shoulder of its own and only detail passes it.
 
 
 @dataclass(frozen=True)
-class Levelset(BarladianResponse, Operator):
-    name = "levelset"
-    summary = "Barladian's curve on a level-set profile, with the fine detail put back (Tai et al.)"
-
+class LevelsetChoices:
     steps: int = parameter(6, "Steps of the level-set flow; more take coarser detail", 0, 100)
     edge_stops: float = parameter(
         0.25, "Steps between pixels above this stay in the profile", 0.05, 2, unit="stops"
     )
-    detail: float = parameter(1.0, "Contrast of the detail layer; 1 is the scene's", 0, 3)
     bright_percent: float = parameter(
         5.0, "100 / q: the share of the pixels that makes up the bright region", 0.1, 50, unit="%"
     )
     gain_bias: float = parameter(0.6, "b: higher gives the bright region more contrast", 0.01, 0.99)
+
+
+@dataclass(frozen=True)
+class Levelset(LevelsetChoices, BarladianResponse, Operator):
+    name = "levelset"
+    summary = "Barladian's curve on a level-set profile, with the fine detail put back (Tai et al.)"
+
+    detail: float = parameter(1.0, "Contrast of the detail layer; 1 is the scene's", 0, 3)
 
     def analyse(self, scene: Scene) -> Mapping:
         kernels, size = scene.kernels, (scene.width, scene.height)
@@ -67,20 +71,20 @@ class Levelset(BarladianResponse, Operator):
     def adaptive_gain(self, scene: Scene, levels: np.ndarray, details: np.ndarray) -> float:
         """k / K_max by eq. 15 and 16, from samples of the profile and the detail."""
         low, high = scene.histogram.range(MIN_RANGE_STOPS)
-        notable = levels[np.abs(details - 1) > _NOTABLE_DETAIL]
+        notable = levels[np.abs(details - 1) > NOTABLE_DETAIL]
         wanted = int(len(levels) * self.bright_percent / 100) + 1
         if len(notable) < wanted:
             return 0.0
         dimmest = float(np.partition(notable, -wanted)[-wanted])
         bins_below = min(
-            max(math.floor((dimmest - low) / (high - low) * _HISTOGRAM_BINS), 0), _HISTOGRAM_BINS - 1
+            max(math.floor((dimmest - low) / (high - low) * HISTOGRAM_BINS), 0), HISTOGRAM_BINS - 1
         )
-        return float((bins_below / _HISTOGRAM_BINS) ** math.log(self.gain_bias, 0.5))
+        return float((bins_below / HISTOGRAM_BINS) ** math.log(self.gain_bias, 0.5))
 
 
 def _spread(details: np.ndarray) -> np.ndarray:
     """detail_min, mean⁻, mean⁺ and detail_max, kept apart for a picture without detail."""
     below, above = details[details < 1], details[details >= 1]
     mean_below, mean_above = (float(part.mean()) if part.size else 1.0 for part in (below, above))
-    least = below.min(initial=mean_below * (1 - _NOTABLE_DETAIL))
-    return np.array([least, mean_below, mean_above, above.max(initial=mean_above * (1 + _NOTABLE_DETAIL))])
+    least = below.min(initial=mean_below * (1 - NOTABLE_DETAIL))
+    return np.array([least, mean_below, mean_above, above.max(initial=mean_above * (1 + NOTABLE_DETAIL))])

@@ -12,15 +12,12 @@ from ..curves import capped_shares
 from ..parameters import parameter
 from ..scene import Scene
 
-_DISPLAY_WHITE_NITS = 100.0
+DISPLAY_WHITE_NITS = 100.0
 _SENSITIVITY_ROUNDS = 6
 
 
 @dataclass(frozen=True)
-class Ward(GlobalOperator):
-    name = "ward"
-    summary = "Equalises the log histogram, but never above the scene's contrast (Ward Larson et al. 1997)"
-
+class WardChoices:
     bins: int = parameter(100, "Number of histogram bins", 8, 256)
     display_contrast: float = parameter(100.0, "The display's white over its black", 10, 10_000)
     ceiling: str = parameter(
@@ -28,6 +25,12 @@ class Ward(GlobalOperator):
         "Limit contrast to the scene's, to what the eye would see in it, or not at all",
         choices=("linear", "sensitivity", "none"),
     )
+
+
+@dataclass(frozen=True)
+class Ward(WardChoices, GlobalOperator):
+    name = "ward"
+    summary = "Equalises the log histogram, but never above the scene's contrast (Ward Larson et al. 1997)"
 
     def curve(self, scene: Scene) -> np.ndarray:
         display_stops = math.log2(self.display_contrast)
@@ -48,7 +51,7 @@ class Ward(GlobalOperator):
         if self.ceiling == "sensitivity":
             scene_threshold = _contrast_threshold(np.exp2((edges[:-1] + edges[1:]) / 2))
             for _ in range(_SENSITIVITY_ROUNDS):  # The ceiling depends on where the bin is shown.
-                shown = _DISPLAY_WHITE_NITS * np.exp2(display_stops * (np.cumsum(shares) - shares / 2 - 1))
+                shown = DISPLAY_WHITE_NITS * np.exp2(display_stops * (np.cumsum(shares) - shares / 2 - 1))
                 shares = capped_shares(counts, linear * _contrast_threshold(shown) / scene_threshold)
         return shares
 

@@ -58,7 +58,7 @@ class PublishedCurve(Published):
 
     @abstractmethod
     def curve(self, at: np.ndarray, luminance: np.ndarray) -> np.ndarray:
-        """The result at some luminances, for a picture that has `luminance`."""
+        """The result at luminances that reach from the picture's darkest to its brightest."""
 
     def tone_map(self, luminance: np.ndarray, scene: Scene) -> np.ndarray:
         return self.curve(luminance, luminance)
