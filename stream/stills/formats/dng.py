@@ -23,6 +23,7 @@ _MAX_SUBDIRECTORIES, _MAX_PATTERN_SIDE = 16, 8
 _FLOAT, _MOSAIC, _LINEAR_RAW = 3, 32803, 34892
 _COMPRESSIONS = _PLAIN, _LOSSLESS_JPEG, _DEFLATE, _LOSSY_JPEG, _JPEG_XL = 1, 7, 8, 34892, 52546
 _PREDICTOR_STEPS = {3: 1, 34894: 2, 34895: 4}  # In pixels.
+_JPEG_BLOCK_PX = 16
 _MOSAIC_PATTERN, _COLUMN_INTERLEAVE = 33422, 52547
 # What LibRaw develops by: the camera, its filter, its colour and its crop.
 _DEVELOPING_TAGS = (
@@ -134,10 +135,20 @@ def _samples(dng: Dng) -> np.ndarray:
             coded = data[start : start + size]
             if step:
                 coded = _unpredicted(coded, raw, page.chunks[0], tile_width * count, step)
-            (tile,), (_, _, top, left, _), _ = page.decode(coded, index)
+            is_jpeg = page.compression in (_LOSSLESS_JPEG, _LOSSY_JPEG)
+            tiles_read, (_, _, top, left, _), _ = page.decode(None if is_jpeg else coded, index)
+            tile = _jpeg_tile(coded, page.chunks[0], tile_width, count) if is_jpeg else tiles_read[0]
             part = samples[top : top + len(tile), left : left + tile_width]
             part[...] = tile[: len(part), : part.shape[1]]
     return samples
+
+
+def _jpeg_tile(coded: bytes, max_rows: int, width: int, count: int) -> np.ndarray:
+    """By libjpeg-turbo alone. tifffile would hand what that refuses to a decoder that crashes on damaged data."""
+    import imagecodecs
+
+    room: Any = bytearray(2 * (max_rows + _JPEG_BLOCK_PX) * width * count)
+    return imagecodecs.jpeg8_decode(coded, out=room).reshape(-1, width, count)
 
 
 def _unpredicted(coded: bytes, raw: Directory, max_rows: int, row_samples: int, step: int) -> bytes:
