@@ -11,7 +11,7 @@ from PIL import Image
 from PIL.ExifTags import IFD, TAGS, Base
 from PIL.TiffImagePlugin import IFDRational
 
-from ..location import states_location
+from ..metadata.location import states_location
 from .metadata.loss import Loss
 from .metadata.maker_notes import movable_notes
 from .still import Metadata

@@ -26,7 +26,7 @@ from tests.support import still_files as files
 from tonestream.kernels.errors import InputError
 from tonestream.stream.colour.description import SRGB
 from tonestream.stream.frame import Frame
-from tonestream.stream.location import states_location
+from tonestream.stream.metadata.location import states_location
 from tonestream.stream.stills.exif import exif_for_output, read_exif, without_location
 from tonestream.stream.stills.formats.dng import find_dng, plain_dng
 from tonestream.stream.stills.formats.float_dng import develop_float_dng

@@ -18,11 +18,11 @@ from tests.support.camera_files import APPLE_LOG, sony_xml, with_apple_tag, with
 from tests.support.clips import pgs_cue
 from tests.support.data import data_file
 from tests.support.fuzz_stills import mutate
-from tonestream.stream import iso_boxes, telemetry
 from tonestream.stream.colour.camera_log import CAMERA_LOGS
 from tonestream.stream.colour.description import NAMED_PRIMARIES
 from tonestream.stream.framing import Box
-from tonestream.stream.location import states_location
+from tonestream.stream.metadata import iso_boxes, telemetry
+from tonestream.stream.metadata.location import states_location
 from tonestream.stream.options import InputOptions
 from tonestream.stream.video.decode.dolby import parse_reshaping
 from tonestream.stream.video.decode.geometry import plan_geometry

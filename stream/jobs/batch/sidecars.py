@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ....kernels.errors import OutputError
 from ....kernels.notices import Kind, Warn
+from ...metadata.telemetry import is_telemetry_log
 from ...options import Options
 from ...output import copy_whole
 from ...stills.catalogue import VIDEO_SUFFIXES, suffix_of
-from ...telemetry import is_telemetry_log
 from .journal import Journal
 
 SUBTITLE_SUFFIXES = frozenset(

@@ -10,7 +10,7 @@ import pillow_heif
 
 from ....kernels.notices import Kind
 from ...colour.description import HDR_TRANSFERS, MATRIX_CODES, SRGB, TRANSFER_CODES
-from ...iso_boxes import spans
+from ...metadata.iso_boxes import spans
 from ...options import InputOptions
 from ..exif import read_exif
 from ..limits import check_size

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....kernels.notices import Kind
 from ...colour.matrices import TRANSFER_FUNCTIONS
-from ...iso_boxes import spans
+from ...metadata.iso_boxes import spans
 from ..alpha import settle_alpha
 from ..icc import CURVE_INPUTS, parse_profile
 from ..metadata.layout import Data, mapped

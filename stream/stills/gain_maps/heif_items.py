@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from ...iso_boxes import Box, Span, children, spans
+from ...metadata.iso_boxes import Box, Span, children, spans
 from ..metadata.layout import Data
 from .gains import BadGainMap
 

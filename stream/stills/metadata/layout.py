@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ...iso_boxes import spans
+from ...metadata.iso_boxes import spans
 
 Data = bytes | mmap.mmap
 

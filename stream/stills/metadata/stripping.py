@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ...location import names_location, states_location
+from ...metadata.location import names_location, states_location
 from ..exif import without_location
 from ..still import Metadata
 from . import xmp

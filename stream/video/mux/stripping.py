@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...location import names_location, states_location
+from ...metadata.location import names_location, states_location
 from ..syntax.boxes import BOXES_READ_AS_TAGS, Movie, is_plain_value
 
 _LOCATION_HOLDER = re.compile("xyz|xmp|exif", re.IGNORECASE)

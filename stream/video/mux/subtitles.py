@@ -13,8 +13,8 @@ from av.stream import Disposition
 from av.subtitles.subtitle import SubtitleSet
 
 from ....kernels.notices import Kind
-from ...location import states_location
-from ...telemetry import is_telemetry_log, unstyled
+from ...metadata.location import states_location
+from ...metadata.telemetry import is_telemetry_log, unstyled
 from ..demux.opening import file_version
 from ..demux.packets import reread
 from ..pyav import packet_of

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import BinaryIO, NamedTuple
 
-from ...iso_boxes import Box, box, children, edit, find, join, spans
+from ...metadata.iso_boxes import Box, box, children, edit, find, join, spans
 from .amendment import VIDEO_TRACK, Amendment
 
 _MAX_MOVIE_BYTES, _MAX_EDITS = 256 << 20, 100_000

@@ -5,7 +5,7 @@ Limit: the first 1 MiB of the thumbnail.
 
 from typing import Literal, NamedTuple
 
-from ...iso_boxes import children, find
+from ...metadata.iso_boxes import children, find
 
 THUMBNAIL_BOX = b"CNTH"
 _CANON_UUID = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")

@@ -7,7 +7,7 @@ from functools import cache
 
 import pytest
 
-from tests.kernels.cuda import emulator, stand_in
+from tests.kernels.cuda.emulation import emulator, stand_in
 from tonestream.kernels import choice
 from tonestream.kernels.cuda.backend import CudaBackend
 from tonestream.kernels.cuda.device import import_cupy

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tonestream
-from tests.kernels.cuda.nvdec import DeviceFrame, Nvdec
+from tests.kernels.cuda.emulation.nvdec import DeviceFrame, Nvdec
 from tests.support.clips import make_clip
 from tonestream.kernels.cuda.backend import CudaBackend
 from tonestream.stream.video.device_frames import DeviceCanvases

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.kernels.cuda import ask_cupy, nvrtc, stand_in
-from tests.kernels.cuda.real_cupy import run_with_cupy
+from tests.kernels.cuda.emulation import ask_cupy, nvrtc, stand_in
+from tests.kernels.cuda.emulation.real_cupy import run_with_cupy
 from tonestream.kernels import mapping, signal
 from tonestream.kernels.cpu.methods import alha, levelset
 from tonestream.kernels.cpu.solvers import cells

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.kernels.cuda import stand_in
-from tests.kernels.cuda.real_cupy import run_with_cupy
+from tests.kernels.cuda.emulation import stand_in
+from tests.kernels.cuda.emulation.real_cupy import run_with_cupy
 from tests.support.clips import decode
 from tonestream.kernels import choice
 from tonestream.kernels.choice import open_backend

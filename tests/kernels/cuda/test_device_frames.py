@@ -7,7 +7,7 @@ import av
 import numpy as np
 import pytest
 
-from tests.kernels.cuda.nvdec import Nvdec
+from tests.kernels.cuda.emulation.nvdec import Nvdec
 from tests.support.clips import ffmpeg, make_clip
 from tests.support.data import data_file
 from tonestream.stream.colour.description import SDR_VIDEO

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.kernels.cuda import emulator, stand_in
+from tests.kernels.cuda.emulation import emulator, stand_in
 from tonestream.kernels.cuda import bus
 from tonestream.kernels.cuda.backend import CudaBackend
 from tonestream.kernels.cuda.check import comparison as check

@@ -14,8 +14,8 @@ from benchmarks import __main__ as benchmarks
 from benchmarks import gpu as gpu_benchmark
 from benchmarks.harness import Usage
 from benchmarks.publish import table
-from tests.kernels.cuda import in_workers
-from tests.kernels.cuda.nvdec import Nvdec
+from tests.kernels.cuda.emulation import in_workers
+from tests.kernels.cuda.emulation.nvdec import Nvdec
 from tests.stream.jobs.test_batch import ThreadPool, in_empty_folder, make  # noqa: F401
 from tests.stream.jobs.test_resume import AtFrame, interrupt
 from tests.support.segmented import Listener, assert_same, long_clip

@@ -7,7 +7,7 @@ from PIL.ExifTags import IFD, Base
 
 from tests.support import still_files as files
 from tonestream import convert
-from tonestream.stream.location import states_location
+from tonestream.stream.metadata.location import states_location
 
 LOCATIONS = """
 52.5125, 6.0944 | 52.512, 6.094 | -33.857 151.215 | 40.689,-74.044 | 52,5125 6,0944 | 52,512; 6,094

@@ -7,7 +7,7 @@ import av
 import numpy as np
 import pytest
 
-from tests.kernels.cuda.nvdec import Nvdec
+from tests.kernels.cuda.emulation.nvdec import Nvdec
 from tests.support.clips import decode
 from tonestream.kernels.errors import UsageError
 from tonestream.stream.options import OutputOptions

@@ -8,7 +8,7 @@ import pytest
 
 import tonestream
 from tests.support.clips import BEEPS, PQ_TAGS, WAYS, beeps, converted_by, decode, ffmpeg, make_clip, remux
-from tonestream.stream import iso_boxes
+from tonestream.stream.metadata import iso_boxes
 
 PAUSE = None
 THREE_PARTS = [

@@ -22,8 +22,8 @@ def provide(monkeypatch, folder):
 
 
 def install(folder):
-    from tests.kernels.cuda import emulator, stand_in
-    from tests.kernels.cuda.nvdec import Nvdec
+    from tests.kernels.cuda.emulation import emulator, stand_in
+    from tests.kernels.cuda.emulation.nvdec import Nvdec
 
     monkeypatch = pytest.MonkeyPatch()
     builds = Path(folder, "builds").resolve()

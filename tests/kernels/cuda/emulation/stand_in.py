@@ -20,8 +20,8 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from tests.kernels.cuda.emulator import BACKWARD, FORWARD, guarded_bytes
-from tests.kernels.cuda.streams import LOCK, Queue
+from tests.kernels.cuda.emulation.emulator import BACKWARD, FORWARD, guarded_bytes
+from tests.kernels.cuda.emulation.streams import LOCK, Queue
 
 POISON = 0xFF  # NaN as a float.
 

@@ -1,0 +1,1 @@
+"""What the metadata of video and of stills have in common: ISO boxes, and telling a location."""

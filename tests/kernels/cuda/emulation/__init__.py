@@ -1,0 +1,1 @@
+"""Stand-ins for a card, for CuPy and for NVDEC."""
