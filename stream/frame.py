@@ -98,3 +98,14 @@ class Frame:
 
 def sample_type(bit_depth: int) -> np.dtype:
     return np.dtype("u1" if bit_depth == 8 else "u2" if bit_depth <= 16 else "f4")
+
+
+def as_fraction(plane: np.ndarray) -> np.ndarray:
+    """Codes as float32 from 0 to 1; floats as they are."""
+    return plane if plane.dtype.kind == "f" else plane * np.float32(1 / np.iinfo(plane.dtype).max)
+
+
+def as_codes(plane: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if plane.dtype == dtype:
+        return plane
+    return np.asarray((as_fraction(plane) * np.float32(np.iinfo(dtype).max) + np.float32(0.5)).astype(dtype))

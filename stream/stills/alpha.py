@@ -11,22 +11,12 @@ import numpy as np
 from ...kernels.notices import Kind
 
 if TYPE_CHECKING:
-    from .still import Stored
+    from ..frame import as_fraction
+from .still import Stored
 
 _BAND_ROWS = 64
 _SAMPLES = 250_000
 _VISIBLE_GLOW_SHARE = 0.001
-
-
-def as_fraction(plane: np.ndarray) -> np.ndarray:
-    """Codes as float32 from 0 to 1; floats as they are."""
-    return plane if plane.dtype.kind == "f" else plane * np.float32(1 / np.iinfo(plane.dtype).max)
-
-
-def as_codes(plane: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    if plane.dtype == dtype:
-        return plane
-    return np.asarray((as_fraction(plane) * np.float32(np.iinfo(dtype).max) + np.float32(0.5)).astype(dtype))
 
 
 def settle_alpha(stored: Stored, flatten: bool, may_hide_all: Callable[[], bool] = bool) -> None:

@@ -7,10 +7,9 @@ import numpy as np
 
 from ...kernels.errors import UsageError
 from ...kernels.notices import Warn
-from ..frame import MAX_PIXELS
+from ..frame import MAX_PIXELS, as_fraction
 from ..framing import Box, crop_box, framed_size
 from ..options import InputOptions
-from .alpha import as_fraction
 from .metadata.xmp import cropped_xmp
 from .planes import resize_plane
 from .still import Still

@@ -10,7 +10,7 @@ from PIL import Image
 from ...kernels.notices import Kind
 from ..colour.description import BT709, BT2020, TRANSFER_CODES
 from ..colour.matrices import TRANSFER_FUNCTIONS, decoding_for
-from .alpha import as_codes
+from ..frame import as_codes
 from .icc import CURVE_INPUTS, parse_profile
 from .still import Stored
 from .tags import apply_code_points, mix_channels

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...kernels.errors import OutputError, UsageError
 from ..colour.description import BT709
-from ..frame import Frame
+from ..frame import Frame, as_codes, as_fraction
 from ..output import PathLike, cannot_write, whole_file
 from ..picture import Picture
-from .alpha import as_codes, as_fraction, multiply
+from .alpha import multiply
 from .catalogue import OUTPUT_FORMATS, format_function, output_bit_depth, still_format
 from .gain_maps.write import write_gain_map_jpeg
 from .metadata.passthrough import kept_metadata

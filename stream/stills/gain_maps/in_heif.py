@@ -7,7 +7,7 @@ import numpy as np
 
 from ...colour.description import MATRIX_CODES, PRIMARIES, PRIMARIES_CODES, Colour, Primaries
 from ...colour.matrices import decoding_for
-from ..alpha import as_codes
+from ...frame import as_codes
 from ..formats.heif import full_planes
 from ..formats.heif_tags import decoder_tags
 from ..icc import parse_profile

@@ -8,7 +8,7 @@ import numpy as np
 from ....kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
 from ...colour.description import BT709, BT2020, P3, Primaries
 from ...colour.matrices import TRANSFER_FUNCTIONS
-from ..alpha import as_fraction
+from ...frame import as_fraction
 from ..still import Hdr
 from .gains import Gains
 from .light import light_bands, row_bands

@@ -8,10 +8,9 @@ from av import VideoFrame
 from av.codec.codec import Capabilities
 
 from ....kernels.backend import Backend
-from ...frame import Frame
+from ...frame import Frame, as_codes
 from ...picture import Picture
 from ...pool import FramePool, ordinary_memory
-from ...stills.alpha import as_codes
 from ..decode.alpha import OPAQUE, lay_over_black
 from ..pixels import copied, layout_of, wrapped
 from ..target import Target
