@@ -5,7 +5,8 @@ from typing import Any
 from ..operator_choice import operator_name
 from ..options import Options
 from ..report import Report
-from ..video.mux.tracks import describe, plan_tracks, track_warnings
+from ..video.mux.selection import describe
+from ..video.mux.tracks import plan_tracks, track_warnings
 from ..video.target import plan_target
 from .ignored_options import ANY_OUTPUT, ignored, input_traits
 from .opening import open_source
@@ -28,7 +29,7 @@ def probe(path: str, options: Options) -> dict[str, Any]:
             "height": source.geometry.height,
         }
         if source.side_streams:
-            tracks = plan_tracks(source.side_streams, target, reads_through=False)
+            tracks = plan_tracks(source.side_streams, target, report.warn, reads_through=False)
             plan |= {"format": target.format, "encoder": target.encoder, "pixel_format": target.pixel_format}
             facts["streams"] = [
                 {"index": track.stream.index, "description": describe(track.stream), "action": track.action}

@@ -40,7 +40,7 @@ def test_dolby_vision_and_hdr10_plus_are_named(cli, name, formats):
         ({"max_fps": 0}, "max_fps must be a rate"),
         ({"encoder_options": {"b:v": "8M"}}, "encoder_options b:v: .* Use bitrate='8M'"),
         ({"settings": 3}, "settings must be a dict"),
-        ({"audio": "jpn"}, "^audio: no stream matches"),
+        ({"audio": "7"}, "^audio: no stream matches"),
         ({"stereo": True, "audio_codec": "copy"}, "stereo=True must .* audio_codec='copy'"),
         ({}, "--crf .mp4: the file exists. Pass overwrite=True"),
     ],

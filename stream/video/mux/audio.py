@@ -10,7 +10,8 @@ from av.stream import Disposition
 from ....kernels.notices import Kind
 from .copying import Track, rescaled
 from .limiter import Limiter
-from .tracks import TrackPlan, codec_name, is_audio_chosen, lost_audio
+from .selection import codec_name, is_audio_chosen
+from .tracks import TrackPlan, lost_audio
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)

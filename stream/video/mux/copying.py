@@ -13,7 +13,8 @@ from ...source import SideStreams
 from ..pyav import exact
 from ..syntax.amendment import Amendment
 from ..target import Target
-from .tracks import TrackPlan, describe
+from .selection import describe
+from .tracks import TrackPlan
 
 # Audio from just before the start lets a decoder settle, where an edit list can hide it.
 _PREROLL_S = Fraction(1, 5)

@@ -10,13 +10,14 @@ from av.stream import Disposition
 
 from ....kernels.notices import Kind
 from ..containers import traits_of
-from ..pyav import exact
+from ..pyav import exact, flag_bits
 from ..syntax.boxes import BOXES_READ_AS_TAGS, text_value
 from ..syntax.canon_notes import THUMBNAIL_BOX
 from ..syntax.log_tags import without_log_tag
 from ..syntax.timecode import advanced, at_rate
 from .copying import Route
 from .header import read_header
+from .selection import is_default, played_audio
 from .stripping import stripped_movie, stripped_tags, unsearchable
 
 # These describe the old encoding, or are dealt with apart.
@@ -72,6 +73,7 @@ class Labeller:
         self._add_file_tags()
         self._add_timecode(video)
         self._add_layout()
+        self._move_default_audio()
         if self._traits.is_quicktime:
             self._enable_tracks()
         if source.metadata.get("alpha_mode", source.metadata.get("ALPHA_MODE", "0")) != "0":
@@ -180,15 +182,33 @@ class Labeller:
         elif header.layout_boxes or header.layout_elements:
             self._lost.append("the 360° or stereo layout")
 
+    def _move_default_audio(self) -> None:
+        """Players go by the flag, so it would undo the order that was asked for."""
+        played = played_audio(self._route.source, self._route.target.options.audio)
+        audio = {source.index: stream for source, stream in self._pairs if source.type == "audio"}
+        if (
+            played
+            and played.index in audio
+            and not is_default(played)
+            and any(map(is_default, audio.values()))
+        ):
+            for index, stream in audio.items():
+                _set_default(stream, index == played.index)
+
     def _enable_tracks(self) -> None:
         """Players mix all the audio that is enabled, and FFmpeg enables the first subtitles unasked."""
         for kind in ("audio", "subtitle"):
             pairs = [(source, stream) for source, stream in self._pairs if source.type == kind]
-            defaults = [pair for pair in pairs if pair[0].disposition & Disposition.default]
+            defaults = [pair for pair in pairs if is_default(pair[1])]
             for _, stream in defaults[1:]:
-                stream.disposition = stream.disposition.value & ~Disposition.default.value
+                _set_default(stream, False)
             if len(defaults) > 1:
                 message = "Several {type} streams are marked as default; only stream {index} is enabled."
                 self._warn(Kind.CHANGED(message, type=kind, index=defaults[0][0].index))
             if kind == "subtitle" and pairs and not defaults and self._amendment:
                 self._amendment.disabled.add(pairs[0][1].index + 1)
+
+
+def _set_default(stream: Any, is_set: bool) -> None:
+    flag = flag_bits(Disposition.default)
+    stream.disposition = stream.disposition.value & ~flag | flag * is_set

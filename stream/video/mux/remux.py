@@ -17,8 +17,8 @@ from ..demux.packets import PacketReader
 from ..demux.timeline import shift_packet
 from ..sink import open_container
 from ..target import plan_target
+from .selection import codec_name
 from .side_streams import SideStreamWriter
-from .tracks import codec_name
 
 
 def count_sdr_frames(path: Path, index: int) -> int:

@@ -19,9 +19,10 @@ from .audio import CopiedAudio, EncodedAudio
 from .copying import Output, Route, Track
 from .disc_subtitles import BluRayCues, DvdCues, PictureCues
 from .labels import Labeller
+from .selection import codec_name
 from .stripping import bare_picture, stripped_tags
 from .subtitles import CopiedCues, PlainText, StyledText
-from .tracks import COVER_TYPES, TrackPlan, codec_name, plan_tracks, track_warnings
+from .tracks import COVER_TYPES, TrackPlan, plan_tracks, track_warnings
 
 _UNLISTED = "The track with PID {pid} is dropped: it appears only in the middle of the broadcast."
 _MILLISECOND = Fraction(1, 1000)
@@ -47,7 +48,7 @@ class SideStreamWriter:
         self._is_opening = True
         if target.traits.is_discarded:
             return
-        plans = plan_tracks(source, target, is_piped=output.amendment is None)
+        plans = plan_tracks(source, target, warn, is_piped=output.amendment is None)
         for warning in track_warnings(plans):
             warn(warning)
         for pid in sorted(unlisted_pids(source.container, source.video)):

@@ -20,7 +20,8 @@ from ..demux.packets import reread
 from ..pyav import packet_of
 from ..syntax.styled_text import event_text, plain_text
 from .copying import Route, Track
-from .tracks import TrackPlan, codec_name
+from .selection import codec_name
+from .tracks import TrackPlan
 
 _Span = tuple[Fraction, Fraction]
 

@@ -11,7 +11,7 @@ import av
 from av.stream import Stream
 
 from ....kernels.errors import InputError, UsageError
-from ....kernels.notices import Kind, Notice
+from ....kernels.notices import Kind, Notice, Warn
 from ...source import SideStreams
 from ..containers import traits_of
 from ..demux.opening import is_cover_art
@@ -19,6 +19,7 @@ from ..demux.packets import other_programmes
 from ..pyav import trial_header
 from ..target import Target, takes_encoder
 from .audio_survey import AudioSurvey, is_undecodable, survey_audio
+from .selection import codec_name, describe, is_audio_chosen, is_forced, select_audio, select_subtitles
 from .stripping import is_font
 
 _MAX_CHANNELS = 8
@@ -60,26 +61,16 @@ def _message(plans: list[TrackPlan]) -> Notice:
     return Notice(kind, subject + fate + plan.reason + ".", facts, plan.summary)
 
 
-def codec_name(stream: Stream) -> str:
-    return stream.codec_context.codec.canonical_name if stream.codec_context else ""
-
-
-def describe(stream: Stream) -> str:
-    kind = "cover art" if is_cover_art(stream) else stream.type
-    language = stream.language if stream.language != "und" else None
-    return " ".join(filter(None, (language, codec_name(stream), kind, stream.metadata.get("filename"))))
-
-
 def plan_tracks(
-    source: SideStreams, target: Target, *, reads_through: bool = True, is_piped: bool = False
+    source: SideStreams, target: Target, warn: Warn, *, reads_through: bool = True, is_piped: bool = False
 ) -> list[TrackPlan]:
-    """Without `reads_through`, audio is taken to go on as its header says."""
+    """In the output's order. Without `reads_through`, audio is taken to go on as its header says."""
     container, options = source.container, target.options
     foreign = other_programmes(container, source.video)
-    wanted = {
-        *_selected("audio", _words(options.audio), container.streams.audio),
-        *_selected("subtitles", _words(options.subtitles), container.streams.subtitles),
-    }
+    audio, subtitles = select_audio(source, options.audio), select_subtitles(source, options.subtitles)
+    for warning in audio.warnings + subtitles.warnings:
+        warn(warning)
+    wanted = {stream.index for stream in audio.streams + subtitles.streams}
     surveys = cache(partial(survey_audio, source)) if reads_through and source.path else None
 
     def plan(stream: Any) -> TrackPlan:
@@ -100,7 +91,13 @@ def plan_tracks(
             return _plan_audio(stream, source, target, surveys)
         return _plan_subtitles(stream, target)
 
-    others = (stream for stream in container.streams if stream.index != source.video.index)
+    # The chosen tracks of each kind change places among themselves, and all else stays where it is.
+    in_order = {"audio": iter(audio.streams), "subtitle": iter(subtitles.streams)}
+    others = (
+        next(in_order[stream.type]) if stream.index in wanted else stream
+        for stream in container.streams
+        if stream.index != source.video.index
+    )
     plans = [replace(plan(stream), format=target.format) for stream in others]
     return _without_lost_audio(plans, source, options.audio) if surveys else plans
 
@@ -121,27 +118,6 @@ def lost_audio(stream: Stream) -> InputError:
         f"Stream {stream.index} ({describe(stream)}) would be lost: none of it can be decoded. "
         "Choose other tracks with --audio, or pass --audio none for the picture alone."
     )
-
-
-def is_audio_chosen(choice: str) -> bool:
-    return "all" not in _words(choice)
-
-
-def _words(choice: str) -> set[str]:
-    return {word.strip().lower() for word in str(choice).split(",")}
-
-
-def _selected(flag: str, words: set[str], streams: Iterable[Stream]) -> set[int]:
-    names = {
-        stream.index: {"all", str(stream.index), (stream.language or "und").lower()} for stream in streams
-    }
-    unknown = words.difference({"all", "none"}, *names.values())
-    if unknown:
-        present = ", ".join(f"{stream.index} ({describe(stream)})" for stream in streams) or "none"
-        raise UsageError(
-            f"--{flag}: no stream matches {', '.join(sorted(unknown))!r}. The file has: {present}."
-        )
-    return {index for index, own in names.items() if own & words}
 
 
 def _plan_other(stream: Any, source: SideStreams, target: Target, is_piped: bool) -> TrackPlan:
@@ -245,7 +221,8 @@ def _plan_subtitles(stream: Any, target: Target) -> TrackPlan:
         return TrackPlan(stream, "copy")
     encoder = target.traits.text_encoder if stream.codec_context.codec.text_sub else ""
     if not encoder or not _can_hold(target, encoder):
-        return TrackPlan(stream, "drop", reason=_REFUSAL + "; .mkv can")
+        remedy = "; .mkv can" + ", and --burn-subtitles forced draws it into the picture" * is_forced(stream)
+        return TrackPlan(stream, "drop", reason=_REFUSAL + remedy)
     is_styled = codec_name(stream) in ("ass", "ssa")
     return TrackPlan(stream, "encode", encoder, _REFUSAL + ", so its styles and drawings go" * is_styled)
 

@@ -294,7 +294,7 @@ def test_a_trim_keeps_subtitles_and_chapters_in_step(tmp_path, film, name):
 def test_streams_can_be_chosen(tmp_path, film):
     tonestream.convert(film, tmp_path / "a.mkv", audio="deu", subtitles="none", **QUICK)
     assert [codec for _, codec in decode(tmp_path / "a.mkv").streams if codec] == ["h264", "wavpack"]
-    for wrong in ({"audio": "jpn"}, {"video_track": 1}):
+    for wrong in ({"audio": "9"}, {"video_track": 1}):
         with pytest.raises(tonestream.UsageError):
             tonestream.convert(film, tmp_path / "b.mkv", **wrong)
 
