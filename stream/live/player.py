@@ -93,8 +93,7 @@ class Player(Feed):
                 # The first frame is shown even in a pause, since it is the one that was sought.
                 if index and not self._wait_until(elapsed_s, pace):
                     return False
-                audio = () if self.is_paused and not index else arrival.audio
-                deliver(replace(arrival, ready_at=time.monotonic(), audio=audio))
+                deliver(replace(arrival, ready_at=time.monotonic()))
                 if not index:
                     pace.wait_s(0.0)
                 elapsed_s += float(arrival.picture.duration_s)

@@ -64,13 +64,16 @@ class AudioQueue:
                     self._room -= after.end - after.start
             return taken
 
-    def discard_from(self, start: int) -> None:
+    def take_from(self, start: int) -> list[Chunk]:
         with self._lock:
+            taken = []
             while self._chunks and self._chunks[-1].end > start:
-                kept, discarded = self._chunks.pop().split(start)
-                self._room += discarded.end - discarded.start
-                if kept.samples.size:
-                    self._chunks.append(kept)
+                before, after = self._chunks.pop().split(start)
+                taken.append(after)
+                self._room += after.end - after.start
+                if before.samples.size:
+                    self._chunks.append(before)
+            return taken[::-1]
 
     def _pop(self) -> Chunk:
         chunk = self._chunks.popleft()

@@ -1,5 +1,6 @@
 """Choosing a source's audio track, and decoding it so that it keeps to its timestamps."""
 
+import gc
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -82,20 +83,23 @@ class Resampler:
         """A frame with no time follows on from the last."""
         start = self._end if time_s is None else samples_in(time_s)
         input_kind = frame.format.name, frame.layout.name, frame.sample_rate  # Broadcasts change it midway.
-        has_jumped = abs(start - self._end) > samples_in(_MAX_DRIFT_S)
+        if abs(jump := start - self._end) > samples_in(_MAX_DRIFT_S):
+            self._origin, self._end = self._origin + jump, start
         chunks = []
-        try:
-            if self._graph is None or input_kind != self._input_kind or has_jumped:
+        # An error ends the pulling. Another comes of a layout that cannot be mixed down, as in a damaged header.
+        with suppress(av.FFmpegError):
+            if input_kind != self._input_kind:
+                self._input_kind, self._origin, self._end, self._graph = input_kind, start, start, None
+                # A graph is in a cycle, and the command line seldom collects. Each loop of a file would leave one.
+                gc.collect(1)
                 self._graph = _resampling_graph(frame)
-                self._input_kind, self._origin, self._end = input_kind, start, start
+            if self._graph is None:
+                return []
             frame.pts = None if time_s is None else start - self._origin
             self._graph.push(frame)
-            with suppress(BlockingIOError):
-                while isinstance(resampled := self._graph.pull(), AudioFrame):
-                    chunks.append(Chunk(self._end, resampled.to_ndarray()))
-                    self._end += resampled.samples
-        except av.FFmpegError:  # A layout that cannot be mixed down, as a damaged header can state.
-            self._graph = None
+            while isinstance(resampled := self._graph.pull(), AudioFrame):
+                chunks.append(Chunk(self._end, resampled.to_ndarray()))
+                self._end += resampled.samples
         return chunks
 
 

@@ -40,7 +40,7 @@ def without_lookahead(target: Target, settings: Mapping[str, str] = {}) -> Targe
 
 
 class Muxer:
-    """The container's times count from its first picture. A picture never waits for its audio."""
+    """The container's times count from its first picture. No picture is kept back for late audio."""
 
     def __init__(
         self,

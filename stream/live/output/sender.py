@@ -78,8 +78,10 @@ class Sender:
         mapper = TakeMapper(look(), self._running, Observer(), still=feed.kind == "picture")
         try:
             for arrival, is_held in self._arrivals(feed):
-                if (connection := self.link.connection) is None:
-                    self._output = None
+                connection = self.link.connection
+                if self._output and self._output[0] is not connection:
+                    self._finish_output()  # Nobody hears it, but that frees its encoder.
+                if connection is None:
                     continue
                 if connection.is_backed_up:
                     self.meter.count_drop()
@@ -95,9 +97,7 @@ class Sender:
                 muxer.write(picture, _AUDIO_LEAD_S, expects_audio=not is_held)
                 connection.send()
                 self.meter.count_frame(time.monotonic() if is_held else arrival.ready_at)
-            if self._output:
-                self._output[1].finish()
-                self._output[0].send()
+            self._finish_output()
         except av.FFmpegError as error:
             raise OutputError(
                 f"{self.name}: {self._target.encoder} cannot be sent ({error.strerror}). Choose another --codec."
@@ -122,13 +122,19 @@ class Sender:
                     yield held, True
 
     def _muxer_for(self, connection: Connection, feed: Feed) -> Muxer:
-        if self._output is None or self._output[0] is not connection:
+        if self._output is None:
             target, threads = self._low_delay_target(feed), self._running.threads
             options = _MUXING[target.format] | _AT_ONCE
             container = av.open(cast(BinaryIO, connection), "w", target.format, container_options=options)
             muxer = Muxer(container, target, feed, self._timeline.audio, threads, self._report.warn)
             self._output = connection, muxer
         return self._output[1]
+
+    def _finish_output(self) -> None:
+        if self._output:
+            (connection, muxer), self._output = self._output, None
+            muxer.finish()
+            connection.send()
 
     def _low_delay_target(self, feed: Feed) -> Target:
         encoder, key_interval = self._target.encoder, max(round(feed.rate * _KEY_INTERVAL_S), 1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ...picture import Picture
-from ..audio.chunks import AudioQueue, samples_in
+from ..audio.chunks import AudioQueue, Chunk, samples_in
 from ..feed import Arrival
 
 MAX_GAP_S = 10
@@ -20,21 +20,21 @@ class Timeline:
         self._lock = threading.Lock()
         self._last: Arrival | None = None
         self._offset_s = self._end_s = Fraction(0)
-        self._was_held = False
+        self._held_audio: list[Chunk] | None = None  # During a hold, what follows it, at the source's times.
 
     def place(self, arrival: Arrival) -> Arrival:
         """The same arrival at its time in the output. Its audio joins `audio`."""
         with self._lock:
-            picture = arrival.picture
-            is_new_take = self._last is None or arrival.take != self._last.take
-            if is_new_take:
-                self.audio.discard_from(samples_in(self._end_s))
-            if is_new_take or self._was_held or picture.time_s + self._offset_s > self._end_s + MAX_GAP_S:
-                self._offset_s, self._was_held = self._end_s - picture.time_s, False
-            # What comes before a take's first picture would play over the last take.
-            earliest = samples_in(self._end_s) if is_new_take else 0
-            shifted = (chunk.shifted(samples_in(self._offset_s)) for chunk in arrival.audio)
-            self.audio.extend(chunk.split(earliest)[1] for chunk in shifted if chunk.end > earliest)
+            picture, audio = arrival.picture, arrival.audio
+            if self._last is None or arrival.take != self._last.take:
+                self.audio.take_from(samples_in(self._end_s))
+                first = samples_in(picture.time_s)  # Earlier audio would play over the last take.
+                audio = [chunk.split(first)[1] for chunk in audio if chunk.end > first]
+                self._offset_s = self._end_s - picture.time_s
+            elif self._held_audio is not None or picture.time_s + self._offset_s > self._end_s + MAX_GAP_S:
+                audio, self._offset_s = [*(self._held_audio or ()), *audio], self._end_s - picture.time_s
+            self._held_audio = None
+            self.audio.extend(chunk.shifted(samples_in(self._offset_s)) for chunk in audio)
             self._last = self._ending_with(arrival, replace(picture, time_s=picture.time_s + self._offset_s))
             return self._last
 
@@ -46,7 +46,9 @@ class Timeline:
             time_s = last.picture.time_s + int((now - last.ready_at) / frame_s) * frame_s
             if time_s < self._end_s:
                 return None
-            self._was_held = True
+            if self._held_audio is None:
+                ahead = self.audio.take_from(samples_in(self._end_s))
+                self._held_audio = [chunk.shifted(-samples_in(self._offset_s)) for chunk in ahead]
             picture = replace(last.picture, time_s=time_s, duration_s=frame_s, captions=b"")
             return self._ending_with(last, picture)
 
