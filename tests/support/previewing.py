@@ -4,7 +4,9 @@ import http.client
 import io
 import json
 import re
+import shutil
 import socket
+import ssl
 import subprocess
 import threading
 import time
@@ -13,6 +15,7 @@ from dataclasses import dataclass
 
 import imageio_ffmpeg
 import numpy as np
+import pytest
 from PIL import Image
 
 from tests.support.clips import TONESTREAM
@@ -20,6 +23,9 @@ from tests.support.data import PROJECT
 from tests.support.systems import hear_ctrl_c
 from tonestream.preview.access import Access, listen
 from tonestream.preview.server import Server
+from tonestream.stream.live.audio.decoder import NO_AUDIO, AudioChoice
+from tonestream.stream.live.output.destination import Destination
+from tonestream.stream.live.output.sender import Sender
 from tonestream.stream.live.recorder import Recorder
 from tonestream.stream.live.session import Session
 from tonestream.stream.live.sources import open_feed
@@ -48,6 +54,19 @@ def free_port(kind=socket.SOCK_STREAM):
     with socket.socket(type=kind) as probe:
         probe.bind((LOOPBACK, 0))
         return probe.getsockname()[1]
+
+
+def self_signed(tmp_path_factory):
+    """A server's context, and its certificate."""
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
+    key, certificate = (tmp_path_factory.mktemp("tls") / name for name in ("key.pem", "certificate.pem"))
+    names = ("-subj", f"/CN={LOOPBACK}", "-addext", f"subjectAltName=IP:{LOOPBACK}")
+    make = ("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate)
+    subprocess.run([*make, *names], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    return context, str(certificate)
 
 
 @dataclass
@@ -97,12 +116,18 @@ class Preview:
 
 
 @contextmanager
-def previewing(source, *, loop=False, record=None, access=None, **options):
+def previewing(source, *, loop=False, record=None, output=None, trust=None, access=None, **options):
     """In this process. `access` stands in for the rules of the address that is listened on."""
     options, report = Options().having(**options), Report()
     recorder = record and Recorder(str(record), options.output, options.running, report)
-    feed = open_feed(str(source), options.input, report, loop=loop, keeps_size=bool(record))
-    with listen(LOOPBACK, 0) as listener, closing(Session(feed, options, report, recorder)) as session:
+    sender = output and Sender(Destination.parse(output, trust), options.output, options.running, report)
+    is_encoded = bool(record or output)
+    audio = AudioChoice(options.output.audio) if is_encoded else NO_AUDIO
+    feed = open_feed(str(source), options.input, report, loop=loop, keeps_size=is_encoded, audio=audio)
+    with (
+        listen(LOOPBACK, 0) as listener,
+        closing(Session(feed, options, report, recorder, sender)) as session,
+    ):
         port = listener.getsockname()[1]
         with closing(Server(session, listener, access or Access.at(LOOPBACK, LOOPBACK, port))) as server:
             server.start()
@@ -111,7 +136,7 @@ def previewing(source, *, loop=False, record=None, access=None, **options):
 
 
 @contextmanager
-def _running(command, **streams):
+def running(command, **streams):
     with subprocess.Popen([str(word) for word in command], cwd=PROJECT, **streams) as process:
         try:
             yield process
@@ -120,10 +145,12 @@ def _running(command, **streams):
 
 
 @contextmanager
-def launched(*arguments, program=TONESTREAM, stdin=subprocess.DEVNULL):
+def launched(*arguments, program=TONESTREAM, stdin=subprocess.DEVNULL, stdout=None):
     """As a process of its own."""
     command = [*program, "live", *arguments, "--port", 0, "--no-browser"]
-    with _running(command, stdin=stdin, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c) as process:
+    with running(
+        command, stdin=stdin, stdout=stdout, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
+    ) as process:
         said = ""
         while not (address := re.search(rf"http://{LOOPBACK}:(\d+)/", said)):
             line = process.stderr.readline()
@@ -137,7 +164,7 @@ def sending(clip, url="pipe:1", *arguments):
     pace = ("-re", "-readrate_catchup", 100)  # Or it would run 5% fast for long after any wait.
     source = ("-v", "fatal", "-nostdin", *pace, "-stream_loop", -1, "-i", clip)
     target = ("-c", "copy", "-f", "mpegts", "-flush_packets", 1, "-omit_video_pes_length", 0, *arguments, url)
-    return _running([imageio_ffmpeg.get_ffmpeg_exe(), *source, *target], stdout=subprocess.PIPE)
+    return running([imageio_ffmpeg.get_ffmpeg_exe(), *source, *target], stdout=subprocess.PIPE)
 
 
 @dataclass(frozen=True)

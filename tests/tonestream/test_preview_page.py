@@ -7,7 +7,8 @@ import pytest
 
 from tests.support.browser import browser, page  # noqa: F401
 from tests.support.clips import ffmpeg, make_clip
-from tests.support.previewing import PATIENCE_S, eventually, pixels, previewing
+from tests.support.previewing import PATIENCE_S, eventually, free_port, pixels, previewing
+from tests.support.receiving import Receiver
 from tests.support.systems import make_fifo
 from tonestream.operators.parameters import declared_parameters
 from tonestream.operators.registry import operator_class
@@ -50,6 +51,29 @@ def held(tab, preview):
     preview.until(lambda state: state["position_s"] == 0)
     tab.wait_for_selector("#status:text('Paused')")
     return eventually(lambda: drawn(tab), lambda seen: np.abs(seen - preview.picture()).mean() < 0.5)
+
+
+def test_the_view_is_the_picture_alone_and_fills_the_window(tab, preview):
+    still = held(tab, preview)
+    tab.click("#view")
+    tab.wait_for_selector("#picture[data-serial]")
+    assert np.abs(drawn(tab) - still).mean() < 0.5
+    assert tab.locator("#picture").bounding_box() == {"x": 0, "y": 0, **tab.viewport_size}
+    assert tab.locator("body *").count() == 1
+    preview.control(exposure=-2)
+    redrawn(tab, still)
+
+
+def test_the_page_follows_the_output(tab, pq_clip):
+    port = free_port()
+    with previewing(pq_clip, loop=True, output=f"tcp://127.0.0.1:{port}?key=s3cret") as preview:
+        tab.goto(preview.url)
+        tab.wait_for_selector("#output[title$='connection refused']:text('Output connecting')")
+        with Receiver("tcp", port):
+            tab.wait_for_selector("#output:text('Sending')")
+        tab.wait_for_selector("#output:text('Output reconnecting')")
+        assert "s3cret" not in tab.content()
+        tab.goto("about:blank")
 
 
 def test_frames_arrive_and_the_controls_change_them(tab, preview):

@@ -17,7 +17,7 @@ from tonestream.operators.parameters import declared_parameters
 from tonestream.operators.registry import OPERATORS, operator_class
 from tonestream.preview.access import Access, listen
 
-ROUTES = ["/", "/page.js", "/operators", "/state", "/frame", "/stream.mjpg", "/snapshot.png"]
+ROUTES = ["/", "/view", "/page.js", "/operators", "/state", "/frame", "/stream.mjpg", "/snapshot.png"]
 BRIGHTER = '{"exposure": 1}'
 
 
@@ -63,7 +63,7 @@ def test_our_own_names_and_a_followed_link_are_let_in(preview):
         assert preview.request("/state", {"Host": host, "Origin": f"http://{host}"}).status == 200
     link = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}
     page = preview.request("/", link)
-    assert page.status == 200
+    assert page.status == preview.request("/view", link).status == 200
     assert {"default-src 'self'", "frame-ancestors 'none'"} <= set(
         page.headers["Content-Security-Policy"].split("; ")
     )

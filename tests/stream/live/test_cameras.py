@@ -10,10 +10,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import av
+import imageio_ffmpeg
 import pytest
 from PIL import Image
 
-from tests.support.previewing import launched
+from tests.support.clips import BEEPS
+from tests.support.previewing import eventually, launched, running
+from tests.support.receiving import play
+from tests.support.systems import make_fifo
 from tonestream.kernels.errors import InputError
 from tonestream.stream.live import cameras, capture
 from tonestream.stream.live.address import Address
@@ -54,6 +58,22 @@ def test_an_unplugged_camera_s_last_frame_can_be_tuned_and_it_comes_back(plug):
         assert 10 < preview.snapshot().mean() < plain.mean() - 20
         plug.touch()
         assert preview.play(3)["source"]["reconnections"] == 1
+
+
+def test_a_camera_is_recorded_with_an_alsa_device_s_audio(plug, tmp_path, monkeypatch):
+    """ALSA's own code, whose device reads a named pipe that FFmpeg fills at the rate of a real one."""
+    make_fifo(pipe := tmp_path / "samples")
+    (tmp_path / "alsa.conf").write_text(
+        f'pcm.card {{ type file; slave.pcm {{ type null }}; file "/dev/null"; infile "{pipe}" }}'
+    )
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
+    tone = ("-re", "-f", "lavfi", "-i", BEEPS.format(seconds=3600), "-ac", 2, "-f", "s16le", "-y", pipe)
+    with (
+        running([imageio_ffmpeg.get_ffmpeg_exe(), "-v", "quiet", "-nostdin", *tone]),
+        launched(63, "--audio-device", "card", "--record", tmp_path / "out.ts"),
+    ):
+        played = eventually(lambda: play(tmp_path / "out.ts"), lambda played: played.beeps)
+    assert played.times[0] - 0.1 < played.beeps[0] < played.times[-1] + 0.5
 
 
 _OPEN_EACH = """

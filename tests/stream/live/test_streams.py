@@ -2,11 +2,8 @@
 
 import http.client
 import http.server
-import shutil
 import socket
 import socketserver
-import ssl
-import subprocess
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -16,7 +13,7 @@ import av
 import pytest
 
 from tests.support.clips import ffmpeg
-from tests.support.previewing import LOOPBACK, eventually, previewing
+from tests.support.previewing import LOOPBACK, eventually, previewing, self_signed
 from tests.support.systems import needs_linux
 from tonestream.stream.live import address, capture
 from tonestream.stream.live.address import Trust, stream_address
@@ -98,23 +95,10 @@ class _SecureSender(socketserver.BaseRequestHandler):
             secure.unwrap()
 
 
-def _self_signed(tmp_path_factory):
-    """A server's context, and its certificate."""
-    if not shutil.which("openssl"):
-        pytest.skip("openssl is not installed")
-    key, certificate = (tmp_path_factory.mktemp("tls") / name for name in ("key.pem", "certificate.pem"))
-    names = ("-subj", f"/CN={LOOPBACK}", "-addext", f"subjectAltName=IP:{LOOPBACK}")
-    make = ("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate)
-    subprocess.run([*make, *names], check=True, capture_output=True)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(certificate, key)
-    return context, str(certificate)
-
-
 @pytest.fixture(scope="module")
 def secure_sender(transport_stream, tmp_path_factory):
     """Its address, and the certificate that it signed itself."""
-    context, certificate = _self_signed(tmp_path_factory)
+    context, certificate = self_signed(tmp_path_factory)
     with _serving(_SecureSender, context=context, video=transport_stream) as server:
         yield f"tls://{LOOPBACK}:{server.server_address[1]}", certificate
 
@@ -154,7 +138,7 @@ def test_a_playlists_segments_are_held_to_the_same_certificates(
     pq_clip, tmp_path, tmp_path_factory, monkeypatch, encryption
 ):
     (context, certificate), (other_context, other_certificate) = (
-        _self_signed(tmp_path_factory) for _ in range(2)
+        self_signed(tmp_path_factory) for _ in range(2)
     )
     both = tmp_path / "both.pem"
     both.write_text(Path(certificate).read_text() + Path(other_certificate).read_text())
