@@ -23,7 +23,7 @@ from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
 from ..report import Report
 from ..video.decode.decoder import Timed, VideoDecoder
-from ..video.demux.opening import MAX_VIDEO_PIXELS
+from ..video.demux.opening import MAX_VIDEO_PIXELS, RAW_REMEDY, check_piped_video
 from ..video.demux.timeline import timed_frames
 from ..video.hardware import open_input
 from ..video.pyav import LENIENT_TAGS, exact, flag_bits
@@ -112,6 +112,8 @@ class Capture(Feed):
 
     def _open(self) -> InputContainer:
         container = open_nearest(self._address.mode, self._address.attempts, self._open_with)
+        if self.kind == "pipe":
+            check_piped_video(container, self.name)
         if warning := cameras.mode_warning(self._address, CameraMode.of(container)):
             self._report.warn(warning)
         return container
@@ -150,9 +152,9 @@ class Capture(Feed):
         if isinstance(error, av.ProtocolNotFoundError):
             scheme = self.name.partition(":")[0]
             return InputError(f"{self.name}: this build of PyAV has no {scheme} ({error.strerror}). {RELAY}")
-        remedy = (
-            "Send MPEG-TS, Matroska or NUT." if self.kind == "pipe" else "Check the address and the sender."
-        )
+        remedy = "Check the address and the sender."
+        if self.kind == "pipe":
+            remedy = f"Send MPEG-TS, Matroska or NUT.\n{RAW_REMEDY}"
         if isinstance(error, av.InvalidDataError) and (more := playlist_remedy(self._address)):
             remedy += f"\n{more}"
         return InputError(f"{self.name}: cannot be played ({in_words(error)}). {remedy}")

@@ -19,6 +19,11 @@ MAX_VIDEO_PIXELS = 16384 * 8704  # A little over 16K.
 _SNIFFED_BYTES, _MAX_HEAD_BYTES = 4 << 20, 256 << 20
 # FFmpeg would show these as a picture of their text.
 _TEXT_FORMATS = ("tty", "bin", "xbin", "idf", "adf")
+_FIRST_BOXES = (b"ftyp", b"wide", b"mdat", b"free")  # Of an MP4 or a MOV.
+RAW_REMEDY = (
+    "Raw video needs a header that states its size: send Y4M or NUT, as FFmpeg's `-c:v rawvideo -f nut` does, "
+    "and name its --transfer."
+)
 
 
 class HeadKeeper:
@@ -58,16 +63,23 @@ def open_video(
     except PermissionError as error:
         raise InputError(f"{path}: permission to read it is denied.") from error
     except av.FFmpegError as error:
-        remedy = (
-            "An MP4 can come through a pipe only if its index is at the start."
-            if pipe
-            else "Check that it plays."
-        )
+        remedy = "Check that it plays." if os.path.isfile(path) and not pipe else RAW_REMEDY
+        if pipe and pipe.take()[4:8] in _FIRST_BOXES:
+            remedy = "An MP4 can come through a pipe only if its index is at the start."
         raise InputError(f"{path}: not a readable video or picture ({error.strerror}). {remedy}") from error
     if container.format.name in _TEXT_FORMATS:
         container.close()
         raise InputError(f"{path}: this is text, not a video or picture. Check the name.")
+    if pipe or not os.path.isfile(path):
+        check_piped_video(container, path)
     return container
+
+
+def check_piped_video(container: InputContainer, name: str) -> None:
+    """Raw pixels can pass for a headerless kind of audio. Closes the container if it has no video."""
+    if not container.streams.video:
+        container.close()
+        raise InputError(f"{name}: no video was found in it. {RAW_REMEDY}")
 
 
 def file_version(path: str) -> object:

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import subprocess
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -9,9 +10,9 @@ import av
 import numpy as np
 import pytest
 
-from tests.support.clips import decode, ffmpeg, make_clip
-from tests.support.data import SAMPLES
-from tests.support.previewing import LOOPBACK, eventually, free_port, previewing, sending
+from tests.support.clips import TONESTREAM, decode, ffmpeg, make_clip
+from tests.support.data import PROJECT, SAMPLES
+from tests.support.previewing import LOOPBACK, PATIENCE_S, eventually, free_port, previewing, sending
 from tests.support.systems import make_fifo, needs_linux
 from tonestream.kernels.errors import InputError
 from tonestream.preview.controls import operator_names
@@ -79,6 +80,19 @@ def test_a_pipe_of_something_else_is_an_error(fifo):
     with previewing(fifo) as preview, pytest.raises(InputError, match="Send MPEG-TS"):
         fifo.write_bytes(b"not video\n" * 100)
         preview.session.wait()
+
+
+@pytest.mark.parametrize("pattern", ["testsrc2", "color"])  # FFmpeg takes a flat colour for audio.
+@pytest.mark.parametrize("words", [("live", "-", "--port", "0", "--no-browser"), ("convert", "-", "out.mkv")])
+def test_headerless_video_on_a_pipe_gets_advice_that_fits(words, pattern, tmp_path):
+    raw = ffmpeg(
+        "-f", "lavfi", "-i", f"{pattern}=s=320x180:d=0.1", "-pix_fmt", "yuv420p", "-f", "rawvideo", "-"
+    )
+    words = [tmp_path / word if word == "out.mkv" else word for word in words]
+    result = subprocess.run(
+        [*TONESTREAM, *words], input=raw, capture_output=True, cwd=PROJECT, timeout=PATIENCE_S
+    )
+    assert result.returncode == 1 and b"send Y4M or NUT" in result.stderr and b"MP4" not in result.stderr
 
 
 def _tcp():
