@@ -25,8 +25,8 @@ import av
 import numpy as np
 import psutil
 
+from tests.stream.live.receiving import Receiver, play, video_packets
 from tests.support.previewing import eventually, launched
-from tests.support.receiving import Receiver, play, video_packets
 
 from .harness import Figure, ffmpeg, made_once
 from .live import sample_clip

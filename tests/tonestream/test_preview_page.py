@@ -5,10 +5,10 @@ import base64
 import numpy as np
 import pytest
 
+from tests.stream.live.receiving import Receiver
 from tests.support.browser import browser, page  # noqa: F401
 from tests.support.clips import ffmpeg, make_clip
 from tests.support.previewing import PATIENCE_S, eventually, free_port, pixels, previewing
-from tests.support.receiving import Receiver
 from tests.support.systems import make_fifo
 from tonestream.operators.parameters import declared_parameters
 from tonestream.operators.registry import operator_class

@@ -10,9 +10,9 @@ import av
 import numpy as np
 import pytest
 
+from tests.stream.live.receiving import assert_in_step, flashing_clip, play
 from tests.support.clips import decode, ffmpeg
 from tests.support.previewing import eventually, previewing
-from tests.support.receiving import assert_in_step, flashing_clip, play
 from tests.support.slow_operator import Slow, register
 from tests.support.systems import make_fifo, needs_linux
 from tonestream.kernels.errors import InputError

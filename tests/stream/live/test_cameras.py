@@ -14,9 +14,9 @@ import imageio_ffmpeg
 import pytest
 from PIL import Image
 
+from tests.stream.live.receiving import play
 from tests.support.clips import BEEPS
 from tests.support.previewing import eventually, launched, running
-from tests.support.receiving import play
 from tests.support.systems import make_fifo
 from tonestream.kernels.errors import InputError
 from tonestream.stream.live import cameras, capture

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from tests.stream.live.receiving import Receiver, assert_in_step, flashing_clip, play, video_packets
 from tests.support.clips import ffmpeg, make_clip
 from tests.support.previewing import (
     LOOPBACK,
@@ -28,7 +29,6 @@ from tests.support.previewing import (
     self_signed,
     sending,
 )
-from tests.support.receiving import Receiver, assert_in_step, flashing_clip, play, video_packets
 from tests.support.systems import needs_linux, needs_posix
 from tonestream.kernels.errors import UsageError
 from tonestream.stream.live.address import Trust
