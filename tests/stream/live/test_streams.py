@@ -154,7 +154,7 @@ def test_a_playlists_segments_are_held_to_the_same_certificates(
         assert "--ca-file" in _first_news(f"{url}a.m3u8", Trust(certificate))
 
 
-def test_a_stream_is_cropped_fitted_and_thinned(secure_sender):
+def test_a_stream_is_cropped_fitted_and_decimated(secure_sender):
     options, arrivals = InputOptions(crop="96:48", fit="48x48", max_fps=12), []
     feed = open_feed(secure_sender[0], options, Report(), trust=Trust(verifies=False))
     thread = threading.Thread(target=feed.run, args=(arrivals.append,), daemon=True)
@@ -186,7 +186,7 @@ def test_what_a_stream_cannot_do_is_refused_at_once(cli, words, message):
         ([f"tls://{LOOPBACK}:1", "--ca-file", "absent.pem"], "no such certificate file"),
     ],
 )
-def test_what_is_lacking_is_named(cli, words, message, monkeypatch):
+def test_the_error_says_what_is_lacking(cli, words, message, monkeypatch):
     monkeypatch.setattr(av, "formats_available", av.formats_available - {"dash"})
     status, _, errors = cli("live", "--port", 0, "--no-browser", *words)
     assert (status, message in errors) == (1, True)
