@@ -1,17 +1,12 @@
 """Straight and associated (premultiplied) alpha."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...kernels.notices import Kind
-
-if TYPE_CHECKING:
-    from ..frame import as_fraction
+from ..frame import as_fraction
 from .still import Stored
 
 _BAND_ROWS = 64
