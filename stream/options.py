@@ -49,7 +49,7 @@ _MATRIX = Choice(
 _RANGE, _BACKEND = Choice("limited=tv=mpeg full=pc=jpeg"), Choice("auto cpu cuda")
 _DECODER = Choice("auto software cuda videotoolbox d3d11va")
 _STRIP = Choice("location all")
-_AUDIO_CODEC = Choice("auto copy aac opus=libopus")
+_AUDIO_CODEC = Choice("auto copy aac opus=libopus ac3=ac-3 eac3=e-ac-3")
 _TRACKS = "all (the default), none, or stream numbers and languages"
 
 
@@ -264,8 +264,15 @@ class OutputOptions(Group):
     audio_codec: str = option(
         "auto", "NAME", f"How audio is written: {_AUDIO_CODEC.help}", _AUDIO_CODEC, needs=_SIDE_STREAMS
     )
+    audio_bitrate: int | None = option(
+        None,
+        "RATE",
+        "Bits a second for each track that is encoded, such as 256k",
+        parse_bitrate,
+        needs=_SIDE_STREAMS,
+    )
     stereo: bool = option(False, "", "Mix surround sound down to two channels", _SWITCH, needs=_SIDE_STREAMS)
-    subtitles: str = option("all", "LIST", _TRACKS, needs=_SIDE_STREAMS)
+    subtitles: str = option("all", "LIST", _TRACKS.replace("none,", "none, forced,"), needs=_SIDE_STREAMS)
     strip: str | None = option(None, "location|all", "Leave locations, or all metadata, out", _STRIP)
     gain_map: bool = option(
         False, "", "A JPEG also holds the HDR picture, for HDR screens", _SWITCH, needs=_LOSSY
@@ -279,9 +286,10 @@ class OutputOptions(Group):
             raise UsageError(
                 f"--bitrate takes the place of {min(rivals)} in --encoder-option. Leave one out."
             )
-        if self.stereo and self.audio_codec == "copy":
+        if (self.stereo or self.audio_bitrate) and self.audio_codec == "copy":
+            flag = "--stereo" if self.stereo else "--audio-bitrate"
             raise UsageError(
-                "--stereo must encode the audio anew, which --audio-codec copy forbids. Leave one out."
+                f"{flag} must encode the audio anew, which --audio-codec copy forbids. Leave one out."
             )
 
 

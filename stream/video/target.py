@@ -32,7 +32,7 @@ _FORMAT_ALIASES = {
 _INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
 # Their size follows from the picture and the profile.
 _WITHOUT_RATE_CONTROL = ("prores", "ffv1", "rawvideo", "dnxhd", "v210", "cfhd")
-_AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus"}
+_AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus", "ac3": "ac3", "eac3": "eac3"}
 _ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
 
 

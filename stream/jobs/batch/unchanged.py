@@ -11,7 +11,7 @@ from ...stills.catalogue import input_format, still_format, suffix_of
 from ..ignored_options import LOSSY_PICTURES
 from .plan import FileTask
 
-_TRACK_OPTIONS = {"audio", "audio_codec", "stereo", "subtitles"}
+_TRACK_OPTIONS = {"audio", "audio_codec", "audio_bitrate", "stereo", "subtitles"}
 _LIMITS = {"fit", "max_fps"}  # They ask nothing of a file that is within them.
 
 
