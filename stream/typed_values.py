@@ -9,6 +9,7 @@ from ..kernels.errors import UsageError
 
 _MAX_SIDE_PX = 65_535
 _BITRATES = range(10_000, 2_000_000_001)  # Encoders hold them in 32 bits.
+_LEAST_FILE_BYTES = 1000  # A smaller number has lost its unit.
 _OWN_FLAGS = {"b": "--bitrate", "vb": "--bitrate", "c": "--codec", "codec": "--codec", "r": "--max-fps"}
 _NEAREST_OPERATORS = {
     name: nearest
@@ -55,7 +56,7 @@ def parse_encoder_options(flag: str, given: object) -> dict[str, str]:
         bare, _, streams = name.lstrip("-").partition(":")
         if streams.startswith("a"):
             raise UsageError(
-                f"{flag} {name}: only the video's encoder takes options. For audio, see --audio-codec."
+                f"{flag} {name}: only the video's encoder takes options. See --audio-codec and --audio-bitrate."
             )
         if bare != name:
             remedy = f"Use {_OWN_FLAGS[bare]} {value}." if bare in _OWN_FLAGS else f"Write {bare}={value}."
@@ -140,11 +141,24 @@ def _joined(given: object, separator: str) -> str:
 
 def parse_bitrate(flag: str, given: object) -> int:
     """In bits a second."""
-    match = re.fullmatch(r"(\d{1,12}(?:\.\d{0,9})?) ?([kmg]?)(?:bps|b/s|bit/s)?", str(given).strip().lower())
-    bits = round(float(match[1]) * 1000 ** " kmg".index(match[2] or " ")) if match else 0
+    bits = _decimal_units(given, "bps|b/s|bit/s")
     if bits not in _BITRATES:
         raise UsageError(f"{flag} must be from 10k to 2000M bits a second, like 8M or 800k, not {given!r}.")
     return bits
+
+
+def parse_file_size(flag: str, given: object) -> int:
+    """In bytes."""
+    size_bytes = _decimal_units(given, "b")
+    if size_bytes < _LEAST_FILE_BYTES:
+        raise UsageError(f"{flag} must be a size in decimal units, like 700M or 4.7G, not {given!r}.")
+    return size_bytes
+
+
+def _decimal_units(given: object, units: str) -> int:
+    """0 if it is no such number."""
+    match = re.fullmatch(rf"(\d{{1,15}}(?:\.\d{{0,9}})?) ?([kmg]?)(?:{units})?", str(given).strip().lower())
+    return int(Fraction(match[1]) * 1000 ** " kmg".index(match[2] or " ")) if match else 0
 
 
 def parse_rate(flag: str, given: object) -> Fraction:

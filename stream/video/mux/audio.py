@@ -8,14 +8,12 @@ from av import Packet
 from av.stream import Disposition
 
 from ....kernels.notices import Kind
+from .audio_format import LAYOUTS
 from .copying import Track, rescaled
 from .limiter import Limiter
 from .selection import codec_name, is_audio_chosen
 from .tracks import TrackPlan, lost_audio
 
-_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
-_AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
-_AUDIO_BITS_PER_CHANNEL = 80_000
 _MAX_SILENCE_S = 600  # A longer gap is left as a gap.
 _PACKET_SAMPLES = {"ac3": 1536, "eac3": 1536}  # Where FFmpeg may not state them.
 _ROUNDING_MS = 2
@@ -38,7 +36,7 @@ class CopiedAudio(_Audio):
         stream = super()._add_stream(plan)
         context = stream.codec_context
         if context.layout.name.endswith(" channels") and self._route.target.traits.pcm_needs_layout:
-            context.layout = _LAYOUTS.get(context.channels, context.layout)
+            context.layout = LAYOUTS.get(context.channels, context.layout)
         self._rate = self._source.codec_context.sample_rate
         samples = self._source.codec_context.frame_size or _PACKET_SAMPLES.get(codec_name(self._source))
         self._packet_samples = samples if self._route.target.is_quicktime else None
@@ -63,13 +61,11 @@ class EncodedAudio(_Audio):
     takes_hidden = True
 
     def _add_stream(self, plan: TrackPlan) -> Any:
-        source, encoder = self._source.codec_context, plan.encoder
-        rate = source.sample_rate if encoder == "aac" and source.sample_rate in _AAC_RATES else 48_000
-        stream: Any = self._route.output.add_stream(
-            encoder, rate=rate, layout=_LAYOUTS.get(plan.channels or source.channels, "stereo")
-        )
+        assert plan.audio is not None
+        rate, channels, bitrate = plan.audio
+        stream: Any = self._route.output.add_stream(plan.encoder, rate=rate, layout=LAYOUTS[channels])
         self._encoder = stream.codec_context
-        self._encoder.bit_rate = min(_AUDIO_BITS_PER_CHANNEL, 3 * rate) * self._encoder.channels
+        self._encoder.bit_rate = bitrate
         self._resampler: tuple[object, av.AudioResampler] | None = None
         self._samples: int | None = None
         self._is_damaged = False

@@ -18,6 +18,7 @@ from ..demux.opening import is_cover_art
 from ..demux.packets import other_programmes
 from ..pyav import trial_header
 from ..target import Target, takes_encoder
+from .audio_format import LAYOUTS, AudioFormat, audio_format
 from .audio_survey import AudioSurvey, is_undecodable, survey_audio
 from .selection import codec_name, describe, is_audio_chosen, is_forced, select_audio, select_subtitles
 from .stripping import is_font
@@ -38,8 +39,8 @@ class TrackPlan:
     reason: str = ""  # Part of a warning's template. Empty if the user asked for this, or it needs no word.
     is_routine: bool = False  # Its reason is no cause for a warning.
     summary: str = ""  # For a batch, if healthy files give its warning too.
-    channels: int = 0  # To encode, where that is not what the header tells.
-    mixed_channels: int = 0  # For its reason, like the output's format.
+    audio: AudioFormat | None = None  # What audio is encoded as.
+    source_channels: int = 0  # For its reason, like the output's format.
     format: str = ""
 
 
@@ -57,7 +58,7 @@ def _message(plans: list[TrackPlan]) -> Notice:
     subject = "Stream {indices} ({what}) is " if len(plans) == 1 else "Streams {indices} ({what}) are "
     kind, fate = (Kind.CHANGED, "re-encoded as {encoder}: ") if plan.encoder else (Kind.DROPPED, "dropped: ")
     facts: dict[str, object] = {"indices": indices, "what": describe(plan.stream), "encoder": plan.encoder}
-    facts |= {"format": plan.format, "channels": plan.mixed_channels}
+    facts |= {"format": plan.format, "channels": plan.source_channels}
     return Notice(kind, subject + fate + plan.reason + ".", facts, plan.summary)
 
 
@@ -99,7 +100,23 @@ def plan_tracks(
         if stream.index != source.video.index
     )
     plans = [replace(plan(stream), format=target.format) for stream in others]
-    return _without_lost_audio(plans, source, options.audio) if surveys else plans
+    plans = _without_lost_audio(plans, source, options.audio) if surveys else plans
+    if options.audio_bitrate:
+        _warn_of_other_bitrates(plans, options.audio_bitrate, warn)
+    return plans
+
+
+def _warn_of_other_bitrates(plans: list[TrackPlan], asked: int, warn: Warn) -> None:
+    for plan in plans:
+        facts = {"index": plan.stream.index, "what": describe(plan.stream)}
+        if plan.audio and plan.audio.bitrate != asked:
+            message = "Stream {index} ({what}) gets {kbits:g} kbit/s, since {encoder} cannot give it --audio-bitrate."
+            warn(Kind.CHANGED(message, kbits=plan.audio.bitrate / 1000, encoder=plan.encoder, **facts))
+        elif plan.stream.type == "audio" and plan.action == "copy":
+            message = (
+                "Stream {index} ({what}) is copied. For --audio-bitrate to apply, name an --audio-codec."
+            )
+            warn(Kind.IGNORED(message, **facts))
 
 
 def _without_lost_audio(plans: list[TrackPlan], source: SideStreams, choice: str) -> list[TrackPlan]:
@@ -151,7 +168,9 @@ def _plan_other(stream: Any, source: SideStreams, target: Target, is_piped: bool
 def _plan_audio(stream: Any, source: SideStreams, target: Target, surveys: _Surveys | None) -> TrackPlan:
     context, options, origin = stream.codec_context, target.options, traits_of(source.container.format.name)
     reason = _objection_from_header(stream, target)
-    is_asked = options.audio_codec not in ("auto", "copy", codec_name(stream))
+    is_asked = bool(
+        target.audio_encoder and (options.audio_bitrate or options.audio_codec != codec_name(stream))
+    )
     # A broadcast's header tells only how it begins, and other containers state AAC's layout once for all.
     is_layout_fixed = codec_name(stream) == "aac" and not target.traits.is_transport_stream
     minds_changes = origin.is_transport_stream and (reason or is_asked or options.stereo or is_layout_fixed)
@@ -171,15 +190,14 @@ def _plan_audio(stream: Any, source: SideStreams, target: Target, surveys: _Surv
         ),
     }
     reason = reason or next((objection for objection, holds in objections.items() if holds), "")
+    channels = survey.channels or context.channels
     if options.stereo and max(context.channels, survey.channels) > 2:
         return _plan_encoding(stream, target, "", 2)
     if not (reason or is_asked):
         return TrackPlan(stream, "copy")
-    if context.channels > _MAX_CHANNELS:
-        reason = "; ".join(filter(None, (reason, "its {channels} channels are mixed to stereo")))
-    elif is_asked:
-        reason = ""  # What was asked for needs no word.
-    return _plan_encoding(stream, target, reason, survey.channels)
+    return _plan_encoding(
+        stream, target, "" if is_asked else reason, channels
+    )  # What was asked needs no word.
 
 
 def _is_described(audio: Any) -> bool:
@@ -211,9 +229,11 @@ def _plan_encoding(audio: Any, target: Target, reason: str, channels: int) -> Tr
     encoder = target.audio_encoder or target.traits.audio_encoder
     if not _can_hold(target, encoder):
         return TrackPlan(audio, "drop", reason=_REFUSAL + "; .mkv can")
-    return TrackPlan(
-        audio, "encode", encoder, reason, channels=channels, mixed_channels=audio.codec_context.channels
-    )
+    written = audio_format(encoder, audio.codec_context.sample_rate, channels, target.options.audio_bitrate)
+    if written.channels < channels:
+        mix = "its {channels} channels are mixed to " + LAYOUTS[written.channels]
+        reason = "; ".join(filter(None, (reason, mix)))
+    return TrackPlan(audio, "encode", encoder, reason, audio=written, source_channels=channels)
 
 
 def _plan_subtitles(stream: Any, target: Target) -> TrackPlan:
