@@ -37,7 +37,7 @@ LEAST_LUMINANCE_PER_BLUE = 0.05
 @dataclass(frozen=True)
 class Transfer:
     kind: int
-    gamma: float = 1.0  # For POWER.
+    gamma: float = 1.0  # For POWER, and the system gamma of an HLG output.
     log_curve: LogCurve = field(default_factory=LogCurve)  # For CAMERA_LOG.
 
     def to_signal(self, light: np.ndarray) -> np.ndarray:
@@ -125,6 +125,12 @@ def pq_to_nits(signal: np.ndarray | float) -> np.ndarray:
     return np.asarray(
         PQ_PEAK_NITS * (np.maximum(root - _PQ_C1, 0) / (_PQ_C2 - _PQ_C3 * root)) ** (1 / _PQ_M1)
     )
+
+
+def scene_light_to_hlg(light: np.ndarray) -> np.ndarray:
+    """BT.2100's OETF."""
+    a, b, c = HLG_CONSTANTS
+    return np.where(light <= 1 / 12, np.sqrt(3 * light), a * np.log(np.maximum(12 * light, 1) - b) + c)
 
 
 def hlg_to_scene_light(signal: np.ndarray) -> np.ndarray:

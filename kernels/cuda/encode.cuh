@@ -48,12 +48,17 @@ __device__ inline float to_signal(const Target& target, float light) {
         const float root = power(x, PQ_M1);
         return exp2f(log2f(__fdividef(PQ_C1 + PQ_C2 * root, 1 + PQ_C3 * root)) * PQ_M2);
     }
+    case HLG:
+        return x > 1 / 12.0f ? (0.17883277f * 0.69314718f) * __log2f(12 * x - 0.28466892f) + 0.55991073f : sqrtf(fmaxf(3 * x, 0.0f));
     default:
         return fmaxf(x, 0.0f);
     }
 }
 
 __device__ __forceinline__ float3 to_codes(const Target& target, float3 rgb) {
+    if (TARGET_TRANSFER == HLG) {  // Display light becomes the scene light that an HLG display shows as that.
+        rgb = scaled(rgb, power(fmaxf(dot(target.luminance_weights, rgb), 1e-12f), target.exponent - 1), 0.0f);
+    }
     return affine(target.to_codes, {to_signal(target, rgb.x), to_signal(target, rgb.y), to_signal(target, rgb.z)});
 }
 

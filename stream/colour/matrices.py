@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels import signal
 from ...kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS, Decoding, Encoding, Transfer
 from .camera_log import CAMERA_LOGS
-from .description import ICTCP_RGB_TO_LMS, Colour, Primaries
+from .description import HDR_TRANSFERS, ICTCP_RGB_TO_LMS, Colour, Primaries
 
 TRANSFER_FUNCTIONS = {
     "pq": Transfer(signal.PQ),
@@ -20,7 +20,7 @@ TRANSFER_FUNCTIONS = {
     "linear": Transfer(signal.LINEAR),
     **{name: Transfer(signal.CAMERA_LOG, log_curve=log.curve) for name, log in CAMERA_LOGS.items()},
 }
-_HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000.0, 1.2  # BT.2100's reference display: 75% signal is 203 nits.
+_HLG_PEAK_NITS = 1000.0  # BT.2100's reference display: 75% signal is 203 nits.
 _DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.8
 
 
@@ -34,6 +34,11 @@ def as_written(source: Colour, target: Colour) -> Colour:
     if target.transfer not in ("bt709", "srgb"):
         return target
     return replace(target, transfer="bt709" if source.transfer == "bt709" else "srgb")
+
+
+def _hlg_system_gamma(peak_nits: float) -> float:
+    """BT.2100, table 5."""
+    return 1.2 + 0.42 * math.log10(peak_nits / _HLG_PEAK_NITS)
 
 
 def _signal_to_codes(colour: Colour, bit_depth: int) -> np.ndarray:
@@ -64,7 +69,7 @@ def decoding_for(colour: Colour, bit_depth: int) -> Decoding:
         TRANSFER_FUNCTIONS[colour.transfer],
         colour.primaries.to_xyz()[1],
         math.log2(nits_per_unit.get(colour.transfer, REFERENCE_WHITE_NITS)),
-        _HLG_SYSTEM_GAMMA if colour.transfer == "hlg" else 1.0,
+        _hlg_system_gamma(_HLG_PEAK_NITS) if colour.transfer == "hlg" else 1.0,
         colour.chroma_siting,
         dolby.lms_to_rgb if dolby else lms_to_rgb,
         dolby.pieces if dolby else None,
@@ -92,20 +97,22 @@ def encoding_for(
     peak_nits: float,
     keeps_luminance: bool = False,
 ) -> Encoding:
-    """`peak_nits` is what display white stands for in an HDR target."""
+    """`peak_nits` is what display white stands for in an HDR target, where no colour that fits is moved."""
     weights = target.primaries.to_xyz()[1]
     to_target = source.to(target.primaries)
     to_display = (saturation * np.eye(3) + (1 - saturation) * weights) @ to_target
+    soft_gamut = soft_gamut and target.transfer not in HDR_TRANSFERS
     # Colours on the gamut's edge have to give way only if there are others beyond it.
     dark_knee = _DARK_KNEE if soft_gamut and to_display.min() < -1e-3 else 1.0
     unit_nits = PQ_PEAK_NITS if target.transfer == "pq" else target.nits_per_unit or REFERENCE_WHITE_NITS
+    is_hlg = target.transfer == "hlg"
     return Encoding(
         to_display,
         weights,
-        TRANSFER_FUNCTIONS[target.transfer],
+        Transfer(signal.HLG, _hlg_system_gamma(peak_nits)) if is_hlg else TRANSFER_FUNCTIONS[target.transfer],
         _signal_to_codes(target, bit_depth)[:3],
         2.0**bit_depth - 1,
-        1.0 if target.is_sdr else peak_nits / unit_nits,
+        1.0 if target.is_sdr or is_hlg else peak_nits / unit_nits,
         (dark_knee, _BRIGHT_KNEE if soft_gamut else 1.0),
         darkening_share=0.0 if keeps_luminance else Encoding.darkening_share,
     )

@@ -15,7 +15,7 @@ _PLANAR = re.compile(r"(yuv[aj]?4(20|22|44)p|gbra?p)((9|10|12|14|16|f32|f16)le)?
 INTERLEAVED_FORMATS = ("nv12", "nv16", "p010le", "p012le", "p016le", "p210le", "p212le", "p216le")
 _DEPTHS = (8, 10, 12, 16)
 # ITU-T H.273 code points for what we write.
-_TRANSFER_TAGS, _PRIMARIES_TAGS = {"bt709": 1, "srgb": 13, "pq": 16}, {"bt709": 1, "bt2020": 9}
+_TRANSFER_TAGS, _PRIMARIES_TAGS = {"bt709": 1, "srgb": 13, "pq": 16, "hlg": 18}, {"bt709": 1, "bt2020": 9}
 _MATRIX_TAGS = {"rgb": 0, "bt709": 1, "bt601": 6, "bt2020": 9}
 
 

@@ -17,6 +17,7 @@ from tonestream.stream.colour.description import (
     CAMERA_PRIMARIES,
     DISPLAY_LIGHT,
     HDR10,
+    HLG,
     P3,
     SDR_VIDEO,
     SRGB,
@@ -45,7 +46,7 @@ SOURCES = {
     "pq top-left": (replace(HDR10, chroma_siting=(0.0, 0.0)), 10, (2, 2)),
     "pq centred full P3": (Colour("pq", P3, "chroma-derived", True, None, (0.5, 0.5)), 12, (2, 2)),
     "pq ictcp": (replace(HDR10, matrix="ictcp"), 10, (1, 1)),
-    "hlg 4:2:2": (replace(HDR10, transfer="hlg"), 10, (1, 2)),
+    "hlg 4:2:2": (HLG, 10, (1, 2)),
     "apple log 4:2:2": (replace(HDR10, transfer="apple-log"), 10, (1, 2)),
     "canon log full": (Colour("c-log2", CAMERA_PRIMARIES["cinema-gamut"], "bt709"), 10, (2, 2)),
     "sdr": (SDR_VIDEO, 8, (2, 2)),
@@ -111,7 +112,14 @@ def test_every_source_is_within_a_code(source, shape):
 
 @pytest.mark.parametrize(
     ("target", "divisors"),
-    [(SDR_VIDEO, (1, 2)), (SDR_VIDEO, (1, 1)), (SRGB, (1, 1)), (HDR10, (2, 2)), (DISPLAY_LIGHT, (1, 1))],
+    [
+        (SDR_VIDEO, (1, 2)),
+        (SDR_VIDEO, (1, 1)),
+        (SRGB, (1, 1)),
+        (HDR10, (2, 2)),
+        (HLG, (2, 2)),
+        (DISPLAY_LIGHT, (1, 1)),
+    ],
 )
 def test_every_target_is_within_a_code(target, divisors):
     allowed = (

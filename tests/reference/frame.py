@@ -120,6 +120,9 @@ def encode(light, encoding, chroma_shape):
     rgb = np.maximum(fit_gamut(light @ encoding.to_display.T, encoding), 0)
     if encoding.transfer.kind == signal.PQ:
         rgb = signal.nits_to_pq(rgb * encoding.light_scale * signal.PQ_PEAK_NITS)
+    elif encoding.transfer.kind == signal.HLG:
+        luminance = np.maximum(rgb @ encoding.luminance_weights, 1e-100)[..., None]
+        rgb = signal.scene_light_to_hlg(rgb / luminance * luminance ** (1 / encoding.transfer.gamma))
     else:
         rgb = (
             rgb * encoding.light_scale

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...signal import POWER, SRGB
-from ..vector.formulas import affine, coarse_srgb, root, to_signal
+from ...signal import HLG, POWER, SRGB
+from ..vector.arithmetic import exp2, larger, log2
+from ..vector.formulas import affine, coarse_srgb, dot, root, to_signal
 from ..vector.hints import wide_vectors_distinct_arrays
 from ..vector.jit import inlined, stage
 from ..vector.lanes import first_halves, lane_of, load, split, store
@@ -37,6 +38,8 @@ class Target(NamedTuple):
 def encode_span(target: Target, y: int, x: int, count: int, rows: np.ndarray) -> None:
     """Spans come left to right; with 4:2:0, an even row's span comes just before the odd row's below it."""
     wide_vectors_distinct_arrays()
+    if target.transfer == HLG:
+        _undo_system_gamma(target, count, rows)
     luma, paired = target.planes[0], target.planes[1].height != target.planes[0].height
     adds_to_row_above = paired and y % 2 == 1
     run = run_to_write(luma, y, x, count, rows[STAGING])
@@ -68,6 +71,18 @@ def codes_span(target: Target, count: int, rows: np.ndarray) -> None:
         codes = affine(target.to_codes, load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i))
         for index in range(3):
             store(rows[index], i, codes[index])
+
+
+@inlined
+def _undo_system_gamma(target: Target, count: int, rows: np.ndarray) -> None:
+    """Display light becomes the scene light that an HLG display shows as that."""
+    for i in range(0, count, LANES):
+        luminance = dot(
+            target.luminance_weights, load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
+        )
+        gain = exp2(log2(larger(luminance, 1e-12)) * (1 / target.gamma - 1))
+        for index in range(3):
+            store(rows[index], i, load(rows[index], i) * gain)
 
 
 @inlined

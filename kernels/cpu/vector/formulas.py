@@ -1,5 +1,7 @@
 """Colour matrices and transfer functions, on groups of pixels."""
 
+import math
+
 from ...signal import HLG, HLG_CONSTANTS, MAX_LOG_SIGNAL, POWER, PQ, PQ_CONSTANTS, SRGB
 from .arithmetic import (
     PATTERN_UNIT,
@@ -84,7 +86,7 @@ def _pq_to_nits(r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 @traced
 def _hlg_to_scene(signal: Lanes) -> Lanes:
     x = clamp(signal, 0.0, 1.0)
-    stops_per_unit = 1.44269504 / _HLG_A
+    stops_per_unit = 1 / (_HLG_A * math.log(2))
     upper = exp2(x * stops_per_unit - _HLG_C * stops_per_unit) * (1 / 12) + _HLG_B / 12
     return where_greater(x, 0.5, upper, x * x * (1 / 3))
 
@@ -144,6 +146,23 @@ def coarse_srgb(light: Lanes, pieces: Array) -> Lanes:
     return smaller(light * 12.92, polynomial(larger(light, 0.0031308).square_root(), _SRGB_IN_ROOT))
 
 
+@traced
+def _light_to_pq(light: Lanes) -> Lanes:
+    """A power of 79 would magnify the error of `log2` to half a 10-bit code, so the logarithm is a series.
+
+    It is 2·artanh(z), in which z = (ratio − 1) / (ratio + 1) is never below −0.09.
+    """
+    power = exp2(log2(light) * _M1)
+    z = (power * (_C2 - _C3) + (_C1 - 1)) / (power * (_C2 + _C3) + (_C1 + 1))
+    return exp2(polynomial(z * z, (1 / 5, 1 / 3, 1.0)) * z * (2 * _M2 / math.log(2)))
+
+
+@traced
+def _scene_to_hlg(light: Lanes) -> Lanes:
+    upper = log2(larger(light * 12.0, 1.0) - _HLG_B) * (_HLG_A * math.log(2)) + _HLG_C
+    return where_greater(light, 1 / 12, upper, (larger(light, 0.0) * 3.0).square_root())
+
+
 @inlined
 def to_signal(light: Lanes, transfer: int, scale: float) -> Lanes:
     """For all but POWER, which `root` serves."""
@@ -151,6 +170,7 @@ def to_signal(light: Lanes, transfer: int, scale: float) -> Lanes:
     if transfer == SRGB:
         return _with_srgb_toe(x, exp2(log2(x) * (1 / 2.4)))
     if transfer == PQ:
-        power = exp2(log2(x) * _M1)
-        return exp2(log2((power * _C2 + _C1) / (power * _C3 + 1.0)) * _M2)
+        return _light_to_pq(x)
+    if transfer == HLG:
+        return _scene_to_hlg(x)
     return x
