@@ -29,6 +29,8 @@ class LogCurve(NamedTuple):
 
 
 MAX_LOG_SIGNAL = 1.1  # Cameras use the codes above legal white.
+# So does HLG, and a bright blue passes 1 even in legal codes. This is a little more than codes can hold.
+MAX_HLG_SIGNAL = 1.14
 # A camera's blue primary has a negative luminance, so a blue lamp could come out black. White is added until the
 # luminance is this share of the blue channel. Every colour of BT.2020 has more already.
 LEAST_LUMINANCE_PER_BLUE = 0.05

@@ -6,7 +6,7 @@
 #include "picture.cuh"
 
 constexpr int PIECE_COMPONENT = 0, PIECE_START = 1, PIECE_IS_MMR = 2, PIECE_COEFFICIENTS = 3, PIECE_COLUMNS = 25;
-constexpr float MAX_LOG_SIGNAL = 1.1f, LEAST_LUMINANCE_PER_BLUE = 0.05f;
+constexpr float MAX_LOG_SIGNAL = 1.1f, MAX_HLG_SIGNAL = 1.14f, LEAST_LUMINANCE_PER_BLUE = 0.05f;
 
 struct Source {
     const float* reshaping;
@@ -140,9 +140,9 @@ __device__ inline float log_to_scene(const float* curve, float signal) {
     return x > curve[1] ? exp2f(x * curve[5] + curve[6]) - curve[7] : ((rise * curve[4] + curve[3]) * rise + curve[2]) * rise;
 }
 
-// Nits for PQ, reflectance for camera log, scene light in 0...1 for HLG, display light in 0...1 for SDR.
+// Nits for PQ, reflectance for camera log, scene light with a peak of 1 for HLG, display light in 0...1 for SDR.
 __device__ inline float to_light(const Source& source, float signal) {
-    const float x = __saturatef(signal);
+    const float x = SOURCE_TRANSFER == HLG ? clamp(signal, 0.0f, MAX_HLG_SIGNAL) : __saturatef(signal);
     switch (SOURCE_TRANSFER) {
     case PQ:
         return pq_to_nits(x);

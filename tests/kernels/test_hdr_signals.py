@@ -67,3 +67,16 @@ def test_hlg_has_reference_white_at_75_percent_and_bright_blue_above_100():
     nits = np.array([(203.0, 203, 203), (0, 0, 1000), (4000, 4000, 4000)])
     found = signal_of(converted(codes_of(science.models.eotf_inverse_ST2084(nits)), HDR10, HLG, 1000.0))
     assert found[:, 2] == pytest.approx([0.7499, 1.086, 1], abs=0.001)
+
+
+def test_hlg_becomes_pq():
+    nits = patches(1000.0)[1:]
+    found = converted(codes_of(science.models.eotf_inverse_BT2100_HLG(nits)), HLG, HDR10, 1000.0)
+    assert np.abs(signal_of(found) - science.models.eotf_inverse_ST2084(nits)).max() < 0.002
+
+
+@pytest.mark.parametrize("chroma", [(512, 512), (490, 520)])
+def test_hlg_above_100_percent_is_brighter_still(chroma):
+    codes = np.array([(luma, *chroma) for luma in range(900, 1020)], float)
+    expected = science.models.eotf_inverse_ST2084(science.models.eotf_BT2100_HLG(signal_of(codes)))
+    assert np.abs(signal_of(converted(codes, HLG, HDR10, 4000.0)) - expected).max() < 0.0005

@@ -7,7 +7,7 @@ from tonestream.kernels import signal
 
 
 def _to_light(transfer, value):
-    x = np.clip(value, 0, 1)
+    x = np.clip(value, 0, signal.MAX_HLG_SIGNAL if transfer.kind == signal.HLG else 1)
     if transfer.kind == signal.PQ:
         return signal.pq_to_nits(x)
     if transfer.kind == signal.HLG:

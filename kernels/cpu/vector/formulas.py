@@ -2,7 +2,7 @@
 
 import math
 
-from ...signal import HLG, HLG_CONSTANTS, MAX_LOG_SIGNAL, POWER, PQ, PQ_CONSTANTS, SRGB
+from ...signal import HLG, HLG_CONSTANTS, MAX_HLG_SIGNAL, MAX_LOG_SIGNAL, POWER, PQ, PQ_CONSTANTS, SRGB
 from .arithmetic import (
     PATTERN_UNIT,
     clamp,
@@ -85,7 +85,7 @@ def _pq_to_nits(r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 @traced
 def _hlg_to_scene(signal: Lanes) -> Lanes:
-    x = clamp(signal, 0.0, 1.0)
+    x = clamp(signal, 0.0, MAX_HLG_SIGNAL)
     stops_per_unit = 1 / (_HLG_A * math.log(2))
     upper = exp2(x * stops_per_unit - _HLG_C * stops_per_unit) * (1 / 12) + _HLG_B / 12
     return where_greater(x, 0.5, upper, x * x * (1 / 3))
@@ -119,7 +119,7 @@ def piecewise(pieces: Array, position: Lanes) -> Lanes:
 
 @inlined
 def to_light(transfer: int, gamma: float, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Nits for PQ, scene light in 0…1 for HLG, display light in 0…1 for SDR."""
+    """Nits for PQ, scene light with a peak of 1 for HLG, display light in 0…1 for SDR."""
     if transfer == PQ:
         return _pq_to_nits(r, g, b)
     if transfer == HLG:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ...signal import HLG, PQ, hlg_to_scene_light, pq_to_nits
+from ...signal import HLG, MAX_HLG_SIGNAL, PQ, hlg_to_scene_light, pq_to_nits
 from .processor import CAN_PICK, PIECES
 
 # The lowest piece of a root starts here, and gives zero, so that black is exact.
@@ -16,11 +16,14 @@ _NODES = {2: np.array([0, 0.5, 1]), 3: np.array([0, 0.293, 0.707, 1])}
 PIECE_BITS = 2
 BLACK_POSITION, WHITE_POSITION = 2.0 ** -(PIECES >> PIECE_BITS), 1 - 2.0**-24
 NO_PIECES = np.zeros((4, PIECES), np.float32)
+# HLG's two formulas then meet near the end of a piece.
+_TOP_SIGNALS = {PQ: 1.0, HLG: MAX_HLG_SIGNAL}
 
 
-def to_positions(to_signal: np.ndarray) -> np.ndarray:
+def to_positions(to_signal: np.ndarray, transfer: int) -> np.ndarray:
     """An affine matrix that gives signals, changed to give their positions."""
-    return to_signal * (WHITE_POSITION - BLACK_POSITION) + np.array([0, 0, 0, BLACK_POSITION])
+    scale = (WHITE_POSITION - BLACK_POSITION) / _TOP_SIGNALS[transfer]
+    return to_signal * scale + np.array([0, 0, 0, BLACK_POSITION])
 
 
 @cache
@@ -31,7 +34,10 @@ def light_pieces(transfer: int) -> np.ndarray:
         return NO_PIECES
     stops, parts = np.divmod(np.arange(PIECES)[:, None], 2**PIECE_BITS)
     positions = BLACK_POSITION * 2.0**stops * (1 + (parts + _NODES[3]) / 2**PIECE_BITS)
-    roots = function((positions - BLACK_POSITION) / (WHITE_POSITION - BLACK_POSITION)) ** 0.5
+    roots = (
+        function((positions - BLACK_POSITION) / (WHITE_POSITION - BLACK_POSITION) * _TOP_SIGNALS[transfer])
+        ** 0.5
+    )
     cubics = np.linalg.solve(positions[..., None] ** np.arange(4)[::-1], roots[..., None])[..., 0]
     cubics = cubics.astype(np.float32)
     # Rounded as the kernel rounds, so that black is exact.
