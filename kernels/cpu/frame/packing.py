@@ -62,7 +62,9 @@ def _bare_sources(decoding: Decoding) -> tuple[Source, Source]:
     quick, cubics = exact, light_pieces(decoding.transfer.kind)
     if cubics is not NO_PIECES:
         quick = exact._replace(
-            to_signal=to_positions(decoding.to_signal), has_pieces=True, light_pieces=cubics
+            to_signal=to_positions(decoding.to_signal, decoding.transfer.kind),
+            has_pieces=True,
+            light_pieces=cubics,
         )
     return as_record(exact), as_record(quick)
 
