@@ -59,6 +59,23 @@ class Transfer:
 BT1886 = Transfer(POWER, 2.4)
 
 
+class ConstantLuminance(NamedTuple):
+    """BT.2020's other Y'CbCr, whose luma is the signal of the true luminance, and whose green comes last.
+
+    The codes first become R'G'B' as usual, which gives luma and the two differences from it. With `lms_to_rgb`, luma
+    then takes green's place. Without, green is found in the scene light of BT.2020's camera curve.
+    """
+
+    red_weight: float = 0.0
+    green_weight: float = 0.0
+    blue_weight: float = 0.0
+    # What a difference is multiplied by, where it is negative and where it is positive.
+    red_below: float = 0.0
+    red_above: float = 0.0
+    blue_below: float = 0.0
+    blue_above: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Decoding:
     """Codes to linear RGB, and that to luminance."""
@@ -70,10 +87,13 @@ class Decoding:
     log_offset: float
     log_slope: float = 1.0
     chroma_siting: tuple[float, float] = (0.0, 0.5)
-    lms_to_rgb: np.ndarray | None = None  # 3×3, after the transfer function, for ICtCp and IPT.
+    lms_to_rgb: np.ndarray | None = (
+        None  # 3×3, after the transfer function, for ICtCp, IPT and constant luminance.
+    )
     reshaping: np.ndarray | None = None
     reshaping_scale: float = 1.0  # Codes to the 0…1 that reshaping works on.
     code_bits: int = 0  # Of integer codes, with any padding; 0 for floats.
+    constant_luminance: ConstantLuminance | None = None
 
 
 def _bayer_thresholds() -> np.ndarray:
@@ -113,6 +133,7 @@ _PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2
 PQ_CONSTANTS = (_PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3)
 PQ_PEAK_NITS = 10_000.0
 HLG_CONSTANTS = (0.17883277, 0.28466892, 0.55991073)
+CAMERA_ALPHA, CAMERA_BETA = 1.0992968, 0.018053968  # Of BT.2020's OETF.
 REFERENCE_WHITE_NITS = 203.0  # BT.2408
 
 
@@ -127,6 +148,11 @@ def pq_to_nits(signal: np.ndarray | float) -> np.ndarray:
     return np.asarray(
         PQ_PEAK_NITS * (np.maximum(root - _PQ_C1, 0) / (_PQ_C2 - _PQ_C3 * root)) ** (1 / _PQ_M1)
     )
+
+
+def scene_light_to_sdr(light: np.ndarray) -> np.ndarray:
+    """BT.2020's OETF, which is also BT.709's."""
+    return np.where(light < CAMERA_BETA, 4.5 * light, CAMERA_ALPHA * light**0.45 - (CAMERA_ALPHA - 1))
 
 
 def scene_light_to_hlg(light: np.ndarray) -> np.ndarray:

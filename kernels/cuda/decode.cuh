@@ -1,18 +1,19 @@
 // Codes to linear light. kernels/signal.py says what the fields mean.
 // Compiled for one SOURCE_BYTES, SOURCE_SHIFT_X, SOURCE_SHIFT_Y, SOURCE_IS_INTERLEAVED, SOURCE_TRANSFER,
-// HAS_RESHAPING and HAS_LMS, so that no branch on them is left.
+// HAS_RESHAPING, HAS_LMS and HAS_CONSTANT_LUMINANCE, so that no branch on them is left.
 
 #include "colour.cuh"
 #include "picture.cuh"
 
 constexpr int PIECE_COMPONENT = 0, PIECE_START = 1, PIECE_IS_MMR = 2, PIECE_COEFFICIENTS = 3, PIECE_COLUMNS = 25;
 constexpr float MAX_LOG_SIGNAL = 1.1f, MAX_HLG_SIGNAL = 1.14f, LEAST_LUMINANCE_PER_BLUE = 0.05f;
+constexpr float CAMERA_ALPHA = 1.0992968f, CAMERA_BETA = 0.018053968f;
 
 struct Source {
     const float* reshaping;
     int pieces;
     float siting_x, siting_y, gamma, log_slope, log_offset, reshaping_scale;
-    float to_signal[12], lms_to_rgb[9], luminance_weights[3], log_curve[8];
+    float to_signal[12], lms_to_rgb[9], luminance_weights[3], log_curve[8], constant_luminance[7];
 };
 
 // Floats are cleaned: NaN, negative and vanishing values give 0, and infinity 1e30.
@@ -159,6 +160,22 @@ __device__ inline float to_light(const Source& source, float signal) {
     }
 }
 
+__device__ inline float sdr_to_scene(float signal) {
+    const float x = __saturatef(signal);
+    return x > 4.5f * CAMERA_BETA ? power((x + (CAMERA_ALPHA - 1)) * (1 / CAMERA_ALPHA), 1 / 0.45f) : x * (1 / 4.5f);
+}
+
+// From the R'G'B' that the usual matrix gives. `fields` are those of a ConstantLuminance.
+__device__ inline float3 with_constant_luminance(const float* fields, float3 usual) {
+    const float luma = dot(fields, usual);
+    const float red = mix(luma, usual.x, usual.x > luma ? fields[4] : fields[3]);
+    const float blue = mix(luma, usual.z, usual.z > luma ? fields[6] : fields[5]);
+    if (HAS_LMS) return {red, luma, blue};
+    const float rest = sdr_to_scene(luma) - sdr_to_scene(red) * fields[0] - sdr_to_scene(blue) * fields[2];
+    const float green = __saturatef(__fdividef(rest, fields[1]));
+    return {red, green > CAMERA_BETA ? CAMERA_ALPHA * power(green, 0.45f) - (CAMERA_ALPHA - 1) : 4.5f * green, blue};
+}
+
 struct Light {
     float3 rgb;
     float luminance;
@@ -166,7 +183,8 @@ struct Light {
 
 // From codes that have been reshaped, if they need it.
 __device__ __forceinline__ Light decode(const Source& source, float3 codes) {
-    const float3 signal = affine(source.to_signal, codes);
+    float3 signal = affine(source.to_signal, codes);
+    if (HAS_CONSTANT_LUMINANCE) signal = with_constant_luminance(source.constant_luminance, signal);
     float3 rgb = {to_light(source, signal.x), to_light(source, signal.y), to_light(source, signal.z)};
     if (SOURCE_TRANSFER == CAMERA_LOG) {
         rgb = scaled(rgb, 1.0f, fmaxf(rgb.z * LEAST_LUMINANCE_PER_BLUE - dot(source.luminance_weights, rgb), 0.0f));

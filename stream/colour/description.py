@@ -20,6 +20,7 @@ SDR_TRANSFERS = ("bt709", "srgb", "gamma22")  # "bt709" is shown through BT.1886
 NOT_LINEAR = Kind.IGNORED(
     "--nits-per-unit was ignored, since the input is not linear light.", option="nits_per_unit"
 )
+CONSTANT_LUMINANCE_MATRICES = ("bt2020c", "chroma-derived-c")
 
 ICTCP_RGB_TO_LMS = np.array([[1688, 2146, 262], [683, 2951, 462], [99, 309, 3688]]) / 4096
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
@@ -90,6 +91,7 @@ NAMED_PRIMARIES = PRIMARIES | CAMERA_PRIMARIES
 _LUMA_WEIGHTS = {
     "bt709": (0.2126, 0.0722),
     "bt2020": (0.2627, 0.0593),
+    "bt2020c": (0.2627, 0.0593),
     "bt601": (0.299, 0.114),
     "smpte240m": (0.212, 0.087),
 }
@@ -102,7 +104,7 @@ TRANSFER_CODES = {
 PRIMARIES_CODES = {1: "bt709", 5: "bt470bg", 6: "bt601", 7: "bt601", 9: "bt2020", 11: "dci-p3", 12: "p3"}
 MATRIX_CODES = {
     **{0: "rgb", 1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "smpte240m", 8: "ycgco"},
-    **{9: "bt2020", 10: "bt2020", 12: "chroma-derived", 13: "chroma-derived", 14: "ictcp"},
+    **{9: "bt2020", 10: "bt2020c", 12: "chroma-derived", 13: "chroma-derived-c", 14: "ictcp"},
 }
 
 
@@ -167,7 +169,10 @@ class Colour:
         return replace(self, nits_per_unit=nits_per_unit)
 
     def rgb_to_components(self) -> np.ndarray:
-        """Non-linear R'G'B' (L'M'S' for ICtCp) to the planes' components, chroma centred on zero."""
+        """Non-linear R'G'B' (L'M'S' for ICtCp) to the planes' components, chroma centred on zero.
+
+        Constant luminance has no such matrix, and gets the usual one with the same weights.
+        """
         if self.matrix == "rgb":
             return np.eye(3)
         if self.matrix == "ycgco":

@@ -1,15 +1,23 @@
 """From a colour description to the matrices and constants that the kernels take."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...kernels import signal
-from ...kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS, Decoding, Encoding, Transfer
+from ...kernels.signal import (
+    PQ_PEAK_NITS,
+    REFERENCE_WHITE_NITS,
+    ConstantLuminance,
+    Decoding,
+    Encoding,
+    Transfer,
+)
 from .camera_log import CAMERA_LOGS
-from .description import HDR_TRANSFERS, ICTCP_RGB_TO_LMS, Colour, Primaries
+from .description import CONSTANT_LUMINANCE_MATRICES, HDR_TRANSFERS, ICTCP_RGB_TO_LMS, Colour, Primaries
 
 TRANSFER_FUNCTIONS = {
     "pq": Transfer(signal.PQ),
@@ -19,6 +27,12 @@ TRANSFER_FUNCTIONS = {
     "srgb": Transfer(signal.SRGB),
     "linear": Transfer(signal.LINEAR),
     **{name: Transfer(signal.CAMERA_LOG, log_curve=log.curve) for name, log in CAMERA_LOGS.items()},
+}
+# Transfers whose light, as it is decoded, is the light in which constant luminance is summed.
+_SUMMED_AS_DECODED: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "pq": lambda light: signal.nits_to_pq(light * PQ_PEAK_NITS),
+    "hlg": signal.scene_light_to_hlg,
+    **{name: TRANSFER_FUNCTIONS[name].to_signal for name in ("gamma22", "srgb", "linear")},
 }
 _HLG_PEAK_NITS = 1000.0  # BT.2100's reference display: 75% signal is 203 nits.
 _DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.8
@@ -64,7 +78,7 @@ def decoding_for(colour: Colour, bit_depth: int) -> Decoding:
     to_signal = np.linalg.inv(_signal_to_codes(colour, bit_depth))[:3]
     if to_signal[:, 3].any():
         to_signal[:, 3] -= 5e-7  # Float32 rounding must not lift the black code above zero.
-    return Decoding(
+    decoding = Decoding(
         dolby.to_signal if dolby else to_signal,
         TRANSFER_FUNCTIONS[colour.transfer],
         colour.primaries.to_xyz()[1],
@@ -76,6 +90,17 @@ def decoding_for(colour: Colour, bit_depth: int) -> Decoding:
         1 / (2**bit_depth - 1),
         bit_depth % 32,
     )
+    is_constant_luminance = colour.matrix in CONSTANT_LUMINANCE_MATRICES and not dolby
+    return _with_constant_luminance(decoding, colour) if is_constant_luminance else decoding
+
+
+def _with_constant_luminance(decoding: Decoding, colour: Colour) -> Decoding:
+    """ITU-T H.273: each side of a difference is scaled by the most that it can be."""
+    weights = colour.rgb_to_components()[0]
+    to_signal, ends = _SUMMED_AS_DECODED.get(colour.transfer, signal.scene_light_to_sdr), weights[::2]
+    scales = np.column_stack((to_signal(1 - ends), 1 - to_signal(ends))) / (1 - ends[:, None])
+    to_rgb = np.linalg.inv([(1, 0, 0), weights, (0, 0, 1)]) if colour.transfer in _SUMMED_AS_DECODED else None
+    return replace(decoding, constant_luminance=ConstantLuminance(*weights, *scales.flat), lms_to_rgb=to_rgb)
 
 
 @lru_cache(maxsize=16)

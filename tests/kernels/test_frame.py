@@ -46,6 +46,8 @@ SOURCES = {
     "pq top-left": (replace(HDR10, chroma_siting=(0.0, 0.0)), 10, (2, 2)),
     "pq centred full P3": (Colour("pq", P3, "chroma-derived", True, None, (0.5, 0.5)), 12, (2, 2)),
     "pq ictcp": (replace(HDR10, matrix="ictcp"), 10, (1, 1)),
+    "pq constant luminance": (replace(HDR10, matrix="bt2020c"), 10, (2, 2)),
+    "sdr constant luminance": (Colour("bt709", P3, "chroma-derived-c"), 8, (2, 2)),
     "hlg 4:2:2": (HLG, 10, (1, 2)),
     "apple log 4:2:2": (replace(HDR10, transfer="apple-log"), 10, (1, 2)),
     "canon log full": (Colour("c-log2", CAMERA_PRIMARIES["cinema-gamut"], "bt709"), 10, (2, 2)),

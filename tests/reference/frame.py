@@ -44,6 +44,21 @@ def _reshape(components, pieces):
     return result
 
 
+def _constant_luminance(usual, decoding):
+    fields = decoding.constant_luminance
+    luma = usual @ fields[:3]
+    red, blue = usual[..., 0] - luma, usual[..., 2] - luma
+    red = luma + red * np.where(red > 0, fields.red_above, fields.red_below)
+    blue = luma + blue * np.where(blue > 0, fields.blue_above, fields.blue_below)
+    signals = np.stack([red, luma, blue], axis=2)
+    if decoding.lms_to_rgb is None:
+        x = np.clip(signals, 0, 1)
+        scene = np.where(x < 0.0812429, x / 4.5, ((x + 0.0992968) / 1.0992968) ** (1 / 0.45))
+        green = scene @ (-fields.red_weight, 1, -fields.blue_weight) / fields.green_weight
+        signals[..., 1] = signal.scene_light_to_sdr(np.clip(green, 0, 1))
+    return signals
+
+
 def decode(planes, decoding):
     """Linear RGB in nits, and luminance."""
     rows, columns = np.indices(planes[0].shape).astype(float)
@@ -57,6 +72,8 @@ def decode(planes, decoding):
     if decoding.reshaping is not None:
         components = _reshape(np.minimum(components * decoding.reshaping_scale, 1), decoding.reshaping)
     signals = components @ decoding.to_signal[:, :3].T + decoding.to_signal[:, 3]
+    if decoding.constant_luminance:
+        signals = _constant_luminance(signals, decoding)
     if decoding.transfer.kind == signal.CAMERA_LOG:
         rgb = _scene_light(decoding.transfer.log_curve, signals, decoding.luminance_weights)
     else:

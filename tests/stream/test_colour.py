@@ -11,6 +11,7 @@ from tonestream.stream.colour.description import (
     BT2020,
     DISPLAY_LIGHT,
     HDR10,
+    MATRIX_CODES,
     NAMED_PRIMARIES,
     P3,
     PRIMARIES,
@@ -68,6 +69,29 @@ def test_ictcp_agrees_with_colour_science():
     )
     found = linear_light(Frame(planes, Colour("pq", BT2020, "ictcp")))
     assert np.abs(found - nits @ BT2020.to(BT709).T).max() < 1
+
+
+@pytest.mark.parametrize("matrix", [10, 13])
+def test_sdr_constant_luminance_agrees_with_colour_science(matrix):
+    scene = np.random.default_rng(0).uniform(0.1, 1, (20, 50, 3)) ** 2
+    codes = science.RGB_to_YcCbcCrc(scene, out_bits=12, out_int=True, is_12_bits_system=True)
+    planes = tuple(np.moveaxis(codes, 2, 0).astype(np.uint16, order="C"))
+    found = linear_light(Frame(planes, Colour("bt709", BT2020, MATRIX_CODES[matrix], False), 12))
+    shown = science.models.eotf_inverse_BT1886(found @ BT709.to(BT2020).T / 203)
+    assert np.abs(shown - science.models.oetf_BT2020(scene, True)).max() < 1 / 255
+
+
+@pytest.mark.parametrize(("matrix", "primaries"), [(10, BT2020), (13, P3)])
+def test_pq_constant_luminance_follows_h273(matrix, primaries):
+    nits, weights = np.random.default_rng(0).uniform(2, 900, (4, 9, 3)), primaries.to_xyz()[1]
+    pq = science.models.eotf_inverse_ST2084
+    planes = [pq(nits @ weights)]
+    for channel in (2, 0):
+        difference = pq(nits[..., channel]) - planes[0]
+        most = np.where(difference > 0, 1 - pq(1e4 * weights[channel]), pq(1e4 * (1 - weights[channel])))
+        planes.append(0.5 + difference / (2 * most))
+    found = linear_light(Frame(tuple(np.float32(planes)), Colour("pq", primaries, MATRIX_CODES[matrix])))
+    assert np.abs(found - nits @ primaries.to(BT709).T).max() < 1
 
 
 def test_hlg_at_75_percent_is_reference_white():

@@ -13,6 +13,7 @@ from ..vector.lanes import load, store
 from ..vector.processor import CAN_PICK, LANES
 from ..vector.traced import Lanes
 from .chroma import between, chroma_runs, doubled, neighbour_shares, repeat_edges, subsampled_extent
+from .constant_luminance import red_luma_blue, sdr_green
 from .dolby import reshape_span
 from .planes import SPAN_PX, Plane, Run, prefetch, read_pixels, run_ahead, run_to_read
 
@@ -33,7 +34,7 @@ class Source(NamedTuple):
     siting_x: float
     siting_y: float
     to_signal: np.ndarray
-    is_plain: bool  # The first plane counts alike in R'G'B', and there is no reshaping and no LMS.
+    is_plain: bool  # The first plane counts alike in R'G'B', and that matrix is all there is.
     transfer: int
     gamma: float
     log_curve: np.ndarray
@@ -47,6 +48,8 @@ class Source(NamedTuple):
     reshaping_count: int
     reshaping: np.ndarray
     reshaping_scale: float
+    has_constant_luminance: bool
+    constant_luminance: np.ndarray
 
 
 def scratch_rows(count: int = _ROW_COUNT, length: int = _ROW_FLOATS, dtype: type = np.float32) -> np.ndarray:
@@ -101,6 +104,10 @@ def linearise_span(source: Source, count: int, rows: np.ndarray) -> None:
         reshape_span(source.reshaping, source.reshaping_count, source.reshaping_scale, count, rows)
     for i in range(0, count, LANES):
         r, g, b = affine(source.to_signal, load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i))
+        if source.has_constant_luminance:
+            r, g, b = red_luma_blue(source.constant_luminance, r, g, b)
+            if not source.has_lms:
+                g = sdr_green(source.constant_luminance, r, g, b)
         r, g, b = _light(source, source.has_pieces, r, g, b)
         if source.has_lms:
             r, g, b = affine(source.lms_to_rgb, r, g, b)
