@@ -44,7 +44,8 @@ _PRIMARIES = Choice(
     "s-gamut3-cine=s-gamut3cine=sgamut3cine v-gamut cinema-gamut d-gamut awg3 awg4 apple-wide-gamut"
 )
 _MATRIX = Choice(
-    "bt709 bt2020=bt2020nc=bt2020ncl bt601=smpte170m=bt470bg smpte240m chroma-derived ycgco ictcp rgb=gbr"
+    "bt709 bt2020=bt2020nc=bt2020ncl bt2020c=bt2020cl bt601=smpte170m=bt470bg smpte240m chroma-derived "
+    "chroma-derived-c ycgco ictcp rgb=gbr"
 )
 _RANGE, _BACKEND = Choice("limited=tv=mpeg full=pc=jpeg"), Choice("auto cpu cuda")
 _DECODER = Choice("auto software cuda videotoolbox d3d11va")

@@ -145,6 +145,8 @@ def _source(uploads: Uploads, decoding: Decoding) -> Packed:
     parts: dict[str, Any] = {}
     if decoding.lms_to_rgb is not None:
         parts["lms_to_rgb"] = decoding.lms_to_rgb
+    if decoding.constant_luminance:
+        parts["constant_luminance"] = np.array(decoding.constant_luminance)
     if decoding.reshaping is not None and len(decoding.reshaping):
         parts |= {"reshaping": uploads.add(decoding.reshaping), "pieces": len(decoding.reshaping)}
     struct = _pack(
@@ -161,7 +163,10 @@ def _source(uploads: Uploads, decoding: Decoding) -> Packed:
         **parts,
     )
     constants = variant(
-        SOURCE_TRANSFER=decoding.transfer.kind, HAS_RESHAPING="pieces" in parts, HAS_LMS="lms_to_rgb" in parts
+        SOURCE_TRANSFER=decoding.transfer.kind,
+        HAS_RESHAPING="pieces" in parts,
+        HAS_LMS="lms_to_rgb" in parts,
+        HAS_CONSTANT_LUMINANCE="constant_luminance" in parts,
     )
     return uploads.packed(struct, constants)
 

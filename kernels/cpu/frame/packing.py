@@ -6,7 +6,7 @@ import numpy as np
 
 from ...mapping import LOG_NITS, Lattice, Rendering, Table
 from ...planes import Planes, check_chroma_sizes, has_interleaved_chroma
-from ...signal import PIECE_COLUMNS, POWER, Decoding, Encoding
+from ...signal import PIECE_COLUMNS, POWER, ConstantLuminance, Decoding, Encoding
 from ..vector.pieces import LEAST_ROOTED, NO_PIECES, light_pieces, root_pieces, to_positions
 from ..vector.processor import LANES
 from ..vector.records import as_record, starting_with
@@ -39,12 +39,13 @@ def pack_target(planes: Planes, encoding: Encoding) -> Target:
 def _bare_sources(decoding: Decoding) -> tuple[Source, Source]:
     lms_to_rgb, reshaping = decoding.lms_to_rgb, decoding.reshaping
     pieces = np.zeros((0, PIECE_COLUMNS)) if reshaping is None else reshaping
+    is_linear = reshaping is None and lms_to_rgb is None and not decoding.constant_luminance
     exact = Source(
         _NO_PLANES,
         float(decoding.chroma_siting[0]),
         float(decoding.chroma_siting[1]),
         decoding.to_signal,
-        bool(np.ptp(decoding.to_signal[:, 0]) < 1e-12) and reshaping is None and lms_to_rgb is None,
+        bool(np.ptp(decoding.to_signal[:, 0]) < 1e-12) and is_linear,
         decoding.transfer.kind,
         float(decoding.transfer.gamma),
         np.array(decoding.transfer.log_curve),
@@ -58,6 +59,8 @@ def _bare_sources(decoding: Decoding) -> tuple[Source, Source]:
         len(pieces),
         np.pad(pieces, ((0, max(_MAX_RESHAPING_PIECES - len(pieces), 0)), (0, 0))),
         float(decoding.reshaping_scale),
+        decoding.constant_luminance is not None,
+        np.array(decoding.constant_luminance or ConstantLuminance()),
     )
     quick, cubics = exact, light_pieces(decoding.transfer.kind)
     if cubics is not NO_PIECES:

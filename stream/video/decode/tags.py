@@ -43,6 +43,7 @@ _DECODER_DEFAULTS = {("range", "limited"), ("matrix", "bt709"), ("matrix", "bt60
 _HLG_FALLBACK_CODE = 14  # Broadcast HLG states BT.2020's SDR curve for old receivers, and its own apart.
 _UNSPECIFIED_CODES = (0, 2, 3)
 _HDR_SIDE_DATA = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS", "DOVI_METADATA")
+_BT2020_NAMES = ("bt2020", "bt2020c")
 _WIDE_PRIMARIES = ("bt2020", "p3", "dci-p3")
 _UNKNOWN_LOG = (
     "The file names the log curve {curve}, which Tonestream cannot decode, so its look stays flat. "
@@ -201,7 +202,9 @@ class ColourReader:
             facts["transfer"] = self._guess_transfer(frame, _value(facts, "matrix"))
             if not doubt and facts["transfer"][0] in SDR_TRANSFERS and frame.format.components[0].bits >= 10:
                 doubt = Kind.ASSUMED(_UNTAGGED_SDR)
-        is_wide = facts["transfer"][0] in HDR_TRANSFERS or "bt2020" in (value for value, _ in facts.values())
+        is_wide = facts["transfer"][0] in HDR_TRANSFERS or any(
+            value in _BT2020_NAMES for value, _ in facts.values()
+        )
         is_standard_definition = frame.width < 1280 and frame.height <= 576
         facts.setdefault("primaries", ("bt2020" if is_wide else "bt709", "assumed"))
         facts.setdefault(
@@ -260,7 +263,7 @@ class ColourReader:
         bit_depth = (frame.sw_format or frame.format).components[0].bits
         if hdr_side_data(frame):
             reason = "its HDR metadata"
-        elif matrix == "bt2020" and bit_depth >= 10:
+        elif matrix in _BT2020_NAMES and bit_depth >= 10:
             reason = f"its BT.2020 matrix at {bit_depth} bits"
         else:
             if frame.color_trc not in _UNSPECIFIED_CODES:

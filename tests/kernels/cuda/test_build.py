@@ -14,7 +14,10 @@ from tonestream.kernels.cpu.methods import alha, levelset
 from tonestream.kernels.cpu.solvers import cells
 from tonestream.kernels.cuda.declarations import declarations, module_names, variant
 
-_PARTS = [f"HAS_{part}" for part in ("RESHAPING", "LMS", "GUIDE", "GAIN", "OFFSET", "GRID", "CHROMA_POWER")]
+_PARTS = [
+    f"HAS_{part}"
+    for part in ("RESHAPING", "LMS", "CONSTANT_LUMINANCE", "GUIDE", "GAIN", "OFFSET", "GRID", "CHROMA_POWER")
+]
 _SUBSAMPLED = [
     f"{side}_{name}" for side in ("SOURCE", "TARGET") for name in ("SHIFT_X", "SHIFT_Y", "IS_INTERLEAVED")
 ]
