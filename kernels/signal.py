@@ -127,6 +127,7 @@ class Encoding:
     # it. The rest is met by whitening, which keeps some shading inside flames and neon.
     darkening_share: float = 0.8
     dither: np.ndarray = field(default_factory=lambda: ORDERED_DITHER)
+    clips_channels: bool = False  # Each channel is then cut to 0…1, and the gamut is not fitted at all.
 
 
 _PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128

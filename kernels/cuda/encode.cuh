@@ -10,7 +10,7 @@ constexpr float TINTED_WHITE_FROM = 0.4f, TINTED_WHITE_TO = 0.7f;
 
 struct Target {
     const float* dither;
-    int max_code;
+    int max_code, clips_channels;
     float exponent, light_scale, dark_knee, bright_knee, darkening_share;
     float to_display[9], luminance_weights[3], to_codes[12];
 };
@@ -18,6 +18,7 @@ struct Target {
 // Moves a colour within the plane through it and the grey axis, so that its hue stays.
 // Past each knee a shoulder takes excess^2 / (room + excess) away, so the room is never quite filled.
 __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
+    if (target.clips_channels) return {__saturatef(rgb.x), __saturatef(rgb.y), __saturatef(rgb.z)};
     const float grey = __saturatef(dot(target.luminance_weights, rgb));
     const float lowest = fminf(fminf(rgb.x, rgb.y), rgb.z), dark_room = grey * (1 - target.dark_knee);
     if (const float excess = dark_room - lowest; excess > 0.0f) {

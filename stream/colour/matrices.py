@@ -121,6 +121,7 @@ def encoding_for(
     soft_gamut: bool,
     peak_nits: float,
     keeps_luminance: bool = False,
+    clips_channels: bool = False,
 ) -> Encoding:
     """`peak_nits` is what display white stands for in an HDR target, where no colour that fits is moved."""
     weights = target.primaries.to_xyz()[1]
@@ -140,4 +141,5 @@ def encoding_for(
         1.0 if target.is_sdr or is_hlg else peak_nits / unit_nits,
         (dark_knee, _BRIGHT_KNEE if soft_gamut else 1.0),
         darkening_share=0.0 if keeps_luminance else Encoding.darkening_share,
+        clips_channels=clips_channels,
     )

@@ -93,13 +93,13 @@ def applied(planes, decoding, rendering, encoding, dtype, divisors, threads=1):
     return result
 
 
-def worst_error(source, shape, mapping, target=SDR_VIDEO, divisors=(2, 2)):
+def worst_error(source, shape, mapping, target=SDR_VIDEO, divisors=(2, 2), **gamut):
     colour, bit_depth, source_divisors = SOURCES[source]
     planes, decoding = random_planes(shape, bit_depth, source_divisors), decoding_for(colour, bit_depth)
     rendering = Rendering(
         mapping, replace(mapping.tone, values=BT1886.to_light(mapping.tone.values)), 0.3, -10
     )
-    encoding = encoding_for(colour.primaries, target, 8, 1.1, True, 1000.0)
+    encoding = encoding_for(colour.primaries, target, 8, 1.1, True, 1000.0, **gamut)
     light = reference.tone(*reference.decode(planes, decoding), rendering)
     found = applied(planes, decoding, rendering, encoding, np.float32, divisors)  # Floats are not dithered.
     expected = reference.encode(light, encoding, found[1].shape)
@@ -182,6 +182,10 @@ def test_eight_bit_codes_are_the_reference_rounded(without_table, source, target
     light = reference.tone(*reference.decode(planes, decoding), _plain_rendering())
     expected = reference.encode(light, encoding, found[1].shape)
     assert max(np.abs(a - b).max() for a, b in zip(found, expected, strict=True)) < 1
+
+
+def test_plain_clipping_is_within_a_code():
+    assert worst_error("pq", (9, 2095), Mapping(CURVE), clips_channels=True) < 1
 
 
 def test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone(without_table):

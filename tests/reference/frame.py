@@ -121,6 +121,8 @@ def _shoulder(share, knee):
 
 
 def fit_gamut(rgb, encoding):
+    if encoding.clips_channels:
+        return np.clip(rgb, 0, 1)
     weights, knees = encoding.luminance_weights, encoding.gamut_knees
     grey = np.clip(rgb @ weights, 1e-100, 1 - 1e-12)[..., None]
     depth = np.maximum(grey - rgb.min(axis=-1, keepdims=True), 1e-200) / grey

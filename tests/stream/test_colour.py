@@ -1,10 +1,12 @@
 """Colour conversion against colour-science, and what gamut compression promises."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from tonestream.operators.methods.unchanged import Unchanged
 from tonestream.stream import options
 from tonestream.stream.colour.description import (
     BT709,
@@ -151,6 +153,16 @@ def test_fire_at_the_peak_stays_orange():
     red, green, blue = _faithful([(3000, 900, 60)])[0]
     assert red > 0.95
     assert red > 1.8 * green > 2.7 * blue
+
+
+def test_an_operator_can_ask_for_plain_clipping():
+    class Clipping(Unchanged):
+        clips_channels = True
+
+    light = np.array([[(2, 0.3, 0.1), (0.01, 0.5, 0.01), (0.2, 0.3, 0.4)]])
+    frame = Frame.from_rgb(light, replace(DISPLAY_LIGHT, primaries=BT2020))
+    found = linear_light(FrameMapper(Look(), operator=Clipping())(frame, SRGB, 16).frame) / 203
+    assert found == pytest.approx(np.clip(light @ BT2020.to(BT709).T, 0, 1), abs=0.001)
 
 
 def test_exposure_is_in_stops_and_saturation_0_is_grey():

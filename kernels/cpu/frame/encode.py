@@ -24,6 +24,7 @@ class Target(NamedTuple):
     dark_knee: float
     bright_knee: float
     darkening_share: float
+    clips_channels: bool
     least_light: float
     transfer: int
     gamma: float

@@ -39,6 +39,11 @@ def display_span(target: Target, count: int, rows: np.ndarray, marks: np.ndarray
         store(rows[RED], i, r * gain + least)
         store(rows[GREEN], i, g * gain + least)
         store(rows[BLUE], i, b * gain + least)
+    if target.clips_channels:
+        for index in range(3):
+            for i in range(0, count, LANES):
+                store(rows[index], i, clamp(load(rows[index], i), least, 1.0))
+        return
     for index in range(_list_marked(marks[0], count)):
         _ease_dark(target, rows, marks[0, index])
     for index in range(_list_marked(marks[1], count)):
