@@ -37,6 +37,11 @@ class Operator(ABC):
     # A paper's own weights, which take the place of BT.709's.
     luminance_weights: ClassVar[tuple[float, float, float] | None] = None
 
+    @property
+    def clips_channels(self) -> bool:
+        """Whether each channel is simply cut to the display's range, as in most papers, whatever that does to hue."""
+        return False
+
     @abstractmethod
     def analyse(self, scene: Scene) -> Mapping: ...
 

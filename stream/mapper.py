@@ -250,6 +250,7 @@ class FrameMapper:
             operator.compresses_gamut,
             self._display.peak_nits,
             keeps_luminance=operator.keeps_luminance,
+            clips_channels=operator.clips_channels,
         )
 
     def _changes_nothing(self, operator: Operator, frame: Frame, output: Frame) -> bool:

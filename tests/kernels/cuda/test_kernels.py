@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.kernels import test_frame as frame_cases
+from tests.kernels import test_hdr_signals as hdr_cases
 from tonestream.backend_trial import panning_clip
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.cuda import bus, transfers
@@ -27,12 +28,21 @@ class TestTheCpuFrameCases:
     test_log_curves = staticmethod(frame_cases.test_log_luminance_is_colour_sciences)
     test_targets = staticmethod(frame_cases.test_every_target_is_within_a_code)
     test_mappings = staticmethod(frame_cases.test_every_kind_of_mapping_is_within_a_code)
+    test_clipping = staticmethod(frame_cases.test_plain_clipping_is_within_a_code)
     test_rounding = staticmethod(frame_cases.test_integer_output_is_the_float_output_rounded)
     test_dither = staticmethod(frame_cases.test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone)
     test_cleaning = staticmethod(frame_cases.test_floats_that_are_not_light_are_cleaned)
     test_eight_bits = staticmethod(frame_cases.test_eight_bit_codes_are_the_reference_rounded)
     test_lattices = staticmethod(frame_cases.test_log_luminance_on_any_lattice)
     test_luminance = staticmethod(frame_cases.test_reduced_log_luminance)
+
+
+@pytest.mark.usefixtures("cuda_for_cpu")
+class TestTheCpuHdrCases:
+    test_pq_to_pq = staticmethod(hdr_cases.test_pq_keeps_its_codes)
+    test_pq_to_hlg = staticmethod(hdr_cases.test_pq_becomes_hlg)
+    test_hlg_to_pq = staticmethod(hdr_cases.test_hlg_becomes_pq)
+    test_super_whites = staticmethod(hdr_cases.test_hlg_above_100_percent_is_brighter_still)
 
 
 def test_the_self_check_passes(cuda):
