@@ -109,6 +109,20 @@ ORDERED_DITHER = _bayer_thresholds()
 # As its lowest channel rises through this light, a colour that is too bright is darkened less, and then only
 # whitened. It is a tinted white, such as the sun, and darkening would turn it into a pastel disc.
 TINTED_WHITE = (0.4, 0.7)
+# Linear BT.709 to the cone responses of Oklab (Ottosson 2020), which are all 1 for white. The eye sees one hue along
+# a straight line from grey in their cube roots.
+BT709_TO_CONES = np.array(
+    [
+        [0.4122214708, 0.5363325363, 0.0514459929],
+        [0.2119034982, 0.6806995451, 0.1073969566],
+        [0.0883024619, 0.2817188376, 0.6299787005],
+    ]
+)
+# As a share of the luminance. Only colours beyond BT.2020 have less, and a cube root is too steep there.
+LEAST_CONE_RESPONSE = 0.1
+# How far a paled colour lies along its line of hue is guessed, and then corrected once. The whole correction would
+# overshoot for blue, whose line bends the most.
+HUE_CORRECTION_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +142,12 @@ class Encoding:
     darkening_share: float = 0.8
     dither: np.ndarray = field(default_factory=lambda: ORDERED_DITHER)
     clips_channels: bool = False  # Each channel is then cut to 0…1, and the gamut is not fitted at all.
+    to_cones: np.ndarray = field(default_factory=lambda: BT709_TO_CONES)  # From the display's primaries.
+
+    @property
+    def cones_to_chroma(self) -> np.ndarray:
+        """Chroma is RGB less its luminance."""
+        return np.asarray((np.eye(3) - self.luminance_weights) @ np.linalg.inv(self.to_cones))
 
 
 _PQ_M1, _PQ_M2, _PQ_C1, _PQ_C2, _PQ_C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128

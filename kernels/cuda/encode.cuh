@@ -7,32 +7,57 @@
 constexpr float PQ_M1 = 2610.0f / 16384, PQ_M2 = 2523.0f / 32;
 constexpr float PQ_C1 = 3424.0f / 4096, PQ_C2 = 2413.0f / 128, PQ_C3 = 2392.0f / 128;
 constexpr float TINTED_WHITE_FROM = 0.4f, TINTED_WHITE_TO = 0.7f;
+constexpr float LEAST_CONE_RESPONSE = 0.1f, HUE_CORRECTION_SHARE = 0.8f;
 
 struct Target {
     const float* dither;
     int max_code, clips_channels;
     float exponent, light_scale, dark_knee, bright_knee, darkening_share;
-    float to_display[9], luminance_weights[3], to_codes[12];
+    float to_display[9], luminance_weights[3], to_cones[9], cones_to_chroma[9], to_codes[12];
 };
 
-// Moves a colour within the plane through it and the grey axis, so that its hue stays.
+// How far the highest channel of a chroma lies from grey, or with a side of -1 the lowest.
+__device__ inline float reach(float3 chroma, float side) {
+    return fmaxf(fmaxf(side * chroma.x, side * chroma.y), fmaxf(side * chroma.z, 1e-6f));
+}
+
+__device__ inline float cone_root(float response) { return power(fmaxf(response + 1, LEAST_CONE_RESPONSE), 1 / 3.0f) - 1; }
+__device__ inline float bend_at(float u, float t) { return u * u * (u * (t * t - 1) + (t - 1) * 3); }
+
+__device__ inline float3 bent_at(const Target& target, float3 chroma, float3 u, float t) {
+    const float3 bend = transform(target.cones_to_chroma, {bend_at(u.x, t), bend_at(u.y, t), bend_at(u.z, t)});
+    return {chroma.x + bend.x, chroma.y + bend.y, chroma.z + bend.z};
+}
+
+// The same luminance and Oklab hue, with `purity` times the reach. kernels/cpu/frame/gamut.py explains it.
+__device__ inline float3 paled(const Target& target, float3 rgb, float luminance, float purity, float side) {
+    const float unit = fmaxf(luminance, 1e-20f), inverse = __fdividef(1.0f, unit);
+    const float3 chroma = scaled(rgb, inverse, -luminance * inverse), cones = transform(target.to_cones, chroma);
+    const float3 u = {cone_root(cones.x), cone_root(cones.y), cone_root(cones.z)};
+    const float wanted = purity * reach(chroma, side);
+    const float needed = fminf(__fdividef(wanted, reach(bent_at(target, chroma, u, purity), side)), 1.0f);
+    const float3 bent = bent_at(target, chroma, u, mix(purity, needed, HUE_CORRECTION_SHARE));
+    const float3 result = scaled(bent, __fdividef(wanted, reach(bent, side)) * unit, luminance);
+    return {fmaxf(result.x, 0.0f), fmaxf(result.y, 0.0f), fmaxf(result.z, 0.0f)};
+}
+
 // Past each knee a shoulder takes excess^2 / (room + excess) away, so the room is never quite filled.
 __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
     if (target.clips_channels) return {__saturatef(rgb.x), __saturatef(rgb.y), __saturatef(rgb.z)};
-    const float grey = __saturatef(dot(target.luminance_weights, rgb));
-    const float lowest = fminf(fminf(rgb.x, rgb.y), rgb.z), dark_room = grey * (1 - target.dark_knee);
-    if (const float excess = dark_room - lowest; excess > 0.0f) {
-        const float purity = 1 - __fdividef(excess * excess, fmaxf((dark_room + excess) * (grey - lowest), 1e-30f));
-        rgb = scaled(rgb, purity, grey - purity * grey);
+    const float luminance = dot(target.luminance_weights, rgb);
+    const float lowest = fminf(fminf(rgb.x, rgb.y), rgb.z), room = fmaxf(luminance, 0.0f) * (1 - target.dark_knee);
+    // Rounding alone must not move a colour on the gamut's edge, since PQ has codes for a millionth of its light.
+    if (const float excess = room - lowest; excess > 1e-6f * luminance) {
+        const float purity = 1 - __fdividef(excess * excess, fmaxf((room + excess) * (luminance - lowest), 1e-30f));
+        rgb = paled(target, rgb, luminance, __saturatef(purity), -1.0f);
     }
-    const float highest = fmaxf(fmaxf(rgb.x, rgb.y), rgb.z), bright_limit = mix(grey, 1.0f, target.bright_knee);
-    if (const float excess = highest - bright_limit; excess > 0.0f) {
-        const float height = fmaxf(highest - grey, 1e-6f);
-        const float taken = __fdividef(excess * excess, (excess + (1.000001f - bright_limit)) * fmaxf(highest, 1e-6f) * height);
-        const float coloured = (TINTED_WHITE_TO - lowest) * (1 / (TINTED_WHITE_TO - TINTED_WHITE_FROM));
-        const float yielding = grey * __saturatef(coloured) * target.darkening_share;
-        const float purity = 1 - taken * (highest - yielding);
-        rgb = scaled(rgb, purity, grey - taken * height * yielding - purity * grey);
+    const float highest = fmaxf(fmaxf(rgb.x, rgb.y), rgb.z), limit = mix(fminf(luminance, 1.0f), 1.0f, target.bright_knee);
+    if (const float excess = highest - limit; excess > 0.0f) {
+        const float taken = __fdividef(excess * excess, (excess + (1.000001f - limit)) * highest);  // A share of the highest.
+        const float coloured = (TINTED_WHITE_TO - fminf(fminf(rgb.x, rgb.y), rgb.z)) * (1 / (TINTED_WHITE_TO - TINTED_WHITE_FROM));
+        const float gain = __fdividef(1 - taken * __saturatef(coloured) * target.darkening_share, fmaxf(luminance, 1.0f));
+        const float purity = 1 - __fdividef(highest * (gain - (1 - taken)), fmaxf(gain * (highest - luminance), 1e-6f));
+        rgb = scaled(paled(target, rgb, luminance, __saturatef(purity), 1.0f), gain, 0.0f);
     }
     return rgb;
 }

@@ -17,7 +17,14 @@ from ...kernels.signal import (
     Transfer,
 )
 from .camera_log import CAMERA_LOGS
-from .description import CONSTANT_LUMINANCE_MATRICES, HDR_TRANSFERS, ICTCP_RGB_TO_LMS, Colour, Primaries
+from .description import (
+    BT709,
+    CONSTANT_LUMINANCE_MATRICES,
+    HDR_TRANSFERS,
+    ICTCP_RGB_TO_LMS,
+    Colour,
+    Primaries,
+)
 
 TRANSFER_FUNCTIONS = {
     "pq": Transfer(signal.PQ),
@@ -142,4 +149,5 @@ def encoding_for(
         (dark_knee, _BRIGHT_KNEE if soft_gamut else 1.0),
         darkening_share=0.0 if keeps_luminance else Encoding.darkening_share,
         clips_channels=clips_channels,
+        to_cones=signal.BT709_TO_CONES @ target.primaries.to(BT709),
     )

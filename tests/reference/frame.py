@@ -120,18 +120,40 @@ def _shoulder(share, knee):
     return np.minimum(share, knee) + (1 - knee) * excess / np.maximum(1 - knee + excess, 1e-300)
 
 
+def _paled(rgb, purity, side, encoding):
+    """The same luminance, with the highest channel, or for a side of -1 the lowest, `purity` times as far from grey."""
+    weights = encoding.luminance_weights
+    luminance = np.maximum(rgb @ weights, 1e-100)[..., None]
+    cones = rgb / luminance @ encoding.to_cones.T
+    floored = np.maximum(cones, signal.LEAST_CONE_RESPONSE)
+
+    def chroma_over_t(t):
+        t = np.maximum(t, 1e-6)
+        on_line = (1 + t * (np.cbrt(floored) - 1)) ** 3 + t * (cones - floored)
+        colour = on_line @ np.linalg.inv(encoding.to_cones).T
+        return (colour - (colour @ weights)[..., None]) / t
+
+    def reach(t):
+        return np.maximum((side * chroma_over_t(t)).max(axis=-1, keepdims=True), 1e-6)
+
+    wanted = purity * reach(1.0)
+    t = purity + signal.HUE_CORRECTION_SHARE * (np.minimum(wanted / reach(purity), 1) - purity)
+    return np.maximum(luminance * (1 + chroma_over_t(t) * wanted / reach(t)), 0)
+
+
 def fit_gamut(rgb, encoding):
     if encoding.clips_channels:
         return np.clip(rgb, 0, 1)
-    weights, knees = encoding.luminance_weights, encoding.gamut_knees
-    grey = np.clip(rgb @ weights, 1e-100, 1 - 1e-12)[..., None]
-    depth = np.maximum(grey - rgb.min(axis=-1, keepdims=True), 1e-200) / grey
-    rgb = grey + (rgb - grey) * _shoulder(depth, knees[0]) / depth
-    highest = np.maximum(rgb.max(axis=-1, keepdims=True), grey * (1 + 1e-13))
+    knees, luminance = encoding.gamut_knees, np.maximum(rgb @ encoding.luminance_weights, 1e-100)[..., None]
+    depth = np.maximum(luminance - rgb.min(axis=-1, keepdims=True), 1e-200) / luminance
+    rgb = _paled(rgb, _shoulder(depth, knees[0]) / depth, -1, encoding)
+    grey = np.minimum(luminance, 1 - 1e-12)
+    highest = np.maximum(rgb.max(axis=-1, keepdims=True), luminance * (1 + 1e-13))
     top = grey + (1 - grey) * _shoulder((highest - grey) / (1 - grey), knees[1])
     share = np.interp(rgb.min(axis=-1, keepdims=True), signal.TINTED_WHITE, (encoding.darkening_share, 0))
     darker = grey * (1 - share * (1 - top / highest))
-    return darker + (rgb - grey) * (top - darker) / (highest - grey)
+    purity = np.clip((top / darker - 1) / (highest / luminance - 1), 0, 1)
+    return _paled(rgb, purity, 1, encoding) * darker / luminance
 
 
 def encode(light, encoding, chroma_shape):

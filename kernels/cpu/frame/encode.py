@@ -21,6 +21,8 @@ class Target(NamedTuple):
     planes: list[Plane]
     to_display: np.ndarray
     luminance_weights: np.ndarray
+    to_cones: np.ndarray
+    cones_to_chroma: np.ndarray
     dark_knee: float
     bright_knee: float
     darkening_share: float

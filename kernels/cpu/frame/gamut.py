@@ -1,22 +1,27 @@
 """Toned RGB to light that the display can show, one span of a row at a time.
 
-Colours move within the plane through them and the grey axis, so that their hue stays. Past each of two knees a
-shoulder takes excess² / (room + excess) away, so the room is never quite filled.
+Past each of two knees a shoulder takes excess² / (room + excess) away, so the room is never quite filled. A colour
+pales along its line of constant hue in Oklab, since a straight mix with grey turns fire salmon and blue violet.
 """
+
+from functools import reduce
 
 import numpy as np
 
-from ...signal import TINTED_WHITE
+from ...signal import HUE_CORRECTION_SHARE, LEAST_CONE_RESPONSE, TINTED_WHITE
 from ..vector.arithmetic import any_greater, clamp, larger, smaller
-from ..vector.formulas import dot
+from ..vector.formulas import cube_root, dot
 from ..vector.hints import wide_vectors_distinct_arrays
 from ..vector.jit import inlined, stage
 from ..vector.lanes import load, store
 from ..vector.processor import LANES
-from ..vector.traced import Lanes
+from ..vector.traced import Lanes, traced
+from ..vector.values import Array
 from .decode import BLUE, GREEN, RED
 from .encode import Target
 from .tone import GAIN
+
+_LOWEST, _HIGHEST = range(2)
 
 
 @stage
@@ -64,28 +69,72 @@ def _list_marked(marks: np.ndarray, count: int) -> int:
 @inlined
 def _ease_dark(target: Target, rows: np.ndarray, i: int) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
-    grey, lowest = clamp(dot(target.luminance_weights, r, g, b), 0.0, 1.0), smaller(smaller(r, g), b)
-    room = grey * (1 - target.dark_knee)
+    luminance, lowest = dot(target.luminance_weights, r, g, b), smaller(smaller(r, g), b)
+    room = larger(luminance, 0.0) * (1 - target.dark_knee)
     excess = larger(room - lowest, 0.0)
-    purity = 1.0 - excess * excess / larger((room + excess) * (grey - lowest), 1e-30)
-    _mix(target, rows, i, grey - purity * grey, purity)
+    purity = 1.0 - excess * excess / larger((room + excess) * (luminance - lowest), 1e-30)
+    r, g, b = _paled(target.to_cones, target.cones_to_chroma, r, g, b, luminance, purity, _LOWEST)
+    _store_rgb(target, rows, i, r, g, b)
 
 
 @inlined
 def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
-    grey, highest = clamp(dot(target.luminance_weights, r, g, b), 0.0, 1.0), larger(larger(r, g), b)
-    limit = grey * (1 - target.bright_knee) + target.bright_knee
-    excess, height = larger(highest - limit, 0.0), larger(highest - grey, 1e-6)
-    taken = excess * excess / ((excess + (1.000001 - limit)) * larger(highest, 1e-6) * height)
+    luminance, highest = dot(target.luminance_weights, r, g, b), larger(larger(r, g), b)
+    limit = smaller(luminance, 1.0) * (1 - target.bright_knee) + target.bright_knee
+    excess = larger(highest - limit, 0.0)
+    taken = (
+        excess * excess / ((excess + (1.000001 - limit)) * larger(highest, 1e-6))
+    )  # A share of the highest.
     coloured = (TINTED_WHITE[1] - smaller(smaller(r, g), b)) * (1 / (TINTED_WHITE[1] - TINTED_WHITE[0]))
-    yielding = grey * clamp(coloured, 0.0, 1.0) * target.darkening_share
-    purity = 1.0 - taken * (highest - yielding)
-    _mix(target, rows, i, grey - taken * height * yielding - purity * grey, purity)
+    gain = (1.0 - taken * clamp(coloured, 0.0, 1.0) * target.darkening_share) / larger(luminance, 1.0)
+    purity = 1.0 - highest * (gain - (1.0 - taken)) / larger(gain * (highest - luminance), 1e-6)
+    r, g, b = _paled(target.to_cones, target.cones_to_chroma, r, g, b, luminance, purity, _HIGHEST)
+    _store_rgb(target, rows, i, r * gain, g * gain, b * gain)
+
+
+@traced
+def _paled(
+    to_cones: Array,
+    to_chroma: Array,
+    r: Lanes,
+    g: Lanes,
+    b: Lanes,
+    luminance: Lanes,
+    purity: Lanes,
+    channel: int,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The same luminance and hue, with the lowest or highest channel `purity` times as far from grey.
+
+    With a luminance of 1, the cones along the line of hue are (1 + t·u)³, from grey at t = 0 to the colour at 1.
+    Their chroma is t times the colour's own, less a bend that vanishes at 1. So a purity of 1 changes no bit.
+    """
+    purity, unit = clamp(purity, 0.0, 1.0), larger(luminance, 1e-20)
+    inverse = 1.0 / unit
+    chroma = [(each - luminance) * inverse for each in (r, g, b)]
+    cones = (larger(dot(to_cones[row], *chroma) + 1.0, LEAST_CONE_RESPONSE) for row in range(3))
+    u = [cube_root(each) - 1.0 for each in cones]
+
+    def bent_at(t: Lanes) -> list[Lanes]:
+        bend = [each * each * (each * (t * t - 1.0) + (t - 1.0) * 3.0) for each in u]
+        return [chroma[row] + dot(to_chroma[row], *bend) for row in range(3)]
+
+    def reach(channels: list[Lanes]) -> Lanes:
+        farthest = reduce(larger, channels) if channel == _HIGHEST else 0.0 - reduce(smaller, channels)
+        return larger(farthest, 1e-6)
+
+    wanted = purity * reach(chroma)
+    needed = smaller(wanted / reach(bent_at(purity)), 1.0)
+    bent = bent_at(purity + (needed - purity) * HUE_CORRECTION_SHARE)
+    scale = wanted / reach(bent)
+    r, g, b = (
+        each + (new * scale - old) * unit for each, new, old in zip((r, g, b), bent, chroma, strict=True)
+    )
+    return r, g, b
 
 
 @inlined
-def _mix(target: Target, rows: np.ndarray, i: int, base: Lanes, purity: Lanes) -> None:
-    store(rows[RED], i, larger(base + purity * load(rows[RED], i), target.least_light))
-    store(rows[GREEN], i, larger(base + purity * load(rows[GREEN], i), target.least_light))
-    store(rows[BLUE], i, larger(base + purity * load(rows[BLUE], i), target.least_light))
+def _store_rgb(target: Target, rows: np.ndarray, i: int, r: Lanes, g: Lanes, b: Lanes) -> None:
+    store(rows[RED], i, larger(r, target.least_light))
+    store(rows[GREEN], i, larger(g, target.least_light))
+    store(rows[BLUE], i, larger(b, target.least_light))

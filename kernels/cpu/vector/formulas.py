@@ -21,11 +21,12 @@ from .lookups import picked
 from .pieces import BLACK_POSITION, PIECE_BITS, WHITE_POSITION
 from .processor import CAN_PICK, PIECES
 from .traced import Flag, Lanes, traced
-from .values import Array, Value, where
+from .values import FLOAT, INT, Array, Value, where
 
 # Coarser fits than those of `log2` and `exp2`, in the same form.
 _LOG_COARSE = (0.159220103, -1.059745726, 2.06469646, -1.164170837)
 _EXP_COARSE = (0.078267969, -0.008496226, 0.477612894, 0.452615362)
+_CUBE_ROOT_PATTERN = (4 / 3 * 127 - 0.066) * PATTERN_UNIT  # For a first guess that is within 3.5%.
 # sRGB's curve in the square root of light, from the end of its toe up; within 0.07 of an 8-bit code.
 _SRGB_IN_ROOT = (-0.80057721, 2.98606106, -4.52853589, 3.66167824, -1.84838767, 1.57208714, -0.04232568)
 # A rational fit to ST 2084's nits / signal; the error is under 0.00013 · (L + 0.02 nits).
@@ -51,6 +52,14 @@ def root(x: Lanes, exponent: Value, pieces: Array, is_coarse: Flag) -> Lanes:
     return power_at(
         pattern_of(x) * exponent + (bend + (d * scale + 127 * (PATTERN_UNIT - scale))), _EXP_COARSE
     )
+
+
+def cube_root(x: Lanes) -> Lanes:
+    """Within 3e-5 relative, for x above zero. Newton's steps toward its reciprocal need no division."""
+    reciprocal, third = (_CUBE_ROOT_PATTERN - pattern_of(x) * (1 / 3)).to(INT).view(FLOAT), x * (1 / 3)
+    for _ in range(2):
+        reciprocal *= 4 / 3 - (third * reciprocal) * (reciprocal * reciprocal)
+    return x * reciprocal * reciprocal
 
 
 @traced
