@@ -184,6 +184,8 @@ def _target(uploads: Uploads, encoding: Encoding) -> Packed:
         max_code=min(encoding.max_code, 0xFFFF),  # Floats are not clipped.
         to_display=encoding.to_display,
         luminance_weights=encoding.luminance_weights,
+        to_cones=encoding.to_cones,
+        cones_to_chroma=encoding.cones_to_chroma,
         to_codes=encoding.to_codes,
     )
     return uploads.packed(struct, variant(TARGET_TRANSFER=encoding.transfer.kind))

@@ -80,6 +80,8 @@ def _bare_target(encoding: Encoding) -> Target:
         _NO_PLANES,
         encoding.to_display,
         encoding.luminance_weights,
+        encoding.to_cones,
+        encoding.cones_to_chroma,
         float(encoding.gamut_knees[0]),
         float(encoding.gamut_knees[1]),
         float(encoding.darkening_share),
