@@ -8,7 +8,7 @@ import pytest
 
 from tests.kernels.test_frame import applied
 from tonestream.kernels.mapping import LOG_MAX, LOG_MIN, NITS, Mapping, Rendering, Table
-from tonestream.stream.colour.description import BT2020, HDR10, HLG
+from tonestream.stream.colour.description import HDR10, HLG
 from tonestream.stream.colour.matrices import decoding_for, encoding_for
 
 with warnings.catch_warnings():

@@ -122,8 +122,9 @@ def piecewise(pieces: Array, position: Lanes) -> Lanes:
     """`to_light` for one channel, from `light_pieces`."""
     x = clamp(position, BLACK_POSITION, WHITE_POSITION)
     a, b, c, d = (picked(pieces[row], x, 23 - PIECE_BITS) for row in range(4))
-    root_of_light = ((a * x + b) * x + c) * x + d
-    return root_of_light * root_of_light
+    fourth_root = ((a * x + b) * x + c) * x + d
+    square_root = fourth_root * fourth_root
+    return square_root * square_root
 
 
 @inlined

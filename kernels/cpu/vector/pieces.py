@@ -28,7 +28,10 @@ def to_positions(to_signal: np.ndarray, transfer: int) -> np.ndarray:
 
 @cache
 def light_pieces(transfer: int) -> np.ndarray:
-    """Cubics in the position for the root of PQ's or HLG's light, which they give to 0.02%; highest power first."""
+    """Cubics in the position for the fourth root of PQ's or HLG's light, highest power first.
+
+    From the second 10-bit code up, they give the light to 0.01%.
+    """
     function = {PQ: pq_to_nits, HLG: hlg_to_scene_light}.get(transfer)
     if function is None or not CAN_PICK:
         return NO_PIECES
@@ -36,7 +39,7 @@ def light_pieces(transfer: int) -> np.ndarray:
     positions = BLACK_POSITION * 2.0**stops * (1 + (parts + _NODES[3]) / 2**PIECE_BITS)
     roots = (
         function((positions - BLACK_POSITION) / (WHITE_POSITION - BLACK_POSITION) * _TOP_SIGNALS[transfer])
-        ** 0.5
+        ** 0.25
     )
     cubics = np.linalg.solve(positions[..., None] ** np.arange(4)[::-1], roots[..., None])[..., 0]
     cubics = cubics.astype(np.float32)
