@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +12,14 @@ from .scene import Scene
 
 # The codes of an operator that `gives_codes` go to light and back by this power, which keeps ratios between them.
 CODE_GAMMA = 2.2
+
+
+class SceneLight(Enum):
+    """The level at which an operator sees linear light that has not been graded."""
+
+    ASSUMED = auto()  # Each shot's log mean is brought to one level.
+    REAL = auto()  # In cd/m² where the file or the user gives them, and otherwise assumed.
+    AS_EXPOSED = auto()  # 1.0 is reference white, so 0.18 is middle grey.
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,7 @@ class Operator(ABC):
     # True: changes of overall exposure are taken out of what `analyse` sees and put back on its
     # result, so that fades and flashes survive. False: it sees the luminance as it was graded.
     adapts_to_exposure: ClassVar[bool] = True
+    scene_light: ClassVar[SceneLight] = SceneLight.ASSUMED
     # True: in video, it sees small highlights squeezed into a fixed room, so that they move nothing else.
     squeezes_highlights: ClassVar[bool] = True
     # False for an operator whose colours are known to fit the display already.

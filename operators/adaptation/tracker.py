@@ -8,7 +8,8 @@ import numpy as np
 from ...kernels.backend import Backend
 from ...kernels.mapping import LOG_MIN
 from ...kernels.notices import Warn
-from ..base import Operator
+from ...kernels.signal import REFERENCE_WHITE_NITS
+from ..base import Operator, SceneLight
 from ..display import Display
 from ..measuring import Measurement, histogram_of
 from ..scene import Area, Scene
@@ -19,6 +20,8 @@ from .exposure import DIM_LOG_NITS, ExposureFollower
 
 ADAPTATION_S = 0.6  # Time constant of steadied statistics and curves.
 MEMORY_S = 8.0  # After this long the state has all but forgotten how it started.
+# Real light is held this near the assumed level, from 0.002 to 500,000 nits, so that it stays on the curves' axis.
+_REAL_REACH_STOPS = 14.0
 _REFRESHES_PER_S = (6, 12)  # Of cached measurements of the whole picture, and of its parts.
 
 
@@ -58,9 +61,12 @@ class SceneTracker:
             self._forget()
         self._follow_shot(measured, time_s)
         pending_stops = self._exposure.pending_stops if operator.adapts_to_exposure else 0.0
-        scene = self._scene(measured, display, self._anchor_stops - pending_stops)
-        if scene_nits_per_unit and not measured.is_calibrated:
-            scene.to_real_stops = math.log2(scene_nits_per_unit) - self._anchor_stops
+        real_stops = math.log2(scene_nits_per_unit) if scene_nits_per_unit else None
+        known_stops = 0.0 if measured.is_calibrated else self._known_stops(operator, real_stops)
+        level_stops = self._anchor_stops if known_stops is None else known_stops
+        scene = self._scene(measured, display, level_stops - pending_stops)
+        if real_stops is not None and not measured.is_calibrated:
+            scene.to_real_stops = real_stops - level_stops
         if operator.is_published:  # It has no bars to keep black.
             scene.source_black = LOG_MIN - scene.gain_stops
         top = measured.top
@@ -71,6 +77,16 @@ class SceneTracker:
             self._exposure.result_stops(top, measured.is_calibrated) if operator.adapts_to_exposure else 0.0
         )
         return scene
+
+    def _known_stops(self, operator: Operator, real_stops: float | None) -> float | None:
+        """The gain that scene light gets, if the picture has no say in it."""
+        if operator.scene_light is SceneLight.AS_EXPOSED:
+            return math.log2(REFERENCE_WHITE_NITS)
+        if operator.scene_light is SceneLight.ASSUMED or real_stops is None:
+            return None
+        return min(
+            max(real_stops, self._anchor_stops - _REAL_REACH_STOPS), self._anchor_stops + _REAL_REACH_STOPS
+        )
 
     def _follow_shot(self, measured: Measurement, time_s: float) -> None:
         form, elapsed_s = (measured.points.size, measured.is_calibrated), time_s - self._time_s

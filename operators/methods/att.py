@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.mapping import LOG_NITS, STEPS_PER_STOP, Mapping
 from ...kernels.thresholds import JND_COUNT, JND_COUNT_32
-from ..base import GlobalOperator
+from ..base import GlobalOperator, SceneLight
 from ..curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
 from ..parameters import parameter
 from ..scene import Scene
@@ -25,6 +25,7 @@ _STRETCHED = np.concatenate(([0.0], np.cumsum(_STEPS)))
 class Att(GlobalOperator):
     name = "att"
     summary = "Shares out display levels by a histogram of just noticeable differences (Khan et al. 2018)"
+    scene_light = SceneLight.REAL
 
     weight: float = parameter(0.8, "ω: the plain histogram's share against the refined one", 0, 1)
     bins: int = parameter(80, "Number of histogram bins", 8, 256)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.mapping import LOG_NITS
-from ..base import GlobalOperator
+from ..base import GlobalOperator, SceneLight
 from ..curves import MIN_RANGE_STOPS
 from ..parameters import parameter
 from ..scene import Scene
@@ -55,6 +55,7 @@ class BarladianResponse(BarladianDisplay):
 class Barladian(BarladianResponse, GlobalOperator):
     name = "barladian"
     summary = "Matches perceived brightness, so dim scenes stay dim, with a white point (Barladian 2003)"
+    scene_light = SceneLight.REAL
 
     def curve(self, scene: Scene) -> np.ndarray:
         return scene.display.to_signal(self.responses(scene)[1])

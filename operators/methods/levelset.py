@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.mapping import Field, Lattice, Mapping
-from ..base import Operator
+from ..base import Operator, SceneLight
 from ..curves import LIGHT_RATE_STOPS_PER_S, MIN_RANGE_STOPS, log_light_tone
 from ..parameters import parameter
 from ..scene import Scene
@@ -33,6 +33,7 @@ class LevelsetChoices:
 class Levelset(LevelsetChoices, BarladianResponse, Operator):
     name = "levelset"
     summary = "Barladian's curve on a level-set profile, with the fine detail put back (Tai et al.)"
+    scene_light = SceneLight.REAL
 
     detail: float = parameter(1.0, "Contrast of the detail layer; 1 is the scene's", 0, 3)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.mapping import NITS
 from ...kernels.signal import REFERENCE_WHITE_NITS
-from ..base import GlobalOperator
+from ..base import GlobalOperator, SceneLight
 from ..parameters import parameter
 from ..scene import Scene
 
@@ -16,7 +16,8 @@ _MID_GREY = 0.18  # Of reference white in the scene, and of white on the display
 @dataclass(frozen=True)
 class Natural(GlobalOperator):
     name = "natural"
-    summary = "One fixed photographic curve for camera log, which keeps the exposure as shot"
+    summary = "One fixed photographic curve for camera log and renders, which keeps the exposure as shot"
+    scene_light = SceneLight.AS_EXPOSED
     adapts_to_exposure = False
     squeezes_highlights = False
     keeps_luminance = True  # Overexposed colours pale, as they do on film.

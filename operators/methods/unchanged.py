@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.mapping import LOG_MAX, LOG_MIN, NITS, Mapping, Table
 from ...kernels.signal import REFERENCE_WHITE_NITS
-from ..base import Operator
+from ..base import Operator, SceneLight
 from ..scene import Scene
 
 
@@ -15,6 +15,7 @@ class Unchanged(Operator):
     name = "none"
     summary = "Converts the encoding only; light above reference white is clipped"
     is_global = True
+    scene_light = SceneLight.AS_EXPOSED
     adapts_to_exposure = False
     squeezes_highlights = False
     compresses_gamut = False

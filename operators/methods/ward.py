@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.mapping import LOG_NITS
 from ...kernels.thresholds import threshold_nits
-from ..base import GlobalOperator
+from ..base import GlobalOperator, SceneLight
 from ..curves import capped_shares
 from ..parameters import parameter
 from ..scene import Scene
@@ -31,6 +31,7 @@ class WardChoices:
 class Ward(WardChoices, GlobalOperator):
     name = "ward"
     summary = "Equalises the log histogram, but never above the scene's contrast (Ward Larson et al. 1997)"
+    scene_light = SceneLight.REAL
 
     def curve(self, scene: Scene) -> np.ndarray:
         display_stops = math.log2(self.display_contrast)
