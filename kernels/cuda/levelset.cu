@@ -2,6 +2,7 @@
 // There is a thread for each pixel. A plane's edge pixels repeat outward.
 
 constexpr float LOG_MIN = -22.0f, TIME_STEP = 0.25f, HEIGHT_UNIT_STOPS = 0.05f, MAX_SURROUND_RATIO = 1.2f;
+constexpr float FLAT_LIGHT = 0.7f, TEXTURE_RATIO = 0.85f, EDGE_RATIO = 0.65f;
 constexpr int STEPS_PER_STOP = 64, LOG_BINS = 3072, DODGE_REACH_PX = 2;
 
 __device__ inline float clamp(float value, float low, float high) { return fminf(fmaxf(value, low), high); }
@@ -90,27 +91,45 @@ template <int REACH> __device__ inline float mean_around(const float* plane, con
     return sum * (1.0f / ((2 * REACH + 1) * (2 * REACH + 1)));
 }
 
-// Eq. 17 and 18. The second of `tables` is eq. 10's L_df.
+// Beside an edge, refinement is scaled by the contrast that the curve has left. The second of `tables` is eq. 10's L_df.
+extern "C" __global__ void refinement_share(const float* profile, int height, int width, const float* tables,
+                                            const float* responses, float* shares) {
+    const Pixel at(height, width);
+    if (at.is_outside()) return;
+    float least = responses[at.index()], most = least;
+    for (int down = -DODGE_REACH_PX; down <= DODGE_REACH_PX; ++down) {
+        for (int right = -DODGE_REACH_PX; right <= DODGE_REACH_PX; ++right) {
+            const float response = at.beside(responses, down, right);
+            least = fminf(least, response), most = fmaxf(most, response);
+        }
+    }
+    const float edge = clamp((TEXTURE_RATIO - least / most) / (TEXTURE_RATIO - EDGE_RATIO), 0.0f, 1.0f);
+    shares[at.index()] = 1 - edge * fminf(look_up(tables + LOG_BINS + 1, profile[at.index()]) / FLAT_LIGHT, 1.0f);
+}
+
+// Eq. 17 and 18.
 extern "C" __global__ void dodge_and_burn(const float* profile, int height, int width, const float* tables,
-                                          const float* responses, float* shown) {
+                                          const float* responses, const float* shares, float* shown) {
     const Pixel at(height, width);
     if (at.is_outside()) return;
     const float own = responses[at.index()], mean = mean_around<DODGE_REACH_PX>(responses, at);
     const float surround = clamp(mean, own / MAX_SURROUND_RATIO, own * MAX_SURROUND_RATIO);
-    shown[at.index()] = look_up(tables + LOG_BINS + 1, profile[at.index()]) * (1 + own) / (1 + 0.5f * (own + surround));
+    const float dodged = own + 0.5f * shares[at.index()] * (surround - own);
+    shown[at.index()] = look_up(tables + LOG_BINS + 1, profile[at.index()]) * (1 + own) / (1 + dodged);
 }
 
 // Replaces `plane` by log2 display light: eq. 19 to 23, times the detail to the `strength`.
-extern "C" __global__ void recompose(const float* profile, int height, int width, const float* shown, float least,
-                                     float mean_below, float mean_above, float most, float strength, float* plane) {
+extern "C" __global__ void recompose(const float* profile, int height, int width, const float* shown, const float* shares,
+                                     float least, float mean_below, float mean_above, float most, float strength,
+                                     float* plane) {
     const Pixel at(height, width);
     if (at.is_outside()) return;
     const float log_detail = plane[at.index()] - profile[at.index()], detail = exp2f(log_detail);
     const float falling = detail >= 1 ? mean_above / fmaxf(most - mean_above, 1e-4f) * (most - detail)
                                       : (2 - mean_below) / fmaxf(mean_below - least, 1e-4f) * (detail - least);
-    const float gain = clamp(falling, 0.0f, 1 + fabsf(detail - 1));
+    const float share = shares[at.index()], gain = 1 + share * (clamp(falling, 0.0f, 1 + fabsf(detail - 1)) - 1);
     const float own = shown[at.index()], mean = mean_around<1>(shown, at);
     // A gain above 1 beside a bright area could otherwise dig a black line.
     const float enhanced = fmaxf(mean + gain * (own - mean), 0.5f * fminf(own, mean));
-    plane[at.index()] = fmaxf(log2f(enhanced), -127.0f) + strength * log_detail;
+    plane[at.index()] = fmaxf(log2f(enhanced), -127.0f) + strength * share * log_detail;
 }

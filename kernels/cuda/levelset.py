@@ -53,9 +53,11 @@ class LevelsetKernels:
         strength: float,
     ) -> None:
         sent = self._device.resident("level-set tables", tables)
-        shown = self._from("dodge_and_burn", profile, sent, self._from("level_set_response", profile, sent))
+        responses = self._from("level_set_response", profile, sent)
+        shares = self._from("refinement_share", profile, sent, responses)
+        shown = self._from("dodge_and_burn", profile, sent, responses, shares)
         self._device.over_plane(
-            "recompose", plane.shape, profile, *plane.shape, shown, *spread, strength, plane
+            "recompose", plane.shape, profile, *plane.shape, shown, shares, *spread, strength, plane
         )
 
     def _from(self, name: str, plane: DeviceArray, *arguments: object) -> DeviceArray:

@@ -14,7 +14,7 @@ from .barladian import BarladianResponse
 
 HISTOGRAM_BINS = 256
 NOTABLE_DETAIL = 0.03
-_SHOULDER_KNEE = 0.85  # Late, since the curve has a shoulder of its own and only detail passes it.
+_SHOULDER_KNEE = 0.95  # Late, since the curve has a shoulder of its own and only detail passes it.
 
 
 @dataclass(frozen=True)

@@ -220,3 +220,20 @@ def test_alha_does_not_shimmer_in_a_pan():
         return np.abs(frames[5:, :, :-8] - frames[4:-1, :, 8:]).mean()
 
     assert shimmer() < 0.6 * shimmer(temporal=False)
+
+
+def _lamp_in_a_housing():
+    radius = np.hypot(*np.ogrid[-100:100, -100:100])
+    return 30 + ndimage.gaussian_filter(1e5 * (radius < 6) + 3000.0 * (radius < 20), 0.8)
+
+
+def test_levelset_draws_no_ring_round_a_lamp():
+    inward = mapped(_lamp_in_a_housing(), "levelset")[100, 83:101]  # From just inside the housing.
+    assert (np.maximum.accumulate(inward) - inward).max() < 3
+    assert inward[-1] > 252
+
+
+def test_levelset_keeps_the_texture_of_a_highlight_that_barladian_flattens():
+    nits = _lamp_in_a_housing() * np.exp2(np.random.default_rng(0).normal(0, 0.05, (200, 200)))
+    refined, plain = (mapped(nits, name)[92:108, 84:90].std() for name in ("levelset", "barladian"))
+    assert refined > 3 * plain

@@ -128,7 +128,11 @@ def levelset(nits):
     surround = np.clip(
         ndimage.convolve(response, np.full((5, 5), 1 / 25), mode="nearest"), response / 1.2, response * 1.2
     )
-    shown = np.minimum(response * (1 + burn), 1 + response) / (1 + (response + surround) / 2)  # Eq. 17, 18
+    plain = np.minimum(response * (1 + burn) / (1 + response), 1)
+    evenness = ndimage.minimum_filter(response, 5) / ndimage.maximum_filter(response, 5)
+    share = 1 - np.interp(evenness, (0.65, 0.85), (1, 0)) * np.minimum(plain / 0.7, 1)
+    shown = plain * (1 + response) / (1 + response + share * (surround - response) / 2)  # Eq. 17, 18
     mean = ndimage.uniform_filter(shown, 3, mode="nearest")
-    enhanced = np.maximum(mean + contrast_gain(detail) * (shown - mean), np.minimum(shown, mean) / 2)
-    return shoulder(enhanced * detail, 0.85)
+    gain = 1 + share * (contrast_gain(detail) - 1)
+    enhanced = np.maximum(mean + gain * (shown - mean), np.minimum(shown, mean) / 2)
+    return shoulder(enhanced * detail**share, 0.95)

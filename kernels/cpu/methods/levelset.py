@@ -25,6 +25,9 @@ HEIGHT_UNIT_STOPS = 0.05
 # Dodging follows its surroundings no further than this factor, or lamps would have dark rims.
 MAX_SURROUND_RATIO = 1.2
 DODGE_REACH_PX = 2
+# Beside an edge, refinement is scaled by the contrast that the curve has left, which is none from this light up.
+# More would ring round a lamp. The least response near a pixel, over the greatest, tells texture from an edge.
+FLAT_LIGHT, TEXTURE_RATIO, EDGE_RATIO = 0.7, 0.85, 0.65
 
 # As `inlined`, but rounded in the order written. Otherwise the last bits would follow LLVM's arrangement.
 _in_order = cast(Any, numba.njit)(fastmath={"contract"}, error_model="numpy", forceinline=True, _nrt=False)
@@ -170,21 +173,61 @@ def _recompose(
     """Rows are dodged and burnt against a 5×5 mean, and one row later given their detail against a 3×3 mean."""
     (height, width), side = plane.shape, 2 * DODGE_REACH_PX + 1
     responses, shown = np.zeros((side, width + LANES), np.float32), np.empty((3, width), np.float32)
+    shares, ends = np.empty((2, width), np.float32), np.empty((2, width + side - 1), np.float32)
     plain, places = np.zeros(width + LANES, np.float32), np.zeros(width + LANES, np.float32)
     sums = np.empty(width + side - 1, np.float32)
     for y in range(top - side, bottom + 1):
         _look_up(tables[0], profile[min(max(y + DODGE_REACH_PX, 0), height - 1)], places, responses[y % side])
         if max(top - 1, 0) <= y < height:
             _look_up(tables[1], profile[y], places, plain)
-            _dodge_row(responses, responses[(y - DODGE_REACH_PX) % side], plain, sums, shown[y % 3])
+            _refinement_shares(responses, plain, ends[0], ends[1], shares[y % 2])
+            _dodge_row(
+                responses, responses[(y - DODGE_REACH_PX) % side], plain, shares[y % 2], sums, shown[y % 3]
+            )
         if y > top:
             above, here, below = shown[max(y - 2, 0) % 3], shown[(y - 1) % 3], shown[min(y, height - 1) % 3]
-            _recompose_row(above, here, below, profile[y - 1], spread, f32(strength), sums, plane[y - 1])
+            _recompose_row(
+                above,
+                here,
+                below,
+                profile[y - 1],
+                shares[(y - 1) % 2],
+                spread,
+                f32(strength),
+                sums,
+                plane[y - 1],
+            )
+
+
+@inlined
+def _refinement_shares(
+    responses: np.ndarray, plain: np.ndarray, lows: np.ndarray, highs: np.ndarray, shares: np.ndarray
+) -> None:
+    wide_vectors_distinct_arrays()
+    width = len(shares)
+    for x in range(width):
+        column = responses[0, x], responses[1, x], responses[2, x], responses[3, x], responses[4, x]
+        lows[x + 2], highs[x + 2] = min(column), max(column)
+    for ends in (lows, highs):
+        ends[0] = ends[1] = ends[2]
+        ends[width + 3] = ends[width + 2] = ends[width + 1]
+    for x in range(width):
+        least = min(lows[x], lows[x + 1], lows[x + 2], lows[x + 3], lows[x + 4])
+        most = max(highs[x], highs[x + 1], highs[x + 2], highs[x + 3], highs[x + 4])
+        edge = clamp(
+            (f32(TEXTURE_RATIO) - least / most) * f32(1 / (TEXTURE_RATIO - EDGE_RATIO)), f32(0), f32(1)
+        )
+        shares[x] = f32(1) - edge * min(plain[x] * f32(1 / FLAT_LIGHT), f32(1))
 
 
 @inlined
 def _dodge_row(
-    responses: np.ndarray, own: np.ndarray, plain: np.ndarray, sums: np.ndarray, shown: np.ndarray
+    responses: np.ndarray,
+    own: np.ndarray,
+    plain: np.ndarray,
+    shares: np.ndarray,
+    sums: np.ndarray,
+    shown: np.ndarray,
 ) -> None:
     wide_vectors_distinct_arrays()
     width = len(shown)
@@ -195,7 +238,9 @@ def _dodge_row(
     for x in range(width):
         mean = (sums[x] + sums[x + 1] + sums[x + 2] + sums[x + 3] + sums[x + 4]) * f32(1 / 25)
         surround = clamp(mean, own[x] * f32(1 / MAX_SURROUND_RATIO), own[x] * f32(MAX_SURROUND_RATIO))
-        shown[x] = plain[x] * (f32(1) + own[x]) / (f32(1) + f32(0.5) * (own[x] + surround))
+        shown[x] = (
+            plain[x] * (f32(1) + own[x]) / (f32(1) + own[x] + f32(0.5) * shares[x] * (surround - own[x]))
+        )
 
 
 @_in_order
@@ -213,6 +258,7 @@ def _recompose_row(
     here: np.ndarray,
     below: np.ndarray,
     profile: np.ndarray,
+    shares: np.ndarray,
     spread: np.ndarray,
     strength: np.float32,
     sums: np.ndarray,
@@ -227,7 +273,8 @@ def _recompose_row(
         log_detail = row[x] - profile[x]
         detail = fine_exp2(log_detail)
         gain = clamp(_falling_gain(detail, spread), f32(0), f32(1) + abs(detail - f32(1)))
+        gain = f32(1) + shares[x] * (gain - f32(1))
         mean = (sums[x] + sums[x + 1] + sums[x + 2]) * f32(1 / 9)
         # A gain above 1 beside a bright area could otherwise dig a black line.
         enhanced = max(mean + gain * (here[x] - mean), f32(0.5) * min(here[x], mean))
-        row[x] = fine_log2(enhanced) + strength * log_detail
+        row[x] = fine_log2(enhanced) + strength * shares[x] * log_detail
