@@ -90,6 +90,7 @@ class Scene:
     cached_local: MeasurementCache = field(default_factory=MeasurementCache)
     solver_cycles: int | None = None  # Set by an operator that iterates.
     to_real_stops: float | None = None  # Takes scene light to real log2 nits, if its file knows them.
+    to_stated_stops: float = 0.0  # Takes any light to real log2 nits, or failing that to its file's units.
     squeeze: Squeeze | None = None  # What has been done to the highlights in `histogram` and `log_luminance`.
 
     def __post_init__(self) -> None:

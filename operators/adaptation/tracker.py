@@ -67,6 +67,7 @@ class SceneTracker:
         scene = self._scene(measured, display, level_stops - pending_stops)
         if real_stops is not None and not measured.is_calibrated:
             scene.to_real_stops = real_stops - level_stops
+        scene.to_stated_stops = -level_stops if scene.to_real_stops is None else scene.to_real_stops
         if operator.is_published:  # It has no bars to keep black.
             scene.source_black = LOG_MIN - scene.gain_stops
         top = measured.top

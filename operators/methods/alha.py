@@ -12,7 +12,7 @@ from ..blocks import BlockSamples, steadied_grid
 from ..curves import IDENTITY, MIN_RANGE_STOPS, max_slope_parameter
 from ..parameters import parameter
 from ..scene import SIGNAL_RATE_PER_S, Scene
-from .haleq import compact_luminance, key_parameter
+from .haleq import compact_luminance, key_parameter, tau_parameter
 
 _PAPER_SIZE_PX = math.sqrt(1024 * 768)
 _MIN_SCALE = 0.5  # Smaller blocks hold too few pixels for a histogram.
@@ -26,6 +26,7 @@ class Alha(Operator):
 
     beta: float = parameter(0.68, "β of a textured block: 0 keeps the log mapping, 1 equalises", 0, 1)
     key: float = key_parameter(0.47)
+    tau: float = tau_parameter()
     block_px: float = parameter(
         64.0, "Width of the 4:3 blocks in a 1024×768 picture; it scales with the picture", 16, 512, unit="px"
     )
@@ -35,7 +36,7 @@ class Alha(Operator):
     max_slope: float = max_slope_parameter(0.25)
 
     def analyse(self, scene: Scene) -> Mapping:
-        wanted = scene.cached("compact", lambda: compact_luminance(scene.histogram, self.key))
+        wanted = scene.cached("compact", lambda: compact_luminance(scene, self.key, self.tau))
         # Slower than a global curve, because the local curves steepen whatever it does.
         compact = scene.follow("compact", wanted, SIGNAL_RATE_PER_S / 3)
         low, high = scene.histogram.range(MIN_RANGE_STOPS)

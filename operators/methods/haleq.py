@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.mapping import NITS
-from ..adaptation.histogram import Histogram
 from ..base import GlobalOperator
 from ..curves import MIN_RANGE_STOPS, max_slope_parameter, slope_limited
 from ..parameters import parameter
@@ -23,14 +22,20 @@ def key_parameter(default: float) -> float:
     return parameter(default, "A: where the log mean of an even scene goes; higher is brighter", 0.1, 0.9)
 
 
-def compact_luminance(histogram: Histogram, key: float) -> np.ndarray:
-    """Eq. 1's D, in 0…1, at each point of LOG_NITS, with τ from eq. 2–4."""
-    low, high = histogram.range(MIN_RANGE_STOPS)
-    mean = min(max(histogram.log_mean, low), high)
+def tau_parameter() -> float:
+    return parameter(0.0, "τ, in nits or else the file's units; higher is darker, and 0 solves eq. 4", 0, 1e9)
+
+
+def compact_luminance(scene: Scene, key: float, tau: float) -> np.ndarray:
+    """Eq. 1's D, in 0…1, at each point of LOG_NITS. Without a τ, eq. 2–4 give one."""
+    low, high = scene.histogram.range(MIN_RANGE_STOPS)
+    mean = min(max(scene.histogram.log_mean, low), high)
     target = key * 2 ** ((2 * mean - low - high) / (high - low))
     darkest, average, brightest = 2**low, 2**mean, 2**high
     # Bisection ends at the nearer bound where eq. 4 has no root.
     lower, upper = low - _TAU_REACH_STOPS, high + _TAU_REACH_STOPS
+    if tau:
+        lower = upper = math.log2(tau) - scene.to_stated_stops
     for _ in range(_BISECTIONS):
         middle = (lower + upper) / 2
         floor = darkest + 2**middle
@@ -47,10 +52,11 @@ class Haleq(GlobalOperator):
 
     beta: float = parameter(0.5, "β: 0 keeps the log mapping, 1 equalises the histogram", 0, 1)
     key: float = key_parameter(0.4)
+    tau: float = tau_parameter()
     max_slope: float = max_slope_parameter(0.4)
 
     def curve(self, scene: Scene) -> np.ndarray:
-        compact = compact_luminance(scene.histogram, self.key)
+        compact = compact_luminance(scene, self.key, self.tau)
         cumulative = np.interp(_BIN_EDGES, compact, scene.histogram.cumulative).astype(np.float32)
         cumulative[0], cumulative[-1] = 0, 1  # Pixels outside the robust range count at its ends.
         cuts = scene.kernels.haleq.haleq_cuts(cumulative, self.beta, _DISPLAY_LEVELS)

@@ -66,7 +66,7 @@ class PublishedCurve(Published):
     def _mapping(self, luminance: np.ndarray, scene: Scene) -> Mapping:
         darkest, brightest = luminance.min(), luminance.max()
         signal = self._signal(self.curve(np.geomspace(darkest, brightest, _CURVE_POINTS), luminance), scene)
-        first, last = np.log2((darkest, brightest)) - _unit_stops(scene) + scene.gain_stops
+        first, last = np.log2((darkest, brightest)) - scene.to_stated_stops
         return Mapping(Table(signal, float(first), float(last)), chroma_power=self._chroma_power())
 
 
@@ -77,12 +77,8 @@ def true_luminance(scene: Scene) -> np.ndarray:
     """
     stops = scene.frame.log_luminance(1, False, ZERO_LOG).astype(np.float64)
     darkest = stops.min(where=stops > ZERO_LOG, initial=stops.max())
-    return np.asarray(np.exp2(np.maximum(stops, darkest) + _unit_stops(scene)))
+    return np.asarray(np.exp2(np.maximum(stops, darkest) + scene.gain_stops + scene.to_stated_stops))
 
 
 def log_mean(luminance: np.ndarray) -> float:
     return float(np.exp(np.log(luminance).mean()))
-
-
-def _unit_stops(scene: Scene) -> float:
-    return 0.0 if scene.to_real_stops is None else scene.to_real_stops + scene.gain_stops

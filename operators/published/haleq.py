@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from ..methods.haleq import key_parameter, tau_parameter
 from ..parameters import parameter
 from .base import Published, PublishedCurve, log_mean
 
@@ -19,10 +20,8 @@ class LogMapping(Published):
 
     gives_codes = True
 
-    key: float = parameter(0.4, "A: where the log mean of an even scene goes; higher is brighter", 0.1, 0.9)
-    tau: float = parameter(
-        0.0, "τ, in nits or else the file's units; higher is darker, and 0 solves eq. 4", 0, 1e9
-    )
+    key: float = key_parameter(0.4)
+    tau: float = tau_parameter()
     s: float = parameter(0.5, "Power of the colour ratios, which the paper leaves open", 0.1, 1)
 
     def colour_exponent(self) -> float:

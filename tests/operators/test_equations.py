@@ -237,3 +237,17 @@ def test_levelset_keeps_the_texture_of_a_highlight_that_barladian_flattens():
     nits = _lamp_in_a_housing() * np.exp2(np.random.default_rng(0).normal(0, 0.05, (200, 200)))
     refined, plain = (mapped(nits, name)[92:108, 84:90].std() for name in ("levelset", "barladian"))
     assert refined > 3 * plain
+
+
+@pytest.mark.parametrize("scale", [1, 1e-3])
+def test_a_manual_tau_is_in_the_files_units(scale):
+    nits, tau = nits_of("room.exr"), 50.0
+    low, high = curves.extremes(nits)
+    expected = (
+        255 * np.log((np.clip(nits, low, high) + tau) / (low + tau)) / np.log((high + tau) / (low + tau))
+    )
+    assert_within(1, mapped(nits * scale, "haleq", tau=tau * scale, beta=0, **NO_SLOPE_LIMIT), expected)
+    assert (
+        mapped(nits * scale, "alha", tau=tau * scale).mean()
+        < mapped(nits * scale, "alha", tau=scale).mean() - 10
+    )
