@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.support.trials import FPS, LONG, Trials
+from tests.support.trials import FPS, LINEAR, LONG, Trials
 from tonestream.operators.registry import GRADED_DEFAULT, OPERATORS
 
 from .harness import LIBPLACEBO, WORK, ZSCALE_CHAIN, Figure, ffmpeg, run, write_hdr10
@@ -30,7 +30,7 @@ def _through_ffmpeg(chain: str, clip: Sequence[Sequence[np.ndarray]], fps: int =
 def _trial(name: str, trials: Trials) -> dict[str, float]:
     if name in _PEERS:
         return trials.run_with(partial(_through_ffmpeg, _PEERS[name]), (*LONG, "drift"))
-    return trials.run(name, (*LONG, "drift") if name == GRADED_DEFAULT else LONG)
+    return trials.run(name, (*LONG, *LINEAR, *["drift"] * (name == GRADED_DEFAULT)))
 
 
 def measure(*arguments: str) -> list[Figure]:

@@ -66,6 +66,8 @@ def measure(
     anchor_stops = 0.0 if is_calibrated else _anchor_stops(samples)
     histogram = histogram_of(samples, black, anchor_stops, kernels)
     top, log_mean = histogram.percentile(HIGH_PERCENT) - anchor_stops, histogram.log_mean - anchor_stops
+    if not is_calibrated and samples.max() <= black:  # The histogram's axis does not reach down to it.
+        top = black
     floor = max(top - _THUMBNAIL_DEPTH_STOPS, black)
     thumbnail = _thumbnail(whole, coarse.step_px, floor, kernels) if is_temporal else None
     area_px = points.area_px(lit)

@@ -4,12 +4,11 @@ import math
 
 from ..measuring import Measurement
 from .change import FADE_IN_LOG_NITS, Change
+from .fade_in import FLICKER_STOPS, REPEATED_FRAMES_S, RISE_STOPS, SceneLightFadeIn
 
 EXPOSURE_S = 0.8  # Time constant with which a change of overall exposure is accepted.
 # A graded frame whose highlights are below this is meant to be dark: it is dimmed in proportion.
 DIM_LOG_NITS = 1.0
-_REPEATED_FRAMES_S = 0.1  # Pulldown and animation show a frame several times, which does not end a fade-in.
-_FLICKER_STOPS = 0.03  # A larger fall does end it, or a flickering light would never settle.
 
 
 class ExposureFollower:
@@ -18,6 +17,7 @@ class ExposureFollower:
         self._withheld_stops = 0.0  # How far a fade-in still has to go.
         self._is_opening, self._is_fading_in = True, False
         self._rose_at_s, self._fade_in_s = -math.inf, 0.0
+        self.scene_light = SceneLightFadeIn()
 
     def follow(
         self, measured: Measurement, change: Change, time_s: float, elapsed_s: float, restarts: bool
@@ -25,17 +25,22 @@ class ExposureFollower:
         """Whether the shot starts anew here. It does for as long as it opens by growing brighter, since the dim
         first frames of a fade-in must leave no trace."""
         is_opening = self._is_opening or change.is_first or (change.is_same_shot and change.was_dark)
-        rises = change.exposure_stops > 0.01 or change.is_first or (change.was_dark and not change.is_dark)
-        if restarts or change.is_cut or change.exposure_stops < -_FLICKER_STOPS:
+        rises = (
+            change.exposure_stops > RISE_STOPS or change.is_first or (change.was_dark and not change.is_dark)
+        )
+        if restarts or change.is_cut or change.exposure_stops < -FLICKER_STOPS:
             self._rose_at_s = -math.inf
         elif is_opening and rises:
             self._rose_at_s = time_s
-        is_opening = is_opening and time_s - self._rose_at_s < _REPEATED_FRAMES_S
+        is_opening = is_opening and time_s - self._rose_at_s < REPEATED_FRAMES_S
         emerges = change.was_dark and measured.top < FADE_IN_LOG_NITS[0]
         self._is_fading_in = (
             measured.is_calibrated and not restarts and (emerges or (self._is_fading_in and is_opening))
         )
-        self._is_opening = restarts or change.is_cut or change.is_first or is_opening
+        self.scene_light.follow(measured, change.is_dark, time_s, elapsed_s, restarts)
+        self._is_opening = (
+            restarts or change.is_cut or change.is_first or is_opening or self.scene_light.is_rising
+        )
         if self._is_opening:
             self._fade_in_s = self._fade_in_s + elapsed_s if self._is_fading_in and not emerges else 0.0
             to_go_stops = min(max(measured.top, DIM_LOG_NITS) - FADE_IN_LOG_NITS[1], 0.0)

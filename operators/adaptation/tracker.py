@@ -77,6 +77,8 @@ class SceneTracker:
         self.exposure_stops = (
             self._exposure.result_stops(top, measured.is_calibrated) if operator.adapts_to_exposure else 0.0
         )
+        if operator.adapts_to_exposure or known_stops is None:
+            self.exposure_stops += self._exposure.scene_light.withheld_stops
         return scene
 
     def _known_stops(self, operator: Operator, real_stops: float | None) -> float | None:

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from tests.support.data import SAMPLES
+from tests.support.segmented import convert_both_ways, threads_cluster  # noqa: F401
 from tests.support.trials import (
     HEIGHT,
     LIMITS,
+    LINEAR,
     LONG,
     LONG_LIMITS,
     SLOW_FPS,
@@ -16,16 +18,18 @@ from tests.support.trials import (
     Trials,
     drifting_lamp,
     lasting_swing,
+    linear_planes,
     map_clip,
     photograph,
     pq_planes,
 )
 from tonestream.operators.adaptation.tracker import MEMORY_S
 from tonestream.operators.registry import OPERATORS
-from tonestream.stream.colour.description import HDR10
+from tonestream.stream.colour.description import HDR10, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look
+from tonestream.stream.stills.write import write_still
 
 ROOM = SAMPLES / "room.exr"
 
@@ -54,7 +58,7 @@ def test_the_nine_trials(operator):
 
 @pytest.mark.parametrize("operator", OPERATORS)
 def test_the_long_trials(operator):
-    figures = _trials().run(operator, (*LONG, "drift") if operator == "faithful" else LONG)
+    figures = _trials().run(operator, (*LONG, *LINEAR, *["drift"] * (operator == "faithful")))
     assert LONG_LIMITS.keys() - figures.keys() <= {"drift"}
     assert {name: value for name, value in figures.items() if value > LONG_LIMITS[name]} == {}
 
@@ -123,6 +127,57 @@ def test_repeated_frames_do_not_end_a_fade_in(repeats):
     repeated = [frame for frame in clip for _ in range(repeats)]
     levels = _levels(repeated, "att", fps=12 * repeats)[0]
     assert np.abs(levels[::repeats] - _levels(clip, "att", fps=12)[0]).max() < 3
+
+
+def _render(shares, scale=1.0):
+    light = _room(160, 90) * (scale * 0.18 / 40)
+    return [linear_planes(light * share) for share in shares]
+
+
+@pytest.mark.parametrize("operator", ["faithful", "att", "natural"])
+@pytest.mark.parametrize(("power", "repeats"), [(2.4, 1), (1, 1), (2.4, 2)])
+def test_a_renders_fade_in_rises_with_its_light(operator, power, repeats):
+    shares = [min(index // repeats * repeats / 36, 1) ** power for index in range(60)]
+    levels = _levels(_render(shares), operator)[0] - 16
+    alone = _levels(_render([1]), operator)[0][0] - 16
+    assert np.diff(levels).min() > -0.5 and np.diff(levels).max() < alone / 4
+    assert levels[9] / alone == pytest.approx(0.25 ** (power / 2.4), abs=0.17)
+    assert levels[9] + 10 < levels[18] < levels[27] - 10
+    assert np.abs(levels[48:] - alone).max() < 2
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1000, 1e6])
+def test_a_renders_fade_in_is_the_same_on_other_scales(scale):
+    shares = [min(index / 36, 1) ** 2.4 for index in range(48)]
+    assert np.abs(_levels(_render(shares, scale), "att")[0] - _levels(_render(shares), "att")[0]).max() < 1
+
+
+def test_a_fade_in_whose_first_frame_looks_finished_is_known_by_its_second():
+    shares = [min(index / 36, 1) ** 2.4 for index in range(48)]
+    bright, usual = (_levels(_render(shares, scale), "att")[0] for scale in (1 / shares[1], 1))
+    assert np.abs(bright - usual)[2:].max() < 1
+
+
+def test_segments_of_a_renders_fade_in_match_one_pass(tmp_path, threads_cluster):  # noqa: F811
+    for index, planes in enumerate(_render([min(index / 24, 1) ** 2.4 for index in range(28)])):
+        write_still(tmp_path / f"fade.{index:02d}.exr", Frame(planes, Colour()))
+    (tmp_path / "out").mkdir()
+    options = {"operator": "att", "codec": "ffv1", "fps": 2, "segment": 1, "cluster": threads_cluster}
+    listener = convert_both_ways(tmp_path / "fade.%02d.exr", tmp_path / "out", "mkv", **options)
+    assert not [note for note in listener.notes if "again" in note]  # No seam had to be mended.
+
+
+def test_a_render_fades_in_again_after_fading_out():
+    rising = [(index / 36) ** 2.4 for index in range(37)]
+    levels = _levels(_render(rising[::-3] + rising + [1] * 12), "att")[0] - 16
+    assert levels[13 + 9] < 0.6 * levels[0]
+    assert abs(levels[-1] - levels[0]) < 2
+
+
+@pytest.mark.parametrize(("scale", "dim_frames"), [(1, 0), (1e-3, 3)])
+def test_a_cut_from_black_is_no_fade_in(scale, dim_frames):
+    levels = _levels(_render([0, 0] + [1] * 8, scale), "att")[0]
+    assert np.abs(levels[2 + dim_frames :] - _levels(_render([1]), "att")[0][0]).max() < 0.5
 
 
 def test_time_constants_are_in_seconds():

@@ -1,6 +1,6 @@
 """The nine temporal trials and the long ones, for any operator and any photograph.
 
-Each clip is 10-bit 4:2:0 PQ, 640×360 at 24 fps, and each figure is in mean 8-bit output luma.
+Each clip but the render's is 10-bit 4:2:0 PQ, 640×360 at 24 fps, and each figure is in mean 8-bit output luma.
 """
 
 from functools import cached_property
@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from tonestream.kernels.signal import nits_to_pq
-from tonestream.stream.colour.description import BT709, BT2020, HDR10, SDR_VIDEO
+from tonestream.stream.colour.description import BT709, BT2020, HDR10, SDR_VIDEO, Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
 from tonestream.stream.options import Look, Running
@@ -30,11 +30,21 @@ LIMITS = {
     "half": 0.85,
     "pan": 1,
 }
-LONG_LIMITS = {"lasting logo": 3, "captions": 2, "glint": 3, "side bars": 1.5, "settle": 2, "drift": 6}
+LONG_LIMITS = {
+    "lasting logo": 3,
+    "captions": 2,
+    "glint": 3,
+    "side bars": 1.5,
+    "settle": 2,
+    "render's fade-in": 0.6,
+    "drift": 6,
+}
 NINE = ("noise", "patch", "cut", "bars", "fade", "pan")
 LONG = ("lasting_logo", "captions", "glint", "side_bars", "settle")
+LINEAR = ("render_fade_in",)  # Long too, but not PQ, so the peers have no figure.
 # Nothing moves in most long clips, and time constants are in seconds, so few frames a second tell as much.
 SLOW_FPS = 2
+RENDER_FPS = 8
 FAR_HALF, UPPER_HALF = np.s_[:, :, WIDTH // 2 :], np.s_[:, : HEIGHT // 2]
 # Top, left and side in pixels: 1%, 3% and 3% of the picture.
 LOGO_PLACES = ((24, 24, 48), (136, 150, 83), (262, 40, 83))
@@ -54,12 +64,18 @@ def pq_planes(nits):
     )
 
 
+def linear_planes(light):
+    """BT.2020 light as a render's planes."""
+    return tuple(np.ascontiguousarray(np.moveaxis(light, 2, 0), np.float32))
+
+
 def map_clip(clip, operator, fps=FPS, **options):
-    """The output's luma planes and the report, for a list of `pq_planes`."""
+    """The output's luma planes and the report, for a list of `pq_planes` or `linear_planes`."""
     report, lumas = Report(), []
     with FrameMapper(Look(operator, **options), Running("cpu", threads=1), report) as mapper:
         for index, planes in enumerate(clip):
-            mapped = mapper(Frame(planes, HDR10, 10, index / fps), SDR_VIDEO)
+            form = (Colour(primaries=BT2020), 32) if planes[0].dtype == np.float32 else (HDR10, 10)
+            mapped = mapper(Frame(planes, *form, index / fps), SDR_VIDEO)
             report.count(mapped.result)
             lumas.append(mapped.frame.planes[0])
     return np.array(lumas), report
@@ -212,6 +228,13 @@ class Trials:
     def settle(self, mapped):
         """The fade-out's frames backward, at 8 a second, take 1.5 s."""
         return {"settle": np.ptp(_means(mapped(self._fading[::-4] + [self._plain] * 27, 8))[16:])}
+
+    def render_fade_in(self, mapped):
+        """The median ends at middle grey after 1.5 s."""
+        light, frames = self._scene * (0.18 / 40), round(1.5 * RENDER_FPS)
+        clip = [linear_planes(light * min(index / frames, 1) ** 2.4) for index in range(2 * frames)]
+        levels = _means(mapped(clip, RENDER_FPS)) - 16
+        return {"render's fade-in": levels[frames // 4] / levels[-1]}
 
     def drift(self, mapped):
         frames = mapped(self._drifting, 6)
