@@ -7,6 +7,7 @@ from PIL import Image
 import tonestream
 from tests.support.brackets import room, write_with_exif
 from tonestream.bracket.merge import merge_bracket
+from tonestream.kernels.signal import nits_to_pq
 from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
 from tonestream.stream.stills.read import read_still
@@ -46,3 +47,43 @@ def test_a_bracket_with_time_aperture_and_iso(tmp_path):
     # 0.16 s at f/4 and ISO 100 is EV 6.64, at which a meter reads 12.5 nits.
     assert 0.18 * colour.scene_nits_per_unit == pytest.approx(12.5)
     assert colour.is_scene_light
+
+
+@pytest.mark.parametrize("operator", ["natural", "none"])
+def test_a_grey_card_has_one_code_however_bright_the_rest_is(operator):
+    with tonestream.ToneMapper(operator, bit_depth=32) as video:
+        for brightness in (0, 1e-3, 1, 1e3):
+            light = room() * brightness
+            light[:8, :8] = 0.18
+            for signal in (tonestream.tonemap(light, operator, bit_depth=32), video(light)):
+                assert 255 * signal[:8, :8] == pytest.approx(117.65, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("operator", "settings"),
+    [("att", {}), ("barladian", {}), ("levelset", {}), ("ward", {"ceiling": "sensitivity"})],
+)
+def test_real_luminance_gives_the_picture_of_that_many_nits(tmp_path, operator, settings):
+    light, nits = room() / np.median(room()), 2.0
+    write_still(tmp_path / "dim.exr", Frame.from_rgb(light, Colour(scene_nits_per_unit=nits)))
+    write_still(tmp_path / "wrong.exr", Frame.from_rgb(light, Colour(scene_nits_per_unit=5000.0)))
+
+    def converted(name, **options):
+        tonestream.convert(
+            tmp_path / name, tmp_path / "out.png", operator, settings=settings, overwrite=True, **options
+        )
+        return np.asarray(Image.open(tmp_path / "out.png"), float)
+
+    as_pq = 255 * tonestream.tonemap(
+        nits_to_pq(light * nits), operator, settings=settings, transfer="pq", bit_depth=32
+    )
+    assert np.abs(converted("dim.exr") - as_pq).mean() < 0.6
+    assert np.abs(converted("wrong.exr", nits_per_unit=nits) - as_pq).mean() < 0.6
+    assert np.abs(converted("wrong.exr") - as_pq).mean() > 1.5
+
+
+def test_nits_per_unit_is_ignored_with_a_warning_where_light_is_not_linear(pq_clip, tmp_path):
+    Image.new("RGB", (16, 16), "grey").save(tmp_path / "sdr.png")
+    for source, target in ((pq_clip, "out.mp4"), (tmp_path / "sdr.png", "out.png")):
+        report = tonestream.convert(source, tmp_path / target, nits_per_unit=100)
+        assert sum("not linear light" in warning for warning in report.warnings) == 1
