@@ -209,7 +209,7 @@ class FrameMapper:
 
     def tabulate(self, frame: Frame, points: int) -> Cube:
         """The look that this frame gets, applied to every colour."""
-        if reason := refusal(type(self.choose_operator(frame.colour)), frame.colour):
+        if reason := refusal(type(self.choose_operator(frame.colour))):
             raise UsageError(reason)
         plan, scene = self._plan(self.measure(frame), SRGB)
 

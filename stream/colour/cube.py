@@ -12,6 +12,7 @@ from ...operators.base import Operator
 from ...operators.registry import LOG_DEFAULT, OPERATORS, operator_class
 from ..frame import Frame
 from .description import Colour
+from .shaper import Shaper
 
 USUAL_POINTS = 33
 _MAX_TITLE_CHARS = 200  # The format allows 250 bytes a line.
@@ -21,40 +22,58 @@ class Cube(NamedTuple):
     rows: np.ndarray  # (points³, 3) signals in 0…1, with red changing fastest and blue slowest.
     source: Colour
     operator: str
+    shaper: Shaper | None = None  # For linear light, which has no top for the table to end at.
 
     @classmethod
     def of(
         cls, look: Callable[[Frame], np.ndarray], frame: Frame, decoding: Decoding, points: int, operator: str
     ) -> Self:
         """`look` gives a row for each pixel of a picture. `frame` is the one that it was chosen for."""
-        from .cube_fit import fitted, sampled_signals  # SciPy would slow every start.
+        from .cube_fit import fitted, sampled_inputs  # SciPy would slow every start.
 
-        colour = Colour(frame.colour.transfer, frame.colour.primaries)
-        blue, green, red = np.indices((points,) * 3, np.float32).reshape(3, -1, points**2) / (points - 1)
-        rows = look(Frame((red, green, blue), colour))
+        colour = Colour(
+            frame.colour.transfer, frame.colour.primaries, nits_per_unit=frame.colour.nits_per_unit
+        )
+
+        def shown(rgb: np.ndarray) -> np.ndarray:
+            return look(Frame.from_rgb(rgb.reshape(-1, rgb.shape[-2], 3), colour))
+
+        shaper = Shaper.for_look(shown) if colour.transfer == "linear" else None
+        lattice = np.indices((points,) * 3, np.float32)[::-1].reshape(3, points, -1).transpose(1, 2, 0) / (
+            points - 1
+        )
+        rows = shown(shaper.to_light(lattice) if shaper else lattice)
         # ICtCp has no R'G'B' to fit to, and in a coarse table each entry serves too many other colours.
         if decoding.lms_to_rgb is None and points >= USUAL_POINTS:
-            signals = sampled_signals(frame, decoding)
-            rows = fitted(rows, signals, look(Frame.from_rgb(signals[None], colour)))
-        return cls(rows, colour, operator)
+            inputs = sampled_inputs(frame, decoding).clip(0, shaper.top if shaper else 1)
+            rows = fitted(rows, shaper.to_signal(inputs) if shaper else inputs, shown(inputs))
+        return cls(rows, colour, operator, shaper)
 
     def text(self, source_name: str) -> str:
         # The format has no escapes, and its readers expect ASCII.
         title = re.sub(r'[^ -~]|["\\]', "_", f"{self.operator} for {source_name}")[:_MAX_TITLE_CHARS]
+        takes = "linear light" if self.shaper else f"full-range R'G'B', {self.source.transfer} transfer"
         header = [
             f"# Made by Tonestream {VERSION}",
-            f"# In: full-range R'G'B', {self.source.transfer} transfer, {self.source.primaries.name} primaries",
+            f"# In: {takes}, {self.source.primaries.name} primaries",
             "# Out: full-range R'G'B', for a BT.709 or sRGB display",
-            f'TITLE "{title}"',
-            f"LUT_3D_SIZE {round(len(self.rows) ** (1 / 3))}",
+            f"# {title}"
+            if self.shaper
+            else f'TITLE "{title}"',  # OpenColorIO refuses a title beside a shaper.
         ]
-        return "\n".join([*header, *(f"{r:.6f} {g:.6f} {b:.6f}" for r, g, b in self.rows.tolist()), ""])
+        shaping = []
+        if self.shaper:  # As Resolve extends the format.
+            shaping = [f"{entry:.6f} {entry:.6f} {entry:.6f}" for entry in self.shaper.entries().tolist()]
+            top = np.format_float_positional(self.shaper.top, 7, fractional=False, trim="0")
+            header += [f"LUT_1D_SIZE {len(shaping)}", f"LUT_1D_INPUT_RANGE 0.0 {top}"]
+        header.append(f"LUT_3D_SIZE {round(len(self.rows) ** (1 / 3))}")
+        return "\n".join(
+            [*header, *shaping, *(f"{r:.6f} {g:.6f} {b:.6f}" for r, g, b in self.rows.tolist()), ""]
+        )
 
 
-def refusal(operator: type[Operator], colour: Colour) -> str | None:
+def refusal(operator: type[Operator]) -> str | None:
     """Why no table can hold this look."""
-    if colour.transfer == "linear":
-        return "Linear light has no top, but a table's input ends at 1. Use a PQ, HLG, log or SDR source."
     if not operator.is_global:
         others = [name for name in (*OPERATORS, LOG_DEFAULT) if operator_class(name).is_global]
         return (

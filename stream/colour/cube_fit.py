@@ -15,15 +15,15 @@ _STEPS = 20
 _INERTIA_SAMPLES = 20  # An entry that fewer samples depend on hardly moves.
 
 
-def sampled_signals(frame: Frame, decoding: Decoding) -> np.ndarray:
-    """(samples, 3) R'G'B' in 0…1, from all over the frame."""
+def sampled_inputs(frame: Frame, decoding: Decoding) -> np.ndarray:
+    """(samples, 3) R'G'B' or linear light, from all over the frame."""
     shares = (np.arange(_SAMPLES_ALONG) + 0.5) / _SAMPLES_ALONG
     codes = [
         plane[np.ix_(*((shares * side).astype(int) for side in plane.shape))].ravel()
         for plane in frame.planes
     ]
     signals = np.nan_to_num(np.column_stack(codes)) @ decoding.to_signal[:, :3].T + decoding.to_signal[:, 3]
-    return np.asarray(signals.clip(0, 1), np.float32)
+    return np.asarray(signals, np.float32)
 
 
 def fitted(rows: np.ndarray, signals: np.ndarray, results: np.ndarray) -> np.ndarray:

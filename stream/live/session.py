@@ -186,7 +186,7 @@ class Session(Observer):
         """The look of the frame on show as a table, or why there can be none."""
 
         def tabulate(mapper: FrameMapper, frame: Frame) -> Cube | str:
-            reason = refusal(type(mapper.choose_operator(frame.colour)), frame.colour)
+            reason = refusal(type(mapper.choose_operator(frame.colour)))
             return reason or mapper.tabulate(frame, USUAL_POINTS)
 
         return self._ask(tabulate)

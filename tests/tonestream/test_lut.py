@@ -115,8 +115,7 @@ def test_a_files_name_stays_inside_the_title(cli, tmp_path):
     ("words", "reason"),
     [
         *(((ROOM, "a.cube", "--operator", name), f"{name} is a local operator") for name in LOCAL),
-        ((SAMPLES / "room.exr", "a.cube", "--operator", "att"), "Linear light"),
-        ((SAMPLES / "room.exr", "a.cube"), "Linear light"),
+        ((SAMPLES / "room.exr", "a.cube"), "vivid is a local operator"),
         ((ROOM, "a.mp4"), "End the name in .cube"),
         ((ROOM, "a.cube", "--points", 1), "--points"),
         ((ROOM, "a.cube", "--start", 999), "room_hdr10.mp4"),

@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(
         parser,
         InputOptions,
-        without="duration max_fps layer from_gain_map",
+        without="duration max_fps",
         start="Take the look from the frame at this time: seconds, or h:m:s",
     )
     flags.add_run_flags(parser, converts=False)
@@ -38,4 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
     console.note(f"{arguments.output}: {cube.operator} at {points} points, for {takes}")
     if cube.source.transfer in HDR_TRANSFERS:
         console.note("OBS skips its LUT filter for HDR sources, so use this table in another program.")
+    if cube.shaper:
+        console.note(
+            f"It begins with a shaper for light from 0 to {cube.shaper.top:.3g}, in Resolve's form, "
+            "which OpenColorIO reads and FFmpeg does not."
+        )
     return 0

@@ -51,7 +51,7 @@ def describe(session: Session) -> dict[str, object]:
         **asdict(session.readings()),
         "chart": shown and shown.tones.chart(),
         "command": _command(session, replace(look, operator=operator, settings=settings)),
-        "cube_refusal": colour and refusal(operator_class(operator), colour),
+        "cube_refusal": colour and refusal(operator_class(operator)),
         "recording": recorder
         and {
             "name": printable(os.path.basename(recorder.path)),
