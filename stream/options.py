@@ -49,6 +49,7 @@ _MATRIX = Choice(
 )
 _RANGE, _BACKEND = Choice("limited=tv=mpeg full=pc=jpeg"), Choice("auto cpu cuda")
 _DECODER = Choice("auto software cuda videotoolbox d3d11va")
+_STANDARD = Choice("sdr hdr10=pq hlg")
 _STRIP = Choice("location all")
 _AUDIO_CODEC = Choice("auto copy aac opus=libopus ac3=ac-3 eac3=e-ac-3")
 _TRACKS = "all (the default), none, or stream numbers and languages"
@@ -63,7 +64,7 @@ class Trait(Enum):
     OUTPUT = "nothing is written"
     VIDEO_OUTPUT = "the output is not a video"
     ENCODER = "no video is encoded"
-    LOSSY_PICTURES = "no JPEG, WebP or AVIF picture is written"
+    LOSSY_PICTURES = "no JPEG, WebP, AVIF, HEIC or JPEG XL picture is written"
 
 
 _VIDEO, _PICTURES, _MOVING = (Trait.VIDEO_INPUT,), (Trait.PICTURE_INPUT,), (Trait.MOVING_INPUT,)
@@ -225,6 +226,14 @@ class InputOptions(Group):
 class OutputOptions(Group):
     title = "output"
 
+    to: str = option("sdr", "NAME", f"What the output is: {_STANDARD.help}", _STANDARD, for_frames=True)
+    peak: float | None = option(
+        None,
+        "NITS",
+        "An HDR output's peak. Without it hdr10 keeps the source's light; hlg and expand have 1000",
+        _number(100.0, 10_000),
+        for_frames=True,
+    )
     format: str | None = option(
         None, "NAME", "Output format where the name does not tell; null discards", needs=_WRITTEN
     )
@@ -245,13 +254,13 @@ class OutputOptions(Group):
     bit_depth: int | None = option(
         None,
         "BITS",
-        "8 (the default), 10 or 12 for video; 16 for PNG and TIFF",
+        "8 (the default; 10 for HDR), 10 or 12 for video; 16 for PNG and TIFF",
         _number(8, 32),
         for_frames=True,
         needs=_WRITTEN,
     )
     quality: int | None = option(
-        None, "N", "JPEG, WebP and AVIF quality, 1 to 100", _number(1, 100), needs=_LOSSY
+        None, "N", "Quality of JPEG, WebP, AVIF, HEIC and JPEG XL, 1 to 100", _number(1, 100), needs=_LOSSY
     )
     encoder_options: Mapping[str, str] = option(
         {},
@@ -281,6 +290,10 @@ class OutputOptions(Group):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.gain_map and self.to != "sdr":
+            raise UsageError(
+                "--gain-map adds HDR to an SDR picture, so it cannot go with --to. Leave one out."
+            )
         if self.bitrate and self.crf is not None:
             raise UsageError("--bitrate takes the place of --crf. Leave one out.")
         if self.bitrate and (rivals := self.encoder_options.keys() & {"b", "crf", "qp", "cq"}):

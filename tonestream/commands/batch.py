@@ -51,7 +51,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(
         parser,
         OutputOptions,
-        format="For pictures: png (the default, but jpg with --gain-map), jpg, tif, webp, avif, exr, hdr or pfm",
+        format="For pictures: png (the default, but jpg with --gain-map), "
+        "jpg, tif, webp, avif, heic, jxl, exr, hdr or pfm",
     )
     flags.add_run_flags(parser)
 

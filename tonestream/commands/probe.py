@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(
         parser,
         OutputOptions,
-        "format audio audio_codec audio_bitrate stereo subtitles",
+        "to format audio audio_codec audio_bitrate stereo subtitles",
         format="The container to plan for; mp4 by default",
     )
     flags.add_traceback_flag(parser)
