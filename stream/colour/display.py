@@ -3,27 +3,48 @@
 from dataclasses import replace
 from functools import lru_cache
 
+from ...kernels.signal import PQ_PEAK_NITS
 from ...operators import registry
 from ...operators.display import HDR_SIGNAL, SDR, Display
-from ..options import Look
-from .description import HDR10, SDR_VIDEO, SRGB, Colour
+from ..options import Look, OutputOptions
+from .description import HDR10, HLG, SDR_VIDEO, SRGB, Colour
 from .matrices import TRANSFER_FUNCTIONS, as_written
 
 _HDR_BLACK_NITS = 0.0001
+_USUAL_PEAK_NITS = 1000.0
+_VIDEO_COLOURS = {"sdr": SDR_VIDEO, "hdr10": HDR10, "hlg": HLG}
 
 
-def display_for(look: Look) -> Display:
+def display_for(look: Look, output: OutputOptions | None = None) -> Display:
     """A wrong operator or setting is refused."""
-    if look.operator == "auto" and not look.as_published:
+    standard, peak_nits = (output.to, output.peak) if output else ("sdr", None)
+    if look.operator == registry.EXPANDING:
+        peak_nits = vars(registry.make_operator(look.operator, look.settings, look.as_published))["peak_nits"]
+        return Display("hdr10" if standard == "sdr" else standard, peak_nits, _HDR_BLACK_NITS, HDR_SIGNAL)
+    if standard == "sdr":
+        if look.operator != "auto" or look.as_published:
+            registry.make_operator(look.operator, look.settings, look.as_published)
         return SDR
-    operator = registry.make_operator(look.operator, look.settings, look.as_published)
-    if look.operator != registry.EXPANDING:
-        return SDR
-    return Display("hdr10", vars(operator)["peak_nits"], _HDR_BLACK_NITS, HDR_SIGNAL)
+    from ...operators.hdr import KEEPING_LIGHT, make_hdr_operator
+
+    make_hdr_operator(
+        registry.GRADED_DEFAULT if look.operator == "auto" else look.operator,
+        look.settings,
+        look.as_published,
+    )
+    keeps_light = look.operator in KEEPING_LIGHT and not peak_nits
+    is_untouched = keeps_light and (look.settings, look.exposure, look.saturation) == ({}, 0, 1)
+    peak_nits = peak_nits or (PQ_PEAK_NITS if keeps_light and standard == "hdr10" else _USUAL_PEAK_NITS)
+    return Display(standard, peak_nits, _HDR_BLACK_NITS, HDR_SIGNAL, keeps_grade=is_untouched)
 
 
 def video_colour(display: Display) -> Colour:
-    return HDR10 if display.is_hdr else SDR_VIDEO
+    return _VIDEO_COLOURS[display.standard]
+
+
+def picture_colour(display: Display) -> Colour:
+    """Of full-range R'G'B' codes."""
+    return replace(video_colour(display), matrix="rgb", full_range=True) if display.is_hdr else SRGB
 
 
 @lru_cache(maxsize=16)
