@@ -42,6 +42,8 @@ _SUMMED_AS_DECODED: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     **{name: TRANSFER_FUNCTIONS[name].to_signal for name in ("gamma22", "srgb", "linear")},
 }
 _HLG_PEAK_NITS = 1000.0  # BT.2100's reference display: 75% signal is 203 nits.
+# Rounding to PQ's codes can take a channel this far past the peak. HLG has room for that, so it is not paled.
+_HLG_ROOM = 1.015
 _DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.8
 
 
@@ -138,14 +140,20 @@ def encoding_for(
     # Colours on the gamut's edge have to give way only if there are others beyond it.
     dark_knee = _DARK_KNEE if soft_gamut and to_display.min() < -1e-3 else 1.0
     unit_nits = PQ_PEAK_NITS if target.transfer == "pq" else target.nits_per_unit or REFERENCE_WHITE_NITS
-    is_hlg = target.transfer == "hlg"
+    transfer, light_scale = (
+        TRANSFER_FUNCTIONS[target.transfer],
+        1.0 if target.is_sdr else peak_nits / unit_nits,
+    )
+    if target.transfer == "hlg":
+        transfer = Transfer(signal.HLG, _hlg_system_gamma(peak_nits))
+        to_display, light_scale = to_display / _HLG_ROOM, _HLG_ROOM ** (1 / transfer.gamma)
     return Encoding(
         to_display,
         weights,
-        Transfer(signal.HLG, _hlg_system_gamma(peak_nits)) if is_hlg else TRANSFER_FUNCTIONS[target.transfer],
+        transfer,
         _signal_to_codes(target, bit_depth)[:3],
         2.0**bit_depth - 1,
-        1.0 if target.is_sdr or is_hlg else peak_nits / unit_nits,
+        light_scale,
         (dark_knee, _BRIGHT_KNEE if soft_gamut else 1.0),
         darkening_share=0.0 if keeps_luminance else Encoding.darkening_share,
         clips_channels=clips_channels,

@@ -163,7 +163,9 @@ def encode(light, encoding, chroma_shape):
         rgb = signal.nits_to_pq(rgb * encoding.light_scale * signal.PQ_PEAK_NITS)
     elif encoding.transfer.kind == signal.HLG:
         luminance = np.maximum(rgb @ encoding.luminance_weights, 1e-100)[..., None]
-        rgb = signal.scene_light_to_hlg(rgb / luminance * luminance ** (1 / encoding.transfer.gamma))
+        rgb = signal.scene_light_to_hlg(
+            encoding.light_scale * rgb * luminance ** (1 / encoding.transfer.gamma - 1)
+        )
     else:
         rgb = (
             rgb * encoding.light_scale
