@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from .colour.hdr_metadata import DynamicMetadata
 from .frame import Frame
 from .report import FrameResult
 
@@ -26,6 +27,7 @@ class Picture:
     # Straight. A video's is 16-bit codes; a picture file's keeps its own type, so that nothing is rounded.
     alpha: np.ndarray | None = None
     captions: bytes = b""  # A video's CEA-708 triplets.
+    dynamic: DynamicMetadata = DynamicMetadata()  # noqa: RUF009 - a tuple. A video's HDR metadata.
     metadata: Metadata | None = None  # A picture file's.
     hdr: Hdr | None = None  # What a gain map is to restore.
 

@@ -1,6 +1,7 @@
 """Dolby Vision's per-frame metadata, from the AVDOVIMetadata structure that FFmpeg's decoders attach."""
 
 import struct
+from contextlib import suppress
 
 import numpy as np
 
@@ -26,6 +27,8 @@ _CURVES_OFFSET = 8
 # The metadata's LMS is ICtCp's before its 4% crosstalk.
 _LMS_TO_BT2020 = np.linalg.solve(ICTCP_RGB_TO_LMS, 0.88 * np.eye(3) + 0.04)
 _MAX_COEFFICIENT = 1e4
+_EXTENSIONS = struct.Struct("5Ni")  # It ends with the extension blocks' offset, size and count.
+_BLOCK, _BARS_LEVEL, _MAX_BLOCKS = struct.Struct("B3x4H"), 5, 32
 
 
 def parse_reshaping(data: bytes) -> DolbyReshaping | None:
@@ -54,6 +57,17 @@ def parse_reshaping(data: bytes) -> DolbyReshaping | None:
     # The neutral point is given in 2^depth-ths, and the reshaped signal runs to 2^depth - 1.
     offset = -to_signal @ neutral * 2**bit_depth / (2**bit_depth - 1)
     return DolbyReshaping(pieces, np.c_[to_signal, offset], _LMS_TO_BT2020 @ to_lms)
+
+
+def parse_bars(data: bytes) -> tuple[int, ...]:
+    """The widths in pixels of the bars left, right, above and below the picture. Empty if they are not stated."""
+    with suppress(struct.error, OverflowError):
+        *_, first_at, size, count = _EXTENSIONS.unpack_from(data)
+        for index in range(min(count, _MAX_BLOCKS)):
+            level, *bars_px = _BLOCK.unpack_from(data, first_at + index * size)
+            if level == _BARS_LEVEL:
+                return tuple(bars_px)
+    return ()
 
 
 def _piece(component: int, curve: np.void, index: int, max_code: float, unit: float) -> np.ndarray:
