@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 from .colour.description import SDR_VIDEO, Colour
+from .colour.hdr_metadata import SourceHdr
 from .picture import Item, Picture
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ class Shape(Protocol):
     )
     has_alpha: bool = False  # As a video's first frame tells.
     has_captions: bool = False
+    hdr: SourceHdr = SourceHdr()
 
     def mean_rate(self) -> Fraction:
         """Lower than `rate` where that varies. Finding it may take a reading of the file."""

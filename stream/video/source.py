@@ -15,6 +15,7 @@ from av import Packet, VideoFrame
 
 from ...kernels.errors import InputError, UsageError
 from ...kernels.notices import Kind, Warn
+from ..colour.hdr_metadata import DynamicMetadata
 from ..decimation import Decimation
 from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
@@ -26,6 +27,7 @@ from .decode.bars import find_picture
 from .decode.captions import CaptionQueue, captions_of
 from .decode.decoder import Timed, VideoDecoder
 from .decode.fields import may_have_fields, woven
+from .decode.hdr_metadata import read_dynamic_metadata, read_source_hdr
 from .decode.splices import decoded_frames
 from .decode.tags import frame_facts, hdr_formats, hdr_side_data
 from .demux.opening import HeadKeeper, file_version, open_video
@@ -149,6 +151,7 @@ class VideoSource(Source):
         self.colour, self.colour_facts = self._decoder.read_colour(first), self._decoder.read_colour.facts
         self.coded_size, self._first_facts = (first.width, first.height), frame_facts(first)
         self._hdr_side_data = hdr_side_data(first)
+        self.hdr = read_source_hdr(first, self.colour, self._decoder.header.dolby_profile)
         self.has_alpha, self.has_captions = has_alpha(first), bool(captions_of(first))
         self.geometry = self._decoder.plan_geometry(first, keeps_matrix, keeps_aspect)
         if self._entry is None and self._traits.states_colour:
@@ -226,16 +229,17 @@ class VideoSource(Source):
 
     def _pictures(self) -> Iterator[Picture]:
         read_alpha = AlphaReader(self.geometry, self._threads)
-        alphas: deque[np.ndarray | None] = deque()
+        beside: deque[tuple[np.ndarray | None, DynamicMetadata]] = deque()
 
         def frames() -> Iterator[Timed]:
             for timed in self._frames:
-                alphas.append(read_alpha(timed[0]))
+                beside.append((read_alpha(timed[0]), read_dynamic_metadata(timed[0])))
                 yield timed
 
         for picture in self._decoder.pictures(frames(), self.geometry):
             captions = self._captions.take_before(picture.time_s + picture.duration_s - self._slack_s)
-            yield replace(picture, alpha=alphas.popleft(), captions=captions)
+            alpha, dynamic = beside.popleft()
+            yield replace(picture, alpha=alpha, captions=captions, dynamic=dynamic)
 
     def _video_packets(self) -> Iterator[Packet]:
         for packet in self._packets:

@@ -39,6 +39,7 @@ from tonestream.stream.video.syntax import (
     programmes,
     styled_text,
     timecode,
+    units,
     vobsub,
 )
 from tonestream.stream.video.syntax.amendment import Amendment
@@ -131,7 +132,7 @@ def _check_pgs(data):
 
 def _check_captions(data):
     """No caption can start a unit of its own."""
-    results = [captions.with_captions(data, codec, data[::-1][:93]) for codec in captions.CAPTION_CODECS]
+    results = [captions.with_captions(data, codec, data[::-1][:93]) for codec in units.SEI_CODECS]
     for result in filter(None, results):
         assert result.count(b"\0\0\1") == data.count(b"\0\0\1") + 1
     return any(results)

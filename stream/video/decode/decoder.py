@@ -44,8 +44,8 @@ class VideoDecoder:
         """`device` is the decoder that the container was opened with."""
         self._name, self._options, self._threads, self._warn = name, options, threads, warn
         stream = self.stream = choose_video(container, name, options.video_track)
-        context, self._header = context_of(stream), read_track_header(stream)
-        self.read_colour = ColourReader(name, options, warn, context, self._header)
+        context, self.header = context_of(stream), read_track_header(stream)
+        self.read_colour = ColourReader(name, options, warn, context, self.header)
         self.read_colour.log_tag = log_tag_in_keys(container.metadata)
         context.thread_type, context.thread_count = "AUTO", threads or 0
         self._device = device
@@ -91,7 +91,7 @@ class VideoDecoder:
     ) -> Geometry:
         check_size(self._name, first.width, first.height)
         stated = (
-            self._header.crop_px,
+            self.header.crop_px,
             exact(self.stream.sample_aspect_ratio) or Fraction(1),
             display_matrix(first),
         )
