@@ -26,6 +26,8 @@ class Traits:
 
     needs_constant_rate: bool = False
     states_colour: bool = False
+    is_bare_stream: bool = False  # Players take all that they know of the picture from the codec.
+    holds_dolby_vision: bool = False
     # When its pictures are shown: as it states, or in a decoder's order at the packets' "pts" or "dts".
     showing_times: Literal["stated", "pts", "dts", None] = None
 
@@ -47,6 +49,7 @@ _QUICKTIME = Traits(
     muxer_options={"movflags": "faststart", "movie_timescale": "90000"},
     text_encoder="mov_text",
     states_colour=True,
+    holds_dolby_vision=True,
     showing_times="stated",
     track_tags="language title",
     holds_full_languages=True,
@@ -76,6 +79,7 @@ _TRAITS = {
         _MATROSKA,
         playable_video=("h264", "hevc", "av1", "vp9", "vp8", "mpeg2video", "mpeg4", "ffv1", "prores"),
         text_encoder="ass",
+        holds_dolby_vision=True,
         flags=f"{_ROLES} original",
         holds_full_languages=True,
         cover="attachment",
@@ -91,6 +95,7 @@ _TRAITS = {
     ),
     "mpegts": Traits(
         is_transport_stream=True,
+        is_bare_stream=True,
         only_codecs=(
             *("h264", "hevc", "mpeg2video", "mpeg4", "dvb_subtitle"),
             *("aac", "aac_latm", "ac3", "eac3", "dts", "mp2", "mp3", "opus", "truehd"),
@@ -108,8 +113,10 @@ _TRAITS = {
         muxer_options={"strict": "unofficial"}, default_video="rawvideo", needs_constant_rate=True
     ),
     "rawvideo": Traits(default_video="rawvideo"),
-    "hevc": Traits(default_video="hevc"),
-    "ivf": Traits(default_video="vp9"),
+    "hevc": Traits(default_video="hevc", is_bare_stream=True),
+    "ivf": Traits(default_video="vp9", is_bare_stream=True),
+    **dict.fromkeys(("h264", "obu"), Traits(is_bare_stream=True)),
+    "avif": Traits(states_colour=True),
     **dict.fromkeys(("ogg", "ogv"), Traits(audio_encoder="libopus")),
     "null": Traits(is_discarded=True),
 }

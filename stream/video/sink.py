@@ -12,6 +12,7 @@ from av import Packet
 from ...kernels.backend import Backend
 from ...kernels.errors import OutputError, UsageError
 from ...kernels.notices import Warn
+from ..colour.hdr_metadata import LightLevels
 from ..frame import Frame
 from ..output import cannot_write, whole_file
 from ..picture import Picture
@@ -21,6 +22,7 @@ from .encode.encoder import VideoEncoder
 from .mux.copying import Output
 from .mux.header import amend
 from .mux.side_streams import SideStreamWriter
+from .mux.static_hdr import StaticHdr
 from .pyav import LENIENT_TAGS
 from .syntax.amendment import Amendment
 from .target import Target
@@ -35,6 +37,8 @@ def open_container(path: str, target: Target, overwrite: bool) -> Iterator[Outpu
     if is_piped and sys.stdout.isatty():
         raise UsageError("Standard output is a terminal. Pipe it to a program, or name a file.")
     options = target.traits.muxer_options | (_FRAGMENTED if is_piped and target.is_quicktime else {})
+    if target.measures_light and target.traits.is_matroska:
+        options |= {"write_crc32": "0"}  # The key frames are amended too.
     with nullcontext() if is_piped or target.traits.is_discarded else whole_file(path, overwrite) as partial:
         pipe = _Pipe()
         where = f"file:{partial}" if partial else pipe
@@ -69,7 +73,7 @@ def trial_container(target: Target) -> Iterator[Output]:
 
 
 def _amendment_for(target: Target) -> Amendment | None:
-    return Amendment() if target.traits.is_quicktime or target.traits.is_matroska else None
+    return Amendment() if target.amends_header else None
 
 
 class _Pipe:
@@ -89,7 +93,10 @@ class _Pipe:
 
 
 class VideoSink(Sink):
-    """Every conflict between source and container is settled on creation."""
+    """Every conflict between source and container is settled on creation.
+
+    `light_levels` are those of packets that were encoded elsewhere.
+    """
 
     def __init__(
         self,
@@ -101,10 +108,14 @@ class VideoSink(Sink):
         side_streams: SideStreams | None = None,
         detail: Callable[[str], None] = lambda _message: None,
         backend: Backend | None = None,
+        light_levels: LightLevels | None = None,
     ) -> None:
         self._container, self.colour = output.container, target.colour
         self.encoder = VideoEncoder(target, shape, threads, warn, backend)
         self._side_writer: SideStreamWriter | None = None
+        self._static_hdr = (
+            StaticHdr(target, shape.hdr, output.amendment, light_levels) if target.display.is_hdr else None
+        )
         if target.traits.is_discarded and not target.options.codec:
             return
         stream: Any = self._container.add_stream(target.encoder, shape.rate, hwaccel=self.encoder.accelerator)
@@ -112,10 +123,14 @@ class VideoSink(Sink):
         self._stream.set_display_matrix(shape.geometry.matrix)
         self.encoder.open(self._stream.codec_context)
         self._stream.time_base = self.encoder.context.time_base
+        if output.amendment:
+            output.amendment.dolby_record = self.encoder.dolby.record()
         if side_streams:
             self._side_writer = SideStreamWriter(side_streams, output, self._stream, target, warn, detail)
             self._side_writer.start()
         else:
+            if output.amendment and not output.amendment.is_empty:
+                self._stream.metadata["title"] = output.amendment.padded_title()
             self._container.start_encoding()
 
     def canvas(self, width: int, height: int) -> Frame:
@@ -125,7 +140,7 @@ class VideoSink(Sink):
         self.write_encoded(self.encoder.encode(picture))
 
     def write_encoded(self, packets: Iterable[Packet]) -> None:
-        for packet in packets:
+        for packet in map(self._static_hdr.label, packets) if self._static_hdr else packets:
             if self._side_writer:
                 self._side_writer.write_video(packet)
             else:
@@ -138,5 +153,7 @@ class VideoSink(Sink):
 
     def finish(self) -> None:
         self.write_encoded(self.encoder.encode(None))
+        if self._static_hdr:
+            self._static_hdr.settle(self.encoder.light_levels)
         if self._side_writer:
             self._side_writer.finish()

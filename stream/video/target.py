@@ -33,6 +33,7 @@ _INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
 # Their size follows from the picture and the profile.
 _WITHOUT_RATE_CONTROL = ("prores", "ffv1", "rawvideo", "dnxhd", "v210", "cfhd")
 _AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus", "ac3": "ac3", "eac3": "eac3"}
+_CODECS_WITH_TAGS = ("h264", "hevc", "av1")  # They state their transfer function themselves.
 _ANY_SIZE = ("ffv1", "libvpx-vp9", "rawvideo", "utvideo", "png")
 
 
@@ -46,6 +47,21 @@ class Target:
     colour: Colour
     options: OutputOptions
     display: Display
+    is_piped: bool = False
+
+    @property
+    def codec(self) -> str:
+        return av.Codec(self.encoder, "w").canonical_name
+
+    @property
+    def amends_header(self) -> bool:
+        """Whether it can be added to once all is written."""
+        return (self.is_quicktime or self.traits.is_matroska) and not self.is_piped
+
+    @property
+    def measures_light(self) -> bool:
+        """For MaxCLL and MaxFALL. `expand` alone states its peak instead."""
+        return self.options.to == "hdr10"
 
     @property
     def traits(self) -> Traits:
@@ -96,9 +112,7 @@ def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Ta
             f"{path}: GIF is not written. Write .mp4 or .webm for a clip, .png for a picture, "
             "or frame.%04d.png for a GIF tool to read."
         )
-    wanted = options.codec or traits_of(format_name).default_video or ("hevc" if display.is_hdr else "h264")
-    if not options.codec and not takes_encoder(format_name, _encoder(wanted).name):
-        wanted = container.default_video_codec
+    wanted = options.codec or _default_codec(format_name, display) or container.default_video_codec
     if container.default_video_codec == "none":
         raise UsageError(f"{path}: {format_name} holds no video. Write .mp4, .mkv, .mov or .webm.")
     codec = _encoder(wanted)
@@ -108,7 +122,9 @@ def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Ta
         )
     pixel_format = _pixel_format(codec, options.bit_depth, display)
     colour = SRGB if pixel_format.startswith("gbr") and not display.is_hdr else video_colour(display)
-    target = Target(format_name, codec.name, pixel_format, colour, options, display)
+    target = Target(format_name, codec.name, pixel_format, colour, options, display, is_piped=path == "-")
+    if options.to != "sdr":
+        _check_hdr_tags(path, target)
     encoder_settings(target, None, 0)  # Refuses a wrong setting before any work.
     if options.bitrate and (codec.canonical_name in _WITHOUT_RATE_CONTROL or not codec.lossy):
         raise UsageError(f"{wanted} has no bit rate to set. Leave out --bitrate, or choose another --codec.")
@@ -117,6 +133,23 @@ def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Ta
             f"{path}: {format_name} cannot hold {options.audio_codec}. Write .mkv, or leave out --audio-codec."
         )
     return target
+
+
+def _default_codec(format_name: str, display: Display) -> str | None:
+    usual = traits_of(format_name).default_video
+    names: tuple[str, ...] = (usual or "h264",)
+    if display.is_hdr and usual != "rawvideo":  # PyAV's VP9 has only 8 bits.
+        names = ("hevc", "av1")
+    return next((name for name in names if takes_encoder(format_name, _encoder(name).name)), None)
+
+
+def _check_hdr_tags(path: str, target: Target) -> None:
+    traits = target.traits
+    is_tagged = traits.states_colour or (traits.is_bare_stream and target.codec in _CODECS_WITH_TAGS)
+    if not (is_tagged or traits.is_discarded):
+        raise UsageError(
+            f"{path}: {target.codec} in {target.format} cannot say that it is HDR. Write .mp4, .mkv or .mov."
+        )
 
 
 def _trial_container(name: str, path: str, options: OutputOptions) -> av.container.OutputContainer:

@@ -88,7 +88,7 @@ def convert_in_segments(path: str, is_piped: bool, options: Options, report: Rep
 class _Conversion:
     def __init__(self, path: str, output: str, options: Options, report: Report) -> None:
         self._path, self._output, self._options, self._report = path, output, options, report
-        self._target = plan_target(report.output, options.output, display_for(options.look))
+        self._target = plan_target(report.output, options.output, display_for(options.look, options.output))
         self.folder = WorkFolder(output)
         self.is_under_way = False
         self._decoders = 0  # How many processes convert side by side on the card.
@@ -123,8 +123,10 @@ class _Conversion:
         put_in_place(joined, self.folder.output, options.running.overwrite)
 
     def _open_source(self) -> Source:
-        threads = self._options.running.threads
-        return open_source(self._path, self._options.input, self._report.warn, threads, target=self._target)
+        _, reading, output, running = self._options
+        return open_source(
+            self._path, reading, self._report.warn, running.threads, target=self._target, output=output
+        )
 
     def _input_identity(self) -> dict[str, str]:
         files = list(Pattern.parse(self._path).existing().values()) or [Path(self._path)]
@@ -134,7 +136,7 @@ class _Conversion:
         """Every refusal and warning of one pass comes here, before the work. No job if it is all done."""
         options, report, threads = self._options, self._report, self._options.running.threads
         with self._open_source() as source:
-            OperatorChoice(options.look, report.warn)(source.colour)
+            OperatorChoice(options.look, report.warn, display=self._target.display)(source.colour)
             source.warn_of_dropped(None)
             with trial_container(self._target) as container:
                 sink = VideoSink(

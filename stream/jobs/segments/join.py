@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ....kernels.notices import Warn
+from ...colour.hdr_metadata import LightLevels
 from ...report import Report, stored_notice
 from ...source import Source
 from ...video.sink import VideoSink, open_container
@@ -31,8 +32,13 @@ def join(
     warn: Warn,
 ) -> None:
     """The ordinary sink writes the header and passes the side streams through; its encoder gets no frame."""
+    levels = (
+        LightLevels.highest(LightLevels(*each.light_levels) for each in summaries)
+        if target.measures_light
+        else None
+    )
     with open_container(str(joined), target, overwrite=True) as container:
-        sink = VideoSink(container, target, source, threads, warn, source.side_streams)
+        sink = VideoSink(container, target, source, threads, warn, source.side_streams, light_levels=levels)
         context = sink.encoder.context  # None where frames are discarded.
         video = _video_packets(paths, summaries, context.time_base) if context else iter(())
         waiting = next(video, None)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from ....kernels.notices import Warn
 from ...decimation import Decimation
 from ...decoder_choice import SOFTWARE, DecoderChoice
-from ...options import InputOptions
+from ...options import InputOptions, OutputOptions
 from ...source import Geometry, Source
 from ...stills.source import PictureSource
 from ...video.source import EntryPoint, NothingAfterEntry, VideoSource
@@ -42,11 +42,12 @@ def open_midway(
     segment: Segment,
     decoder: DecoderChoice = SOFTWARE,
     keeps_alpha: bool = False,
+    output: OutputOptions | None = None,
 ) -> Source | None:
     """Pictures from the segment's lead on, or None if none decodes. A sequence has no `opening`."""
     from_s, key_s = segment.start_s - LEAD_S, segment.seek_s
     if opening is None:
-        sequence = PictureSource(path, options, warn, keeps_alpha)
+        sequence = PictureSource(path, options, warn, keeps_alpha, output)
         sequence.skip_to(from_s)
         return sequence
     decimation = opening.decimation and replace(

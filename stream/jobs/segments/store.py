@@ -42,6 +42,7 @@ class SegmentSummary:
     reorder_depth: int = 0  # The most positions by which a frame is stored later than it is shown.
     video_bytes: int = 0
     bitrate_share: float = 1.0  # What its encoder was asked for.
+    light_levels: tuple[int, int] = (0, 0)  # MaxCLL and MaxFALL, if they are measured.
     lost_frames: int = 0
     is_damaged: bool = False
     report: dict[str, Any] = field(default_factory=dict)

@@ -86,13 +86,19 @@ def _convert(
     open_with = partial(
         open_midway, job.source, options.input, report.warn, options.running.threads, job.opening, entry
     )
-    open_with = partial(open_with, keeps_alpha=with_alpha(job.target) is not None)
+    open_with = partial(open_with, keeps_alpha=with_alpha(job.target) is not None, output=options.output)
     source, running = open_for(job.workload, open_with, options.running, report)
     with ExitStack() as stack:
         mapper = None
         if source is not None:
             stack.enter_context(source)
-            mapper = FrameMapper(options.look, running, report, equirectangular=is_equirectangular(source))
+            mapper = FrameMapper(
+                options.look,
+                running,
+                report,
+                display=job.target.display,
+                equirectangular=is_equirectangular(source),
+            )
             stack.enter_context(mapper)
         backend = mapper.backend if mapper else None
         sink = stack.enter_context(closing(_RunSink(job, run, source, backend, report, before, progress)))
@@ -209,6 +215,7 @@ class _RunSink(Sink):
         summary, part = self._summary, self._part
         if part.frames:
             self._writer.add(self._encoder.encode(None))
+            summary.light_levels = self._encoder.light_levels
         # The run's warnings and times are passed on with the segment in which they arose.
         part.warnings, part.stage_seconds = self._report.warnings, self._report.stage_seconds
         self._report.stage_seconds = {}

@@ -11,6 +11,7 @@ from av import Packet, VideoFrame
 from ....kernels.backend import Backend
 from ....kernels.errors import OutputError, UsageError
 from ....kernels.notices import Kind, Warn
+from ...colour.hdr_metadata import DynamicMetadata, LightLevels
 from ...frame import Frame
 from ...options import OutputOptions
 from ...picture import Picture
@@ -20,9 +21,12 @@ from ..hardware import ENCODER_FAMILIES, encoder_family
 from ..out_of_memory import reporting_out_of_memory
 from ..pixels import set_colour_tags
 from ..pyav import flag_bits, keeping_priority, with_data
-from ..syntax.captions import CAPTION_CODECS, MAX_CAPTION_BYTES, with_captions
+from ..syntax.captions import MAX_CAPTION_BYTES, with_captions
+from ..syntax.rpu import with_rpu
+from ..syntax.units import SEI_CODECS
 from ..target import Target
 from .canvases import HostCanvases
+from .dolby import DolbyPassthrough
 from .frame_clock import FrameClock
 from .nvenc import direct_route
 from .settings import bitrate_settings, encoder_settings, encoder_threads
@@ -31,6 +35,7 @@ _ENCODERS_WITH_CLOCKS = ("libx264", "libvpx-vp9", "libvpx")
 _CAPTIONS_DROPPED = Kind.DROPPED(
     "The closed captions inside the picture are dropped: --codec h264 and hevc keep them."
 )
+_UNORDERED_FRAMES = 2  # In a stream no longer than this, x265's decoding times come from unset memory.
 _ALPHA_PROFILES = ("4444", "4444xq", "4", "5")
 
 
@@ -52,8 +57,8 @@ class VideoEncoder:
             if not (holding := with_alpha(target)):
                 warn(flattening_warning(f"this {target.encoder} output"))
             target = holding or target
-        self._warn, self._codec = warn, av.Codec(target.encoder, "w").canonical_name
-        if shape.has_captions and self._codec not in CAPTION_CODECS and is_kept:
+        self._warn, self._codec = warn, target.codec
+        if shape.has_captions and self._codec not in SEI_CODECS and is_kept:
             warn(_CAPTIONS_DROPPED)
         self._target, self._shape, self._threads, self.colour = target, shape, threads, target.colour
         self._size = size = width, height = shape.geometry.width, shape.geometry.height
@@ -66,6 +71,10 @@ class VideoEncoder:
         self._on_device, self.accelerator = route and route.canvases, route and route.accelerator
         self._durations: dict[int, int] = {}
         self._captions: dict[int, bytes] = {}
+        self._frames = 0
+        self._rpus: dict[int, bytes] = {}
+        self.dolby, self.light_levels, self._backend = DolbyPassthrough(target, shape), LightLevels(), backend
+        self._warn_of_dynamic(shape.hdr.dynamic)
         self._last_pts, self._clock = -1, FrameClock(target, shape)
         self._time_base = self._clock.time_base
         self.context: Any = None
@@ -130,15 +139,31 @@ class VideoEncoder:
             return []
         with reporting_out_of_memory(self._target.encoder, *self._size):
             packets: list[Any] = self.context.encode(picture and self._filled(picture))
+        self._frames += picture is not None
         for packet in packets:
             packet.duration = self._durations.pop(packet.pts, packet.duration)  # Encoders lose it.
-        return [self._captioned(packet) for packet in packets]
+            if self._target.encoder == "libx265" and self._frames <= _UNORDERED_FRAMES and not picture:
+                packet.dts = packet.pts
+        return [self._with_rpu(self._captioned(packet)) for packet in packets]
+
+    def _with_rpu(self, packet: Packet) -> Packet:
+        if not (rpu := self._rpus.pop(packet.pts or 0, b"")):
+            return packet
+        if data := with_rpu(bytes(packet), self._codec, rpu):
+            return with_data(packet, data)
+        self._shape.hdr.dynamic.warn_of_dropped(self._warn, "this encoder's packets have no place for it")
+        return packet
+
+    def _warn_of_dynamic(self, dynamic: DynamicMetadata) -> None:
+        """SDR has no use for it."""
+        if self._target.display.is_hdr and not self._target.traits.is_discarded:
+            dynamic.warn_of_dropped(self._warn, self.dolby.obstacle)
 
     def _captioned(self, packet: Packet) -> Packet:
         captions = self._captions.pop(packet.pts or 0, b"")
         if not captions:
             return packet
-        if self._codec in CAPTION_CODECS and (data := with_captions(bytes(packet), self._codec, captions)):
+        if self._codec in SEI_CODECS and (data := with_captions(bytes(packet), self._codec, captions)):
             if len(captions) > MAX_CAPTION_BYTES:
                 self._warn(
                     Kind.DROPPED("Some closed captions are dropped: so few frames cannot hold them all.")
@@ -157,6 +182,12 @@ class VideoEncoder:
         start, length = self._clock.ticks(picture.time_s, picture.duration_s)
         canvas.pts = self._last_pts = max(start, self._last_pts + 1)
         self._durations[canvas.pts], self._captions[canvas.pts] = length, picture.captions
+        self._rpus[canvas.pts] = self.dolby.rpu_of(picture.dynamic)
+        self._warn_of_dynamic(picture.dynamic)
+        if self._target.measures_light:
+            frame = picture.frame.on_host(self._backend) if self._backend else picture.frame
+            measured = LightLevels.of(frame, self._target.display.peak_nits)
+            self.light_levels = LightLevels.highest((self.light_levels, measured))
         return canvas
 
 

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from ....kernels.cores import usable_cores
 from ....kernels.errors import UsageError
-from ....operators.display import Display
 from .. import hardware
 
 if TYPE_CHECKING:
@@ -66,7 +65,7 @@ def encoder_settings(target: "Target", threads: int | None, pixels: int) -> dict
     elif encoder == "libx265":
         ours = ["log-level=none", *[f"rc-lookahead={_SHORT_LOOKAHEAD}"] * is_large]
         ours += [f"pools={threads}"] * bool(threads)
-        settings["x265-params"] = ":".join(ours + _hdr10_parameters(target.display))
+        settings["x265-params"] = ":".join(ours + ["repeat-headers=1"] * target.display.is_hdr)
     elif encoder == "libvpx-vp9":
         settings["row-mt"] = 1
     elif encoder == "ffv1":
@@ -90,11 +89,3 @@ def bitrate_settings(encoder: str, bitrate: int, share: float) -> dict[str, str]
     elif encoder == "libvpx-vp9":
         settings |= dict.fromkeys(("minrate", "maxrate"), settings["b"])
     return {key: str(min(round(value), _MAX_SETTING)) for key, value in settings.items()}
-
-
-def _hdr10_parameters(display: Display) -> list[str]:
-    if not display.is_hdr:
-        return []
-    peak, black = round(display.peak_nits), round(display.black_nits * 10_000)
-    mastering = f"G(8500,39850)B(6550,2300)R(35400,14600)WP(15635,16450)L({peak * 10_000},{black})"
-    return ["hdr10=1", "repeat-headers=1", f"master-display={mastering}", f"max-cll={peak},0"]

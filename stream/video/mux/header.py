@@ -22,6 +22,7 @@ _STEREO_ELEMENTS = {b"st3d\0\0\0\0\1": b"\x53\xb8\x81\3", b"st3d\0\0\0\0\2": b"\
 # Matroska's elements: the projection, bounds at its left or right as in 180° video, and two eyes side by side.
 _EQUIRECTANGULAR = b"\x76\x71\x81\1"
 _EDGES_APART = re.compile(rb"\x76\x72\x94.{12}(?!\x00{8})|\x53\xb8\x81[\x01\x0b]", re.DOTALL)
+_CHUNK_BYTES = 1 << 22
 
 
 @dataclass
@@ -78,3 +79,17 @@ def amend(path: Path, target: Target, amendment: Amendment) -> None:
             raise OutputError(
                 f"The source's tags do not fit in the {target.format} header. Write another format."
             )
+        _overwrite(file, {old: new for old, new in amendment.overwritten.items() if old != new})
+
+
+def _overwrite(file: BinaryIO, replacements: dict[bytes, bytes]) -> None:
+    """Wherever they occur. Each is as long as what it replaces, and too long to occur by chance."""
+    overlap = max(map(len, replacements), default=0)
+    for start in range(0, file.seek(0, io.SEEK_END), _CHUNK_BYTES) if replacements else ():
+        file.seek(start)
+        chunk = file.read(_CHUNK_BYTES + overlap)
+        for old, new in replacements.items():
+            assert len(old) == len(new)
+            for found in re.finditer(re.escape(old), chunk):
+                file.seek(start + found.start())
+                file.write(new)

@@ -130,14 +130,24 @@ def _amend_track(track: bytes, amendment: Amendment) -> bytes:
         track = edit(
             track, (b"udta",), lambda body: title + join(b for b in children(body) if b[0] != b"name")
         )
-        if amendment.layout:
-            track = edit(track, _SAMPLE_TABLE, lambda body: _with_layout(body, amendment.layout))
+        if described := amendment.layout + _hdr_boxes(amendment):
+            track = edit(track, _SAMPLE_TABLE, lambda body: _with_boxes(body, described))
     return track
 
 
-def _with_layout(table: bytes, layout: bytes) -> bytes:
+def _hdr_boxes(amendment: Amendment) -> bytes:
+    bodies = {
+        b"mdcv": amendment.mastering.packed() if amendment.mastering else b"",
+        b"clli": amendment.light_levels.packed() if amendment.light_levels else b"",
+        b"amve": amendment.ambient,
+        b"dvvC": amendment.dolby_record,
+    }
+    return join(each for each in bodies.items() if each[1])
+
+
+def _with_boxes(table: bytes, added: bytes) -> bytes:
     return table[:_ENTRIES_AT] + join(
-        (kind, entry[:_VISUAL_FIELDS_BYTES] + join(children(entry[_VISUAL_FIELDS_BYTES:])) + layout)
+        (kind, entry[:_VISUAL_FIELDS_BYTES] + join(children(entry[_VISUAL_FIELDS_BYTES:])) + added)
         for kind, entry in children(table[_ENTRIES_AT:])
     )
 

@@ -4,6 +4,7 @@ Limits: a track list of 16 MiB, and 4,096 elements side by side. Reading stops a
 """
 
 import io
+import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
@@ -17,6 +18,8 @@ _SEGMENT, _TRACKS, _ENTRY, _VIDEO, _CRC, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0
 _NUMBER, _TYPE, _NAME, _FULL_LANGUAGE = 0xD7, 0x83, 0x536E, 0x22B59D
 _STEREO, _PROJECTION, _PROJECTION_TYPE = 0x53B8, 0x7670, 0x7671
 _COLOUR, _ADDITION_MAPPING = 0x55B0, 0x41E4
+_ADDITION_TYPE, _ADDITION_DATA = 0x41E7, 0x41ED
+_MAX_CLL, _MAX_FALL, _MASTERING = 0x55BC, 0x55BD, 0x55D0
 _STREAM_TYPES = (1, 2, 0x11, 0x21)  # Video, audio, subtitles and metadata: those that FFmpeg numbers.
 _CRC_BYTES, _VOID_HEADER_BYTES = 6, 9
 
@@ -69,14 +72,30 @@ def _amend_entry(entry: bytes, amendment: Amendment) -> bytes:
     if number in amendment.languages:
         fields.append((_FULL_LANGUAGE, amendment.languages[number].encode()))
     if number == VIDEO_TRACK:
-        layout = dict(_children(amendment.layout))
         fields = [
-            (kind, _join((dict(_children(body)) | layout).items()) if kind == _VIDEO else body)
+            (kind, _amend_video(body, amendment) if kind == _VIDEO else body)
             for kind, body in fields
             if kind != _NAME
         ]
         fields += [(_NAME, amendment.title.encode())] if amendment.title else []
+        if amendment.dolby_record:
+            mapping = _join([(_ADDITION_TYPE, b"dvvC"), (_ADDITION_DATA, amendment.dolby_record)])
+            fields.append((_ADDITION_MAPPING, mapping))
     return _join(fields)
+
+
+def _amend_video(video: bytes, amendment: Amendment) -> bytes:
+    fields = dict(_children(video)) | dict(_children(amendment.layout))
+    if amendment.mastering and amendment.light_levels:
+        primaries, *range_nits = amendment.mastering
+        values = (*primaries.red, *primaries.green, *primaries.blue, *primaries.white, *range_nits)
+        # Its elements are numbered on from its own identifier, in this order.
+        mastering = _join(enumerate((struct.pack(">d", value) for value in values), _MASTERING + 1))
+        levels = zip(
+            (_MAX_CLL, _MAX_FALL), (nits.to_bytes(2) for nits in amendment.light_levels), strict=True
+        )
+        fields[_COLOUR] = fields.get(_COLOUR, b"") + _join([*levels, (_MASTERING, mastering)])
+    return _join(fields.items())
 
 
 def _entries(file: BinaryIO) -> list[dict[int, bytes]]:
