@@ -18,6 +18,8 @@ class PictureFormat:
     reader: str  # A module of `formats`, and its function. It is imported only when needed.
     writer: str = ""
     bit_depths: tuple[int, ...] = (8,)  # That can be written. The first is the default.
+    hdr_writer: str = ""  # For PQ and HLG codes.
+    hdr_bit_depths: tuple[int, ...] = ()
     has_alpha: bool = False
     is_linear: bool = False
     max_side_px: int = 2**31 - 1
@@ -35,6 +37,8 @@ FORMATS = {
         "png.read_png",
         "png.write_png",
         (8, 16),
+        "png.write_png",
+        (16,),
         has_alpha=True,
         holds=(*_EXIF_AND_XMP, "iptc", "comment", "text"),
     ),
@@ -89,16 +93,37 @@ FORMATS = {
         rb"....ftyp(?:avif|mif1....(?:....){0,4}avif)",
         "heif.read_avif",
         "photo.write_avif",
+        hdr_writer="deep.write_deep_avif",
+        hdr_bit_depths=(10, 12),
         has_alpha=True,
         max_side_px=16_384,
         holds=_EXIF_AND_XMP,
         takes_options=True,
     ),
     "heif": PictureFormat(
-        "heic heif hif", rb"....ftyp(?:hei[cxms]|mif1)", "heif.read_heif", takes_options=True
+        "heic heif hif",
+        rb"....ftyp(?:hei[cxms]|mif1)",
+        "heif.read_heif",
+        "deep.write_heif",
+        hdr_writer="deep.write_heif",
+        hdr_bit_depths=(10, 12),
+        has_alpha=True,
+        max_side_px=16_384,
+        holds=_EXIF_AND_XMP,
+        takes_options=True,
     ),
     "raw": PictureFormat(_RAW_SUFFIXES, b"", "raw.read_raw"),
-    "jxl": PictureFormat("jxl", rb"\0\0\0\x0cJXL ", "jxl.read_jxl"),
+    "jxl": PictureFormat(
+        "jxl",
+        rb"\0\0\0\x0cJXL ",
+        "jxl.read_jxl",
+        "deep.write_jxl",
+        (8, 16),
+        "deep.write_jxl",
+        (16,),
+        has_alpha=True,
+        holds=_EXIF_AND_XMP,
+    ),
     "jxr": PictureFormat("jxr wdp hdp", rb"II\xbc[\0\1]", "jxr.read_jxr"),
     "jp2": PictureFormat("jp2", rb"\0\0\0\x0cjP  ", "raster.read_raster"),
     "dpx": PictureFormat("dpx", rb"SDPX|XPDS", "raster.read_raster"),
@@ -168,10 +193,16 @@ def still_format(path: PathLike, format_name: str | None = None) -> str | None:
     return _OUTPUT_NAMES.get(format_name.lower().lstrip(".") if format_name else suffix_of(path))
 
 
-def output_bit_depth(format_name: str, requested: int | None) -> int:
+def output_bit_depth(format_name: str, requested: int | None, *, for_hdr: bool = False) -> int:
     """The requested depth if the format takes it, or the format's default."""
-    depths = OUTPUT_FORMATS[format_name].bit_depths
+    format = OUTPUT_FORMATS[format_name]
+    depths = format.hdr_bit_depths if for_hdr and not format.is_linear else format.bit_depths
+    if not depths:
+        raise UsageError(f"{format_name.upper()} cannot hold HDR. Write AVIF, HEIC, JPEG XL, PNG or EXR.")
     if requested is not None and requested not in depths:
         choices = " or ".join(map(str, sorted(depths)))
-        raise UsageError(f"{format_name.upper()} cannot hold {requested} bits. Pass --bit-depth {choices}.")
+        kind = " of HDR" * for_hdr
+        raise UsageError(
+            f"{format_name.upper()} cannot hold {requested} bits{kind}. Pass --bit-depth {choices}."
+        )
     return requested or depths[0]

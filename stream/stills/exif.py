@@ -51,7 +51,7 @@ _DROPPED_PHOTO_TAGS = (
     *(_SUBJECT_AREA, Base.SubjectLocation, Base.CFAPattern, IFD.Interop),
 )
 _NESTED_BLOCKS = (IFD.GPSInfo, Base.XMLPacket, Base.IPTCNAA, Base.ImageResources)
-_SRGB = 1
+_SRGB, _UNCALIBRATED = 1, 0xFFFF
 _DAMAGED = (Loss("its damaged EXIF"),)
 
 
@@ -106,12 +106,13 @@ def describe_capture(
     return _metadata(main, photo, {})
 
 
-def exif_for_output(block: bytes | None, width: int, height: int) -> Image.Exif:
-    """The kept tags, now describing an upright sRGB picture of this size."""
+def exif_for_output(block: bytes | None, width: int, height: int, is_srgb: bool = True) -> Image.Exif:
+    """The kept tags, now describing an upright picture of this size."""
     if not block:
         return Image.Exif()
     main, photo, gps = _directories(block)
-    pixels: Tags = {Base.ColorSpace: _SRGB, Base.ExifImageWidth: width, Base.ExifImageHeight: height}
+    space = _SRGB if is_srgb else _UNCALIBRATED
+    pixels: Tags = {Base.ColorSpace: space, Base.ExifImageWidth: width, Base.ExifImageHeight: height}
     return _assemble({**main, Base.Orientation: 1}, {Base.ExifVersion: b"0232", **photo, **pixels}, gps)
 
 

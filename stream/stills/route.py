@@ -37,12 +37,11 @@ def check_gain_map(path: str, output: OutputOptions) -> None:
 
 
 def writes_pictures(path: str, options: Options, is_one_picture: bool) -> bool:
-    """AVIF is a video format too, and the writer of pictures makes only one frame of 8-bit sRGB."""
+    """AVIF is a video format too, and the writer of pictures makes only one frame, of 8-bit sRGB or of HDR."""
     output = options.output
     name, pattern = still_format(path, output.format), Pattern.parse(path)
     if name != "avif" or (pattern.digits is not None and not (is_one_picture and pattern.may_be_words)):
         return name is not None
     sets_encoder = output.codec or output.preset or output.encoder_options or output.crf is not None
-    return is_one_picture and not (
-        sets_encoder or (output.bit_depth or 8) > 8 or options.look.operator == EXPANDING
-    )
+    is_deep = (output.bit_depth or 8) > 8 or options.look.operator == EXPANDING
+    return is_one_picture and not (sets_encoder or (is_deep and output.to == "sdr"))

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...kernels.errors import OutputError, UsageError
-from ...operators.display import Display
-from ..colour.description import DISPLAY_LIGHT, SRGB
+from ...operators.display import SDR, Display
+from ..colour.description import BT2020, DISPLAY_LIGHT, SRGB, Colour
+from ..colour.display import picture_colour
 from ..frame import Frame
 from ..options import OutputOptions
 from ..output import PathLike, cannot_write, check_output, put_in_place
@@ -31,6 +32,8 @@ class PictureTarget(NamedTuple):
     bit_depth: int
     quality: int
     is_discarded: bool
+    colour: Colour = SRGB
+    display: Display = SDR
 
 
 def plan_pictures(path: str, options: OutputOptions, display: Display) -> PictureTarget:
@@ -38,11 +41,15 @@ def plan_pictures(path: str, options: OutputOptions, display: Display) -> Pictur
     name = "png" if is_discarded else still_format(path, options.format or ("png" if path == "-" else None))
     if name is None:
         raise UsageError(f"{path}: unknown picture format. Name a file of type {', '.join(OUTPUT_FORMATS)}.")
-    if display.is_hdr and not (is_discarded or OUTPUT_FORMATS[name].is_linear):
-        raise UsageError(f"{path}: {name.upper()} is written as sRGB. For HDR, write EXR or a video.")
-    return PictureTarget(
-        name, output_bit_depth(name, options.bit_depth), options.quality or DEFAULT_QUALITY, is_discarded
-    )
+    is_asked, colour = options.to != "sdr", picture_colour(display)
+    if OUTPUT_FORMATS[name].is_linear:
+        colour = replace(DISPLAY_LIGHT, primaries=BT2020) if is_asked else DISPLAY_LIGHT
+    elif display.is_hdr and not (is_asked or is_discarded):
+        raise UsageError(
+            f"{path}: {name.upper()} is written as sRGB. For HDR, write EXR or a video, or pass --to hdr10."
+        )
+    bit_depth = output_bit_depth(name, options.bit_depth, for_hdr=display.is_hdr)
+    return PictureTarget(name, bit_depth, options.quality or DEFAULT_QUALITY, is_discarded, colour, display)
 
 
 class PictureSink(Sink):
@@ -50,22 +57,26 @@ class PictureSink(Sink):
 
     def __init__(self, target: PictureTarget, paths: Iterable[PathLike], overwrite: bool = False) -> None:
         self._target, self._paths, self._overwrite = target, iter(paths), overwrite
-        self.colour = DISPLAY_LIGHT if OUTPUT_FORMATS[target.format].is_linear else SRGB
+        self.colour = target.colour
 
     def canvas(self, width: int, height: int) -> Frame:
-        return Frame.empty(width, height, self.colour, self._target.bit_depth if self.colour == SRGB else 32)
+        return Frame.empty(
+            width, height, self.colour, 32 if self.colour.transfer == "linear" else self._target.bit_depth
+        )
 
     def write(self, picture: Picture) -> None:
-        (name, depth, quality, is_discarded), path = self._target, next(self._paths)
-        frame = picture.frame
-        if is_discarded:
+        target, path, frame = self._target, next(self._paths), picture.frame
+        if target.is_discarded:
             return
+        how: dict[str, Any] = {
+            "quality": target.quality,
+            "bit_depth": target.bit_depth,
+            "peak_nits": target.display.peak_nits,
+        }
         if path != "-":
-            return write_still(
-                path, frame, picture, format=name, overwrite=self._overwrite, quality=quality, bit_depth=depth
-            )
+            return write_still(path, frame, picture, format=target.format, overwrite=self._overwrite, **how)
         try:
-            sys.stdout.buffer.write(encode_still(frame, name, picture, quality=quality, bit_depth=depth))
+            sys.stdout.buffer.write(encode_still(frame, target.format, picture, **how))
             sys.stdout.buffer.flush()
         except OSError as error:
             raise cannot_write("standard output", error) from error

@@ -126,7 +126,7 @@ class PictureSource(Source):
             self.files[number],
             flatten=not self._keeps_alpha,
             options=self._options,
-            keeps_hdr=self._output.gain_map,
+            keeps_hdr=self._output.gain_map or self._output.to != "sdr",
             may_hide_all=lambda: self._uses_alpha,
         )
         for note in still.notes:
@@ -190,4 +190,5 @@ class PictureSource(Source):
             return picture
         # After scaling, so that a large photo never exists as floats.
         hdr = hdr_rendition(still.frame, still.gain_map, self._crop_scale.part)
-        return replace(picture, frame=hdr) if self._options.from_gain_map else replace(picture, hdr=Hdr(hdr))
+        is_mapped = self._options.from_gain_map or self._output.to != "sdr"
+        return replace(picture, frame=hdr) if is_mapped else replace(picture, hdr=Hdr(hdr))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels.notices import Notice
 from ..colour.description import Colour
+from ..colour.hdr_metadata import LightLevels
 from ..frame import Frame
 from .gain_maps.gains import GainMap
 from .metadata.loss import Loss
@@ -60,6 +61,19 @@ class Still:
     gain_map: GainMap | None = None  # Only if it was asked for, and leads up to HDR.
     is_sdr_base: bool = False  # Of a gain map that was not asked for, or is unusable.
     has_alpha: bool = False  # In the file, even if it is opaque or was flattened.
+
+
+class HdrTags(NamedTuple):
+    """What a writer must know of BT.2020 codes that are PQ or HLG."""
+
+    transfer: str
+    bit_depth: int
+    light_levels: LightLevels | None  # Of PQ.
+
+    @property
+    def code_points(self) -> tuple[int, int]:
+        """Of the primaries and the transfer function (ITU-T H.273)."""
+        return 9, 16 if self.transfer == "pq" else 18
 
 
 class Hdr(NamedTuple):

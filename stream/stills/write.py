@@ -8,7 +8,9 @@ from typing import BinaryIO
 import numpy as np
 
 from ...kernels.errors import OutputError, UsageError
-from ..colour.description import BT709
+from ...kernels.signal import PQ_PEAK_NITS
+from ..colour.description import BT709, BT2020, HDR_TRANSFERS
+from ..colour.hdr_metadata import LightLevels
 from ..frame import Frame, as_codes, as_fraction
 from ..output import PathLike, cannot_write, whole_file
 from ..picture import Picture
@@ -17,7 +19,7 @@ from .catalogue import OUTPUT_FORMATS, format_function, output_bit_depth, still_
 from .gain_maps.write import write_gain_map_jpeg
 from .metadata.passthrough import kept_metadata
 from .planes import resize_plane
-from .still import Metadata, Still
+from .still import HdrTags, Metadata, Still
 from .tags import mix_channels
 
 DEFAULT_QUALITY = 92
@@ -32,17 +34,19 @@ def write_still(
     overwrite: bool = False,
     quality: int = DEFAULT_QUALITY,
     bit_depth: int | None = None,
+    peak_nits: float = PQ_PEAK_NITS,
 ) -> None:
-    """Write sRGB codes as PNG, JPEG, TIFF, WebP or AVIF, or linear light as EXR, Radiance or PFM.
+    """Write linear light as EXR, Radiance or PFM, or sRGB, PQ or HLG codes as another format that holds them.
 
     `like` gives the alpha and metadata. Codes keep their depth where they can; `bit_depth=16` makes an EXR half.
+    PQ is stated to be no brighter than `peak_nits`.
     """
     format_name = _checked_format(path, format, frame, quality)
     with whole_file(path, overwrite) as partial:
         if OUTPUT_FORMATS[format_name].is_linear:
             return _write_linear(partial, frame, like, format_name, bit_depth)
         with partial.open("wb") as file:
-            _write_srgb(file, frame, like, format_name, quality, bit_depth)
+            _write_codes(file, frame, like, format_name, quality, bit_depth, peak_nits)
 
 
 def encode_still(
@@ -52,12 +56,13 @@ def encode_still(
     *,
     quality: int = DEFAULT_QUALITY,
     bit_depth: int | None = None,
+    peak_nits: float = PQ_PEAK_NITS,
 ) -> bytes:
     """The bytes that `write_still` would write."""
     format_name = _checked_format("the picture", format, frame, quality)
     if not OUTPUT_FORMATS[format_name].is_linear:
         encoded = io.BytesIO()
-        _write_srgb(encoded, frame, like, format_name, quality, bit_depth)
+        _write_codes(encoded, frame, like, format_name, quality, bit_depth, peak_nits)
         return encoded.getvalue()
     try:
         with tempfile.TemporaryDirectory(prefix="tonestream-") as folder:
@@ -76,7 +81,12 @@ def _checked_format(path: PathLike, requested: str | None, frame: Frame, quality
         raise UsageError(f"quality must be from 1 to 100, not {quality}.")
     format, colour = OUTPUT_FORMATS[name], frame.colour
     is_srgb = colour.transfer == "srgb" and colour.primaries == BT709 and frame.bit_depth in (8, 16)
-    fits = colour.transfer == "linear" if format.is_linear else is_srgb
+    is_hdr = (
+        colour.transfer in HDR_TRANSFERS
+        and colour.primaries == BT2020
+        and frame.bit_depth in format.hdr_bit_depths
+    )
+    fits = colour.transfer == "linear" if format.is_linear else is_srgb or is_hdr
     if not (fits and colour.matrix == "rgb" and colour.full_range):
         holds, others = (
             ("linear light", "PNG, JPEG, TIFF or WebP") if format.is_linear else ("sRGB", "EXR, HDR or PFM")
@@ -105,24 +115,34 @@ def _write_linear(
     format_function(format.writer)(path, planes, frame.colour, output_bit_depth(format_name, bit_depth))
 
 
-def _write_srgb(
+def _write_codes(
     file: BinaryIO,
     frame: Frame,
     like: Still | Picture | None,
     format_name: str,
     quality: int,
     bit_depth: int | None,
+    peak_nits: float,
 ) -> None:
     format = OUTPUT_FORMATS[format_name]
+    metadata = (like and like.metadata) or Metadata()
+    kept = kept_metadata(metadata, format_name, frame.width, frame.height, frame.colour.is_sdr)
+    alpha, transfer = _alpha_for(frame, like), frame.colour.transfer
+    if transfer in HDR_TRANSFERS:
+        tags = HdrTags(
+            transfer, frame.bit_depth, LightLevels.of(frame, peak_nits) if transfer == "pq" else None
+        )
+        cover = [] if alpha is None else [as_codes(alpha, np.dtype(np.uint16)) >> 16 - frame.bit_depth]
+        format_function(format.hdr_writer)(file, [*frame.planes, *cover], kept, quality, tags)
+        return
     depth = output_bit_depth(format_name, bit_depth or min(frame.bit_depth, max(format.bit_depths)))
     dtype = np.dtype(f"uint{depth}")
     planes = [as_codes(plane, dtype) for plane in frame.planes]
-    if (alpha := _alpha_for(frame, like)) is not None:
+    if alpha is not None:
         if format.has_alpha:
             planes.append(as_codes(alpha, dtype))
         else:
             planes = [multiply(plane, alpha) for plane in planes]
-    kept = kept_metadata((like and like.metadata) or Metadata(), format_name, frame.width, frame.height)
     if isinstance(like, Picture) and like.hdr:
         write_gain_map_jpeg(file, planes, kept, quality, like.hdr, alpha)
     else:

@@ -29,7 +29,7 @@ _PILLOW_NAMES = {"jpeg": "Jpeg", "webp": "WebP", "tiff": "Tiff", "avif": "Avif"}
 # Huffman coding spends at least one bit on each block of 8×8.
 _MAX_JPEG_PIXELS_PER_BYTE = 512
 _JPEG_CHECK_ROWS = 256
-_FULL_CHROMA_QUALITY = 90  # Subsampled chroma smears the saturated edges that tone-mapped lights have.
+FULL_CHROMA_QUALITY = 90  # Subsampled chroma smears the saturated edges that tone-mapped lights have.
 PILLOW_ERRORS = (
     OSError,
     SyntaxError,
@@ -136,7 +136,7 @@ def _exif_says_adobe_rgb(block: bytes) -> bool:
 
 def write_jpeg(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:
     iptc = jpeg_segment(13, photoshop.SIGNATURE + photoshop.iptc_resource(kept.iptc)) if kept.iptc else b""
-    subsampling = 0 if quality >= _FULL_CHROMA_QUALITY else 2
+    subsampling = 0 if quality >= FULL_CHROMA_QUALITY else 2
     comment = "".join(text for _, text in kept.texts).encode()
     _save(file, planes, "jpeg", kept, quality=quality, subsampling=subsampling, comment=comment, extra=iptc)
 
@@ -147,7 +147,7 @@ def write_webp(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata,
 
 def write_avif(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:
     """With no profile, Pillow tags it as sRGB by code points."""
-    subsampling = "4:4:4" if quality >= _FULL_CHROMA_QUALITY else "4:2:0"
+    subsampling = "4:4:4" if quality >= FULL_CHROMA_QUALITY else "4:2:0"
     _save(file, planes, "avif", kept, quality=quality, subsampling=subsampling, icc_profile=b"")
 
 

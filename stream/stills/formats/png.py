@@ -1,10 +1,11 @@
-"""PNG, with every kind of colour tag to read, and sRGB to write."""
+"""PNG, with every kind of colour tag to read, and sRGB, PQ or HLG to write."""
 
 import struct
 import warnings
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,10 +17,11 @@ from ....kernels.notices import Kind
 from ..icc import CURVE_INPUTS
 from ..limits import check_size
 from ..metadata import photoshop, xmp
+from ..metadata.layout import mapped, png_chunks
 from ..metadata.passthrough import KeptMetadata
 from ..profiles import apply_curves
 from ..srgb_files import DEFLATE_LEVEL, bands
-from ..still import Stored, damaged, origins_from
+from ..still import HdrTags, Stored, damaged, origins_from
 from ..tags import valid_primaries
 
 _PNG_FILTER_AVERAGE = 3
@@ -30,6 +32,10 @@ def read_png(path: Path) -> Stored:
 
     image = _check_png(path)
     stored, spec = read_pixels(path)
+    with mapped(path) as data:  # OpenImageIO forgets this chunk if the EXIF says sRGB.
+        for kind, start, stop in takewhile(lambda chunk: chunk.name != "IDAT", png_chunks(data)):
+            if kind == "cICP" and stop - start == 4:
+                spec.attribute("CICP", "int[4]", tuple(data[start:stop]))
     if image is None:
         stored.warn(Kind.DAMAGED("Some of its metadata is damaged or too long, and was ignored."))
         apply_tags(stored, spec)
@@ -71,7 +77,13 @@ def _apply_old_png_tags(stored: Stored, info: dict[Any, Any]) -> None:
         apply_curves(stored, np.tile(CURVE_INPUTS ** (1 / gamma), (3, 1)), "gAMA chunk")
 
 
-def write_png(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, _quality: int) -> None:
+def write_png(
+    file: BinaryIO,
+    planes: Sequence[np.ndarray],
+    kept: KeptMetadata,
+    _quality: int,
+    hdr: HdrTags | None = None,
+) -> None:
     def chunk(name: bytes, data: bytes) -> None:
         file.write(
             struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(data, zlib.crc32(name)))
@@ -81,7 +93,9 @@ def write_png(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, 
     colour_type = 6 if len(planes) == 4 else 2
     file.write(b"\x89PNG\r\n\x1a\n")
     chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8 * planes[0].itemsize, colour_type, 0, 0, 0))
-    chunk(b"sRGB", b"\0")
+    chunk(*(b"cICP", bytes([*hdr.code_points, 0, 1])) if hdr else (b"sRGB", b"\0"))
+    if hdr and hdr.light_levels:
+        chunk(b"cLLI", struct.pack(">2I", *(nits * 10_000 for nits in hdr.light_levels)))
     if kept.exif:
         chunk(b"eXIf", kept.exif.tobytes().removeprefix(b"Exif\0\0"))
     if kept.iptc:  # PNG has no chunk for it; ExifTool and ImageMagick read this form.

@@ -27,7 +27,9 @@ class KeptMetadata(NamedTuple):
     lost: tuple[Loss, ...]
 
 
-def kept_metadata(metadata: Metadata, format_name: str | None, width: int, height: int) -> KeptMetadata:
+def kept_metadata(
+    metadata: Metadata, format_name: str | None, width: int, height: int, is_srgb: bool = True
+) -> KeptMetadata:
     """For a picture of this size in this format, or with no format for a video."""
     holds = OUTPUT_FORMATS[format_name].holds if format_name else ()
     is_jpeg, lost = format_name == "jpeg", list(metadata.lost)
@@ -42,7 +44,7 @@ def kept_metadata(metadata: Metadata, format_name: str | None, width: int, heigh
         return b""
 
     is_spent = "exif" not in holds and is_only_file_date(metadata.exif)
-    exif = exif_for_output(block("exif", None if is_spent else metadata.exif), width, height)
+    exif = exif_for_output(block("exif", None if is_spent else metadata.exif), width, height, is_srgb)
     if is_jpeg and exif and len(exif.tobytes()) > _JPEG_MAX_BYTES:
         lost.append(Loss("EXIF too long for JPEG"))
         _drop_long_tags(exif)
