@@ -7,9 +7,11 @@ import numpy as np
 from ..kernels.cpu.interleave import interleaved
 from ..kernels.errors import UsageError
 from ..kernels.planes import DevicePlanes
-from .colour.description import SRGB, Colour
+from .colour.description import Colour
+from .colour.display import display_for, picture_colour
 from .frame import Frame, sample_type
 from .mapper import FrameMapper, Mapped
+from .options import Options
 
 Array = Any  # NumPy's or CuPy's.
 
@@ -22,12 +24,14 @@ def is_on_gpu(given: object) -> bool:
 
 
 class ArrayFormat:
-    """How results are handed over, as sRGB codes."""
+    """How results are handed over, as R'G'B' codes."""
 
-    def __init__(self, layout: str, bit_depth: int | None, on_gpu: bool = False) -> None:
-        self.layout, self.bit_depth, self.on_gpu = checked_layout(layout), bit_depth or 8, on_gpu
+    def __init__(self, layout: str, options: Options, on_gpu: bool = False) -> None:
+        self.layout, self.on_gpu = checked_layout(layout), on_gpu
+        self.colour = picture_colour(display_for(options.look, options.output))
+        self.bit_depth = options.output.bit_depth or (8 if self.colour.is_sdr else 16)
         if self.bit_depth not in (8, 16, 32):
-            raise UsageError(f"An array's bit_depth is 8, 16 or 32, not {bit_depth}.")
+            raise UsageError(f"An array's bit_depth is 8, 16 or 32, not {self.bit_depth}.")
         self.library: Any = np
         if on_gpu:
             from ..kernels.cuda.device import import_cupy
@@ -43,7 +47,9 @@ class ArrayFormat:
         return Frame(planes_of(channels), colour, 8 * channels.dtype.itemsize, time_s)
 
     def canvas(self, width: int, height: int) -> Frame:
-        return self.frame_over(self.library.empty((3, height, width), sample_type(self.bit_depth)), SRGB)
+        return self.frame_over(
+            self.library.empty((3, height, width), sample_type(self.bit_depth)), self.colour
+        )
 
     def channels_of(self, canvas: Frame) -> Array:
         """(3, height, width), once it is filled. The mapper may have put one on the host in its place."""

@@ -18,6 +18,7 @@ from ..operators import registry
 from ..operators.adaptation.exposure import DIM_LOG_NITS
 from ..operators.adaptation.tracker import SceneTracker
 from ..operators.base import Operator
+from ..operators.display import Display
 from ..operators.measuring import Measurement, measure
 from ..operators.planning import plan_rendering
 from ..operators.scene import Scene
@@ -91,11 +92,12 @@ class FrameMapper:
         still: bool = False,
         equirectangular: bool = False,
         operator: Operator | None = None,
+        display: Display | None = None,
     ) -> None:
         self._look, self._messages, running = look, messages or Observer(), running or Running()
-        self._display, self._announced_compiling = display_for(look), False
+        self._display, self._announced_compiling = display or display_for(look), False
         self.backend = open_backend(running.backend, running.threads)
-        self.choose_operator = OperatorChoice(look, self._messages.warn, operator)
+        self.choose_operator = OperatorChoice(look, self._messages.warn, operator, self._display)
         self._is_still, self._is_equirectangular = still, equirectangular
         self._trackers = [SceneTracker(self.backend, self._messages.warn, is_still=still) for _ in range(2)]
 
@@ -122,7 +124,7 @@ class FrameMapper:
             getattr(look, name) != getattr(self._look, name)
             for name in ("operator", "settings", "as_published")
         ):
-            self.choose_operator = OperatorChoice(look, self._messages.warn)
+            self.choose_operator = OperatorChoice(look, self._messages.warn, display=self._display)
         self._look = look
 
     def __call__(self, frame: Frame, colour: Colour = SRGB, bit_depth: int = 8) -> Mapped:
@@ -255,10 +257,16 @@ class FrameMapper:
 
     def _changes_nothing(self, operator: Operator, frame: Frame, output: Frame) -> bool:
         """Then a copy spares the chroma two resamplings."""
+        is_plain = operator.name == registry.SDR_DEFAULT and (self._look.exposure, self._look.saturation) == (
+            0,
+            1,
+        )
         return (
-            operator.name == registry.SDR_DEFAULT
-            and (self._look.exposure, self._look.saturation) == (0, 1)
-            and frame.colour.is_sdr
+            (
+                is_plain
+                if frame.colour.is_sdr
+                else self._display.keeps_grade and frame.colour.transfer != "linear"
+            )
             and frame.bit_depth == output.bit_depth < 32
             and frame.colour == output.colour
             and frame.chroma_shape == output.chroma_shape

@@ -65,8 +65,8 @@ def frames(
 ) -> Generator[TimedFrame, None, None]:
     """The tone-mapped pictures of a file, a sequence or a binary file object, as pairs (time_s, rgb).
 
-    `rgb` is upright sRGB codes: a NumPy array, or with device="cuda" a CuPy one. Closing the generator early frees its
-    threads and files.
+    `rgb` is upright sRGB codes: a NumPy array, or with device="cuda" a CuPy one. With `to`, they are BT.2020
+    codes of 16 bits. Closing the generator early frees its threads and files.
     """
     from .stream.jobs.frames import mapped_frames
 
@@ -82,7 +82,7 @@ def frames(
         refuse_hdr(chosen)
         if device not in ("cpu", "cuda"):
             raise UsageError(f'device is "cpu" or "cuda", not {device!r}.')
-        form = ArrayFormat(layout, chosen.output.bit_depth, on_gpu=device == "cuda")
+        form = ArrayFormat(layout, chosen, on_gpu=device == "cuda")
         chosen = for_gpu(chosen) if form.on_gpu else chosen
 
     def generate() -> Generator[TimedFrame, None, None]:

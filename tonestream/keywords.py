@@ -20,7 +20,7 @@ _KEYWORDS = {
 # A flag, and what follows it if that is plainly its value.
 _FLAG = (
     r"(?<![\w/\\.'-])(?P<flag>--[a-z]+(?:-[a-z]+)*)(?![\w/\\'-]|\.\w)"
-    r"(?: (?P<value>\d[\w:]*|W:H:X:Y|(?:auto|copy|cpu|cuda|h264|hevc|pq|hlg|all|location)\b))?"
+    r"(?: (?P<value>\d[\w:]*|W:H:X:Y|(?:auto|copy|cpu|cuda|h264|hevc|pq|hlg|hdr10|all|location)\b))?"
 )
 
 
@@ -35,9 +35,10 @@ def options_of(operator: str, settings: Mapping[str, object] | None, given: dict
 
 
 def refuse_hdr(options: Options) -> None:
-    if display_for(options.look).is_hdr:
+    if display_for(options.look).is_hdr and options.output.to == "sdr":
         raise UsageError(
-            f"{options.look.operator} makes HDR, but arrays and frames come back as SDR. Use tonestream.convert."
+            f"{options.look.operator} makes HDR, but arrays and frames come back as SDR. "
+            "Use tonestream.convert, or add --to hdr10."
         )
 
 

@@ -17,9 +17,11 @@ from .kernels.errors import UsageError
 from .keywords import Warnings, for_gpu, naming_keywords, options_of, refuse_hdr, warning_report
 from .stream.arrays import ArrayFormat, checked_layout, is_on_gpu, map_array
 from .stream.colour.description import Colour
+from .stream.colour.display import display_for, video_colour
 from .stream.framing import cannot_find_bars
 from .stream.mapper import FrameMapper, Mapped
 from .stream.options import DECLARED, Options
+from .stream.report import Report
 
 if TYPE_CHECKING:
     from av import VideoFrame
@@ -43,12 +45,12 @@ def tonemap(
 
     The array is (height, width) or (height, width, 3 or 4), or with layout="chw" has its channels first; alpha is
     passed through. The result is uint8, or with `bit_depth` 16 or 32, uint16 or float32. `transfer` and `primaries`
-    describe other input.
+    describe other input. With `to="hdr10"` or `"hlg"` the codes are BT.2020 in that standard's curve, and uint16.
     """
     with naming_keywords():
         chosen = _frame_options(operator, settings, options)
         chosen = for_gpu(chosen) if is_on_gpu(rgb) else chosen
-        with FrameMapper(chosen.look, chosen.running, warning_report(), still=True) as mapper:
+        with _mapper_for(chosen, warning_report(), still=True) as mapper:
             return _map_array(mapper, chosen, rgb, layout, 0.0)[0]
 
 
@@ -56,7 +58,8 @@ class ToneMapper:
     """Tone-maps the frames of one stream in order, adapting over time.
 
     A PyAV frame gives a new, upright BT.709 4:2:0 frame with the same timestamp, on the same device.
-    An array gives what `tonemap` does. A pickled copy, or the mapper in a forked child, goes on from where it was.
+    With `to`, it is BT.2020 at 10 bits. An array gives what `tonemap` does. A pickled copy, or the mapper
+    in a forked child, goes on from where it was.
 
     A program that deals with rotation itself passes `upright=False`, and gets the pixels as they are stored.
     With neither True nor False, turning a frame gives a warning.
@@ -80,7 +83,7 @@ class ToneMapper:
             self._open(_frame_options(operator, settings, options))
 
     def _open(self, options: Options) -> None:
-        self._options, self._mapper = options, FrameMapper(options.look, options.running, self.report)
+        self._options, self._mapper = options, _mapper_for(options, self.report)
         self.report.backend = self._mapper.backend.name
 
     @overload
@@ -119,9 +122,10 @@ class ToneMapper:
             return _map_array(self._mapper, self._options, frame, self._layout, time_s)
         from .stream.video.single_frames import FrameAdapter
 
-        bit_depth = self._options.output.bit_depth or 8
+        colour = video_colour(display_for(self._options.look, self._options.output))
+        bit_depth = self._options.output.bit_depth or (8 if colour.is_sdr else 10)
         self._adapter = self._adapter or FrameAdapter(
-            self._options.input, bit_depth, self.report.warn, self._upright
+            self._options.input, colour, bit_depth, self.report.warn, self._upright
         )
         return self._adapter(self._mapper, frame, time_s)
 
@@ -163,6 +167,11 @@ class ToneMapper:
             self.__setstate__(self.__getstate__())
 
 
+def _mapper_for(options: Options, report: Report, still: bool = False) -> FrameMapper:
+    display = display_for(options.look, options.output)
+    return FrameMapper(options.look, options.running, report, still=still, display=display)
+
+
 def _parts(backend: Backend) -> dict[str, object]:
     return {"backend": backend, "kernels": backend.kernels}
 
@@ -184,5 +193,5 @@ def _map_array(
     for name in ("size", "fit", "crop"):
         if getattr(options.input, name):
             raise UsageError(f"An array keeps its shape. Leave out {name}, and scale or cut the array first.")
-    form = ArrayFormat(layout, options.output.bit_depth, is_on_gpu(given))
+    form = ArrayFormat(layout, options, is_on_gpu(given))
     return map_array(mapper, given, form, Colour().overridden(options.input), time_s)

@@ -77,7 +77,10 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
     from ..video.sink import VideoSink, open_container
     from ..video.target import plan_target
 
-    target, running = plan_target(report.output, options.output, display_for(options.look)), options.running
+    target, running = (
+        plan_target(report.output, options.output, display_for(options.look, options.output)),
+        options.running,
+    )
     if report.output != "-" and not target.traits.is_discarded:
         check_output(report.output, running.overwrite, [path])
     with (
@@ -106,7 +109,7 @@ def _to_pictures(
     from ..stills.sink import PictureSink, open_sequence, plan_pictures
 
     output, overwrite = report.output, options.running.overwrite
-    target = plan_pictures(output, options.output, display_for(options.look))
+    target = plan_pictures(output, options.output, display_for(options.look, options.output))
     if is_single and output != "-" and not target.is_discarded:
         check_output(output, overwrite, Pattern.parse(path).existing().values())
     keeps_alpha = OUTPUT_FORMATS[target.format].has_alpha
@@ -124,6 +127,8 @@ def _to_pictures(
             from ..video.decode.alpha import flattening_warning
 
             report.warn(flattening_warning(target.format.upper()))
+        if target.display.is_hdr and not target.is_discarded:
+            source.hdr.dynamic.warn_of_dropped(report.warn, "a picture has no place for it")
         if is_single and source.frame_estimate != 1:
             words = "Only one frame is written. For all of them, use a name like frame.%04d.png."
             report.warn(Kind.DROPPED(words))

@@ -6,7 +6,6 @@ from typing import Any, BinaryIO, NamedTuple
 
 from ...kernels.notices import Kind
 from ..arrays import ArrayFormat
-from ..colour.description import SRGB
 from ..options import Options
 from ..picture import Picture
 from ..pipeline import mapped_items
@@ -31,7 +30,7 @@ def mapped_frames(
         options = options.having(start=0, duration=None) if is_one_picture else options
         with (
             open_for_mapping(path, options, report, is_one_picture, pipe=pipe) as (opened, mapper),
-            closing(mapped_items(opened.pictures(), mapper, SRGB, form.canvas, report)) as pictures,
+            closing(mapped_items(opened.pictures(), mapper, form.colour, form.canvas, report)) as pictures,
         ):
             for picture in pictures:
                 assert isinstance(picture, Picture)

@@ -10,7 +10,7 @@ from ..stills.route import names_pictures
 
 Traits = frozenset[Trait]
 
-LOSSY_PICTURES = ("jpeg", "webp", "avif")
+LOSSY_PICTURES = ("jpeg", "webp", "avif", "heif", "jxl")
 VIDEO: Traits = frozenset((Trait.VIDEO_INPUT, Trait.MOVING_INPUT))
 ONE_PICTURE: Traits = frozenset((Trait.PICTURE_INPUT,))
 ANY_INPUT = VIDEO | ONE_PICTURE

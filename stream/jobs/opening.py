@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from ...kernels.notices import Warn
+from ..colour.display import display_for
 from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..mapper import FrameMapper
 from ..operator_choice import operator_name
@@ -65,6 +66,7 @@ def open_for_mapping(
     path: str, options: Options, report: Report, still: bool, **how: Any
 ) -> Iterator[tuple[Source, FrameMapper]]:
     look, running = options.look, options.running
+    display = display_for(look, options.output)
     open_with = partial(
         open_source, path, options.input, report.warn, running.threads, output=options.output, **how
     )
@@ -77,10 +79,12 @@ def open_for_mapping(
             host_only=options.output.gain_map,  # Its writer reads the source's frames.
         )
     if source.has_gain_map:  # That its base is SDR already is no news.
-        look = replace(look, operator=operator_name(source.colour, look.operator))
+        look = replace(look, operator=operator_name(source.colour, look.operator, for_hdr=display.is_hdr))
     with (
         source,
-        FrameMapper(look, running, report, still=still, equirectangular=is_equirectangular(source)) as mapper,
+        FrameMapper(
+            look, running, report, still=still, display=display, equirectangular=is_equirectangular(source)
+        ) as mapper,
     ):
         mapper.choose_operator(source.colour)  # A wrong setting is refused before any output exists.
         yield source, mapper
@@ -94,7 +98,8 @@ def workload(source: Source, options: Options, target: Target | None) -> Workloa
 
         is_encoded = bool(encodes_in_software or options.output.codec) and target.encoder != "rawvideo"
         encodes_in_software = is_encoded and not encoder_family(target.encoder)
-    return Workload.of(source, operator_name(source.colour, options.look.operator), encodes_in_software)
+    operator = operator_name(source.colour, options.look.operator, for_hdr=options.output.to != "sdr")
+    return Workload.of(source, operator, encodes_in_software)
 
 
 def is_equirectangular(source: Source) -> bool:

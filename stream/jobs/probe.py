@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..colour.display import display_for
 from ..operator_choice import operator_name
 from ..options import Options
 from ..report import Report
@@ -16,7 +17,10 @@ PROBE_VERSION = 1
 
 def probe(path: str, options: Options) -> dict[str, Any]:
     """The plan is for MP4, unless the options name a format."""
-    report, target = Report(), plan_target("output.mp4", options.output)
+    report, target = (
+        Report(),
+        plan_target("output.mp4", options.output, display_for(options.look, options.output)),
+    )
     report.warn_of(ignored(options, input_traits(path) | ANY_OUTPUT))
     with open_source(path, options.input, report.warn, target=target) as source:
         facts = {"version": PROBE_VERSION, "input": path, "frames": source.frame_estimate, **source.facts()}
@@ -24,7 +28,7 @@ def probe(path: str, options: Options) -> dict[str, Any]:
             name: {"value": value, "from": origin} for name, (value, origin) in source.colour_facts.items()
         }
         plan = {
-            "operator": operator_name(source.colour, options.look.operator),
+            "operator": operator_name(source.colour, options.look.operator, for_hdr=target.display.is_hdr),
             "width": source.geometry.width,
             "height": source.geometry.height,
         }

@@ -8,7 +8,7 @@ from av.video.reformatter import VideoReformatter
 from ...kernels.backend import DeviceBackend
 from ...kernels.errors import UsageError
 from ...kernels.notices import Kind, Warn
-from ..colour.description import SDR_VIDEO, Colour
+from ..colour.description import Colour
 from ..frame import Frame
 from ..mapper import FrameMapper, Mapped
 from ..options import InputOptions
@@ -26,14 +26,16 @@ _TURNED = Kind.CHANGED(
 
 
 class FrameAdapter:
-    def __init__(self, options: InputOptions, bit_depth: int, warn: Warn, upright: bool | None) -> None:
+    def __init__(
+        self, options: InputOptions, colour: Colour, bit_depth: int, warn: Warn, upright: bool | None
+    ) -> None:
         self._options, self._read_colour = options, ColourReader("the frame", options, warn)
         if bit_depth not in (8, 10, 12, 16):
             raise UsageError(f"A video frame's bit_depth is 8, 10, 12 or 16, not {bit_depth}.")
         self._pixel_format = "yuv420p" if bit_depth == 8 else f"yuv420p{bit_depth}le"
         self._warn, self._upright = warn, upright
         self._matrix: DisplayMatrix | None = None
-        self._bit_depth = bit_depth
+        self._colour, self._bit_depth = colour, bit_depth
         self._start_tools()
 
     def _start_tools(self) -> None:
@@ -74,8 +76,8 @@ class FrameAdapter:
             result, mapped = self._on_device(mapper, source)
         else:
             result = VideoFrame(geometry.width, geometry.height, self._pixel_format)
-            mapped = mapper.map(source, frame_of(result, SDR_VIDEO))
-        set_colour_tags(result, SDR_VIDEO)
+            mapped = mapper.map(source, frame_of(result, self._colour))
+        set_colour_tags(result, self._colour)
         result.pts, result.duration = given.pts, given.duration
         if given.time_base:
             result.time_base = given.time_base
@@ -87,7 +89,7 @@ class FrameAdapter:
             raise UsageError("A result on the GPU has an even width and height, and a bit_depth of 8 or 10.")
         if self._canvases is None or self._canvases[0] != size:
             assert isinstance(mapper.backend, DeviceBackend)
-            self._canvases = size, DeviceCanvases(size, SDR_VIDEO, self._bit_depth, mapper.backend)
+            self._canvases = size, DeviceCanvases(size, self._colour, self._bit_depth, mapper.backend)
         mapped = mapper.map(source, self._canvases[1].take())
         return self._canvases[1].wrapped(mapped.frame), mapped
 

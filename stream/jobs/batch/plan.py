@@ -134,14 +134,17 @@ def _recipes(options: Options, video_format: str | None, kinds: set[bool]) -> di
     )
     if video_suffix not in VIDEO_FORMATS:
         raise UsageError(f"Unknown --video-format {video_format!r}. Choose from {', '.join(VIDEO_FORMATS)}.")
+    written, for_hdr = OUTPUT_FORMATS[picture_format], options.output.to != "sdr"
     picture_depth = video_depth = options.output.bit_depth
     if kinds == {False, True} and options.output.bit_depth not in (None, 8):
-        if picture_depth in OUTPUT_FORMATS[picture_format].bit_depths:
+        if picture_depth in (
+            written.hdr_bit_depths if for_hdr and not written.is_linear else written.bit_depths
+        ):
             video_depth = None
         else:
             picture_depth = None
     if False in kinds:
-        output_bit_depth(picture_format, picture_depth)
+        output_bit_depth(picture_format, picture_depth, for_hdr=for_hdr)
         if options.output.gain_map and picture_format != "jpeg":
             raise UsageError(f"--gain-map writes only JPEG. Leave out --format {suffix}.")
     format = "null" if suffix == "null" else None

@@ -172,7 +172,11 @@ class _Batch:
             from ...video.target import plan_target
 
             # One error before the work, rather than one for every video.
-            plan_target(os.fspath(video.target), video.options.output, display_for(video.options.look))
+            plan_target(
+                os.fspath(video.target),
+                video.options.output,
+                display_for(video.options.look, video.options.output),
+            )
         if tasks and self._is_kept:
             prepare_folder(self._folder)
         return tasks
