@@ -18,6 +18,7 @@ from .publish import CannotMeasure, publish, table
 # Module: the page that shows it, and its heading there.
 BENCHMARKS = {
     "transcode": ("performance", "Whole transcodes"),
+    "hdr_copy": ("performance", "A smaller HDR copy"),
     "release": ("performance", "Beside release 0.1.0"),
     "stage_cost": ("performance", "Stage cost"),
     "log_cost": ("performance", "Camera log"),
