@@ -40,14 +40,17 @@ class Operator(ABC):
     compresses_gamut: ClassVar[bool] = True
     # True where luminance is a promise: colours that are too bright are then only whitened, never dimmed.
     keeps_luminance: ClassVar[bool] = False
-    # True: each channel is simply cut to the display's range, as in most papers, whatever that does to hue.
-    clips_channels: ClassVar[bool] = False
     # True for the forms in `published/`. The next two are for them.
     is_published: ClassVar[bool] = False
     # True where a paper colours display codes, not light.
     gives_codes: ClassVar[bool] = False
     # A paper's own weights, which take the place of BT.709's.
     luminance_weights: ClassVar[tuple[float, float, float] | None] = None
+
+    @property
+    def clips_channels(self) -> bool:
+        """Whether each channel is simply cut to the display's range, as in most papers, whatever that does to hue."""
+        return False
 
     @abstractmethod
     def analyse(self, scene: Scene) -> Mapping: ...
