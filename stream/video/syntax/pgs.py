@@ -6,6 +6,7 @@ Limits: a packet's length never changes. Reading stops at a segment that does no
 import math
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,9 @@ _PALETTE, _OBJECT, _COMPOSITION, _WINDOWS, _END = 0x14, 0x15, 0x16, 0x17, 0x80
 _PAIR, _WINDOW = struct.Struct(">HH"), struct.Struct(">B4H")
 _PLACED = struct.Struct(">HBBHH")  # An object's number, window, flags, x and y.
 _IS_FIRST_PART = _IS_CROPPED = 0x80
-_COMPOSITION_BYTES, _CROPPING_BYTES = 11, 8
+_IS_FORCED, _STANDS_ALONE = 0x40, 0xC0
+_CROPPING = struct.Struct(">4H")
+_COMPOSITION_BYTES = 11
 _ENTRY_BYTES = 5  # Its number, Y, Cr, Cb and alpha.
 _OFFSETS, _SCALES = np.array([16, 128, 128]), np.array([219, 224, 224])
 _SDR_LUMA = 200  # In PQ this is 2,200 nits. No disc has such text, so it came from an SDR edition.
@@ -28,7 +31,7 @@ def composition(data: bytes) -> tuple[bool, bool] | None:
     """Whether a packet's composition needs nothing before it, and whether it shows anything."""
     for kind, at, size in _segments(data):
         if kind == _COMPOSITION and size > 10:
-            return bool(data[at + 7] & 0xC0), bool(data[at + 10])
+            return bool(data[at + 7] & _STANDS_ALONE), bool(data[at + 10])
     return None
 
 
@@ -47,6 +50,48 @@ def with_sdr_palettes(data: bytes) -> bytes:
 
 def ends_display(data: bytes) -> bool:
     return any(kind == _END for kind, _, _ in _segments(data))
+
+
+class Shown(NamedTuple):
+    is_forced: bool
+    part: Box | None  # Of its bitmap, where not all is shown.
+
+
+class Colours:
+    """What FFmpeg's decoder does not tell of the last display: its canvas, its palette, and its objects' flags."""
+
+    def __init__(self) -> None:
+        self.canvas = (0, 0)
+        self.objects: list[Shown] = []
+        self._palettes: dict[int, np.ndarray] = {}
+        self._chosen = 0
+
+    @property
+    def palette(self) -> np.ndarray:
+        """256 rows of Y, Cr, Cb and alpha."""
+        return self._palettes.setdefault(self._chosen, np.zeros((256, 4), np.uint8))
+
+    def read(self, data: bytes) -> None:
+        for kind, at, size in _segments(data):
+            body = memoryview(data)[at : at + size]
+            if kind == _COMPOSITION and size >= _COMPOSITION_BYTES:
+                self._compose(body)
+            elif kind == _PALETTE and size >= 2:
+                count = (size - 2) // _ENTRY_BYTES
+                entries = np.frombuffer(body, np.uint8, count * _ENTRY_BYTES, 2).reshape(-1, _ENTRY_BYTES)
+                palette = self._palettes.setdefault(body[0], np.zeros((256, 4), np.uint8))
+                palette[entries[:, 0]] = entries[:, 1:]
+
+    def _compose(self, body: memoryview) -> None:
+        self.canvas, self._chosen, self.objects = _PAIR.unpack_from(body), body[9], []
+        if body[7] & _STANDS_ALONE:
+            self._palettes.clear()
+        for at, (_, _, flags, _, _) in _placed_objects(body):
+            part = None
+            if flags & _IS_CROPPED and at + _PLACED.size + _CROPPING.size <= len(body):
+                x, y, width, height = _CROPPING.unpack_from(body, at + _PLACED.size)
+                part = Box(width, height, x, y)
+            self.objects.append(Shown(bool(flags & _IS_FORCED), part))
 
 
 class Cropper:
@@ -78,11 +123,9 @@ class Cropper:
         return list(map(bytes, results))
 
     def _compose(self, body: memoryview) -> Box:
-        kept, at, placed = Box.within(self._margins, *_PAIR.unpack_from(body)), _COMPOSITION_BYTES, {}
-        while at + _PLACED.size <= len(body):
-            number, window, flags, x, y = _PLACED.unpack_from(body, at)
+        kept, placed = Box.within(self._margins, *_PAIR.unpack_from(body)), {}
+        for at, (number, window, _, x, y) in _placed_objects(body):
             placed[at] = window, Box(*self._sizes.get(number, (0, 0)), x - kept.x, y - kept.y)
-            at += _PLACED.size + _CROPPING_BYTES * bool(flags & _IS_CROPPED)
         # Lines in the same half move as one, or both would come to rest on the same edge.
         groups: dict[bool, list[int]] = {}
         for at, (_, box) in placed.items():
@@ -114,6 +157,13 @@ class Cropper:
             width, height = min(box.width, canvas.width), min(box.height, canvas.height)
             x, y = min(box.x, canvas.width - width), min(box.y, canvas.height - height)
             _WINDOW.pack_into(body, at, body[at], x, y, width, height)
+
+
+def _placed_objects(composition: memoryview) -> Iterator[tuple[int, tuple[int, ...]]]:
+    at = _COMPOSITION_BYTES
+    while at + _PLACED.size <= len(composition):
+        yield at, (fields := _PLACED.unpack_from(composition, at))
+        at += _PLACED.size + _CROPPING.size * bool(fields[2] & _IS_CROPPED)
 
 
 def _to_sdr(codes: np.ndarray, is_seen: np.ndarray) -> np.ndarray:

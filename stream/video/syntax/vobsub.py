@@ -1,4 +1,4 @@
-"""DVD subtitles: giving a cue another bitmap and area.
+"""DVD subtitles: their colours, and giving a cue another bitmap and area.
 
 Limits: a cue of 65,535 bytes and a canvas of 4,095 pixels a side, as the format has them, and 256 control
 sequences. A cue that changes its colours by region is not understood.
@@ -6,20 +6,54 @@ sequences. A cue that changes its colours by region is not understood.
 
 import re
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from ...framing import Box
 
 _SIZE_LINE = re.compile(rb"^size: *(\d{1,4})x(\d{1,4})[^\n]*\n?", re.MULTILINE)
-_AREA, _ROWS_AT, _END = 5, 6, 0xFF
-_ARGUMENT_BYTES = {0: 0, 1: 0, 2: 0, 3: 2, 4: 2, _AREA: 6, _ROWS_AT: 4}
+_PALETTE_LINE = re.compile(rb"^palette:((?:[ ,]+[0-9a-fA-F]{6}){16})", re.MULTILINE)
+_FORCED_START, _COLOURS, _ALPHAS, _AREA, _ROWS_AT, _END = 0, 3, 4, 5, 6, 0xFF
+_ARGUMENT_BYTES = {_FORCED_START: 0, 1: 0, 2: 0, _COLOURS: 2, _ALPHAS: 2, _AREA: 6, _ROWS_AT: 4}
 _HEAD_BYTES, _MAX_BYTES, _MAX_SIDE_PX, _MAX_SEQUENCES, _MAX_RUN = 4, 0xFFFF, 0xFFF, 256, 255
 
 
 def canvas_size(header: bytes) -> tuple[int, int] | None:
     found = _SIZE_LINE.search(header)
     return (int(found[1]), int(found[2])) if found and int(found[1]) * int(found[2]) else None
+
+
+def palette(header: bytes) -> np.ndarray | None:
+    """16 rows of R, G and B."""
+    found = _PALETTE_LINE.search(header)
+    return (
+        np.frombuffer(bytes.fromhex(found[1].replace(b",", b" ").decode()), np.uint8).reshape(16, 3)
+        if found
+        else None
+    )
+
+
+class Colours(NamedTuple):
+    """Of a cue's four colour numbers."""
+
+    entries: list[int]  # In the palette.
+    alphas: list[int]  # From 0 to 255.
+    is_forced: bool
+
+
+def colours(cue: bytes) -> Colours | None:
+    """A cue that fades is taken at its most opaque. None if it is not understood."""
+    commands = [command for _, sequence in _sequences(cue) for command in sequence]
+    entries, alphas = (
+        [[int(digit, 16) for digit in given.hex()[::-1]] for kind, given in commands if kind == wanted]
+        for wanted in (_COLOURS, _ALPHAS)
+    )
+    if not (entries and alphas):
+        return None
+    return Colours(
+        entries[0], [17 * alpha for alpha in max(alphas, key=sum)], (_FORCED_START, b"") in commands
+    )
 
 
 def with_canvas_size(header: bytes, width: int, height: int) -> bytes:
