@@ -1,0 +1,1 @@
+"""Subtitles drawn into the mapped picture."""
