@@ -22,6 +22,7 @@ BENCHMARKS = {
     "release": ("performance", "Beside release 0.1.0"),
     "stage_cost": ("performance", "Stage cost"),
     "log_cost": ("performance", "Camera log"),
+    "subtitles": ("performance", "Burnt-in subtitles"),
     "footprint": ("performance", "Memory and start-up"),
     "frames": ("performance", "Frames for other programs"),
     "live": ("performance", "Live preview"),

@@ -283,6 +283,12 @@ class OutputOptions(Group):
     )
     stereo: bool = option(False, "", "Mix surround sound down to two channels", _SWITCH, needs=_SIDE_STREAMS)
     subtitles: str = option("all", "LIST", _TRACKS.replace("none,", "none, forced,"), needs=_SIDE_STREAMS)
+    burn_subtitles: str | None = option(
+        None,
+        "forced|STREAM|LANGUAGE|FILE",
+        "Draw these subtitles into the picture, after tone mapping",
+        needs=_MOVING,
+    )
     strip: str | None = option(None, "location|all", "Leave locations, or all metadata, out", _STRIP)
     gain_map: bool = option(
         False, "", "A JPEG also holds the HDR picture, for HDR screens", _SWITCH, needs=_LOSSY

@@ -1,4 +1,4 @@
-"""Decoding, measuring, planning, rendering and encoding, overlapped in threads with short queues between them."""
+"""Decoding, measuring, planning, rendering, overlaying and encoding, in threads with short queues between them."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
-from typing import TYPE_CHECKING, Generic, NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol
 
 from ..kernels.planes import DevicePlanes
 from .ahead import Later, Value, ahead, done, side_by_side
@@ -31,6 +31,12 @@ class _Ahead(NamedTuple, Generic[Value]):
 
 
 _ROOM = attrgetter("room")
+Draw = Callable[[Picture], Picture]
+
+
+class Overlay(Protocol):
+    def at(self, time_s: float, canvas: Frame) -> Draw | None:
+        """What draws on the frame of this time once it is rendered on the host. Frames are asked about in order."""
 
 
 def map_picture(
@@ -43,9 +49,11 @@ def map_picture(
     return replace(picture, frame=mapped.frame, result=mapped.result), mapped
 
 
-def run_pipeline(items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report) -> None:
+def run_pipeline(
+    items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report, overlay: Overlay | None = None
+) -> None:
     """Joins a source's items, a mapper and a sink. The sink is written and finished on the caller's thread."""
-    with closing(mapped_items(items, mapper, sink.colour, sink.canvas, report)) as results:
+    with closing(mapped_items(items, mapper, sink.colour, sink.canvas, report, overlay)) as results:
         for item in results:
             with report.timing("encode"):
                 if isinstance(item, Picture):
@@ -63,6 +71,7 @@ def mapped_items(
     colour: Colour,
     canvas_for: Callable[[int, int], Frame],
     report: Report,
+    overlay: Overlay | None = None,
 ) -> Generator[Item, None, None]:
     """In order, with each picture mapped into a canvas of that colour. Closing this stops its threads."""
     at_once = mapper.frames_at_once
@@ -92,11 +101,14 @@ def mapped_items(
                 plan = mapper.plan(measured, colour)
                 if not picture.is_lead:
                     canvas = canvas_for(picture.frame.width, picture.frame.height)
-                    yield _Ahead(start(partial(render, picture, measured, plan, canvas)), room)
+                    draw = overlay.at(float(picture.time_s), canvas) if overlay else None
+                    canvas = canvas.empty_on_host() if draw and canvas.is_on_device else canvas
+                    yield _Ahead(start(partial(render, picture, measured, plan, canvas, draw)), room)
 
-    def render(picture: Picture, measured: Measured, plan: Plan, canvas: Frame) -> Picture:
+    def render(picture: Picture, measured: Measured, plan: Plan, canvas: Frame, draw: Draw | None) -> Picture:
         frame, result = mapper.render(measured, plan, canvas)
-        return replace(picture, frame=frame, result=result)
+        picture = replace(picture, frame=frame, result=result)
+        return draw(picture) if draw else picture
 
     with closing(ahead(planning, "map", length, _ROOM)) as results:
         for result, _ in results:

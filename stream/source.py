@@ -60,6 +60,7 @@ class SideStreams(NamedTuple):
     kept_rate: Fraction | None = None  # Where --max-fps lowers it.
     piped_head: bytes = b""  # What opening a pipe has read of it.
     spliced: frozenset[int] = frozenset()  # The streams that an edit list joins from several parts.
+    burnt_in: int | None = None  # The subtitle stream that is drawn into the picture.
 
 
 class Shape(Protocol):

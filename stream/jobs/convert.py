@@ -14,14 +14,15 @@ from ..colour.display import display_for
 from ..options import Options, Trait
 from ..output import PathLike, check_output
 from ..picture import Picture
-from ..pipeline import run_pipeline
+from ..pipeline import Overlay, run_pipeline
 from ..report import Observer, Report
+from ..source import Source
 from ..stills.catalogue import OUTPUT_FORMATS, is_still
 from ..stills.pattern import Pattern
 from ..stills.route import check_gain_map, names_one_file, report_real_name, writes_pictures
 from .ignored_options import VIDEO, ignored, input_traits, output_traits
 from .inputs import path_or_pipe
-from .opening import open_for_mapping
+from .opening import open_for_mapping, subtitles_to_burn
 
 
 def convert(
@@ -73,6 +74,11 @@ def convert(
     return report
 
 
+def _overlay_for(source: Source, options: Options, report: Report) -> Overlay | None:
+    subtitles = subtitles_to_burn(source, options, report.warn)
+    return subtitles.burner(source) if subtitles else None
+
+
 def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report) -> None:
     from ..video.sink import VideoSink, open_container
     from ..video.target import plan_target
@@ -87,6 +93,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
         open_for_mapping(path, options, report, False, target=target, pipe=pipe) as (source, mapper),
         open_container(report.output, target, running.overwrite) as container,
     ):
+        overlay = _overlay_for(source, options, report)
         sink = VideoSink(
             container,
             target,
@@ -99,7 +106,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
         )
         report.observer.begin(source.frame_estimate)
         source.warn_of_dropped(None)
-        run_pipeline(source.items(), mapper, sink, report)
+        run_pipeline(source.items(), mapper, sink, report, overlay)
 
 
 def _to_pictures(
@@ -123,6 +130,7 @@ def _to_pictures(
         else open_sequence(output, target, source, overwrite) as sink,
     ):
         source.warn_of_dropped(target.format)
+        overlay = None if still else _overlay_for(source, options, report)
         if source.has_alpha and not keeps_alpha:
             from ..video.decode.alpha import flattening_warning
 
@@ -138,6 +146,6 @@ def _to_pictures(
             from .gain_maps import with_hdr
 
             pictures = with_hdr(pictures, options.look, report.warn)
-        run_pipeline(pictures, mapper, sink, report)
+        run_pipeline(pictures, mapper, sink, report, overlay)
     if not (is_single or target.is_discarded):
         report_real_name(report, Pattern.in_name(output), source.numbers[0] if source.numbers else 1)

@@ -21,6 +21,7 @@ from .costs import Workload
 from .devices import open_on_route
 
 if TYPE_CHECKING:
+    from ..video.overlay.choice import Subtitles
     from ..video.target import Target
 
 
@@ -100,6 +101,17 @@ def workload(source: Source, options: Options, target: Target | None) -> Workloa
         encodes_in_software = is_encoded and not encoder_family(target.encoder)
     operator = operator_name(source.colour, options.look.operator, for_hdr=options.output.to != "sdr")
     return Workload.of(source, operator, encodes_in_software)
+
+
+def subtitles_to_burn(source: Source, options: Options, warn: Warn) -> Subtitles | None:
+    """A track that they take is left out of the source's side streams."""
+    if options.output.burn_subtitles is None:
+        return None
+    from ..video.overlay.choice import choose_subtitles
+
+    if subtitles := choose_subtitles(source, options, warn):
+        subtitles.leave_out_of(source)
+    return subtitles
 
 
 def is_equirectangular(source: Source) -> bool:

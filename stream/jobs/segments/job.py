@@ -28,7 +28,7 @@ from ...video.sink import VideoSink, trial_container
 from ...video.target import plan_target
 from ..cluster.connection import connect, shared_client
 from ..cluster.decoders import convert_side_by_side, count_decoders, even_length_s
-from ..opening import open_source, workload
+from ..opening import open_source, subtitles_to_burn, workload
 from . import seams
 from .folder import Record, UnreadableRecord, WorkFolder
 from .identity import content_digest, encoder_digest, modification_digest, option_digests
@@ -114,6 +114,8 @@ class _Conversion:
         merge_reports(summaries, report)
         joined = self.folder.path / "joined"
         with report.timing("join"), self._open_source() as source:
+            if job.subtitles:
+                job.subtitles.leave_out_of(source)
             join(job.paths, summaries, source, joined, self._target, options.running.threads, report.warn)
         if self._target.format == "null":
             return
@@ -138,12 +140,14 @@ class _Conversion:
         with self._open_source() as source:
             OperatorChoice(options.look, report.warn, display=self._target.display)(source.colour)
             source.warn_of_dropped(None)
+            subtitles = subtitles_to_burn(source, options, report.warn)
             with trial_container(self._target) as container:
                 sink = VideoSink(
                     container, self._target, source, threads, report.warn, source.side_streams, report.detail
                 )
                 encoder = encoder_digest(sink.encoder.context) if sink.encoder.context else ""
             identity = {**self._input_identity(), **option_digests(options), _ENCODER: encoder}
+            identity |= {"the subtitle file": subtitles.digest} if subtitles else {}
             record = self._earlier_record(identity, source)
             if record and record.joined and record.joined == _stamp(self.folder.output):
                 return None, record, None  # Killed while it was clearing up.
@@ -170,6 +174,7 @@ class _Conversion:
             self.folder.segment_paths(record),
             self.folder.token,
             work,
+            subtitles,
         )
         return job, record, frame_estimate
 

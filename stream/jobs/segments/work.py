@@ -20,6 +20,7 @@ from ...report import Observer, Report
 from ...sink import Sink
 from ...source import Source
 from ...video.encode.encoder import VideoEncoder, with_alpha
+from ...video.overlay.choice import Subtitles
 from ...video.source import VideoSource
 from ...video.target import Target
 from ..costs import Workload
@@ -50,6 +51,7 @@ class SegmentedJob:
     paths: list[Path]
     token: Path
     workload: Workload  # Of all that is left to do, since a worker opens the card only once.
+    subtitles: Subtitles | None = None  # To burn in.
 
 
 class Progress(Observer):
@@ -105,7 +107,8 @@ def _convert(
         if source is None or mapper is None:
             return sink.finish()
         mapper.choose_operator(job.first_colour)  # Settings are for the first choice of one pass.
-        run_pipeline(sink.select(source), mapper, sink, report)
+        overlay = job.subtitles.burner(source) if job.subtitles else None
+        run_pipeline(sink.select(source), mapper, sink, report, overlay)
 
 
 class _RunSink(Sink):

@@ -32,9 +32,7 @@ def plan_geometry(
     width, height = first.width - sum(crop_px[:2]), first.height - sum(crop_px[2:])
     if min(width, height) < 1:
         width, height, crop_px = first.width, first.height, (0, 0, 0, 0)
-    a, b, _, c, d, *_ = matrix or (1, 0, 0, 0, 1)
-    turned = abs(b) + abs(c) > abs(a) + abs(d)
-    flip_x, flip_y = (c < 0, b < 0) if turned else (a < 0, d < 0)
+    turned, flip_x, flip_y = turns_of(matrix)
 
     def turn(width: int, height: int) -> tuple[int, int]:
         return (height, width) if turned else (width, height)
@@ -60,6 +58,12 @@ def plan_geometry(
         )
     pixel_aspect = 1 / pixel_aspect if turned else pixel_aspect
     return Geometry(*shown, crop_px, turned, flip_x, flip_y, pixel_aspect, None, source_shape, margins)
+
+
+def turns_of(matrix: DisplayMatrix | None) -> tuple[bool, bool, bool]:
+    """Whether a frame is shown transposed, and then flipped in x and in y."""
+    a, b, _, c, d, *_ = matrix or (1, 0, 0, 0, 1)
+    return (True, c < 0, b < 0) if abs(b) + abs(c) > abs(a) + abs(d) else (False, a < 0, d < 0)
 
 
 def _margins(

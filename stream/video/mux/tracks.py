@@ -75,7 +75,9 @@ def plan_tracks(
     surveys = cache(partial(survey_audio, source)) if reads_through and source.path else None
 
     def plan(stream: Any) -> TrackPlan:
-        if stream.type in ("audio", "subtitle") and stream.index not in wanted:
+        if stream.index == source.burnt_in or (
+            stream.type in ("audio", "subtitle") and stream.index not in wanted
+        ):
             return TrackPlan(stream, "drop")
         if stream.index in foreign and stream.type != "video":
             return TrackPlan(stream, "drop", reason="it is another programme's; see --video-track")
