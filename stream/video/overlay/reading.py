@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -32,14 +33,16 @@ _TEXT_FORMATS = {
 }
 _TEXT_SUFFIXES = (*_TEXT_FORMATS, ".sub", ".sbv", ".txt")
 _MAX_TEXT_BYTES = 256 << 20
-_CODE_PAGES = [
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "koi8_r", "cp874"),
-    *("cp932", "gb18030", "cp950", "cp949", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
-]
-_TIME = r"\s*-?(\d+:)?\d+:\d+[.,:]\d+\s*"
-_TIMED, _WELL_TIMED = (
-    re.compile(r"^Dialogue:|-->"),
-    re.compile(rf"Dialogue:[^,]*,{_TIME},{_TIME},|{_TIME}-->{_TIME}"),
+_ENCODINGS = (
+    "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1250 cp1251 cp1252 cp1253 cp1254 cp1255 cp1256 cp1257 "
+    "cp1258 iso8859-2 koi8-r cp874 cp932 gb18030 big5hkscs cp949"
+)
+_TIME = r"[ \t]*-?(?:\d+:)?\d+:\d+[.,:]\d+[ \t]*"
+# A cue whose times cannot be read. FFmpeg would pass over it in silence, or show it as more words of the cue before.
+_BROKEN_CUE = re.compile(
+    rf"^Dialogue:(?![^,\n]*,{_TIME},{_TIME},).*"
+    rf"|^(?:\d+\n)?(?!{_TIME}-->{_TIME}|Dialogue:)(?=.*\d:\d\d).*-->.*(?:\n(?!.*-->).+)*",
+    re.MULTILINE,
 )
 _GUESSED = "{name} is not UTF-8, and was read as {encoding}. If its letters come out wrong, save it as UTF-8."
 
@@ -79,13 +82,12 @@ def open_file(path: Path, rate: Fraction, warn: Warn) -> tuple[Any, bool]:
     try:
         if suffix not in _TEXT_SUFFIXES:
             return av.open(f"file:{path}", options=options, **LENIENT_TAGS), False
-        text = _text_of(path, warn)
-        is_damaged = any(_TIMED.search(line) and not _WELL_TIMED.match(line) for line in text.split("\n"))
+        text, broken_cues = _BROKEN_CUE.subn("", _text_of(path, warn))
         data, options = text.encode(), options | {"subfps": str(rate)}
         try:
-            return av.open(io.BytesIO(data), "r", options=options), is_damaged
+            return av.open(io.BytesIO(data), "r", options=options), broken_cues > 0
         except av.FFmpegError:  # FFmpeg knows a format by its first lines, and a title may stand there.
-            return av.open(io.BytesIO(data), "r", _TEXT_FORMATS.get(suffix), options=options), is_damaged
+            return av.open(io.BytesIO(data), "r", _TEXT_FORMATS.get(suffix), options=options), broken_cues > 0
     except (av.FFmpegError, OSError) as error:
         remedy = (
             "Its .sub file must lie beside it." if suffix == ".idx" else "Check that a player shows them."
@@ -99,6 +101,10 @@ def read_file(stream: Any, name: str, origin_s: Fraction) -> Track:
         for packet in stream.container.demux(stream):
             if packet.size:
                 _add(track, packet, origin_s)
+            elif (
+                packet.pts is not None and track.codec == "dvdsub"
+            ):  # The index lists a cue that is not there.
+                track.is_damaged = True
     except av.FFmpegError:
         track.is_damaged = True
     return track
@@ -125,16 +131,18 @@ def _add(track: Track, packet: av.Packet, origin_s: Fraction) -> None:
 def _text_of(path: Path, warn: Warn) -> str:
     with path.open("rb") as file:
         data = file.read(_MAX_TEXT_BYTES)
-    try:
-        text = data.decode("utf-8")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text.rstrip("\0")[:100] or text == "\0":
-        from charset_normalizer import from_bytes
-
-        if (match := from_bytes(data, cp_isolation=_CODE_PAGES).best()) is None:
-            raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
-        if not match.encoding.startswith("utf"):
-            warn(Kind.ASSUMED(_GUESSED, name=str(path), encoding=match.encoding))
-        text = str(match)
+    text = data.decode(_encoding_of(data, path, warn), "replace")
     return re.sub("\r*\n|\r", "\n", text.replace("\ufeff", "").replace("\0", "")).lstrip()
+
+
+def _encoding_of(data: bytes, path: Path, warn: Warn) -> str:
+    with suppress(UnicodeDecodeError):
+        if "\0" not in data.decode()[:8]:  # UTF-16 without its mark can pass for UTF-8.
+            return "utf-8"
+    import chardet
+
+    if not (encoding := chardet.detect(data, include_encodings=_ENCODINGS.split())["encoding"]):
+        raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
+    if not encoding.lower().startswith("utf"):
+        warn(Kind.ASSUMED(_GUESSED, name=str(path), encoding=encoding))
+    return encoding

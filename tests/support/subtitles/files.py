@@ -70,7 +70,9 @@ def write_srt(path, cues, encoding="utf-8"):
 
 def with_tracks(clip, target, *subtitles, codec="copy", arguments=()):
     inputs = [
-        word for path in subtitles for word in ("-fix_sub_duration",) * (codec == "dvdsub") + ("-i", path)
+        word
+        for path in subtitles
+        for word in ("-fix_sub_duration",) * (codec in ("dvdsub", "dvbsub")) + ("-i", path)
     ]
     maps = [word for number in range(len(subtitles) + 1) for word in ("-map", number)]
     ffmpeg("-copyts", "-i", clip, *inputs, *maps, "-c", "copy", "-c:s", codec, *arguments, target)
@@ -120,3 +122,13 @@ def block_font(family, characters, height=700):
     builder.setupPost()
     builder.save(file := io.BytesIO())
     return file.getvalue()
+
+
+def ass_script(*events, font="Blocks"):
+    """For a canvas of 192×108. Each event is on show for the first second."""
+    return (
+        "[Script Info]\nScriptType: v4.00+\nPlayResX: 192\nPlayResY: 108\n\n[V4+ Styles]\n"
+        "Format: Name, Fontname, Fontsize, PrimaryColour, ScaleX, ScaleY, Alignment, MarginV\n"
+        f"Style: Default,{font},12,&H00FFFFFF,100,100,2,2\n\n"
+        "[Events]\nFormat: Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text\n"
+    ) + "".join(f"Dialogue: 0,0:00:00.00,0:00:01.00,Default,,0,0,0,,{text}\n" for text in events)
