@@ -151,7 +151,7 @@ class VideoSource(Source):
         self.colour, self.colour_facts = self._decoder.read_colour(first), self._decoder.read_colour.facts
         self.coded_size, self._first_facts = (first.width, first.height), frame_facts(first)
         self._hdr_side_data = hdr_side_data(first)
-        self.hdr = read_source_hdr(first, self.colour, self._decoder.header.dolby_profile)
+        self.hdr = read_source_hdr(first, self.colour, self._decoder.header.dolby_profile, self.stream)
         self.has_alpha, self.has_captions = has_alpha(first), bool(captions_of(first))
         self.geometry = self._decoder.plan_geometry(first, keeps_matrix, keeps_aspect)
         if self._entry is None and self._traits.states_colour:

@@ -2,11 +2,12 @@
 
 import struct
 
-from av import VideoFrame
+from av import VideoFrame, VideoStream
 
 from ....kernels.signal import PQ_PEAK_NITS
 from ...colour.description import Colour, Primaries
 from ...colour.hdr_metadata import DOLBY_VISION, DynamicMetadata, Mastering, SourceHdr
+from ..demux.track_header import read_track_header
 from .dolby import parse_bars
 from .tags import side_data
 
@@ -17,10 +18,15 @@ _DYNAMIC_FORMATS = {
     "DYNAMIC_HDR_VIVID": "HDR Vivid",
 }
 _MASTERING, _AMBIENT = struct.Struct("22i"), struct.Struct("6i")  # Fractions, and then the first's two flags.
+_DISC_PROFILE = "7"
 _LEAST_PEAK_NITS, _MAX_BLACK_NITS = 100, 5
 
 
-def read_source_hdr(first: VideoFrame, colour: Colour, dolby_profile: str) -> SourceHdr:
+def read_source_hdr(first: VideoFrame, colour: Colour, dolby_profile: str, stream: VideoStream) -> SourceHdr:
+    """A disc's Dolby Vision is declared on a second video track."""
+    others = (each for each in stream.container.streams.video if each.index != stream.index)
+    if not dolby_profile and any(read_track_header(each).dolby_profile == _DISC_PROFILE for each in others):
+        dolby_profile = _DISC_PROFILE
     attached, dynamic = side_data(first), read_dynamic_metadata(first)
     if dolby_profile and DOLBY_VISION not in dynamic.formats:
         dynamic = dynamic._replace(formats=(DOLBY_VISION, *dynamic.formats))

@@ -19,6 +19,7 @@ _MASTERING_SEI, _LEVELS_SEI, _AMBIENT_SEI = 137, 144, 148
 _LEVELS_OBU, _MASTERING_OBU = 1, 2
 # For a source that names no mastering display, the first of these that can show all of it is stated.
 _USUAL_PEAKS_NITS, _USUAL_BLACK_NITS = (1000, 2000, 4000, PQ_PEAK_NITS), 0.005
+_HLG_DISPLAY_NITS = 1000  # HLG is read as BT.2100's reference display shows it.
 _CODE_STEP = 1.02  # Two 10-bit codes, as a ratio of bright light.
 
 
@@ -82,6 +83,8 @@ class StaticHdr:
         display, stated = self._target.display, self._source.mastering
         if stated and self._is_graded_alike:
             return stated
+        if self._fills_pq and display.keeps_grade and self._source.colour.transfer == "hlg":
+            return Mastering(BT2020, _HLG_DISPLAY_NITS, _USUAL_BLACK_NITS)
         if self._fills_pq:
             # Rounding to a code can take light a little past the peak that it was graded to.
             needed_nits = (levels.max_cll or PQ_PEAK_NITS) / _CODE_STEP

@@ -131,6 +131,8 @@ def test_a_sequence_and_hlg_are_tagged_too(tmp_path):
     frame = decode(tmp_path / "hlg.mp4").frames[0]
     assert (frame.color_trc, frame.color_primaries, frame.format.name) == (18, 9, "yuv420p10le")
     assert "CONTENT_LIGHT_LEVEL" not in frame.side_data
+    tonestream.convert(tmp_path / "hlg.mp4", tmp_path / "back.mp4", **QUICK)
+    assert stated(decode(tmp_path / "back.mp4").frames[0])[0] == 1000
 
 
 def test_a_users_own_values_are_not_doubled(brightening, tmp_path):
@@ -164,6 +166,8 @@ def test_light_levels_are_those_of_each_pixels_brightest_channel(chroma_shape):
     )
     components = (np.dstack((y, cb, cr)) - (64, 512, 512)) / (876, 896, 896)
     nits = pq_to_nits((components @ np.linalg.inv(HDR10.rgb_to_components()).T).max(axis=2).clip(0, 1))
+    padded = Frame(tuple(plane << 6 for plane in planes), HDR10, 10, padding_bits=6)  # As a GPU's canvas is.
+    assert LightLevels.of(padded, 10_000) == LightLevels.of(Frame(planes, HDR10, 10), 10_000)
     assert LightLevels.of(Frame(planes, HDR10, 10), 10_000) == pytest.approx(
         (nits.max(), nits.mean()), rel=0.005
     )
@@ -192,6 +196,7 @@ def test_dolby_vision_stays_with_its_frames(tmp_path, name, options, output, pro
     first = round(options.get("start", 0) * 59.94)
     assert written_profile == profile
     assert len(written) >= 4
+    assert (b"amve" in (tmp_path / output).read_bytes()) == (profile == "8.4")
     assert written == dolby_of(source, first + len(written))[1][first:]
 
 
@@ -213,6 +218,7 @@ def test_dolby_visions_bars_are_scaled_with_the_picture(tmp_path, codec, profile
         ("dv8_sparks.mp4", {"crop": "320:180"}, "cropped"),
         ("dv8_sparks.mp4", {"codec": "h264"}, "only HEVC or AV1"),
         ("dv5_sparks.mp4", {}, "has been applied"),
+        ("dv7_two_tracks.mp4", {}, "only that of profile 8"),
         ("hdr10plus_tos_s01.h265", {}, "HDR10+ metadata is dropped"),
     ],
 )
