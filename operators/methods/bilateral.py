@@ -66,11 +66,11 @@ class Bilateral(Operator):
 
         def along_rows(top: int, bottom: int) -> None:
             kernels.gather_cells(samples.plane, scene.black, first, step, cells, top, bottom)
-            part = kernels.blurred(cells[top:bottom], _taps(_LEVELS_PER_SIGMA, _LEVEL_VARIANCE), 2)
-            cells[top:bottom] = kernels.blurred(part, across, 1)
+            part = kernels.blurred_along(cells[top:bottom], _taps(_LEVELS_PER_SIGMA, _LEVEL_VARIANCE), 2)
+            cells[top:bottom] = kernels.blurred_along(part, across, 1)
 
         def down_columns(left: int, right: int) -> None:
-            part = kernels.blurred(cells[:, left:right], down, 0)
+            part = kernels.blurred_along(cells[:, left:right], down, 0)
             own = _OWN_WEIGHT * np.arange(levels, dtype=np.float32) * np.float32(step)
             base[:, left:right] = (part[..., 1] + own) / (part[..., 0] + _OWN_WEIGHT) + np.float32(first)
 

@@ -68,7 +68,7 @@ def _add_shares(band: Array, places: Array, shares: Array, x: Value) -> None:
     cell.store(cell.load(FLOAT, 4) + shares.at(x * 4).load(FLOAT, 4))
 
 
-def blurred(values: np.ndarray, taps: np.ndarray, axis: int) -> np.ndarray:
+def blurred_along(values: np.ndarray, taps: np.ndarray, axis: int) -> np.ndarray:
     """Convolve one axis of a float32 array with symmetric taps; beyond its ends is zero."""
     lines = np.ascontiguousarray(values).reshape(math.prod(values.shape[:axis]), -1)
     return _blur_rows(lines, taps, math.prod(values.shape[axis + 1 :])).reshape(values.shape)
