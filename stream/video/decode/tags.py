@@ -89,6 +89,11 @@ def frame_facts(frame: VideoFrame) -> dict[str, Any]:
     }
 
 
+def _bit_depth(frame: VideoFrame) -> int:
+    """The format of a frame on a GPU has no components."""
+    return (frame.sw_format or frame.format).components[0].bits
+
+
 def hdr_side_data(frame: VideoFrame) -> set[str]:
     attached = side_data(frame)
     return {name for name in _HDR_SIDE_DATA if name in attached}
@@ -200,7 +205,7 @@ class ColourReader:
             self._settle_log(facts)
         if "transfer" not in facts:
             facts["transfer"] = self._guess_transfer(frame, _value(facts, "matrix"))
-            if not doubt and facts["transfer"][0] in SDR_TRANSFERS and frame.format.components[0].bits >= 10:
+            if not doubt and facts["transfer"][0] in SDR_TRANSFERS and _bit_depth(frame) >= 10:
                 doubt = Kind.ASSUMED(_UNTAGGED_SDR)
         is_wide = facts["transfer"][0] in HDR_TRANSFERS or any(
             value in _BT2020_NAMES for value, _ in facts.values()
@@ -260,7 +265,7 @@ class ColourReader:
     def _guess_transfer(self, frame: VideoFrame, matrix: str) -> tuple[str, str]:
         if frame.format.name.endswith(("f32le", "f32be", "f16le", "f16be")):
             return "linear", "assumed from float samples"
-        bit_depth = (frame.sw_format or frame.format).components[0].bits
+        bit_depth = _bit_depth(frame)
         if hdr_side_data(frame):
             reason = "its HDR metadata"
         elif matrix in _BT2020_NAMES and bit_depth >= 10:
