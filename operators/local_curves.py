@@ -84,7 +84,7 @@ def local_curves(
     """
     levels, step = np.linspace(top - _DEPTH_STOPS, top, _LEVELS, retstep=True)
     positions = np.clip((curve - levels[0]) / step, 0, _LEVELS - 1.001)
-    samples, blurred = surfaces.samples, kernels.bilateral.blurred
+    samples, blurred = surfaces.samples, kernels.bilateral.blurred_along
     cell_px = max(sigma_share * samples.size_px / _CELLS_PER_SIGMA, _MIN_CELL_SAMPLES * samples.step_px)
     rows, columns = samples.blocks(cell_px, cell_px)
     counts = np.zeros((rows, columns, 2, _LEVELS), np.float32)
