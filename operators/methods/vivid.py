@@ -30,7 +30,6 @@ _MAX_SLOPE = 1.54  # Stops of exposure to a stop of the scene. More would show g
 _BUSY_STOPS = 0.46  # A picture that is busier has contrast enough, and gets less slope in proportion.
 _LEAST_SLOPE = 0.7
 _SHADOW_DEPTH_STOPS = 2.8  # From the middle tones to the dark ones, on the screen.
-_CHROMA_POWER_BY_SLOPE = ((0.6, 1.1), (0.8, 1.0))  # Colours look too strong where contrast has been cut.
 _SIGMAS_PER_RADIUS = 2.0
 _STEADYING_S = 0.15  # Coding noise changes from frame to frame, and with it what is smooth.
 
@@ -85,8 +84,7 @@ class Vivid(Operator):
             return local_curves(scene.kernels, surfaces, unsqueezed, _TOP_EXPOSURE, slope, sigma_share)
 
         grid = steadied_grid(scene, measure_grid, _STEADYING_S)
-        chroma_power = float(np.interp(slope, *_CHROMA_POWER_BY_SLOPE))
-        return Mapping(_FILM, guide=curve, grid=grid, chroma_power=chroma_power)
+        return Mapping(_FILM, guide=curve, grid=grid)
 
     def _curve_and_slope(
         self, scene: Scene, squeeze: Squeeze, surfaces: Surfaces
