@@ -121,8 +121,8 @@ BT709_TO_CONES = np.array(
 # As a share of the luminance. Only colours beyond BT.2020 have less, and a cube root is too steep there.
 LEAST_CONE_RESPONSE = 0.1
 # How far a paled colour lies along its line of hue is guessed, and then corrected once. The whole correction would
-# overshoot for blue, whose line bends the most.
-HUE_CORRECTION_SHARE = 0.8
+# overshoot for blue, whose line bends the most, and more than this would draw an edge at the gamut's blue corner.
+HUE_CORRECTION_SHARE = 0.6
 
 
 @dataclass(frozen=True, eq=False)

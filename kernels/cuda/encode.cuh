@@ -7,7 +7,7 @@
 constexpr float PQ_M1 = 2610.0f / 16384, PQ_M2 = 2523.0f / 32;
 constexpr float PQ_C1 = 3424.0f / 4096, PQ_C2 = 2413.0f / 128, PQ_C3 = 2392.0f / 128;
 constexpr float TINTED_WHITE_FROM = 0.4f, TINTED_WHITE_TO = 0.7f;
-constexpr float LEAST_CONE_RESPONSE = 0.1f, HUE_CORRECTION_SHARE = 0.8f;
+constexpr float LEAST_CONE_RESPONSE = 0.1f, HUE_CORRECTION_SHARE = 0.6f;
 
 struct Target {
     const float* dither;
@@ -16,10 +16,11 @@ struct Target {
     float to_display[9], luminance_weights[3], to_cones[9], cones_to_chroma[9], to_codes[12];
 };
 
+__device__ inline float highest_of(float3 v) { return fmaxf(fmaxf(v.x, v.y), v.z); }
+__device__ inline float lowest_of(float3 v) { return fminf(fminf(v.x, v.y), v.z); }
+
 // How far the highest channel of a chroma lies from grey, or with a side of -1 the lowest.
-__device__ inline float reach(float3 chroma, float side) {
-    return fmaxf(fmaxf(side * chroma.x, side * chroma.y), fmaxf(side * chroma.z, 1e-6f));
-}
+__device__ inline float reach(float3 chroma, float side) { return fmaxf(side > 0 ? highest_of(chroma) : -lowest_of(chroma), 1e-6f); }
 
 __device__ inline float cone_root(float response) { return power(fmaxf(response + 1, LEAST_CONE_RESPONSE), 1 / 3.0f) - 1; }
 __device__ inline float bend_at(float u, float t) { return u * u * (u * (t * t - 1) + (t - 1) * 3); }
@@ -44,17 +45,22 @@ __device__ inline float3 paled(const Target& target, float3 rgb, float luminance
 // Past each knee a shoulder takes excess^2 / (room + excess) away, so the room is never quite filled.
 __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
     if (target.clips_channels) return {__saturatef(rgb.x), __saturatef(rgb.y), __saturatef(rgb.z)};
-    const float luminance = dot(target.luminance_weights, rgb);
-    const float lowest = fminf(fminf(rgb.x, rgb.y), rgb.z), room = fmaxf(luminance, 0.0f) * (1 - target.dark_knee);
+    float luminance = dot(target.luminance_weights, rgb);
+    const float lowest = lowest_of(rgb), room = fmaxf(luminance, 0.0f) * (1 - target.dark_knee);
     // Rounding alone must not move a colour on the gamut's edge, since PQ has codes for a millionth of its light.
     if (const float excess = room - lowest; excess > 1e-6f * luminance) {
         const float purity = 1 - __fdividef(excess * excess, fmaxf((room + excess) * (luminance - lowest), 1e-30f));
+        const float highest_if_straight = mix(luminance, highest_of(rgb), purity);
         rgb = paled(target, rgb, luminance, __saturatef(purity), -1.0f);
+        // A deep blue gets back half of the stops of blue that its hue has cost it, and fewer toward white.
+        const float lift = sqrtf(fmaxf(__fdividef(highest_if_straight, fmaxf(highest_of(rgb), 1e-20f)), 1.0f));
+        const float gain = __fdividef(lift, mix(1.0f, lift, __saturatef(luminance)));
+        rgb = scaled(rgb, gain, 0.0f), luminance *= gain;
     }
-    const float highest = fmaxf(fmaxf(rgb.x, rgb.y), rgb.z), limit = mix(fminf(luminance, 1.0f), 1.0f, target.bright_knee);
+    const float highest = highest_of(rgb), limit = mix(fminf(luminance, 1.0f), 1.0f, target.bright_knee);
     if (const float excess = highest - limit; excess > 0.0f) {
         const float taken = __fdividef(excess * excess, (excess + (1.000001f - limit)) * highest);  // A share of the highest.
-        const float coloured = (TINTED_WHITE_TO - fminf(fminf(rgb.x, rgb.y), rgb.z)) * (1 / (TINTED_WHITE_TO - TINTED_WHITE_FROM));
+        const float coloured = (TINTED_WHITE_TO - lowest_of(rgb)) * (1 / (TINTED_WHITE_TO - TINTED_WHITE_FROM));
         const float gain = __fdividef(1 - taken * __saturatef(coloured) * target.darkening_share, fmaxf(luminance, 1.0f));
         const float purity = 1 - __fdividef(highest * (gain - (1 - taken)), fmaxf(gain * (highest - luminance), 1e-6f));
         rgb = scaled(paled(target, rgb, luminance, __saturatef(purity), 1.0f), gain, 0.0f);

@@ -146,7 +146,11 @@ def fit_gamut(rgb, encoding):
         return np.clip(rgb, 0, 1)
     knees, luminance = encoding.gamut_knees, np.maximum(rgb @ encoding.luminance_weights, 1e-100)[..., None]
     depth = np.maximum(luminance - rgb.min(axis=-1, keepdims=True), 1e-200) / luminance
-    rgb = _paled(rgb, _shoulder(depth, knees[0]) / depth, -1, encoding)
+    purity = _shoulder(depth, knees[0]) / depth
+    straight, rgb = luminance + purity * (rgb - luminance), _paled(rgb, purity, -1, encoding)
+    lift = np.sqrt(np.maximum(straight.max(axis=-1) / rgb.max(axis=-1), 1))[..., None]
+    gain = lift / (1 + (lift - 1) * np.minimum(luminance, 1))
+    rgb, luminance = gain * rgb, gain * luminance
     grey = np.minimum(luminance, 1 - 1e-12)
     highest = np.maximum(rgb.max(axis=-1, keepdims=True), luminance * (1 + 1e-13))
     top = grey + (1 - grey) * _shoulder((highest - grey) / (1 - grey), knees[1])

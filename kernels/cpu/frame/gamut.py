@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from ...signal import HUE_CORRECTION_SHARE, LEAST_CONE_RESPONSE, TINTED_WHITE
-from ..vector.arithmetic import any_greater, clamp, larger, smaller
+from ..vector.arithmetic import any_greater, clamp, larger, smaller, where_greater
 from ..vector.formulas import cube_root, dot
 from ..vector.hints import wide_vectors_distinct_arrays
 from ..vector.jit import inlined, stage
@@ -73,8 +73,21 @@ def _ease_dark(target: Target, rows: np.ndarray, i: int) -> None:
     room = larger(luminance, 0.0) * (1 - target.dark_knee)
     excess = larger(room - lowest, 0.0)
     purity = 1.0 - excess * excess / larger((room + excess) * (luminance - lowest), 1e-30)
+    highest_if_straight = luminance + purity * (larger(larger(r, g), b) - luminance)
     r, g, b = _paled(target.to_cones, target.cones_to_chroma, r, g, b, luminance, purity, _LOWEST)
-    _store_rgb(target, rows, i, r, g, b)
+    gain = _lift(highest_if_straight, larger(larger(r, g), b), luminance)
+    gain = where_greater(excess, 0.0, gain, 1.0)
+    _store_rgb(target, rows, i, r * gain, g * gain, b * gain)
+
+
+@traced
+def _lift(highest_if_straight: Lanes, highest: Lanes, luminance: Lanes) -> Lanes:
+    """A deep blue keeps its hue by giving up blue for green, and would look dull. So it gets half of that back.
+
+    The gain is half in stops, and fades toward white.
+    """
+    gain = larger(highest_if_straight / larger(highest, 1e-20), 1.0).square_root()
+    return gain / ((gain - 1.0) * clamp(luminance, 0.0, 1.0) + 1.0)
 
 
 @inlined
