@@ -140,6 +140,8 @@ class Encoding:
     # Where a colour is too bright for the display, the share of the excess that is met by darkening
     # it. The rest is met by whitening, which keeps some shading inside flames and neon.
     darkening_share: float = 0.8
+    # How much of that share has gone when the luminance reaches white. With all of it, a flame's core burns white.
+    darkening_fade: float = 0.0
     dither: np.ndarray = field(default_factory=lambda: ORDERED_DITHER)
     clips_channels: bool = False  # Each channel is then cut to 0…1, and the gamut is not fitted at all.
     to_cones: np.ndarray = field(default_factory=lambda: BT709_TO_CONES)  # From the display's primaries.

@@ -12,7 +12,7 @@ constexpr float LEAST_CONE_RESPONSE = 0.1f, HUE_CORRECTION_SHARE = 0.6f;
 struct Target {
     const float* dither;
     int max_code, clips_channels;
-    float exponent, light_scale, dark_knee, bright_knee, darkening_share;
+    float exponent, light_scale, dark_knee, bright_knee, darkening_share, darkening_fade;
     float to_display[9], luminance_weights[3], to_cones[9], cones_to_chroma[9], to_codes[12];
 };
 
@@ -57,11 +57,12 @@ __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
         const float gain = __fdividef(lift, mix(1.0f, lift, __saturatef(luminance)));
         rgb = scaled(rgb, gain, 0.0f), luminance *= gain;
     }
-    const float highest = highest_of(rgb), limit = mix(fminf(luminance, 1.0f), 1.0f, target.bright_knee);
+    const float highest = highest_of(rgb), grey = fminf(luminance, 1.0f), limit = mix(grey, 1.0f, target.bright_knee);
     if (const float excess = highest - limit; excess > 0.0f) {
         const float taken = __fdividef(excess * excess, (excess + (1.000001f - limit)) * highest);  // A share of the highest.
         const float coloured = (TINTED_WHITE_TO - lowest_of(rgb)) * (1 / (TINTED_WHITE_TO - TINTED_WHITE_FROM));
-        const float gain = __fdividef(1 - taken * __saturatef(coloured) * target.darkening_share, fmaxf(luminance, 1.0f));
+        const float darkening = __saturatef(coloured) * target.darkening_share * (1 - grey * target.darkening_fade);
+        const float gain = __fdividef(1 - taken * darkening, fmaxf(luminance, 1.0f));
         const float purity = 1 - __fdividef(highest * (gain - (1 - taken)), fmaxf(gain * (highest - luminance), 1e-6f));
         rgb = scaled(paled(target, rgb, luminance, __saturatef(purity), 1.0f), gain, 0.0f);
     }

@@ -61,7 +61,7 @@ _FILM = Table(_SIGNALS, float(_EXPOSURES[0]), float(_EXPOSURES[-1]))
 class Vivid(Operator):
     name = "vivid"
     summary = "Like a good print: bright, with texture in every region and no halos at edges"
-    keeps_luminance = True  # A bright colour pales, as on film. Dimming it would flatten flames and skies.
+    burns_to_white = True
 
     brightness: float = parameter(0.45, "The mean display signal of a well-lit scene", 0.1, 0.8)
     contrast: float = parameter(

@@ -184,8 +184,9 @@ def test_eight_bit_codes_are_the_reference_rounded(without_table, source, target
     assert max(np.abs(a - b).max() for a, b in zip(found, expected, strict=True)) < 1
 
 
-def test_plain_clipping_is_within_a_code():
-    assert worst_error("pq", (9, 2095), Mapping(CURVE), clips_channels=True) < 1
+@pytest.mark.parametrize("way", ["clips_channels", "keeps_luminance", "burns_to_white"])
+def test_every_way_into_the_gamut_is_within_a_code(way):
+    assert worst_error("pq", (9, 2095), Mapping(CURVE), **{way: True}) < 1
 
 
 def test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone(without_table):

@@ -155,7 +155,7 @@ def fit_gamut(rgb, encoding):
     highest = np.maximum(rgb.max(axis=-1, keepdims=True), luminance * (1 + 1e-13))
     top = grey + (1 - grey) * _shoulder((highest - grey) / (1 - grey), knees[1])
     share = np.interp(rgb.min(axis=-1, keepdims=True), signal.TINTED_WHITE, (encoding.darkening_share, 0))
-    darker = grey * (1 - share * (1 - top / highest))
+    darker = grey * (1 - share * (1 - encoding.darkening_fade * grey) * (1 - top / highest))
     purity = np.clip((top / darker - 1) / (highest / luminance - 1), 0, 1)
     return _paled(rgb, purity, 1, encoding) * darker / luminance
 

@@ -26,6 +26,7 @@ class Target(NamedTuple):
     dark_knee: float
     bright_knee: float
     darkening_share: float
+    darkening_fade: float
     clips_channels: bool
     least_light: float
     transfer: int

@@ -94,13 +94,15 @@ def _lift(highest_if_straight: Lanes, highest: Lanes, luminance: Lanes) -> Lanes
 def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
     luminance, highest = dot(target.luminance_weights, r, g, b), larger(larger(r, g), b)
-    limit = smaller(luminance, 1.0) * (1 - target.bright_knee) + target.bright_knee
+    grey = smaller(luminance, 1.0)
+    limit = grey * (1 - target.bright_knee) + target.bright_knee
     excess = larger(highest - limit, 0.0)
     taken = (
         excess * excess / ((excess + (1.000001 - limit)) * larger(highest, 1e-6))
     )  # A share of the highest.
     coloured = (TINTED_WHITE[1] - smaller(smaller(r, g), b)) * (1 / (TINTED_WHITE[1] - TINTED_WHITE[0]))
-    gain = (1.0 - taken * clamp(coloured, 0.0, 1.0) * target.darkening_share) / larger(luminance, 1.0)
+    darkening = clamp(coloured, 0.0, 1.0) * target.darkening_share * (1.0 - grey * target.darkening_fade)
+    gain = (1.0 - taken * darkening) / larger(luminance, 1.0)
     purity = 1.0 - highest * (gain - (1.0 - taken)) / larger(gain * (highest - luminance), 1e-6)
     r, g, b = _paled(target.to_cones, target.cones_to_chroma, r, g, b, luminance, purity, _HIGHEST)
     _store_rgb(target, rows, i, r * gain, g * gain, b * gain)
