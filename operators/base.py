@@ -40,6 +40,8 @@ class Operator(ABC):
     compresses_gamut: ClassVar[bool] = True
     # True where luminance is a promise: colours that are too bright are then only whitened, never dimmed.
     keeps_luminance: ClassVar[bool] = False
+    # True: the brightest light is white whatever its colour, as on film. False: fire and neon stay coloured.
+    burns_to_white: ClassVar[bool] = False
     # True for the forms in `published/`. The next two are for them.
     is_published: ClassVar[bool] = False
     # True where a paper colours display codes, not light.

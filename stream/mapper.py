@@ -252,6 +252,7 @@ class FrameMapper:
             operator.compresses_gamut,
             self._display.peak_nits,
             keeps_luminance=operator.keeps_luminance,
+            burns_to_white=operator.burns_to_white,
             clips_channels=operator.clips_channels,
         )
 

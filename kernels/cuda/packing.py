@@ -180,6 +180,7 @@ def _target(uploads: Uploads, encoding: Encoding) -> Packed:
         dark_knee=encoding.gamut_knees[0],
         bright_knee=encoding.gamut_knees[1],
         darkening_share=encoding.darkening_share,
+        darkening_fade=encoding.darkening_fade,
         clips_channels=encoding.clips_channels,
         max_code=min(encoding.max_code, 0xFFFF),  # Floats are not clipped.
         to_display=encoding.to_display,

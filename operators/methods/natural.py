@@ -20,7 +20,7 @@ class Natural(GlobalOperator):
     scene_light = SceneLight.AS_EXPOSED
     adapts_to_exposure = False
     squeezes_highlights = False
-    keeps_luminance = True  # Overexposed colours pale, as they do on film.
+    burns_to_white = True
 
     contrast: float = parameter(1.4, "Stops shown for each stop of the scene's shadows", 1, 2.5)
     white_stops: float = parameter(6.0, "Light above 18% grey that is shown as white", 3, 12, unit="stops")

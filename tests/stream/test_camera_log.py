@@ -94,7 +94,7 @@ def table_errors(transfer, is_full, light):
     encoding = encoding_for(colour.primaries, as_written(colour, SDR_VIDEO), 8, 1.0, True, 203.0)
     exact = reference.encode(
         reference.tone(*reference.decode(planes, decoding_for(colour, 10)), rendering),
-        replace(encoding, darkening_share=0.0),
+        replace(encoding, darkening_fade=1.0),
         planes[1].shape,
     )
     errors = [np.abs(found - np.rint(expected)) for found, expected in zip(output.planes, exact, strict=True)]

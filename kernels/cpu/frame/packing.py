@@ -85,6 +85,7 @@ def _bare_target(encoding: Encoding) -> Target:
         float(encoding.gamut_knees[0]),
         float(encoding.gamut_knees[1]),
         float(encoding.darkening_share),
+        float(encoding.darkening_fade),
         encoding.clips_channels,
         LEAST_ROOTED if is_power else 0.0,
         encoding.transfer.kind,

@@ -28,7 +28,7 @@ class TestTheCpuFrameCases:
     test_log_curves = staticmethod(frame_cases.test_log_luminance_is_colour_sciences)
     test_targets = staticmethod(frame_cases.test_every_target_is_within_a_code)
     test_mappings = staticmethod(frame_cases.test_every_kind_of_mapping_is_within_a_code)
-    test_clipping = staticmethod(frame_cases.test_plain_clipping_is_within_a_code)
+    test_gamut = staticmethod(frame_cases.test_every_way_into_the_gamut_is_within_a_code)
     test_rounding = staticmethod(frame_cases.test_integer_output_is_the_float_output_rounded)
     test_dither = staticmethod(frame_cases.test_dither_keeps_the_mean_of_every_level_and_leaves_black_alone)
     test_cleaning = staticmethod(frame_cases.test_floats_that_are_not_light_are_cleaned)
