@@ -30,6 +30,8 @@ _MAX_SLOPE = 1.54  # Stops of exposure to a stop of the scene. More would show g
 _BUSY_STOPS = 0.46  # A picture that is busier has contrast enough, and gets less slope in proportion.
 _LEAST_SLOPE = 0.7
 _SHADOW_DEPTH_STOPS = 2.8  # From the middle tones to the dark ones, on the screen.
+_LEAST_SHADOW_SLOPE = 1.05  # Enough for a deep shadow to reach black.
+_DEEP_SHADOW_STOPS = 4.3  # Dark tones that lie this far below the middle ones are black.
 _SIGMAS_PER_RADIUS = 2.0
 _STEADYING_S = 0.15  # Coding noise changes from frame to frame, and with it what is smooth.
 
@@ -100,7 +102,7 @@ class Vivid(Operator):
 def _slope_for_blacks(histogram: Histogram) -> float:
     """With less, the shadows of a busy picture would turn milky."""
     depth_stops = histogram.mean_between(*_MIDDLE_PERCENTS) - histogram.mean_between(*_DARK_PERCENTS)
-    return min(_SHADOW_DEPTH_STOPS / max(depth_stops, 1e-3), _MAX_SLOPE)
+    return min(max(_SHADOW_DEPTH_STOPS / max(depth_stops, 1e-3), _LEAST_SHADOW_SLOPE), _MAX_SLOPE)
 
 
 def _lightness(scene: Scene, squeeze: Squeeze, busyness_stops: float) -> float:
@@ -145,6 +147,7 @@ def _global_curve(
     even = np.concatenate(([0.0], np.cumsum((density / density.max()) ** _EQUALISATION + _EMPTY_BIN_WEIGHT)))
     top_signal = np.interp(_TOP_EXPOSURE, _EXPOSURES, _SIGNALS)
     middle = histogram.mean_between(*_MIDDLE_PERCENTS)
+    black = max(low, min(histogram.mean_between(*_DARK_PERCENTS), middle - _DEEP_SHADOW_STOPS))
     split = np.searchsorted(edges, middle)
 
     def steepest_at(log_nits: np.ndarray) -> np.ndarray:
@@ -155,7 +158,7 @@ def _global_curve(
         signals = top_signal * even / (even + 2 ** -stops[:, None] * (even[-1] - even))
         gaps = np.interp(signals, _SIGNALS, _EXPOSURES) - steepest
         at_middle = gaps @ np.maximum(1 - np.abs(edges - middle) / width, 0)[:, None]
-        to_black = np.minimum(gaps[:, :split], _BLACK_EXPOSURE - max_slopes[0] * (low - middle))
+        to_black = np.minimum(gaps[:, :split], _BLACK_EXPOSURE - max_slopes[0] * (black - middle))
         below = np.maximum.accumulate(np.maximum(to_black, at_middle)[:, ::-1], axis=1)[:, ::-1]
         above = np.minimum.accumulate(np.minimum(gaps[:, split:], at_middle), axis=1)
         return np.asarray(np.hstack((below, above)) + steepest)
