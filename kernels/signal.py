@@ -120,9 +120,9 @@ BT709_TO_CONES = np.array(
 )
 # As a share of the luminance. Only colours beyond BT.2020 have less, and a cube root is too steep there.
 LEAST_CONE_RESPONSE = 0.1
-# How far a paled colour lies along its line of hue is guessed, and then corrected once. The whole correction would
-# overshoot for blue, whose line bends the most, and more than this would draw an edge at the gamut's blue corner.
-HUE_CORRECTION_SHARE = 0.6
+# How far a paled colour lies along its line of hue is guessed, and then corrected once. The share of the
+# correction that is made falls as less of the colour is taken, or it would draw an edge at the gamut's blue corner.
+HUE_CORRECTION_WHEN_GREY, HUE_CORRECTION_WHEN_PURE = 1.2, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,8 @@ class Encoding:
     # Where a colour is too bright for the display, the share of the excess that is met by darkening
     # it. The rest is met by whitening, which keeps some shading inside flames and neon.
     darkening_share: float = 0.8
-    # How much of that share has gone when the luminance reaches white. With all of it, a flame's core burns white.
+    # How much of that share has gone when the luminance and the lowest channel add up to white. With all of it, paint
+    # keeps its colour, while a pale sky keeps its shading and a flame's core burns white.
     darkening_fade: float = 0.0
     dither: np.ndarray = field(default_factory=lambda: ORDERED_DITHER)
     clips_channels: bool = False  # Each channel is then cut to 0…1, and the gamut is not fitted at all.

@@ -7,7 +7,7 @@
 constexpr float PQ_M1 = 2610.0f / 16384, PQ_M2 = 2523.0f / 32;
 constexpr float PQ_C1 = 3424.0f / 4096, PQ_C2 = 2413.0f / 128, PQ_C3 = 2392.0f / 128;
 constexpr float TINTED_WHITE_FROM = 0.4f, TINTED_WHITE_TO = 0.7f;
-constexpr float LEAST_CONE_RESPONSE = 0.1f, HUE_CORRECTION_SHARE = 0.6f;
+constexpr float LEAST_CONE_RESPONSE = 0.1f, HUE_CORRECTION_WHEN_GREY = 1.2f, HUE_CORRECTION_WHEN_PURE = 0.35f;
 
 struct Target {
     const float* dither;
@@ -37,7 +37,8 @@ __device__ inline float3 paled(const Target& target, float3 rgb, float luminance
     const float3 u = {cone_root(cones.x), cone_root(cones.y), cone_root(cones.z)};
     const float wanted = purity * reach(chroma, side);
     const float needed = fminf(__fdividef(wanted, reach(bent_at(target, chroma, u, purity), side)), 1.0f);
-    const float3 bent = bent_at(target, chroma, u, mix(purity, needed, HUE_CORRECTION_SHARE));
+    const float share = mix(HUE_CORRECTION_WHEN_GREY, HUE_CORRECTION_WHEN_PURE, purity);
+    const float3 bent = bent_at(target, chroma, u, mix(purity, needed, share));
     const float3 result = scaled(bent, __fdividef(wanted, reach(bent, side)) * unit, luminance);
     return {fmaxf(result.x, 0.0f), fmaxf(result.y, 0.0f), fmaxf(result.z, 0.0f)};
 }
@@ -61,7 +62,8 @@ __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
     if (const float excess = highest - limit; excess > 0.0f) {
         const float taken = __fdividef(excess * excess, (excess + (1.000001f - limit)) * highest);  // A share of the highest.
         const float coloured = (TINTED_WHITE_TO - lowest_of(rgb)) * (1 / (TINTED_WHITE_TO - TINTED_WHITE_FROM));
-        const float darkening = __saturatef(coloured) * target.darkening_share * (1 - grey * target.darkening_fade);
+        const float unfaded = fmaxf(1 - (grey + lowest_of(rgb)) * target.darkening_fade, 0.0f);
+        const float darkening = __saturatef(coloured) * unfaded * target.darkening_share;
         const float gain = __fdividef(1 - taken * darkening, fmaxf(luminance, 1.0f));
         const float purity = 1 - __fdividef(highest * (gain - (1 - taken)), fmaxf(gain * (highest - luminance), 1e-6f));
         rgb = scaled(paled(target, rgb, luminance, __saturatef(purity), 1.0f), gain, 0.0f);

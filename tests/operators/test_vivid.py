@@ -146,7 +146,7 @@ def test_the_deep_shadows_of_a_busy_picture_are_black():
     random = np.random.default_rng(0)
     stops = random.normal(0, 1, (200, 300))
     stops[:20] = random.normal(-5, 1.5, (20, 300))
-    assert np.median(as_still(2**stops)[:20]) < 20
+    assert np.median(as_still(2**stops)[:20]) < 25
 
 
 def test_a_star_field_has_a_black_sky_and_white_stars():

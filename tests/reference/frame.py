@@ -137,7 +137,8 @@ def _paled(rgb, purity, side, encoding):
         return np.maximum((side * chroma_over_t(t)).max(axis=-1, keepdims=True), 1e-6)
 
     wanted = purity * reach(1.0)
-    t = purity + signal.HUE_CORRECTION_SHARE * (np.minimum(wanted / reach(purity), 1) - purity)
+    share = np.interp(purity, (0, 1), (signal.HUE_CORRECTION_WHEN_GREY, signal.HUE_CORRECTION_WHEN_PURE))
+    t = purity + share * (np.minimum(wanted / reach(purity), 1) - purity)
     return np.maximum(luminance * (1 + chroma_over_t(t) * wanted / reach(t)), 0)
 
 
@@ -155,7 +156,8 @@ def fit_gamut(rgb, encoding):
     highest = np.maximum(rgb.max(axis=-1, keepdims=True), luminance * (1 + 1e-13))
     top = grey + (1 - grey) * _shoulder((highest - grey) / (1 - grey), knees[1])
     share = np.interp(rgb.min(axis=-1, keepdims=True), signal.TINTED_WHITE, (encoding.darkening_share, 0))
-    darker = grey * (1 - share * (1 - encoding.darkening_fade * grey) * (1 - top / highest))
+    share *= np.maximum(1 - encoding.darkening_fade * (grey + rgb.min(axis=-1, keepdims=True)), 0)
+    darker = grey * (1 - share * (1 - top / highest))
     purity = np.clip((top / darker - 1) / (highest / luminance - 1), 0, 1)
     return _paled(rgb, purity, 1, encoding) * darker / luminance
 

@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from ...signal import HUE_CORRECTION_SHARE, LEAST_CONE_RESPONSE, TINTED_WHITE
+from ...signal import HUE_CORRECTION_WHEN_GREY, HUE_CORRECTION_WHEN_PURE, LEAST_CONE_RESPONSE, TINTED_WHITE
 from ..vector.arithmetic import any_greater, clamp, larger, smaller, where_greater
 from ..vector.formulas import cube_root, dot
 from ..vector.hints import wide_vectors_distinct_arrays
@@ -94,14 +94,15 @@ def _lift(highest_if_straight: Lanes, highest: Lanes, luminance: Lanes) -> Lanes
 def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
     luminance, highest = dot(target.luminance_weights, r, g, b), larger(larger(r, g), b)
-    grey = smaller(luminance, 1.0)
+    grey, lowest = smaller(luminance, 1.0), smaller(smaller(r, g), b)
     limit = grey * (1 - target.bright_knee) + target.bright_knee
     excess = larger(highest - limit, 0.0)
     taken = (
         excess * excess / ((excess + (1.000001 - limit)) * larger(highest, 1e-6))
     )  # A share of the highest.
-    coloured = (TINTED_WHITE[1] - smaller(smaller(r, g), b)) * (1 / (TINTED_WHITE[1] - TINTED_WHITE[0]))
-    darkening = clamp(coloured, 0.0, 1.0) * target.darkening_share * (1.0 - grey * target.darkening_fade)
+    coloured = (TINTED_WHITE[1] - lowest) * (1 / (TINTED_WHITE[1] - TINTED_WHITE[0]))
+    unfaded = larger(1.0 - (grey + lowest) * target.darkening_fade, 0.0)
+    darkening = clamp(coloured, 0.0, 1.0) * unfaded * target.darkening_share
     gain = (1.0 - taken * darkening) / larger(luminance, 1.0)
     purity = 1.0 - highest * (gain - (1.0 - taken)) / larger(gain * (highest - luminance), 1e-6)
     r, g, b = _paled(target.to_cones, target.cones_to_chroma, r, g, b, luminance, purity, _HIGHEST)
@@ -140,7 +141,8 @@ def _paled(
 
     wanted = purity * reach(chroma)
     needed = smaller(wanted / reach(bent_at(purity)), 1.0)
-    bent = bent_at(purity + (needed - purity) * HUE_CORRECTION_SHARE)
+    share = purity * (HUE_CORRECTION_WHEN_PURE - HUE_CORRECTION_WHEN_GREY) + HUE_CORRECTION_WHEN_GREY
+    bent = bent_at(purity + (needed - purity) * share)
     scale = wanted / reach(bent)
     r, g, b = (
         each + (new * scale - old) * unit for each, new, old in zip((r, g, b), bent, chroma, strict=True)
