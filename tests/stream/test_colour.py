@@ -143,6 +143,13 @@ def test_colours_outside_the_gamut_keep_their_hue(primaries, nits):
     assert np.abs((turn + 180) % 360 - 180).max() < 2
 
 
+def test_the_deepest_blue_stays_strong_and_has_no_edge():
+    toward_violet = np.linspace(0, 0.45, 400)[:, None] ** 2.2 * np.array([1, 0, 0]) + (0, 0, 1)
+    light = _faithful(100 * toward_violet)
+    assert light[:, 2].min() > 0.14
+    assert np.abs(np.diff(science.models.eotf_inverse_sRGB(light), axis=0)).max() < 4 / 255
+
+
 def test_colours_well_inside_the_gamut_are_left_alone():
     colours = np.array([(60, 35, 25), (10, 30, 8), (15, 25, 70), (40, 40, 40)])
     assert _faithful(colours @ BT709.to(BT2020).T) * 203 == pytest.approx(colours, rel=0.005)
