@@ -38,6 +38,7 @@ BENCHMARKS = {
     "pairs": ("quality", "Beside the authors' own SDR"),
     "quality": ("quality", "TMQI beside pfstmo"),
     "picture_trials": ("quality", "Picture trials"),
+    "hue": ("quality", "Hue on the way to white"),
     "look": ("quality", "Brightness beside libplacebo"),
     "steadiness": ("quality", "Temporal trials"),
     "long_trials": ("quality", "Long trials"),
