@@ -9,6 +9,7 @@ from PIL import Image
 import tonestream
 from tests.support.brackets import room
 from tests.support.clips import shown
+from tests.support.previewing import previewing
 from tonestream.operators.registry import OPERATORS, PUBLISHED
 from tonestream.preview.controls import catalogue, parsed_settings
 from tonestream.stream.colour.description import Colour
@@ -93,3 +94,30 @@ def test_black_stays_black_and_a_flat_picture_is_grey(operator):
     assert published(spotted, operator)[5:9, 5:9].max() == 0
     assert published(np.zeros((8, 8, 3)), operator).max() == 0
     assert np.abs(published(np.full((8, 8, 3), 7.0), operator) - 127.5).max() < 1
+
+
+def _awkward_pictures():
+    rng = np.random.default_rng(0)
+    spoiled, two_levels = LIGHT[:24, :32].copy(), np.ones((24, 32, 3))
+    spoiled[0, :4, 0] = np.nan, np.inf, -np.inf, -5
+    two_levels[3, 3] = 100
+    ranges = (np.exp2(rng.uniform(*stops, (24, 32, 1))) for stops in ((-60, 60), (-80, -79), (99, 99.001)))
+    return [spoiled, two_levels, 1 / two_levels, LIGHT[:1, :2], LIGHT[:40, :1], *ranges]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("operator", [name for name in OPERATORS if name in PUBLISHED])
+def test_awkward_pictures_give_finite_codes(operator):
+    for light in _awkward_pictures():
+        signal = tonestream.tonemap(light, operator, as_published=True, bit_depth=32)
+        assert 0 <= signal.min() <= signal.max() <= 1.001
+
+
+def test_the_preview_keeps_to_published_forms(pq_clip):
+    with previewing(pq_clip, loop=True, operator="att", as_published=True) as preview:
+        preview.picture()
+        state = preview.control(operator="haleq", settings={"s": 0.4})
+        assert "--as-published" in state["command"] and "s=0.4" in state["command"]
+        refused = preview.post(b'{"operator": "vivid"}')
+        assert (refused.status, b"from no paper" in refused.body) == (400, True)
+        assert preview.snapshot().std() > 10
