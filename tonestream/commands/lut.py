@@ -41,6 +41,6 @@ def run(arguments: argparse.Namespace) -> int:
     if cube.shaper:
         console.note(
             f"It begins with a shaper for light from 0 to {cube.shaper.top:.3g}, in Resolve's form, "
-            "which OpenColorIO reads and FFmpeg does not."
+            "which OpenColorIO reads and FFmpeg misreads."
         )
     return 0
