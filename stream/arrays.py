@@ -44,7 +44,7 @@ class ArrayFormat:
             return Frame((channels[0], channels[1], channels[2]), colour, 8 * channels.itemsize, time_s)
         from ..kernels.cuda.arrays import planes_of
 
-        return Frame(planes_of(channels), colour, 8 * channels.dtype.itemsize, time_s)
+        return Frame(planes_of(self.library, channels), colour, 8 * channels.dtype.itemsize, time_s)
 
     def canvas(self, width: int, height: int) -> Frame:
         return self.frame_over(
@@ -85,7 +85,7 @@ def map_array(
         return _mapped(mapper, _on_host(given), form, colour, time_s)
     from ..kernels.cuda.arrays import from_any_library, in_library_of
 
-    result, mapped = _mapped(mapper, from_any_library(given), form, colour, time_s)
+    result, mapped = _mapped(mapper, from_any_library(form.library, given), form, colour, time_s)
     return in_library_of(given, result), mapped
 
 

@@ -5,12 +5,11 @@ from typing import Any
 
 from ..errors import UsageError
 from ..planes import DevicePlanes, Layout
-from .device import DeviceArray, import_cupy
+from .device import DeviceArray
 
 
-def from_any_library(given: Any) -> DeviceArray:
+def from_any_library(cupy: Any, given: Any) -> DeviceArray:
     """A view of it, on CuPy's current stream."""
-    cupy = import_cupy()
     try:
         array = cupy.from_dlpack(given)
     except (BufferError, RuntimeError, TypeError, ValueError) as error:
@@ -28,9 +27,9 @@ def in_library_of(given: Any, array: DeviceArray) -> Any:
     return getattr(library, "from_dlpack", lambda same: same)(array)
 
 
-def planes_of(channels: DeviceArray) -> DevicePlanes:
+def planes_of(cupy: Any, channels: DeviceArray) -> DevicePlanes:
     """The first three of a contiguous (channels, height, width) array, once all work queued on it has ended."""
-    import_cupy().cuda.get_current_stream().synchronize()
+    cupy.cuda.get_current_stream().synchronize()
     (_, height, width), sample_bytes = channels.shape, channels.dtype.itemsize
     addresses = tuple(channels[index].data.ptr for index in range(3))
     return DevicePlanes(Layout(width, height, sample_bytes), addresses, (width * sample_bytes,) * 3, channels)

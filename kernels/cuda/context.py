@@ -2,16 +2,28 @@
 
 import ctypes
 import sys
+from functools import cache
+from threading import Thread
 
 _DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _BLOCKING_SYNC = 4  # CU_CTX_SCHED_BLOCKING_SYNC
 
 
-def prepare_primary_contexts() -> None:
+@cache
+def start_context() -> Thread:
+    """In a thread, since the driver is slow over it and needs no GIL. Join that before anything else uses the card."""
+    thread = Thread(target=prepare_primary_contexts, args=(current_device() is None,), name="tonestream-card")
+    thread.start()
+    return thread
+
+
+def prepare_primary_contexts(holds_first: bool) -> None:
     """Give the contexts that are not yet in use the only flags with which FFmpeg will share one.
 
     A thread that waits for a stream then sleeps, and leaves its core to the codecs. A context that a host program
     already uses stays as it is. Whatever is wrong with the driver is left for CuPy to report.
+
+    `holds_first` makes the first card's context for good. FFmpeg would make it anew for each codec that it opens.
     """
     try:
         driver = ctypes.CDLL(_DRIVER)
@@ -28,6 +40,8 @@ def prepare_primary_contexts() -> None:
             or is_active.value
         ):
             set_flags(device, _BLOCKING_SYNC)
+            if holds_first and ordinal == 0:
+                driver.cuDevicePrimaryCtxRetain(ctypes.byref(ctypes.c_void_p()), device)
 
 
 def current_device() -> int | None:

@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import BackendError
 from ..extras import install_advice
 from . import bus
-from .context import prepare_primary_contexts
+from .context import start_context
 from .declarations import POINTER, declarations, module_names
 from .lane import Lane
 
@@ -36,6 +36,7 @@ def import_cupy() -> Any:
     """CuPy, once it is known to have a device. Otherwise the error says what to install."""
     if sys.platform == "darwin":
         raise BackendError("macOS has no CUDA. Use --backend cpu.")
+    context = start_context()
     try:
         with warnings.catch_warnings():
             # Harmless with pip's toolkit.
@@ -47,6 +48,7 @@ def import_cupy() -> Any:
         raise BackendError(f"CuPy {cause}. {_install()}.") from error
     if int(cupy.__version__.split(".")[0]) < 14:
         raise BackendError(f"CuPy {cupy.__version__} is too old. {_install()}.")
+    context.join()
     runtime = cupy.cuda.runtime
     try:
         if not runtime.driverGetVersion():
@@ -57,7 +59,6 @@ def import_cupy() -> Any:
             f"CUDA finds no usable GPU ({_one_line(error)}). "
             "Install a current NVIDIA driver, and check `nvidia-smi` and CUDA_VISIBLE_DEVICES."
         ) from error
-    prepare_primary_contexts()
     return cupy
 
 

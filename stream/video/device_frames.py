@@ -7,7 +7,7 @@ from av import VideoFrame
 from av.video.frame import CudaContext
 
 from ...kernels.backend import DeviceBackend
-from ...kernels.cuda.context import current_device
+from ...kernels.cuda.context import current_device, start_context
 from ...kernels.planes import DevicePlanes, Transform
 from ..colour.description import Colour
 from ..frame import Frame
@@ -28,6 +28,7 @@ def shared_contexts() -> list[SharedContext]:
 
     It refuses the primary context once a host program, such as PyTorch, has started that with other flags.
     """
+    start_context().join()
     device = current_device()
     primary = SharedContext(str(device or 0), {"primary_ctx": "1"})
     return (

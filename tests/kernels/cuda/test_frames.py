@@ -217,7 +217,7 @@ def test_only_the_kernels_that_run_are_compiled(emulate, build):
 
 
 def test_idle_contexts_get_the_flags_that_ffmpeg_needs_and_a_hosts_is_left_alone(monkeypatch):
-    flags = {}
+    flags, held = {}, []
 
     def answering(value_of):
         return lambda *arguments: setattr(value_of(*arguments)[0]._obj, "value", value_of(*arguments)[1]) or 0
@@ -230,7 +230,11 @@ def test_idle_contexts_get_the_flags_that_ffmpeg_needs_and_a_hosts_is_left_alone
             lambda device, _flags, is_active: (is_active, device.value == 11)
         ),
         cuDevicePrimaryCtxSetFlags_v2=lambda device, value: flags.update({device.value: value}),
+        cuDevicePrimaryCtxRetain=lambda _context, device: held.append((device.value, flags[device.value])),
     )
     monkeypatch.setattr(context.ctypes, "CDLL", lambda _name: driver)
-    context.prepare_primary_contexts()
-    assert flags == {10: 4, 12: 4}
+    context.prepare_primary_contexts(holds_first=False)
+    assert (flags, held) == ({10: 4, 12: 4}, [])
+    flags.clear()
+    context.prepare_primary_contexts(holds_first=True)
+    assert held == [(10, 4)]
