@@ -1,13 +1,18 @@
 """From a video stream's packets to pictures of one shape, for files and live sources alike."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from functools import partial
 
 import av
 from av import Packet, VideoCodecContext, VideoFrame, VideoStream
 from av.container import InputContainer
 
+from ....kernels.errors import BackendError
 from ....kernels.notices import Warn
+from ...ahead import Later
 from ...decoder_choice import SOFTWARE, DecoderChoice
 from ...options import InputOptions
 from ...picture import Picture
@@ -24,6 +29,7 @@ from .geometry import plan_geometry
 from .tags import ColourReader, display_matrix
 
 Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
+_PACKETS_AHEAD = 4  # That NVDEC is given before its frames are asked for.
 
 
 def context_of(stream: VideoStream) -> VideoCodecContext:
@@ -60,14 +66,27 @@ class VideoDecoder:
         rates = map(exact, (self.is_raw and options.fps, stream.guessed_rate, stream.average_rate))
         self.rate = next((rate for rate in rates if 0 < rate <= 1000), DEFAULT_RATE)
         self.lost_packets, self.met_damage = 0, False
+        self._thread: ThreadPoolExecutor | None = None
+        self._under_way: deque[tuple[Packet | None, Later[list[VideoFrame]]]] = deque()
 
     def decode(self, packet: Packet | None) -> list[VideoFrame]:
         """None ends the stream. A packet that cannot be decoded is counted, and passed over."""
         if packet is not None and self.is_raw:
             packet.pts = packet.dts = None  # FFmpeg's guesses, at its own rate.
+        decode = partial(context_of(self.stream).decode, packet)
+        if not (self._thread and self._device.keeps_on_device):
+            return self._checked(packet, decode)
+        # FFmpeg waits for each of NVDEC's frames, so without a thread the card would idle while Python handles one.
+        self._under_way.append((packet, self._thread.submit(decode).result))
+        due = len(self._under_way) - (0 if packet is None else _PACKETS_AHEAD)
+        return [frame for _ in range(due) for frame in self._checked(*self._under_way.popleft())]
+
+    def _checked(self, packet: Packet | None, decode: Later[list[VideoFrame]]) -> list[VideoFrame]:
         try:
-            frames = context_of(self.stream).decode(packet)
+            frames = decode()
         except av.FFmpegError as error:
+            if self.is_hardware and isinstance(error, MemoryError):
+                raise BackendError("The GPU's decoder is out of memory. Use --decoder software.") from error
             if self.is_hardware and not self._is_proven and packet is not None and packet.is_keyframe:
                 raise cannot_decode(self._device.name, "this video's profile or size") from error
             self.lost_packets += 1
@@ -107,8 +126,9 @@ class VideoDecoder:
     def pictures(self, frames: Iterable[Timed], geometry: Geometry) -> Iterator[Picture]:
         """One for each frame."""
         scaler: CropScaler[tuple[Fraction, Fraction]] = CropScaler(geometry, self._warn, self._threads)
-        for decoded, time_s, duration_s in frames:
-            check_size(self._name, decoded.width, decoded.height)
-            scaled = scaler.push(decoded, self.read_colour(decoded), (time_s, duration_s))
-            yield from (Picture.at(frame, *times) for frame, times in scaled)
+        with ThreadPoolExecutor(1, "tonestream-nvdec") as self._thread:  # It starts only if it is given work.
+            for decoded, time_s, duration_s in frames:
+                check_size(self._name, decoded.width, decoded.height)
+                scaled = scaler.push(decoded, self.read_colour(decoded), (time_s, duration_s))
+                yield from (Picture.at(frame, *times) for frame, times in scaled)
         yield from (Picture.at(frame, *times) for frame, times in scaler.flush())

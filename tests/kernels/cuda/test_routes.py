@@ -4,6 +4,7 @@ import os
 import re
 import runpy
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,7 @@ from tonestream.cli import main
 from tonestream.kernels import choice
 from tonestream.kernels.choice import Card
 from tonestream.kernels.errors import BackendError
-from tonestream.stream.jobs import costs, devices
+from tonestream.stream.jobs import costs, devices, opening
 from tonestream.stream.jobs.batch import schedule
 from tonestream.stream.jobs.batch.run import run_batch
 from tonestream.stream.jobs.batch.work import Outcome
@@ -113,19 +114,30 @@ def test_a_film_goes_through_nvdec_and_the_kernels(card, pq_clip):
     assert_same("card.mkv", "cpu.mkv")
 
 
+def test_nvdec_works_ahead_in_a_thread_that_ends_with_a_trimmed_job(card, pq_clip):
+    assert tonestream.convert(pq_clip, "a.mp4", duration=0.1).frames == 3
+    assert card.nvdec.frames > 6 and any("nvdec" in name for name in card.nvdec.threads)
+    assert not any("nvdec" in thread.name for thread in threading.enumerate())
+
+
+def test_a_decoder_that_runs_out_of_memory_ends_the_job_and_is_not_taken_for_damage(card, pq_clip):
+    card.nvdec.room_frames = 5
+    with pytest.raises(BackendError, match="out of memory"):
+        tonestream.convert(pq_clip, "a.mp4")
+    assert not Path("a.mp4").exists()
+
+
 @pytest.mark.parametrize("lacking", ["has_codec", "has_profile"])
 def test_what_nvdec_cannot_decode_gets_all_of_software_s_threads(card, pq_clip, monkeypatch, lacking):
-    from tonestream.stream.jobs import convert
-
     setattr(card.nvdec, lacking, False)
-    threads, open_on_route = [], convert.open_on_route
+    threads, open_on_route = [], opening.open_on_route
 
     def watched(*arguments, **named):
         source, running = open_on_route(*arguments, **named)
         threads.append(source.side_streams.video.codec_context.thread_count)
         return source, running
 
-    monkeypatch.setattr(convert, "open_on_route", watched)
+    monkeypatch.setattr(opening, "open_on_route", watched)
     report = tonestream.convert(pq_clip, "a.mp4", threads=3)
     assert (report.frames, report.warnings, threads) == (12, [], [3])
     with pytest.raises(BackendError, match="cannot decode"):

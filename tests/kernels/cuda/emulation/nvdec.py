@@ -1,5 +1,7 @@
 """A stand-in for NVDEC: software decoding, handed over as PyAV hands over a device's frames."""
 
+import math
+import threading
 from types import SimpleNamespace
 
 import av
@@ -49,6 +51,9 @@ class _Context:
         setattr(self._context, name, value)
 
     def decode(self, packet):
+        self._nvdec.threads.add(threading.current_thread().name)
+        if self._nvdec.frames >= self._nvdec.room_frames:
+            raise av.error.MemoryError(12, "Cannot allocate memory")
         if not (self._nvdec.has_profile or self._hwaccel.allow_software_fallback):
             raise av.error.InvalidDataError(1, "Invalid data")
         return [self._handed_over(frame) for frame in self._context.decode(packet)]
@@ -83,8 +88,11 @@ class Nvdec:
     """Takes the place of whatever device a container is opened with."""
 
     has_codec = has_profile = True
-    least_width = 0
+    least_width, room_frames = 0, math.inf
     frames = downloads = 0
+
+    def __init__(self):
+        self.threads = set()
 
     def install(self, monkeypatch):
         accelerated, open_file, side_data = [], av.open, tags.SideDataContainer
