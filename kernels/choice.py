@@ -2,8 +2,9 @@
 
 import hashlib
 import re
-from contextlib import closing, suppress
-from functools import cache
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -24,6 +25,7 @@ _DECODERS = {
     "T4|A2|A10G?|A40|5080|5090": 2,
 }
 _DRIVER_VERSION = Path("/proc/driver/nvidia/version")  # CUDA itself tells only which CUDA a driver is for.
+_faults: dict[tuple[str, ...], str] = {}  # By the checks that were asked for.
 
 
 class Card(NamedTuple):
@@ -60,14 +62,36 @@ def has_cupy() -> bool:
 def find_card() -> Card:
     """Or a BackendError that says what is missing."""
     with closing(_open_cuda(1)) as backend:
-        return Card(backend.device.describe(), backend.free_memory_bytes())
+        return _card_of(backend)
 
 
-def find_trusted_card(solves: bool) -> Card:
-    """One whose kernels agree with the CPU's. The solvers' are checked only for a job that `solves`."""
-    if fault := _cuda_fault(solves):
-        raise BackendError(fault)
-    return find_card()
+def find_trusted_card(checks: tuple[str, ...]) -> Card:
+    """One that passes these jobs of the self-check. A pass is remembered on disk, and a fault only by this process."""
+    if checks in _faults:
+        raise BackendError(_faults[checks])
+    try:
+        with closing(_open_cuda(1)) as backend:
+            _check(backend, checks)
+            return _card_of(backend)
+    except BackendError as error:
+        _faults[checks] = str(error)
+    except Exception as error:  # Whatever a driver does, the job can still run on the CPU.
+        _faults[checks] = (
+            f"Its self-check failed with {type(error).__name__}; `tonestream doctor` shows more."
+        )
+    raise BackendError(_faults[checks])
+
+
+@contextmanager
+def opening_card() -> Iterator[None]:
+    """Loads CuPy and its compiler beside the block. Any fault is left for whoever then opens the back end."""
+    from .cuda.context import current_device, start_context
+
+    start_context()
+    with ThreadPoolExecutor(1, "tonestream-card") as beside:
+        if current_device() is None:  # Another thread would not know which card a host program has chosen.
+            beside.submit(find_card)
+        yield
 
 
 def _open_cuda(threads: int | None) -> "CudaBackend":
@@ -76,26 +100,21 @@ def _open_cuda(threads: int | None) -> "CudaBackend":
     return CudaBackend(threads)
 
 
-@cache
-def _cuda_fault(solves: bool) -> str | None:
-    """A pass is remembered on disk, and a fault only by this process."""
-    try:
-        with closing(_open_cuda(1)) as backend:
-            from .cuda.check.comparison import JOBS, find_fault
+def _card_of(backend: "CudaBackend") -> Card:
+    return Card(backend.device.describe(), backend.free_memory_bytes())
 
-            passes = _passes_folder(backend.device.describe())
-            jobs = [job for job in JOBS if (solves or job != "solver") and not (passes / job).exists()]
-            if jobs and (fault := find_fault(backend, jobs)):
-                return fault
-    except BackendError as error:
-        return str(error)
-    except Exception as error:  # Whatever a driver does, the job can still run on the CPU.
-        return f"Its self-check failed with {type(error).__name__}; `tonestream doctor` shows more."
-    with suppress(OSError):  # It is then only checked again.
-        passes.mkdir(parents=True, exist_ok=True)
-        for job in jobs:
-            (passes / job).touch()
-    return None
+
+def _check(backend: "CudaBackend", checks: tuple[str, ...]) -> None:
+    passes = _passes_folder(backend.device.describe())
+    if jobs := [job for job in checks if not (passes / job).exists()]:
+        from .cuda.check.comparison import find_fault
+
+        if fault := find_fault(backend, jobs):
+            raise BackendError(fault)
+        with suppress(OSError):  # It is then only checked again.
+            passes.mkdir(parents=True, exist_ok=True)
+            for job in jobs:
+                (passes / job).touch()
 
 
 def forget_passes(description: str) -> None:

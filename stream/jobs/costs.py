@@ -31,17 +31,18 @@ class _OperatorCost(NamedTuple):
     core_ms: float
     card_ms: float
     host_core_ms: float = 0.0  # What stays on the CPU with the CUDA back end.
-    solves: bool = False
+    check: str = "frame"  # The self-check's job that tries its own kernels, if it has any.
 
 
 _GLOBAL = _OperatorCost(15, 1.2)
 _OPERATORS = {
     **dict.fromkeys(("faithful", "natural", SDR_DEFAULT), _OperatorCost(10.5, 1.2)),
-    **dict.fromkeys(("alha", "bilateral"), _OperatorCost(44, 1.2)),
-    "vivid": _OperatorCost(57, 1.3, host_core_ms=12),
-    "levelset": _OperatorCost(228, 1.6, host_core_ms=195),
-    "gradient": _OperatorCost(68, 3.7, solves=True),
-    **dict.fromkeys(("windowed", "visibility", "enhance", "expand"), _OperatorCost(89, 6.4, solves=True)),
+    "att": _GLOBAL._replace(check="histograms"),
+    **dict.fromkeys(("alha", "bilateral"), _OperatorCost(44, 1.2, check="histograms")),
+    "vivid": _OperatorCost(57, 1.3, 12, "histograms"),
+    "levelset": _OperatorCost(228, 1.6, 195, "levelset"),
+    "gradient": _OperatorCost(68, 3.7, check="solver"),
+    **dict.fromkeys(("windowed", "visibility", "enhance", "expand"), _OperatorCost(89, 6.4, check="solver")),
 }
 
 
@@ -56,6 +57,7 @@ class Workload(NamedTuple):
     codec: str | None = None  # None for pictures.
     is_file: bool = False  # Which can be opened a second time.
     has_alpha: bool = False
+    has_odd_height: bool = False
     encodes_in_software: bool = False
     is_live: bool = False
 
@@ -74,6 +76,7 @@ class Workload(NamedTuple):
             facts.get("codec"),
             bool(path),
             source.has_alpha,
+            facts["height"] % 2 == 1,
             encodes_in_software,
         )
 
@@ -84,9 +87,10 @@ class Workload(NamedTuple):
         return cls(operator, pixels, pixels, 3600 * 30, is_live=True)
 
     @property
-    def solves(self) -> bool:
-        """A preview's operator can be changed while it runs."""
-        return self.is_live or _OPERATORS.get(self.operator, _GLOBAL).solves
+    def checks(self) -> tuple[str, ...]:
+        """The self-check's jobs that it needs. A preview's operator can be changed while it runs."""
+        costs = _OPERATORS.values() if self.is_live else [_OPERATORS.get(self.operator, _GLOBAL)]
+        return tuple(dict.fromkeys(("frame", "geometry", *(cost.check for cost in costs))))
 
 
 def job_seconds(work: Workload, cores: int, maps_on_card: bool, decodes_on_card: bool) -> float:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from ...kernels.choice import Card, find_card, find_trusted_card, has_cupy
+from ...kernels.choice import Card, find_card, find_trusted_card, has_cupy, opening_card
 from ...kernels.cores import usable_cores
 from ...kernels.errors import BackendError, TonestreamError
 from ...kernels.notices import Kind
@@ -46,7 +46,8 @@ def fastest_route(running: Running, work: Workload, host_only: bool = False) -> 
     routes = [plain]
     if running.backend == "cuda" or (running.backend == "auto" and work.frames > 1 and has_cupy()):
         routes = [plain, plain._replace(backend="cuda")]
-        suits_nvdec = work.codec in _NVDEC_CODECS and not work.has_alpha
+        # FFmpeg does not copy the last row of chroma from NVDEC's pictures of odd height.
+        suits_nvdec = work.codec in _NVDEC_CODECS and not (work.has_alpha or work.has_odd_height)
         if running.decoder == "auto" and suits_nvdec and work.is_file and not host_only:
             routes.append(Route("cuda", _NVDEC))
     cores = running.threads or usable_cores()
@@ -79,7 +80,7 @@ def usable_card(running: Running, work: Workload, report: Report) -> Card | None
         return find_card()
     try:
         with on_compile(lambda: report.note(COMPILING)):  # The self-check runs the CPU's kernels.
-            card = find_trusted_card(work.solves)
+            card = find_trusted_card(work.checks)
         if (needed := card_bytes(work)) <= card.free_bytes:
             return card
         fault = f"The GPU has {card.free_bytes >> 20} MiB free, and this job needs about {needed >> 20}."
@@ -109,7 +110,8 @@ def open_on_route(
     stays = running.backend == running.decoder == "cuda" and not host_only
     first = host_decoder(running)._replace(keeps_on_device=stays)
     with ExitStack() as stack:
-        opened = stack.enter_context(open_with(first))
+        with opening_card() if running.backend == "cuda" else nullcontext():
+            opened = stack.enter_context(open_with(first))
 
         def reopen(decoder: DecoderChoice) -> Source:
             return opened if decoder == first else open_with(decoder)

@@ -31,7 +31,7 @@ def build(tmp_path_factory, worker_id):
 def emulate(build, monkeypatch):
     """Puts the stand-in in CuPy's place for this test, and returns its state."""
     # `auto`'s verdict on the stand-in must not outlive the test.
-    monkeypatch.setattr(choice, "_cuda_fault", cache(choice._cuda_fault.__wrapped__))
+    monkeypatch.setattr(choice, "_faults", {})
     return lambda order=emulator.FORWARD, program_for=build: stand_in.Gpu(program_for, order).install(
         monkeypatch
     )

@@ -114,24 +114,28 @@ def test_the_self_check_runs_what_a_job_needs_and_is_remembered_for_that_driver(
     gpu = emulate()
 
     def checked_for(operator):
-        choice._cuda_fault.cache_clear()  # As in a new process.
         gpu.launches.clear()
         assert chosen_by_auto(operator) == ("cuda", [])
         return set(gpu.launches)
 
-    for_curves, for_solvers = checked_for("alha"), checked_for("windowed")
-    assert for_curves and for_solvers and not for_curves & for_solvers
-    assert for_curves | for_solvers == {
-        name for module in module_names() for name in declarations(module).kernels
-    }
+    def kernels_of(*modules):
+        return {name for module in modules for name in declarations(module).kernels}
+
+    for_frames = kernels_of("frame", "luminance", "resample")
+    assert checked_for("reinhard") == for_frames
+    assert checked_for("alha") == kernels_of("att", "alha")
+    assert checked_for("levelset") == kernels_of("levelset") | {"point_luminance"}
+    assert checked_for("windowed") == kernels_of(*module_names()) - for_frames - kernels_of(
+        "att", "alha", "levelset"
+    )
     assert checked_for("windowed") == set()
     gpu.driver_version += 10
-    assert checked_for("alha") == for_curves
+    assert checked_for("reinhard") == for_frames
 
 
 def test_a_gpu_that_disagrees_is_passed_over_and_fails_the_doctor(emulate, build, cli):
     emulate(program_for=spoiled(build))
-    name, [warning] = chosen_by_auto()
+    name, [warning] = chosen_by_auto("att")
     assert (name, "disagrees with the CPU: ATT's curve" in warning) == ("cpu", True)
     status, output, _ = cli("doctor")
     assert (status, "FAILED: ATT's curve" in output, "takes cpu" in output) == (1, True, True)

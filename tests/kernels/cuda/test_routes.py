@@ -54,6 +54,7 @@ CPU, HOST_FRAMES, NVDEC = ("cpu", "software", False), ("cuda", "software", False
         (FILM._replace(codec="prores", operator="alha"), {}, HOST_FRAMES),
         (FILM._replace(is_file=False, operator="alha"), {}, HOST_FRAMES),
         (FILM._replace(has_alpha=True), {}, CPU),
+        (FILM._replace(codec="vp9", has_odd_height=True), {}, CPU),
         (Workload.live("alha", None), {"threads": 2}, HOST_FRAMES),
         (FILM, {"backend": "cpu"}, CPU),
         (FILM, {"backend": "cpu", "decoder": "cuda"}, ("cpu", "cuda", False)),
@@ -148,7 +149,7 @@ def test_what_nvdec_cannot_decode_gets_all_of_software_s_threads(card, pq_clip, 
     ("setting", "value", "words"),
     [
         ("devices", 0, "no usable GPU"),
-        ("free_bytes", 900_000, "out of memory"),
+        ("free_bytes", 9_000, "out of memory"),
         ("free_bytes", 1 << 30, "MiB free"),
     ],
 )
