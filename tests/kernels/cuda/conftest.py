@@ -1,5 +1,6 @@
 """A CUDA back end to test: over the emulator, and on a GPU where there is one."""
 
+import gc
 import shutil
 import sys
 from contextlib import closing
@@ -63,3 +64,11 @@ def cuda(request):
 def cupy_in_place(request):
     """For longer tests, which open their own back end."""
     _provide(request)
+
+
+@pytest.fixture
+def card_alone(cupy_in_place, request, worker_id):
+    """For tests that read the card's free memory, which counts every process's and every earlier test's."""
+    if request.node.callspec.params["cupy_in_place"] == "gpu" and worker_id != "master":
+        pytest.skip("other workers share the card; run `python run.py test tests/kernels/cuda -k gpu`")
+    gc.collect()

@@ -168,7 +168,7 @@ def test_a_steady_curve_is_sent_once(cuda):
     assert sent[1] == 0
 
 
-def test_memory_stays_level_as_threads_and_curves_come_and_go_and_is_given_back(cupy_in_place):
+def test_memory_stays_level_as_threads_and_curves_come_and_go_and_is_given_back(card_alone):
     source, target = layout_named("420", 1024, 4), layout_named("nv12", 1024, 4)
     codes, free = noise(source), []
     with closing(CudaBackend(1)) as first:

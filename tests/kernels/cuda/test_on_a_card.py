@@ -29,7 +29,7 @@ def test_a_real_clip_is_within_a_code_of_the_cpu_whichever_decoder_takes_it(
 
 
 @pytest.mark.parametrize("operator", ["faithful", "alha", "windowed"])
-def test_the_cards_memory_is_level_over_ten_thousand_frames(cupy_in_place, tmp_path, operator):
+def test_the_cards_memory_is_level_over_ten_thousand_frames(card_alone, tmp_path, operator):
     fast = ("-c:v", "libx265", "-preset", "ultrafast", "-x265-params", "log-level=none")
     clip, free_bytes = make_clip(tmp_path / "a.mp4", *fast, size="320x180", seconds=100, rate=100), []
 
