@@ -79,19 +79,20 @@ def downloaded(picture: VideoFrame) -> VideoFrame:
 
 
 def is_readable_on_device(picture: VideoFrame) -> bool:
-    return bool(picture.sw_format and picture.sw_format.name in _READABLE)
+    return (stored := picture.sw_format) is not None and stored.name in _READABLE
 
 
 def device_frame_of(picture: VideoFrame, colour: Colour, transform: Transform) -> Frame:
     """By address, since DLPack fails on a decoder's planes in PyAV 19. The planes keep the frame alive."""
-    assert picture.sw_format
-    size, bit_depth = (picture.width, picture.height), picture.sw_format.components[0].bits
-    layout = layout_of(picture.sw_format.name, *size)
+    stored, size = picture.sw_format, (picture.width, picture.height)
+    assert stored
+    layout = layout_of(stored.name, *size)
     addresses, pitches = zip(*((plane.buffer_ptr, plane.line_size) for plane in picture.planes), strict=True)
-    middle = 1 << 8 * layout.sample_bytes - 1
-    black = 0 if colour.full_range else middle // 8
-    transform = transform._replace(black_codes=(black, middle, middle))
+    sample_bits = 8 * layout.sample_bytes
     is_turned = transform.transpose or transform.flip_x or transform.flip_y
     changes = is_turned or not transform.crop[:2] == transform.scaled_size == transform.padded_size == size
+    if changes:
+        middle = 1 << sample_bits - 1
+        transform = transform._replace(black_codes=(0 if colour.full_range else middle // 8, middle, middle))
     planes = DevicePlanes(layout, addresses, pitches, picture, transform if changes else None)
-    return Frame(planes, colour, bit_depth, padding_bits=layout.padding_bits)
+    return Frame(planes, colour, sample_bits - layout.padding_bits, padding_bits=layout.padding_bits)

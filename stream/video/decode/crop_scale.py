@@ -97,9 +97,9 @@ class CropScaler(Generic[Label]):
     def _finished(self, picture: VideoFrame, colour: Colour) -> Frame:
         if is_on_device(picture):
             transform = self._plan.transform
-            return device_frame_of(
-                picture, replace(colour, chroma_siting=turned_siting(transform)), transform
-            )
+            if (siting := turned_siting(transform)) != colour.chroma_siting:
+                colour = replace(colour, chroma_siting=siting)
+            return device_frame_of(picture, colour, transform)
         frame = frame_of(picture, colour)
         if not self._plan.halves:
             return frame
