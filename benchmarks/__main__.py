@@ -37,6 +37,7 @@ BENCHMARKS = {
     "solver_memory": ("performance", "Memory of a 24-megapixel solve"),
     "pairs": ("quality", "Beside the authors' own SDR"),
     "quality": ("quality", "TMQI beside pfstmo"),
+    "papers": ("quality", "The papers as published"),
     "picture_trials": ("quality", "Picture trials"),
     "hue": ("quality", "Hue on the way to white"),
     "look": ("quality", "Brightness beside libplacebo"),
