@@ -31,8 +31,8 @@ static __device__ double block_sum(double own) {
     sums[threadIdx.x] = own;
     __syncthreads();
     for (unsigned active = SUM_THREADS / 2; active; active /= 2) {
-        if (threadIdx.x < active) sums[threadIdx.x] += sums[threadIdx.x + active];
+        if (threadIdx.x < active) sums[threadIdx.x] = own += sums[threadIdx.x + active];
         __syncthreads();
     }
-    return threadIdx.x == 0 ? sums[0] : 0.0;
+    return own;
 }
