@@ -97,6 +97,8 @@ class FrameMapper:
         self._look, self._messages, running = look, messages or Observer(), running or Running()
         self._display, self._announced_compiling = display or display_for(look), False
         self.backend = open_backend(running.backend, running.threads)
+        # Settled once, since testing for a protocol is slow.
+        self._backend_in_use = self.backend.in_use if isinstance(self.backend, DeviceBackend) else nullcontext
         self.choose_operator = OperatorChoice(look, self._messages.warn, operator, self._display)
         self._is_still, self._is_equirectangular = still, equirectangular
         self._trackers = [SceneTracker(self.backend, self._messages.warn, is_still=still) for _ in range(2)]
@@ -171,7 +173,7 @@ class FrameMapper:
         scenes, renderings = [], []
         with (
             on_compile(self._announce_compiling),
-            self.backend.in_use() if isinstance(self.backend, DeviceBackend) else nullcontext(),
+            self._backend_in_use(),
         ):
             for view, tracker in zip(measured.views, self._trackers, strict=False):
                 scenes.append(

@@ -26,6 +26,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def run_with(arguments: argparse.Namespace, options: Options) -> int:
     """For every command that is a conversion."""
+    if options.running.backend == "cuda":
+        from ..kernels.cuda.context import start_context
+
+        start_context()  # The driver then works while numba and PyAV are imported.
     from ..stream.jobs.convert import convert
     from ..stream.stills.pattern import Pattern
 
