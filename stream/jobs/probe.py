@@ -1,18 +1,24 @@
 """What a file is, where each colour fact came from, and what converting it would do."""
 
+from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
+
+from av.stream import Disposition
 
 from ..colour.display import display_for
 from ..operator_choice import operator_name
 from ..options import Options
 from ..report import Report
+from ..video.mux.header import read_header
 from ..video.mux.selection import describe
-from ..video.mux.tracks import plan_tracks, track_warnings
+from ..video.mux.tracks import TrackPlan, plan_tracks, track_warnings
 from ..video.target import plan_target
 from .ignored_options import ANY_OUTPUT, ignored, input_traits
 from .opening import open_source
 
 PROBE_VERSION = 1
+_FLAGS = {"default": Disposition.default, "forced": Disposition.forced, "commentary": Disposition.comment}
 
 
 def probe(path: str, options: Options) -> dict[str, Any]:
@@ -35,9 +41,21 @@ def probe(path: str, options: Options) -> dict[str, Any]:
         if source.side_streams:
             tracks = plan_tracks(source.side_streams, target, report.warn, reads_through=False)
             plan |= {"format": target.format, "encoder": target.encoder, "pixel_format": target.pixel_format}
+            names = read_header(source.side_streams).movie.names
             facts["streams"] = [
-                {"index": track.stream.index, "description": describe(track.stream), "action": track.action}
-                for track in tracks
+                _stream_facts(track, names) for track in sorted(tracks, key=attrgetter("stream.index"))
             ]
             report.warnings += track_warnings(tracks)
         return facts | {"hdr": not source.colour.is_sdr, "convert": plan, "warnings": report.warnings}
+
+
+def _stream_facts(track: TrackPlan, names: Mapping[int, str]) -> dict[str, Any]:
+    """`names` are a QuickTime file's own, by track."""
+    stream: Any = track.stream
+    tags = {key.lower(): value for key, value in stream.metadata.items()}
+    facts = {"index": stream.index, "description": describe(stream), "action": track.action}
+    facts |= {"type": stream.type, "language": stream.language}
+    facts["title"] = tags.get("title") or tags.get("name") or names.get(stream.id)
+    if stream.type == "audio":
+        facts["channels"] = stream.codec_context.channels or None if stream.codec_context else None
+    return facts | {name: bool(stream.disposition & flag) for name, flag in _FLAGS.items()}

@@ -69,7 +69,15 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     for name, fact in facts["colour"].items():
         yield f"  {name:<11}{fact['value']} ({fact['from']})"
     for stream in facts.get("streams", ()):
-        yield f"  {'stream ' + str(stream['index']):<11}{stream['description']}: {stream['action']}"
+        yield f"  {'stream ' + str(stream['index']):<11}{_described(stream)}: {stream['action']}"
     output = f", {plan['encoder']} {plan['pixel_format']} in {plan['format']}" if "encoder" in plan else ""
     yield f"  {'convert':<11}operator {plan['operator']}, {plan['width']}×{plan['height']}{output}"
     yield from (f"  {'warning':<11}{warning}" for warning in facts["warnings"])
+
+
+def _described(stream: dict[str, Any]) -> str:
+    words, channels = [stream["description"]], stream.get("channels")
+    words += [f"{channels} channel{'s' * (channels > 1)}"] if channels else []
+    # Quoted, so that a title cannot pass for a flag or a line of its own.
+    words += [json.dumps(stream["title"], ensure_ascii=False)] if stream["title"] else []
+    return ", ".join(words + [flag for flag in ("default", "forced", "commentary") if stream[flag]])
