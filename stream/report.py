@@ -69,6 +69,7 @@ class Report:
     solver_cycles: list[int] = field(default_factory=list)  # One a frame, for operators that iterate.
     observer: Observer = field(default_factory=Observer, repr=False, compare=False)
     details: list[str] = field(default_factory=list, repr=False, compare=False)  # For a batch to pass on.
+    settings: dict[str, Any] = field(default_factory=dict)  # By keyword, so that they repeat a conversion.
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
