@@ -8,7 +8,7 @@ from fractions import Fraction
 from ..kernels.errors import UsageError
 
 _MAX_SIDE_PX = 65_535
-_BITRATES = range(10_000, 2_000_000_001)  # Encoders hold them in 32 bits.
+BITRATES = range(10_000, 2_000_000_001)  # Encoders hold them in 32 bits.
 _LEAST_FILE_BYTES = 1000  # A smaller number has lost its unit.
 _OWN_FLAGS = {"b": "--bitrate", "vb": "--bitrate", "c": "--codec", "codec": "--codec", "r": "--max-fps"}
 _NEAREST_OPERATORS = {
@@ -142,7 +142,7 @@ def _joined(given: object, separator: str) -> str:
 def parse_bitrate(flag: str, given: object) -> int:
     """In bits a second."""
     bits = _decimal_units(given, "bps|b/s|bit/s")
-    if bits not in _BITRATES:
+    if bits not in BITRATES:
         raise UsageError(f"{flag} must be from 10k to 2000M bits a second, like 8M or 800k, not {given!r}.")
     return bits
 
