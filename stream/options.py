@@ -20,6 +20,7 @@ from .typed_values import (
     parse_cluster,
     parse_crop,
     parse_encoder_options,
+    parse_file_size,
     parse_fit,
     parse_length,
     parse_operator,
@@ -250,6 +251,13 @@ class OutputOptions(Group):
         parse_bitrate,
         needs=_ENCODED,
     )
+    target_size: int | None = option(
+        None,
+        "SIZE",
+        "The most bytes for the whole file, such as 700M; in two passes",
+        parse_file_size,
+        needs=_ENCODED,
+    )
     preset: str | None = option(None, "NAME", "Encoder speed, such as veryfast or slow", needs=_ENCODED)
     bit_depth: int | None = option(
         None,
@@ -300,17 +308,24 @@ class OutputOptions(Group):
             raise UsageError(
                 "--gain-map adds HDR to an SDR picture, so it cannot go with --to. Leave one out."
             )
-        if self.bitrate and self.crf is not None:
-            raise UsageError("--bitrate takes the place of --crf. Leave one out.")
-        if self.bitrate and (rivals := self.encoder_options.keys() & {"b", "crf", "qp", "cq"}):
+        if self.target_size and self.bitrate:
+            raise UsageError("--target-size takes the place of --bitrate. Leave one out.")
+        if (rate_flag := self.rate_flag) and self.crf is not None:
+            raise UsageError(f"{rate_flag} takes the place of --crf. Leave one out.")
+        if rate_flag and (rivals := self.encoder_options.keys() & {"b", "crf", "qp", "cq"}):
             raise UsageError(
-                f"--bitrate takes the place of {min(rivals)} in --encoder-option. Leave one out."
+                f"{rate_flag} takes the place of {min(rivals)} in --encoder-option. Leave one out."
             )
         if (self.stereo or self.audio_bitrate) and self.audio_codec == "copy":
             flag = "--stereo" if self.stereo else "--audio-bitrate"
             raise UsageError(
                 f"{flag} must encode the audio anew, which --audio-codec copy forbids. Leave one out."
             )
+
+    @property
+    def rate_flag(self) -> str:
+        """The one that sets the video's bit rate, if any does."""
+        return "--bitrate" if self.bitrate else "--target-size" if self.target_size else ""
 
 
 @dataclass(frozen=True)

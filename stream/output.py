@@ -65,7 +65,7 @@ def whole_file(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """
     check_output(path, overwrite)
     target = Path(os.path.realpath(path))  # Writes through a link instead of replacing it.
-    partial = target.with_name(f".{target.name[:40]}.{os.getpid()}-{secrets.token_hex(4)}.part")
+    partial = _partial_name(target)
     try:
         partial.touch(exist_ok=False)
     except OSError as error:
@@ -80,6 +80,23 @@ def whole_file(path: PathLike, overwrite: bool) -> Iterator[Path]:
     finally:
         with suppress(OSError):  # Failing to tidy up must not hide why we stopped.
             partial.unlink()
+
+
+@contextmanager
+def scratch_folder(path: PathLike) -> Iterator[Path]:
+    """A hidden one beside this output, which lasts as long as the block."""
+    folder = _partial_name(Path(os.path.realpath(path)))
+    try:
+        folder.mkdir()
+        yield folder
+    except OSError as error:
+        raise cannot_write(path, error) from error
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _partial_name(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{os.getpid()}-{secrets.token_hex(4)}.part")
 
 
 def put_in_place(finished: Path, target: Path, overwrite: bool) -> None:
@@ -143,7 +160,7 @@ def remove_partial_files(target: PathLike, process_id: int) -> None:
     """Those that a process which is now dead left in the folder of `target`."""
     for partial in Path(os.path.realpath(target)).parent.glob(f".*.{process_id}-????????.part"):
         with suppress(OSError):
-            partial.unlink()
+            shutil.rmtree(partial) if partial.is_dir() else partial.unlink()
 
 
 def write_text(path: PathLike, text: str, overwrite: bool) -> None:

@@ -69,6 +69,8 @@ class Console(Observer):
     def begin(self, total_frames: int | None) -> None:
         self._total, self._done = total_frames, 0
         self._started = self._logged = time.monotonic()
+        if self._bar:
+            self._bar[0].reset(self._bar[1], total=total_frames)
         if self._quiet or self._bar or not sys.stderr.isatty():
             return
         from rich import console, progress

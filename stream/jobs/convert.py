@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
@@ -62,6 +63,10 @@ def convert(
                 raise InputError(
                     f"{source}: there is not enough memory for this picture. Pass a smaller --size."
                 ) from error
+        elif options.output.target_size and Trait.ENCODER in traits:
+            from .target_size import convert_to_size
+
+            convert_to_size(path, pipe is not None, options, report, _to_video)
         elif options.running.is_segmented:
             from .segments.job import convert_in_segments
 
@@ -79,7 +84,8 @@ def _overlay_for(source: Source, options: Options, report: Report) -> Overlay | 
     return subtitles.burner(source) if subtitles else None
 
 
-def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report) -> None:
+def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report, stats: str = "") -> str:
+    """Takes and gives a first pass's statistics, for an encoder that keeps them in memory."""
     from ..video.sink import VideoSink, open_container
     from ..video.target import plan_target
 
@@ -96,7 +102,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
         overlay = _overlay_for(source, options, report)
         sink = VideoSink(
             container,
-            target,
+            replace(target, first_pass_stats=stats),
             source,
             running.threads,
             report.warn,
@@ -107,6 +113,7 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
         report.observer.begin(source.frame_estimate)
         source.warn_of_dropped(None)
         run_pipeline(source.items(), mapper, sink, report, overlay)
+    return getattr(sink.encoder.context, "stats_out", None) or ""
 
 
 def _to_pictures(

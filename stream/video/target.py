@@ -48,6 +48,7 @@ class Target:
     options: OutputOptions
     display: Display
     is_piped: bool = False
+    first_pass_stats: str = ""  # For the second pass of an encoder that keeps no log.
 
     @property
     def codec(self) -> str:
@@ -126,8 +127,10 @@ def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Ta
     if options.to != "sdr":
         _check_hdr_tags(path, target)
     encoder_settings(target, None, 0)  # Refuses a wrong setting before any work.
-    if options.bitrate and (codec.canonical_name in _WITHOUT_RATE_CONTROL or not codec.lossy):
-        raise UsageError(f"{wanted} has no bit rate to set. Leave out --bitrate, or choose another --codec.")
+    if options.rate_flag and (codec.canonical_name in _WITHOUT_RATE_CONTROL or not codec.lossy):
+        raise UsageError(
+            f"{wanted} has no bit rate to set. Leave out {options.rate_flag}, or choose another --codec."
+        )
     if (audio := target.audio_encoder) and trial_header(format_name, audio) is None:
         raise UsageError(
             f"{path}: {format_name} cannot hold {options.audio_codec}. Write .mkv, or leave out --audio-codec."

@@ -71,7 +71,7 @@ class _ClusterExecutor(Executor):
             self._connect()
         if self._client.status != "running":
             raise BrokenExecutor
-        if job.is_video and job.options.output.format != "null":
+        if job.is_video and job.options.output.format != "null" and not job.options.output.target_size:
             return self._videos.submit(self._direct_video, function, job)
         whole = replace(job, options=job.options.having(cluster=None, resume=False, segment=None))
         digest = hashlib.sha256(os.fsencode(job.target)).hexdigest()[:16]

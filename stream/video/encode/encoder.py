@@ -101,6 +101,8 @@ class VideoEncoder:
         context.sample_aspect_ratio = self._shape.geometry.pixel_aspect
         settings = encoder_settings(target, self._threads, context.width * context.height)
         context.options = self._bitrate_settings(share) | settings
+        if target.first_pass_stats:
+            context.stats_in = target.first_pass_stats
         set_colour_tags(context, target.colour)
         if target.is_quicktime and context.codec.canonical_name == "hevc":
             context.codec_tag = "hvc1"  # Apple's players take no other.
