@@ -24,6 +24,7 @@ from ..stills.route import check_gain_map, names_one_file, report_real_name, wri
 from .ignored_options import VIDEO, ignored, input_traits, output_traits
 from .inputs import path_or_pipe
 from .opening import open_for_mapping, subtitles_to_burn
+from .used_settings import used_settings
 
 
 def convert(
@@ -75,6 +76,7 @@ def convert(
             _to_pictures(path, pipe, options, report, is_single)
         else:
             _to_video(path, pipe, options, report)
+    report.settings = used_settings(options, traits, report)
     report.seconds = time.perf_counter() - started
     return report
 

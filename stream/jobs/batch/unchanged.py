@@ -5,10 +5,12 @@ import time
 from ....operators.registry import SDR_DEFAULT
 from ...colour.description import SRGB
 from ...framing import framed_size
+from ...options import Trait
 from ...output import check_output, copy_whole
 from ...report import Observer, Report
 from ...stills.catalogue import input_format, still_format, suffix_of
-from ..ignored_options import LOSSY_PICTURES
+from ..ignored_options import LOSSY_PICTURES, ONE_PICTURE, VIDEO
+from ..used_settings import used_settings
 from .plan import FileTask
 
 _TRACK_OPTIONS = {"audio", "audio_codec", "audio_bitrate", "stereo", "subtitles"}
@@ -29,6 +31,8 @@ def pass_on(job: FileTask, observer: Observer | None) -> Report | None:
         return None
     for message in report.warnings:
         (observer or Observer()).warn(message)
+    traits = VIDEO | {Trait.OUTPUT, Trait.VIDEO_OUTPUT} if job.is_video else ONE_PICTURE
+    report.settings = used_settings(job.options, traits, report)
     report.seconds = time.perf_counter() - started
     return report
 
