@@ -147,7 +147,9 @@ class _SizedJob:
         """What the picture needs at the coarsest quality, from short stretches spread over it."""
         count = min(max(estimate.frames // _FRAMES_PER_SAMPLE, _SAMPLE_COUNTS[0]), _SAMPLE_COUNTS[1])
         length_s = min(_SAMPLE_FRAMES / estimate.frames, 1) * estimate.seconds
-        options = self._coarsest().having(audio="none", subtitles="none", duration=length_s)
+        options = self._coarsest().having(
+            audio="none", subtitles="none", burn_subtitles=None, duration=length_s
+        )
         key_sizes, other_sizes = [], []
         for number in range(count):
             start_s = (
