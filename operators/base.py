@@ -42,17 +42,14 @@ class Operator(ABC):
     keeps_luminance: ClassVar[bool] = False
     # True: the brightest light is white whatever its colour, as on film. False: fire and neon stay coloured.
     burns_to_white: ClassVar[bool] = False
+    # True: each channel is simply cut to the display's range, as in most papers, whatever that does to hue.
+    clips_channels: ClassVar[bool] = False
     # True for the forms in `published/`. The next two are for them.
     is_published: ClassVar[bool] = False
     # True where a paper colours display codes, not light.
     gives_codes: ClassVar[bool] = False
     # A paper's own weights, which take the place of BT.709's.
     luminance_weights: ClassVar[tuple[float, float, float] | None] = None
-
-    @property
-    def clips_channels(self) -> bool:
-        """Whether each channel is simply cut to the display's range, as in most papers, whatever that does to hue."""
-        return False
 
     @abstractmethod
     def analyse(self, scene: Scene) -> Mapping: ...

@@ -22,7 +22,7 @@ class Published(Operator):
     The result runs from 0 to 1. It is display light, or with `gives_codes` the codes themselves.
     """
 
-    is_published = True
+    is_published = clips_channels = True
     adapts_to_exposure = squeezes_highlights = compresses_gamut = False
 
     @abstractmethod
