@@ -22,7 +22,10 @@ class Workers:
         """Call `work(top, bottom)` over bands that start on even rows. Several threads may do so at once."""
         count = max(min(self.threads, pixels // MIN_BAND_PIXELS, rows // 2), 1)
         first, *others = pairwise([rows * band // count // 2 * 2 for band in range(count)] + [rows])
-        offered = {self._pool.submit(work, *band): band for band in others}
+        lent = [
+            work
+        ]  # A band that is taken back stays in the pool's queue, where it must keep no frame alive.
+        offered = {self._pool.submit(lambda *edges: lent[0](*edges), *band): band for band in others}
         try:
             work(*first)
             for future, band in reversed(offered.items()):
@@ -30,5 +33,6 @@ class Workers:
                     work(*band)
         finally:  # The kernels hold bare addresses: none may outlive the caller's arrays.
             begun = wait([future for future in offered if not future.cancel()]).done
+            lent.clear()
         for future in begun:
             future.result()
