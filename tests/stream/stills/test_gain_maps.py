@@ -448,4 +448,4 @@ def test_an_input_without_hdr_or_without_a_map_gets_a_warning(tmp_path, pq_clip)
     )
     assert "no gain map" in warnings and "plain JPEG" in warnings
     assert b"hdrgm" not in (tmp_path / "out.jpg").read_bytes()
-    assert "no gain map" in convert(pq_clip, tmp_path / "out.png", from_gain_map=True).warnings[0]
+    assert "is a video" in convert(pq_clip, tmp_path / "out.png", from_gain_map=True).warnings[0]
