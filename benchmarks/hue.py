@@ -1,5 +1,5 @@
-"""How far bright colours turn on their way to white, in degrees of Oklab hue. Patches at 1 to 16 times diffuse white are
-put into every fourth reference photograph, as PQ with BT.709 and with BT.2020 primaries, and measured in the 8-bit
+"""How far bright colours turn on their way to white, in degrees of Oklab hue. Patches at 1 to 16 times diffuse white
+are put into every fourth reference photograph, as PQ with BT.709 and with BT.2020 primaries, and measured in the 8-bit
 result wherever their chroma is above 0.03. A figure is the worst turn. The named colours are fire, orange, red and two
 blues, of which the first two may also turn 20° toward yellow. The others are 36 hues, with none, 3% and 25% of white
 mixed in. Our kernels follow Oklab's lines of hue and libplacebo follows IPT's, so the measure favours us.
