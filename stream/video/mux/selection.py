@@ -13,6 +13,7 @@ from ..demux.opening import is_cover_art
 from ..demux.packets import other_programmes
 
 _LANGUAGE = re.compile(r"[a-z]{2,3}(-[a-z0-9]+)*")
+_FORCED_TITLE = re.compile(r"(?<!non)(?<!non[- ])(?<!not )(?<!no )(?<!incl\. )\bforced\b", re.IGNORECASE)
 # ISO 639-2 gives these languages two codes. Matroska has the first, and MP4 the second.
 _TWO_CODES = (
     "alb=sqi arm=hye baq=eus bur=mya chi=zho cze=ces dut=nld fre=fra geo=kat ger=deu "
@@ -47,7 +48,11 @@ def language_code(language: str | None) -> str:
 
 
 def is_forced(stream: Stream) -> bool:
-    return stream.type == "subtitle" and bool(stream.disposition & Disposition.forced)
+    """Many rips say so only in the track's title."""
+    is_marked = stream.disposition & Disposition.forced or _FORCED_TITLE.search(
+        stream.metadata.get("title", "")
+    )
+    return stream.type == "subtitle" and bool(is_marked)
 
 
 def is_default(stream: Stream) -> bool:
@@ -71,11 +76,6 @@ def select_audio(source: SideStreams, choice: str) -> Selection:
 
 def select_subtitles(source: SideStreams, choice: str) -> Selection:
     return _select("--subtitles", choice, source.container.streams.subtitles)
-
-
-def first_audio(source: SideStreams, choice: str) -> Stream | None:
-    """The source's stream that comes first in the output, for this value of `--audio`."""
-    return next(iter(_usable(source, select_audio(source, choice).streams)), None)
 
 
 def played_audio(source: SideStreams, choice: str) -> Stream | None:

@@ -27,6 +27,7 @@ _MAX_CHANNELS = 8
 _NO_AUDIO = "no audio was found in it"
 _REFUSAL = "{format} cannot hold it"
 _TIMING_HANDLERS = ("Core Media Metadata", "Core Media Data Handler", "Core Media Time Code", "GoPro SOS")
+_DISC_CODECS = ("hdmv_pgs_subtitle", "dvd_subtitle")
 _Surveys = Callable[[], dict[int, AudioSurvey]]
 COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
 
@@ -243,10 +244,19 @@ def _plan_subtitles(stream: Any, target: Target) -> TrackPlan:
         return TrackPlan(stream, "copy")
     encoder = target.traits.text_encoder if stream.codec_context.codec.text_sub else ""
     if not encoder or not _can_hold(target, encoder):
-        remedy = "; .mkv can" + ", and --burn-subtitles forced draws it into the picture" * is_forced(stream)
-        return TrackPlan(stream, "drop", reason=_REFUSAL + remedy)
+        return TrackPlan(stream, "drop", reason=_REFUSAL + "; .mkv can" + _burning_advice(stream, target))
     is_styled = codec_name(stream) in ("ass", "ssa")
     return TrackPlan(stream, "encode", encoder, _REFUSAL + ", so its styles and drawings go" * is_styled)
+
+
+def _burning_advice(stream: Any, target: Target) -> str:
+    """Where no track is marked as forced, a disc's may have forced cues among its others."""
+    if target.options.burn_subtitles:
+        return ""
+    if is_forced(stream):
+        return ", and --burn-subtitles forced draws it into the picture"
+    may_have_forced = codec_name(stream) in _DISC_CODECS and not any(map(is_forced, stream.container.streams))
+    return ", and --burn-subtitles forced draws any forced cues that it has" * may_have_forced
 
 
 def _can_hold(target: Target, stream_or_encoder: Stream | str) -> bool:

@@ -1,14 +1,17 @@
 """Which audio and subtitles are kept, and in what order."""
 
+import re
+
 import pytest
 
 import tonestream
-from tests.support.clips import WAYS, announced, converted_by
+from tests.support.clips import WAYS, announced, converted_by, remux, shown
+from tests.support.data import PROJECT
 from tonestream.stream.jobs.opening import open_source
 from tonestream.stream.options import InputOptions
-from tonestream.stream.video.mux.selection import first_audio
+from tonestream.stream.video.mux.selection import played_audio
 
-from .rips import tracks_of
+from .rips import make_rip, tracks_of
 
 
 @pytest.mark.parametrize(
@@ -26,8 +29,10 @@ def test_audio_comes_in_the_order_asked_for_and_the_first_is_played(rip, tmp_pat
     assert announced(rip, tmp_path / "b.mkv", audio=choice) == ""
     assert tracks_of(tmp_path / "b.mkv", "audio") == expected
     with open_source(str(rip), InputOptions(), print) as source:
-        first = first_audio(source.side_streams, choice)
-        assert (first and first.language) == (expected[0][:3] if expected else None)
+        played = played_audio(source.side_streams, choice)
+        assert (played and played.language) == (
+            max(expected, key=lambda each: "*" in each)[:3] if expected else None
+        )
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -70,3 +75,30 @@ def test_a_file_without_forced_subtitles_only_warns(pq_clip, tmp_path):
 def test_the_warning_for_dropped_forced_subtitles_says_how_to_keep_them(rip, tmp_path):
     warnings = tonestream.convert(rip, tmp_path / "b.mp4", audio="none").warnings
     assert [warning[:8] for warning in warnings if "burn" in warning] == ["Stream 7", "Stream 8"]
+
+
+def test_a_title_can_mark_them_and_a_disc_track_may_hide_them(rip, tmp_path):
+    unflagged = remux(rip, tmp_path / "a.mkv", "-disposition:s", "0")
+    assert "--burn-subtitles forced draws any forced cues" in announced(
+        unflagged, tmp_path / "b.mp4", audio="none"
+    )
+    titles = ("-metadata:s:6", "title=Non-forced", "-metadata:s:7", "title=Français (Forced)")
+    announced(remux(unflagged, tmp_path / "c.mkv", *titles), tmp_path / "d.mkv", subtitles="forced")
+    assert tracks_of(tmp_path / "d.mkv", "subtitle") == ["fre"]
+
+
+def test_the_manuals_command_finishes_a_rip(cli, tmp_path, monkeypatch):
+    """With the size scaled to its three seconds, and a quicker preset."""
+    manual = (PROJECT / "docs/video.md").read_text(encoding="utf-8")
+    (command,) = re.findall(r"^tonestream (convert rip.mkv .*)", manual, re.MULTILINE)
+    make_rip(tmp_path, seconds=3, rate=2, size="2048x1152", filters="lutyuv=y=val/2")
+    monkeypatch.chdir(tmp_path)
+    assert cli(*command.replace("700M", "400k").split(), "--preset", "ultrafast")[0] == 0
+    assert 380_000 <= (tmp_path / "tablet.mp4").stat().st_size <= 400_000
+    facts = tonestream.probe("tablet.mp4")
+    assert (facts["width"], facts["height"], facts["hdr"]) == (1920, 1080, False)
+    kept = [(each["language"], each["channels"], each["default"]) for each in facts["streams"]]
+    assert kept == [("eng", 2, True), ("eng", 2, False)]
+    # The picture is dim, and only the forced English cue, a white block, is in the second second.
+    has_white = (shown("tablet.mp4", (96, 64), 6).min(axis=3) > 200).any(axis=(1, 2))
+    assert list(has_white) == [False, False, True, True, False, False]
