@@ -22,9 +22,8 @@ class Workers:
         """Call `work(top, bottom)` over bands that start on even rows. Several threads may do so at once."""
         count = max(min(self.threads, pixels // MIN_BAND_PIXELS, rows // 2), 1)
         first, *others = pairwise([rows * band // count // 2 * 2 for band in range(count)] + [rows])
-        lent = [
-            work
-        ]  # A band that is taken back stays in the pool's queue, where it must keep no frame alive.
+        # A band that is taken back stays in the pool's queue, where it must keep no frame alive.
+        lent = [work]
         offered = {self._pool.submit(lambda *edges: lent[0](*edges), *band): band for band in others}
         try:
             work(*first)
