@@ -24,7 +24,6 @@ _FLAG = "--burn-subtitles"
 _LANGUAGE = re.compile("[a-z]{2,3}")
 _DISC_CODECS = ("pgssub", "dvdsub")
 _CAPTION_CODECS = ("cc_dec",)  # Their times lie inside their packets.
-_FORCED_TITLE = re.compile(r"(?<!non)(?<!non[- ])(?<!not )(?<!no )(?<!incl\. )\bforced\b", re.IGNORECASE)
 _SPECIAL = Disposition.comment | Disposition.hearing_impaired | Disposition.visual_impaired
 _NONE_FORCED = "No forced subtitles were found in {language} for what is converted, so none are burnt in."
 _NONE_SHOWN = "No cue of {name} falls in what is converted, so none is burnt in."
@@ -77,7 +76,7 @@ class _Chooser:
             and ("und" in (own := language_code(stream.language), language) or own == language)
         ]
         usable.sort(key=lambda stream: (language_code(stream.language) != language, *_rank(stream)))
-        if stream := next(filter(_is_marked_forced, usable), None):
+        if stream := next(filter(is_forced, usable), None):
             return self._whole(stream)
         discs = [stream.index for stream in usable if stream.codec_context.name in _DISC_CODECS]
         for index, track in self._read(discs).items() if discs else ():
@@ -195,16 +194,11 @@ def _can_draw(stream: Any) -> bool:
     )
 
 
-def _is_marked_forced(stream: Any) -> bool:
-    """Many rips say so only in the track's title."""
-    return is_forced(stream) or _FORCED_TITLE.search(stream.metadata.get("title", "")) is not None
-
-
 def _rank(stream: Any) -> tuple[bool, ...]:
     """The least is the full dialogue, with no commentary and no description of sounds."""
     return (
         not _can_draw(stream),
-        _is_marked_forced(stream),
+        is_forced(stream),
         bool(stream.disposition & _SPECIAL),
         not is_default(stream),
     )
