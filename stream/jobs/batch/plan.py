@@ -148,7 +148,9 @@ def _recipes(options: Options, video_format: str | None, kinds: set[bool]) -> di
         if options.output.gain_map and picture_format != "jpeg":
             raise UsageError(f"--gain-map writes only JPEG. Leave out --format {suffix}.")
     format = "null" if suffix == "null" else None
-    for_pictures = options.having(max_fps=None, bitrate=None, audio_codec="auto", stereo=False)
+    for_pictures = options.having(
+        max_fps=None, bitrate=None, target_size=None, audio_codec="auto", audio_bitrate=None, stereo=False
+    )
     for_videos = options.having(quality=None, gain_map=False, from_gain_map=False)
     return {
         False: _Recipe(suffix, for_pictures.having(format=format, bit_depth=picture_depth), False),
