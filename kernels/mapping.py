@@ -87,6 +87,8 @@ class Mapping:
     chroma_power: float = 1.0
     # Map R, G and B each as if it were the luminance.
     per_channel: bool = False
+    # Where `tone` alone flattens small differences, they are first enlarged by up to this share of themselves.
+    detail: float = 0.0
 
     @property
     def is_local(self) -> bool:
@@ -102,3 +104,6 @@ class Rendering:
     gain_stops: float = 0.0  # Added to log2 L ahead of the mapping.
     # A local mapping fades to black in the stop above this log2 L (before the gain), so bars stay black.
     black_log_nits: float = LOG_MIN
+    detail: Table | None = (
+        None  # That share, at each log2 L before the gain. kernels/detail.py says how it is used.
+    )

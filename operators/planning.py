@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.mapping import Rendering
+from ..kernels.mapping import Mapping, Rendering, Table
 from .adaptation.tracker import SceneTracker
 from .base import Operator
 from .scene import Scene
+
+_DETAIL_STEP_STOPS = 0.25
 
 
 def plan_rendering(
@@ -21,9 +23,26 @@ def plan_rendering(
 
     def anew() -> Rendering:
         light = _expose(scene.display.to_light(mapping.tone.values), exposure_stops)
-        return Rendering(mapping, replace(mapping.tone, values=light), scene.gain_stops, scene.source_black)
+        return Rendering(
+            mapping,
+            replace(mapping.tone, values=light),
+            scene.gain_stops,
+            scene.source_black,
+            _detail_gains(mapping, scene),
+        )
 
     return tracker.dead_band(scene.display)(mapping, scene.gain_stops, exposure_stops, anew)
+
+
+def _detail_gains(mapping: Mapping, scene: Scene) -> Table | None:
+    """What undoes the curve's slope in stops, as far as the mapping allows. No detail ends larger than it began."""
+    if not mapping.detail:
+        return None
+    tone = mapping.tone
+    edges = np.linspace(tone.first, tone.last, round((tone.last - tone.first) / _DETAIL_STEP_STOPS) + 1)
+    slopes = np.diff(np.log2(np.maximum(scene.display.to_light(tone(edges)), 1e-30))) / (edges[1] - edges[0])
+    first, last = edges[[0, -1]] + np.array([0.5, -0.5]) * _DETAIL_STEP_STOPS - scene.gain_stops
+    return Table(1 / np.clip(slopes, 1 / (1 + mapping.detail), 1) - 1, first, last)
 
 
 def _expose(light: np.ndarray, stops: float) -> np.ndarray:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from ..kernel_table import KernelTable
-from ..mapping import Rendering
+from ..mapping import Rendering, Table
 from ..planes import AnyPlanes, Planes, on_host
 from ..signal import Decoding, Encoding
-from .frame.decode import scratch_rows
+from .frame.decode import Source, scratch_rows
+from .frame.detail import NO_DETAIL, PlaneDetail
+from .frame.detailing import in_detailed_strips, measure_detail
+from .frame.levels import detail_levels
 from .frame.packing import pack_curve, pack_sources, pack_target, pack_tone
 from .frame.planes import SPAN_PX
 from .frame.rows import apply_rows, block_mean_rows, dense_sample_rows, linear_light_rows
@@ -72,6 +76,11 @@ class CpuFrame:
         )
         return self._sampled(np.empty(shape, np.float32), step_px, origin_px, black_log_nits)
 
+    def channel(self, index: int) -> CpuFrame:
+        return CpuFrame(
+            self._backend, self._planes, replace(self._decoding, luminance_weights=np.eye(3)[index])
+        )
+
     def _sampled(self, out: np.ndarray, step_px: int, origin_px: tuple[int, int], black: float) -> np.ndarray:
         shapes = tuple(plane.shape for plane in self._planes)
         taps = lattice_taps(shapes, self._decoding.chroma_siting, out.shape, step_px, origin_px)
@@ -88,9 +97,16 @@ class CpuFrame:
         if output[0].shape != (self._height, self._width):
             raise ValueError("the output must be as large as the source")
         source, target, pixels = self._quick_source, pack_target(output, encoding), output[0].size
-        renderers = self._backend.renderers
+        renderers, details = self._backend.renderers, self._details(rendering.detail)
         if can_tabulate(self._planes, self._decoding, rendering, encoding, output):
-            look = (source, self._decoding, pack_curve(rendering), target, encoding)
+            look = (
+                source,
+                self._decoding,
+                pack_curve(rendering),
+                *(details or [NO_DETAIL]),
+                target,
+                encoding,
+            )
             work = partial(
                 _lending, self._backend.idle_bands, Band, lambda band, *edges: band.map(*look, *edges)
             )
@@ -100,11 +116,25 @@ class CpuFrame:
         tone = pack_tone(rendering)
         widest = max(tone.offset.values.shape[1], 2 * tone.grid.values.shape[1])
 
-        def map_rows(top: int, bottom: int) -> None:
-            slab, marks = np.zeros(widest + 2, np.float32), np.empty((2, SPAN_PX), np.int32)
-            apply_rows(source, tone, target, slab, marks, scratch_rows(), top, bottom)
+        def map_band(top: int, bottom: int) -> None:
+            scratch = np.zeros(widest + 2, np.float32), np.empty((2, SPAN_PX), np.int32), scratch_rows()
 
-        renderers.in_bands(map_rows, self._height, pixels)
+            def map_rows(source: Source, top: int, bottom: int) -> None:
+                apply_rows(source, tone, target, *scratch, top, bottom)
+
+            if details:
+                in_detailed_strips(self._planes, details, source, map_rows, top, bottom)
+            else:
+                map_rows(source, top, bottom)
+
+        renderers.in_bands(map_band, self._height, pixels)
+
+    def _details(self, gains: Table | None) -> list[PlaneDetail]:
+        if gains and (
+            levels := detail_levels(self._decoding, len({each.shape for each in self._planes}) > 1)
+        ):
+            return measure_detail(self._planes, levels, gains)
+        return []
 
     def linear_light(self) -> np.ndarray:
         """(height, width, 3) nits in the source's primaries, for scores and reports."""

@@ -1,6 +1,7 @@
-// A frame's planes through a mapping to output planes, in one launch.
+// A frame's planes through a mapping to output planes, in one launch. Detail takes a small one before it.
 
 #include "decode.cuh"
+#include "detail.cuh"
 #include "encode.cuh"
 #include "tone.cuh"
 
@@ -9,7 +10,7 @@ constexpr int TILE_LANES = 32, TILE_WARPS = 4, TILE_PIXELS = 2 * TILE_RUN;
 // Each thread takes a run in each of two rows, and a warp's runs lie side by side. Where the output's chroma is
 // subsampled across, the first lane repeats the previous warp's last run, only to feed the chroma filter.
 extern "C" __global__ void __launch_bounds__(TILE_LANES * TILE_WARPS)
-apply_mapping(Picture input, Source source, Tone tone, Target target, Picture output) {
+apply_mapping(Picture input, Source source, Detail detail, Tone tone, Target target, Picture output) {
     const int x = (int(blockIdx.x * (TILE_LANES - TARGET_SHIFT_X) + threadIdx.x) - TARGET_SHIFT_X) * TILE_RUN;
     const int top = (blockIdx.y * TILE_WARPS + threadIdx.y) * 2;
     if (top >= input.height) return;
@@ -19,6 +20,7 @@ apply_mapping(Picture input, Source source, Tone tone, Target target, Picture ou
     float3 pixels[TILE_PIXELS];
     read_codes(input, source, top, inside_x, pixels);
     read_codes(input, source, top + 1, inside_x, pixels + TILE_RUN);
+    enlarge_detail(detail, top, inside_x, pixels);
     if (HAS_RESHAPING) reshape<TILE_PIXELS>(source, pixels);
 
     // The gamut's fit branches. With the other steps kept apart from it, the pixels' table reads are in flight

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,7 +18,10 @@ from .packing import RUN_PX, Packed, Packer, layout_variant, picture
 from .resampling import Resampler, as_view
 from .transfers import Transfers, allocate, layout_of
 
-_LANES, _WARPS = (declarations("frame").constants[f"TILE_{name}"] for name in ("LANES", "WARPS"))
+_LANES, _WARPS, _NODE_LANES, _NODE_THREADS = (
+    declarations("frame").constants[f"TILE_{name}"]
+    for name in ("LANES", "WARPS", "NODE_LANES", "NODE_THREADS")
+)
 _STRIP_THREADS, _STRIP_PX = (
     declarations("luminance").constants[f"TILE_STRIP_{name}"] for name in ("THREADS", "PX")
 )
@@ -53,7 +57,7 @@ class CudaFrame:
     def __init__(self, shared: Shared, planes: AnyPlanes, decoding: Decoding) -> None:
         self._shared, self.device = shared, shared.device
         self._planes, self._filled = shared.resident(planes)
-        self._source = shared.packer.source(decoding)
+        self._decoding, self._source = decoding, shared.packer.source(decoding)
         self._width, self._height = self._planes.size
         self._picture = picture(self._planes)
         self._variant = layout_variant("SOURCE", self._planes.layout) + self._source.variant
@@ -70,6 +74,12 @@ class CudaFrame:
         left, top = origin_px
         shape = len(range(top, self._height, step_px)), len(range(left, self._width, step_px))
         return self._measured(shape, partial(self._points, step_px, black_log_nits, origin_px))
+
+    @guarded
+    def channel(self, index: int) -> "CudaFrame":
+        return CudaFrame(
+            self._shared, self._planes, replace(self._decoding, luminance_weights=np.eye(3)[index])
+        )
 
     @guarded
     def point_samples(
@@ -100,7 +110,7 @@ class CudaFrame:
     def kernel_time_ms(
         self, rendering: Rendering, encoding: Encoding, output: DevicePlanes, runs: int = 50
     ) -> float:
-        """The mean time of the frame kernel alone. The runs form one graph, so that Python's launches do not count."""
+        """The mean time of the frame kernels alone. The runs form one graph, so that Python's launches do not count."""
         cuda = self.device.cupy.cuda
         start, end = cuda.Event(), cuda.Event()
         with self.device.lane() as lane:
@@ -119,7 +129,7 @@ class CudaFrame:
     def _renderer(
         self, lane: Lane, rendering: Rendering, encoding: Encoding, output: DevicePlanes
     ) -> Callable[[], None]:
-        """Queues all that the frame kernel needs, and returns its launch."""
+        """Queues all that the frame kernel needs, and returns its launches."""
         if output.transform or output.size != self._planes.size:
             raise ValueError("the output must be as large as the source")
         packer = self._shared.packer
@@ -127,11 +137,18 @@ class CudaFrame:
         variant = self._variant + tone.variant + target.variant + layout_variant("TARGET", output.layout)
         warp_px = (_LANES - output.layout.chroma_shift[0]) * RUN_PX
         grid = (-(-self._width // warp_px), -(-self._height // (2 * _WARPS)))
-        structs = (self._picture, self._source.struct, tone.struct, target.struct, picture(output))
+        detail = packer.detail(lane, rendering.detail, self._decoding, self._planes)
+        node_lanes = int(detail["node_rows"]) * int(detail["node_columns"]) * _NODE_LANES
+        node_grid = (-(-node_lanes // _NODE_THREADS), int(detail["planes"]))
+        structs = (self._picture, self._source.struct, detail, tone.struct, target.struct, picture(output))
         self._wait_for_planes(lane.stream)
 
         def render() -> None:
             with lane.stream:
+                if node_lanes:
+                    self.device.launch(
+                        "measure_detail", node_grid, (_NODE_THREADS,), self._picture, detail, variant=variant
+                    )
                 self.device.launch("apply_mapping", grid, (_LANES, _WARPS), *structs, variant=variant)
 
         return render

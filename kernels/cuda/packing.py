@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..cpu.frame.levels import detail_levels
+from ..detail import Cells
 from ..mapping import Lattice, Rendering, Table
 from ..planes import DevicePlanes, Layout
 from ..signal import Decoding, Encoding
@@ -16,6 +18,7 @@ from .lane import Lane
 
 _FILE = declarations("frame")
 _pack = _FILE.pack
+_NO_DETAIL = _pack("Detail")
 RUN_PX = _FILE.constants["TILE_RUN"]
 
 Described = TypeVar("Described")
@@ -69,6 +72,26 @@ class Packer:
 
     def target(self, lane: Lane, encoding: Encoding) -> Packed:
         return self._once(lane, encoding, _target)
+
+    def detail(self, lane: Lane, gains: Table | None, decoding: Decoding, planes: DevicePlanes) -> np.ndarray:
+        """With room for the nodes of one frame, which `measure_detail` must fill."""
+        if not gains or not (levels := detail_levels(decoding, any(planes.layout.chroma_shift))):
+            return _NO_DETAIL
+        cells = Cells.of(*planes.size)
+        rows, columns = cells.node_shape(*planes.size)
+        return _pack(
+            "Detail",
+            log_nits=self._once(lane, levels.log_nits, _table).struct,
+            gains=self._once(lane, gains, _table).struct,
+            nodes=lane.keep(self._device.lane_array((levels.plane_count, rows, columns, 2))),
+            planes=levels.plane_count,
+            node_rows=rows,
+            node_columns=columns,
+            edge_variance=levels.edge_variance,
+            max_change=levels.max_change,
+            highest=levels.highest,
+            **cells._asdict(),
+        )
 
     def close(self) -> None:
         self._known.clear()

@@ -9,6 +9,7 @@ from ...kernels.mapping import Mapping, Rendering
 _UNSEEN_SIGNAL = 0.2 / 219  # A fifth of an 8-bit video code.
 _MASKED_SIGNAL = 1 / 219  # This much more goes unseen while the whole picture jumps by several codes.
 _SIGNAL_PER_STOP_OF_LIGHT = 0.32  # At white, where it is most.
+_SIGNAL_PER_DETAIL = 5 / 219  # For the largest differences that are enlarged in full.
 
 
 class DeadBand:
@@ -31,6 +32,7 @@ class DeadBand:
                 max(np.abs(tone.values - shown.mapping.tone.values).max() - masked, 0.0)
                 + abs(gain_stops - shown.gain_stops) * self._steepest_per_stop
                 + abs(exposure_stops - self._exposure_stops) * _SIGNAL_PER_STOP_OF_LIGHT
+                + abs(mapping.detail - shown.mapping.detail) * _SIGNAL_PER_DETAIL
                 <= _UNSEEN_SIGNAL
             )
         ):

@@ -9,9 +9,12 @@ import pytest
 
 from tests.kernels.test_frame import NO_DITHER, SOURCES, applied, random_planes
 from tests.reference import frame as reference
+from tests.reference.detail import enlarged
 from tests.support.data import SAMPLES, data_file
 from tests.support.interleaved import CASES, twins
 from tonestream.kernels.cpu.backend import CpuBackend
+from tonestream.kernels.cpu.frame.detail import NO_DETAIL
+from tonestream.kernels.cpu.frame.levels import detail_levels
 from tonestream.kernels.cpu.frame.packing import pack_curve, pack_sources, pack_target
 from tonestream.kernels.cpu.table.band import Band, can_tabulate
 from tonestream.kernels.cpu.table.words import MAX_WIDTH_PX
@@ -42,6 +45,8 @@ def assert_within_allowance(planes, decoding, look, encoding=ENCODING):
     encoding = replace(encoding, dither=NO_DITHER)
     assert can_tabulate(planes, decoding, look, encoding, empty_like(planes))
     found = applied(planes, decoding, look, encoding, np.uint8, (2, 2))
+    if look.detail:
+        planes = (enlarged(planes[0], detail_levels(decoding, True), look.detail), *planes[1:])
     expected = reference.encode(
         reference.tone(*reference.decode(planes, decoding), look), encoding, found[1].shape
     )
@@ -155,7 +160,7 @@ def mapped_by(bands, edges, planes, decoding, look, encoding=ENCODING):
     output = empty_like(planes)
     source, target = pack_sources(planes, decoding)[1], pack_target(output, encoding)
     for band, rows in reversed(list(zip(bands, pairwise(edges), strict=True))):
-        band.map(source, decoding, pack_curve(look), target, encoding, *rows)
+        band.map(source, decoding, pack_curve(look), NO_DETAIL, target, encoding, *rows)
     return np.concatenate(output, axis=None)
 
 

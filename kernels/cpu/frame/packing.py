@@ -112,7 +112,7 @@ def _describe(planes: Planes, is_interleaved: bool = False) -> tuple[int, ...]:
     return describe_plane(planes[0]) + blue + red
 
 
-def _lookup(table: Table | None) -> Lookup:
+def pack_table(table: Table | None) -> Lookup:
     if table is None:
         return _NO_LOOKUP
     return Lookup(
@@ -140,15 +140,15 @@ def pack_curve(rendering: Rendering) -> Lookup:
     mapping, light = rendering.mapping, rendering.light
     if mapping.guide or mapping.slope != 1:
         light = Table(light(mapping.slope * (mapping.guide(LOG_NITS) if mapping.guide else LOG_NITS)))
-    return _lookup(light)._replace(first=float(light.first - rendering.gain_stops))
+    return pack_table(light)._replace(first=float(light.first - rendering.gain_stops))
 
 
 def pack_tone(rendering: Rendering) -> Tone:
     mapping = rendering.mapping
     field, grid = mapping.field, mapping.grid
     return Tone(
-        _lookup(rendering.light),
-        _lookup(mapping.guide),
+        pack_table(rendering.light),
+        pack_table(mapping.guide),
         float(mapping.slope),
         _nodes(field.lattice, field.gain) if field else _NO_NODES,
         _nodes(field.lattice, field.offset) if field else _NO_NODES,

@@ -9,6 +9,7 @@ from ...mapping import Rendering
 from ...planes import Planes
 from ...signal import CAMERA_LOG, POWER, SRGB, Decoding, Encoding
 from ..frame.decode import Source, scratch_rows
+from ..frame.detail import PlaneDetail
 from ..frame.encode import Target
 from ..frame.tone import Lookup
 from ..vector.records import as_record
@@ -25,7 +26,7 @@ _LEAST_WIDTH_PX = 64  # A row of chroma then fills a group on every processor.
 def can_tabulate(
     planes: Planes, decoding: Decoding, rendering: Rendering, encoding: Encoding, out: Planes
 ) -> bool:
-    """Y'CbCr codes to 8-bit 4:2:0, by a look that depends on nothing but a pixel's colour."""
+    """Y'CbCr codes to 8-bit 4:2:0, by a look that depends on nothing but a pixel's codes, once detail is in them."""
     mapping, (height, width) = rendering.mapping, out[0].shape
     return (
         not (mapping.is_local or mapping.per_channel or mapping.chroma_power != 1)
@@ -54,7 +55,7 @@ def _suit_a_table(decoding: Decoding, encoding: Encoding) -> bool:
 class Band:
     """A cell lasts while its part of the curve stays exactly the same, so no result depends on what came before.
 
-    The dark cells of a curve that only moves its top, as `faithful`'s does, are therefore filled once.
+    The dark cells of a curve that only moves its top, as `faithful`'s does in a dim scene, are therefore filled once.
     """
 
     def __init__(self) -> None:
@@ -73,6 +74,7 @@ class Band:
         source: Source,
         decoding: Decoding,
         light: Lookup,
+        detail: PlaneDetail,
         target: Target,
         encoding: Encoding,
         top: int,
@@ -89,14 +91,24 @@ class Band:
         layout, dither = _fixed_arguments(decoding, encoding)
         scratch = (self._table, self._words, self._lists, self._floats)
         self.cells_filled += tabulated_rows(
-            source, target, layout, self._look, self._lasting_log_nits, light, dither, *scratch, top, bottom
+            source,
+            target,
+            layout,
+            self._look,
+            self._lasting_log_nits,
+            light,
+            detail,
+            dither,
+            *scratch,
+            top,
+            bottom,
         )
 
     def _next_look(self, same_below: float) -> None:
         if self._look and not self._has_changed:
             self._has_changed, self._lasting_log_nits = True, same_below
         if same_below < self._lasting_log_nits or self._look + 1 == EVERY_LOOK:
-            self._table[:] = self._look = 0
+            self._table, self._look = np.zeros(TABLE_BYTES, np.uint8), 0  # Few of its pages are ever touched.
         self._look, self._lasting_log_nits = self._look + 1, min(self._lasting_log_nits, same_below)
 
 

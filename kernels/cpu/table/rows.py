@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..frame.decode import Source, linearise_span, log_span, runs_ahead
+from ..frame.detail import PlaneDetail
 from ..frame.encode import Target, codes_span
 from ..frame.gamut import display_span
 from ..frame.planes import SPAN_PX, prefetch, run_ahead
@@ -14,6 +15,7 @@ from ..vector.hints import intp, wide_vectors
 from ..vector.jit import bare_kernel, inlined, stage
 from . import cells, picking, words
 from .cells import FITS, KEY_BYTES, MARK_BYTE, PROBE_COUNT
+from .detail import enlarge_row
 from .picking import ORDERS
 from .words import AS_READ, GROUP, LUMA, MARGIN, RESULTS, WIDENED
 
@@ -40,6 +42,7 @@ def tabulated_rows(
     look: int,
     lasting_log_nits: float,
     light: Lookup,
+    detail: PlaneDetail,
     dither: np.ndarray,
     table: np.ndarray,
     rows: np.ndarray,
@@ -56,6 +59,8 @@ def tabulated_rows(
     read_until, filled = intp(-1), intp(0)
     for y in range(top, bottom):
         _read_row(source, intp(0), y, layout.code_bits, rows, intp(LUMA))
+        if len(detail.nodes):
+            enlarge_row(detail, layout.code_bits, y, y == top, width, rows)
         quarters_down = _chroma_quarters_down(source, layout, y)
         # Each row of chroma is read once.
         for row in range(larger(quarters_down >> 2, read_until + 1), (quarters_down + 7) >> 2):

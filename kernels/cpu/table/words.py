@@ -14,9 +14,11 @@ RESULT_BITS, MIDDLE_CODE, CHROMA_DROP = 7, 128, 3
 
 # Rows of the scratch array: codes at every pixel; a row of chroma as it is read; Cb and Cr of two such rows, at
 # the picture's width; the results of two picture rows; the pixels that are picked out to be mapped exactly;
-# where each pixel lies in its cell; and that cell's mark.
+# where each pixel lies in its cell; that cell's mark; the two terms of detail along two rows of nodes; and what
+# each of those rows counts for.
 LUMA, CB, CR, AS_READ, WIDENED, RESULTS, PICKED, STEPS_INTO, CELL_MARKS = 0, 1, 2, 3, 4, 8, 14, 17, 19
-WORD_ROWS = CELL_MARKS + 1
+NODE_TERMS, NODE_WEIGHTS = CELL_MARKS + 1, CELL_MARKS + 5
+WORD_ROWS = NODE_WEIGHTS + 1
 MARGIN = GROUP  # Words ahead of a row's first pixel.
 # A fixed length lets one register address every row. The odd part spreads the rows over the cache's sets.
 MAX_WIDTH_PX = 16_384
