@@ -2,4 +2,4 @@
 
 VERSION = "0.2.0"
 # Rises whenever the same input and options give a picture that could not be joined to the old one unseen.
-LOOK_VERSION = 2
+LOOK_VERSION = 3

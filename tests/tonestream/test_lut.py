@@ -67,6 +67,14 @@ def test_the_table_holds_the_whole_look(mean_error):
     assert mean_error(SAMPLES / "room_hlg.mp4", *flags) < 1.5
 
 
+def test_a_table_holds_faithfuls_curve_without_its_detail(cli, tmp_path):
+    for detail in (0, 1):
+        assert (
+            cli("lut", ROOM, tmp_path / f"{detail}.cube", "--set", f"detail={detail}", "--points", 9)[0] == 0
+        )
+    assert np.array_equal(*(np.loadtxt(tmp_path / f"{detail}.cube", skiprows=5) for detail in (0, 1)))
+
+
 def test_a_table_for_log(mean_error, tmp_path):
     tints = np.random.default_rng(0).uniform(0.2, 1, (64, 96, 3))
     clip = write_log_clip(tmp_path / "log.mkv", [tints * np.geomspace(0.003, 8, 96)[:, None]], "s-log3", True)
