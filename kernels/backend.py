@@ -24,6 +24,9 @@ class LoadedFrame(Protocol):
     def log_luminance_at(self, step_px: int, origin_px: tuple[int, int], black_log_nits: float) -> np.ndarray:
         """The same of single pixels, a step apart from (x, y) on, which lies inside the frame."""
 
+    def channel(self, index: int) -> "LoadedFrame":
+        """The same frame, with its red, green or blue light in place of luminance."""
+
     def apply(self, rendering: Rendering, encoding: Encoding, output: AnyPlanes) -> None:
         """Fill the output planes, and return once they are complete. Their shapes tell the chroma subsampling."""
 

@@ -28,7 +28,7 @@ class Operator(ABC):
 
     name: ClassVar[str]
     summary: ClassVar[str]
-    # True where a pixel's result depends on its colour, and not on its place or its neighbours.
+    # True where a pixel's result depends on its colour and not on its place, apart from `Mapping.detail`.
     is_global: ClassVar[bool] = False
     # True: changes of overall exposure are taken out of what `analyse` sees and put back on its
     # result, so that fades and flashes survive. False: it sees the luminance as it was graded.

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -212,7 +213,7 @@ class FrameMapper:
         )
 
     def tabulate(self, frame: Frame, points: int) -> Cube:
-        """The look that this frame gets, applied to every colour."""
+        """The look that this frame gets, applied to every colour. Detail depends on neighbours, so it is left out."""
         if reason := refusal(type(self.choose_operator(frame.colour))):
             raise UsageError(reason)
         plan, scene = self._plan(self.measure(frame), SRGB)
@@ -221,7 +222,7 @@ class FrameMapper:
             output = Frame.empty(inputs.width, inputs.height, SRGB, 32)
             encoding = self._encoding(plan.operator, frame.colour, output)
             self.backend.load(inputs.planes, as_read_by(plan.operator, inputs)).apply(
-                plan.renderings[0], encoding, output.planes
+                replace(plan.renderings[0], detail=None), encoding, output.planes
             )
             return output.to_rgb().reshape(-1, 3).clip(0, 1)
 

@@ -13,6 +13,7 @@ FADE_IN_LOG_NITS = (3.0, 7.5)
 _DARK_LOG_NITS = -2.0  # Too dark to tell one shot from another.
 _CUT_MISMATCH, _CUT_MISMATCH_RISE, _CUT_CHANGED_SHARE = 0.55, 0.2, 0.25
 _MIN_CELLS_INSIDE_BARS = 8
+_STILL_STOPS, _STILL_SHARE = 0.01, 0.15
 
 
 class Change(NamedTuple):
@@ -59,7 +60,8 @@ class CutDetector:
         )
         mismatch = found.residual_edges / (found.own_edges + 1e-6)
         is_unrelated = mismatch > max(_CUT_MISMATCH, self._usual_mismatch + _CUT_MISMATCH_RISE)
-        if is_unrelated and found.changed_share > _CUT_CHANGED_SHARE and not is_dark:
+        is_changed = is_unrelated and found.changed_share > _CUT_CHANGED_SHARE
+        if is_changed and not is_dark and not _partly_stands_still(before, after):
             self._usual_mismatch = _CUT_MISMATCH  # Until the new shot shows how restless it is.
             return change._replace(is_cut=True)
         self._usual_mismatch = 0.0 if is_dark else (self._usual_mismatch + mismatch) / 2
@@ -69,3 +71,9 @@ class CutDetector:
         return change._replace(
             is_same_shot=True, motion_px=motion_px, exposure_stops=found.median_residual * agreement
         )
+
+
+def _partly_stands_still(before: np.ndarray, after: np.ndarray) -> bool:
+    """As the desktop does round a window that opens. Shadows and clipped skies are alike in any two shots."""
+    is_telling = (after > _DARK_LOG_NITS) & (after < after.max() - _STILL_STOPS)
+    return bool((is_telling & (np.abs(after - before) < _STILL_STOPS)).mean() > _STILL_SHARE)

@@ -48,3 +48,9 @@ def results(backend: Backend) -> Iterator[Result]:
     output = made_up(LAYOUT._replace(sample_bytes=1))
     frame.apply(Rendering(mapping, LIGHT), ENCODING, output)
     yield Result("the mapped frame", np.concatenate(output, axis=None), 1)
+
+    grain = (planes[0] // 16 + 500, *planes[1:])  # Strong edges would get no detail.
+    output = made_up(LAYOUT._replace(sample_bytes=1))
+    frame = backend.load(grain, replace(DECODING, code_bits=10))
+    frame.apply(Rendering(Mapping(LIGHT), LIGHT, detail=LIGHT), ENCODING, output)
+    yield Result("the detailed frame", output[0], 1)
