@@ -80,7 +80,7 @@ class BitmapCues(Cues, Painter):
 
 def decode_bitmaps(track: Track, video_size: Size, is_pq: bool, end_s: float, warn: Warn) -> BitmapCues:
     """Those that show between 0 and `end_s`. Each lasts until the next display, if it does not end before."""
-    reader = READERS[track.codec](track, video_size, is_pq, warn)
+    reader = READERS[track.codec](track, video_size, is_pq, end_s, warn)
     shown = sorted(reader.displays(), key=lambda display: display.start_s)
     limits_s = [*(display.start_s for display in shown[1:]), math.inf]
     ended = (
@@ -96,9 +96,9 @@ class _Damaged(Exception):
 
 
 class _Reader:
-    def __init__(self, track: Track, video_size: Size, is_pq: bool, warn: Warn) -> None:
+    def __init__(self, track: Track, video_size: Size, is_pq: bool, end_s: float, warn: Warn) -> None:
         self._track, self._video_size, self._is_pq, self._warn = track, video_size, is_pq, warn
-        self._decoder = track.decoder()
+        self._decoder, self._end_s = track.decoder(), end_s
 
     def displays(self) -> Iterator[Display]:
         for sample in self._samples():
@@ -106,14 +106,18 @@ class _Reader:
                 if display := self._display(sample):
                     yield display
             except (av.FFmpegError, _Damaged):
-                self._track.is_damaged = True
-                yield Display(sample.start_s, math.inf, (0, 0), [])  # It may have been meant to end a cue.
+                self._note_damage([sample])
+                yield _cleared(sample)  # It may have been meant to end a cue.
+
+    def _note_damage(self, lost: list[Sample]) -> None:
+        """Reading stops some way after a trim, and perhaps within a cue."""
+        self._track.is_damaged |= any(sample.start_s < self._end_s for sample in lost)
 
     def _display(self, sample: Sample) -> Display | None:
-        canvas = self._note(sample.data)
+        canvas = self._read(sample.data)
         if (decoded := self._decoder.decode2(packet_of(sample.data))) is None:
             return None
-        bitmaps = [bitmap for bitmap in self._bitmaps(sample.data, list(decoded)) if min(bitmap.box[:2])]
+        bitmaps = [bitmap for bitmap in self._bitmaps(list(decoded)) if min(bitmap.box[:2])]
         sides = [*canvas, *(max(width + x, height + y) for (width, height, x, y), *_ in bitmaps)]
         if not min(canvas) or max(sides) > _MAX_CANVAS_PX:
             raise _Damaged
@@ -126,11 +130,11 @@ class _Reader:
     def _samples(self) -> Iterator[Sample]:
         return iter(self._track.samples)
 
-    def _note(self, data: bytes) -> Size:
+    def _read(self, data: bytes) -> Size:
         """Reads what the decoder keeps to itself, and returns the canvas."""
         raise NotImplementedError
 
-    def _bitmaps(self, data: bytes, rectangles: list[Any]) -> Iterator[Bitmap]:
+    def _bitmaps(self, rectangles: list[Any]) -> Iterator[Bitmap]:
         raise NotImplementedError
 
 
@@ -141,22 +145,22 @@ class _BluRay(_Reader):
         parts: list[Sample] = []
         for sample in self._track.samples:
             if composition := pgs.composition(sample.data):
-                self._track.is_damaged |= bool(parts)
+                self._note_damage(parts)
                 parts, has_begun = [], has_begun or composition[0]
             parts += [sample] * (has_begun or sample.start_s >= 0)
             if parts and pgs.ends_display(sample.data):
                 data = b"".join(part.data for part in parts)
                 yield Sample(parts[0].start_s, 0, pgs.with_sdr_palettes(data) if self._is_pq else data)
                 parts = []
-        self._track.is_damaged |= bool(parts) and parts[0].start_s >= 0
+        self._note_damage(parts)
 
-    def _note(self, data: bytes) -> Size:
+    def _read(self, data: bytes) -> Size:
         if not pgs.composition(data):
             raise _Damaged
         self._colours.read(data)
         return self._colours.canvas
 
-    def _bitmaps(self, data: bytes, rectangles: list[Any]) -> Iterator[Bitmap]:
+    def _bitmaps(self, rectangles: list[Any]) -> Iterator[Bitmap]:
         colours = self._colours
         palette = _as_rgba(colours.palette, "bt709" if colours.canvas[1] > _SD_ROWS else "bt601")
         for rectangle, (is_forced, part) in zip(rectangles, colours.objects, strict=False):
@@ -171,15 +175,23 @@ class _Dvd(_Reader):
             parts = list(group)
             yield parts[0]._replace(data=b"".join(part.data for part in parts))
 
-    def _note(self, data: bytes) -> Size:
-        if int.from_bytes(data[:2]) > len(data):
+    def _display(self, sample: Sample) -> Display:
+        """The decoder gives nothing both for a cue that clears the screen and for one that it cannot read."""
+        colours = vobsub.colours(sample.data)
+        if not colours or int.from_bytes(sample.data[:2]) > len(sample.data):
             raise _Damaged
+        self._colours = colours
+        display = super()._display(sample)
+        if not display and any(colours.alphas):
+            raise _Damaged
+        return display or _cleared(sample)
+
+    def _read(self, data: bytes) -> Size:
         return vobsub.canvas_size(self._track.header) or self._video_size
 
-    def _bitmaps(self, data: bytes, rectangles: list[Any]) -> Iterator[Bitmap]:
+    def _bitmaps(self, rectangles: list[Any]) -> Iterator[Bitmap]:
+        colours = self._colours
         for rectangle in rectangles:
-            if not (colours := vobsub.colours(data)):
-                raise _Damaged
             numbers, alphas = _numbers(rectangle), np.array(colours.alphas, np.uint8)
             if (palette := vobsub.palette(self._track.header)) is None:
                 self._warn(Kind.ASSUMED(_NO_PALETTE, name=self._track.name))
@@ -194,11 +206,11 @@ class _Broadcast(_Reader):
         self._colours = dvb.Colours()
         return super()._samples()
 
-    def _note(self, data: bytes) -> Size:
+    def _read(self, data: bytes) -> Size:
         self._colours.read(data)
         return self._colours.canvas
 
-    def _bitmaps(self, data: bytes, rectangles: list[Any]) -> Iterator[Bitmap]:
+    def _bitmaps(self, rectangles: list[Any]) -> Iterator[Bitmap]:
         for rectangle in rectangles:
             if not (region := self._colours.region_at(rectangle.x, rectangle.y)):
                 raise _Damaged
@@ -209,6 +221,10 @@ class _Broadcast(_Reader):
 
 
 READERS = {"pgssub": _BluRay, "dvdsub": _Dvd, "dvbsub": _Broadcast}
+
+
+def _cleared(sample: Sample) -> Display:
+    return Display(sample.start_s, math.inf, (0, 0), [])
 
 
 def _numbers(rectangle: Any) -> np.ndarray:

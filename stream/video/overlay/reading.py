@@ -75,7 +75,7 @@ def film_start_s(source: SideStreams) -> Fraction:
 
 
 def open_file(path: Path, rate: Fraction, warn: Warn) -> tuple[Any, bool]:
-    """Its container, and whether some of its cues have times that cannot be read. `rate` times MicroDVD's frames."""
+    """Its container, and whether some of its times or letters cannot be read. `rate` times MicroDVD's frames."""
     if path.suffix.lower() == ".sub":
         path = next(filter(Path.is_file, map(path.with_suffix, (".idx", ".IDX"))), path)
     options, suffix = {"protocol_whitelist": "file"}, path.suffix.lower()
@@ -83,11 +83,12 @@ def open_file(path: Path, rate: Fraction, warn: Warn) -> tuple[Any, bool]:
         if suffix not in _TEXT_SUFFIXES:
             return av.open(f"file:{path}", options=options, **LENIENT_TAGS), False
         text, broken_cues = _BROKEN_CUE.subn("", _text_of(path, warn))
+        is_damaged = broken_cues > 0 or "\N{REPLACEMENT CHARACTER}" in text
         data, options = text.encode(), options | {"subfps": str(rate)}
         try:
-            return av.open(io.BytesIO(data), "r", options=options), broken_cues > 0
+            return av.open(io.BytesIO(data), "r", options=options), is_damaged
         except av.FFmpegError:  # FFmpeg knows a format by its first lines, and a title may stand there.
-            return av.open(io.BytesIO(data), "r", _TEXT_FORMATS.get(suffix), options=options), broken_cues > 0
+            return av.open(io.BytesIO(data), "r", _TEXT_FORMATS.get(suffix), options=options), is_damaged
     except (av.FFmpegError, OSError) as error:
         remedy = (
             "Its .sub file must lie beside it." if suffix == ".idx" else "Check that a player shows them."

@@ -49,11 +49,10 @@ def colours(cue: bytes) -> Colours | None:
         [[int(digit, 16) for digit in given.hex()[::-1]] for kind, given in commands if kind == wanted]
         for wanted in (_COLOURS, _ALPHAS)
     )
-    if not (entries and alphas):
+    if not commands:
         return None
-    return Colours(
-        entries[0], [17 * alpha for alpha in max(alphas, key=sum)], (_FORCED_START, b"") in commands
-    )
+    strongest = [17 * alpha for alpha in max(alphas, key=sum, default=[0] * 4)]
+    return Colours(next(iter(entries), [0] * 4), strongest, (_FORCED_START, b"") in commands)
 
 
 def with_canvas_size(header: bytes, width: int, height: int) -> bytes:

@@ -162,3 +162,9 @@ def test_a_pipe_takes_a_file_and_refuses_a_track(film, tmp_path):
 @pytest.mark.parametrize("target", fuzz.TARGETS)
 def test_mutants_are_drawn_or_refused(tmp_path, target):
     assert set(islice(fuzz.cases(target, tmp_path), 60)) == {True, False}
+
+
+@pytest.mark.parametrize(("to", "code"), [("hdr10", 573), ("hlg", 721)])
+def test_hdr_output_has_them_at_graphics_white(film, tmp_path, to, code):
+    result = burnt(film, tmp_path, _subtitled("sup", film, tmp_path)[1], to=to)
+    assert (result.times_s, result.luma[4, 100, 96]) == (SHOWN_S, code)

@@ -109,4 +109,4 @@ def test_a_script_fades_in_its_attached_font(film, tmp_path, painter):
     assert result.luma[:, 96:].max(axis=(1, 2)) == pytest.approx(
         16 + 219 * np.array([0, 1, 2, 3, 4, 4]) / 4, abs=2
     )
-    assert (box_of(result.luma[5] > 200).height, result.warnings) == (3, "")
+    assert (box_of(result.luma[5] > 130).height, result.warnings) == (3, "")
