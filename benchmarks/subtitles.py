@@ -15,7 +15,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from tests.support.subtitles.files import BLACK, WHITE, with_tracks, write_srt, write_sup
 
-from .harness import DATA, TONESTREAM, WORK, Figure, in_slices
+from .harness import DATA, TONESTREAM, WORK, Figure, in_slices, run
 from .transcode import looped
 
 _CLIP, _TURNS, _LIMIT_PERCENT = "pq_cup.mp4", 3, 5
@@ -69,6 +69,7 @@ def measure(seconds: str = "60", turns: str = str(_TURNS)) -> list[Figure]:
 
     films = _films(float(seconds))
     commands = {kind: command(kind, film, "--burn-subtitles", 1) for kind, film in films.items()}
+    run(command("none", films["PGS"], "--duration", 0.1))  # Compiles the kernels.
     times_s = [in_slices({"none": command("none", films["PGS"]), **commands}) for _ in range(int(turns))]
     plain_s = statistics.median(turn["none"] for turn in times_s)
     return [
