@@ -62,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(
         parser,
         OutputOptions,
-        without="to peak target_size audio_codec audio_bitrate stereo subtitles strip gain_map",
+        without="to peak target_size audio_codec audio_bitrate stereo subtitles burn_subtitles strip gain_map",
         format="The recording's format, where its name does not tell",
         audio="The one audio track to record or send: a stream number, a language, or none",
     )
