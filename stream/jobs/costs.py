@@ -2,7 +2,7 @@
 
 Decoding, mapping and encoding overlap, so a frame takes as long as the slowest of them, or as the cores need for
 all that they are given. The costs are in milliseconds for a 4K frame, and scale with pixels. They are from an H100
-with 16 Xeon cores and 10-bit HEVC.
+with 16 Xeon cores and 10-bit HEVC, apart from the local operators' times on the host, which are from a like core.
 """
 
 from __future__ import annotations
@@ -30,19 +30,20 @@ _BITS_PER_PIXEL = 0.1  # For the length of a raw stream.
 class _OperatorCost(NamedTuple):
     core_ms: float
     card_ms: float
-    host_core_ms: float = 0.0  # What stays on the CPU with the CUDA back end.
+    host_core_ms: float = 0.0  # The planning that stays on the CPU with the CUDA back end, on one thread.
     check: str = "frame"  # The self-check's job that tries its own kernels, if it has any.
 
 
 _GLOBAL = _OperatorCost(15, 1.2)
 _OPERATORS = {
     **dict.fromkeys(("faithful", "natural", SDR_DEFAULT), _OperatorCost(10.5, 1.2)),
-    "att": _GLOBAL._replace(check="histograms"),
-    **dict.fromkeys(("alha", "bilateral"), _OperatorCost(44, 1.2, check="histograms")),
-    "vivid": _OperatorCost(57, 1.3, 12, "histograms"),
-    "levelset": _OperatorCost(228, 1.6, 195, "levelset"),
-    "gradient": _OperatorCost(68, 3.7, check="solver"),
-    **dict.fromkeys(("windowed", "visibility", "enhance", "expand"), _OperatorCost(89, 6.4, check="solver")),
+    "att": _OperatorCost(15, 1.2, 1, "histograms"),
+    "alha": _OperatorCost(44, 1.2, 1.5, "histograms"),
+    "bilateral": _OperatorCost(48, 1.2, 7),
+    "vivid": _OperatorCost(50, 1.3, 3),
+    "levelset": _OperatorCost(171, 1.6, 1.5, "levelset"),
+    "gradient": _OperatorCost(68, 3.7, 8, "solver"),
+    **dict.fromkeys(("windowed", "visibility", "enhance", "expand"), _OperatorCost(89, 6.4, 8, "solver")),
 }
 
 
@@ -104,7 +105,7 @@ def job_seconds(work: Workload, cores: int, maps_on_card: bool, decodes_on_card:
         decode_ms = decode_core_ms / max(_DECODE_CORES * min(math.sqrt(decoded), 1), 1)
     if maps_on_card:
         map_core_ms = (operator.host_core_ms + _UPLOAD_CORE_MS * (not decodes_on_card)) * mapped
-        card_ms = _LAUNCHES_MS + operator.card_ms * mapped
+        card_ms = _LAUNCHES_MS + max(operator.card_ms, operator.host_core_ms) * mapped
     else:
         map_core_ms, card_ms = operator.core_ms * mapped, 0.0
     core_ms = decode_core_ms + map_core_ms + _ENCODE_CORE_MS * mapped * work.encodes_in_software
