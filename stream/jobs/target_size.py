@@ -206,7 +206,7 @@ class _SizedJob:
         stats = self._convert(self._path, None, options, report, stats)
         gc.collect()  # x264 and x265 finish their logs only when they are freed.
         self._report.add_seconds(report.stage_seconds)
-        video_bytes = sum(_video_packet_sizes(self._latest))
+        video_bytes = sum(_video_packet_sizes(self._latest)) or 1  # Corrections divide by it.
         return _Try(options.output.bitrate or 0, self._latest.stat().st_size, video_bytes, report, stats)
 
     def _bitrate_beside(self, other_bytes: int) -> float:
@@ -265,7 +265,7 @@ def _corrected_bitrate(tries: list[_Try], limit_bytes: int) -> int | None:
 
 def _video_packet_sizes(path: Path) -> list[int]:
     """The first pass of AV1 or VP9 gives none, and its file may then be unreadable."""
-    with suppress(InputError), open_video(str(path)) as container:
+    with suppress(InputError, av.FFmpegError), open_video(str(path)) as container:
         videos = container.streams.video[:1]
         return [packet.size for packet in container.demux(*videos) if packet.size] if videos else []
     return []

@@ -159,6 +159,15 @@ def test_an_encoder_without_a_first_pass_is_corrected_and_says_so(clips, tmp_pat
     assert listener.totals[0] == 200 and any("mpeg4 has no first pass" in said for said in listener.said)
 
 
+def test_a_hardware_encoder_that_cannot_start_says_so_and_leaves_nothing(pq_clip, tmp_path):
+    try:
+        _share(pq_clip, tmp_path / "b.mp4", 10**5, codec="h264_nvenc")
+    except tonestream.TonestreamError as error:
+        assert "h264_nvenc" in str(error) and not list(tmp_path.iterdir())
+    else:
+        assert (tmp_path / "b.mp4").stat().st_size <= 10**5  # This machine has the device.
+
+
 def test_av1_has_a_first_pass_where_pyav_allows(pq_clip, tmp_path):
     report = tonestream.convert(
         pq_clip, tmp_path / "b.mkv", codec="av1", target_size="24k", preset="ultrafast"
