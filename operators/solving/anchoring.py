@@ -13,9 +13,9 @@ _BIN_STOPS, _BINS = 0.5, 40
 _MAX_WEIGHT = 2.0
 _LEVELS_PER_STOP = 1024
 _STROKES_ALONG = 36  # A stroke is thinner than this share of the longer side.
-_DARKEST_SHARE = 0.02  # A caption could hide all that is darker.
+_END_SHARE = 0.02  # A caption or a logo could hide all that is darker, or all that is brighter.
 # Taking out all of the tilt would also take the method's own evening of a bright side and a dark one.
-_TILT_SHARE = 0.4
+_TILT_SHARE = 0.6
 
 
 def _plainness(squeeze: Squeeze, log_nits: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ def ranked_like(histogram: Histogram, squeeze: Squeeze, x: np.ndarray, log_nits:
     weights = np.clip(wanted / np.maximum(plain, 1), 1e-3, _MAX_WEIGHT)[bins] * _plainness(squeeze, log_nits)
     order = np.argsort(x)
     below = np.cumsum(weights[order])
-    shares = np.maximum((np.arange(len(x)) + 0.5) / len(x), _DARKEST_SHARE)
+    shares = np.clip((np.arange(len(x)) + 0.5) / len(x), _END_SHARE, 1 - _END_SHARE)
     return np.interp(shares * below[-1], below, x[order]).astype(np.float32)
 
 

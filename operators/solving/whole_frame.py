@@ -27,9 +27,9 @@ _TOLERANCE = 0.002  # Of the solution's range: half of an 8-bit code, before the
 _FOOT_STOPS, _HEAD_STOPS = 1.0, 2.0
 _SQUEEZED_HEAD_STOPS = -2.5  # Low in the highlights' room, so that a logo pulls on little.
 _SLOPE_TRUST_STOPS2 = 0.5
-_FULL_DISPLAY, _BELOW_HIGHLIGHTS = Levels(0.03, 0.46, 0.96), Levels(0.03, 0.41, 0.92)
+_FULL_DISPLAY, _BELOW_HIGHLIGHTS = Levels(0.01, 0.42, 0.97), Levels(0.01, 0.38, 0.86)
 _LEVELS_RATE_PER_S = SIGNAL_RATE_PER_S / 2
-_BEND_RATE_STOPS_PER_S = 2 * SIGNAL_RATE_PER_S  # A stop of bend moves the signal by 0.17 at most.
+_BEND_RATE_STOPS_PER_S = 2 * SIGNAL_RATE_PER_S  # A stop of bend moves the signal by about a quarter at most.
 
 
 class Cells(NamedTuple):
@@ -77,6 +77,14 @@ class WholeFrameOperator(Operator):
     @abstractmethod
     def pose(self, scene: Scene, grid: Cells, log_nits: np.ndarray) -> Problem:
         """Luminance is on the host, and the problem's planes are in the back end's memory."""
+
+    @abstractmethod
+    def bent(self, v: np.ndarray, bend_stops: np.ndarray | float) -> np.ndarray:
+        """The `levels.Curves` that take the solution to the display."""
+
+    def bend_limits(self, scene: Scene) -> tuple[float, float]:
+        """A bright or dark still may stay so. Video needs room to reach its mean level, which holds it steady."""
+        return (-0.25, 1.5) if scene.is_still else (-1.5, 2.5)
 
     def clipping_range(self, scene: Scene) -> tuple[float, float]:
         """The log luminances that the system sees. Beyond them, each pixel's own line continues."""
@@ -170,8 +178,8 @@ class WholeFrameOperator(Operator):
         low, high = scene.follow("span", np.array(levels.robust_range(ranked, min_range))).tolist()
         wanted = self.wanted_levels(scene, sampled_nits)
         wanted = Levels(*scene.follow("levels", np.array(wanted), _LEVELS_RATE_PER_S))
-        bend = levels.fitting_bend((ranked - low) / (high - low), wanted)
-        signals = levels.tone_curve(wanted, scene.follow("bend", bend, _BEND_RATE_STOPS_PER_S))
+        bend = levels.fitting_bend(self.bent, (ranked - low) / (high - low), wanted, self.bend_limits(scene))
+        signals = levels.tone_curve(self.bent, wanted, scene.follow("bend", bend, _BEND_RATE_STOPS_PER_S))
         return low, high, Table(signals, levels.FIRST, levels.LAST)
 
     def _grid(self, scene: Scene) -> Cells:

@@ -6,19 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...kernels.errors import UsageError
+from ...kernels.kernel_table import KernelTable
 from ...kernels.notices import Kind
 from ...kernels.signal import REFERENCE_WHITE_NITS
 from ...kernels.solvers.steps import DeviceArray
 from ...kernels.solvers.systems import WindowSystem
 from ..parameters import parameter
 from ..scene import Scene
+from .levels import biased
 from .whole_frame import Cells, Problem, WholeFrameOperator
 
 _MIN_CONTRAST = 0.02  # A window flatter than this holds only noise, and is boosted no further.
-_MAX_STOPS = 20.0  # From the log mean: squares must stay well inside float32.
+MAX_STOPS = 20.0  # From the log mean: squares must stay well inside float32.
 _MAX_GUIDANCE_EDIT = 100.0
 WHITE_LOG_NITS = math.log2(REFERENCE_WHITE_NITS)
-_DEPTH_STOPS = 14.0  # Below white; 8-bit codes end before that.
+DEPTH_STOPS = 14.0  # Below white; 8-bit codes end before that.
 GAMMA = 2.4
 # Of the signal. A picture with less keeps its contrast, rather than being fitted by its noise.
 MIN_SPAN = 0.4
@@ -40,13 +42,8 @@ class WindowedOperator(WholeFrameOperator):
     fixed: np.ndarray | None = field(default=None, compare=False, repr=False, metadata={"array": True})
 
     def activity(self, scene: Scene, image: DeviceArray, kappa: float) -> DeviceArray:
-        """The bracket of eq. 6."""
-        rise, variance, unused = (scene.kernels.multigrid.allocate(image.shape) for _ in range(3))
-        radius = min(self.window // 2, max(image.shape))
-        scene.kernels.windows.window_moments(image, radius, rise, unused)
-        scene.kernels.windows.window_moments(scene.kernels.fields.blurred(image), radius, unused, variance)
-        exponents = (float(self.beta1), float(self.beta2), float(self.beta3))
-        return scene.kernels.fields.activity(image, rise, variance, exponents, _MIN_CONTRAST, kappa)
+        exponents = (self.beta1, self.beta2, self.beta3)
+        return activity(scene.kernels, image, self.window // 2, exponents, kappa, _MIN_CONTRAST)
 
     def edited(self, scene: Scene, grid: Cells, slope: DeviceArray) -> DeviceArray:
         if self.guidance is None:
@@ -73,7 +70,7 @@ class WindowedOperator(WholeFrameOperator):
         self, scene: Scene, grid: Cells, stops: np.ndarray, kappa: float, min_stops: float
     ) -> Problem:
         """Eq. 3 and 6, for log2 of the paper's Iʰ. A picture counts as spanning `min_stops` at least."""
-        image = scene.kernels.multigrid.upload(np.exp2(np.clip(stops, -_MAX_STOPS, _MAX_STOPS)))
+        image = scene.kernels.multigrid.upload(np.exp2(np.clip(stops, -MAX_STOPS, MAX_STOPS)))
         slope = self.edited(scene, grid, 1 / self.activity(scene, image, kappa))
         stiffness = float(self.epsilon) / (slope * slope)
         system = WindowSystem(
@@ -90,6 +87,12 @@ class SdrWindowedOperator(WindowedOperator):
     squeezes_highlights = False
     compresses_gamut = False
 
+    def bend_limits(self, scene: Scene) -> tuple[float, float]:
+        return -1.5, 1.5
+
+    def bent(self, v: np.ndarray, bend_stops: np.ndarray | float) -> np.ndarray:
+        return biased(v, bend_stops)
+
     def clipping_range(self, scene: Scene) -> tuple[float, float]:
         white = WHITE_LOG_NITS + scene.gain_stops * scene.is_calibrated
         if scene.whole_histogram.range()[1] > white + 0.5:
@@ -99,7 +102,24 @@ class SdrWindowedOperator(WindowedOperator):
                     operator=self.name,
                 )
             )
-        return white - _DEPTH_STOPS, white
+        return white - DEPTH_STOPS, white
+
+
+def activity(
+    kernels: KernelTable,
+    image: DeviceArray,
+    radius: int,
+    exponents: tuple[float, float, float],
+    kappa: float,
+    min_contrast: float,
+) -> DeviceArray:
+    """The bracket of eq. 6. A window's deviation counts as at least `min_contrast` of its mean."""
+    rise, variance, unused = (kernels.multigrid.allocate(image.shape) for _ in range(3))
+    radius = min(radius, max(image.shape))
+    kernels.windows.window_moments(image, radius, rise, unused)
+    kernels.windows.window_moments(kernels.fields.blurred(image), radius, unused, variance)
+    beta1, beta2, beta3 = map(float, exponents)
+    return kernels.fields.activity(image, rise, variance, (beta1, beta2, beta3), min_contrast, kappa)
 
 
 def gamma_signal(log_nits: np.ndarray) -> np.ndarray:

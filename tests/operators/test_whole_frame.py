@@ -11,6 +11,7 @@ from tests.reference import solvers as reference
 from tests.support.data import SAMPLES, data_file
 from tests.support.extras import METHODS, needs_pyamg
 from tests.support.solving import (
+    LUMINANCE,
     codes_apart,
     map_exactly,
     map_still,
@@ -24,9 +25,11 @@ from tonestream.kernels.solvers import algebraic
 from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.solver import Solver
 from tonestream.operators.methods.gradient import Gradient
+from tonestream.operators.registry import make_operator
 from tonestream.operators.solving import whole_frame as solved
 from tonestream.stream.colour.description import Colour
 from tonestream.stream.frame import Frame
+from tonestream.stream.stills.read import read_still
 
 ROOM = SAMPLES / "room.exr"
 both = pytest.mark.parametrize("operator", ["windowed", "gradient"])
@@ -105,6 +108,35 @@ def test_gradients_are_attenuated_over_a_pyramid(wide_room, monkeypatch):
     factor = reference.attenuation(log_nits, levels=4, alpha=0.8, power=-0.2 * 5 / 4)
     np.testing.assert_allclose(problem.slopes, factor, rtol=2e-3)
     np.testing.assert_allclose(problem.system.divergence, reference.divergence(log_nits, factor), atol=2e-3)
+
+
+@both
+@pytest.mark.parametrize("bend_stops", [0, 0.5, 1, 1.5])
+def test_a_brighter_curve_lifts_shadows_no_more_than_midtones(operator, bend_stops):
+    v = np.linspace(0.01, 1, 100)
+    signals = make_operator(operator).bent(v, bend_stops)
+    assert signals[-1] == pytest.approx(1)
+    assert np.diff(signals).min() > 0.002
+    assert signals[9] / v[9] < signals[29] / v[29]
+
+
+@both
+@pytest.mark.parametrize("name", ["memorial.hdr", "belgium.hdr", "Desk.exr"])
+def test_photographs_have_deep_shadows_and_bright_highlights(operator, name):
+    light = read_still(data_file(f"stills/{name}"), flatten=True).frame.to_rgb()[::3, ::3]
+    shadows, highlights = np.percentile(tonestream.tonemap(light, operator) @ LUMINANCE, (3, 99.8))
+    assert shadows < 25
+    assert highlights > 235
+
+
+def test_s_is_the_power_of_the_colour_ratios(room):
+    muted = (room + 2 * room.mean(axis=2, keepdims=True)) / 3
+    plain, halved = (
+        tonestream.tonemap(muted, "windowed", settings=each, bit_depth=32) for each in ({}, {"s": 0.225})
+    )
+    midtones = (plain.min(axis=2) > 0.3) & (plain.max(axis=2) < 0.7)
+    warmth = [np.abs(np.log(each[midtones][:, 0] / each[midtones][:, 2])).mean() for each in (plain, halved)]
+    assert warmth[1] == pytest.approx(warmth[0] / 2, rel=0.05)
 
 
 @pytest.mark.parametrize("window", [1, 4, 2.5])
