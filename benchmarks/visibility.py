@@ -58,7 +58,7 @@ def _constraints() -> list[Figure]:
 
     return [
         worst("by `visibility`", 99.9, "visibility"),
-        worst("by `reinhard` alone", None, "reinhard", key=0.36),
+        worst("by `reinhard` alone", None, "reinhard", key=Visibility.key),
     ]
 
 

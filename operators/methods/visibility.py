@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.mapping import Field, Lattice, Mapping, Table
+from ...kernels.mapping import LOG_NITS, Field, Lattice, Mapping, Table
 from ...kernels.notices import Kind
-from ...kernels.solvers.order_constraints import nearest_ordered, neighbour_drops
+from ...kernels.solvers.order_constraints import Ordered, nearest_ordered, neighbour_drops
 from ..base import Operator
+from ..curves import MIN_RANGE_STOPS
 from ..parameters import parameter
 from ..scene import Scene
 from ..solving.warm_start import refined_origin
@@ -17,7 +18,7 @@ from .reinhard import Reinhard
 
 _VIDEO_GRID_SIDE = 192
 # In display light, where white is 1. The smallest step of an 8-bit code is 3e-4, and a step near white 9e-3.
-_STILL_TOLERANCE, _VIDEO_TOLERANCE = 1e-4, 3e-4
+STILL_TOLERANCE, _VIDEO_TOLERANCE = 1e-4, 3e-4
 _MOTION_REFINEMENTS = 2
 # The lower quartile of |a − b − c + d| over 2×2 pixels, per deviation of the noise in a difference of two.
 _QUARTILE_PER_DEVIATION = 0.3186 * math.sqrt(2)
@@ -34,7 +35,10 @@ class Visibility(Operator):
     summary = "The nearest picture to Reinhard's that keeps every visible difference (Liang)"
     keeps_luminance = True
 
-    key: float = parameter(0.36, "a: what the log mean is scaled to; higher is brighter", 0.01, 2)
+    key: float = parameter(0.24, "a: what the log mean is scaled to; higher is brighter", 0.01, 2)
+    headroom: float = parameter(
+        0.3, "The share of the display's light that is kept for the top few stops, and for colour", 0, 0.8
+    )
     threshold: float = parameter(
         1.0, "The least difference between neighbours that is visible", 0.1, 5, unit="%"
     )
@@ -45,7 +49,7 @@ class Visibility(Operator):
     warm_start: bool = parameter(True, "Start each frame's solve from the last, moved with the picture")
 
     def analyse(self, scene: Scene) -> Mapping:
-        signals = scene.follow_signal("curve", Reinhard(self.key).curve(scene))
+        signals = scene.follow_signal("curve", self.curve(scene))
         photographic = Table(scene.display.to_light(signals))
         step = 1 if scene.is_still else math.ceil(max(scene.width, scene.height) / _VIDEO_GRID_SIDE)
         log_nits = scene.log_luminance(step, squeezed=False)  # What is visible is judged in the real scene.
@@ -55,25 +59,24 @@ class Visibility(Operator):
             target,
             log_nits,
             self.least_ratios(log_nits, gradual=not scene.is_still),
-            _STILL_TOLERANCE if scene.is_still else _VIDEO_TOLERANCE,
+            STILL_TOLERANCE if scene.is_still else _VIDEO_TOLERANCE,
             self.max_cycles,
             _moved_forces(scene, log_nits, step),
         )
-        scene.solver_cycles = solution.cycles
+        report_solve(scene, solution)
         if self.warm_start and not scene.is_still:
             scene.history["solved"] = _Solved(log_nits, solution.forces.astype(np.float32))
-        if not solution.converged:
-            scene.warn(
-                Kind.FALLBACK(
-                    "The visibility solver did not converge in {cycles} cycles: differences are kept, "
-                    "but highlights may be darker than they need be. Raise it with --set max_cycles=N.",
-                    cycles=self.max_cycles,
-                )
-            )
         gain = solution.values / np.maximum(target, 1e-30)  # Eq. 23's G, relative to the photographic curve
         field = Field(Lattice.of_blocks(step), np.zeros(gain.shape, np.float32), gain)
         linear = Table(scene.display.to_signal(np.linspace(0, 1, 1025)), 0.0, 1.0)
         return Mapping(linear, guide=photographic, slope=0.0, field=field)
+
+    def curve(self, scene: Scene) -> np.ndarray:
+        """Reinhard's, levelling off below white. His own crowds the highlights where only white is bright enough."""
+        share = 1 - self.headroom
+        photographic = scene.display.to_light(Reinhard(self.key / share).curve(scene))
+        below_top = np.minimum(LOG_NITS - scene.histogram.range(MIN_RANGE_STOPS)[1], 0)
+        return scene.display.to_signal(photographic * (share + self.headroom * np.exp2(below_top)))
 
     def least_ratios(self, log_nits: np.ndarray, gradual: bool = False) -> np.ndarray:
         """For each pixel and its neighbour to the right, then below: eq. 26's ratio, or eq. 27's 1.
@@ -85,6 +88,18 @@ class Visibility(Operator):
         size = np.abs(neighbour_drops(log_nits)) / visible_stops
         share = np.clip(2 * size - 1, 0, 1) if gradual else size > 1
         return 1 + (ratio - 1) * share.astype(np.float64)
+
+
+def report_solve(scene: Scene, solution: Ordered) -> None:
+    scene.solver_cycles = solution.cycles
+    if not solution.converged:
+        scene.warn(
+            Kind.FALLBACK(
+                "The visibility solver did not converge in {cycles} cycles: differences are kept, "
+                "but highlights may be darker than they need be. Raise it with --set max_cycles=N.",
+                cycles=solution.cycles,
+            )
+        )
 
 
 def _noise_stops(log_nits: np.ndarray) -> float:

@@ -55,7 +55,7 @@ def test_the_operator_matches_clarabel_and_keeps_what_reinhard_loses():
     ratios = Visibility(noise=0).least_ratios(source)
     plain, kept = (
         shown_light(2**source, "reinhard", key=0.36)[0],
-        shown_light(2**source, "visibility", noise=0)[0],
+        shown_light(2**source, "visibility", noise=0, key=0.36, headroom=0)[0],
     )
     assert np.abs(kept - reference.solve(plain, source, ratios)).max() < 0.002
     assert reference.are_met(kept, source, ratios, 1e-4).all()
@@ -92,6 +92,16 @@ def test_a_warm_start_saves_cycles_and_changes_nothing():
     share, codes = warm_against_cold(noisy_clip(ROOM, 4), "visibility", key=1)  # So that constraints bind.
     assert share < 1
     assert codes <= 1
+
+
+def test_a_bright_coloured_window_is_not_bleached():
+    light = np.random.default_rng(0).lognormal(0, 0.3, (48, 64, 1)).repeat(3, axis=2).astype(np.float32)
+    light[:16, :32] *= np.array([100, 200, 300], np.float32)
+    light[-2:, -2:] = 2000
+    frame = Frame.from_rgb(light, Colour())
+    ours, crowded = (map_still(frame, "visibility", **each)[0][:16, :32] for each in ({}, {"headroom": 0}))
+    assert np.ptp(crowded, axis=2).mean() < 15
+    assert np.ptp(ours, axis=2).mean() > 30
 
 
 def test_colours_too_bright_for_the_display_keep_their_luminance():
