@@ -6,16 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.mapping import LOG_NITS, Table
+from ..display import SDR
 from ..parameters import parameter
 from ..scene import Scene
-from ..solving.levels import Levels, levels_of
+from ..solving.levels import Levels, inverse, levels_of
 from ..solving.whole_frame import Cells, Lines, Problem
-from ..solving.windows import GAMMA, MIN_SPAN, WHITE_LOG_NITS, SdrWindowedOperator, gamma_signal
+from ..solving.windows import DEPTH_STOPS, GAMMA, MIN_SPAN, WHITE_LOG_NITS, SdrWindowedOperator, gamma_signal
 
-_MID_GREY = 0.46
+_MID_GREY = 0.44
 _SLOPE_TRUST_SIGNAL2 = 0.01
 _MAX_GAIN = 2.0  # Of v against the signal, where the cells around say nothing: a thin title may lie within.
 _ENHANCED_WHITE, _ENHANCE_KAPPA = 16.0, 0.05  # The paper's Iʰ for white, and its κ.
+# The input's signals at which the bounds on the result are tabulated, from white down.
+_BOUNDS_PER_STOP = 512
+_SIGNALS = SDR.to_signal(np.exp2(np.arange(0, -DEPTH_STOPS, -1 / _BOUNDS_PER_STOP)))
+_DARKEST = _SIGNALS ** (3 - 1.5 * _SIGNALS)  # It is close to them only near white.
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,18 @@ class Enhance(SdrWindowedOperator):
         wanted = mean + self.lift * min(max(_MID_GREY - mean, 0.0), mean)
         gain = wanted * (1 - mean) / (mean * (1 - wanted)) if wanted > mean else 1.0
         return levels_of(gain * signals / (1 + (gain - 1) * signals), MIN_SPAN)
+
+    def restrained(self, curve: Table, log_nits: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The solve gives every region a level of its own, which would turn white and black to grey.
+
+        So each cell is held between two curves of its input, which meet at both ends.
+        """
+        brightest = 1 - (1 - _SIGNALS) ** (1.5 + 2 * self.lift)
+        at = ((np.float32(WHITE_LOG_NITS) - log_nits) * np.float32(_BOUNDS_PER_STOP)).astype(np.intp)
+        least, most = (
+            inverse(curve, bound).astype(np.float32).take(at, mode="clip") for bound in (_DARKEST, brightest)
+        )
+        return np.asarray(np.minimum(np.maximum(v, least), most))
 
     def lines(
         self, scene: Scene, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray
