@@ -36,7 +36,8 @@ extern "C" __global__ void activity(int height, int width, const float* image, c
                                     float* out) {
     each(height, width, [=](Element at) {
         const float mean = fmaxf(image[at.i] + rise[at.i], 1e-12f), least = min_contrast * mean;
-        const float power = of_mean * log2f(mean) + of_deviation / 2 * log2f(variance[at.i] + least * least);
+        const float spread = fmaxf(variance[at.i] + least * least, 2e-38f);  // A flat window has no logarithm.
+        const float power = of_mean * log2f(mean) + of_deviation / 2 * log2f(spread);
         out[at.i] = exp2f(power + of_pixel * log2f(image[at.i])) + kappa;
     });
 }
