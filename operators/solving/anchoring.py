@@ -1,4 +1,4 @@
-"""Keeps a logo from moving a solution that is found over the whole frame."""
+"""Keeps a logo or a hot pixel from moving a solution that is found over the whole frame."""
 
 import numpy as np
 
@@ -52,6 +52,15 @@ def ranked_like(histogram: Histogram, squeeze: Squeeze, x: np.ndarray, log_nits:
     below = np.cumsum(weights[order])
     shares = np.clip((np.arange(len(x)) + 0.5) / len(x), _END_SHARE, 1 - _END_SHARE)
     return np.interp(shares * below[-1], below, x[order]).astype(np.float32)
+
+
+def without_hot_pixels(log_nits: np.ndarray, highest: float) -> np.ndarray:
+    """No pixel above `highest` stays brighter than all four of its neighbours. They are put back by their lines."""
+    rows, columns = hot = np.unravel_index(np.flatnonzero(log_nits > highest), log_nits.shape)
+    plane = np.pad(log_nits, 1, "reflect")
+    neighbours = [plane[rows + y, columns + x] for y, x in ((0, 1), (1, 0), (1, 2), (2, 1))]
+    plane[1:-1, 1:-1][hot] = np.minimum(log_nits[hot], np.max(neighbours, axis=0))
+    return plane[1:-1, 1:-1]
 
 
 def without_thin_highlights(kernels: KernelTable, squeeze: Squeeze, log_nits: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..base import Operator
 from ..parameters import parameter
 from ..scene import SIGNAL_RATE_PER_S, Area, Scene
 from . import levels
-from .anchoring import ranked_like, tilt, without_thin_highlights
+from .anchoring import ranked_like, tilt, without_hot_pixels, without_thin_highlights
 from .levels import Levels
 from .warm_start import WarmStart
 
@@ -120,7 +120,9 @@ class WholeFrameOperator(Operator):
         download = kernels.multigrid.download
         unclipped = scene.log_luminance(grid.step_px, squeezed=False)[grid.area.slices]
         plain = without_thin_highlights(kernels, scene.squeeze, unclipped) if scene.squeeze else unclipped
-        log_nits = np.clip(plain, *self.clipping_range(scene))
+        lowest, highest = self.clipping_range(scene)
+        is_whole_still = scene.is_still and grid.step_px == 1
+        log_nits = np.clip(without_hot_pixels(plain, highest) if is_whole_still else plain, lowest, highest)
         problem, pins = self.pose(scene, grid, log_nits), self.pinned(scene, grid)
 
         solver = scene.history.setdefault("solver", Solver(scene.backend, scene.warn))
@@ -147,7 +149,7 @@ class WholeFrameOperator(Operator):
 
         tone, scale = replace(curve, values=self.tone(scene, curve.values)), np.float32(1 / (high - low))
         v = (solution.values - np.float32(low)) * scale
-        if scene.is_still and grid.step_px == 1:
+        if is_whole_still:
             v = self.restrained(curve, log_nits, download(v)) if pins is None else download(v)
             beyond = np.nonzero(unclipped != log_nits if pins is None else (unclipped != log_nits) & ~fixed)
             v[beyond] += scale * download(problem.slopes)[beyond] * (unclipped[beyond] - log_nits[beyond])
