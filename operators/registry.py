@@ -47,6 +47,11 @@ PUBLISHED = {
     "reinhard": "reinhard.Reinhard",
     "ward": "ward.Ward",
     "kimkautz": "kimkautz.KimKautz",
+    "windowed": "windowed.Windowed",
+    "gradient": "gradient.Gradient",
+    "visibility": "visibility.Visibility",
+    "enhance": "windowed.Enhance",
+    "expand": "windowed.Expand",
 }
 GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "vivid", "none"
 LOG_DEFAULT = "natural"
