@@ -42,18 +42,18 @@ class Expand(SdrWindowedOperator):
         )
 
     def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:
-        return levels_of(self._plain_curve(log_nits), MIN_SPAN * self._white ** (1 / GAMMA))
+        return levels_of(self.plain_curve(log_nits), MIN_SPAN * self._white ** (1 / GAMMA))
 
     def restrained(self, curve: Table, log_nits: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The solve shifts whole regions by amounts that are slight in highlights, but stops near black."""
-        plain = inverse(curve, self._plain_curve(log_nits)).astype(np.float32)
+        plain = inverse(curve, self.plain_curve(log_nits)).astype(np.float32)
         return np.asarray(plain + np.minimum(gamma_signal(log_nits), 1) ** 2 * (v - plain))
 
     def lines(
         self, scene: Scene, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray
     ) -> Lines:
         """The plain curve, stretched from black by a factor for each cell."""
-        guide = Table(inverse(curve, self._plain_curve(LOG_NITS)))
+        guide = Table(inverse(curve, self.plain_curve(LOG_NITS)))
         plain, black = guide(log_nits).astype(np.float32), np.float32(guide.values[0])
         return Lines(guide, plain, np.maximum(1 + (v - plain) / (plain - black + np.float32(1e-3)), 0))
 
@@ -62,7 +62,7 @@ class Expand(SdrWindowedOperator):
         """SDR white as a share of the peak."""
         return min(REFERENCE_WHITE_NITS / self.peak_nits, 1)
 
-    def _plain_curve(self, log_nits: np.ndarray) -> np.ndarray:
+    def plain_curve(self, log_nits: np.ndarray) -> np.ndarray:
         """Signals that leave the shadows as they are and take white to the peak."""
         light = np.exp2(np.minimum(log_nits - WHITE_LOG_NITS, 0))
         return np.asarray((light * (self._white + (1 - self._white) * light * light * light)) ** (1 / GAMMA))

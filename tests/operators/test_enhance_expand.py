@@ -14,10 +14,11 @@ from tests.support.extras import needs_pyamg
 from tests.support.solving import (
     LUMINANCE,
     codes_apart,
+    error_stops,
     expanded,
     map_exactly,
     map_still,
-    round_trip_errors_stops,
+    round_trip,
 )
 from tests.support.trials import photograph
 from tonestream.stream.colour.description import SRGB
@@ -66,7 +67,17 @@ def test_enhance_lifts_shadows_and_their_detail_and_keeps_highlights(cli, codes,
     assert (
         np.abs(np.diff(after))[shadows[:, 1:]].mean() > 1.15 * np.abs(np.diff(before))[shadows[:, 1:]].mean()
     )
-    assert after[highlights].mean() > 215
+    assert after[highlights].mean() > 250
+
+
+@pytest.mark.parametrize("reduction", [1, 4])
+@pytest.mark.parametrize("dimming", [1, 6])
+def test_enhance_keeps_white_and_black_whatever_surrounds_them(codes, dimming, reduction):
+    spotted = np.tile(codes // dimming, (3, 3, 1))
+    spotted[48:60, 8:20], spotted[100:140, 160:200], spotted[112:128, 172:188] = 255, 200 // dimming, 2
+    result = enhanced(spotted, reduction=reduction)
+    assert result[52:56, 12:16].min() >= 254
+    assert result[116:124, 176:184].max() <= 7
 
 
 def test_lift_sets_the_brightness(codes):
@@ -221,7 +232,11 @@ def test_expanding_compressed_scenes_beats_linear_scaling():
         read_still(data_file(f"stills/{name}.hdr")).frame for name in ("memorial", "nave", "AtriumNight")
     )
     frames = (Frame.from_rgb(scene.to_rgb()[::4, ::4], scene.colour) for scene in scenes)
-    ours, linear = np.mean([round_trip_errors_stops(frame, "windowed") for frame in frames], axis=0)
+    trips = [round_trip(frame, "windowed") for frame in frames]
+    ours, linear = (
+        sum(error_stops(guesses[way], truth) for truth, guesses in trips)
+        for way in ("expand", "linear scaling")
+    )
     assert ours < linear
 
 

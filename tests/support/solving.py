@@ -10,6 +10,8 @@ from tests.support.trials import PAN_PX, map_clip, photograph, pq_planes
 from tonestream.kernels.solvers.convergence import Solution
 from tonestream.kernels.solvers.solver import Solver
 from tonestream.kernels.solvers.systems import PoissonSystem
+from tonestream.operators.methods.expand import Expand
+from tonestream.operators.solving.windows import GAMMA
 from tonestream.stream.colour.description import BT709, DISPLAY_LIGHT, SRGB
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
@@ -74,15 +76,27 @@ def warm_against_cold(clip, operator, **settings):
     return share, max(map(codes_apart, warm, cold))
 
 
-def expanded(frame, **settings):
+def expanded(frame, as_published=False, **settings):
     """Linear light, where 1 is SDR white."""
-    with FrameMapper(Look("expand", settings), Running("cpu"), still=True) as mapper:
+    with FrameMapper(
+        Look("expand", settings, as_published=as_published), Running("cpu"), still=True
+    ) as mapper:
         return mapper(frame, DISPLAY_LIGHT, 32).frame.to_rgb()
 
 
-def round_trip_errors_stops(frame, operator):
-    """RMS error of log luminance, at the best exposure, for `expand` and for linear scaling of the SDR light."""
+def round_trip(frame, operator):
+    """The scene's luminance, and each way's guess at it from the operator's 8-bit picture, where neither is black."""
     sdr = Frame.from_rgb(np.rint(map_still(frame, operator)[0]).astype(np.uint8), SRGB)
-    truth, *guesses = (light @ LUMINANCE for light in (linear_light(frame), expanded(sdr), linear_light(sdr)))
-    lit = (truth > 0) & (sdr.to_rgb().max(axis=2) > 0)  # Black has no logarithm.
-    return [float(np.std(np.log2(np.maximum(guess[lit], 1e-9) / truth[lit]))) for guess in guesses]
+    truth, nits = (linear_light(each) @ LUMINANCE for each in (frame, sdr))
+    lit = (truth > 0) & (nits > 0)  # Black has no logarithm.
+    return truth[lit], {
+        "expand": (expanded(sdr) @ LUMINANCE)[lit],
+        "linear scaling": nits[lit],
+        "its curve alone": Expand().plain_curve(np.log2(nits[lit])) ** GAMMA,
+        "as published": (expanded(sdr, as_published=True) @ LUMINANCE)[lit],
+    }
+
+
+def error_stops(guess, truth):
+    """The RMS error of log luminance, at the best exposure."""
+    return float(np.std(np.log2(np.maximum(guess, 1e-9) / truth)))

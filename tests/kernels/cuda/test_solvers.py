@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from tests.reference.solvers import solve_poisson, solve_windows
+from tests.support.data import SAMPLES
 from tests.support.extras import needs_pyamg
+from tests.support.trials import photograph
 from tonestream.backend_trial import panning_clip
 from tonestream.kernels.cuda.backend import CudaBackend
 from tonestream.kernels.cuda.declarations import declarations
@@ -15,7 +17,8 @@ from tonestream.kernels.solvers import steps
 from tonestream.kernels.solvers.convergence import Accuracy
 from tonestream.kernels.solvers.multigrid import Multigrid
 from tonestream.kernels.solvers.systems import PoissonSystem, WindowSystem
-from tonestream.stream.colour.description import SDR_VIDEO
+from tonestream.stream.colour.description import SDR_VIDEO, Colour
+from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper
 from tonestream.stream.options import Look, Running
 
@@ -78,6 +81,19 @@ def test_a_warm_started_pan_is_within_a_code_of_the_cpu(cupy_in_place, operator,
     cpu, cuda = (_mapped(backend, clip, operator, **settings) for backend in ("cpu", "cuda"))
     assert cpu.std() > 30
     assert np.abs(cuda - cpu).max() <= 1
+
+
+@pytest.mark.parametrize("operator", ["windowed", "gradient", "visibility"])
+def test_a_published_solve_is_within_a_code_of_the_cpu(cupy_in_place, operator):
+    light, codes = photograph(SAMPLES / "room.exr", 48, 30), []
+    light[:8, :8] = light[
+        0, 0
+    ]  # Nothing keeps a published form from taking the logarithm of a flat window's deviation.
+    for backend in ("cpu", "cuda"):
+        with FrameMapper(Look(operator, as_published=True), Running(backend), still=True) as mapper:
+            codes.append(mapper(Frame.from_rgb(light, Colour())).frame.to_rgb().astype(int))
+    assert codes[0].std() > 20
+    assert np.abs(codes[0] - codes[1]).max() <= 1
 
 
 def test_a_cycle_is_one_graph_and_one_copy(emulate):
