@@ -62,8 +62,8 @@ BT1886 = Transfer(POWER, 2.4)
 class ConstantLuminance(NamedTuple):
     """BT.2020's other Y'CbCr, whose luma is the signal of the true luminance, and whose green comes last.
 
-    The codes first become R'G'B' as usual, which gives luma and the two differences from it. With `lms_to_rgb`, luma
-    then takes green's place. Without, green is found in the scene light of BT.2020's camera curve.
+    The codes first become R'G'B' as usual, which gives luma and the two differences from it. Luma then takes green's
+    place, and `lms_to_rgb` finds green in linear light. BT.2020's camera curve stands in for a POWER transfer.
     """
 
     red_weight: float = 0.0

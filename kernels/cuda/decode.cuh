@@ -141,6 +141,11 @@ __device__ inline float log_to_scene(const float* curve, float signal) {
     return x > curve[1] ? exp2f(x * curve[5] + curve[6]) - curve[7] : ((rise * curve[4] + curve[3]) * rise + curve[2]) * rise;
 }
 
+__device__ inline float sdr_to_scene(float signal) {
+    const float x = __saturatef(signal);
+    return x > 4.5f * CAMERA_BETA ? power((x + (CAMERA_ALPHA - 1)) * (1 / CAMERA_ALPHA), 1 / 0.45f) : x * (1 / 4.5f);
+}
+
 // Nits for PQ, reflectance for camera log, scene light with a peak of 1 for HLG, display light in 0...1 for SDR.
 __device__ inline float to_light(const Source& source, float signal) {
     const float x = SOURCE_TRANSFER == HLG ? clamp(signal, 0.0f, MAX_HLG_SIGNAL) : __saturatef(signal);
@@ -154,26 +159,19 @@ __device__ inline float to_light(const Source& source, float signal) {
     case SRGB:
         return x > 0.04045f ? power((x + 0.055f) * (1 / 1.055f), 2.4f) : x * (1 / 12.92f);
     case POWER:
+        if (HAS_CONSTANT_LUMINANCE) return sdr_to_scene(x);
         return x > 1e-5f ? power(x, source.gamma) : 0.0f;
     default:
         return fmaxf(signal, 0.0f);
     }
 }
 
-__device__ inline float sdr_to_scene(float signal) {
-    const float x = __saturatef(signal);
-    return x > 4.5f * CAMERA_BETA ? power((x + (CAMERA_ALPHA - 1)) * (1 / CAMERA_ALPHA), 1 / 0.45f) : x * (1 / 4.5f);
-}
-
 // From the R'G'B' that the usual matrix gives. `fields` are those of a ConstantLuminance.
-__device__ inline float3 with_constant_luminance(const float* fields, float3 usual) {
+__device__ inline float3 red_luma_blue(const float* fields, float3 usual) {
     const float luma = dot(fields, usual);
     const float red = mix(luma, usual.x, usual.x > luma ? fields[4] : fields[3]);
     const float blue = mix(luma, usual.z, usual.z > luma ? fields[6] : fields[5]);
-    if (HAS_LMS) return {red, luma, blue};
-    const float rest = sdr_to_scene(luma) - sdr_to_scene(red) * fields[0] - sdr_to_scene(blue) * fields[2];
-    const float green = __saturatef(__fdividef(rest, fields[1]));
-    return {red, green > CAMERA_BETA ? CAMERA_ALPHA * power(green, 0.45f) - (CAMERA_ALPHA - 1) : 4.5f * green, blue};
+    return {red, luma, blue};
 }
 
 struct Light {
@@ -184,7 +182,7 @@ struct Light {
 // From codes that have been reshaped, if they need it.
 __device__ __forceinline__ Light decode(const Source& source, float3 codes) {
     float3 signal = affine(source.to_signal, codes);
-    if (HAS_CONSTANT_LUMINANCE) signal = with_constant_luminance(source.constant_luminance, signal);
+    if (HAS_CONSTANT_LUMINANCE) signal = red_luma_blue(source.constant_luminance, signal);
     float3 rgb = {to_light(source, signal.x), to_light(source, signal.y), to_light(source, signal.z)};
     if (SOURCE_TRANSFER == CAMERA_LOG) {
         rgb = scaled(rgb, 1.0f, fmaxf(rgb.z * LEAST_LUMINANCE_PER_BLUE - dot(source.luminance_weights, rgb), 0.0f));

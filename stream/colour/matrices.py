@@ -35,11 +35,11 @@ TRANSFER_FUNCTIONS = {
     "linear": Transfer(signal.LINEAR),
     **{name: Transfer(signal.CAMERA_LOG, log_curve=log.curve) for name, log in CAMERA_LOGS.items()},
 }
-# Transfers whose light, as it is decoded, is the light in which constant luminance is summed.
-_SUMMED_AS_DECODED: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+# From light to signal, for constant luminance. Other transfers take BT.2020's camera curve.
+_OETFS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "pq": lambda light: signal.nits_to_pq(light * PQ_PEAK_NITS),
     "hlg": signal.scene_light_to_hlg,
-    **{name: TRANSFER_FUNCTIONS[name].to_signal for name in ("gamma22", "srgb", "linear")},
+    **{name: TRANSFER_FUNCTIONS[name].to_signal for name in ("srgb", "linear")},
 }
 _HLG_PEAK_NITS = 1000.0  # BT.2100's reference display: 75% signal is 203 nits.
 # Rounding to PQ's codes can take a channel this far past the peak. HLG has room for that, so it is not paled.
@@ -106,9 +106,9 @@ def decoding_for(colour: Colour, bit_depth: int) -> Decoding:
 def _with_constant_luminance(decoding: Decoding, colour: Colour) -> Decoding:
     """ITU-T H.273: each side of a difference is scaled by the most that it can be."""
     weights = colour.rgb_to_components()[0]
-    to_signal, ends = _SUMMED_AS_DECODED.get(colour.transfer, signal.scene_light_to_sdr), weights[::2]
+    to_signal, ends = _OETFS.get(colour.transfer, signal.scene_light_to_sdr), weights[::2]
     scales = np.column_stack((to_signal(1 - ends), 1 - to_signal(ends))) / (1 - ends[:, None])
-    to_rgb = np.linalg.inv([(1, 0, 0), weights, (0, 0, 1)]) if colour.transfer in _SUMMED_AS_DECODED else None
+    to_rgb = np.linalg.inv([(1, 0, 0), weights, (0, 0, 1)])
     return replace(decoding, constant_luminance=ConstantLuminance(*weights, *scales.flat), lms_to_rgb=to_rgb)
 
 

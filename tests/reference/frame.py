@@ -50,13 +50,12 @@ def _constant_luminance(usual, decoding):
     red, blue = usual[..., 0] - luma, usual[..., 2] - luma
     red = luma + red * np.where(red > 0, fields.red_above, fields.red_below)
     blue = luma + blue * np.where(blue > 0, fields.blue_above, fields.blue_below)
-    signals = np.stack([red, luma, blue], axis=2)
-    if decoding.lms_to_rgb is None:
-        x = np.clip(signals, 0, 1)
-        scene = np.where(x < 0.0812429, x / 4.5, ((x + 0.0992968) / 1.0992968) ** (1 / 0.45))
-        green = scene @ (-fields.red_weight, 1, -fields.blue_weight) / fields.green_weight
-        signals[..., 1] = signal.scene_light_to_sdr(np.clip(green, 0, 1))
-    return signals
+    return np.stack([red, luma, blue], axis=2)
+
+
+def _sdr_to_scene(value):
+    x = np.clip(value, 0, 1)
+    return np.where(x < 0.0812429, x / 4.5, ((x + 0.0992968) / 1.0992968) ** (1 / 0.45))
 
 
 def decode(planes, decoding):
@@ -76,6 +75,8 @@ def decode(planes, decoding):
         signals = _constant_luminance(signals, decoding)
     if decoding.transfer.kind == signal.CAMERA_LOG:
         rgb = _scene_light(decoding.transfer.log_curve, signals, decoding.luminance_weights)
+    elif decoding.constant_luminance and decoding.transfer.kind == signal.POWER:
+        rgb = _sdr_to_scene(signals)
     else:
         rgb = _to_light(decoding.transfer, signals)
     if decoding.lms_to_rgb is not None:

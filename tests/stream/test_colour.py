@@ -80,7 +80,7 @@ def test_sdr_constant_luminance_agrees_with_colour_science(matrix):
     planes = tuple(np.moveaxis(codes, 2, 0).astype(np.uint16, order="C"))
     found = linear_light(Frame(planes, Colour("bt709", BT2020, MATRIX_CODES[matrix], False), 12))
     shown = science.models.eotf_inverse_BT1886(found @ BT709.to(BT2020).T / 203)
-    assert np.abs(shown - science.models.oetf_BT2020(scene, True)).max() < 1 / 255
+    assert np.abs(shown - science.models.eotf_inverse_BT1886(scene)).max() < 1 / 255
 
 
 @pytest.mark.parametrize(("matrix", "primaries"), [(10, BT2020), (13, P3)])

@@ -19,15 +19,7 @@ def red_luma_blue(fields: Array, r: Lanes, g: Lanes, b: Lanes) -> tuple[Lanes, L
 
 
 @traced
-def sdr_green(fields: Array, red: Lanes, luma: Lanes, blue: Lanes) -> Lanes:
-    rest = _to_scene(luma) - _to_scene(red) * fields[0] - _to_scene(blue) * fields[2]
-    light = clamp(rest / fields[1], 0.0, 1.0)
-    return where_greater(
-        light, CAMERA_BETA, exp2(log2(light) * 0.45) * CAMERA_ALPHA - (CAMERA_ALPHA - 1), light * 4.5
-    )
-
-
-def _to_scene(signal: Lanes) -> Lanes:
+def sdr_to_scene(signal: Lanes) -> Lanes:
     x = clamp(signal, 0.0, 1.0)
     upper = exp2(log2((x + (CAMERA_ALPHA - 1)) * (1 / CAMERA_ALPHA)) * (1 / 0.45))
     return where_greater(x, 4.5 * CAMERA_BETA, upper, x * (1 / 4.5))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...signal import CAMERA_LOG, LEAST_LUMINANCE_PER_BLUE
+from ...signal import CAMERA_LOG, LEAST_LUMINANCE_PER_BLUE, POWER
 from ..vector.arithmetic import larger, log2
 from ..vector.formulas import affine, dot, log_to_scene, piecewise, to_light
 from ..vector.hints import wide_vectors, wide_vectors_distinct_arrays
@@ -13,7 +13,7 @@ from ..vector.lanes import load, store
 from ..vector.processor import CAN_PICK, LANES
 from ..vector.traced import Lanes
 from .chroma import between, chroma_runs, doubled, neighbour_shares, repeat_edges, subsampled_extent
-from .constant_luminance import red_luma_blue, sdr_green
+from .constant_luminance import red_luma_blue, sdr_to_scene
 from .dolby import reshape_span
 from .planes import SPAN_PX, Plane, Run, prefetch, read_pixels, run_ahead, run_to_read
 
@@ -106,9 +106,10 @@ def linearise_span(source: Source, count: int, rows: np.ndarray) -> None:
         r, g, b = affine(source.to_signal, load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i))
         if source.has_constant_luminance:
             r, g, b = red_luma_blue(source.constant_luminance, r, g, b)
-            if not source.has_lms:
-                g = sdr_green(source.constant_luminance, r, g, b)
-        r, g, b = _light(source, source.has_pieces, r, g, b)
+        if source.has_constant_luminance and source.transfer == POWER:
+            r, g, b = sdr_to_scene(r), sdr_to_scene(g), sdr_to_scene(b)
+        else:
+            r, g, b = _light(source, source.has_pieces, r, g, b)
         if source.has_lms:
             r, g, b = affine(source.lms_to_rgb, r, g, b)
             r, g, b = larger(r, 0.0), larger(g, 0.0), larger(b, 0.0)
