@@ -44,7 +44,7 @@ _OETFS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 _HLG_PEAK_NITS = 1000.0  # BT.2100's reference display: 75% signal is 203 nits.
 # Rounding to PQ's codes can take a channel this far past the peak. HLG has room for that, so it is not paled.
 _HLG_ROOM = 1.015
-_DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.8
+_DARK_KNEE, _BRIGHT_KNEE = 0.95, 0.78
 
 
 @lru_cache(maxsize=16)
