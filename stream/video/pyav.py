@@ -1,6 +1,7 @@
 """What differs between PyAV 18 and 19, and what both lack."""
 
 import io
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -16,6 +17,10 @@ from av.stream import Stream
 LENIENT_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 )
+
+# Its filter graphs lie in reference cycles. A forked child that collected one would join threads that it does not have.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=gc.freeze)
 
 
 def exact(ratio: Any) -> Fraction:

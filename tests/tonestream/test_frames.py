@@ -1,5 +1,6 @@
 """`tonestream.frames`, and mappers in other processes."""
 
+import gc
 import io
 import multiprocessing
 import pickle
@@ -160,6 +161,7 @@ def test_a_pickled_mapper_goes_on_from_where_it_was(operator):
 
 
 def _map_in_child(inherited, options, results):
+    gc.collect()
     frame = _decoded(2)[1]
     with tonestream.ToneMapper(**options) as new, inherited:
         results.put([each(frame).to_ndarray() for each in (new, inherited)])
@@ -178,6 +180,9 @@ def test_mappers_work_in_a_child_whose_parent_has_scaled_a_frame(options):
         options | {"threads": 4},
     )
     first.reformat(100, 50)
+    list(
+        tonestream.frames(CLIP, duration=0.1, size="200x", threads=4)
+    )  # It leaves a filter graph to be collected.
     with tonestream.ToneMapper(**options) as mapper, tonestream.ToneMapper(**options) as fresh:
         mapper(first)
         child = context.Process(

@@ -119,7 +119,9 @@ def test_sdr_and_a_panorama_come_down_for_the_steps_that_need_the_host(nvdec, wi
 def test_interlaced_frames_are_downloaded_to_be_deinterlaced(nvdec, without_table, tmp_path):
     fields = ("-c:v", "libx264", "-flags", "+ildct+ilme")
     clip = make_clip(tmp_path / "a.mp4", *fields, size=SIZE, seconds=0.125, hdr=False, filters="setfield=tff")
-    assert _agreed(clip) == [False] * 3
+    codes, where = converted(clip, ON_DEVICE, "cuda")
+    assert where == [False] * 3
+    assert np.array_equal(codes, converted(clip, SOFTWARE, "cuda")[0])
 
 
 @pytest.mark.parametrize(("second_size", "stays"), [("256x160", True), ("96x80", False)])
