@@ -49,7 +49,7 @@ def _contents(path):
 
 
 def test_a_locked_output_is_refused_before_the_work(player, cli, pq_clip, tmp_path, monkeypatch):
-    monkeypatch.delattr("tonestream.stream.jobs.convert.open_source")
+    monkeypatch.delattr("tonestream.stream.jobs.opening.open_source")
     player.open()
     status, _, errors = cli("convert", pq_clip, player.film, "--overwrite")
     assert (status, errors.count("\n"), "another program has the file open" in errors) == (1, 1, True)
