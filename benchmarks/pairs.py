@@ -3,19 +3,23 @@ rendered both as HDR and as SDR. Both sets of codes are read as sRGB. As stills,
 each is one 384×256 frame of a lossless HDR10 clip, mapped alone, and the result goes to R'G'B' by its matrix. "SDR
 inside HDR" puts each SDR picture into PQ with its white at 203 nits, and measures how far from itself it comes back.
 
-The shoulder's softness was fitted to these pairs. The rows "for an unseen author" fit it again without each author in
-turn, and measure that author's pictures. The curve's form was chosen with all of the pairs in view.
+Contrast is the mean size of L* blurred by 0.8 px less L* blurred by 3 px, over the same for the author's picture, as a
+geometric mean. Midtones are where the author's blurred L* is 30 to 65, and highlights are above that.
+
+One photographer made 17 of the pairs, so the rows "by author" weigh each of the 12 authors equally. Release 9f7643b
+has a ΔE of 6.29 that way, and contrasts of 0.90 and 0.78. The rows "for an unseen author" fit the shoulder's softness
+and a bright scene's exposure again without each author in turn, and measure that author's pictures. The curve's form
+and its other numbers were chosen with all of the pairs in view.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
-import av
 import numpy as np
 import OpenImageIO as oiio
 from PIL import Image
@@ -24,13 +28,15 @@ import tonestream
 from tests.support.trials import pq_planes
 from tonestream.kernels.signal import REFERENCE_WHITE_NITS, nits_to_pq, pq_to_nits
 from tonestream.operators.methods import faithful
-from tonestream.stream.colour.description import BT709, BT2020, SDR_VIDEO
+from tonestream.stream.colour.description import BT709, BT2020
 from tonestream.stream.colour.matrices import TRANSFER_FUNCTIONS
 
+from .contrast import contrast_ratios, lab, video_signals
 from .harness import DATA, LIBPLACEBO, WORK, ZSCALE_CHAIN, Figure, ffmpeg, run, write_hdr10
 
 _FRAME_SIZE = (384, 256)
-_SOFTNESSES, _ADDED_SOFTNESSES = (1.15, 1.3, 1.45, 1.6, 1.75), (0.0, 0.15, 0.3)
+_SOFTNESSES, _BRIGHT_STOPS = (1.35, 1.53, 1.7), (0.2, 0.38, 0.55)
+_RELEASED_BY_AUTHOR = 6.29
 _AS_PQ = "setparams=color_primaries=bt2020:color_trc=smpte2084"
 _PEERS_FOR_STILLS = {
     "libplacebo": "libplacebo=colorspace=gbr:color_primaries=bt709:color_trc=iec61966-2-1:range=pc:format=gbrp",
@@ -41,16 +47,22 @@ _PEERS_FOR_VIDEO = {"libplacebo": f"{LIBPLACEBO}:smoothing_period=0", "zscale ch
 _SRGB = TRANSFER_FUNCTIONS["srgb"]
 
 
-def _lab(signal: np.ndarray) -> np.ndarray:
-    to_xyz = BT709.to_xyz()
-    relative = _SRGB.to_light(np.clip(signal, 0, 1)) @ (to_xyz.T / to_xyz.sum(axis=1))
-    x, y, z = np.where(relative > (6 / 29) ** 3, np.cbrt(relative), relative * 841 / 108 + 4 / 29).T
-    return np.array([116 * y, 500 * (x - y), 200 * (y - z)], np.float32)
+def _scores(results: Sequence[np.ndarray], wanted_labs: Sequence[np.ndarray]) -> np.ndarray:
+    """A row for each picture: its ΔE, and the logarithms of its two contrasts."""
+    return np.array(
+        [
+            (np.linalg.norm(found - wanted, axis=0).mean(), *np.log(contrast_ratios(found[0], wanted[0])))
+            for found, wanted in zip(map(lab, results), wanted_labs, strict=True)
+        ]
+    )
 
 
-def _distances(results: Sequence[np.ndarray], wanted_labs: Sequence[np.ndarray]) -> np.ndarray:
-    pairs = zip(results, wanted_labs, strict=True)
-    return np.array([np.linalg.norm(_lab(result) - lab, axis=0).mean() for result, lab in pairs])
+def _by_author(scores: np.ndarray, authors: np.ndarray) -> np.ndarray:
+    """The mean of the authors' own means."""
+    known = np.ma.masked_invalid(scores)
+    return np.asarray(
+        np.ma.stack([known[authors == each].mean(axis=0) for each in set(authors)]).mean(axis=0)
+    )
 
 
 def _read(path: Path) -> np.ndarray:
@@ -62,15 +74,6 @@ def _resized(signal: np.ndarray) -> np.ndarray:
         Image.fromarray(plane).resize(_FRAME_SIZE, Image.Resampling.BOX) for plane in signal.T.swapaxes(1, 2)
     )
     return np.dstack(list(planes))
-
-
-def _video_signals(path: Path) -> list[np.ndarray]:
-    to_rgb, signals = np.linalg.inv(SDR_VIDEO.rgb_to_components()), []
-    with av.open(str(path)) as container:
-        for frame in container.decode(video=0):
-            codes = np.moveaxis(frame.to_ndarray(format="yuv444p"), 0, 2)
-            signals.append((codes - (16.0, 128.0, 128.0)) / (219, 224, 224) @ to_rgb.T)
-    return signals
 
 
 def _ours_as_stills(paths: Sequence[Path]) -> list[np.ndarray]:
@@ -91,61 +94,76 @@ def _peer_as_stills(paths: Sequence[Path], chain: str) -> list[np.ndarray]:
 
 def _ours_as_video(clip: Path) -> list[np.ndarray]:
     tonestream.convert(clip, WORK / "pairs-ours.mkv", codec="ffv1", temporal=False, overwrite=True)
-    return _video_signals(WORK / "pairs-ours.mkv")
+    return video_signals(WORK / "pairs-ours.mkv")
 
 
 def _peer_as_video(clip: Path, chain: str) -> list[np.ndarray]:
     output = WORK / "pairs-peer.mkv"
     run(ffmpeg("-init_hw_device", "vulkan", "-i", clip, "-vf", chain, "-c:v", "ffv1", output))
-    return _video_signals(output)
+    return video_signals(output)
 
 
-def _for_unseen_authors(distances: Callable[[], np.ndarray], authors: np.ndarray) -> float:
+def _for_unseen_authors(score: Callable[[], np.ndarray], authors: np.ndarray) -> np.ndarray:
+    """Each picture's scores, with the numbers that give the other authors their least ΔE."""
     tried = []
-    for softness, added in product(_SOFTNESSES, _ADDED_SOFTNESSES):
-        with patch.multiple(faithful, _SOFTNESS=softness, _MAX_ADDED_SOFTNESS=added):
-            tried.append(distances())
-    table = np.array(tried)
-    best_without = cache(lambda author: table[:, authors != author].mean(axis=1).argmin())
-    return float(np.mean([table[best_without(author), at] for at, author in enumerate(authors)]))
+    for softness, stops in product(_SOFTNESSES, _BRIGHT_STOPS):
+        with patch.multiple(faithful, _SOFTNESS=softness, _BRIGHT_STOPS=stops):
+            tried.append(score())
+    unseen = np.empty_like(tried[0])
+    for author in set(authors):
+        is_own = authors == author
+        unseen[is_own] = min(tried, key=lambda scores: _by_author(scores[~is_own], authors[~is_own])[0])[
+            is_own
+        ]
+    return unseen
+
+
+def _author_figures(name: str, scores: np.ndarray, authors: np.ndarray, has_targets: bool) -> list[Figure]:
+    distance, midtones, highlights = _by_author(scores, authors)
+    figures = [
+        Figure(f"{name}, by author", distance, "ΔE", at_most=_RELEASED_BY_AUTHOR),
+        Figure(f"{name}: contrast in midtones", np.exp(midtones), at_least=0.93, at_most=1.08),
+        Figure(f"{name}: contrast in highlights", np.exp(highlights), at_least=0.9, at_most=1.08),
+    ]
+    return figures if has_targets else [replace(each, at_least=None, at_most=None) for each in figures]
 
 
 def measure() -> list[Figure]:
     paths = sorted((DATA / "pairs").glob("*.hdr.png"))
     authors = np.array(["_".join(path.name.split(".")[0].split("_")[:2]) for path in paths])
     sdr = [_read(path.with_name(path.name.replace(".hdr", ".sdr"))) for path in paths]
-    labs, small_labs = [_lab(signal) for signal in sdr], [_lab(_resized(signal)) for signal in sdr]
+    labs, small_labs = [lab(signal) for signal in sdr], [lab(_resized(signal)) for signal in sdr]
     clip = write_hdr10(WORK / "pairs.mkv", [pq_planes(pq_to_nits(_resized(_read(path)))) for path in paths])
 
     def stills() -> np.ndarray:
-        return _distances(_ours_as_stills(paths), labs)
+        return _scores(_ours_as_stills(paths), labs)
 
     def video() -> np.ndarray:
-        return _distances(_ours_as_video(clip), small_labs)
+        return _scores(_ours_as_video(clip), small_labs)
 
     inside = [WORK / f"inside-{path.stem}.tif" for path in paths]
     for path, signal in zip(inside, sdr, strict=True):
         nits = REFERENCE_WHITE_NITS * _SRGB.to_light(signal) @ BT709.to(BT2020).T
         oiio.ImageBuf(np.rint(65535 * nits_to_pq(nits)).astype(np.uint16)).write(str(path))
-    returned = _distances(_ours_as_stills(inside), labs)
+    returned = _scores(_ours_as_stills(inside), labs)[:, 0]
+    ours, unseen = stills(), _for_unseen_authors(stills, authors)
+    peers = {peer: _scores(_peer_as_stills(paths, chain), labs) for peer, chain in _PEERS_FOR_STILLS.items()}
     return [
-        Figure("Stills: `faithful`", stills().mean(), "ΔE", at_most=4.9),
+        Figure("Stills: `faithful`", ours[:, 0].mean(), "ΔE", at_most=4.9),
+        *_author_figures("Stills: `faithful`", ours, authors, True),
+        Figure("Stills: `faithful`, for an unseen author", unseen[:, 0].mean(), "ΔE", at_most=4.9),
+        *_author_figures("Stills: `faithful`, for an unseen author", unseen, authors, True),
+        *(Figure(f"Stills: {peer}", scores[:, 0].mean(), "ΔE") for peer, scores in peers.items()),
+        *_author_figures("Stills: libplacebo", peers["libplacebo"], authors, False),
+        Figure("Video: `faithful`", video()[:, 0].mean(), "ΔE", at_most=5.6),
         Figure(
-            "Stills: `faithful`, for an unseen author",
-            _for_unseen_authors(stills, authors),
+            "Video: `faithful`, for an unseen author",
+            _for_unseen_authors(video, authors)[:, 0].mean(),
             "ΔE",
-            at_most=4.9,
+            at_most=5.6,
         ),
         *(
-            Figure(f"Stills: {peer}", _distances(_peer_as_stills(paths, chain), labs).mean(), "ΔE")
-            for peer, chain in _PEERS_FOR_STILLS.items()
-        ),
-        Figure("Video: `faithful`", video().mean(), "ΔE", at_most=5.6),
-        Figure(
-            "Video: `faithful`, for an unseen author", _for_unseen_authors(video, authors), "ΔE", at_most=5.6
-        ),
-        *(
-            Figure(f"Video: {peer}", _distances(_peer_as_video(clip, chain), small_labs).mean(), "ΔE")
+            Figure(f"Video: {peer}", _scores(_peer_as_video(clip, chain), small_labs)[:, 0].mean(), "ΔE")
             for peer, chain in _PEERS_FOR_VIDEO.items()
         ),
         Figure(
