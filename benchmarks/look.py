@@ -1,8 +1,8 @@
 """The mean absolute difference in 8-bit luma between `faithful` and libplacebo's defaults, over the first 60
 frames of each real HDR clip, scaled to 480 pixels wide. libplacebo runs on Mesa's software Vulkan driver.
 
-The last rows are the contrast of `faithful`'s highlights over libplacebo's, by the measure that the authors' pairs use, on
-every tenth of those frames from the bright clips of phones. Each is a geometric mean.
+The last rows are the contrast of `faithful`'s highlights over libplacebo's, by the measure that the authors' pairs
+use, on every tenth of those frames from the bright clips of phones. Each is a geometric mean.
 """
 
 from __future__ import annotations

@@ -8,15 +8,15 @@ geometric mean. Midtones are where the author's blurred L* is 30 to 65, and high
 
 One photographer made 17 of the pairs, so the rows "by author" weigh each of the 12 authors equally. Release 9f7643b
 has a ΔE of 6.29 that way, and contrasts of 0.90 and 0.78. The rows "for an unseen author" fit the shoulder's softness
-and a bright scene's exposure again without each author in turn, and measure that author's pictures. The curve's form
-and its other numbers were chosen with all of the pairs in view.
+again without each author in turn, by the row's own weighing, and measure that author's pictures. A bright scene's
+exposure is not fitted to the pairs, whose authors disagree about it: the phones' contrast asks for more, and a pan's
+drift allows no more. The curve's form and its other numbers were chosen with all of the pairs in view.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -35,7 +35,7 @@ from .contrast import contrast_ratios, lab, video_signals
 from .harness import DATA, LIBPLACEBO, WORK, ZSCALE_CHAIN, Figure, ffmpeg, run, write_hdr10
 
 _FRAME_SIZE = (384, 256)
-_SOFTNESSES, _BRIGHT_STOPS = (1.35, 1.53, 1.7), (0.2, 0.38, 0.55)
+_SOFTNESSES = (1.35, 1.53, 1.7)
 _RELEASED_BY_AUTHOR = 6.29
 _AS_PQ = "setparams=color_primaries=bt2020:color_trc=smpte2084"
 _PEERS_FOR_STILLS = {
@@ -103,18 +103,26 @@ def _peer_as_video(clip: Path, chain: str) -> list[np.ndarray]:
     return video_signals(output)
 
 
-def _for_unseen_authors(score: Callable[[], np.ndarray], authors: np.ndarray) -> np.ndarray:
-    """Each picture's scores, with the numbers that give the other authors their least ΔE."""
+def _with_each_softness(score: Callable[[], np.ndarray]) -> list[np.ndarray]:
     tried = []
-    for softness, stops in product(_SOFTNESSES, _BRIGHT_STOPS):
-        with patch.multiple(faithful, _SOFTNESS=softness, _BRIGHT_STOPS=stops):
+    for softness in _SOFTNESSES:
+        with patch.object(faithful, "_SOFTNESS", softness):
             tried.append(score())
+    return tried
+
+
+def _for_unseen_authors(
+    tried: Sequence[np.ndarray], authors: np.ndarray, weighed_by: np.ndarray
+) -> np.ndarray:
+    """Each picture's scores, from the try that gives the other authors their least ΔE.
+
+    Pictures with the same value in `weighed_by` share one vote.
+    """
     unseen = np.empty_like(tried[0])
     for author in set(authors):
         is_own = authors == author
-        unseen[is_own] = min(tried, key=lambda scores: _by_author(scores[~is_own], authors[~is_own])[0])[
-            is_own
-        ]
+        distances = [_by_author(scores[~is_own], weighed_by[~is_own])[0] for scores in tried]
+        unseen[is_own] = tried[int(np.argmin(distances))][is_own]
     return unseen
 
 
@@ -146,19 +154,24 @@ def measure() -> list[Figure]:
         nits = REFERENCE_WHITE_NITS * _SRGB.to_light(signal) @ BT709.to(BT2020).T
         oiio.ImageBuf(np.rint(65535 * nits_to_pq(nits)).astype(np.uint16)).write(str(path))
     returned = _scores(_ours_as_stills(inside), labs)[:, 0]
-    ours, unseen = stills(), _for_unseen_authors(stills, authors)
+
+    def unseen_distance(tried: Sequence[np.ndarray]) -> float:
+        return float(_for_unseen_authors(tried, authors, np.arange(len(paths)))[:, 0].mean())
+
+    ours, tried = stills(), _with_each_softness(stills)
+    unseen = _for_unseen_authors(tried, authors, authors)
     peers = {peer: _scores(_peer_as_stills(paths, chain), labs) for peer, chain in _PEERS_FOR_STILLS.items()}
     return [
         Figure("Stills: `faithful`", ours[:, 0].mean(), "ΔE", at_most=4.9),
         *_author_figures("Stills: `faithful`", ours, authors, True),
-        Figure("Stills: `faithful`, for an unseen author", unseen[:, 0].mean(), "ΔE", at_most=4.9),
+        Figure("Stills: `faithful`, for an unseen author", unseen_distance(tried), "ΔE", at_most=4.9),
         *_author_figures("Stills: `faithful`, for an unseen author", unseen, authors, True),
         *(Figure(f"Stills: {peer}", scores[:, 0].mean(), "ΔE") for peer, scores in peers.items()),
         *_author_figures("Stills: libplacebo", peers["libplacebo"], authors, False),
         Figure("Video: `faithful`", video()[:, 0].mean(), "ΔE", at_most=5.6),
         Figure(
             "Video: `faithful`, for an unseen author",
-            _for_unseen_authors(video, authors)[:, 0].mean(),
+            unseen_distance(_with_each_softness(video)),
             "ΔE",
             at_most=5.6,
         ),

@@ -29,8 +29,8 @@ _HIGH_STOPS, _LOGO_SHARE, _HIGH_SHARE = (0.65, 1.3), 0.03, 0.12
 # A scene's key is the mean of x / (1 + x). It is dim at the first of these and bright at the second, and the way
 # between them is long so that a pan does not show it.
 _KEYS = (0.03, 0.33)
-# The shoulder's softness, and how much lower a bright scene is exposed, are fitted to authors' own SDR.
-_SOFTNESS, _BRIGHT_STOPS = 1.53, 0.38
+_BRIGHT_STOPS = 0.38  # How much lower a bright scene is exposed. More would show as drift in a pan.
+_SOFTNESS = 1.53  # Of the shoulder. It is fitted to authors' own SDR.
 # A bright scene reaches white this far above its top, if that is below the usual peak, but not before the second.
 _PEAK_PER_TOP, _LEAST_PEAK = 1.43, 2.0
 
