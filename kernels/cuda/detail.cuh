@@ -31,13 +31,16 @@ extern "C" __global__ void __launch_bounds__(TILE_NODE_THREADS) measure_detail(P
     const int row = node / detail.node_columns, column = node % detail.node_columns, side = detail.side_px;
     const int top = max(row - 1, 0) * side, bottom = min((row + 1) * side, picture.height);
     const int left = max(column - 1, 0) * side, right = min((column + 1) * side, picture.width);
+    // An index that is not a constant would put the picture on the stack.
+    if (blockIdx.y == 1) picture.planes[0] = picture.planes[1], picture.pitches_bytes[0] = picture.pitches_bytes[1];
+    if (blockIdx.y == 2) picture.planes[0] = picture.planes[2], picture.pitches_bytes[0] = picture.pitches_bytes[2];
     float sum = 0.0f, squares = 0.0f;
     for (int y = top + lane * detail.row_step; y < bottom; y += TILE_NODE_LANES * detail.row_step) {
 #pragma unroll 4
         for (int x = left; x < right; x += TILE_RUN) {
             float codes[TILE_RUN];
-            if (SOURCE_BYTES == 4) read_run<float>(picture, blockIdx.y, y, x, codes);
-            else read_run<unsigned short>(picture, blockIdx.y, y, x, codes);
+            if (SOURCE_BYTES == 4) read_run<float>(picture, 0, y, x, codes);
+            else read_run<unsigned short>(picture, 0, y, x, codes);
 #pragma unroll
             for (int i = 0; i < TILE_RUN; ++i) {
                 const float level = x + i < right ? level_of(detail, codes[i]) : 0.0f;
