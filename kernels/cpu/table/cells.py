@@ -43,7 +43,7 @@ EVERY_LOOK = 127
 FITS = 128  # The rest of the mark. A cell without it is rough: no formula fits there.
 
 # How far a formula may be from the exact result at any probe, in output codes of luma and chroma.
-_TOLERANCES = (0.9, 1.7, 1.7)
+_TOLERANCES = (0.9, 1.3, 1.3)
 # Where a cell is probed, as shares of its sides: the ends of its three axes, twice more along luma, and the eight
 # outermost ten-bit colours that it holds.
 _PROBES = [
