@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels.mapping import NITS, Mapping
 from ...kernels.signal import PQ_PEAK_NITS, REFERENCE_WHITE_NITS
 from ..adaptation.histogram import BIN_CENTRES, HIGH_PERCENT
-from ..base import GlobalOperator
+from ..base import GlobalOperator, SceneLight
 from ..desktop import Desktop, find_desktop, ramp
 from ..parameters import parameter
 from ..scene import Scene
@@ -53,6 +53,7 @@ class _Shot(NamedTuple):
 class Faithful(GlobalOperator):
     name = "faithful"
     summary = "Keeps the grade: shadows and midtones stay, and highlights roll off to white"
+    scene_light = SceneLight.REAL
     adapts_to_exposure = False
     squeezes_highlights = False
 
