@@ -67,7 +67,7 @@ class ArrayFormat:
 
     def laid_out(self, channels: Array) -> Array:
         return self.library.ascontiguousarray(
-            channels.transpose(1, 2, 0) if self.layout == "hwc" else channels
+            self.library.moveaxis(channels, 0, 2) if self.layout == "hwc" else channels
         )
 
 
@@ -109,7 +109,7 @@ def _mapped(
     dimensions = len(array.shape)
     channels = array[None] if dimensions == 2 else array
     if dimensions == 3 and form.layout == "hwc":
-        channels = array.transpose(2, 0, 1)
+        channels = form.library.moveaxis(array, 2, 0)
     if (
         dimensions not in (2, 3)
         or channels.shape[0] not in (1, 3, 4)

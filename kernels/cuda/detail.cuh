@@ -52,11 +52,11 @@ extern "C" __global__ void __launch_bounds__(TILE_NODE_THREADS) measure_detail(P
     for (int other = TILE_NODE_LANES / 2; other; other /= 2) {
         sum += __shfl_xor_sync(0xFFFFFFFF, sum, other), squares += __shfl_xor_sync(0xFFFFFFFF, squares, other);
     }
-    if (lane || node != thread / TILE_NODE_LANES) return;
     const float count = (bottom - top + detail.row_step - 1) / detail.row_step * (right - left);
     const float mean = sum / count, variance = squares / count - mean * mean;
     const float gain = look_up(detail.gains, look_up(detail.log_nits, mean)) * fmaxf(1 - variance / detail.edge_variance, 0.0f);
-    *node_at(detail, blockIdx.y, row, column) = {gain, gain * mean};
+    // Every lane now has the same result, and one of them stores it.
+    if (!lane && node == thread / TILE_NODE_LANES) *node_at(detail, blockIdx.y, row, column) = {gain, gain * mean};
 }
 
 // One plane of the runs from (x, top) and from the row below, which lie in one cell.

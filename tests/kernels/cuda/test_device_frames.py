@@ -135,7 +135,8 @@ def test_a_change_of_size_is_fitted_whichever_decoder_takes_it(
     (tmp_path / "both.hevc").write_bytes(b"".join(part.read_bytes() for part in parts))
     if nvdec:
         nvdec.least_width = 144
-    assert _agreed(tmp_path / "both.hevc") == [True, True, stays, stays]
+    # Under a gentle curve, since the two scalers may differ by a 10-bit code.
+    assert _agreed(tmp_path / "both.hevc", operator="none") == [True, True, stays, stays]
 
 
 def test_dolby_vision_keeps_its_metadata(nvdec, without_table):

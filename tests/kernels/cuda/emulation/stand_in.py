@@ -366,9 +366,6 @@ class ndarray:
     def __dlpack_device__(self):
         return 2, 0
 
-    def transpose(self, *axes):
-        return _view(self, self._values.transpose(axes))
-
     def __neg__(self):
         return _computed(operator.neg, self)
 
@@ -384,6 +381,10 @@ def _view(array, values):
 
 def from_dlpack(array, /):
     return getattr(array, "_exported", array)[:]
+
+
+def moveaxis(a, source, destination):
+    return _view(a, np.moveaxis(a._values, source, destination))
 
 
 def broadcast_to(array, shape):
@@ -506,7 +507,7 @@ vars(cupy).update(
     _named(
         RawKernel, RawModule, ascontiguousarray, empty, get_default_memory_pool, ndarray, zeros, cuda=_cuda
     ),
-    **_named(broadcast_to, from_dlpack, nan_to_num),
+    **_named(broadcast_to, from_dlpack, moveaxis, nan_to_num),
     __version__="14.0.0",
     __spec__=ModuleSpec("cupy", None),
 )
