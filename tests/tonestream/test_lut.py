@@ -89,7 +89,8 @@ def through_opencolorio(path, signals):
 
 @pytest.mark.parametrize("points", [2, 17, 33])
 def test_opencolorio_reads_the_same_colours_at_the_points(cli, tmp_path, points):
-    assert cli("lut", ROOM, tmp_path / "a.cube", "--transfer", "v-log", "--points", points)[0] == 0
+    v_log = ("--transfer", "v-log", "--primaries", "v-gamut")  # The clip is tagged BT.2020.
+    assert cli("lut", ROOM, tmp_path / "a.cube", *v_log, "--points", points)[0] == 0
     signals = np.random.default_rng(0).integers(0, points, (200, 3)) / (points - 1)
     expected = tonestream.tonemap(signals[None], transfer="v-log", bit_depth=32)[0]
     np.testing.assert_allclose(through_opencolorio(tmp_path / "a.cube", signals), expected, atol=1e-4)

@@ -70,13 +70,13 @@ def converted(path, decoder, backend, operator="auto", equirectangular=False, **
     return np.array(sink.codes), where
 
 
-def _agreed(path, **how):
+def _agreed(path, tolerance=1, **how):
     (codes, where), (expected, _) = (
         converted(path, ON_DEVICE, "cuda", **how),
         converted(path, SOFTWARE, "cpu", **how),
     )
     assert expected.std() > 5
-    assert np.abs(codes - expected).max() <= 1
+    assert np.abs(codes - expected).max() <= tolerance
     return where
 
 
@@ -135,8 +135,8 @@ def test_a_change_of_size_is_fitted_whichever_decoder_takes_it(
     (tmp_path / "both.hevc").write_bytes(b"".join(part.read_bytes() for part in parts))
     if nvdec:
         nvdec.least_width = 144
-    # Under a gentle curve, since the two scalers may differ by a 10-bit code.
-    assert _agreed(tmp_path / "both.hevc", operator="none") == [True, True, stays, stays]
+    # The two scalers may differ by a 10-bit code, which a bright colour's way to white can enlarge.
+    assert _agreed(tmp_path / "both.hevc", tolerance=2) == [True, True, stays, stays]
 
 
 def test_dolby_vision_keeps_its_metadata(nvdec, without_table):
