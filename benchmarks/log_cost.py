@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.support.camera_files import log_signal
+from tests.support.photos.camera_files import log_signal
 from tonestream.kernels.signal import REFERENCE_WHITE_NITS
 from tonestream.stream.colour.camera_log import CAMERA_LOGS
 from tonestream.stream.colour.description import NAMED_PRIMARIES, Colour

@@ -1,7 +1,7 @@
 """What differs between PyAV 18 and 19, and what both lack."""
 
-import io
 import gc
+import io
 import os
 import sys
 from collections.abc import Iterator

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.reference import frame as reference
-from tests.support.camera_files import ORACLE_NAMES, scene_light
+from tests.support.photos.camera_files import ORACLE_NAMES, scene_light
 from tonestream.kernels.cpu.backend import CpuBackend
 from tonestream.kernels.cpu.workers import Workers
 from tonestream.kernels.mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table

@@ -9,10 +9,10 @@ import pytest
 
 import tonestream
 from tests.reference import frame as reference
-from tests.support import camera_files as cameras
-from tests.support.camera_files import ORACLE_NAMES, write_log_clip
 from tests.support.clips import WAYS, announced, converted_by, decode, shown
 from tests.support.data import data_file
+from tests.support.photos import camera_files as cameras
+from tests.support.photos.camera_files import ORACLE_NAMES, write_log_clip
 from tests.support.previewing import previewing
 from tonestream.kernels.signal import LEAST_LUMINANCE_PER_BLUE
 from tonestream.stream.colour.camera_log import CAMERA_LOGS

@@ -20,9 +20,9 @@ import pillow_heif
 from PIL import Image
 from PIL.ExifTags import IFD, Base
 
-from tests.support import dng_files
-from tests.support import gain_map_files as gain_files
 from tests.support import still_files as files
+from tests.support.photos import dng_files
+from tests.support.photos import gain_map_files as gain_files
 from tonestream.kernels.errors import InputError
 from tonestream.stream.colour.description import SRGB
 from tonestream.stream.frame import Frame

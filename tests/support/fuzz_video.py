@@ -14,10 +14,16 @@ from types import SimpleNamespace
 import av
 import numpy as np
 
-from tests.support.camera_files import APPLE_LOG, sony_xml, with_apple_tag, with_canon_notes, with_file_xml
 from tests.support.clips import pgs_cue
 from tests.support.data import data_file
 from tests.support.fuzz_stills import mutate
+from tests.support.photos.camera_files import (
+    APPLE_LOG,
+    sony_xml,
+    with_apple_tag,
+    with_canon_notes,
+    with_file_xml,
+)
 from tonestream.stream.colour.camera_log import CAMERA_LOGS
 from tonestream.stream.colour.description import NAMED_PRIMARIES
 from tonestream.stream.framing import Box

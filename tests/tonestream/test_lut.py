@@ -7,9 +7,9 @@ import PyOpenColorIO as ocio
 import pytest
 
 import tonestream
-from tests.support.camera_files import write_log_clip
 from tests.support.clips import ffmpeg, make_clip
 from tests.support.data import SAMPLES, data_file
+from tests.support.photos.camera_files import write_log_clip
 from tests.support.previewing import pixels, previewing
 from tonestream.operators.registry import OPERATORS, SPECIAL_OPERATORS, operator_class
 from tonestream.stream.colour import cube_fit

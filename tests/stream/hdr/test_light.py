@@ -18,9 +18,9 @@ from tests.stream.hdr.patches import (
     patch_signals,
     write_patches,
 )
-from tests.support import gain_map_files
 from tests.support.clips import decode, ffmpeg
 from tests.support.data import SAMPLES, data_file
+from tests.support.photos import gain_map_files
 from tests.support.trials import FPS, LIMITS, LONG, LONG_LIMITS, NINE, Trials
 from tonestream.kernels.errors import UsageError
 from tonestream.kernels.signal import pq_to_nits

@@ -16,10 +16,10 @@ import psutil
 import pytest
 from PIL import Image
 
-from tests.support import gain_map_files as gain_files
 from tests.support import still_files as files
 from tests.support.clips import BEEPS, beeps, decode, ffmpeg, make_clip
 from tests.support.data import SAMPLES
+from tests.support.photos import gain_map_files as gain_files
 from tests.support.systems import SIGKILL, needs_linux, needs_posix, posix_only
 from tonestream.cli import main
 from tonestream.kernels.errors import InputError, OutputError, UsageError

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.support import dng_files
 from tests.support import still_files as files
-from tests.support.dng_files import OPCODES_1, OPCODES_2, OPCODES_3, area, dng, mosaic, opcode_list
+from tests.support.photos import dng_files
+from tests.support.photos.dng_files import OPCODES_1, OPCODES_2, OPCODES_3, area, dng, mosaic, opcode_list
 from tonestream.kernels.errors import InputError
 from tonestream.kernels.notices import Kind
 from tonestream.stream.stills.read import read_still

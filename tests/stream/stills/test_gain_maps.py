@@ -9,10 +9,10 @@ from PIL import Image, ImageCms
 from PIL.ExifTags import Base
 
 from tests.support import brackets, clips
-from tests.support import gain_map_files as gain_files
 from tests.support import still_files as files
 from tests.support.browser import browser, page  # noqa: F401
 from tests.support.data import data_file
+from tests.support.photos import gain_map_files as gain_files
 from tonestream import UsageError, convert
 from tonestream.stream.colour.description import BT709, BT2020, P3
 from tonestream.stream.jobs.opening import open_source

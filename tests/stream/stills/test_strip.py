@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 
 from tests.support import brackets
-from tests.support import gain_map_files as gain_files
 from tests.support import still_files as files
+from tests.support.photos import gain_map_files as gain_files
 from tonestream import convert
 
 pytestmark = pytest.mark.skipif(not shutil.which("exiftool"), reason="exiftool is not installed")
