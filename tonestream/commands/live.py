@@ -168,8 +168,8 @@ def _list_devices() -> int:
         show(f"{camera.index:<4}{camera.label}  ({camera.device})")
     if not cameras:
         say(f"No cameras were found through {driver()}. Check the cable, and your permission to use one.")
-    for name, description in list_audio_devices():
-        show(f'--audio-device "{name}"' + f"  ({' '.join(description.split())})" * (description != name))
+    for name, description in list_audio_devices():  # Scripts read standard output as a list of cameras.
+        say(f'--audio-device "{name}"' + f"  ({' '.join(description.split())})" * (description != name))
     return 0
 
 

@@ -203,7 +203,9 @@ def devices(monkeypatch):
 
 
 def test_cameras_are_listed_and_found_by_index_or_name(devices, cli):
-    assert cli("live", "--list")[1] == "0   USB Webcam  (/dev/video0)\n2   USB Capture HDMI  (/dev/video2)\n"
+    _, listed, hints = cli("live", "--list")
+    assert '--audio-device "hw:0"  (USB Microphone)' in hints
+    assert listed == "0   USB Webcam  (/dev/video0)\n2   USB Capture HDMI  (/dev/video2)\n"
     assert {cameras.find_camera(wanted).device for wanted in ("2", "hdmi", "/dev/video2")} == {"/dev/video2"}
     with pytest.raises(InputError, match="several cameras"):
         cameras.find_camera("usb")
