@@ -279,7 +279,7 @@ def test_a_quiet_process_that_reads_a_picture_prints_nothing_even_as_it_exits():
 
 
 def test_quiet_keeps_warnings(cli):
-    flags = "--size 64x --operator visibility --set max_cycles=1 --quiet"
+    flags = "--size 240x --operator visibility --set max_cycles=1 --quiet"
     status, _, err = cli("convert", SAMPLES / "room.exr", "a.png", *flags.split())
     assert (status, err.count("\n")) == (0, 1)
     assert err.startswith("warning: The visibility solver did not converge")
