@@ -1,4 +1,4 @@
-"""The README's figures and the summary of docs/performance.md, both read from the published tables."""
+"""The README's figures and the summary of docs/development/performance.md, both read from the published tables."""
 
 import re
 from typing import NamedTuple

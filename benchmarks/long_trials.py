@@ -1,5 +1,5 @@
-"""The same for the [long trials](temporal.md#the-long-trials), beside the peers. Drift is measured for the graded
-default and the peers alone. libplacebo smooths over a count of frames, so the peers get every clip at 24 fps.
+"""The same for the [long trials](../methods/temporal.md#the-long-trials), beside the peers. Drift is measured for the
+graded default and the peers alone. libplacebo smooths over a count of frames, so the peers get every clip at 24 fps.
 """
 
 from __future__ import annotations

@@ -1,4 +1,5 @@
-"""Each operator [as published](papers.md) beside its default, over the reference stills, as 8-bit sRGB at full size.
+"""Each operator [as published](../methods/papers.md) beside its default, over the reference stills, as 8-bit sRGB at
+full size.
 
 Haze is the luma below which 1% of a picture lies, in codes; a hazy picture has no blacks. Khan's baselines run with
 their published constants, and `reinhard` with its authors' key of 0.18. Times are one thread's CPU time to measure,

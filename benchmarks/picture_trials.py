@@ -1,7 +1,7 @@
-"""The worst figure of each operator in the [picture trials](vivid.md#the-picture-trials), as a share of that trial's
-limit. The two defaults and `att` run on every reference photograph, and the others on every fourth. `vivid` also runs
-at half and one and a half times the size, with the lines and the step turned. Only `vivid` has to pass them all; these
-are the photographs that it was tuned on.
+"""The worst figure of each operator in the [picture trials](../methods/vivid.md#the-picture-trials), as a share of
+that trial's limit. The two defaults and `att` run on every reference photograph, and the others on every fourth.
+`vivid` also runs at half and one and a half times the size, with the lines and the step turned. Only `vivid` has to
+pass them all; these are the photographs that it was tuned on.
 """
 
 from __future__ import annotations

@@ -45,7 +45,7 @@ def table(figures: Sequence[Figure]) -> str:
 def publish(benchmarks: Mapping[str, tuple[str, str]]) -> None:
     pages = {}
     for page, introduction in _INTRODUCTIONS.items():
-        path = PROJECT / "docs" / f"{page}.md"
+        path = PROJECT / "docs" / "development" / f"{page}.md"
         published = path.read_text()
         parts = [f"# {page.capitalize()}", f"`make benchmarks` writes this page. {introduction}"]
         for name, (its_page, heading) in benchmarks.items():
@@ -62,7 +62,7 @@ def publish(benchmarks: Mapping[str, tuple[str, str]]) -> None:
                 (PROJECT / "docs" / _CHART).write_text(
                     _chart([f for f in figures if f.at_most and not f.unit])
                 )
-                parts.append(f"![Stage cost of each operator]({_CHART})")
+                parts.append(f"![Stage cost of each operator](../{_CHART})")
             parts.append(table(figures))
         if page == "performance":
             parts[2:2] = ["## Summary", summary("\n\n".join(parts))]

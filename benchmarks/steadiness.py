@@ -1,4 +1,4 @@
-"""The worst figure of each operator in the nine [temporal trials](temporal.md#the-trials), over every fourth
+"""The worst figure of each operator in the nine [temporal trials](../methods/temporal.md#the-trials), over every fourth
 reference photograph, as a share of that trial's limit.
 """
 

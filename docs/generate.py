@@ -1,4 +1,4 @@
-"""Writes docs/reference.md from the commands' flags and the operators' declarations: `make docs`."""
+"""Writes docs/reference/flags.md from the commands' flags and the operators' declarations: `make docs`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from tonestream.cli import COMMANDS, build_parser
 from tonestream.operators.parameters import declared_parameters
 from tonestream.operators.registry import OPERATORS, PUBLISHED, SPECIAL_OPERATORS, operator_class
 
-REFERENCE = Path(__file__).with_name("reference.md")
+REFERENCE = Path(__file__).parent / "reference" / "flags.md"
 
 
 def _row(*cells: object) -> str:

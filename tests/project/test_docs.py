@@ -14,7 +14,7 @@ from benchmarks.headlines import summary, with_figures
 from docs.generate import REFERENCE, reference
 from tests.support.data import PROJECT, SAMPLES
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 _EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -42,7 +42,9 @@ def test_the_reference_is_current():
 
 
 def test_the_headline_figures_are_the_published_ones():
-    performance, quality = (_text(PROJECT / "docs" / f"{page}.md") for page in ("performance", "quality"))
+    performance, quality = (
+        _text(PROJECT / "docs" / "development" / f"{page}.md") for page in ("performance", "quality")
+    )
     assert summary(performance) in performance
     readme = _text(PAGES[0])
     assert with_figures(readme.replace("× at 4K", "× at 8K"), performance, quality) == readme
@@ -62,4 +64,5 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
             if not target.exists() or (anchor and anchor not in _anchors(target)):
                 broken.append(f"{page.name}: {link}")
     assert broken == []
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in _text(PAGES[0])] == []
+    names = [page.relative_to(PROJECT).as_posix() for page in PAGES[1:]]
+    assert [name for name in names if f"({name})" not in _text(PAGES[0])] == []

@@ -56,7 +56,7 @@ def test_an_extra_is_installed_from_where_the_product_came(monkeypatch, origin, 
 
 
 def test_nothing_advises_our_bare_name_which_could_be_a_stranger_s():
-    paths = [PROJECT / "README.md", *PROJECT.glob("docs/*.md")]
+    paths = [PROJECT / "README.md", *PROJECT.glob("docs/**/*.md")]
     paths += [path for layer in LAYERS for path in (PROJECT / layer).rglob("*.py")]
     bare = re.compile(r"""pip install ['"]?tonestream(?!\[[^]]*\] @)""")
     assert [path.name for path in paths if bare.search(path.read_text(encoding="utf-8"))] == []

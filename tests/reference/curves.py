@@ -1,6 +1,6 @@
 """The global operators in float64, pixel by pixel as the papers write them.
 
-Each takes luminance in nits. Minima and maxima are the 0.1 and 99.9 percentiles, as in docs/operators.md.
+Each takes luminance in nits. Minima and maxima are the 0.1 and 99.9 percentiles, as in docs/methods/operators.md.
 """
 
 import numpy as np

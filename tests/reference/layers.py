@@ -1,6 +1,6 @@
 """ALHA, the bilateral operator and the level-set operator in float64, with no grids or tables.
 
-Each takes luminance in nits, and has the departures that docs/operators.md lists.
+Each takes luminance in nits, and has the departures that docs/methods/operators.md lists.
 """
 
 from itertools import pairwise

@@ -1,7 +1,7 @@
 """The operators that `--as-published` gives, in float64 and in colour, written straight from their papers.
 
 Each takes (height, width, 3) light in cd/m² with no black pixel, and gives 8-bit codes, not yet rounded.
-Where a paper is silent, the choice is that of docs/papers.md.
+Where a paper is silent, the choice is that of docs/methods/papers.md.
 """
 
 import numpy as np

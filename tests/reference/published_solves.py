@@ -1,7 +1,8 @@
 """The published forms that solve over the whole frame, in float64 and in colour, straight from their papers.
 
 Each takes (height, width, 3) light with no black pixel, and gives 8-bit codes, not yet rounded; `expand` gives light.
-Where a paper is silent, the choice is that of docs/solvers.md, docs/visibility.md and docs/enhance-expand.md.
+Where a paper is silent, the choice is that of docs/methods/solvers.md, docs/methods/visibility.md and
+docs/methods/enhance-expand.md.
 """
 
 from types import SimpleNamespace
