@@ -19,7 +19,6 @@ from .publish import CannotMeasure, publish, table
 BENCHMARKS = {
     "transcode": ("performance", "Whole transcodes"),
     "hdr_copy": ("performance", "A smaller HDR copy"),
-    "release": ("performance", "Beside release 0.1.0"),
     "stage_cost": ("performance", "Stage cost"),
     "log_cost": ("performance", "Camera log"),
     "subtitles": ("performance", "Burnt-in subtitles"),

@@ -21,11 +21,7 @@ _SUMMARY = {
         ),
         "1080p PQ, against the zscale chain",
     ),
-    "[Speed against release 0.1.0](#beside-release-010), on every HDR clip": ("Geometric mean",),
-    "[Start-up and memory](#memory-and-start-up)": (
-        "First conversion, against release 0.1.0",
-        "Memory at 4K",
-    ),
+    "[Start-up and memory](#memory-and-start-up)": ("Five tiny frames, no kernel compiled", "Memory at 4K"),
     "[Live preview](#live-preview) at 720p30": ("`alha`, file: 95th-percentile delay",),
     "[Warm starts](#warm-starts), against cold ones": ("`windowed`, pan: cycles",),
 }

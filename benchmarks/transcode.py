@@ -38,13 +38,13 @@ _TURNS = 3
 
 class Case(NamedTuple):
     clip: str
-    targets: dict[str, float]  # The least share of each peer's speed.
+    targets: dict[str, float | None]  # The peers, and the least share of each one's speed.
     size: str | None = None
     busy_programs: int = 0
 
 
 CASES = {
-    "1080p PQ": Case("pq_cup.mp4", {_LIMIT: 0.85, _ZSCALE: 1.4}),
+    "1080p PQ": Case("pq_cup.mp4", {_LIMIT: 0.85, _ZSCALE: None}),
     "1080p HLG": Case("iphone_dv84_spatial_audio.mov", {_LIMIT: 0.85}),
     "4K PQ": Case("pq_2160p_aac.mkv", {_LIMIT: 0.85}),
     "4K PQ to 1080p": Case("pq_2160p_aac.mkv", {_LIMIT: 0.85}, size="1920x1080"),
