@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import sys
-from dataclasses import asdict
 from importlib import import_module
 from typing import Any
 
 import psutil
 
 from .harness import AVX2_ALONE, DATA, HAS_AVX512, WORK
-from .publish import CannotMeasure, publish, table
+from .publish import CannotMeasure, publish, store, table
 
 # Module: the page that shows it, and its heading there.
 BENCHMARKS = {
@@ -61,15 +59,18 @@ def main() -> int:
     parser.add_argument("arguments", nargs="*", help="for that benchmark, such as operator names; not stored")
     parser.add_argument("--publish", action="store_true", help="only write the docs from the stored figures")
     chosen = parser.parse_args()
+    if chosen.publish:
+        publish(BENCHMARKS)
+        return 0
     if not DATA.is_dir():
-        parser.error(f"the reference data is not in {DATA}; set TONESTREAM_DATA")
+        parser.error("set TONESTREAM_DATA to the folder of the reference data")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed program is not parsed at each start.
     if HAS_AVX512:
         os.environ.update(AVX2_ALONE)  # Before numba is imported, since it chooses its target once.
     WORK.mkdir(parents=True, exist_ok=True)
     missed = False
-    for name in [] if chosen.publish else [chosen.name] if chosen.name else BENCHMARKS:
+    for name in [chosen.name] if chosen.name else BENCHMARKS:
         before = psutil.cpu_times()
         try:
             figures = import_module(f".{name}", __package__).measure(*chosen.arguments)
@@ -81,9 +82,7 @@ def main() -> int:
         _warn_if_disturbed(before, psutil.cpu_times())
         missed |= not all(figure.met for figure in figures)
         if not chosen.arguments:
-            (WORK / f"{name}.json").write_text(
-                json.dumps([asdict(figure) for figure in figures], default=float)
-            )
+            store(name, figures)
     if not chosen.name:
         publish(BENCHMARKS)
     return int(missed)

@@ -1,9 +1,10 @@
 """The README's figures and the summary of docs/development/performance.md, both read from the published tables."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
-_README_TABLE = re.compile(r"^\| \| Tonestream \| Against \|\n(\|.*\n)+", re.MULTILINE)
+_README_FIGURES = re.compile(r"^These were measured .*\n\n(\|.*\n)+", re.MULTILINE)
 _SHARE = "{}, against no tone mapping"
 # What is measured, and the rows that measure it.
 _SUMMARY = {
@@ -41,17 +42,33 @@ class Row(NamedTuple):
         return float(self.detail.split(f"{name} ")[1].split(",")[0])
 
 
-def _rows(page: str, anchor: str) -> dict[str, Row]:
-    sections = {re.sub(r"[^\w -]", "", part.split("\n")[0]).lower(): part for part in page.split("\n## ")}
-    lines = {name.replace(" ", "-"): part for name, part in sections.items()}[anchor].splitlines()
-    table = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line.startswith("| "))
+def _section(page: str, anchor: str) -> str:
+    for section in f"\n{page}".split("\n## "):
+        if re.sub(r"[^\w -]", "", section.split("\n")[0]).lower().replace(" ", "-") == anchor:
+            return section
+    raise KeyError(anchor)
+
+
+def _rows(section: str) -> dict[str, Row]:
+    lines = [line for line in section.splitlines() if line.startswith("| ")][1:]
+    table = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     return {name: Row(*cells) for name, *cells in table}
 
 
+def _origin(sections: Iterable[str]) -> str:
+    """The commits and machines that these sections name."""
+    commits: dict[str, set[str]] = {}
+    for commit, machine in re.findall(r"Measured at commit (.*?), on (.*)\.$", "\n".join(sections), re.M):
+        commits.setdefault(machine, set()).add(commit)
+    runs = (f"at commit {' or '.join(sorted(each))}, on {machine}" for machine, each in commits.items())
+    return f"These were measured {'; and '.join(runs)}."
+
+
 def summary(performance: str) -> str:
-    lines = ["| Measure | Case | Measured | Target |", "|---|---|---|---|"]
+    sections = {measure: _section(performance, measure.split("(#")[1].split(")")[0]) for measure in _SUMMARY}
+    lines = [_origin(sections.values()), "", "| Measure | Case | Measured | Target |", "|---|---|---|---|"]
     for measure, names in _SUMMARY.items():
-        rows = _rows(performance, measure.split("(#")[1].split(")")[0])
+        rows = _rows(sections[measure])
         for name in names:
             label = measure if name == names[0] else ""
             lines.append(f"| {label} | {name} | {rows[name].measured} | {rows[name].target} |")
@@ -59,12 +76,14 @@ def summary(performance: str) -> str:
 
 
 def with_figures(readme: str, performance: str, quality: str) -> str:
-    cost, speed = _rows(performance, "stage-cost"), _rows(performance, "whole-transcodes")
-    pairs, long = _rows(quality, "beside-the-authors-own-sdr"), _rows(quality, "long-trials")
-    tmqi = {
-        name: row.value for name, row in _rows(quality, "tmqi-beside-pfstmo").items() if ": mean Q" in name
-    }
-    logo = {name: row.part("lasting logo") for name, row in long.items() if name != "Figure"}
+    sections = [_section(performance, anchor) for anchor in ("stage-cost", "whole-transcodes")]
+    sections += [
+        _section(quality, anchor)
+        for anchor in ("beside-the-authors-own-sdr", "tmqi-beside-pfstmo", "long-trials")
+    ]
+    cost, speed, pairs, scores, long = map(_rows, sections)
+    tmqi = {name: row.value for name, row in scores.items() if ": mean Q" in name}
+    logo = {name: row.part("lasting logo") for name, row in long.items()}
     table = (
         (
             "CPU time to tone-map a 1080p frame",
@@ -84,8 +103,8 @@ def with_figures(readme: str, performance: str, quality: str) -> str:
             "FFmpeg with no tone mapping",
         ),
         (
-            "Distance from 39 authors' own SDR pictures",
-            f"ΔE {pairs['Stills: `faithful`'].value:.1f} with `faithful`",
+            "Distance from photographers' own SDR, over 39 pairs",
+            f"ΔE {pairs['Stills: `faithful`'].value:.1f} with `faithful`, which was fitted on them",
             f"{pairs['Stills: zscale chain'].value:.1f} for the zscale chain, "
             f"{pairs['Stills: libplacebo'].value:.1f} for libplacebo",
         ),
@@ -102,4 +121,5 @@ def with_figures(readme: str, performance: str, quality: str) -> str:
         ),
     )
     lines = ["| | Tonestream | Against |", "|---|---|---|", *(f"| {' | '.join(row)} |" for row in table)]
-    return _README_TABLE.sub("\n".join(lines) + "\n", readme)
+    start, end = next(_README_FIGURES.finditer(readme)).span()
+    return readme[:start] + "\n".join([_origin(sections), "", *lines, ""]) + readme[end:]

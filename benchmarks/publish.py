@@ -1,15 +1,16 @@
-"""Stored figures to the pages and chart under docs/, and to the README."""
+"""Stores each benchmark's figures, and writes them into the pages under docs/development and the README."""
 
 from __future__ import annotations
 
-import inspect
+import ast
 import json
 import os
 import platform
 import re
+import subprocess
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from html import escape
-from importlib import import_module
 from pathlib import Path
 
 from .harness import HAS_AVX512, PROJECT, WORK, Figure
@@ -21,6 +22,7 @@ _INTRODUCTIONS = {
     "quality": "Scores do not show halos, banding or casts: `tonestream compare` puts the pictures side by side.",
 }
 _CHARTED, _CHART = "stage_cost", "images/stage-cost.svg"
+_STORE = WORK / "figures"
 
 
 class CannotMeasure(Exception):
@@ -36,40 +38,67 @@ def table(figures: Sequence[Figure]) -> str:
         cells = (
             figure.name,
             f"{value} {figure.unit}".strip(),
-            target + "" if figure.met else f"{target} **missed**",
+            target if figure.met else f"{target} **missed**",
         )
         rows.append(f"| {' | '.join(cells)} | {figure.detail} |")
     return "\n".join(rows)
 
 
-def publish(benchmarks: Mapping[str, tuple[str, str]]) -> None:
+def store(name: str, figures: Sequence[Figure]) -> None:
+    """The commit and the machine are noted now, since the figures may be published from another."""
+    record = {"commit": _commit(), "machine": _machine(), "figures": [asdict(each) for each in figures]}
+    _STORE.mkdir(parents=True, exist_ok=True)
+    (_STORE / f"{name}.json").write_text(json.dumps(record, default=float))
+
+
+def publish(benchmarks: Mapping[str, tuple[str, str]], project: Path = PROJECT) -> None:
     pages = {}
     for page, introduction in _INTRODUCTIONS.items():
-        path = PROJECT / "docs" / "development" / f"{page}.md"
-        published = path.read_text()
+        path = project / "docs" / "development" / f"{page}.md"
+        published = path.read_text("utf-8")
+        sections = "\n\n".join(
+            _section(name, heading, published, project)
+            for name, (its_page, heading) in benchmarks.items()
+            if its_page == page
+        )
         parts = [f"# {page.capitalize()}", f"`make benchmarks` writes this page. {introduction}"]
-        for name, (its_page, heading) in benchmarks.items():
-            if its_page != page:
-                continue
-            if not (WORK / f"{name}.json").exists():  # Not measured here, so what is published stands.
-                parts += re.findall(rf"^(## {re.escape(heading)}\n.*?)\n+(?=^## |\Z)", published, re.M | re.S)
-                continue
-            figures = [Figure(**fields) for fields in json.loads((WORK / f"{name}.json").read_text())]
-            method = inspect.getdoc(import_module(f".{name}", __package__))
-            machine = "The first row names the card." if name == "gpu" else _machine()
-            parts += [f"## {heading}", f"{method}\n\nAlone: `python -m benchmarks {name}`. {machine}"]
-            if name == _CHARTED:
-                (PROJECT / "docs" / _CHART).write_text(
-                    _chart([f for f in figures if f.at_most and not f.unit])
-                )
-                parts.append(f"![Stage cost of each operator](../{_CHART})")
-            parts.append(table(figures))
-        if page == "performance":
-            parts[2:2] = ["## Summary", summary("\n\n".join(parts))]
-        pages[page] = "\n\n".join(parts) + "\n"
-        path.write_text(pages[page])
-    readme = PROJECT / "README.md"
-    readme.write_text(with_figures(readme.read_text(), **pages))
+        parts += ["## Summary", summary(sections)] if page == "performance" else []
+        pages[page] = "\n\n".join([*parts, sections]) + "\n"
+        path.write_text(pages[page], "utf-8")
+    readme = project / "README.md"
+    readme.write_text(with_figures(readme.read_text("utf-8"), **pages), "utf-8")
+
+
+def _section(name: str, heading: str, published: str, project: Path) -> str:
+    """A benchmark with no stored figures keeps its published ones, which name their own commit."""
+    method = ast.get_docstring(ast.parse(Path(__file__).with_name(f"{name}.py").read_text("utf-8")))
+    opening = f"## {heading}\n\n{method}\n\nAlone: `python -m benchmarks {name}`."
+    if not (stored := _STORE / f"{name}.json").exists():
+        old = re.search(rf"^## {re.escape(heading)}\n.*?(?=\n+^## |\n*\Z)", published, re.M | re.S)
+        if old and "\n| Figure |" in old[0]:
+            print(f"{name}: no figures are stored, so the published ones stand.")
+            return old[0]
+        print(f"{name}: no figures are stored or published.")
+        return f"{opening} It has not been measured yet."
+    record = json.loads(stored.read_text())
+    figures = [Figure(**fields) for fields in record["figures"]]
+    parts = [f"{opening} Measured at commit {record['commit']}, on {record['machine']}."]
+    if name == _CHARTED:
+        charted = [figure for figure in figures if figure.at_most and not figure.unit]
+        (project / "docs" / _CHART).write_text(_chart(charted), "utf-8")
+        parts.append(f"![Stage cost of each operator](../{_CHART})")
+    return "\n\n".join([*parts, table(figures)])
+
+
+def _commit() -> str:
+    def git(*words: str) -> str:
+        return subprocess.check_output(["git", *words], cwd=PROJECT, text=True).strip()
+
+    try:
+        has_changes = git("status", "--porcelain", "--untracked-files=no", "--", ":!docs", ":!README.md")
+        return git("rev-parse", "--short=7", "HEAD") + (" with changes" if has_changes else "")
+    except (OSError, subprocess.CalledProcessError):  # A copy of the source that is not a clone.
+        return "unknown"
 
 
 def _machine() -> str:
@@ -77,7 +106,7 @@ def _machine() -> str:
     model = re.search(r"model name\s*: (.*)", details.read_text()) if details.exists() else None
     processor = model[1] if model else platform.processor()
     vectors = "with our kernels held to AVX2" if HAS_AVX512 else "without AVX-512"
-    return f"Measured on {os.cpu_count()} cores of an {processor}, {vectors}."
+    return f"{os.cpu_count()} cores of an {processor}, {vectors}"
 
 
 def _chart(figures: Sequence[Figure]) -> str:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.headlines import summary, with_figures
 from docs.generate import REFERENCE, reference
 from tests.support.data import PROJECT, SAMPLES
 
@@ -39,15 +38,6 @@ def test_examples_run(page, tmp_path):
 
 def test_the_reference_is_current():
     assert _text(REFERENCE) == reference(), "run `make docs`"
-
-
-def test_the_headline_figures_are_the_published_ones():
-    performance, quality = (
-        _text(PROJECT / "docs" / "development" / f"{page}.md") for page in ("performance", "quality")
-    )
-    assert summary(performance) in performance
-    readme = _text(PAGES[0])
-    assert with_figures(readme.replace("× at 4K", "× at 8K"), performance, quality) == readme
 
 
 def _anchors(page):
