@@ -109,6 +109,9 @@ ORDERED_DITHER = _bayer_thresholds()
 # As its lowest channel rises through this light, a colour that is too bright is darkened less, and then only
 # whitened. It is a tinted white, such as the sun, and darkening would turn it into a pastel disc.
 TINTED_WHITE = (0.4, 0.7)
+# With no shoulder, whitening comes in over this much excess light, and darkening stands in for it until then. A pure
+# power has no toe, so whitening a full yellow for its rounding error alone would lift its blue by several codes.
+WHITENING_ONSET = 0.002
 # Linear BT.709 to the cone responses of Oklab (Ottosson 2020), which are all 1 for white. The eye sees one hue along
 # a straight line from grey in their cube roots.
 BT709_TO_CONES = np.array(

@@ -6,7 +6,7 @@
 
 constexpr float PQ_M1 = 2610.0f / 16384, PQ_M2 = 2523.0f / 32;
 constexpr float PQ_C1 = 3424.0f / 4096, PQ_C2 = 2413.0f / 128, PQ_C3 = 2392.0f / 128;
-constexpr float TINTED_WHITE_FROM = 0.4f, TINTED_WHITE_TO = 0.7f;
+constexpr float TINTED_WHITE_FROM = 0.4f, TINTED_WHITE_TO = 0.7f, WHITENING_ONSET = 0.002f;
 constexpr float LEAST_CONE_RESPONSE = 0.1f, HUE_CORRECTION_WHEN_GREY = 1.2f, HUE_CORRECTION_WHEN_PURE = 0.35f;
 
 struct Target {
@@ -60,10 +60,11 @@ __device__ inline float3 fit_gamut(const Target& target, float3 rgb) {
     }
     const float highest = highest_of(rgb), grey = fminf(luminance, 1.0f), limit = mix(grey, 1.0f, target.bright_knee);
     if (const float excess = highest - limit; excess > 0.0f) {
-        const float taken = __fdividef(excess * excess, (excess + (1.000001f - limit)) * highest);  // A share of the highest.
+        const float span = excess + (1.000001f - limit), onset = __saturatef(span * (1 / WHITENING_ONSET));
+        const float taken = __fdividef(excess * excess, span * highest);  // A share of the highest.
         const float coloured = (TINTED_WHITE_TO - lowest_of(rgb)) * (1 / (TINTED_WHITE_TO - TINTED_WHITE_FROM));
         const float unfaded = fmaxf(1 - (grey + lowest_of(rgb)) * target.darkening_fade, 0.0f);
-        const float darkening = __saturatef(coloured) * unfaded * target.darkening_share;
+        const float darkening = __saturatef(coloured) * mix(1.0f, unfaded * target.darkening_share, onset * onset);
         const float gain = __fdividef(1 - taken * darkening, fmaxf(luminance, 1.0f));
         const float purity = 1 - __fdividef(highest * (gain - (1 - taken)), fmaxf(gain * (highest - luminance), 1e-6f));
         rgb = scaled(paled(target, rgb, luminance, __saturatef(purity), 1.0f), gain, 0.0f);

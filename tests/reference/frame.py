@@ -156,8 +156,11 @@ def fit_gamut(rgb, encoding):
     grey = np.minimum(luminance, 1 - 1e-12)
     highest = np.maximum(rgb.max(axis=-1, keepdims=True), luminance * (1 + 1e-13))
     top = grey + (1 - grey) * _shoulder((highest - grey) / (1 - grey), knees[1])
-    share = np.interp(rgb.min(axis=-1, keepdims=True), signal.TINTED_WHITE, (encoding.darkening_share, 0))
-    share *= np.maximum(1 - encoding.darkening_fade * (grey + rgb.min(axis=-1, keepdims=True)), 0)
+    lowest = rgb.min(axis=-1, keepdims=True)
+    share = encoding.darkening_share * np.maximum(1 - encoding.darkening_fade * (grey + lowest), 0)
+    knee = grey + (1 - grey) * knees[1]
+    onset = np.minimum((np.maximum(highest, knee) + 1 - 2 * knee) / signal.WHITENING_ONSET, 1)
+    share = np.interp(lowest, signal.TINTED_WHITE, (1, 0)) * (1 - (1 - share) * onset**2)
     darker = grey * (1 - share * (1 - top / highest))
     purity = np.clip((top / darker - 1) / (highest / luminance - 1), 0, 1)
     return _paled(rgb, purity, 1, encoding) * darker / luminance

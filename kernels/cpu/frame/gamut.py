@@ -8,7 +8,13 @@ from functools import reduce
 
 import numpy as np
 
-from ...signal import HUE_CORRECTION_WHEN_GREY, HUE_CORRECTION_WHEN_PURE, LEAST_CONE_RESPONSE, TINTED_WHITE
+from ...signal import (
+    HUE_CORRECTION_WHEN_GREY,
+    HUE_CORRECTION_WHEN_PURE,
+    LEAST_CONE_RESPONSE,
+    TINTED_WHITE,
+    WHITENING_ONSET,
+)
 from ..vector.arithmetic import any_greater, clamp, larger, smaller, where_greater
 from ..vector.formulas import cube_root, dot
 from ..vector.hints import wide_vectors_distinct_arrays
@@ -97,12 +103,12 @@ def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
     grey, lowest = smaller(luminance, 1.0), smaller(smaller(r, g), b)
     limit = grey * (1 - target.bright_knee) + target.bright_knee
     excess = larger(highest - limit, 0.0)
-    taken = (
-        excess * excess / ((excess + (1.000001 - limit)) * larger(highest, 1e-6))
-    )  # A share of the highest.
+    span = excess + (1.000001 - limit)
+    taken = excess * excess / (span * larger(highest, 1e-6))  # A share of the highest.
     coloured = (TINTED_WHITE[1] - lowest) * (1 / (TINTED_WHITE[1] - TINTED_WHITE[0]))
     unfaded = larger(1.0 - (grey + lowest) * target.darkening_fade, 0.0)
-    darkening = clamp(coloured, 0.0, 1.0) * unfaded * target.darkening_share
+    onset = smaller(span * (1 / WHITENING_ONSET), 1.0)
+    darkening = clamp(coloured, 0.0, 1.0) * (1.0 - (1.0 - unfaded * target.darkening_share) * onset * onset)
     gain = (1.0 - taken * darkening) / larger(luminance, 1.0)
     purity = 1.0 - highest * (gain - (1.0 - taken)) / larger(gain * (highest - luminance), 1e-6)
     r, g, b = _paled(target.to_cones, target.cones_to_chroma, r, g, b, luminance, purity, _HIGHEST)

@@ -61,6 +61,7 @@ def test_constants_are_those_of_the_cpu_kernels():
         **vars(levelset),
         **vars(cells),
         **dict(zip(["TINTED_WHITE_FROM", "TINTED_WHITE_TO"], signal.TINTED_WHITE, strict=True)),
+        "WHITENING_ONSET": signal.WHITENING_ONSET,
         "LOG_BINS": len(mapping.LOG_NITS) - 1,
     }
     known |= {
