@@ -13,6 +13,7 @@ struct Taps {
 struct Resampling {
     Taps across, down;
     int step, transposes, black, padding_bits;
+    float row_steps_per_code;  // A scaled row is rounded down to these before the rows are combined.
 };
 
 struct Rows {
@@ -36,9 +37,9 @@ template <class Sample> __device__ __forceinline__ void resample_as(const Resamp
                 sum += __ldg(samples + i * job.step) * __ldg(job.across.weights + i * job.across.size + column);
             }
             // FFmpeg too clips each row's overshoot before it combines the rows.
-            total += fminf(sum, highest) * __ldg(job.down.weights + j * job.down.size + row);
+            total += floorf(fminf(sum, highest) * job.row_steps_per_code) * __ldg(job.down.weights + j * job.down.size + row);
         }
-        const int rounded = int(fmaxf(total, 0.0f) + 0.5f * (1 << job.padding_bits));
+        const int rounded = int(fmaxf(__fdividef(total, job.row_steps_per_code), 0.0f) + 0.5f * (1 << job.padding_bits));
         code = min(rounded, int(highest)) >> job.padding_bits << job.padding_bits;
     }
     reinterpret_cast<Sample*>(target.first + static_cast<long long>(y) * target.pitch_bytes)[x] = code;

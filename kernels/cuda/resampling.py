@@ -13,6 +13,9 @@ from .transfers import allocate
 
 _FILE = declarations("resample")
 _SHARPNESS = 0.6  # Keys's parameter, as FFmpeg has it.
+# FFmpeg scales in fixed point. It is followed, since a bright colour can turn one code of the source into two.
+_WEIGHT_BITS, _ROW_BITS = (14, 12), 15  # Across and down, and the result between the two.
+_NEGLIGIBLE_WEIGHT = 0.002
 _MAX_KNOWN = 8  # A video has one geometry, unless its size changes.
 
 
@@ -28,23 +31,14 @@ class Axis(NamedTuple):
     phases: tuple[float, float]
     flips: bool
 
-    def taps(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each result, its first sample or -1 for padding, and the weights from there on (Keys 1981)."""
-        # FFmpeg steps in 16.16 fixed point, and over a row that drifts by enough to show at an edge.
-        ratio = round(self.length / self.scaled_length * 2**16) / 2**16
-        centres = (np.arange(self.scaled_length) + self.phases[1]) * ratio - self.phases[0]
-        width = max(ratio, 1)  # The filter widens when it shrinks, so that nothing aliases.
-        is_copy = ratio == 1 and self.phases[0] == self.phases[1]
-        count = 1 if is_copy else int(np.ceil(4 * width))
-        # FFmpeg rounds toward zero here, so a window that starts before the picture may lose its first tap.
-        first = np.maximum(np.floor(centres - 2 * width) + 1, np.trunc(centres - (count - 1) / 2))
-        samples = (np.round(centres) if is_copy else first).astype(int)[:, None] + np.arange(count)
-        distance = np.minimum(np.abs(samples - centres[:, None]) / width, 2)
-        near = ((2 - _SHARPNESS) * distance + _SHARPNESS - 3) * distance**2 + 1
-        shares = np.where(distance < 1, near, -_SHARPNESS * (distance - 1) * (distance - 2) ** 2)
+    def taps(self, weight_bits: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """For each result, its first sample or -1 for padding, and the weights from there on.
 
+        With `weight_bits`, they are rounded as FFmpeg's are.
+        """
+        samples, shares = self._window(drops_negligible=bool(weight_bits))
         # What would lie beyond an edge goes to the edge's sample.
-        count = min(count, self.length)
+        count = min(samples.shape[1], self.length)
         inside, picture = samples.clip(0, self.length - 1), self.offset + np.arange(self.scaled_length)
         starts = np.minimum(inside[:, 0], self.length - count)
         firsts, weights = np.full(self.padded_length, -1), np.zeros((self.padded_length, count))
@@ -52,7 +46,28 @@ class Axis(NamedTuple):
         np.add.at(
             weights, (picture[:, None], inside - starts[:, None]), shares / shares.sum(1, keepdims=True)
         )
+        if weight_bits:  # Each weight passes its error on to the next.
+            weights = np.diff(np.round(weights.cumsum(1) * 2**weight_bits), prepend=0) / 2**weight_bits
         return (firsts[::-1], weights[::-1]) if self.flips else (firsts, weights)
+
+    def _window(self, drops_negligible: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Each result's samples, and their shares of it (Keys 1981)."""
+        # FFmpeg steps in 16.16 fixed point, and over a row that drifts by enough to show at an edge.
+        ratio = round(self.length / self.scaled_length * 2**16) / 2**16
+        centres = (np.arange(self.scaled_length)[:, None] + self.phases[1]) * ratio - self.phases[0]
+        if ratio == 1 and self.phases[0] == self.phases[1]:
+            return np.round(centres).astype(int), np.ones_like(centres)
+        width = max(self.length / self.scaled_length, 1)  # It widens to shrink, so that nothing aliases.
+        count = int(np.ceil(4 * width))
+        # FFmpeg rounds toward zero here, so a window that starts before the picture may lose its first tap.
+        first = np.maximum(np.floor(centres - 2 * width) + 1, np.trunc(centres - (count - 1) / 2))
+        samples = first.astype(int) + np.arange(count)
+        distance = np.minimum(np.abs(samples - centres) / width, 2)
+        near = ((2 - _SHARPNESS) * distance + _SHARPNESS - 3) * distance**2 + 1
+        shares = np.where(distance < 1, near, -_SHARPNESS * (distance - 1) * (distance - 2) ** 2)
+        if drops_negligible:
+            shares[np.abs(shares).cumsum(1) <= _NEGLIGIBLE_WEIGHT] = 0
+        return samples, shares
 
 
 def axes_of(
@@ -128,8 +143,11 @@ class Resampler:
         self, lane: Lane, layout: Layout, transform: Transform, shifts: tuple[int, int], plane: int
     ) -> Packed:
         uploads, taps = Uploads(self._device, lane), []
-        for axis in axes_of(transform, layout.chroma_shift, shifts, plane):
-            firsts, weights = axis.taps()
+        axes = axes_of(transform, layout.chroma_shift, shifts, plane)
+        # The host halves deep codes with a kernel of its own, which rounds only its result.
+        is_halved = layout.sample_bytes == 2 and all(axis.length == 2 * axis.scaled_length for axis in axes)
+        for axis, weight_bits in zip(axes, _WEIGHT_BITS, strict=True):
+            firsts, weights = axis.taps(None if is_halved else weight_bits)
             tables = {"firsts": uploads.add(firsts, np.int32), "weights": uploads.add(weights.T)}
             taps.append(_FILE.pack("Taps", size=len(weights), count=weights.shape[1], **tables))
         struct = _FILE.pack(
@@ -140,6 +158,7 @@ class Resampler:
             transposes=transform.transpose,
             black=transform.black_codes[plane],
             padding_bits=layout.padding_bits,
+            row_steps_per_code=2.0 ** ((32 if is_halved else _ROW_BITS) - 8 * layout.sample_bytes),
         )
         return uploads.packed(struct, variant(SAMPLE_BYTES=layout.sample_bytes))
 

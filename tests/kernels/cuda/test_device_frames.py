@@ -70,13 +70,13 @@ def converted(path, decoder, backend, operator="auto", equirectangular=False, **
     return np.array(sink.codes), where
 
 
-def _agreed(path, tolerance=1, **how):
+def _agreed(path, **how):
     (codes, where), (expected, _) = (
         converted(path, ON_DEVICE, "cuda", **how),
         converted(path, SOFTWARE, "cpu", **how),
     )
     assert expected.std() > 5
-    assert np.abs(codes - expected).max() <= tolerance
+    assert np.abs(codes - expected).max() <= 1
     return where
 
 
@@ -119,9 +119,7 @@ def test_sdr_and_a_panorama_come_down_for_the_steps_that_need_the_host(nvdec, wi
 def test_interlaced_frames_are_downloaded_to_be_deinterlaced(nvdec, without_table, tmp_path):
     fields = ("-c:v", "libx264", "-flags", "+ildct+ilme")
     clip = make_clip(tmp_path / "a.mp4", *fields, size=SIZE, seconds=0.125, hdr=False, filters="setfield=tff")
-    codes, where = converted(clip, ON_DEVICE, "cuda")
-    assert where == [False] * 3
-    assert np.array_equal(codes, converted(clip, SOFTWARE, "cuda")[0])
+    assert _agreed(clip) == [False] * 3
 
 
 @pytest.mark.parametrize(("second_size", "stays"), [("256x160", True), ("96x80", False)])
@@ -135,8 +133,7 @@ def test_a_change_of_size_is_fitted_whichever_decoder_takes_it(
     (tmp_path / "both.hevc").write_bytes(b"".join(part.read_bytes() for part in parts))
     if nvdec:
         nvdec.least_width = 144
-    # The two scalers may differ by a 10-bit code, which a bright colour's way to white can enlarge.
-    assert _agreed(tmp_path / "both.hevc", tolerance=2) == [True, True, stays, stays]
+    assert _agreed(tmp_path / "both.hevc") == [True, True, stays, stays]
 
 
 def test_dolby_vision_keeps_its_metadata(nvdec, without_table):
