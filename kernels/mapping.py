@@ -104,6 +104,6 @@ class Rendering:
     gain_stops: float = 0.0  # Added to log2 L ahead of the mapping.
     # A local mapping fades to black in the stop above this log2 L (before the gain), so bars stay black.
     black_log_nits: float = LOG_MIN
-    detail: Table | None = (
-        None  # That share, at each log2 L before the gain. kernels/detail.py says how it is used.
-    )
+    # `mapping.detail` at each log2 L before the gain. kernels/detail.py says how it is used.
+    detail: Table | None = None
+    is_still: bool = False  # Exactness then counts for more than speed.

@@ -29,6 +29,7 @@ def plan_rendering(
             scene.gain_stops,
             scene.source_black,
             _detail_gains(mapping, scene),
+            scene.is_still,
         )
 
     return tracker.dead_band(scene.display)(mapping, scene.gain_stops, exposure_stops, anew)

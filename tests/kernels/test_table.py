@@ -1,4 +1,4 @@
-"""The table that maps 8-bit 4:2:0, against float64: what it may be out by, and what it may not add."""
+"""The table that maps 8-bit video, against float64: what it may be out by, and what it may not add."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -65,6 +65,30 @@ def test_any_codes_at_any_size(source, shape):
     )
     planes = random_planes(shape, bit_depth, divisors)
     assert_within_allowance(planes, decoding_for(colour, bit_depth), rendering(), encoding)
+
+
+@pytest.mark.parametrize("source", ["pq", "hlg 4:2:2", "pq ictcp", "sdr"])
+@pytest.mark.parametrize("shape", [(2, 64), (131, 93), (9, 2110)])
+def test_any_codes_to_rgb(source, shape):
+    colour, bit_depth, divisors = SOURCES[source]
+    planes, decoding = random_planes(shape, bit_depth, divisors), decoding_for(colour, bit_depth)
+    encoding = replace(encoding_for(colour.primaries, SRGB, 8, 1.0, True, 203.0), dither=NO_DITHER)
+    found = applied(planes, decoding, rendering(), encoding, np.uint8, (1, 1))
+    assert can_tabulate(planes, decoding, rendering(), encoding, found)
+    assert not can_tabulate(planes, decoding, replace(rendering(), is_still=True), encoding, found)
+    light = reference.tone(*reference.decode(planes, decoding), rendering())
+    errors = np.abs(np.array(found) - np.round(reference.encode(light, encoding, shape)))
+    assert np.percentile(errors, 99.9) <= 1
+    assert errors.max() <= 4
+
+
+def test_black_is_black_and_greys_are_grey_in_rgb():
+    luma = np.tile(np.arange(64, 941, dtype=np.uint16), (8, 1))
+    planes = (luma, *np.full((2, 4, 439), 512, np.uint16))
+    encoding = encoding_for(HDR10.primaries, SRGB, 8, 1.0, True, 203.0)
+    red, green, blue = applied(planes, DECODING, rendering(), encoding, np.uint8, (1, 1))
+    assert not red[:, 0].any()
+    assert np.mean((red != green) | (red != blue)) < 0.001  # Rounding can still part them at a tie.
 
 
 def test_a_frame_wider_than_the_scratch_rows_is_left_to_the_exact_kernel():

@@ -1,1 +1,1 @@
-"""The quick way to 8-bit 4:2:0: a table of the colours that a frame holds."""
+"""The quick way to 8-bit video: a table of the colours that a frame holds."""

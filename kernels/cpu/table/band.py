@@ -26,15 +26,18 @@ _LEAST_WIDTH_PX = 64  # A row of chroma then fills a group on every processor.
 def can_tabulate(
     planes: Planes, decoding: Decoding, rendering: Rendering, encoding: Encoding, out: Planes
 ) -> bool:
-    """Y'CbCr codes to 8-bit 4:2:0, by a look that depends on nothing but a pixel's codes, once detail is in them."""
-    mapping, (height, width) = rendering.mapping, out[0].shape
+    """Y'CbCr to 8-bit 4:2:0 or to a video's 8-bit R'G'B', by a look that depends only on a pixel's detailed codes."""
+    mapping, (height, width), is_rgb = rendering.mapping, out[0].shape, _is_rgb(encoding)
     return (
         not (mapping.is_local or mapping.per_channel or mapping.chroma_power != 1)
+        and not (is_rgb and rendering.is_still)
         and _suit_a_table(decoding, encoding)
         and planes[1].shape == planes[2].shape
         and all(plane.dtype.kind == "u" for plane in planes)
         and all(plane.dtype == np.uint8 for plane in out)
-        and out[1].shape == out[2].shape == ((height + 1) // 2, (width + 1) // 2)
+        and out[1].shape
+        == out[2].shape
+        == ((height, width) if is_rgb else ((height + 1) // 2, (width + 1) // 2))
         and height > 1
         and _LEAST_WIDTH_PX <= width <= MAX_WIDTH_PX
     )
@@ -48,8 +51,13 @@ def _suit_a_table(decoding: Decoding, encoding: Encoding) -> bool:
         and all(2 * siting in (0, 1, 2) for siting in decoding.chroma_siting)
         and encoding.max_code == 255
         and encoding.transfer.kind in (POWER, SRGB)
-        and encoding.to_codes[0, :3].min() > 0
+        and (encoding.to_codes[0, :3].min() > 0 or _is_rgb(encoding))
     )
+
+
+@lru_cache(maxsize=16)
+def _is_rgb(encoding: Encoding) -> bool:
+    return bool(np.count_nonzero(encoding.to_codes[:, :3]) == 3)
 
 
 class Band:
@@ -137,5 +145,13 @@ def _log_black_share(decoding: Decoding) -> float:
 def _fixed_arguments(decoding: Decoding, encoding: Encoding) -> tuple[Layout, np.ndarray]:
     across, down = (round(2 * siting) for siting in decoding.chroma_siting)
     black, white = round(encoding.to_codes[0, 3]), round(encoding.to_codes[0].sum())
-    layout = Layout(decoding.code_bits, 2.0 ** (decoding.code_bits - CHROMA_BITS), across, down, black, white)
+    layout = Layout(
+        decoding.code_bits,
+        2.0 ** (decoding.code_bits - CHROMA_BITS),
+        across,
+        down,
+        black,
+        white,
+        _is_rgb(encoding),
+    )
     return as_record(layout), np.tile(encoding.dither * 2**RESULT_BITS, 2 * GROUP // 8 + 1).astype(np.uint16)

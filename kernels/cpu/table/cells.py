@@ -19,7 +19,6 @@ from ..vector.traced import traced
 from ..vector.values import BYTE, FLOAT, INT, WORD, Array, Value, where
 from .words import (
     CELL_MARKS,
-    CHROMA_DROP,
     GROUP,
     LUMA,
     MIDDLE_CODE,
@@ -44,6 +43,8 @@ FITS = 128  # The rest of the mark. A cell without it is rough: no formula fits 
 
 # How far a formula may be from the exact result at any probe, in output codes of luma and chroma.
 _TOLERANCES = (0.9, 1.3, 1.3)
+# R'G'B' results take the places of Y'CbCr, and have no subsampling to even out their errors.
+_RGB_TOLERANCE = 0.8
 # Where a cell is probed, as shares of its sides: the ends of its three axes, twice more along luma, and the eight
 # outermost ten-bit colours that it holds.
 _PROBES = [
@@ -89,7 +90,7 @@ def _transposed(cells: list[Value]) -> list[Value]:
 
 
 @traced
-def look_up(words: Array, row: Value, x: Value, keys: Array, table: Array, look: Value) -> Value:
+def look_up(words: Array, row: Value, x: Value, keys: Array, table: Array, look: Value, drop: Value) -> Value:
     """Fills three rows of results. An empty or rough cell voids a pixel's, and then this returns 1."""
     cells = [table.at(keys[x + lane] * KEY_BYTES).load(WORD, 8) for lane in range(GROUP)]
     luma, blue, red, luma_rises, blue_rises, red_rises, chroma_by_cr, last = _transposed(cells)
@@ -97,7 +98,7 @@ def look_up(words: Array, row: Value, x: Value, keys: Array, table: Array, look:
     luma += y_and_cb.paired_products(luma_rises) + cr.paired_products(last)
     blue += y_and_cb.paired_products(blue_rises) + cr.paired_products(chroma_by_cr)
     red += y_and_cb.paired_products(red_rises) + (cr << 8).paired_products(chroma_by_cr)
-    store_results(words, row, x, [luma, blue, red])
+    store_results(words, row, x, [luma, blue, red], drop)
     word_at(words, CELL_MARKS, x).store(last >> 8)
     return ((last >> 8) < look + FITS).bits() > 0
 
@@ -108,9 +109,10 @@ def lanes_without(words: Array, x: Value, look: Value, needed: Value) -> Value:
     return ((group_at(words, CELL_MARKS, x) & (needed + EVERY_LOOK)) < look + needed).bits()
 
 
-def store_results(words: Array, row: Value | int, x: Value, results: list[Value]) -> None:
+def store_results(words: Array, row: Value | int, x: Value, results: list[Value], drop: Value) -> None:
+    """The second and third lose this many bits."""
     for index, result in enumerate(results):
-        word_at(words, row + index, x).store(result.signed_shift(CHROMA_DROP) if index else result)
+        word_at(words, row + index, x).store(result.signed_shift(drop) if index else result)
 
 
 @traced
@@ -125,11 +127,12 @@ def rounded_int(value: Value) -> Value:
     return (value + 32768.5).to(INT) - 32768
 
 
-def exact_results(floats: Array, at: Value, count: int) -> list[Value]:
+def exact_results(floats: Array, at: Value, count: int, drop: Value) -> list[Value]:
     """Chroma has half of what it will drop added, so that it is rounded."""
+    half_step = ((1 << drop) >> 1).to(FLOAT)
     return [
         floats.at(index, at).load(FLOAT, count) * 2.0**RESULT_BITS + (half - MIDDLE_CODE * 2.0**RESULT_BITS)
-        for index, half in enumerate((0, 2 ** (CHROMA_DROP - 1), 2 ** (CHROMA_DROP - 1)))
+        for index, half in enumerate((half_step * 0, half_step, half_step))
     ]
 
 
@@ -150,13 +153,16 @@ def _at_probe(probe: int, outputs: list[Value]) -> Value:
 
 @traced
 def fit_cell(
-    floats: Array, at: Value, table: Array, key: Value, look: Value, lasting_log_nits: Value
+    floats: Array, at: Value, table: Array, key: Value, look: Value, lasting_log_nits: Value, drop: Value
 ) -> None:
     """From the output codes at its probes. Grey cells start exactly, and others share out their error.
 
     It is good for every look if all of its probes are darker than `lasting_log_nits`.
     """
-    exact, has_colour = exact_results(floats, at, PROBE_COUNT), (key < _GREY_KEY) | (key > _LAST_GREY_KEY)
+    exact, has_colour = (
+        exact_results(floats, at, PROBE_COUNT, drop),
+        (key < _GREY_KEY) | (key > _LAST_GREY_KEY),
+    )
     # Along luma it runs from end to end, so that a formula meets the next.
     over_cell = [_at_probe(1, exact) - _at_probe(0, exact)]
     over_cell += [
@@ -171,7 +177,8 @@ def fit_cell(
     low, high = _by_output(smaller, corners), _by_output(larger, corners)
     corner = where(has_colour, (low + high) * 0.5, _at_probe(0, corners))
     limits = [codes * 2**RESULT_BITS for codes in (*_TOLERANCES, _TOLERANCES[-1])]
-    is_rough = (larger(high - corner, corner - low) > limits).bits() > 0
+    error = larger(high - corner, corner - low)
+    is_rough = where(drop > 0, (error > limits).bits(), (error > _RGB_TOLERANCE * 2**RESULT_BITS).bits()) > 0
     is_bright = (floats.at(LOG_LUMINANCE, at).load(FLOAT, PROBE_COUNT) > lasting_log_nits).bits() > 0
     last_look = where(is_bright, look, EVERY_LOOK)
 

@@ -62,7 +62,11 @@ def to_floats(floats: Array, at: Value, words: Array, x: Value, code_unit: Value
 
 
 @traced
-def to_results(floats: Array, at: Value, words: Array, x: Value) -> None:
+def to_results(floats: Array, at: Value, words: Array, x: Value, drop: Value) -> None:
     store_results(
-        words, PICKED, x, [rounded_int(exact).to(WORD) for exact in exact_results(floats, at, GROUP)]
+        words,
+        PICKED,
+        x,
+        [rounded_int(exact).to(WORD) for exact in exact_results(floats, at, GROUP, drop)],
+        drop,
     )

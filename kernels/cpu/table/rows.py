@@ -17,7 +17,7 @@ from . import cells, picking, words
 from .cells import FITS, KEY_BYTES, MARK_BYTE, PROBE_COUNT
 from .detail import enlarge_row
 from .picking import ORDERS
-from .words import AS_READ, GROUP, LUMA, MARGIN, RESULTS, WIDENED
+from .words import AS_READ, CHROMA_DROP, GROUP, LUMA, MARGIN, RESULTS, WIDENED
 
 # Rows of `lists`: each pixel's key; the groups that have voided pixels, and which those are; the keys of empty
 # cells; and two for `display_span`.
@@ -32,6 +32,7 @@ class Layout(NamedTuple):
     siting_halves_y: int
     black_code: int
     white_code: int
+    is_rgb: bool  # Of the output, which is otherwise 4:2:0.
 
 
 @bare_kernel
@@ -55,7 +56,7 @@ def tabulated_rows(
     wide_vectors()
     # Fields are read ahead of the loops, or each store would make LLVM read them again.
     out, keys, black, white = target.planes[0], lists[_KEYS], layout.black_code, layout.white_code
-    width = out.width
+    width, drop = out.width, 0 if layout.is_rgb else CHROMA_DROP
     read_until, filled = intp(-1), intp(0)
     for y in range(top, bottom):
         _read_row(source, intp(0), y, layout.code_bits, rows, intp(LUMA))
@@ -77,7 +78,7 @@ def tabulated_rows(
             prefetch(luma_out, x)
             prefetch(chroma_out, x >> 1)
             lists[_GROUPS, groups] = x
-            groups += cells.look_up(rows, results, x, keys, table, look)
+            groups += cells.look_up(rows, results, x, keys, table, look, drop)
 
         empty_cells = _list_empty_cells(rows, lists, groups, table, look)
         filled += empty_cells
@@ -87,24 +88,26 @@ def tabulated_rows(
                 cells.place_probes(floats, i * PROBE_COUNT, wanted[i], layout.code_unit)
             _map_exactly(source, light, target, len(wanted) * PROBE_COUNT, floats, lists[_MARKS:])
             for i in range(len(wanted)):
-                cells.fit_cell(floats, i * PROBE_COUNT, table, wanted[i], look, lasting_log_nits)
+                cells.fit_cell(floats, i * PROBE_COUNT, table, wanted[i], look, lasting_log_nits, drop)
 
-        picked = _pick_rough_pixels(rows, results, lists, groups, table, look)
+        picked = _pick_rough_pixels(rows, results, lists, groups, table, look, drop)
         for first in range(0, picked, SPAN_PX):
             count = smaller(picked - first, SPAN_PX)
             for i in range(0, count, GROUP):
                 picking.to_floats(floats, i, rows, first + i, layout.code_unit)
             _map_exactly(source, light, target, count, floats, lists[_MARKS:])
             for i in range(0, count, GROUP):
-                picking.to_results(floats, i, rows, first + i)
+                picking.to_results(floats, i, rows, first + i, drop)
         picked = intp(0)
         for i in range(groups):
             picked = picking.put_back(rows, results, lists[_GROUPS, i], lists[_LANES, i], ORDERS, picked)
 
-        address = out.address + y * out.row_bytes
-        for x in range(0, width, 2 * GROUP):
-            words.write_luma(rows, results, _inside(x, width - GROUP), address, dither, y, black, white)
-        if y & 1 or y + 1 == out.height:
+        for index in range(3 if layout.is_rgb else 1):
+            address = target.planes[index].address + y * target.planes[index].row_bytes
+            for x in range(0, width, 2 * GROUP):
+                at = _inside(x, width - GROUP)
+                words.write_every_pixel(rows, results + index, at, address, dither, y, black, white)
+        if not layout.is_rgb and (y & 1 or y + 1 == out.height):
             _write_chroma(target, y >> 1, results, dither, rows)
     return filled
 
@@ -178,14 +181,14 @@ def _list_empty_cells(rows: np.ndarray, lists: np.ndarray, groups: int, table: n
 
 @stage
 def _pick_rough_pixels(
-    rows: np.ndarray, results: int, lists: np.ndarray, groups: int, table: np.ndarray, look: int
+    rows: np.ndarray, results: int, lists: np.ndarray, groups: int, table: np.ndarray, look: int, drop: int
 ) -> int:
     """Groups that met an empty cell are first looked up again."""
     count = intp(0)
     for index in range(groups):
         first = lists[_GROUPS, index]
         if cells.lanes_without(rows, first, look, 0):
-            cells.look_up(rows, results, first, lists[_KEYS], table, look)
+            cells.look_up(rows, results, first, lists[_KEYS], table, look, drop)
         lanes = lists[_LANES, index] = cells.lanes_without(rows, first, look, FITS)
         count = picking.pick_out(rows, first, lanes, ORDERS, count)
     return count

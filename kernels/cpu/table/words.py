@@ -1,4 +1,4 @@
-"""Rows of 16-bit words: from a source's planes, and into 8-bit 4:2:0 planes. A group of them fills a register."""
+"""Rows of 16-bit words: from a source's planes, and into 8-bit planes. A group of them fills a register."""
 
 from ..frame.planes import INTEGERS
 from ..vector.arithmetic import clamp
@@ -10,6 +10,7 @@ GROUP = LANES
 # Samples are read as 12 bits. Interpolating chroma in quarters, across and then down, makes that 16.
 LUMA_BITS, CHROMA_BITS = 12, 16
 # A result counts 128ths of an output code from the middle code. Chroma drops three bits, so that eight can be added.
+# R'G'B' drops none, or greys would be tinted.
 RESULT_BITS, MIDDLE_CODE, CHROMA_DROP = 7, 128, 3
 
 # Rows of the scratch array: codes at every pixel; a row of chroma as it is read; Cb and Cr of two such rows, at
@@ -85,7 +86,7 @@ def _dithered(results: Value, dither: Array, y: Value, x: Value, count: int) -> 
 
 
 @traced
-def write_luma(
+def write_every_pixel(
     words: Array, row: Value, x: Value, address: Value, dither: Array, y: Value, black: Value, white: Value
 ) -> None:
     """Two groups, whose bytes fill a register."""
