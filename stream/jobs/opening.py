@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from ...kernels.cores import usable_cores
 from ...kernels.notices import Warn
 from ..colour.display import display_for
 from ..decoder_choice import SOFTWARE, DecoderChoice
@@ -23,6 +24,8 @@ from .devices import open_on_route
 if TYPE_CHECKING:
     from ..video.overlay.choice import Subtitles
     from ..video.target import Target
+
+_FEW_THREADS = 8  # FFmpeg itself gives a decoder at most twice as many.
 
 
 def open_source(
@@ -50,6 +53,10 @@ def open_source(
 
     keeps_matrix = target is not None and (target.is_quicktime or target.traits.is_discarded)
     keeps_aspect = target is not None and target.keeps_aspect
+    if target and _encodes_in_software(target) and not (options.size or options.fit):
+        # It takes several times as long over a frame as the decoder, each of whose threads holds one in memory.
+        cores = threads or usable_cores()
+        threads = threads if cores <= _FEW_THREADS else min(max(cores // 2, _FEW_THREADS), 2 * _FEW_THREADS)
     return VideoSource(
         path,
         options,
@@ -93,14 +100,18 @@ def open_for_mapping(
 
 def workload(source: Source, options: Options, target: Target | None) -> Workload:
     """Without a target, the frames become pictures."""
-    encodes_in_software = options.output.format != "null"
-    if target:
-        from ..video.hardware import encoder_family
-
-        is_encoded = bool(encodes_in_software or options.output.codec) and target.encoder != "rawvideo"
-        encodes_in_software = is_encoded and not encoder_family(target.encoder)
+    encodes_in_software = _encodes_in_software(target) if target else options.output.format != "null"
     operator = operator_name(source.colour, options.look.operator, for_hdr=options.output.to != "sdr")
     return Workload.of(source, operator, encodes_in_software)
+
+
+def _encodes_in_software(target: Target) -> bool:
+    from ..video.hardware import encoder_family
+
+    is_encoded = (
+        bool(target.options.format != "null" or target.options.codec) and target.encoder != "rawvideo"
+    )
+    return is_encoded and not encoder_family(target.encoder)
 
 
 def subtitles_to_burn(source: Source, options: Options, warn: Warn) -> Subtitles | None:

@@ -21,17 +21,22 @@ _SPEED_SCALES: dict[str, tuple[str, tuple[object, ...]]] = {
 _DEFAULT_CRF = {"libx264": 20, "libx265": 22, "libsvtav1": 28, "libvpx-vp9": 28}
 _BUFFER_S, _MAX_SETTING = 2, 2**31 - 1
 # Above this many pixels the encoders' look-ahead is most of the memory in use.
-_SHORT_LOOKAHEAD_PIXELS, _SHORT_LOOKAHEAD = 5_000_000, 6
-_SMALL_FRAME_PIXELS, _SPARE_THREADS = 1_000_000, 2
+_LARGE_FRAME_PIXELS, _SHORT_LOOKAHEAD = 5_000_000, 6
+_SMALL_FRAME_PIXELS, _SPARE_THREADS, _ENOUGH_THREADS = 1_000_000, 2, 16
 
 
 def encoder_threads(target: "Target", threads: int | None, width: int, height: int) -> int:
-    """0 leaves it to the encoder. In small frames x264's threads often wait for each other, and leave cores idle."""
-    is_small_x264 = target.encoder == "libx264" and width * height <= _SMALL_FRAME_PIXELS
-    if threads or not is_small_x264 or target.options.encoder_options:
+    """0 leaves it to the encoder. x264's own choice is 1.5 for each core, and at most one for every 32 rows."""
+    if threads or target.encoder != "libx264" or target.options.encoder_options:
         return threads or 0
-    # x264's own choice is 1.5 for each core, and at most one for every 32 rows.
-    return min(usable_cores() * 3 // 2 + _SPARE_THREADS, height // 32)
+    cores, pixels = usable_cores(), width * height
+    if pixels <= _SMALL_FRAME_PIXELS:  # Its threads then often wait for each other, and leave cores idle.
+        return min(cores * 3 // 2 + _SPARE_THREADS, height // 32)
+    if (
+        pixels > _LARGE_FRAME_PIXELS
+    ):  # Each holds 60 MB at 4K, and the other stages fill what they leave idle.
+        return min(cores * 3 // 2, max(cores, _ENOUGH_THREADS), height // 32)
+    return 0
 
 
 def encoder_settings(target: "Target", threads: int | None, pixels: int) -> dict[str, str]:
@@ -59,7 +64,7 @@ def encoder_settings(target: "Target", threads: int | None, pixels: int) -> dict
     ):
         settings |= hardware.quality_settings(target.encoder, crf, pixels) if family else {"crf": f"{crf:g}"}
 
-    is_large = pixels > _SHORT_LOOKAHEAD_PIXELS and speed in _SPEEDS[3:7]
+    is_large = pixels > _LARGE_FRAME_PIXELS and speed in _SPEEDS[3:7]
     if encoder == "libx264" and is_large:
         settings["rc-lookahead"] = _SHORT_LOOKAHEAD
     elif encoder == "libx265":

@@ -8,7 +8,8 @@ import pytest
 
 import tonestream
 from tests.support.clips import BEEPS, PQ_TAGS, announced, beeps, decode, ffmpeg, make_clip, shown
-from tonestream.stream.options import OutputOptions
+from tonestream.stream.jobs.opening import open_source
+from tonestream.stream.options import Options, OutputOptions
 from tonestream.stream.video import target
 from tonestream.stream.video.encode import settings
 
@@ -221,3 +222,20 @@ def test_x264_gets_spare_threads_only_for_small_frames(monkeypatch, size, thread
     monkeypatch.setattr(settings, "usable_cores", lambda: 4)
     planned = target.plan_target("out.mp4", OutputOptions(**asked))
     assert settings.encoder_threads(planned, threads, *size) == expected
+
+
+@pytest.mark.parametrize(("cores", "expected"), [(2, 3), (8, 12), (16, 16), (32, 32)])
+def test_x264_holds_no_more_large_frames_than_many_cores_need(monkeypatch, cores, expected):
+    monkeypatch.setattr(settings, "usable_cores", lambda: cores)
+    planned = target.plan_target("out.mp4", OutputOptions())
+    assert settings.encoder_threads(planned, None, 3840, 2160) == expected
+
+
+@pytest.mark.parametrize(
+    ("asked", "expected"), [({}, 8), ({"format": "null"}, 16), ({"fit": "48x48"}, 16), ({"threads": 6}, 6)]
+)
+def test_the_decoder_has_fewer_threads_only_where_an_encoder_sets_the_pace(pq_clip, asked, expected):
+    options = Options().having(**{"threads": 16, **asked})
+    planned = target.plan_target("out.mp4", options.output)
+    with open_source(str(pq_clip), options.input, print, options.running.threads, target=planned) as source:
+        assert source.container.streams.video[0].codec_context.thread_count == expected
