@@ -1,14 +1,19 @@
 """Mutation fuzzing of the video parsers: python -m tests.support.fuzz_video TARGET CPU_SECONDS [SEED]"""
 
 import io
+import json
 import math
 import random
 import re
 import struct
 import sys
+import tempfile
 import time
+from contextlib import suppress
+from dataclasses import asdict, replace
 from fractions import Fraction
 from itertools import cycle, pairwise
+from pathlib import Path
 from types import SimpleNamespace
 
 import av
@@ -24,9 +29,12 @@ from tests.support.photos.camera_files import (
     with_canon_notes,
     with_file_xml,
 )
+from tonestream.kernels.errors import OutputError
 from tonestream.stream.colour.camera_log import CAMERA_LOGS
 from tonestream.stream.colour.description import NAMED_PRIMARIES
 from tonestream.stream.framing import Box
+from tonestream.stream.jobs.batch.journal import JOURNAL_NAME, Entry, Journal
+from tonestream.stream.jobs.batch.sidecars import _is_telemetry
 from tonestream.stream.metadata import iso_boxes, telemetry
 from tonestream.stream.metadata.location import states_location
 from tonestream.stream.options import InputOptions
@@ -43,6 +51,7 @@ from tonestream.stream.video.syntax import (
     log_tags,
     pgs,
     programmes,
+    rpu,
     styled_text,
     timecode,
     units,
@@ -303,6 +312,51 @@ def _recording_checks():
     ]
 
 
+def _check_rpu(data):
+    """New bars can be found again, and no RPU can start a unit of its own."""
+    old, new = (0, 0, 138, 138), (0, 0, 69, 69)
+    changed = rpu.with_bars(data, old, new)
+    assert changed == data or (b"\0\0\1" not in changed and rpu.with_bars(changed, new, old) != changed)
+    rpu.with_rpu(data[::-1], "av1", changed)
+    return changed != data
+
+
+def _rpu_checks():
+    bits = "0001000" + f"{5:08b}" + "".join(f"{bar:013b}" for bar in (0, 0, 138, 138)) + "11111"
+    return [(units.escaped(b"\x19ab" + int(bits, 2).to_bytes(9) + b"cdCRC!\x80"), _check_rpu)]
+
+
+def _batch_checks():
+    """The subtitle files beside a video, and the journal."""
+    folder = tempfile.TemporaryDirectory()
+
+    def check_sidecar(data):
+        (path := Path(folder.name, "film.srt")).write_bytes(data)
+        return _is_telemetry(path)
+
+    def check_journal(data):
+        Path(folder.name, JOURNAL_NAME).write_bytes(data)
+        journal = Journal(Path(folder.name))
+        with suppress(OutputError), journal.held(print):
+            for entry in journal.entries.values():
+                journal.source_exists(entry)
+                journal.is_stale(replace(entry, source_bytes=7))
+        return bool(journal.entries)
+
+    place = "GPS (2.2950, 48.8577, 19)"
+    cues = (
+        f"1\r\n00:00:01,000 --> 00:00:02,000\r\n{place}\r\n\r\n",
+        f"Dialogue: 0,0:00:01.00,0:00:02.00,Default,,0,0,0,,{place}\n",
+        f"{{1}}{{25}}{place}\n",
+        f'<p begin="1s" end="2s">{place}</p>\n',
+    )
+    entry = asdict(Entry("a.png", "../a.exr", 10, 20, "digest", 30, 40))
+    return [
+        *(((3 * cue).encode(encoding), check_sidecar) for cue in cues for encoding in ("utf-8", "utf-16")),
+        (json.dumps({"version": 2, **entry}).encode(), check_journal),
+    ]
+
+
 TARGETS = {
     "dolby": lambda: [(dolby_seed(), check_dolby)],
     "header": lambda: [(header_seed(), check_header)],
@@ -311,6 +365,8 @@ TARGETS = {
     "recordings": _recording_checks,
     "fields": _field_checks,
     "framing": _framing_checks,
+    "rpu": _rpu_checks,
+    "batch": _batch_checks,
 }
 
 
