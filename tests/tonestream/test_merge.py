@@ -16,14 +16,17 @@ from tonestream.bracket.merge import merge_bracket
 from tonestream.bracket.radiance import radiance_map
 from tonestream.bracket.response import Response, recover_response
 from tonestream.bracket.shot import Shot, find_pictures, read_shots
+from tonestream.bracket.times import read_times
 from tonestream.cli import main
 from tonestream.stream.colour.description import SRGB, Colour
 from tonestream.stream.frame import Frame
+from tonestream.stream.report import Report
 from tonestream.stream.stills.read import read_still
 from tonestream.stream.stills.still import Metadata
 
 TIMES = [1 / 32, 1 / 8, 1 / 2, 2, 8, 32]
 LUMINANCE = [0.2126, 0.7152, 0.0722]
+INSIDE = np.s_[40:-40, 40:-40]  # Clear of the borders that a move brings in.
 
 
 def merge(*words):
@@ -66,20 +69,34 @@ def test_memorial_agrees_with_debevecs_own_map():
     assert np.log2((ours[inside] @ LUMINANCE) / (theirs[inside] @ LUMINANCE)).std() < 0.12
 
 
+def edge_correlations(shots):
+    """Between each shot and the next. Where their edges disagree, the merged picture has ghosts."""
+    edges = [ndimage.gaussian_laplace(np.log(shot.levels(1) + 8), 1)[INSIDE].ravel() for shot in shots]
+    return np.diag(np.corrcoef(edges), 1)
+
+
+def test_moving_the_memorial_shots_helps():
+    folder = data_file("brackets/memorial")
+    pictures, warn = find_pictures([folder]), Report().warn
+    shots = expose(read_shots(pictures, warn), read_times(folder / "times.tsv", pictures), warn)
+    moved = list(map(warp_shot, shots, find_warps(shots, 8, warn)))
+    gains = edge_correlations(moved) - edge_correlations(shots)
+    assert gains.mean() > 0.02 and gains.max() > 0.1 and gains.min() > -0.015
+
+    def sharpness(shots):
+        stops = np.log2(radiance_map(shots, recover_response(shots), 8).to_rgb() @ LUMINANCE)
+        return np.hypot(*np.gradient(stops))[INSIDE].mean()
+
+    assert sharpness(moved) > 1.01 * sharpness(shots)
+
+
 def test_hand_held_shots_come_into_register():
     shots = expose(
         read_shots(find_pictures([data_file("brackets/unaligned")]), pytest.fail), None, pytest.fail
     )
-
-    def edge_agreement(shots):
-        edges = [
-            ndimage.gaussian_laplace(np.log(shot.levels(1) + 8), 1)[40:-40, 40:-40].ravel() for shot in shots
-        ]
-        return np.corrcoef(edges)[1, ::2]
-
-    assert edge_agreement(shots).max() < 0.1
+    assert edge_correlations(shots).max() < 0.1
     aligned = list(map(warp_shot, shots, find_warps(shots, 1, pytest.fail)))
-    assert edge_agreement(aligned).min() > 0.8
+    assert edge_correlations(aligned).min() > 0.8
     # Three shots leave ripples open, and a ripple in one channel would tint the picture.
     assert np.ptp(recover_response(aligned).log_exposure[:, 30:230], axis=0).max() < 0.2
 
