@@ -82,6 +82,18 @@ def test_real_luminance_gives_the_picture_of_that_many_nits(tmp_path, operator, 
     assert np.abs(converted("wrong.exr") - as_pq).mean() > 1.5
 
 
+@pytest.mark.parametrize("nits", [2.0, 100.0])
+def test_faithful_shows_linear_light_as_it_shows_a_grade_of_that_many_nits(nits):
+    light = room() / np.median(room())
+    as_pq = tonestream.tonemap(nits_to_pq(light * nits), "faithful", transfer="pq", bit_depth=32)
+    stated, assumed = (
+        tonestream.tonemap(light, "faithful", bit_depth=32, **options)
+        for options in ({"nits_per_unit": nits}, {})
+    )
+    assert 255 * np.abs(stated - as_pq).mean() < 0.6
+    assert 255 * np.abs(assumed - as_pq).mean() > 5
+
+
 def test_nits_per_unit_is_ignored_with_a_warning_where_light_is_not_linear(pq_clip, tmp_path):
     Image.new("RGB", (16, 16), "grey").save(tmp_path / "sdr.png")
     for source, target in ((pq_clip, "out.mp4"), (tmp_path / "sdr.png", "out.png")):
