@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ...kernels.mapping import LOG_NITS, Table
 from ..display import SDR
@@ -20,7 +21,8 @@ _ENHANCED_WHITE, _ENHANCE_KAPPA = 16.0, 0.05  # The paper's Iʰ for white, and i
 # The input's signals at which the bounds on the result are tabulated, from white down.
 _BOUNDS_PER_STOP = 512
 _SIGNALS = SDR.to_signal(np.exp2(np.arange(0, -DEPTH_STOPS, -1 / _BOUNDS_PER_STOP)))
-_DARKEST = _SIGNALS ** (3 - 1.5 * _SIGNALS)  # It is close to them only near white.
+_REGIONS_ALONG = 12
+_BRIGHT_SIGNAL = 0.9  # A region this bright is left as it is.
 
 
 @dataclass(frozen=True)
@@ -42,24 +44,32 @@ class Enhance(SdrWindowedOperator):
     def wanted_levels(self, scene: Scene, log_nits: np.ndarray) -> Levels:
         """Black and white stay where they were, and the tones between them rise."""
         signals = scene.display.to_signal(np.exp2(np.minimum(log_nits - WHITE_LOG_NITS, 0)))
+        black = levels_of(signals, MIN_SPAN).low
         signals += 1.5 * self.lift * signals * (1 - signals) ** 3
         mean = float(signals.mean())
         # At most a doubling: a night scene should stay one, and its noise hidden.
         wanted = mean + self.lift * min(max(_MID_GREY - mean, 0.0), mean)
         gain = wanted * (1 - mean) / (mean * (1 - wanted)) if wanted > mean else 1.0
-        return levels_of(gain * signals / (1 + (gain - 1) * signals), MIN_SPAN)
+        return levels_of(gain * signals / (1 + (gain - 1) * signals), MIN_SPAN)._replace(low=black)
 
     def restrained(self, curve: Table, log_nits: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """The solve gives every region a level of its own, which would turn white and black to grey.
+        """The solve gives every region a level of its own, which would turn black to grey and veil what is bright.
 
-        So each cell is held between two curves of its input, which meet at both ends.
+        So no cell rises above a curve of its input that starts at black, and bright regions stay as they were.
         """
         brightest = 1 - (1 - _SIGNALS) ** (1.5 + 2 * self.lift)
         at = ((np.float32(WHITE_LOG_NITS) - log_nits) * np.float32(_BOUNDS_PER_STOP)).astype(np.intp)
-        least, most = (
-            inverse(curve, bound).astype(np.float32).take(at, mode="clip") for bound in (_DARKEST, brightest)
+        unchanged, most = (
+            inverse(curve, bound).astype(np.float32).take(at, mode="clip") for bound in (_SIGNALS, brightest)
         )
-        return np.asarray(np.minimum(np.maximum(v, least), most))
+        v = np.minimum(v, most)
+        return np.asarray(v + self._brightness_of_region(gamma_signal(log_nits)) * (unchanged - v))
+
+    def _brightness_of_region(self, signals: np.ndarray) -> np.ndarray:
+        """From 0 in shade to 1. A cell counts as no darker than itself, or a sky would glow beside what is dark."""
+        side, shade = max(signals.shape) // _REGIONS_ALONG | 1, 0.2 + 0.35 * self.lift
+        around = np.maximum(ndimage.uniform_filter(ndimage.uniform_filter(signals, side), side), signals)
+        return np.asarray(np.clip((around - shade) / (_BRIGHT_SIGNAL - shade), 0, 1))
 
     def lines(
         self, scene: Scene, curve: Table, log_nits: np.ndarray, v: np.ndarray, gain_per_stop: np.ndarray

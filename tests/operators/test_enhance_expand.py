@@ -80,6 +80,15 @@ def test_enhance_keeps_white_and_black_whatever_surrounds_them(codes, dimming, r
     assert result[116:124, 176:184].max() <= 7
 
 
+def test_enhance_does_not_veil_dark_details_in_a_bright_region(codes):
+    windowed = np.tile(codes // 3, (2, 2, 1))
+    windowed[20:120, 100:220] = 225
+    windowed[40:100, 130:190:12] = 90
+    result = enhanced(windowed)
+    assert np.abs(result[40:100, 130:190].astype(int) - windowed[40:100, 130:190]).max() <= 3
+    assert result[:, :80].mean() > 1.3 * windowed[:, :80].mean()
+
+
 def test_lift_sets_the_brightness(codes):
     none, some, most = (enhanced(codes, lift=lift).mean() for lift in (0, 0.5, 1))
     assert none == pytest.approx(codes.mean(), abs=6)
