@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,13 @@ _VIDEO_GRID_SIDE = 192
 # In display light, where white is 1. The smallest step of an 8-bit code is 3e-4, and a step near white 9e-3.
 STILL_TOLERANCE, _VIDEO_TOLERANCE = 1e-4, 3e-4
 _MOTION_REFINEMENTS = 2
+# Only light this far above the log mean climbs to white. A sky or a sunset lies lower, and needs room for its colour.
+_LEAST_LAMP_STOPS = 9.0
+# A channel up to this bright only pales. Dimming it sooner would fight the order of neighbours, and blotch a sunset.
+_MAX_CHANNEL_LIGHT, _MAX_DIMMING = 1.5, 3.0
+_LAMPS_LIGHT = (
+    0.3  # Dimming fades out over this much of the light below white, so that a flame's core stays bright.
+)
 # The lower quartile of |a − b − c + d| over 2×2 pixels, per deviation of the noise in a difference of two.
 _QUARTILE_PER_DEVIATION = 0.3186 * math.sqrt(2)
 
@@ -37,7 +45,7 @@ class Visibility(Operator):
 
     key: float = parameter(0.24, "a: what the log mean is scaled to; higher is brighter", 0.01, 2)
     headroom: float = parameter(
-        0.3, "The share of the display's light that is kept for the top few stops, and for colour", 0, 0.8
+        0.3, "The share of the display's light that is kept for lamps, and for colour", 0, 0.8
     )
     threshold: float = parameter(
         1.0, "The least difference between neighbours that is visible", 0.1, 5, unit="%"
@@ -56,7 +64,7 @@ class Visibility(Operator):
         target = photographic(scene.squeeze(log_nits.copy()) if scene.squeeze else log_nits)
         solution = nearest_ordered(
             scene.kernels,
-            target,
+            _with_room_for_colour(scene, target) if scene.is_still else target,
             log_nits,
             self.least_ratios(log_nits, gradual=not scene.is_still),
             STILL_TOLERANCE if scene.is_still else _VIDEO_TOLERANCE,
@@ -75,7 +83,8 @@ class Visibility(Operator):
         """Reinhard's, levelling off below white. His own crowds the highlights where only white is bright enough."""
         share = 1 - self.headroom
         photographic = scene.display.to_light(Reinhard(self.key / share).curve(scene))
-        below_top = np.minimum(LOG_NITS - scene.histogram.range(MIN_RANGE_STOPS)[1], 0)
+        top = max(scene.histogram.range(MIN_RANGE_STOPS)[1], scene.histogram.log_mean + _LEAST_LAMP_STOPS)
+        below_top = np.minimum(LOG_NITS - top, 0)
         return scene.display.to_signal(photographic * (share + self.headroom * np.exp2(below_top)))
 
     def least_ratios(self, log_nits: np.ndarray, gradual: bool = False) -> np.ndarray:
@@ -100,6 +109,15 @@ def report_solve(scene: Scene, solution: Ordered) -> None:
                 cycles=solution.cycles,
             )
         )
+
+
+def _with_room_for_colour(scene: Scene, target: np.ndarray) -> np.ndarray:
+    """A still's target, dimmed where a channel would go far past white, since that colour would be bleached."""
+    frame, black = scene.frame, scene.source_black
+    brightest = reduce(np.maximum, (frame.channel(index).log_luminance(1, True, black) for index in range(3)))
+    highest_light = target * np.exp2(brightest - frame.log_luminance(1, True, black))
+    dimming = np.clip(highest_light / _MAX_CHANNEL_LIGHT, 1, _MAX_DIMMING)
+    return np.asarray(target / dimming ** np.clip((1 - target) / _LAMPS_LIGHT, 0, 1))
 
 
 def _noise_stops(log_nits: np.ndarray) -> float:

@@ -104,9 +104,23 @@ def test_a_bright_coloured_window_is_not_bleached():
     assert np.ptp(ours, axis=2).mean() > 30
 
 
-def test_colours_too_bright_for_the_display_keep_their_luminance():
+def test_a_sky_that_is_the_brightest_thing_stays_blue():
+    light = np.random.default_rng(0).lognormal(0, 0.3, (48, 64, 1)).repeat(3, axis=2).astype(np.float32)
+    light[:16] = (25, 45, 90)
+    red, _, blue = map_still(Frame.from_rgb(light, Colour()), "visibility")[0][:16].mean(axis=(0, 1))
+    assert blue - red > 40
+
+
+def test_bright_red_glass_is_dimmed_so_that_it_stays_red():
+    light = np.ones((48, 64, 3), np.float32)
+    light[:16], light[4:12, 20:28] = 100, (150, 4, 4)
+    red, green, _ = map_still(Frame.from_rgb(light, Colour()), "visibility")[0][8, 24]
+    assert red - green > 110
+
+
+def test_colours_a_little_too_bright_for_the_display_keep_their_luminance():
     grey = np.repeat(photograph(SAMPLES / "room.exr", 48, 32)[..., 1:2], 3, axis=2)
-    orange = np.array([2.5, 0.64, 0.15], np.float32)
+    orange = np.array([2.0, 0.79, 0.15], np.float32)
     luminances = [
         TRANSFER_FUNCTIONS["srgb"].to_light(map_still(Frame.from_rgb(rgb, Colour()), "visibility")[0] / 255)
         @ LUMINANCE
