@@ -25,13 +25,13 @@ class Alha(Operator):
     summary = "Local histogram adjustment in blocks, for detail in every region (Duan et al. 2010)"
 
     beta: float = parameter(0.68, "β of a textured block: 0 keeps the log mapping, 1 equalises", 0, 1)
-    key: float = key_parameter(0.47)
+    key: float = key_parameter(0.45)
     tau: float = tau_parameter()
     block_px: float = parameter(
         64.0, "Width of the 4:3 blocks in a 1024×768 picture; it scales with the picture", 16, 512, unit="px"
     )
     smoothness: float = parameter(0.625, "σd, in block widths: higher is less local", 0.25, 2)
-    similarity: float = parameter(0.1, "σs: lower removes more halo, and more local contrast", 0.02, 1)
+    similarity: float = parameter(0.15, "σs: lower removes more halo, and more local contrast", 0.02, 1)
     uniformity: float = parameter(17.0, "η: blocks that score this or more out of 20 get a lower β", 0, 20)
     max_slope: float = max_slope_parameter(0.25)
 

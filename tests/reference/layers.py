@@ -18,7 +18,7 @@ def uniformity(block):
     return np.abs(counts - counts.mean()).mean() * 20 / (2 * 19 / 400 * block.size)
 
 
-def alha(nits, key=0.47, block_px=64, full_beta=0.68, max_slope=0.25):
+def alha(nits, key=0.45, block_px=64, full_beta=0.68, max_slope=0.25, similarity=0.15):
     """Duan's eq. 10–15, summed over 5×5 blocks at every pixel; the display signal."""
     d, (low, high) = compact(nits, key), np.log2(extremes(nits))
     width = block_px * max(np.sqrt(d.size / (1024 * 768)), 0.5)
@@ -46,7 +46,9 @@ def alha(nits, key=0.47, block_px=64, full_beta=0.68, max_slope=0.25):
             score = uniformity(block)
             beta = full_beta * (1 - np.exp(-(20 - score))) if score >= 17 else full_beta
             distance = np.hypot(y[near] - (top + bottom) / 2, x[near] - (left + right) / 2)
-            weight = np.exp(-distance / (width * 20 / 32)) * np.exp(-np.abs(d[near] - block.mean()) / 0.1)
+            weight = np.exp(-distance / (width * 20 / 32)) * np.exp(
+                -np.abs(d[near] - block.mean()) / similarity
+            )
             total[near] += haleq_curve(block, beta, max_slope * (high - low))(d[near]) * weight
             weights[near] += weight
     return total / weights
