@@ -2,7 +2,8 @@
 again to a 1,000-nit peak. The error is the RMS difference from the original in log2 luminance, at the best
 exposure, over the pixels that are not black; its mean over the photographs is shown. Linear scaling decodes the
 sRGB picture to light and multiplies it, likewise by the best factor. PSNR, which Shan et al. (2010) report, is of
-luminance against the scene's greatest, also at the best factor.
+luminance against the scene's greatest, also at the best factor. A scene with a small sun therefore has a high PSNR
+whatever is done to it.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import numpy as np
 
 from tests.support.solving import error_stops, round_trip
 from tonestream.stream.frame import Frame
+from tonestream.stream.stills.catalogue import is_still
 from tonestream.stream.stills.read import read_still
 
 from .harness import DATA, Figure
@@ -39,10 +41,15 @@ def _after(name: str, frames: list[Frame]) -> Iterator[Figure]:
     )
     ours = stops.pop("expand")
     detail = "; ".join(
-        f"{way} {each.mean():.2f}, beaten on {np.sum(ours < each)}" for way, each in stops.items()
+        f"{way} {each.mean():.2f}, which is worse on {np.sum(ours < each)} of {len(ours)}"
+        for way, each in stops.items()
     )
     yield Figure(
-        f"After `{name}`", ours.mean(), "stops", at_most=stops["linear scaling"].mean(), detail=detail
+        f"After `{name}`",
+        ours.mean(),
+        "stops",
+        at_most=round(stops["linear scaling"].mean(), 2),
+        detail=detail,
     )
     published = decibels.pop("as published")
     others = "; ".join(f"{way} {each.mean():.1f}" for way, each in decibels.items())
@@ -55,7 +62,7 @@ def _after(name: str, frames: list[Frame]) -> Iterator[Figure]:
 
 
 def measure(*operators: str) -> list[Figure]:
-    paths = sorted(path for path in (DATA / "stills").iterdir() if path.suffix != ".tsv")
+    paths = sorted(filter(is_still, (DATA / "stills").iterdir()))
     frames = [_reduced(read_still(path, flatten=True).frame) for path in paths]
     return [
         figure for name in operators or ("windowed", "att", "reinhard") for figure in _after(name, frames)
