@@ -58,7 +58,7 @@ class Workload(NamedTuple):
     codec: str | None = None  # None for pictures.
     is_file: bool = False  # Which can be opened a second time.
     has_alpha: bool = False
-    has_odd_height: bool = False
+    has_half_chroma_row: bool = False  # As 4:2:0 of an odd height has, which H.264 and HEVC cannot code.
     encodes_in_software: bool = False
     is_live: bool = False
 
@@ -77,7 +77,7 @@ class Workload(NamedTuple):
             facts.get("codec"),
             bool(path),
             source.has_alpha,
-            facts["height"] % 2 == 1,
+            facts["height"] % 2 == 1 and facts.get("codec") not in (None, "h264", "hevc"),
             encodes_in_software,
         )
 

@@ -42,12 +42,13 @@ def host_decoder(running: Running) -> DecoderChoice:
 
 def fastest_route(running: Running, work: Workload, host_only: bool = False) -> Route:
     """If the card works. Nothing is imported or opened to find this."""
+    if running.decoder == "cuda" and work.has_half_chroma_row:  # FFmpeg does not copy that row from NVDEC.
+        raise BackendError("--decoder cuda cannot decode an odd height. Leave it out to decode in software.")
     plain = Route("cuda" if running.backend == "cuda" else "cpu", host_decoder(running))
     routes = [plain]
     if running.backend == "cuda" or (running.backend == "auto" and work.frames > 1 and has_cupy()):
         routes = [plain, plain._replace(backend="cuda")]
-        # FFmpeg does not copy the last row of chroma from NVDEC's pictures of odd height.
-        suits_nvdec = work.codec in _NVDEC_CODECS and not (work.has_alpha or work.has_odd_height)
+        suits_nvdec = work.codec in _NVDEC_CODECS and not (work.has_alpha or work.has_half_chroma_row)
         if running.decoder == "auto" and suits_nvdec and work.is_file and not host_only:
             routes.append(Route("cuda", _NVDEC))
     cores = running.threads or usable_cores()
