@@ -14,11 +14,16 @@ def from_any_library(cupy: Any, given: Any) -> DeviceArray:
         array = cupy.from_dlpack(given)
     except (BufferError, RuntimeError, TypeError, ValueError) as error:
         raise UsageError(f"This array cannot be shared ({error}). Detach it, or make it float32.") from error
-    if (found := array.device.id) != (current := cupy.cuda.Device().id):
-        raise UsageError(
-            f"The array is on GPU {found}, but GPU {current} is the current one. Make its own current."
-        )
+    require_current(cupy, array.device.id)
     return array
+
+
+def require_current(cupy: Any, device_id: int) -> None:
+    """A kernel that read another GPU's memory would fault, and spoil the context for the whole process."""
+    if device_id != (current := cupy.cuda.Device().id):
+        raise UsageError(
+            f"The picture is on GPU {device_id}, but GPU {current} is the current one. Make its own current."
+        )
 
 
 def in_library_of(given: Any, array: DeviceArray) -> Any:

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+from contextlib import suppress
 from functools import cache
 from threading import Thread
 
@@ -51,3 +52,18 @@ def current_device() -> int | None:
         return None if ctypes.CDLL(_DRIVER).cuCtxGetDevice(ctypes.byref(device)) else device.value
     except OSError:
         return None
+
+
+def enter_context() -> int:
+    """The card that this thread works on. A thread with no context is given the first card's, as CuPy would."""
+    start_context().join()
+    if (chosen := current_device()) is not None:
+        return chosen
+    with suppress(OSError):
+        driver, device, primary = ctypes.CDLL(_DRIVER), ctypes.c_int(), ctypes.c_void_p()
+        if not (
+            driver.cuDeviceGet(ctypes.byref(device), 0)
+            or driver.cuDevicePrimaryCtxRetain(ctypes.byref(primary), device)
+        ):
+            driver.cuCtxSetCurrent(primary)
+    return 0

@@ -11,6 +11,7 @@ import numpy as np
 from ..mapping import Rendering
 from ..planes import AnyPlanes, DevicePlanes
 from ..signal import Decoding, Encoding
+from .arrays import require_current
 from .declarations import declarations
 from .device import Device, DeviceArray, guarded
 from .lane import Lane
@@ -43,6 +44,9 @@ class Shared(NamedTuple):
                 uploaded = lane.keep(allocate(device, layout_of(planes)))
                 self.transfers.upload(lane, planes, uploaded)
             return uploaded, None
+        require_current(
+            device.cupy, device.cupy.cuda.runtime.pointerGetAttributes(planes.addresses[0]).device
+        )
         filled = device.mark(device.cupy.cuda.Stream.null)  # FFmpeg's decoders write on this stream.
         if view := as_view(planes):
             return view, filled

@@ -7,7 +7,7 @@ from av import VideoFrame
 from av.video.frame import CudaContext
 
 from ...kernels.backend import DeviceBackend
-from ...kernels.cuda.context import current_device, start_context
+from ...kernels.cuda.context import enter_context
 from ...kernels.planes import DevicePlanes, Transform
 from ..colour.description import Colour
 from ..frame import Frame
@@ -28,14 +28,11 @@ def shared_contexts() -> list[SharedContext]:
 
     It refuses the primary context once a host program, such as PyTorch, has started that with other flags.
     """
-    start_context().join()
-    device = current_device()
-    primary = SharedContext(str(device or 0), {"primary_ctx": "1"})
-    return (
-        [primary]
-        if device is None
-        else [primary, SharedContext(str(device), {"primary_ctx": "0", "current_ctx": "1"})]
-    )
+    device = str(enter_context())
+    return [
+        SharedContext(device, {"primary_ctx": "1"}),
+        SharedContext(device, {"primary_ctx": "0", "current_ctx": "1"}),
+    ]
 
 
 class DeviceCanvases:
@@ -61,9 +58,11 @@ class DeviceCanvases:
         assert isinstance(canvas.storage, DevicePlanes)
         while True:
             try:
-                return VideoFrame.from_dlpack(
-                    canvas.storage.owner, self.pixel_format, cuda_context=self._contexts[0]
-                )
+                # FFmpeg takes the context of the thread that wraps the first frame, which is the encoder's.
+                with self._backend.in_use():
+                    return VideoFrame.from_dlpack(
+                        canvas.storage.owner, self.pixel_format, cuda_context=self._contexts[0]
+                    )
             except av.FFmpegError:
                 if len(self._contexts) == 1:
                     raise

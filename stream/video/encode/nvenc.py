@@ -49,18 +49,17 @@ def _frames_survive(name: str, route: DirectRoute, backend: DeviceBackend) -> bo
     """Whether a few made-up frames come back from the encoder as they went in."""
     encoder: Any = av.CodecContext.create(name, "w", route.accelerator)
     encoder.width, encoder.height = _TRIAL_SIZE
-    encoder.pix_fmt, encoder.time_base, encoder.bit_rate = (
-        route.canvases.pixel_format,
-        Fraction(1, 25),
-        20_000_000,
-    )
+    encoder.pix_fmt = route.canvases.pixel_format
+    encoder.time_base, encoder.bit_rate = Fraction(1, 25), 20_000_000
     sent, packets = [route.canvases.take() for _ in range(_TRIAL_FRAMES)], []
     for number, canvas in enumerate(sent):
         _draw_ramps(canvas, number, backend)
         picture = route.canvases.wrapped(canvas)
         picture.pts = number
         packets += encoder.encode(picture)
-    decoder: Any = av.CodecContext.create(encoder.codec.canonical_name, "r")
+    codec = encoder.codec.canonical_name
+    # FFmpeg's own decoder of AV1 works only on hardware.
+    decoder: Any = av.CodecContext.create("libdav1d" if codec == "av1" else codec, "r")
     decoded = [
         picture for packet in (*packets, *encoder.encode(None), None) for picture in decoder.decode(packet)
     ]

@@ -7,9 +7,11 @@ import av
 import numpy as np
 import pytest
 
+from tests.kernels.cuda.emulation import stand_in
 from tests.kernels.cuda.emulation.nvdec import Nvdec
 from tests.support.clips import ffmpeg, make_clip
 from tests.support.data import data_file
+from tonestream.kernels.errors import UsageError
 from tonestream.stream.colour.description import SDR_VIDEO
 from tonestream.stream.decoder_choice import SOFTWARE, DecoderChoice
 from tonestream.stream.frame import Frame
@@ -149,6 +151,31 @@ def test_no_source_frame_goes_up_and_each_result_comes_down_once(emulate, monkey
     assert codes.size <= down < 1.5 * codes.size
 
 
+@pytest.mark.parametrize("operator", ["att", "alha"])
+def test_planning_a_video_never_waits_for_the_device(emulate, monkeypatch, clip, operator):
+    gpu = emulate()
+    Nvdec().install(monkeypatch)
+    with (
+        VideoSource(str(clip), InputOptions(), pytest.fail, decoder=ON_DEVICE) as source,
+        FrameMapper(Look(operator), Running("cuda")) as mapper,
+    ):
+        frames = [mapper.measure(picture.frame) for picture in source.pictures()]
+        gpu.copies, gpu.launches, gpu.host_waits = [], [], 0
+        assert len([mapper.plan(each, SDR_VIDEO) for each in frames]) == 3
+        assert ("blend_curves" in gpu.launches) == (operator == "alha")
+        assert all(way == "up" for way, *_ in gpu.copies)
+        assert gpu.host_waits == 0
+        assert operator == "alha" or not gpu.copies + gpu.launches
+
+
+def test_a_frame_on_another_gpu_is_refused(emulate, monkeypatch, clip):
+    emulate()
+    Nvdec().install(monkeypatch)
+    monkeypatch.setattr(stand_in.Device, "id", 1)
+    with pytest.raises(UsageError, match="on GPU 0, but GPU 1"):
+        converted(clip, ON_DEVICE, "cuda")
+
+
 @pytest.fixture
 def x264_for_nvenc(emulate, monkeypatch):
     """It reads each canvas as NVENC does: from the first plane's address, with the second right after it."""
@@ -196,3 +223,10 @@ def test_nvenc_gets_device_frames_only_if_a_trial_comes_back_right(
         decoded += [frame for packet in (*encoder.encode(None), None) for frame in decoder.decode(packet)]
     codes = np.array([frame.to_ndarray().ravel() for frame in decoded], int)
     assert np.abs(codes - converted(clip, SOFTWARE, "cpu")[0]).max() <= 1
+
+
+def test_the_trial_can_decode_av1(x264_for_nvenc):
+    with FrameMapper(Look(), Running("cuda")) as mapper:
+        canvases = nvenc.DeviceCanvases((96, 64), SDR_VIDEO, 8, mapper.backend)
+        canvases.pixel_format = "yuv420p"  # Unlike NVENC, this encoder takes no NV12.
+        assert nvenc._frames_survive("libsvtav1", nvenc.DirectRoute(canvases, None), mapper.backend)

@@ -238,3 +238,16 @@ def test_idle_contexts_get_the_flags_that_ffmpeg_needs_and_a_hosts_is_left_alone
     flags.clear()
     context.prepare_primary_contexts(holds_first=True)
     assert held == [(10, 4)]
+
+
+def test_a_thread_without_a_context_is_given_one_that_ffmpeg_can_share(monkeypatch):
+    current = []
+    driver = SimpleNamespace(
+        cuCtxGetDevice=lambda _device: 0 if current else 201,
+        cuDeviceGet=lambda _device, _ordinal: 0,
+        cuDevicePrimaryCtxRetain=lambda primary, _device: setattr(primary._obj, "value", 77),
+        cuCtxSetCurrent=lambda primary: current.append(primary.value),
+    )
+    context.start_context().join()
+    monkeypatch.setattr(context.ctypes, "CDLL", lambda _name: driver)
+    assert (context.enter_context(), context.enter_context(), current) == (0, 0, [77])

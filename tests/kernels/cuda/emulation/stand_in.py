@@ -44,6 +44,7 @@ class Gpu:
         )  # By address.
         self.allocations = 0  # From the driver, when a pool has nothing to give.
         self.copies = []  # (direction, bytes, stream)
+        self.host_waits = 0
         self.launches, self.graph_launches = [], 0  # A captured kernel is listed once.
         self.null, self.thread = None, threading.local()
 
@@ -113,6 +114,7 @@ class Stream:
             self._add(mark)
 
     def synchronize(self):
+        _gpu.host_waits += 1
         Queue.run_to(*self._mark())
 
     def begin_capture(self):
@@ -155,6 +157,7 @@ class Event:
         self._mark = (stream or _gpu.current)._mark()
 
     def synchronize(self):
+        _gpu.host_waits += 1
         if self._mark:
             Queue.run_to(*self._mark)
 
@@ -294,7 +297,7 @@ def _holding(side, address):
 
 @_typed
 def pointerGetAttributes(ptr: int):
-    return SimpleNamespace(type=0 if _holding("pinned", ptr) is None else _PINNED)
+    return SimpleNamespace(type=0 if _holding("pinned", ptr) is None else _PINNED, device=0)
 
 
 def memGetInfo():
