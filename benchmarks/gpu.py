@@ -111,6 +111,11 @@ class _Bench:
         yield share("`faithful` on a 4K film with several decoders", material.film_frames, ours_s, alone_s, 2)
         ours_s = _convert_s(self._small, *_ON_CARD)
         yield share("`faithful` at 1080p", material.small_frames, ours_s, small_s, 0.8)
+        _frames_s(self._short)
+        ours_s, alone_s = _frames_s(self._large), large_s - start_s
+        detail = f"{material.large_frames / ours_s:.0f} fps against {material.large_frames / alone_s:.0f}"
+        name = "`tonestream.frames` at 4K: share of NVDEC alone, once running"
+        yield Figure(name, alone_s / ours_s, at_least=0.8, detail=detail)
 
     def kernels(self) -> Iterator[Figure]:
         for operator in ("windowed", "gradient"):
@@ -161,6 +166,12 @@ class _Clock(tonestream.Observer):
 
     def advance(self, frames: int = 1) -> None:
         self.times += [time.perf_counter()] * frames
+
+
+def _frames_s(clip: Path) -> float:
+    """To CuPy arrays, without as many at the start as the short clip has."""
+    times = [time.perf_counter() for _ in tonestream.frames(clip, device="cuda", decoder="cuda")]
+    return times[-1] - times[_SHORT_FRAMES - 1]
 
 
 def _frame_kernel_ms(width: int, height: int) -> float:

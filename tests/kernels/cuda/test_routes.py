@@ -19,6 +19,7 @@ from tests.kernels.cuda.emulation import in_workers
 from tests.kernels.cuda.emulation.nvdec import Nvdec
 from tests.stream.jobs.test_batch import ThreadPool, in_empty_folder, make  # noqa: F401
 from tests.stream.jobs.test_resume import AtFrame, interrupt
+from tests.support.clips import make_clip
 from tests.support.segmented import Listener, assert_same, long_clip
 from tonestream.cli import main
 from tonestream.kernels import choice
@@ -54,7 +55,7 @@ CPU, HOST_FRAMES, NVDEC = ("cpu", "software", False), ("cuda", "software", False
         (FILM._replace(codec="prores", operator="alha"), {}, HOST_FRAMES),
         (FILM._replace(is_file=False, operator="alha"), {}, HOST_FRAMES),
         (FILM._replace(has_alpha=True), {}, CPU),
-        (FILM._replace(codec="vp9", has_odd_height=True), {}, CPU),
+        (FILM._replace(codec="vp9", has_half_chroma_row=True), {}, CPU),
         (Workload.live("alha", None), {"threads": 2}, HOST_FRAMES),
         (FILM, {"backend": "cpu"}, CPU),
         (FILM, {"backend": "cpu", "decoder": "cuda"}, ("cpu", "cuda", False)),
@@ -143,6 +144,13 @@ def test_what_nvdec_cannot_decode_gets_all_of_software_s_threads(card, pq_clip, 
     assert (report.frames, report.warnings, threads) == (12, [], [3])
     with pytest.raises(BackendError, match="cannot decode"):
         tonestream.convert(pq_clip, "b.mp4", decoder="cuda")
+
+
+def test_an_odd_height_is_kept_from_nvdec_whose_last_row_of_chroma_would_be_lost(card):
+    clip = make_clip(Path("odd.webm"), "-c:v", "libvpx-vp9", seconds=0.1, filters="scale=64:47")
+    assert (tonestream.convert(clip, "a.mkv", codec="ffv1").frames, card.nvdec.frames) == (3, 0)
+    with pytest.raises(BackendError, match="odd height"):
+        tonestream.convert(clip, "b.mkv", decoder="cuda")
 
 
 @pytest.mark.parametrize(
@@ -240,7 +248,7 @@ def test_the_benchmark_runs_from_end_to_end(workers, monkeypatch):
     figures = gpu_benchmark.measure(
         gpu_benchmark.Material(clip, clip, 12, 12, 36, 6, (64, 48), "16x12", 2, (20, 12))
     )
-    assert (len(figures), workers(), "Emulator" in table(figures)) == (16, 2, True)
+    assert (len(figures), workers(), "Emulator" in table(figures)) == (17, 2, True)
     assert all(np.isfinite(figure.value) for figure in figures)
 
 
