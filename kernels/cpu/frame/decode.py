@@ -11,7 +11,8 @@ from ..vector.hints import wide_vectors, wide_vectors_distinct_arrays
 from ..vector.jit import inlined, stage
 from ..vector.lanes import load, store
 from ..vector.processor import CAN_PICK, LANES
-from ..vector.traced import Lanes
+from ..vector.traced import Lanes, traced
+from ..vector.values import Array, Value
 from .chroma import between, chroma_runs, doubled, neighbour_shares, repeat_edges, subsampled_extent
 from .constant_luminance import red_luma_blue, sdr_to_scene
 from .dolby import reshape_span
@@ -190,8 +191,8 @@ def _light(source: Source, by_pieces: int, r: Lanes, g: Lanes, b: Lanes) -> tupl
     return to_light(source.transfer, source.gamma, r, g, b)
 
 
-@inlined
-def _store_light(source: Source, rows: np.ndarray, i: int, r: Lanes, g: Lanes, b: Lanes) -> None:
+@traced
+def _store_light(source: Source, rows: Array, i: Value, r: Lanes, g: Lanes, b: Lanes) -> None:
     luminance = larger(dot(source.luminance_weights, r, g, b), _LEAST_LUMINANCE)
     store(rows[RED], i, r)
     store(rows[GREEN], i, g)

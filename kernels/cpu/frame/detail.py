@@ -9,8 +9,9 @@ from ..vector.hints import f32, intp, wide_vectors
 from ..vector.jit import bare_kernel, inlined, stage
 from ..vector.lanes import lane_numbers, load, store
 from ..vector.processor import LANES
-from ..vector.traced import Float32, Lanes, traced
-from .planes import Plane, Run, read_samples, run_to_read, write_samples
+from ..vector.traced import Flag, Float32, Float64, Lanes, traced
+from ..vector.values import DOUBLE, FLOAT, LONG, Array, Value, folded, where
+from .planes import Plane, Run, load_samples, read_samples, run_to_read, write_samples
 from .tone import Lookup
 
 # Rows of scratch. Measuring uses a pair for the sums down each column, of levels and of their squares, and two pairs
@@ -51,21 +52,20 @@ def measure_nodes(
             share = 1 / (row_count * _reach_px(column, side, plane.width))
             mean = _round_node(rows, _CELLS, column) * share
             variance = _round_node(rows, _CELLS + 1, column) * share - mean * mean
-            gain = _look_up(gains, _look_up(log_nits, mean)) * larger(
-                1 - variance / detail.edge_variance, 0.0
-            )
+            gain = _look_up(gains, len(gains.values) - 2, _look_up(log_nits, len(log_nits.values) - 2, mean))
+            gain *= larger(1 - variance / detail.edge_variance, 0.0)
             nodes[row, 0, column], nodes[row, 1, column] = gain, gain * mean
 
 
-@inlined
-def _reach_px(node: int, side_px: int, length_px: int) -> int:
+@traced
+def _reach_px(node: Value, side_px: Value, length_px: Value) -> Value:
     """How much of the cells on both sides of a node lies in the picture."""
-    return min((node + 1) * side_px, length_px) - max((node - 1) * side_px, 0)
+    return smaller((node + 1) * side_px, length_px) - larger((node - 1) * side_px, 0)
 
 
-@inlined
-def _level(samples: Lanes, is_linear: bool, highest: float) -> Lanes:
-    return smaller(log2(samples) if is_linear else samples, f32(highest))
+@traced
+def _level(samples: Lanes, is_linear: Flag, highest: Value) -> Lanes:
+    return smaller(where(is_linear, log2(samples), samples), highest)
 
 
 @stage
@@ -73,60 +73,64 @@ def _sum_cells(plane: Plane, detail: PlaneDetail, row: int, rows: np.ndarray) ->
     """A row of cells outside the picture sums to zero, and so does one more cell at each end."""
     wide_vectors()
     side, width = detail.side_px, plane.width
-    for x in range(0, width, LANES):
-        store(rows[_COLUMNS], x, 0.0)
-        store(rows[_COLUMNS + 1], x, 0.0)
-    for y in range(larger(row * side, 0), smaller((row + 1) * side, plane.height), detail.row_step):
-        run = run_to_read(plane, y, 0, width, rows[_STAGING])
-        if run.sample_bytes == 2:  # A loop of its own for video.
-            _add_row(Run(run.address, 2), False, detail.highest, width, rows)
-        else:
-            _add_row(run, detail.is_linear, detail.highest, width, rows)
-    for kind in range(2):
-        columns, cells = rows[_COLUMNS + kind], rows[_CELLS + kind + 2 * (row & 1)]
-        cells[0] = 0
-        for cell in range(detail.nodes.shape[2]):
-            stop, total = smaller((cell + 1) * side, width), lane_numbers() * 0.0
-            for x in range(cell * side, stop, LANES):
-                total = total + load(columns, x) * clamp(f32(stop - x) - lane_numbers(), 0.0, 1.0)
-            cells[cell + 1] = _total(total)
-
-
-@inlined
-def _add_row(run: Run, is_linear: bool, highest: float, width: int, rows: np.ndarray) -> None:
     sums, squares = rows[_COLUMNS], rows[_COLUMNS + 1]
     for x in range(0, width, LANES):
-        level = _level(read_samples(run, x), is_linear, highest)
-        store(sums, x, load(sums, x) + level)
-        store(squares, x, load(squares, x) + level * level)
+        store(sums, x, 0.0)
+        store(squares, x, 0.0)
+    for y in range(larger(row * side, 0), smaller((row + 1) * side, plane.height), detail.row_step):
+        run = run_to_read(plane, y, 0, width, rows[_STAGING])
+        if run.sample_bytes == 2:
+            _add_row(run.address, 2, detail, width, rows)
+        elif run.sample_bytes == 4:
+            _add_row(run.address, 4, detail, width, rows)
+    for kind in range(2):
+        columns, cells = squares if kind else sums, rows[_CELLS + kind + 2 * (row & 1)]
+        cells[0] = 0
+        for cell in range(detail.nodes.shape[2]):
+            cells[cell + 1] = _total(columns, smaller(cell * side, width), smaller((cell + 1) * side, width))
 
 
 @traced
-def _total(group: Lanes) -> Float32:
-    return group.total()
+def _add_row(address: Value, sample_bytes: int, detail: PlaneDetail, width: Value, rows: Array) -> None:
+    """Of words or floats. Eight bits get no detail, and linear light is never in words."""
+
+    def add(x: Value) -> list[Value]:
+        samples = load_samples(address + x * sample_bytes, sample_bytes)
+        level = _level(samples, sample_bytes == 4 and detail.is_linear, detail.highest)
+        for row, term in enumerate((level, level * level), _COLUMNS):
+            store(rows[row], x, load(rows[row], x) + term)
+        return []
+
+    folded(0, width, LANES, [], add)
 
 
-@inlined
-def _round_node(rows: np.ndarray, even: int, column: int) -> float:
+@traced
+def _total(row: Array, first: Value, stop: Value) -> Float32:
+    def add(x: Value, total: Lanes) -> list[Value]:
+        return [total + load(row, x) * clamp((stop - x).to(FLOAT) - lane_numbers(), 0.0, 1.0)]
+
+    return folded(first, stop, LANES, [lane_numbers() * 0.0], add)[0].total()
+
+
+@traced
+def _round_node(rows: Array, even: Value, column: Value) -> Float64:
     """The sum of the four cells round a node."""
-    return float(rows[even, column] + rows[even, column + 1]) + float(
-        rows[even + 2, column] + rows[even + 2, column + 1]
-    )
+    upper, lower = ((rows[row, column] + rows[row, column + 1]).to(DOUBLE) for row in (even, even + 2))
+    return upper + lower
 
 
-@inlined
-def _look_up(table: Lookup, at: float) -> float:
-    position = clamp((at - table.first) * table.steps_per_unit, 0.0, len(table.values) - 2.0)
-    below, above = table.values[int(position)], table.values[int(position) + 1]
-    return float(below + (position - int(position)) * (above - below))
+@traced
+def _look_up(table: Lookup, last: Value, at: Value) -> Float64:
+    position = clamp((at - table.first) * table.steps_per_unit, 0.0, last.to(DOUBLE))
+    below, above = (table.values[position.to(LONG) + step] for step in (0, 1))
+    return (position - position.to(LONG)) * (above - below) + below
 
 
-@inlined
-def between_nodes(terms: np.ndarray, cell: int, x: int, side_px: int) -> Lanes:
+@traced
+def between_nodes(terms: Array, cell: Value, x: Value, side_px: Value) -> Lanes:
     """One term of a row of nodes, at a group of pixels that starts `x` into a cell."""
-    return (lane_numbers() + f32(x + 0.5)) * ((terms[cell + 1] - terms[cell]) * f32(1 / side_px)) + terms[
-        cell
-    ]
+    rise = (terms[cell + 1] - terms[cell]) * (1.0 / side_px.to(FLOAT))
+    return (lane_numbers() + (x.to(FLOAT) + 0.5)) * rise + terms[cell]
 
 
 @bare_kernel

@@ -8,6 +8,8 @@ from ..vector.hints import wide_vectors
 from ..vector.jit import stage
 from ..vector.lanes import load, store
 from ..vector.processor import LANES
+from ..vector.traced import Lanes, traced
+from ..vector.values import Array, Value
 
 
 @stage
@@ -15,23 +17,42 @@ def reshape_span(pieces: np.ndarray, piece_count: int, scale: float, count: int,
     """In the first three rows. Each piece overwrites the pixels above its start."""
     wide_vectors()
     for i in range(0, count, LANES):
-        signal = (
-            smaller(load(rows[0], i) * scale, 1.0),
-            smaller(load(rows[1], i) * scale, 1.0),
-            smaller(load(rows[2], i) * scale, 1.0),
-        )
+        a, b, c = _signals(rows, i, scale)
         for index in range(piece_count):
-            piece = pieces[index]
-            component, weights = np.intp(piece[PIECE_COMPONENT]), piece[PIECE_COEFFICIENTS:]
-            own = signal[component]
-            if piece[PIECE_IS_MMR]:
-                # A constant, then three orders of the components' seven products.
-                a, b, c = signal
-                value = a * 0.0 + weights[0]
-                for term, product in enumerate((a, b, c, a * b, a * c, b * c, a * b * c)):
-                    cubic = (product * weights[term + 15] + weights[term + 8]) * product + weights[term + 1]
-                    value = value + cubic * product
+            component = np.intp(pieces[index, PIECE_COMPONENT])
+            own = a if component == 0 else b if component == 1 else c
+            if pieces[index, PIECE_IS_MMR]:
+                value = _multivariate(pieces, index, a, b, c)
             else:
-                value = (own * weights[2] + weights[1]) * own + weights[0]
-            before = load(rows[component], i)
-            store(rows[component], i, where_greater(own, piece[PIECE_START], clamp(value, 0.0, 1.0), before))
+                value = _quadratic(pieces, index, own)
+            _store_above_start(pieces, index, own, value, rows, component, i)
+
+
+@traced
+def _signals(rows: Array, i: Value, scale: Value) -> tuple[Lanes, Lanes, Lanes]:
+    a, b, c = (smaller(load(rows[index], i) * scale, 1.0) for index in range(3))
+    return a, b, c
+
+
+@traced
+def _multivariate(pieces: Array, index: Value, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """A constant, then three orders of the components' seven products."""
+    value = pieces[index, PIECE_COEFFICIENTS]
+    for term, product in enumerate((a, b, c, a * b, a * c, b * c, a * b * c), PIECE_COEFFICIENTS + 1):
+        first, second, third = (pieces[index, term + 7 * order] for order in range(3))
+        value += ((product * third + second) * product + first) * product
+    return value
+
+
+@traced
+def _quadratic(pieces: Array, index: Value, own: Lanes) -> Lanes:
+    constant, first, second = (pieces[index, PIECE_COEFFICIENTS + order] for order in range(3))
+    return (own * second + first) * own + constant
+
+
+@traced
+def _store_above_start(
+    pieces: Array, index: Value, own: Lanes, value: Lanes, rows: Array, component: Value, i: Value
+) -> None:
+    row = rows[component]
+    store(row, i, where_greater(own, pieces[index, PIECE_START], clamp(value, 0.0, 1.0), load(row, i)))

@@ -22,7 +22,7 @@ from ..vector.jit import inlined, stage
 from ..vector.lanes import load, store
 from ..vector.processor import LANES
 from ..vector.traced import Lanes, traced
-from ..vector.values import Array
+from ..vector.values import Array, Value
 from .decode import BLUE, GREEN, RED
 from .encode import Target
 from .tone import GAIN
@@ -72,8 +72,8 @@ def _list_marked(marks: np.ndarray, count: int) -> int:
     return np.intp(listed)  # type: ignore[return-value]
 
 
-@inlined
-def _ease_dark(target: Target, rows: np.ndarray, i: int) -> None:
+@traced
+def _ease_dark(target: Target, rows: Array, i: Value) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
     luminance, lowest = dot(target.luminance_weights, r, g, b), smaller(smaller(r, g), b)
     room = larger(luminance, 0.0) * (1 - target.dark_knee)
@@ -96,8 +96,8 @@ def _lift(highest_if_straight: Lanes, highest: Lanes, luminance: Lanes) -> Lanes
     return gain / ((gain - 1.0) * clamp(luminance, 0.0, 1.0) + 1.0)
 
 
-@inlined
-def _ease_bright(target: Target, rows: np.ndarray, i: int) -> None:
+@traced
+def _ease_bright(target: Target, rows: Array, i: Value) -> None:
     r, g, b = load(rows[RED], i), load(rows[GREEN], i), load(rows[BLUE], i)
     luminance, highest = dot(target.luminance_weights, r, g, b), larger(larger(r, g), b)
     grey, lowest = smaller(luminance, 1.0), smaller(smaller(r, g), b)
@@ -156,8 +156,8 @@ def _paled(
     return r, g, b
 
 
-@inlined
-def _store_rgb(target: Target, rows: np.ndarray, i: int, r: Lanes, g: Lanes, b: Lanes) -> None:
+@traced
+def _store_rgb(target: Target, rows: Array, i: Value, r: Lanes, g: Lanes, b: Lanes) -> None:
     store(rows[RED], i, larger(r, target.least_light))
     store(rows[GREEN], i, larger(g, target.least_light))
     store(rows[BLUE], i, larger(b, target.least_light))

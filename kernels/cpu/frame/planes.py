@@ -11,7 +11,7 @@ from ..vector.arithmetic import clamp, smaller
 from ..vector.jit import inlined
 from ..vector.lanes import split, unsplit
 from ..vector.processor import HALF, LANES
-from ..vector.traced import Lanes, traced
+from ..vector.traced import Flag, Lanes, traced
 from ..vector.values import BYTE, FLOAT, INT, WORD, Value, where
 
 # Pixels handled at a time: a whole 1080p row, and few enough that the working rows stay in cache.
@@ -54,7 +54,7 @@ def as_floats(samples: Value) -> Value:
 
 
 @traced
-def _load(address: Value, sample_bytes: int) -> Lanes:
+def load_samples(address: Value, sample_bytes: int) -> Lanes:
     return as_floats(address.load(INTEGERS[sample_bytes], LANES))
 
 
@@ -88,13 +88,8 @@ def _copy(target: Value, source: Value, size_bytes: Value) -> None:
 
 
 @traced
-def _fetch(address: Value) -> None:
-    address.prefetch()
-
-
-@inlined
-def _address(plane: Plane, y: int, x: int) -> int:
-    return plane.address + y * plane.row_bytes + x * plane.step_bytes
+def _address(plane: Plane, y: Value, x: Value) -> Value:
+    return y * plane.row_bytes + x * plane.step_bytes + plane.address
 
 
 class Run(NamedTuple):
@@ -110,14 +105,14 @@ def run_ahead(plane: Plane, y: int, x: int) -> Run:
     return Run(_address(plane, y, x), plane.step_bytes)
 
 
-@inlined
-def prefetch(run: Run, i: int) -> None:
+@traced
+def prefetch(run: Run, i: Value) -> None:
     """Start fetching samples that are wanted soon."""
-    _fetch(run.address + i * run.sample_bytes)
+    (i * run.sample_bytes + run.address).prefetch()
 
 
-@inlined
-def _overhangs(plane: Plane, x: int, count: int) -> bool:
+@traced
+def _overhangs(plane: Plane, x: Value, count: Value) -> Flag:
     return x + ((count + LANES - 1) & -LANES) > plane.width
 
 
@@ -149,8 +144,8 @@ def finish_run(plane: Plane, y: int, x: int, count: int, run: Run) -> None:
 @inlined
 def read_samples(run: Run, i: int) -> Lanes:
     if run.sample_bytes == 2:
-        return _load(run.address + 2 * i, 2)
-    return _load(run.address + i, 1) if run.sample_bytes == 1 else _load(run.address + 4 * i, 4)
+        return load_samples(run.address + 2 * i, 2)
+    return load_samples(run.address + i, 1) if run.sample_bytes == 1 else load_samples(run.address + 4 * i, 4)
 
 
 @inlined

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..frame.detail import PlaneDetail, between_nodes
 from ..vector.arithmetic import clamp
-from ..vector.hints import f32
+from ..vector.hints import intp
 from ..vector.jit import stage
 from ..vector.traced import Lanes, traced
-from ..vector.values import INT, WORD, Array, Value, as_value
+from ..vector.values import INT, WORD, Array, Value, as_value, folded
 from .words import GROUP, LUMA, LUMA_BITS, NODE_TERMS, NODE_WEIGHTS, group_at, word_at
 
 _ONE = 2**16  # Gains and weights are shares of this.
@@ -20,26 +20,34 @@ def enlarge_row(
     detail: PlaneDetail, code_bits: int, y: int, is_first: bool, width: int, rows: np.ndarray
 ) -> None:
     side, fine_per_code = detail.side_px, 2**_FINE_BITS / (1 << code_bits)
-    for index in range(4 if is_first or y % side == 0 else 0):
-        terms, unit = (
-            detail.nodes[y // side + index // 2, index % 2],
-            f32(fine_per_code if index % 2 else _ONE),
-        )
+    above, into = y // side, y % side
+    for index in range(4 if is_first or into == 0 else 0):
+        terms, unit = detail.nodes[above + (index >> 1), index & 1], fine_per_code if index & 1 else _ONE
         for cell in range(len(terms) - 1):
-            for x in range(0, side, GROUP):  # What runs past a cell is overwritten by the next.
-                _store_terms(
-                    rows, NODE_TERMS + index, cell * side + x, between_nodes(terms, cell, x, side) * unit
-                )
-    lower, limit = int((y % side + 0.5) / side * _ONE), int(detail.max_change * fine_per_code)
-    _store_terms(rows, NODE_WEIGHTS, 0, _ONE - lower)
-    _store_terms(rows, NODE_WEIGHTS, GROUP, lower)
+            _store_terms(rows, NODE_TERMS + index, terms, cell, side, unit)
+    _store_weights(rows, (into + 0.5) / side * _ONE)
+    limit = intp(detail.max_change * fine_per_code)
     for x in range(0, width, GROUP):
         _enlarge(rows, x, limit)
 
 
 @traced
-def _store_terms(words: Array, row: Value, x: Value, terms: Lanes) -> None:
-    word_at(words, row, x).store(terms.to(INT).to(WORD))
+def _store_terms(words: Array, row: Value, terms: Array, cell: Value, side: Value, unit: Lanes) -> None:
+    """What runs past the cell is overwritten by the next."""
+
+    def store(x: Value) -> list[Value]:
+        word_at(words, row, cell * side + x).store(
+            (between_nodes(terms, cell, x, side) * unit).to(INT).to(WORD)
+        )
+        return []
+
+    folded(0, side, GROUP, [], store)
+
+
+@traced
+def _store_weights(words: Array, lower: Value) -> None:
+    for x, weight in ((0, _ONE - lower.to(INT)), (GROUP, lower.to(INT))):
+        word_at(words, NODE_WEIGHTS, as_value(x)).store(weight.to(WORD).spread(GROUP))
 
 
 def _share_of(words: Value, share: Value) -> Value:

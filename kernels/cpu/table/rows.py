@@ -12,12 +12,12 @@ from ..frame.planes import SPAN_PX, prefetch, run_ahead
 from ..frame.tone import Lookup, curve_span
 from ..vector.arithmetic import larger, smaller
 from ..vector.hints import intp, wide_vectors
-from ..vector.jit import bare_kernel, inlined, stage
+from ..vector.jit import bare_kernel, inlined, pasted, stage
 from . import cells, picking, words
 from .cells import FITS, KEY_BYTES, MARK_BYTE, PROBE_COUNT
 from .detail import enlarge_row
 from .picking import ORDERS
-from .words import AS_READ, CHROMA_DROP, GROUP, LUMA, MARGIN, RESULTS, WIDENED
+from .words import AS_READ, CHROMA_DROP, GROUP, LUMA, RESULTS, WIDENED
 
 # Rows of `lists`: each pixel's key; the groups that have voided pixels, and which those are; the keys of empty
 # cells; and two for `display_span`.
@@ -105,17 +105,11 @@ def tabulated_rows(
         for index in range(3 if layout.is_rgb else 1):
             address = target.planes[index].address + y * target.planes[index].row_bytes
             for x in range(0, width, 2 * GROUP):
-                at = _inside(x, width - GROUP)
+                at = words.inside(x, width - GROUP)
                 words.write_every_pixel(rows, results + index, at, address, dither, y, black, white)
         if not layout.is_rgb and (y & 1 or y + 1 == out.height):
             _write_chroma(target, y >> 1, results, dither, rows)
     return filled
-
-
-@inlined
-def _inside(x: int, width: int) -> int:
-    """A row's last group overlaps the one before, so that nothing outside the plane is touched."""
-    return smaller(x, width - GROUP)
 
 
 @inlined
@@ -133,7 +127,7 @@ def _read_chroma(source: Source, layout: Layout, y: int, rows: np.ndarray) -> No
     is_subsampled = width != source.planes[0].width
     for which in range(2):
         _read_row(source, 1 + which, y, layout.code_bits, rows, intp(AS_READ))
-        _repeat_edges(rows, intp(AS_READ), width)
+        words.repeat_edges(rows, intp(AS_READ), width)
         widened = WIDENED + 2 * (y & 1) + which
         for x in range(0, width, GROUP):
             if is_subsampled:
@@ -148,7 +142,7 @@ def _read_row(source: Source, index: int, y: int, bits: int, rows: np.ndarray, r
     address, width, sample_bytes = plane.address + y * plane.row_bytes, plane.width, plane.sample_bytes
     is_interleaved = plane.step_bytes != sample_bytes
     for x in range(0, width, GROUP):
-        at = _inside(x, width)
+        at = words.inside(x, width)
         if is_interleaved and sample_bytes == 2:
             words.read_group(rows, row, at, address - 2 * which, bits, 2, 4, which)
         elif is_interleaved:
@@ -157,11 +151,6 @@ def _read_row(source: Source, index: int, y: int, bits: int, rows: np.ndarray, r
             words.read_group(rows, row, at, address, bits, 2, 2, 0)
         else:
             words.read_group(rows, row, at, address, bits, 1, 1, 0)
-
-
-@inlined
-def _repeat_edges(rows: np.ndarray, row: int, width: int) -> None:
-    rows[row, MARGIN - 1], rows[row, MARGIN + width] = rows[row, MARGIN], rows[row, MARGIN + width - 1]
 
 
 @stage
@@ -194,7 +183,7 @@ def _pick_rough_pixels(
     return count
 
 
-@stage
+@pasted
 def _map_exactly(
     source: Source, light: Lookup, target: Target, count: int, floats: np.ndarray, marks: np.ndarray
 ) -> None:
@@ -212,6 +201,8 @@ def _write_chroma(target: Target, y: int, lower: int, dither: np.ndarray, rows: 
         plane = target.planes[index]
         address, width = plane.address + y * plane.row_bytes, plane.width
         for row in (RESULTS + index, lower + index):
-            _repeat_edges(rows, row, target.planes[0].width)
+            words.repeat_edges(rows, row, target.planes[0].width)
         for x in range(0, width, GROUP):
-            words.write_chroma(rows, RESULTS + index, lower + index, _inside(x, width), address, dither, y)
+            words.write_chroma(
+                rows, RESULTS + index, lower + index, words.inside(x, width), address, dither, y
+            )

@@ -1,10 +1,10 @@
 """Rows of 16-bit words: from a source's planes, and into 8-bit planes. A group of them fills a register."""
 
 from ..frame.planes import INTEGERS
-from ..vector.arithmetic import clamp
+from ..vector.arithmetic import clamp, smaller
 from ..vector.processor import LANES
 from ..vector.traced import traced
-from ..vector.values import BYTE, WORD, Array, Value
+from ..vector.values import BYTE, WORD, Array, Value, as_value
 
 GROUP = LANES
 # Samples are read as 12 bits. Interpolating chroma in quarters, across and then down, makes that 16.
@@ -32,6 +32,18 @@ def word_at(words: Array, row: Value | int, x: Value) -> Value:
 
 def group_at(words: Array, row: Value | int, x: Value, count: int = GROUP) -> Value:
     return word_at(words, row, x).load(WORD, count)
+
+
+@traced
+def inside(x: Value, width: Value) -> Value:
+    """A row's last group overlaps the one before, so that nothing outside the plane is touched."""
+    return smaller(x, width - GROUP)
+
+
+@traced
+def repeat_edges(words: Array, row: Value, width: Value) -> None:
+    for edge, step in ((as_value(0), -1), (width - 1, 1)):
+        word_at(words, row, edge + step).store(word_at(words, row, edge).load(WORD))
 
 
 @traced

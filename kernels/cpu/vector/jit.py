@@ -53,6 +53,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, _njit(**_CALLED, _nrt=False, forceinline=True)(function))
 
 
+def pasted(function: Function) -> Function:
+    """A few calls of stages. As a subroutine it would have all of them optimised and assembled once more."""
+    return cast(Function, _njit(inline="always")(function))
+
+
 def stage(function: Function) -> Function:
     """A loop that is slow to compile again at every call. It adds floats only as `Lanes`, whose order is fixed."""
     return cast(Function, _njit(**_CALLED, _nrt=False)(function))

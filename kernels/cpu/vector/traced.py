@@ -3,6 +3,7 @@
 A traced function runs once, while its caller is compiled, and each operation on a `Value` emits an instruction. Its
 loops and branches are therefore settled then. Those that depend on pixels use `folded` and `where`, or belong in the
 calling kernel, which can hold `Lanes` and do arithmetic on them. Annotations say what crosses between the two.
+It is far quicker to compile than a subroutine, which numba types, optimises and assembles on its own first.
 """
 
 import inspect
@@ -16,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .processor import LANES
-from .values import FLOAT, Array, Value, as_value, emitting, vector_of
+from .values import BYTE, DOUBLE, FLOAT, LONG, Array, Value, as_value, emitting, vector_of
 
 # Arithmetic on Lanes stays in its written order; the rest is as free as the kernel's own. There is no `arcp` either:
 # the divider is otherwise idle, and a reciprocal with its correction is not.
@@ -35,6 +36,7 @@ register_model(_LanesType)(
 # A plain `Value` is any number, with integers widened to 64 bits, and an `int` is a constant of the calling kernel.
 Lanes = Annotated[Any, _lanes]  # A group of float32. A number that is given for one is spread over its lanes.
 Float32 = Annotated[Value, types.float32]
+Float64 = Annotated[Value, types.float64]
 Int32 = Annotated[Value, types.int32]
 Flag = Annotated[Value, types.boolean]
 Alike = Annotated[Any, "numbers or Lanes, brought to the one type that holds them all"]
@@ -68,11 +70,29 @@ def _numba_type(hint: Any) -> Any:
     return types.none if hint is None else types.int64 if hint is Value else get_args(hint)[1]
 
 
+class _Record:
+    """Its numbers are loaded where they are used."""
+
+    def __init__(self, start: Any, type_: Any) -> None:
+        self._bytes, self._type = Array(start, BYTE, [as_value(1)]), type_
+
+    def __getattr__(self, name: str) -> Any:
+        at, type_ = self._bytes.at(self._type.offset(name)), self._type.typeof(name)
+        if isinstance(type_, types.NestedArray):
+            return Array(at.ir, FLOAT, [as_value(stride) for stride in type_.strides])
+        return at.load(DOUBLE if isinstance(type_, types.Float) else LONG)
+
+
 def _lowering(function: Callable[..., Any], hints: list[Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def argument(hint: Any, given: Any, value: Any) -> Any:
             if hint is int:
                 return given.literal_value
+            if isinstance(given, types.Record):
+                return _Record(value, given)
+            if hasattr(given, "instance_class"):  # A named tuple.
+                fields = zip(given.types, cgutils.unpack_tuple(builder, value), strict=True)
+                return given.instance_class(*(argument(Value, *field) for field in fields))
             if isinstance(given, types.Array):
                 array, element = (
                     context.make_array(given)(context, builder, value),
@@ -93,7 +113,9 @@ def _lowering(function: Callable[..., Any], hints: list[Any]) -> Callable[..., A
                 return value.to(context.get_value_type(type_)).ir
             return context.get_dummy_value() if value is None else value.ir
 
-        with emitting(builder, _IN_ORDER if _lanes in (signature.return_type, *signature.args) else ()):
+        crossing = (signature.return_type, *signature.args)
+        has_lanes = any(type_ == _lanes or isinstance(type_, types.Record) for type_ in crossing)
+        with emitting(builder, _IN_ORDER if has_lanes else ()):
             return result(function(*map(argument, hints, signature.args, values)), signature.return_type)
 
     return lower
