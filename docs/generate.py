@@ -65,7 +65,7 @@ def _parameters(operator: type) -> Iterator[str]:
 
 def reference() -> str:
     opening = [
-        "# Reference",
+        "# Flags and parameters",
         "",
         "`make docs` writes this page.",
         "",
