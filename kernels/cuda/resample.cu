@@ -13,6 +13,7 @@ struct Taps {
 struct Resampling {
     Taps across, down;
     int step, transposes, black, padding_bits;
+    float rounding;  // What is added to a result before it is truncated.
     float row_steps_per_code;  // A scaled row is rounded down to these before the rows are combined.
 };
 
@@ -39,7 +40,7 @@ template <class Sample> __device__ __forceinline__ void resample_as(const Resamp
             // FFmpeg too clips each row's overshoot before it combines the rows.
             total += floorf(fminf(sum, highest) * job.row_steps_per_code) * __ldg(job.down.weights + j * job.down.size + row);
         }
-        const int rounded = int(fmaxf(__fdividef(total, job.row_steps_per_code), 0.0f) + 0.5f * (1 << job.padding_bits));
+        const int rounded = int(fmaxf(__fdividef(total, job.row_steps_per_code), 0.0f) + job.rounding);
         code = min(rounded, int(highest)) >> job.padding_bits << job.padding_bits;
     }
     reinterpret_cast<Sample*>(target.first + static_cast<long long>(y) * target.pitch_bytes)[x] = code;

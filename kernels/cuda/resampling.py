@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cpu.frame.halving import ROUNDING
 from ..planes import DevicePlanes, Layout, Transform
 from .declarations import declarations, variant
 from .device import Device
@@ -158,6 +159,7 @@ class Resampler:
             transposes=transform.transpose,
             black=transform.black_codes[plane],
             padding_bits=layout.padding_bits,
+            rounding=(ROUNDING if is_halved else 0.5) * 2**layout.padding_bits,
             row_steps_per_code=2.0 ** ((32 if is_halved else _ROW_BITS) - 8 * layout.sample_bytes),
         )
         return uploads.packed(struct, variant(SAMPLE_BYTES=layout.sample_bytes))

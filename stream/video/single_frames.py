@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from av import VideoFrame
-from av.video.reformatter import VideoReformatter
+from av.video.reformatter import Interpolation, VideoReformatter
 
 from ...kernels.backend import DeviceBackend
 from ...kernels.errors import UsageError
@@ -19,6 +19,7 @@ from .decode.tags import TAG_ATTRIBUTES, ColourReader, display_matrix
 from .device_frames import DeviceCanvases, is_on_device, is_readable_on_device
 from .pixels import INTERLEAVED_FORMATS, frame_of, is_readable, planar_format, set_colour_tags
 
+_SCALER = Interpolation.BICUBIC | Interpolation.ACCURATE_RND  # As a conversion scales.
 _TURNED = Kind.CHANGED(
     "The frames are turned upright, so do not turn them again. "
     "Pass upright=False to get them as they are stored, or upright=True to silence this."
@@ -100,7 +101,7 @@ class FrameAdapter:
                 frame, format=planar
             )  # So that it is scaled just as a planar frame is.
         if not is_readable(frame) or is_resized:
-            frame = self._to_size.reformat(frame, width, height, planar, interpolation="BICUBIC")
+            frame = self._to_size.reformat(frame, width, height, planar, interpolation=_SCALER)
         return frame
 
     def _cropped_and_turned(self, given: VideoFrame, colour: Colour, geometry: Geometry) -> Frame:

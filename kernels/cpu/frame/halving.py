@@ -14,6 +14,8 @@ from ..vector.values import FLOAT, INT, WORD, Array, Value
 from .planes import Plane, describe_plane, prefetch, run_ahead
 
 LEAST_WIDTH_PX = 128  # A row of the result's chroma then fills a group on every processor.
+# A step between flat areas can give exactly half a code, which the order of the sums must not decide.
+ROUNDING = 0.502
 _FIRST_TAP, _TAPS = -3, 8  # Counted from the first of the two samples that become one.
 _MARGIN = 2  # Of the rows of even and odd samples.
 _SHARPNESS = 0.6  # Keys's parameter, as FFmpeg has it.
@@ -91,4 +93,4 @@ def _blend_down(addresses: Array, weights: Array, x: Value, sums: Array) -> None
 def _blend_across(sums: Array, weights: Array, x: Value, max_code: Value, out: Array, y: Value) -> None:
     offsets = range(_FIRST_TAP, _FIRST_TAP + _TAPS)
     groups = [sums.at(offset % 2, x + (_MARGIN + offset // 2)).load(FLOAT, LANES) for offset in offsets]
-    out.at(y, x).store(clamp(_weighted(groups, weights) + 0.5, 0.0, max_code).to(INT).to(WORD))
+    out.at(y, x).store(clamp(_weighted(groups, weights) + ROUNDING, 0.0, max_code).to(INT).to(WORD))

@@ -22,6 +22,8 @@ from .geometry import transform_for, turned_siting
 Label = TypeVar("Label")
 _SITING_NAMES = {(0.0, 0.5): "left", (0.5, 0.5): "center", (0.0, 0.0): "topleft", (0.5, 0.0): "top"}
 _UNSPECIFIED = 2
+# Without accurate rounding, 8-bit codes come out a code wrong, which tone mapping can enlarge to five.
+_SCALER = "flags=bicubic+accurate_rnd"
 
 
 class _Plan(NamedTuple):
@@ -139,12 +141,12 @@ def _host_plan(picture: VideoFrame, transform: Transform, deinterlaces: bool) ->
 
     steps: list[tuple[str, ...]] = [("bwdif", "mode=send_frame:deint=interlaced")] * deinterlaces
     if splits_chroma:  # Left to itself, FFmpeg would take the chroma to be centred.
-        steps += [("scale", f"iw:ih:in_chroma_loc={siting}"), ("format", planar)]
+        steps += [("scale", f"iw:ih:{_SCALER}:in_chroma_loc={siting}"), ("format", planar)]
     if (width, height) != (picture.width, picture.height):
         steps.append(("crop", f"w={width}:h={height}:x={x}:y={y}:exact=1"))
     if fitted != (width, height) and not halves:
         steps.append(
-            ("scale", f"{fitted[0]}:{fitted[1]}:flags=bicubic:in_chroma_loc={siting}:out_chroma_loc={siting}")
+            ("scale", f"{fitted[0]}:{fitted[1]}:{_SCALER}:in_chroma_loc={siting}:out_chroma_loc={siting}")
         )
     if fitted != whole:  # Padding rounds odd sizes down, so pad to even and crop.
         steps += [

@@ -67,8 +67,7 @@ def test_noise_is_within_a_code_of_the_hosts_result(cupy_in_place, case, siting)
     for ours, theirs in zip(found, expected, strict=True):
         assert ours.shape == theirs.shape
         assert np.abs(ours / 2**layout.padding_bits - theirs).max() <= 1
-        # FFmpeg's vector code for 8 bits takes short cuts of its own.
-        assert layout.sample_bytes == 1 or np.mean(ours >> layout.padding_bits != theirs) < 0.02
+        assert np.mean(ours >> layout.padding_bits != theirs) < 0.02
 
 
 def _cropping(width, height, x, y):
