@@ -40,8 +40,8 @@ class Operator(ABC):
     compresses_gamut: ClassVar[bool] = True
     # True where luminance is a promise: colours that are too bright are then only whitened, never dimmed.
     keeps_luminance: ClassVar[bool] = False
-    # True: the brightest light is white whatever its colour, as on film. False: fire and neon stay coloured.
-    burns_to_white: ClassVar[bool] = False
+    # At 1 the brightest light is white whatever its colour, as on film. At 0 fire and neon stay coloured, but flat.
+    burns_to_white: ClassVar[float] = 0.0
     # True: each channel is simply cut to the display's range, as in most papers, whatever that does to hue.
     clips_channels: ClassVar[bool] = False
     # True for the forms in `published/`. The next two are for them.

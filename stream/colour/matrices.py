@@ -131,7 +131,7 @@ def encoding_for(
     peak_nits: float,
     keeps_luminance: bool = False,
     clips_channels: bool = False,
-    burns_to_white: bool = False,
+    burns_to_white: float = 0.0,
 ) -> Encoding:
     """`peak_nits` is what display white stands for in an HDR target, where no colour that fits is moved."""
     weights = target.primaries.to_xyz()[1]
@@ -157,7 +157,7 @@ def encoding_for(
         light_scale,
         (dark_knee, _BRIGHT_KNEE if soft_gamut else 1.0),
         darkening_share=0.0 if keeps_luminance else Encoding.darkening_share,
-        darkening_fade=float(burns_to_white),
+        darkening_fade=burns_to_white,
         clips_channels=clips_channels,
         to_cones=signal.BT709_TO_CONES @ target.primaries.to(BT709),
     )
