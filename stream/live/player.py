@@ -36,7 +36,7 @@ class Player(Feed):
     ) -> None:
         self._open = partial(open_source, path, warn=warn, threads=threads, decoder=decoder)
         source = self._open(options)
-        is_picture = source.numbers is not None and source.frame_estimate == 1
+        is_picture = source.side_streams is None and source.frame_estimate == 1
         super().__init__(path, "picture" if is_picture else "file")
         self._options, self._warn, self._loops = options, warn, loop and not is_picture
         self._unplayed: Source | None = source
