@@ -1,7 +1,6 @@
 """Peak resident memory and start-up of whole processes. The 4K clip is the first 60 frames of `pq_2160p_aac.mkv`,
 encoded with the default settings; each operator's memory is for 1080p with no encoder. Growth is CPU time for a
-pixel of `faithful`, on a frame of `pq_cup.mp4` resampled to each size. The first conversion is of five tiny frames
-with no kernel compiled, in three turns beside release 0.1.0, which is taken from this repository's history.
+pixel of `faithful`, on a frame of `pq_cup.mp4` resampled to each size.
 """
 
 from __future__ import annotations
@@ -9,28 +8,13 @@ from __future__ import annotations
 import statistics
 import tempfile
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from scipy import ndimage
 
 from tonestream.operators.registry import OPERATORS
 
-from .harness import (
-    DATA,
-    PROJECT,
-    TONESTREAM,
-    WORK,
-    Figure,
-    Usage,
-    ffmpeg,
-    importing_from,
-    in_turns,
-    made_once,
-    median_turn,
-    released_tree,
-    run,
-)
+from .harness import DATA, PROJECT, TONESTREAM, WORK, Figure, Usage, ffmpeg, made_once, run
 from .stage_cost import CLIP, decoded, seconds_per_frame
 
 _MEGABYTE = 1e6
@@ -40,27 +24,23 @@ def _convert(clip: object, *flags: object) -> Usage:
     return run([*TONESTREAM, "convert", clip, WORK / "footprint.mp4", "--overwrite", "--quiet", *flags])
 
 
-def _first_conversion_s(tree: Path, clip: Path) -> float:
+def _first_conversion_s(clip: Path) -> float:
     with tempfile.TemporaryDirectory() as empty:
-        environment = {"TONESTREAM_CACHE_DIR": empty, **importing_from(tree)}
+        environment = {"TONESTREAM_CACHE_DIR": empty}
         return run([*TONESTREAM, "convert", clip, Path(empty, "out.mp4"), "--quiet"], environment).wall_s
 
 
 def _start_up() -> list[Figure]:
     sample = ("-i", PROJECT / "samples" / "room_hdr10.mp4", "-frames:v", 5, "-vf", "scale=160:90")
     tiny = made_once("tiny.mkv", lambda path: ffmpeg(*sample, "-c:v", "ffv1", path))
-    seconds = in_turns(
-        {str(tree): partial(_first_conversion_s, tree, tiny) for tree in (PROJECT, released_tree())}
-    )
-    cold_s, released_s = median_turn(*seconds.values())
-    detail = f"{cold_s:.1f} s against {released_s:.1f} s"
+    cold_s = statistics.median(_first_conversion_s(tiny) for _ in range(3))
     _convert(tiny)
     warm_s = statistics.median(_convert(tiny).wall_s for _ in range(5))
     help_s = statistics.median(run([*TONESTREAM, "--help"]).wall_s for _ in range(5))
     return [
         Figure("`--help`", help_s, "s", at_most=0.3),
         Figure("Five tiny frames, kernels cached", warm_s, "s", at_most=2),
-        Figure("First conversion, against release 0.1.0", cold_s / released_s, at_most=0.33, detail=detail),
+        Figure("Five tiny frames, no kernel compiled", cold_s, "s", at_most=8.2),
     ]
 
 

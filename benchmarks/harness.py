@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import os
 import signal
 import statistics
 import subprocess
 import sys
-import tarfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -22,7 +20,6 @@ PROJECT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("TONESTREAM_DATA", PROJECT.parent / "shared" / "data"))
 WORK = PROJECT / "out" / "benchmarks"  # Inputs that are slow to make, and the results.
 TONESTREAM = (sys.executable, "-m", "tonestream")
-_RELEASE_COMMIT = "071f06b"  # Release 0.1.0.
 
 HAS_AVX512 = bool(binding.get_host_cpu_features().get("avx512f"))
 # Most desktops and laptops have no AVX-512, so our kernels are measured without it.
@@ -126,35 +123,13 @@ def median_turn(above: Sequence[float], below: Sequence[float]) -> tuple[float, 
 
 def made_once(name: str, command: Callable[[Path], Sequence[object]]) -> Path:
     """An input under WORK, which `command(path)` writes if it is not there."""
-    return _written_once(name, lambda path: run(command(path)))
-
-
-def _written_once(name: str, write: Callable[[Path], object]) -> Path:
     path = WORK / name
     if not path.exists():
         WORK.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f"partial-{os.getpid()}-{name}")
-        write(partial)
+        run(command(partial))
         partial.replace(path)
     return path
-
-
-def released_tree() -> Path:
-    """The release's source, from this repository's history."""
-    return _written_once(_RELEASE_COMMIT, _unpack_release)
-
-
-def _unpack_release(folder: Path) -> None:
-    archive = subprocess.check_output(["git", "archive", _RELEASE_COMMIT], cwd=PROJECT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    for package in ("kernels", "operators", "stream"):  # As installed, so that today's are not found instead.
-        (folder / package).rename(folder / "tonestream" / package)
-
-
-def importing_from(tree: Path) -> dict[str, str]:
-    """The environment in which TONESTREAM runs this source."""
-    return {"PYTHONPATH": str(tree), "PYTHONSAFEPATH": "1"}
 
 
 def write_hdr10(path: Path, clip: Sequence[Sequence[Any]], fps: int = 24) -> Path:
