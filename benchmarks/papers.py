@@ -1,6 +1,6 @@
-"""These are means over the reference photographs, as 8-bit sRGB at full size. Q, S and N are [TMQI's](scores.md)
-quality, structure and naturalness. A default's target is its Q in the last release, less 0.005. `enhance` is given
-the picture that `reinhard` makes one stop darker than usual.
+"""These are means over the reference photographs, as 8-bit sRGB at full size. Q, S and N are the quality,
+structure and naturalness of [TMQI](../methods/scores.md). `enhance` is given the picture that `reinhard` makes one
+stop darker than usual.
 
 Three figures in 8-bit codes tell of haze. *Black* is the luma below which 1% of a picture lies. *Contrast* is the
 mean distance of luma from its mean over 15×15 pixels, and *chroma* is the highest channel less the lowest. These two

@@ -89,7 +89,7 @@ def test_a_title_can_mark_them_and_a_disc_track_may_hide_them(rip, tmp_path):
 
 def test_the_manuals_command_finishes_a_rip(cli, tmp_path, monkeypatch):
     """With the size scaled to its three seconds, and a quicker preset."""
-    manual = (PROJECT / "docs/reference/video.md").read_text(encoding="utf-8")
+    manual = (PROJECT / "docs/video.md").read_text(encoding="utf-8")
     (command,) = re.findall(r"^tonestream (convert rip.mkv .*)", manual, re.MULTILINE)
     make_rip(tmp_path, seconds=3, rate=2, size="2048x1152", filters="lutyuv=y=val/2")
     monkeypatch.chdir(tmp_path)
