@@ -1,5 +1,7 @@
 """Callers' arrays as frames, and mapped frames as arrays, on the host or on a GPU."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -50,6 +52,16 @@ class ArrayFormat:
         return self.frame_over(
             self.library.empty((3, height, width), sample_type(self.bit_depth)), self.colour
         )
+
+    def canvas_in_any_thread(self) -> Callable[[int, int], Frame]:
+        """A GPU's memory is taken on this thread's stream, whose queued work may still read what was freed."""
+        stream = self.library.cuda.get_current_stream() if self.on_gpu else nullcontext()
+
+        def canvas(width: int, height: int) -> Frame:
+            with stream:
+                return self.canvas(width, height)
+
+        return canvas
 
     def channels_of(self, canvas: Frame) -> Array:
         """(3, height, width), once it is filled. The mapper may have put one on the host in its place."""

@@ -28,9 +28,10 @@ def mapped_frames(
     with path_or_pipe(source) as (path, pipe):
         is_one_picture = pipe is None and is_still(path) and Pattern.parse(path).digits is None
         options = options.having(start=0, duration=None) if is_one_picture else options
+        canvas_for = form.canvas_in_any_thread()
         with (
             open_for_mapping(path, options, report, is_one_picture, pipe=pipe) as (opened, mapper),
-            closing(mapped_items(opened.pictures(), mapper, form.colour, form.canvas, report)) as pictures,
+            closing(mapped_items(opened.pictures(), mapper, form.colour, canvas_for, report)) as pictures,
         ):
             for picture in pictures:
                 assert isinstance(picture, Picture)

@@ -66,7 +66,7 @@ def test_the_cpu_back_end_is_not_swapped_for_an_array_on_the_gpu(bus):
         tonestream.tonemap(bus.send(LIGHT), backend="cpu")
 
 
-def test_frames_can_stay_on_the_gpu(bus, pq_clip):
+def test_frames_can_stay_on_the_gpu(bus, without_table, pq_clip):
     on_gpu, on_host = (
         list(tonestream.frames(pq_clip, device=each, duration=0.1)) for each in ("cuda", "cpu")
     )
