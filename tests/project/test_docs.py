@@ -117,6 +117,10 @@ def test_the_pages_that_the_source_names_exist():
     named = [
         (path, link, README) for path in paths for link in re.findall(r"docs/[\w/-]+\.md[#\w-]*", _text(path))
     ]
+    # A benchmark's docstring is published, with its links, in one of the pages of figures.
+    for path in (PROJECT / "benchmarks").glob("*.py"):
+        links = _LINK.findall(_text(path).split('"""\n')[0])
+        named += [(path, link, DOCS / "development" / "quality.md") for link in links]
     assert named
     assert [f"{_name(path)}: {link}" for path, link, page in named if not _leads_somewhere(link, page)] == []
 
