@@ -43,7 +43,7 @@ class Visibility(Operator):
     summary = "The nearest picture to Reinhard's that keeps every visible difference (Liang)"
     keeps_luminance = True
 
-    key: float = parameter(0.24, "a: what the log mean is scaled to; higher is brighter", 0.01, 2)
+    key: float = parameter(0.18, "a: what the log mean is scaled to; higher is brighter", 0.01, 2)
     headroom: float = parameter(
         0.3, "The share of the display's light that is kept for lamps, and for colour", 0, 0.8
     )
