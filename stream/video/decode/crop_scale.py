@@ -3,11 +3,9 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Generic, NamedTuple, TypeVar
 
 from av import VideoFrame
-from av.filter.graph import Graph
 
 from ....kernels.cpu.frame.halving import LEAST_WIDTH_PX, halved
 from ....kernels.notices import Kind, Warn
@@ -16,6 +14,7 @@ from ...colour.description import Colour
 from ...frame import Frame
 from ...source import Geometry
 from ..device_frames import device_frame_of, downloaded, is_on_device
+from ..filters import Filters, Step
 from ..pixels import frame_of, is_readable, planar_format
 from .geometry import transform_for, turned_siting
 
@@ -30,7 +29,7 @@ class _Plan(NamedTuple):
     """For frames of one layout."""
 
     transform: Transform
-    filters: Sequence[tuple[str, ...]] = ()  # FFmpeg's, which carry it out for a frame on the host.
+    filters: Sequence[Step] = ()  # FFmpeg's, which apply it to a frame on the host.
     halves: bool = False  # With our own kernel, last of all.
 
 
@@ -41,17 +40,12 @@ class CropScaler(Generic[Label]):
     """
 
     def __init__(
-        self,
-        geometry: Geometry,
-        warn: Warn,
-        threads: int | None = None,
-        *,
-        deinterlaces: bool = True,
+        self, geometry: Geometry, warn: Warn, threads: int | None = None, *, deinterlaces: bool = True
     ) -> None:
         self._geometry, self._warn, self._threads, self._deinterlaces = geometry, warn, threads, deinterlaces
         self._layout: tuple[object, ...] | None = None
         self._first_size: tuple[int, int] | None = None
-        self._graph: Graph | None = None
+        self._filters: Filters | None = None
         self._interlaced = False
         self._plan: _Plan
         self._waiting: deque[tuple[Colour, Label]] = deque()
@@ -65,11 +59,12 @@ class CropScaler(Generic[Label]):
         layout = (picture.width, picture.height, picture.format.name, self._interlaced, colour.full_range)
         if layout != self._layout:
             yield from self.flush()
-            self._plan = self._plan_for(picture, colour)
-            self._layout, self._graph = layout, self._build(picture)
+            self._layout, self._plan = layout, self._plan_for(picture, colour)
+            if self._plan.filters:
+                self._filters = Filters(picture, self._plan.filters, self._threads or 0)
         if picture.format.name.startswith(("gray", "ya", "mono")):
             colour = replace(colour, matrix="rgb")
-        if self._graph is None:
+        if self._filters is None:
             yield self._finished(picture, colour), label
             return
         # Untagged, the filters move codes and convert no colour. Grey would otherwise be given a range.
@@ -77,22 +72,16 @@ class CropScaler(Generic[Label]):
         picture.color_range = 0
         picture.pts, self._count = self._count, self._count + 1
         self._waiting.append((replace(colour, chroma_siting=turned_siting(self._plan.transform)), label))
-        self._graph.push(picture)
-        yield from self._drain(self._graph)
+        yield from self._labelled(self._filters(picture))
 
     def flush(self) -> Iterator[tuple[Frame, Label]]:
-        graph, self._graph, self._layout = self._graph, None, None
-        if graph is not None and self._waiting:
-            graph.push(None)
-            yield from self._drain(graph)
+        filters, self._filters, self._layout = self._filters, None, None
+        if filters and self._waiting:
+            yield from self._labelled(filters(None))
             self._waiting.clear()
 
-    def _drain(self, graph: Graph) -> Iterator[tuple[Frame, Label]]:
-        while self._waiting:
-            try:
-                picture = graph.vpull()
-            except (BlockingIOError, EOFError):
-                return
+    def _labelled(self, pictures: list[VideoFrame]) -> Iterator[tuple[Frame, Label]]:
+        for picture in pictures:
             colour, label = self._waiting.popleft()
             yield self._finished(picture, colour), label
 
@@ -106,17 +95,6 @@ class CropScaler(Generic[Label]):
         if not self._plan.halves:
             return frame
         return replace(frame, storage=halved(frame.planes, colour.chroma_siting, frame.bit_depth))
-
-    def _build(self, picture: VideoFrame) -> Graph | None:
-        if not (steps := self._plan.filters):
-            return None
-        graph = Graph()
-        graph.threads = self._threads or 0
-        source = graph.add_buffer(
-            width=picture.width, height=picture.height, format=picture.format, time_base=Fraction(1, 25)
-        )
-        graph.link_nodes(source, *(graph.add(*step) for step in steps), graph.add("buffersink")).configure()
-        return graph
 
     def _plan_for(self, picture: VideoFrame, colour: Colour) -> _Plan:
         geometry, size = self._geometry, (picture.width, picture.height)
@@ -139,7 +117,7 @@ def _host_plan(picture: VideoFrame, transform: Transform, deinterlaces: bool) ->
     siting = _SITING_NAMES[transform.chroma_siting]
     halves = fitted == whole and _can_halve(planar, (width, height), fitted)
 
-    steps: list[tuple[str, ...]] = [("bwdif", "mode=send_frame:deint=interlaced")] * deinterlaces
+    steps: list[Step] = [("bwdif", "mode=send_frame:deint=interlaced")] * deinterlaces
     if splits_chroma:  # Left to itself, FFmpeg would take the chroma to be centred.
         steps += [("scale", f"iw:ih:{_SCALER}:in_chroma_loc={siting}"), ("format", planar)]
     if (width, height) != (picture.width, picture.height):

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from av import VideoFrame, VideoStream
-from av.filter.graph import Graph
 
+from ..filters import Filters
 from .captions import captions_of
 from .decoder import Timed
 
@@ -38,31 +38,16 @@ def woven(pictures: Iterable[Timed]) -> Iterator[Timed]:
 
 def _weave(fields: list[Timed], is_top_first: bool | None) -> Timed:
     frames = [field for field, _, _ in fields]
-    frame = _filtered([frames[0], frames[-1]], "weave", "top" if is_top_first else "bottom")
-    assert frame is not None
+    weave = Filters(frames[0], [("weave", "top" if is_top_first else "bottom")])
+    (frame,) = weave(frames[0]) + weave(frames[-1])
     frame.opaque = b"".join(map(captions_of, frames))
     return frame, fields[0][1], sum((duration_s for _, _, duration_s in fields), Fraction(0))
 
 
 def _is_top(field: VideoFrame) -> bool:
     """PyAV does not show the flag, but a filter can test it."""
-    return _filtered([field], "select", "eq(interlace_type,TOPFIRST)") is not None
+    return bool(Filters(field, [("select", "eq(interlace_type,TOPFIRST)")])(field))
 
 
 def _shape(frame: VideoFrame) -> tuple[int, int, str]:
     return frame.width, frame.height, frame.format.name
-
-
-def _filtered(frames: list[VideoFrame], name: str, arguments: str) -> VideoFrame | None:
-    graph, first = Graph(), frames[0]
-    graph.threads = 1
-    source = graph.add_buffer(
-        width=first.width, height=first.height, format=first.format, time_base=Fraction(1, 25)
-    )
-    graph.link_nodes(source, graph.add(name, arguments), graph.add("buffersink")).configure()
-    for frame in frames:
-        graph.push(frame)
-    try:
-        return graph.vpull()
-    except BlockingIOError:
-        return None

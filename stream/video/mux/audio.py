@@ -8,15 +8,18 @@ from av import Packet
 from av.stream import Disposition
 
 from ....kernels.notices import Kind
+from ..filters import Filters
 from .audio_format import LAYOUTS
 from .copying import Track, rescaled
-from .limiter import Limiter
 from .selection import codec_name, is_audio_chosen
 from .tracks import TrackPlan, lost_audio
 
 _MAX_SILENCE_S = 600  # A longer gap is left as a gap.
 _PACKET_SAMPLES = {"ac3": 1536, "eac3": 1536}  # Where FFmpeg may not state them.
 _ROUNDING_MS = 2
+# Keeps a downmix under full scale without making its quiet passages quieter, and leaves the samples their times.
+# The limit is half, as a lossy codec can double the peaks of dense noise. A full-scale centre channel loses 3 dB.
+_LIMITER = "alimiter", "limit=0.5:attack=5:release=200:level=false:latency=true"
 
 
 class _Audio(Track):
@@ -69,7 +72,7 @@ class EncodedAudio(_Audio):
         self._resampler: tuple[object, av.AudioResampler] | None = None
         self._samples: int | None = None
         self._is_damaged = False
-        self._limiter: Limiter | None = None  # From the first frame that is mixed down.
+        self._limiter: Filters | None = None  # From the first frame that is mixed down.
         return stream
 
     def pass_through(self, packet: Packet | None) -> list[Packet]:
@@ -110,10 +113,11 @@ class EncodedAudio(_Audio):
         """Floats are mixed at full level, where FFmpeg would turn whole numbers down until nothing could clip."""
         encoder = self._encoder
         if self._limiter is None and frame.layout.nb_channels > encoder.channels:
-            self._limiter = Limiter(encoder.sample_rate, encoder.layout.name, encoder.format.name)
-        return av.AudioResampler(
-            "fltp" if self._limiter else encoder.format, encoder.layout, encoder.sample_rate
-        )
+            mixed = av.AudioFrame("fltp", encoder.layout.name)
+            mixed.sample_rate = encoder.sample_rate
+            self._limiter = Filters(mixed, [_LIMITER, ("aformat", encoder.format.name)])
+        sample_format = "fltp" if self._limiter else encoder.format
+        return av.AudioResampler(sample_format, encoder.layout, encoder.sample_rate)
 
     def _encode(self, frame: av.AudioFrame) -> list[Packet]:
         """Samples are counted, since containers round their times; a real gap is filled with silence."""

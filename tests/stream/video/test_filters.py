@@ -1,0 +1,34 @@
+"""FFmpeg's filters, as frames are cropped, scaled and turned."""
+
+import gc
+
+import av
+import numpy as np
+import pytest
+from av.filter.graph import Graph
+
+from tonestream.stream.colour.description import SDR_VIDEO
+from tonestream.stream.source import Geometry
+from tonestream.stream.video.decode.crop_scale import CropScaler
+from tonestream.stream.video.pixels import frame_of
+
+
+def _turned(picture, colour=SDR_VIDEO):
+    geometry = Geometry(picture.height, picture.width, transpose=True, source_shape=1)
+    ((frame, _),) = CropScaler(geometry, pytest.fail).push(picture, colour, None)
+    return frame
+
+
+def test_a_graph_goes_with_its_last_user_and_needs_no_collection():
+    """The command line seldom collects, and `live --loop` makes a graph on every round."""
+
+    def graphs():
+        return sum(type(each) is Graph for each in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = graphs()
+        _turned(av.VideoFrame(32, 32, "yuv420p"))
+        assert graphs() == before
+    finally:
+        gc.enable()
