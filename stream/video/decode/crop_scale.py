@@ -112,13 +112,13 @@ def _host_plan(picture: VideoFrame, transform: Transform, deinterlaces: bool) ->
     (width, height, x, y), fitted, whole = transform.crop, transform.scaled_size, transform.padded_size
     # The transposing filter cannot take chroma that is subsampled one way only, nor can a crop split a sample.
     is_square = picture.format.chroma_width(16) == picture.format.chroma_height(16)
-    splits_chroma = (x | y) % 2 == 1
-    planar = planar_format(picture.format.name, (is_square or not transform.transpose) and not splits_chroma)
+    fills_chroma = (x | y) % 2 == 1 or (transform.transpose and not is_square)
+    planar = planar_format(picture.format.name, not fills_chroma)
     siting = _SITING_NAMES[transform.chroma_siting]
     halves = fitted == whole and _can_halve(planar, (width, height), fitted)
 
     steps: list[Step] = [("bwdif", "mode=send_frame:deint=interlaced")] * deinterlaces
-    if splits_chroma:  # Left to itself, FFmpeg would take the chroma to be centred.
+    if fills_chroma:  # Left to itself, FFmpeg would take the chroma to be centred.
         steps += [("scale", f"iw:ih:{_SCALER}:in_chroma_loc={siting}"), ("format", planar)]
     if (width, height) != (picture.width, picture.height):
         steps.append(("crop", f"w={width}:h={height}:x={x}:y={y}:exact=1"))
@@ -137,7 +137,7 @@ def _host_plan(picture: VideoFrame, transform: Transform, deinterlaces: bool) ->
     is_small_view = fitted == (width, height) and 2 * width * height < picture.width * picture.height
     if transform.flip_y or picture.planes[0].line_size < 0 or is_small_view:
         steps.append(("copy",))
-    is_converted = planar == picture.format.name or splits_chroma
+    is_converted = planar == picture.format.name or fills_chroma
     if steps:
         steps = [*[("format", planar)] * (not is_converted), *steps, ("format", planar)]
     elif not is_converted and (halves or not is_readable(picture)):

@@ -1,6 +1,7 @@
 """FFmpeg's filters, as frames are cropped, scaled and turned."""
 
 import gc
+from dataclasses import replace
 
 import av
 import numpy as np
@@ -32,3 +33,14 @@ def test_a_graph_goes_with_its_last_user_and_needs_no_collection():
         assert graphs() == before
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(
+    ("pixel_format", "siting"), [("yuv422p", 0.0), ("yuv422p10le", 0.0), ("yuv422p", 0.5)]
+)
+def test_chroma_stays_with_its_luma_when_422_is_turned(pixel_format, siting):
+    picture, colour = av.VideoFrame(32, 32, pixel_format), replace(SDR_VIDEO, chroma_siting=(siting, 0.5))
+    for plane in frame_of(picture, colour).planes:
+        plane[:] = 6 * (np.arange(32) if plane.shape[1] == 32 else np.arange(0, 32, 2) + siting)
+    luma, blue, red = (plane[4:-4].astype(int) for plane in _turned(picture, colour).planes)
+    assert max(np.abs(blue - luma).max(), np.abs(red - luma).max()) <= 1
