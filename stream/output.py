@@ -95,6 +95,12 @@ def scratch_folder(path: PathLike) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def trial_file(folder: Path) -> Path:
+    """A new, hidden one. Not tempfile's, which on Windows tries name after name where writing is denied."""
+    (trial := _partial_name(folder / "tonestream")).touch(exist_ok=False)
+    return trial
+
+
 def _partial_name(target: Path) -> Path:
     return target.with_name(f".{target.name[:40]}.{os.getpid()}-{secrets.token_hex(4)}.part")
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 from .colour.description import SDR_VIDEO, Colour
@@ -69,9 +68,7 @@ class Shape(Protocol):
     geometry: Geometry
     rate: Fraction
     time_base: Fraction
-    grid_time_s: Fraction | None = (
-        None  # Any frame's time, if a video's header says that its rate is constant.
-    )
+    grid_time_s: Fraction | None = None  # Any frame's time, if a header says that the rate is constant.
     has_alpha: bool = False  # As a video's first frame tells.
     has_captions: bool = False
     hdr: SourceHdr = SourceHdr()
@@ -88,8 +85,6 @@ class Source(Shape, Protocol):
     colour_facts: dict[str, tuple[str, str]]  # Transfer, primaries, matrix and range, each with its origin.
     frame_estimate: int | None
     duration_s: Fraction | None  # Of what will be read. None for one picture, or if the header is silent.
-    files: dict[int, Path]  # By frame number for pictures; a video's is 1.
-    numbers: list[int] | None = None  # Those of a sequence's frames that will be read.
     side_streams: SideStreams | None = None
     has_gain_map: bool = False
 
@@ -106,10 +101,6 @@ class Source(Shape, Protocol):
     def pictures(self) -> Generator[Picture, None, None]:
         """The pictures alone, for a caller that wants no audio."""
         yield from (item for item in self.items() if isinstance(item, Picture))
-
-    def warn_of_dropped(self, picture_format: str | None) -> None:
-        """Warn of the pictures' metadata that this format, or with None a video, does not keep."""
-        return
 
     def close(self) -> None:
         return

@@ -17,7 +17,8 @@ from .console import discard_output, say
 from .kernels.errors import TonestreamError, UsageError
 from .kernels.version import VERSION
 
-# Each is a module of `commands`.
+# Each is a module of `commands`, but for those that are `convert` with the operator of their name.
+_OPERATOR_COMMANDS = ("enhance", "expand")
 COMMANDS = {
     "convert": "Tone-map a video, an image sequence or a picture",
     "batch": "Convert files and folders on all cores",
@@ -54,7 +55,11 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary}.", allow_abbrev=False)
         if only in (None, name):
-            module = import_module(f".commands.{name}", __package__)
+            if name in _OPERATOR_COMMANDS:
+                command.set_defaults(operator=name)
+            module = import_module(
+                f".commands.{'convert' if name in _OPERATOR_COMMANDS else name}", __package__
+            )
             module.configure(command)
             command.set_defaults(run=module.run)
     return parser

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -18,9 +18,16 @@ from ..picture import Picture
 from ..pipeline import Overlay, run_pipeline
 from ..report import Observer, Report
 from ..source import Source
-from ..stills.catalogue import OUTPUT_FORMATS, is_still
-from ..stills.pattern import Pattern
-from ..stills.route import check_gain_map, names_one_file, report_real_name, writes_pictures
+from ..stills.catalogue import OUTPUT_FORMATS
+from ..stills.pattern import Pattern, files_of
+from ..stills.route import (
+    check_gain_map,
+    names_one_file,
+    names_one_picture,
+    report_real_name,
+    writes_pictures,
+)
+from ..stills.still import Destination
 from .ignored_options import VIDEO, ignored, input_traits, output_traits
 from .inputs import path_or_pipe
 from .opening import open_for_mapping, subtitles_to_burn
@@ -44,7 +51,7 @@ def convert(
     format_name = options.output.format
     check_gain_map(report.output, options.output)
     with path_or_pipe(report.input) as (path, pipe):
-        is_one_picture = pipe is None and is_still(path) and Pattern.parse(path).digits is None
+        is_one_picture = pipe is None and names_one_picture(path)
         is_single = has_plain_name or names_one_file(report.output, path if is_one_picture else None)
         wants_pictures = writes_pictures(report.output, options, is_one_picture)
         takes_picture = wants_pictures or format_name == "null" or (target == "-" and not format_name)
@@ -89,12 +96,9 @@ def _overlay_for(source: Source, options: Options, report: Report) -> Overlay | 
 def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report, stats: str = "") -> str:
     """Takes and gives a first pass's statistics, for an encoder that keeps them in memory."""
     from ..video.sink import VideoSink, open_container
-    from ..video.target import plan_target
+    from ..video.target import target_for
 
-    target, running = (
-        plan_target(report.output, options.output, display_for(options.look, options.output)),
-        options.running,
-    )
+    target, running = target_for(report.output, options), options.running
     if report.output != "-" and not target.traits.is_discarded:
         check_output(report.output, running.overwrite, [path])
     with (
@@ -113,7 +117,6 @@ def _to_video(path: str, pipe: BinaryIO | None, options: Options, report: Report
             mapper.backend,
         )
         report.observer.begin(source.frame_estimate)
-        source.warn_of_dropped(None)
         run_pipeline(source.items(), mapper, sink, report, overlay)
     return getattr(sink.encoder.context, "stats_out", None) or ""
 
@@ -123,24 +126,23 @@ def _to_pictures(
 ) -> None:
     """A single name gets the first frame."""
     from ..stills.sink import PictureSink, open_sequence, plan_pictures
+    from ..stills.source import PictureSource
 
     output, overwrite = report.output, options.running.overwrite
     target = plan_pictures(output, options.output, display_for(options.look, options.output))
     if is_single and output != "-" and not target.is_discarded:
-        check_output(output, overwrite, Pattern.parse(path).existing().values())
-    keeps_alpha = OUTPUT_FORMATS[target.format].has_alpha
-    with (
-        open_for_mapping(path, options, report, still, pipe=pipe, keeps_alpha=keeps_alpha) as (
-            source,
-            mapper,
-        ),
-        nullcontext(PictureSink(target, [output], overwrite))
-        if is_single
-        else open_sequence(output, target, source, overwrite) as sink,
-    ):
-        source.warn_of_dropped(target.format)
+        check_output(output, overwrite, files_of(path))
+    destination = Destination(target.format, OUTPUT_FORMATS[target.format].has_alpha)
+    with ExitStack() as stack:
+        opening = open_for_mapping(path, options, report, still, pipe=pipe, destination=destination)
+        source, mapper = stack.enter_context(opening)
+        numbers = source.numbers if isinstance(source, PictureSource) else []
+        if is_single:
+            sink = PictureSink(target, [output], overwrite)
+        else:
+            sink = stack.enter_context(open_sequence(output, target, numbers, files_of(path), overwrite))
         overlay = None if still else _overlay_for(source, options, report)
-        if source.has_alpha and not keeps_alpha:
+        if source.has_alpha and not destination.has_alpha:
             from ..video.decode.alpha import flattening_warning
 
             report.warn(flattening_warning(target.format.upper()))
@@ -157,4 +159,4 @@ def _to_pictures(
             pictures = with_hdr(pictures, options.look, report.warn)
         run_pipeline(pictures, mapper, sink, report, overlay)
     if not (is_single or target.is_discarded):
-        report_real_name(report, Pattern.in_name(output), source.numbers[0] if source.numbers else 1)
+        report_real_name(report, Pattern.in_name(output), numbers[0] if numbers else 1)

@@ -25,14 +25,9 @@ def path_or_pipe(source: str | BinaryIO) -> Iterator[tuple[str, BinaryIO | None]
         _refuse_folder(source)
         yield source, None
         return
-    if isinstance(source, str):
-        name, stream, can_seek = (
-            "standard input",
-            _Rewound(io.FileIO(sys.stdin.fileno(), closefd=False)),
-            False,
-        )
-    else:
-        name, stream, can_seek = "the file object", _Rewound(source), getattr(source, "seekable", bool)()
+    file = io.FileIO(sys.stdin.fileno(), closefd=False) if source == "-" else source
+    name, stream = "standard input" if source == "-" else "the file object", _Rewound(file)
+    can_seek = source != "-" and getattr(source, "seekable", bool)()
     picture_format = sniff(stream.head)
     if not (picture_format or can_seek):
         yield name, cast(BinaryIO, stream)

@@ -18,6 +18,7 @@ from ..options import InputOptions, Options, OutputOptions
 from ..report import Report
 from ..source import Source
 from ..stills.route import names_pictures
+from ..stills.still import Destination
 from .costs import Workload
 from .devices import open_on_route
 
@@ -37,36 +38,29 @@ def open_source(
     target: Target | None = None,
     pipe: BinaryIO | None = None,
     decoder: DecoderChoice = SOFTWARE,
-    keeps_alpha: bool = False,
     output: OutputOptions | None = None,
+    destination: Destination | None = None,
 ) -> Source:
     """Without a target to state them, rotation and pixel shape are applied. Each kind loads only its own libraries."""
     if pipe is None and names_pictures(path):
         from ..stills.source import PictureSource
 
-        if target is not None:
-            from ..video.encode.encoder import with_alpha
-
-            keeps_alpha = with_alpha(target) is not None
-        return PictureSource(path, options, warn, keeps_alpha, output)
+        if target:
+            output, destination = target.options, destination_for(target)
+        return PictureSource(path, options, warn, output, destination)
     from ..video.source import VideoSource
 
-    keeps_matrix = target is not None and (target.is_quicktime or target.traits.is_discarded)
-    keeps_aspect = target is not None and target.keeps_aspect
     if target and _encodes_in_software(target) and not (options.size or options.fit):
         # It takes several times as long over a frame as the decoder, each of whose threads holds one in memory.
         cores = threads or usable_cores()
         threads = threads if cores <= _FEW_THREADS else min(max(cores // 2, _FEW_THREADS), 2 * _FEW_THREADS)
-    return VideoSource(
-        path,
-        options,
-        warn,
-        threads,
-        pipe=pipe,
-        keeps_matrix=keeps_matrix,
-        keeps_aspect=keeps_aspect,
-        decoder=decoder,
-    )
+    return VideoSource(path, options, warn, threads, pipe=pipe, target=target, decoder=decoder)
+
+
+def destination_for(target: Target) -> Destination:
+    from ..video.encode.encoder import with_alpha
+
+    return Destination(None, with_alpha(target) is not None)
 
 
 @contextmanager
@@ -75,12 +69,10 @@ def open_for_mapping(
 ) -> Iterator[tuple[Source, FrameMapper]]:
     look, running = options.look, options.running
     display = display_for(look, options.output)
-    open_with = partial(
-        open_source, path, options.input, report.warn, running.threads, output=options.output, **how
-    )
+    open_with = partial(open_source, path, options.input, report.warn, running.threads, output=options.output)
     with report.timing("decode"):
         source, running = open_on_route(
-            lambda decoder: open_with(decoder=decoder),
+            lambda decoder: open_with(decoder=decoder, **how),
             running,
             partial(workload, options=options, target=how.get("target")),
             report,

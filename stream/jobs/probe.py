@@ -6,14 +6,14 @@ from typing import Any
 
 from av.stream import Disposition
 
-from ..colour.display import display_for
 from ..operator_choice import operator_name
 from ..options import Options
 from ..report import Report
+from ..stills.route import names_pictures
 from ..video.mux.header import read_header
 from ..video.mux.selection import describe
 from ..video.mux.tracks import TrackPlan, plan_tracks, track_warnings
-from ..video.target import plan_target
+from ..video.target import target_for
 from .ignored_options import ANY_OUTPUT, ignored, input_traits
 from .opening import open_source
 
@@ -23,12 +23,11 @@ _FLAGS = {"default": Disposition.default, "forced": Disposition.forced, "comment
 
 def probe(path: str, options: Options) -> dict[str, Any]:
     """The plan is for MP4, unless the options name a format."""
-    report, target = (
-        Report(),
-        plan_target("output.mp4", options.output, display_for(options.look, options.output)),
-    )
+    report, target = Report(), target_for("output.mp4", options)
     report.warn_of(ignored(options, input_traits(path) | ANY_OUTPUT))
-    with open_source(path, options.input, report.warn, target=target) as source:
+    with open_source(
+        path, options.input, report.warn, target=None if names_pictures(path) else target
+    ) as source:
         facts = {"version": PROBE_VERSION, "input": path, "frames": source.frame_estimate, **source.facts()}
         facts["colour"] = {
             name: {"value": value, "from": origin} for name, (value, origin) in source.colour_facts.items()

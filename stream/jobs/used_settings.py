@@ -6,7 +6,6 @@ from typing import Any
 
 from ...operators.parameters import declared_parameters, parse_settings
 from ...operators.registry import operator_class
-from ..colour.display import display_for
 from ..options import Options, Trait
 from ..report import Report
 from .ignored_options import Traits
@@ -41,9 +40,9 @@ def _encoding(options: Options, output: str) -> dict[str, object]:
     import av
 
     from ..video.encode.settings import encoder_settings
-    from ..video.target import plan_target
+    from ..video.target import target_for
 
-    target = plan_target(output, options.output, display_for(options.look, options.output))
+    target = target_for(output, options)
     given, settings = options.output, encoder_settings(target, None, 0)
     has_own_crf = "crf" in settings and not given.rate_flag and "crf" not in given.encoder_options
     return {

@@ -92,3 +92,8 @@ class Pattern:
     def _number_in(self, name: str) -> int | None:
         digits = name.removeprefix(self.before).removesuffix(self.after)
         return int(digits) if digits.isdecimal() and self.path(int(digits)).name == name else None
+
+
+def files_of(path: str) -> list[Path]:
+    """Those of a sequence, or the one file of any other input."""
+    return list(Pattern.parse(path).existing().values()) or [Path(path)]

@@ -13,6 +13,10 @@ def names_pictures(path: str) -> bool:
     return is_still(path) or Pattern.parse(path).digits is not None
 
 
+def names_one_picture(path: str) -> bool:
+    return is_still(path) and Pattern.parse(path).digits is None
+
+
 def names_one_file(target: str, one_picture: str | None) -> bool:
     """For the result of one picture, a name is taken as it stands unless it plainly asks for a number."""
     pattern = Pattern.parse(target)

@@ -1,13 +1,12 @@
 """The one writer of mapped pictures: to a file, a pipe or a numbered sequence."""
 
 import os
-import secrets
-import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...kernels.errors import OutputError, UsageError
@@ -16,10 +15,9 @@ from ..colour.description import BT2020, DISPLAY_LIGHT, SRGB, Colour
 from ..colour.display import picture_colour
 from ..frame import Frame
 from ..options import OutputOptions
-from ..output import PathLike, cannot_write, check_output, put_in_place
+from ..output import PathLike, cannot_write, check_output, put_in_place, scratch_folder
 from ..picture import Picture
 from ..sink import Sink
-from ..source import Source
 from .catalogue import OUTPUT_FORMATS, output_bit_depth, still_format
 from .pattern import Pattern
 from .write import DEFAULT_QUALITY, encode_still, write_still
@@ -68,11 +66,8 @@ class PictureSink(Sink):
         target, path, frame = self._target, next(self._paths), picture.frame
         if target.is_discarded:
             return
-        how: dict[str, Any] = {
-            "quality": target.quality,
-            "bit_depth": target.bit_depth,
-            "peak_nits": target.display.peak_nits,
-        }
+        how: dict[str, Any] = {"quality": target.quality, "bit_depth": target.bit_depth}
+        how["peak_nits"] = target.display.peak_nits
         if path != "-":
             return write_still(path, frame, picture, format=target.format, overwrite=self._overwrite, **how)
         try:
@@ -83,24 +78,22 @@ class PictureSink(Sink):
 
 
 @contextmanager
-def open_sequence(path: str, target: PictureTarget, source: Source, overwrite: bool) -> Iterator[PictureSink]:
-    """The pictures gather in a hidden folder, and take their places only when all are written."""
-    pattern, numbers = Pattern.parse(path), source.numbers
-    own = {os.path.realpath(each) for each in source.files.values()}
+def open_sequence(
+    path: str, target: PictureTarget, numbers: Sequence[int], inputs: Iterable[Path], overwrite: bool
+) -> Iterator[PictureSink]:
+    """The pictures gather in a hidden folder, and take their places only when all are written.
+
+    They have these `numbers`, or else count from 1.
+    """
+    pattern, own = Pattern.parse(path), set(map(os.path.realpath, inputs))
     for present in (pattern.path(numbers[0] if numbers else 1), *pattern.existing().values()):
         check_output(present, overwrite, [present] if os.path.realpath(present) in own else [])
     # On Windows, pictures moved out of one of tempfile's folders would keep its owner-only permissions.
-    folder = pattern.folder / f".tonestream-{secrets.token_hex(4)}.part"
-    staging = replace(pattern, folder=folder)
-    try:
-        folder.mkdir()
+    with scratch_folder(path) as folder:
+        staging = replace(pattern, folder=folder)
         try:
             yield PictureSink(target, map(staging.path, numbers or count(1)))
             for number, staged in staging.existing().items():
                 put_in_place(staged, pattern.path(number), overwrite)
         except OutputError as error:
             raise OutputError(str(error).replace(str(folder), str(pattern.folder))) from error
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
-    except OSError as error:
-        raise cannot_write(path, error) from error

@@ -22,7 +22,7 @@ from .metadata.passthrough import warn_of_losses
 from .metadata.stripping import stripped
 from .pattern import Pattern
 from .read import read_still
-from .still import Hdr, Metadata, Still
+from .still import Destination, Hdr, Still
 
 _BAR_SAMPLES, _ALPHA_SAMPLES = 24, 5
 _MISSING = "{count} frame number(s) are missing from the sequence; a video holds the picture before each."
@@ -34,8 +34,8 @@ _OTHER_SIZE = (
 class PictureSource(Source):
     """A plain name is a sequence of one. A missing number holds the picture before it.
 
-    A picture keeps its alpha if the sink can take that, and is otherwise laid over black. The `output` options
-    say what is left of its metadata, and whether a gain-map photo keeps its HDR.
+    A picture keeps its alpha if the `destination` can take that, and is otherwise laid over black. What else that
+    cannot hold gets a warning. The `output` options say what is stripped, and whether a gain map's HDR is kept.
     """
 
     def __init__(
@@ -43,12 +43,11 @@ class PictureSource(Source):
         path: str,
         options: InputOptions,
         warn: Warn,
-        keeps_alpha: bool = False,
         output: OutputOptions | None = None,
+        destination: Destination | None = None,
     ) -> None:
-        self._options, self._warn, self._keeps_alpha = options, warn, keeps_alpha
-        self._output = output or OutputOptions()
-        self._destinations: list[str | None] = []
+        self._options, self._warn, self._output = options, warn, output or OutputOptions()
+        self._destination, self._keeps_alpha = destination, bool(destination and destination.has_alpha)
         self.rate = options.fps or DEFAULT_RATE
         pattern = Pattern.parse(path)
         self.files = {1: Path(path)} if pattern.digits is None else pattern.existing()
@@ -81,7 +80,7 @@ class PictureSource(Source):
         colour = self.colour = picture.frame.colour
         # Whether the pictures are the SDR bases of gain-map photos.
         self.has_gain_map = picture.hdr is not None or first.is_sdr_base
-        self.has_alpha = keeps_alpha and first.has_alpha
+        self.has_alpha = self._keeps_alpha and first.has_alpha
         values = {"transfer": colour.transfer, "primaries": colour.primaries.name, "matrix": colour.matrix}
         values["range"] = "full" if colour.full_range else "limited"
         self.colour_facts = {
@@ -96,15 +95,6 @@ class PictureSource(Source):
         kind = "picture" if len(self.files) == 1 else "sequence"
         width, height = self._crop_scale.size
         return {"kind": kind, "format": self._format, "width": width, "height": height}
-
-    def warn_of_dropped(self, picture_format: str | None) -> None:
-        self._destinations = [picture_format]
-        if self._first and self._first.metadata:
-            self._warn_of_losses(self._first.metadata)
-
-    def _warn_of_losses(self, metadata: Metadata) -> None:
-        for destination in self._destinations:
-            warn_of_losses(metadata, destination, self._warn)
 
     @property
     def times_s(self) -> list[Fraction]:
@@ -131,9 +121,8 @@ class PictureSource(Source):
         )
         for note in still.notes:
             self._warn(note)
-        return replace(
-            still, frame=self._as_stated(still), metadata=stripped(still.metadata, self._output.strip)
-        )
+        metadata = stripped(still.metadata, self._output.strip)
+        return replace(still, frame=self._as_stated(still), metadata=metadata)
 
     @cached_property
     def _uses_alpha(self) -> bool:
@@ -154,11 +143,8 @@ class PictureSource(Source):
         if still.format == "heif":  # Its reader has heeded these on the way to RGB.
             options = replace(options, matrix=None, range=None)
         frame, colour = still.frame, still.frame.colour.overridden(options)
-        if (
-            colour.transfer in HDR_TRANSFERS
-            and not options.primaries
-            and still.origins.get("primaries") == "assumed"
-        ):
+        is_assumed = not options.primaries and still.origins.get("primaries") == "assumed"
+        if is_assumed and colour.transfer in HDR_TRANSFERS:
             colour = replace(colour, primaries=BT2020)  # BT.2100 has no others.
         if options.nits_per_unit and colour.transfer != "linear":
             self._warn(NOT_LINEAR)
@@ -176,16 +162,15 @@ class PictureSource(Source):
         )
 
     def _picture(self, number: int, still: Still) -> Picture:
-        size, first = (
-            f"{still.frame.width}×{still.frame.height}",
-            "{}×{}".format(*self._crop_scale.whole_size),
-        )
+        size = f"{still.frame.width}×{still.frame.height}"
+        first = "{}×{}".format(*self._crop_scale.whole_size)
         if size != first and not self._has_mixed_sizes:
             self._has_mixed_sizes = True
             self._warn(Kind.CHANGED(_OTHER_SIZE, path=self.files[number], size=size, first=first))
         still = self._crop_scale(still)
         picture = Picture(still.frame, alpha=still.alpha, metadata=still.metadata)
-        self._warn_of_losses(still.metadata)
+        if self._destination:
+            warn_of_losses(still.metadata, self._destination.format, self._warn)
         if not (still.gain_map and still.frame.colour.is_sdr):
             return picture
         # After scaling, so that a large photo never exists as floats.

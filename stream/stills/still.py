@@ -63,6 +63,13 @@ class Still:
     has_alpha: bool = False  # In the file, even if it is opaque or was flattened.
 
 
+class Destination(NamedTuple):
+    """The kind of file that pictures become."""
+
+    format: str | None  # None for a video.
+    has_alpha: bool
+
+
 class HdrTags(NamedTuple):
     """What a writer must know of BT.2020 codes that are PQ or HLG."""
 

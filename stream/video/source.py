@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import av
 import numpy as np
@@ -20,7 +20,7 @@ from ..decimation import Decimation
 from ..decoder_choice import SOFTWARE, DecoderChoice
 from ..options import InputOptions
 from ..picture import Item, Picture
-from ..source import SideStreams, Source
+from ..source import Geometry, SideStreams, Source
 from .containers import traits_of
 from .decode.alpha import AlphaReader, has_alpha
 from .decode.bars import find_picture
@@ -37,19 +37,27 @@ from .demux.timeline import shift_packet, timed_frames
 from .demux.trim import Trim, showing_from
 from .pyav import exact
 from .syntax.log_tags import read_log_tag
+from .target import Target
 
 _SIDE_BATCH = 256  # Packets, where no picture comes between them.
 _INTERLEAVING_S = 10  # How far behind the video a file may keep its audio.
 
 
-@dataclass(frozen=True)
-class EntryPoint:
-    """A point midway at which to start, keeping the times that the pictures have in one pass."""
+class Opening(NamedTuple):
+    """What one pass over a video settles at its first frame."""
 
-    origin_s: Fraction  # As one pass settled it.
+    origin_s: Fraction
+    geometry: Geometry
+    coded_size: tuple[int, int]
+    decimation: Decimation | None
+
+
+class EntryPoint(NamedTuple):
+    """A point midway at which to start, keeping the times and the shape that the pictures have in one pass."""
+
+    opening: Opening
     from_s: Fraction  # The first picture is the one showing then.
     key_s: Fraction | None  # The key frame to decode from, or None for the beginning.
-    decimation: Decimation | None = None  # As one pass settled it.
 
 
 class NothingAfterEntry(Exception):
@@ -70,15 +78,14 @@ class VideoSource(Source):
         threads: int | None = None,
         *,
         pipe: BinaryIO | None = None,
-        keeps_matrix: bool = False,
-        keeps_aspect: bool = False,
+        target: Target | None = None,
         entry: EntryPoint | None = None,
         decoder: DecoderChoice = SOFTWARE,
     ) -> None:
         is_file = pipe is None and Path(path).is_file()
-        if options.crop == "auto" and is_file:
+        if options.crop == "auto" and is_file and not entry:
             options = replace(options, crop=find_picture(path, options, threads))
-        self.path, self.files, self._options, self._warn = path, {1: Path(path)}, options, warn
+        self.path, self._options, self._warn = path, options, warn
         self._entry, self._is_being_read, self._threads = entry, False, threads
         self._side_packets: list[Packet] = []
         head = None if pipe is None else HeadKeeper(pipe)
@@ -95,7 +102,7 @@ class VideoSource(Source):
             frames = self._start_reading(is_seekable=pipe is None and not is_raw)
             if (first := next(frames, None)) is None:
                 raise NothingAfterEntry() if entry else self._nothing_to_show()
-            self._describe(first[0], keeps_matrix, keeps_aspect)
+            self._describe(first[0], target)
         except BaseException:
             self.container.close()
             raise
@@ -105,6 +112,7 @@ class VideoSource(Source):
         self._captions = CaptionQueue()
         self._frames = self._captions.noting(chain([first], frames))
         self._source_rate = self._settle_rate(first)
+        self.opening = Opening(self.origin_s, self.geometry, self.hdr.coded_size, self.decimation)
         self.side_streams = SideStreams(
             self.container,
             self.stream,
@@ -138,23 +146,29 @@ class VideoSource(Source):
         self._trim = Trim(self.container, self.stream, self._reader.first_s, options, self._warn)
         start_s = self._trim.origin_s if options.start and not is_raw else None
         if entry and entry.key_s is not None:
-            self._trim.origin_s, start_s = entry.origin_s, entry.origin_s + entry.key_s
+            self._trim.origin_s, start_s = entry.opening.origin_s, entry.opening.origin_s + entry.key_s
         self._packets = self._reader.starting_at(start_s)
         decoded = decoded_frames(self._video_packets(), self._decoder)
         frames = timed_frames(decoded, exact(self.stream.time_base), 1 / self.rate, self._warn)
         frames = woven(frames) if may_have_fields(self.stream) else frames
         frames = self._trim(frames, self._slack_s, is_midway=bool(entry and entry.key_s is not None))
         # Decimation needs the frames before, and is cut afterwards.
-        return showing_from(entry.from_s, frames) if entry and not entry.decimation else frames
+        return showing_from(entry.from_s, frames) if entry and not entry.opening.decimation else frames
 
-    def _describe(self, first: VideoFrame, keeps_matrix: bool, keeps_aspect: bool) -> None:
+    def _describe(self, first: VideoFrame, target: Target | None) -> None:
         self.colour, self.colour_facts = self._decoder.read_colour(first), self._decoder.read_colour.facts
-        self.coded_size, self._first_facts = (first.width, first.height), frame_facts(first)
-        self._hdr_side_data = hdr_side_data(first)
+        self._first_facts, self._hdr_side_data = frame_facts(first), hdr_side_data(first)
         self.hdr = read_source_hdr(first, self.colour, self._decoder.header.dolby_profile, self.stream)
         self.has_alpha, self.has_captions = has_alpha(first), bool(captions_of(first))
-        self.geometry = self._decoder.plan_geometry(first, keeps_matrix, keeps_aspect)
-        if self._entry is None and self._traits.states_colour:
+        if entry := self._entry:
+            is_same_size = self.hdr.coded_size == entry.opening.coded_size
+            # The container's crop is for the size that it began with.
+            self.geometry = entry.opening.geometry
+            self.geometry = self.geometry if is_same_size else replace(self.geometry, crop_px=(0, 0, 0, 0))
+            return
+        keeps_matrix = bool(target and (target.is_quicktime or target.traits.is_discarded))
+        self.geometry = self._decoder.plan_geometry(first, keeps_matrix, bool(target and target.keeps_aspect))
+        if self._traits.states_colour:
             self._decoder.read_colour.warn_of_conflict()
 
     def _settle_rate(self, first: Timed) -> Fraction:
@@ -167,7 +181,7 @@ class VideoSource(Source):
             rate, mean_rate = rate / 2, mean_rate / 2  # The header counted fields.
         self.rate = rate
         planned = Decimation(rate, limit, self.grid_time_s is not None or is_raw, first_s) if limit else None
-        self.decimation = self._entry.decimation if self._entry else planned
+        self.decimation = self._entry.opening.decimation if self._entry else planned
         if self.decimation:
             self._frames = self.decimation(self._frames)
             self._frames = showing_from(self._entry.from_s, self._frames) if self._entry else self._frames

@@ -13,8 +13,8 @@ import av
 from ...kernels.errors import UsageError
 from ...operators.display import SDR, Display
 from ..colour.description import SRGB, Colour
-from ..colour.display import video_colour
-from ..options import OutputOptions
+from ..colour.display import display_for, video_colour
+from ..options import Options, OutputOptions
 from . import hardware
 from .containers import Traits, traits_of
 from .encode.settings import encoder_settings
@@ -97,6 +97,10 @@ class Target:
     @property
     def needs_constant_rate(self) -> bool:
         return self.traits.needs_constant_rate or self.encoder in ("mpeg2video", "mpeg4")
+
+
+def target_for(path: str, options: Options) -> Target:
+    return plan_target(path, options.output, display_for(options.look, options.output))
 
 
 def plan_target(path: str, options: OutputOptions, display: Display = SDR) -> Target:

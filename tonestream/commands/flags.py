@@ -27,10 +27,8 @@ def add_flags(
         if name in (only.split() or [name]) and name not in without.split():
             kind: dict[str, Any] = {"action": "store_const", "const": not declared.default}
             if declared.metavar:
-                kind = {
-                    "metavar": declared.metavar,
-                    "action": "append" if declared.default == {} else "store",
-                }
+                action = "append" if declared.default == {} else "store"
+                kind = {"action": action, "metavar": declared.metavar}
             section.add_argument(declared.flag, dest=name, help=helps.get(name, declared.help), **kind)
     return section
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import secrets
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,7 +13,7 @@ from pathlib import Path
 from ....kernels.errors import InputError, OutputError
 from ....kernels.notices import Kind, Notice
 from ...options import Options
-from ...output import PathLike, cannot_write
+from ...output import PathLike, cannot_write, trial_file
 from ...report import REPORT_VERSION, Observer
 from .find import find_sources
 from .journal import Journal
@@ -168,15 +167,9 @@ class _Batch:
         self._waiting = {plan.job.target: plan for plan in self._plans if not plan.is_finished}
         tasks = [plan.job for plan in self._waiting.values()]
         if video := next((task for task in tasks if task.is_video), None):
-            from ...colour.display import display_for
-            from ...video.target import plan_target
+            from ...video.target import target_for
 
-            # One error before the work, rather than one for every video.
-            plan_target(
-                os.fspath(video.target),
-                video.options.output,
-                display_for(video.options.look, video.options.output),
-            )
+            target_for(os.fspath(video.target), video.options)  # One error now, and not one for every video.
         if tasks and self._is_kept:
             prepare_folder(self._folder)
         return tasks
@@ -189,10 +182,8 @@ class _Batch:
         if names := sorted({path.name for path in self._found.system_folders}):
             self._observer.note(f"System and waste folders are left out: {', '.join(names)}.")
         kinds = {plan.job.is_video for plan in self._plans}
-        for notice in (
-            *ignored_by_all(self._options, self._video_format, kinds),
-            *_plan_warnings(self._plans),
-        ):
+        ignored = ignored_by_all(self._options, self._video_format, kinds)
+        for notice in (*ignored, *_plan_warnings(self._plans)):
             self.notes.warn(notice)
         if stale := sum(plan.is_stale for plan in self._plans):
             self._observer.note(f"{stale} result(s) are made again, since their sources have changed.")
@@ -231,10 +222,7 @@ def prepare_folder(folder: Path) -> None:
     """One error before the work, rather than one for every file."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        # Not tempfile's, which on Windows tries name after name where an ACL denies writing.
-        trial = folder / f".tonestream-{secrets.token_hex(8)}.part"
-        trial.touch(exist_ok=False)
-        trial.unlink()
+        trial_file(folder).unlink()
     except FileExistsError:
         raise OutputError(f"{folder}: this is a file. Give a folder for --out-dir.") from None
     except OSError as error:

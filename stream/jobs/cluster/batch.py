@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...options import Options
-from ...output import PathLike, cannot_write
+from ...output import PathLike, cannot_write, trial_file
 from ..batch.plan import FileTask
 from ..batch.run import BatchObserver, BatchResult, run_batch
 from ..batch.work import Outcome
@@ -116,21 +116,15 @@ class _ClusterExecutor(Executor):
         threading.Thread(target=self._fail_orphans, name="tonestream-orphans", daemon=True).start()
 
     def _check_workers(self) -> None:
-        token = (
-            None
-            if self._options.output.format == "null"
-            else self._out_dir / f".tonestream-{secrets.token_hex(4)}"
-        )
+        token = None
         try:
-            if token:
-                token.touch()
+            token = None if self._options.output.format == "null" else trial_file(self._out_dir)
             ask_workers(self._client, _find_problem, list(filter(_is_readable, self._inputs)), token)
         except OSError as error:
             raise cannot_write(self._out_dir, error) from error
         finally:
             if token:
-                with suppress(OSError):
-                    token.unlink()
+                self._release(token)
 
     def _direct_video(self, function: Callable[..., Outcome], job: FileTask) -> Outcome:
         shared_client.set((self._client, self._stopped))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import secrets
 import tempfile
 import threading
 import time
@@ -20,6 +19,7 @@ from ....kernels.errors import BackendError, UsageError
 from ....kernels.extras import install_advice
 from ....kernels.version import VERSION
 from ...options import Options, Running
+from ...output import trial_file
 from ...report import Observer
 from ..batch.memory import PIPELINE_BYTES, memory_budget_bytes
 from .silence import watching_workers
@@ -172,10 +172,7 @@ def folder_problem(token: Path) -> str:
     try:
         if token.name not in os.listdir(token.parent):
             return f"sees another folder at {token.parent}"
-        # Not `tempfile`, which on Windows tries for ever in a folder that it may not write in.
-        trial = token.with_name(f".{secrets.token_hex(8)}.part")
-        trial.touch()
-        trial.unlink(missing_ok=True)
+        trial_file(token.parent).unlink(missing_ok=True)
     except OSError:
         return f"cannot write in {token.parent}"
     return ""

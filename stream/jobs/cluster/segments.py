@@ -14,7 +14,6 @@ from distributed import Client, Future, KilledWorker, get_worker
 
 from ....kernels.errors import BackendError, InputError, TonestreamError
 from ....kernels.version import VERSION
-from ...stills.pattern import Pattern
 from ..segments.events import EventSender, event_receiver
 from ..segments.identity import content_digest
 from ..segments.work import Progress, SegmentedJob, convert_run
@@ -53,10 +52,9 @@ def check_workers(client: Client, job: SegmentedJob) -> None:
 def find_problem(source: str, expected_digest: str, token: Path) -> str:
     """What keeps this machine from the job's files, if anything does."""
     try:
-        files = list(Pattern.parse(source).existing().values()) or [Path(source)]
-        if content_digest(files) != expected_digest:
+        if content_digest(source) != expected_digest:
             return f"sees another file at {source}"
-    except (InputError, OSError):
+    except InputError:
         return f"cannot read {source}"
     return folder_problem(token)
 
@@ -67,9 +65,8 @@ def convert_remotely(
     topic = f"tonestream-{secrets.token_hex(4)}"
     receive = event_receiver(progress)
     client.subscribe_topic(topic, lambda stamped: receive(stamped[1]))
-    order = _Order(
-        job, checks_seam, topic, tasks_by_host(client, None if shared_client.get() else len(runs)), VERSION
-    )
+    sharing = tasks_by_host(client, None if shared_client.get() else len(runs))
+    order = _Order(job, checks_seam, topic, sharing, VERSION)
     try:
         # A worker's death counts against all the tasks that it held, so each is tried again alone.
         for suspect in _run_tasks(client, order, progress, runs):

@@ -3,12 +3,14 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ....kernels.errors import InputError
 from ...options import Options
+from ...stills.pattern import files_of
 
 _SAMPLES, _SAMPLE_BYTES = 64, 1 << 16
 # The unit type in a NAL header's first byte, and the types that are only remarks (SEI).
@@ -19,9 +21,9 @@ def digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
-def content_digest(files: list[Path]) -> str:
+def content_digest(path: str) -> str:
     """Of every file's size, and of samples spread through the first. The same on every machine."""
-    try:
+    with _reading(path) as files:
         sizes = [os.path.getsize(file) for file in files]
         samples = hashlib.sha256()
         with files[0].open("rb") as first:
@@ -29,21 +31,22 @@ def content_digest(files: list[Path]) -> str:
             for at in (*range(0, sizes[0], stride), max(sizes[0] - _SAMPLE_BYTES, 0)):
                 first.seek(at)
                 samples.update(first.read(_SAMPLE_BYTES))
-    except OSError as error:
-        raise _unreadable(error, files) from error
     return digest((sizes, samples.hexdigest()))
 
 
-def modification_digest(files: list[Path]) -> str:
+def modification_digest(path: str) -> str:
     """Of when the files were written, and of a sequence's names, which time its frames."""
-    try:
+    with _reading(path) as files:
         return digest([(file.name * (len(files) > 1), file.stat().st_mtime_ns) for file in files])
+
+
+@contextmanager
+def _reading(path: str) -> Iterator[list[Path]]:
+    try:
+        yield files_of(path)
     except OSError as error:
-        raise _unreadable(error, files) from error
-
-
-def _unreadable(error: OSError, files: list[Path]) -> InputError:
-    return InputError(f"{error.filename or files[0]}: cannot read: {error.strerror}. Check that it is there.")
+        name = error.filename or path
+        raise InputError(f"{name}: cannot read: {error.strerror}. Check that it is there.") from error
 
 
 def option_digests(options: Options) -> dict[str, str]:

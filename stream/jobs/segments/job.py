@@ -15,7 +15,6 @@ from ....kernels.notices import Kind
 from ....kernels.version import LOOK_VERSION
 from ....operators.registry import SDR_DEFAULT
 from ...colour.description import Colour
-from ...colour.display import display_for
 from ...colour.matrices import as_written
 from ...operator_choice import OperatorChoice
 from ...options import Options
@@ -23,9 +22,9 @@ from ...output import check_output, put_in_place
 from ...report import Report, stored_notice
 from ...source import Source, exact_seconds
 from ...stills.catalogue import still_format
-from ...stills.pattern import Pattern
 from ...video.sink import VideoSink, trial_container
-from ...video.target import plan_target
+from ...video.source import VideoSource
+from ...video.target import target_for
 from ..cluster.connection import connect, shared_client
 from ..cluster.decoders import convert_side_by_side, count_decoders, even_length_s
 from ..opening import open_source, subtitles_to_burn, workload
@@ -34,7 +33,6 @@ from .folder import Record, UnreadableRecord, WorkFolder
 from .identity import content_digest, encoder_digest, modification_digest, option_digests
 from .join import join, merge_reports
 from .plan import plan_segments
-from .sources import Opening
 from .store import SegmentSummary, read_summary
 from .work import Progress, SegmentedJob, convert_run
 
@@ -64,11 +62,8 @@ def convert_in_segments(path: str, is_piped: bool, options: Options, report: Rep
             conversion = _Conversion(path, os.path.join(scratch, "discarded"), options, report)
             with conversion.folder.claimed(scratch):
                 return conversion.run()
-    if (
-        report.output == "-"
-        or options.output.format == "null"
-        or still_format(report.output, options.output.format)
-    ):
+    format_name = options.output.format
+    if report.output == "-" or format_name == "null" or still_format(report.output, format_name):
         raise UsageError(f"{report.output}: {_FLAGS} write a video file. Name one, or leave them out.")
     conversion = _Conversion(path, report.output, options, report)
     folder = conversion.folder
@@ -88,8 +83,7 @@ def convert_in_segments(path: str, is_piped: bool, options: Options, report: Rep
 class _Conversion:
     def __init__(self, path: str, output: str, options: Options, report: Report) -> None:
         self._path, self._output, self._options, self._report = path, output, options, report
-        self._target = plan_target(report.output, options.output, display_for(options.look, options.output))
-        self.folder = WorkFolder(output)
+        self._target, self.folder = target_for(report.output, options), WorkFolder(output)
         self.is_under_way = False
         self._decoders = 0  # How many processes convert side by side on the card.
 
@@ -125,21 +119,17 @@ class _Conversion:
         put_in_place(joined, self.folder.output, options.running.overwrite)
 
     def _open_source(self) -> Source:
-        _, reading, output, running = self._options
-        return open_source(
-            self._path, reading, self._report.warn, running.threads, target=self._target, output=output
-        )
+        _, reading, _, running = self._options
+        return open_source(self._path, reading, self._report.warn, running.threads, target=self._target)
 
     def _input_identity(self) -> dict[str, str]:
-        files = list(Pattern.parse(self._path).existing().values()) or [Path(self._path)]
-        return {"the input": content_digest(files), "the input's date": modification_digest(files)}
+        return {"the input": content_digest(self._path), "the input's date": modification_digest(self._path)}
 
     def _prepare(self) -> tuple[SegmentedJob | None, Record, int | None]:
         """Every refusal and warning of one pass comes here, before the work. No job if it is all done."""
         options, report, threads = self._options, self._report, self._options.running.threads
         with self._open_source() as source:
             OperatorChoice(options.look, report.warn, display=self._target.display)(source.colour)
-            source.warn_of_dropped(None)
             subtitles = subtitles_to_burn(source, options, report.warn)
             with trial_container(self._target) as container:
                 sink = VideoSink(
@@ -161,12 +151,11 @@ class _Conversion:
                 self.folder.write_record(record)
             elif record.look_version != LOOK_VERSION:
                 self._drop_other_look(record, source.colour)
-            frame_estimate = source.frame_estimate
         job = SegmentedJob(
             os.path.abspath(self._path) if options.running.cluster else self._path,
             options,
             self._target,
-            Opening.of(source),
+            source.opening if isinstance(source, VideoSource) else None,
             source.colour,
             encoder,
             identity["the input"],
@@ -176,7 +165,7 @@ class _Conversion:
             work,
             subtitles,
         )
-        return job, record, frame_estimate
+        return job, record, source.frame_estimate
 
     def _segment_length_s(self, source: Source) -> Fraction:
         asked_s = self._options.running.segment

@@ -1,13 +1,12 @@
 """Joining segments without re-encoding, and merging their reports."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+from av import Packet
 
 from ....kernels.notices import Warn
 from ...colour.hdr_metadata import LightLevels
@@ -17,9 +16,6 @@ from ...video.sink import VideoSink, open_container
 from ...video.source import VideoSource
 from ...video.target import Target
 from .store import SegmentSummary, read_packets
-
-if TYPE_CHECKING:
-    from av import Packet
 
 
 def join(
@@ -32,11 +28,8 @@ def join(
     warn: Warn,
 ) -> None:
     """The ordinary sink writes the header and passes the side streams through; its encoder gets no frame."""
-    levels = (
-        LightLevels.highest(LightLevels(*each.light_levels) for each in summaries)
-        if target.measures_light
-        else None
-    )
+    measured = (LightLevels(*each.light_levels) for each in summaries)
+    levels = LightLevels.highest(measured) if target.measures_light else None
     with open_container(str(joined), target, overwrite=True) as container:
         sink = VideoSink(container, target, source, threads, warn, source.side_streams, light_levels=levels)
         context = sink.encoder.context  # None where frames are discarded.

@@ -3,8 +3,6 @@
 No container keeps every codec's timestamps exactly and starts wherever it is told to, so none is used.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import struct
@@ -12,12 +10,11 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
+
+from av import Packet
 
 from ...video.pyav import packet_of
-
-if TYPE_CHECKING:
-    from av import Packet
 
 _PACKET = struct.Struct("<qqI?")  # Time, duration, length in bytes, whether it is a key frame.
 _FOOTER = struct.Struct("<QI")  # Where the summary starts; the CRC-32 of all before the footer.

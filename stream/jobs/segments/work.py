@@ -19,9 +19,9 @@ from ...pipeline import run_pipeline
 from ...report import Observer, Report
 from ...sink import Sink
 from ...source import Source
-from ...video.encode.encoder import VideoEncoder, with_alpha
+from ...video.encode.encoder import VideoEncoder
 from ...video.overlay.choice import Subtitles
-from ...video.source import VideoSource
+from ...video.source import Opening, VideoSource
 from ...video.target import Target
 from ..costs import Workload
 from ..devices import open_for
@@ -30,7 +30,7 @@ from . import seams
 from .budget import bitrate_share
 from .identity import encoder_digest
 from .plan import Segment
-from .sources import Opening, open_midway
+from .sources import open_midway
 from .store import Seam, SegmentSummary, SegmentWriter, read_summary
 
 _TOKEN_POLL_S = 1.0
@@ -85,27 +85,17 @@ def _convert(
     job: SegmentedJob, run: range, entry: Segment, before: SegmentSummary | None, progress: Progress
 ) -> None:
     report, options = Report(observer=progress), job.options
-    open_with = partial(
-        open_midway, job.source, options.input, report.warn, options.running.threads, job.opening, entry
-    )
-    open_with = partial(open_with, keeps_alpha=with_alpha(job.target) is not None, output=options.output)
+    open_with = partial(open_midway, job.source, options, job.target, job.opening, entry, report.warn)
     source, running = open_for(job.workload, open_with, options.running, report)
-    with ExitStack() as stack:
-        mapper = None
-        if source is not None:
-            stack.enter_context(source)
-            mapper = FrameMapper(
-                options.look,
-                running,
-                report,
-                display=job.target.display,
-                equirectangular=is_equirectangular(source),
-            )
-            stack.enter_context(mapper)
-        backend = mapper.backend if mapper else None
-        sink = stack.enter_context(closing(_RunSink(job, run, source, backend, report, before, progress)))
-        if source is None or mapper is None:
+    if source is None:
+        with closing(_RunSink(job, run, None, None, report, before, progress)) as sink:
             return sink.finish()
+    display, is_round = job.target.display, is_equirectangular(source)
+    with (
+        source,
+        FrameMapper(options.look, running, report, display=display, equirectangular=is_round) as mapper,
+        closing(_RunSink(job, run, source, mapper.backend, report, before, progress)) as sink,
+    ):
         mapper.choose_operator(job.first_colour)  # Settings are for the first choice of one pass.
         overlay = job.subtitles.burner(source) if job.subtitles else None
         run_pipeline(sink.select(source), mapper, sink, report, overlay)

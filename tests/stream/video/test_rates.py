@@ -63,18 +63,18 @@ def test_frames_are_dropped_evenly_and_stay_with_their_audio(tmp_path, suffix, r
 def test_a_segment_entered_midway_keeps_the_frames_of_one_pass(tmp_path):
     from tonestream.stream.jobs.opening import open_source
     from tonestream.stream.jobs.segments.plan import plan_segments
-    from tonestream.stream.jobs.segments.sources import Opening, open_midway
-    from tonestream.stream.options import InputOptions
+    from tonestream.stream.jobs.segments.sources import open_midway
+    from tonestream.stream.options import InputOptions, Options
 
     for select in ("1", "mod(n,11)"):
         path = str(_clock(tmp_path / "a.mp4", 20, select, seconds=14))
         options = InputOptions(max_fps=5, start=0.33)
         with open_source(path, options, print) as source:
-            segments, opening = plan_segments(source, Fraction(2))[0], Opening.of(source)
+            segments, opening = plan_segments(source, Fraction(2))[0], source.opening
             times = [picture.time_s for picture in source.pictures()]
         assert segments[-1].seek_s
         for segment in segments:
-            with open_midway(path, options, print, 1, opening, segment) as part:
+            with open_midway(path, Options(input=options), None, opening, segment, print) as part:
                 own = [picture.time_s for picture in part.pictures() if picture.time_s >= segment.start_s]
             assert own == [time_s for time_s in times if time_s >= segment.start_s]
 
