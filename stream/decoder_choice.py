@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 class DecoderChoice(NamedTuple):
     name: str = "software"  # As --decoder has it, but never auto.
-    keeps_on_device: bool = (
-        False  # NVDEC's frames then have DevicePlanes, which only the CUDA back end reads.
-    )
+    keeps_on_device: bool = False  # NVDEC's frames then have DevicePlanes, for the CUDA back end alone.
     may_fall_back: bool = False  # On software, for frames that the device cannot decode.
 
     @property

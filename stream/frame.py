@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,16 +43,16 @@ class Frame:
         return on_host(self.storage)
 
     @property
-    def height(self) -> int:
-        return (
-            self.storage.size[1] if isinstance(self.storage, DevicePlanes) else int(self.storage[0].shape[0])
-        )
+    def size(self) -> tuple[int, ...]:
+        return self.storage.size if isinstance(self.storage, DevicePlanes) else self.storage[0].shape[::-1]
 
     @property
     def width(self) -> int:
-        return (
-            self.storage.size[0] if isinstance(self.storage, DevicePlanes) else int(self.storage[0].shape[1])
-        )
+        return self.size[0]
+
+    @property
+    def height(self) -> int:
+        return self.size[1]
 
     @property
     def chroma_shape(self) -> tuple[int, ...]:
@@ -71,6 +72,10 @@ class Frame:
             return replace(self, storage=backend.download(self.storage))
         return self
 
+    def with_planes(self, planes: Iterable[np.ndarray]) -> Frame:
+        first, second, third = planes
+        return replace(self, storage=(first, second, third))
+
     def empty_on_host(self) -> Frame:
         """Planar and unpadded, and otherwise like this one."""
         shapes = (self.height, self.width), self.chroma_shape, self.chroma_shape
@@ -78,12 +83,12 @@ class Frame:
         return replace(self, storage=(first, second, third), padding_bits=0)
 
     @classmethod
-    def from_rgb(cls, rgb: np.ndarray, colour: Colour, time_s: float = 0.0) -> Frame:
+    def from_rgb(cls, rgb: np.ndarray, colour: Colour) -> Frame:
         """From a (height, width, 3) array; uint8 and uint16 stay codes, the rest becomes float32."""
         dtype = rgb.dtype if rgb.dtype in (np.uint8, np.uint16) else np.dtype(np.float32)
         with np.errstate(over="ignore"):
             red, green, blue = np.ascontiguousarray(np.moveaxis(rgb, 2, 0), dtype)
-        return cls((red, green, blue), colour, 8 * dtype.itemsize, time_s)
+        return cls((red, green, blue), colour, 8 * dtype.itemsize)
 
     @classmethod
     def empty(cls, width: int, height: int, colour: Colour, bit_depth: int, time_s: float = 0.0) -> Frame:

@@ -87,12 +87,8 @@ def framed_size(options: InputOptions, width: int, height: int, warn: Warn) -> t
         scale = min(max(options.fit) / max(width, height), min(options.fit) / min(width, height))
         if scale >= 1:
             return width, height
-        limits = sorted(options.fit, reverse=width >= height)
-        fitted = [
-            min(_even(side * scale), limit // 2 * 2, side)
-            for side, limit in zip((width, height), limits, strict=True)
-        ]
-        return fitted[0], fitted[1]
+        limit_x, limit_y = (limit // 2 * 2 for limit in sorted(options.fit, reverse=width >= height))
+        return min(_even(width * scale), limit_x, width), min(_even(height * scale), limit_y, height)
     wanted_width, wanted_height = options.size or (width, height)
     if not (wanted_width and wanted_height):
         return (
@@ -118,8 +114,8 @@ def box_within_bars(frames: Iterable[Frame]) -> Box | None:
     """
     size, rows, columns = None, [], []
     for frame in frames:
-        size = size or (frame.width, frame.height)
-        if size == (frame.width, frame.height):
+        size = size or frame.size
+        if size == frame.size:
             rows.append(_line_levels(frame, across=True))
             columns.append(_line_levels(frame, across=False))
     if size is None:
@@ -134,9 +130,8 @@ def box_within_bars(frames: Iterable[Frame]) -> Box | None:
 
 def _line_levels(frame: Frame, across: bool) -> np.ndarray:
     """For each row or column: its mean, its highest level, and the share of it that is brighter than a bar."""
-    planes = [
-        plane if across else plane.T for plane in frame.planes[: 3 if frame.colour.matrix == "rgb" else 1]
-    ]
+    brightness = frame.planes if frame.colour.matrix == "rgb" else frame.planes[:1]
+    planes = [plane if across else plane.T for plane in brightness]
     step = max(planes[0].shape[1] // _SAMPLES_A_LINE, 1)
     levels = np.max([plane[:, ::step] for plane in planes], axis=0).astype(np.float32)
     if planes[0].dtype.kind != "f":

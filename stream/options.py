@@ -53,6 +53,7 @@ _DECODER = Choice("auto software cuda videotoolbox d3d11va")
 _STANDARD = Choice("sdr hdr10=pq hlg")
 _STRIP = Choice("location all")
 _AUDIO_CODEC = Choice("auto copy aac opus=libopus ac3=ac-3 eac3=e-ac-3")
+_RATE_OPTIONS = ("b", "cq", "crf", "qp")  # An encoder's own.
 _TRACKS = "all (the default), none, or stream numbers and languages"
 
 
@@ -75,28 +76,20 @@ _ENCODED, _SIDE_STREAMS = (*_VIDEO_WRITTEN, Trait.ENCODER), (*_VIDEO_WRITTEN, *_
 
 
 class Declared(NamedTuple):
-    flag: str
+    default: object
     metavar: str  # Empty for a switch.
     help: str
-    parse: Callable[[str, Any], object]  # Given the flag, and a value or the text that a user types for it.
-    for_frames: bool  # Whether it means something where no file is read or written.
-    default: object
-    needs: tuple[Trait, ...]
+    # Given the flag, and a value or the text that a user types for it.
+    parse: Callable[[str, Any], object] = parse_text
+    flag: str = ""  # Its field's name with dashes, unless one is given.
+    for_frames: bool = False  # Whether it means something where no file is read or written.
+    needs: tuple[Trait, ...] = ()
 
 
-def option(
-    default: object,
-    metavar: str,
-    help: str,
-    parse: Callable[[str, Any], object] = parse_text,
-    *,
-    flag: str = "",
-    for_frames: bool = False,
-    needs: tuple[Trait, ...] = (),
-) -> Any:
-    """Declare a field of a group. The flag is its name with dashes, unless one is given."""
-    declared = Declared(flag, metavar, help, parse, for_frames, default, needs)
-    return field(default_factory=lambda: default, metadata={"option": declared})
+def option(*facts: Any, **named_facts: Any) -> Any:
+    """Declare a field of a group, with the facts that `Declared` has."""
+    declared = Declared(*facts, **named_facts)
+    return field(default_factory=lambda: declared.default, metadata={"option": declared})
 
 
 def _number(low: float, high: float) -> Callable[[str, Any], object]:
@@ -310,12 +303,10 @@ class OutputOptions(Group):
             )
         if self.target_size and self.bitrate:
             raise UsageError("--target-size takes the place of --bitrate. Leave one out.")
-        if (rate_flag := self.rate_flag) and self.crf is not None:
-            raise UsageError(f"{rate_flag} takes the place of --crf. Leave one out.")
-        if rate_flag and (rivals := self.encoder_options.keys() & {"b", "crf", "qp", "cq"}):
-            raise UsageError(
-                f"{rate_flag} takes the place of {min(rivals)} in --encoder-option. Leave one out."
-            )
+        rivals = ["--crf"] * (self.crf is not None)
+        rivals += [f"{name} in --encoder-option" for name in _RATE_OPTIONS if name in self.encoder_options]
+        if self.rate_flag and rivals:
+            raise UsageError(f"{self.rate_flag} takes the place of {rivals[0]}. Leave one out.")
         if (self.stereo or self.audio_bitrate) and self.audio_codec == "copy":
             flag = "--stereo" if self.stereo else "--audio-bitrate"
             raise UsageError(

@@ -1,7 +1,5 @@
 """Equirectangular maps, whose left and right edges meet."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .frame import Frame
@@ -24,8 +22,7 @@ def looks_equirectangular(frame: Frame) -> bool:
 
 def half_turned(frame: Frame) -> Frame:
     """The same scene with its seam in the middle."""
-    first, second, third = (np.roll(plane, _half_turn_px(frame, plane), axis=1) for plane in frame.planes)
-    return replace(frame, storage=(first, second, third))
+    return frame.with_planes(np.roll(plane, _half_turn_px(frame, plane), axis=1) for plane in frame.planes)
 
 
 def blend_over_seam(output: Frame, turned: Frame) -> None:
@@ -34,9 +31,8 @@ def blend_over_seam(output: Frame, turned: Frame) -> None:
         reach = max(round(plane.shape[1] * _BLENDED_SHARE), 1)
         columns = np.arange(-reach, reach)
         weights = (0.5 + 0.5 * np.cos(np.pi * (columns + 0.5) / reach)).astype(np.float32)
-        blended = (
-            plane[:, columns] * (1 - weights) + other[:, columns + _half_turn_px(output, plane)] * weights
-        )
+        opposite = other[:, columns + _half_turn_px(output, plane)]
+        blended = plane[:, columns] * (1 - weights) + opposite * weights
         plane[:, columns] = blended if plane.dtype.kind == "f" else np.rint(blended)
 
 

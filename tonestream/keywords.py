@@ -27,11 +27,8 @@ _FLAG = (
 def options_of(operator: str, settings: Mapping[str, object] | None, given: dict[str, Any]) -> Options:
     """None leaves an option at its default."""
     values = {"operator": operator, "settings": settings, **given}
-    return checked(
-        Options().having(
-            **{name: value for name, value in values.items() if value is not None or name not in DECLARED}
-        )
-    )
+    stated = {name: value for name, value in values.items() if value is not None or name not in DECLARED}
+    return checked(Options().having(**stated))
 
 
 def refuse_hdr(options: Options) -> None:

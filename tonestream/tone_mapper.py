@@ -112,9 +112,8 @@ class ToneMapper:
 
     def _map(self, frame: Any, time_s: float) -> tuple[Any, Mapped]:
         is_video = hasattr(frame, "planes")
-        if (
-            frame.format.name == "cuda" if is_video else is_on_gpu(frame)
-        ) and self._mapper.backend.name != "cuda":
+        is_on_device = frame.format.name == "cuda" if is_video else is_on_gpu(frame)
+        if is_on_device and self._mapper.backend.name != "cuda":
             before = self._mapper
             self._open(for_gpu(self._options))
             before.close()

@@ -39,9 +39,8 @@ class Cube(NamedTuple):
             return look(Frame.from_rgb(rgb.reshape(-1, rgb.shape[-2], 3), colour))
 
         shaper = Shaper.for_look(shown) if colour.transfer == "linear" else None
-        lattice = np.indices((points,) * 3, np.float32)[::-1].reshape(3, points, -1).transpose(1, 2, 0) / (
-            points - 1
-        )
+        steps = np.indices((points,) * 3, np.float32)[::-1].reshape(3, points, -1).transpose(1, 2, 0)
+        lattice = steps / (points - 1)
         rows = shown(shaper.to_light(lattice) if shaper else lattice)
         # ICtCp has no R'G'B' to fit to, and in a coarse table each entry serves too many other colours.
         if decoding.lms_to_rgb is None and points >= USUAL_POINTS:
@@ -53,23 +52,20 @@ class Cube(NamedTuple):
         # The format has no escapes, and its readers expect ASCII.
         title = re.sub(r'[^ -~]|["\\]', "_", f"{self.operator} for {source_name}")[:_MAX_TITLE_CHARS]
         takes = "linear light" if self.shaper else f"full-range R'G'B', {self.source.transfer} transfer"
-        header = [
+        lines = [
             f"# Made by Tonestream {VERSION}",
             f"# In: {takes}, {self.source.primaries.name} primaries",
             "# Out: full-range R'G'B', for a BT.709 or sRGB display",
-            f"# {title}"
-            if self.shaper
-            else f'TITLE "{title}"',  # OpenColorIO refuses a title beside a shaper.
         ]
-        shaping = []
-        if self.shaper:  # As Resolve extends the format.
-            shaping = [f"{entry:.6f} {entry:.6f} {entry:.6f}" for entry in self.shaper.entries().tolist()]
+        size, rows = f"LUT_3D_SIZE {round(len(self.rows) ** (1 / 3))}", self.rows.tolist()
+        if self.shaper:  # As Resolve extends the format. OpenColorIO refuses a title beside it.
+            entries = [[entry] * 3 for entry in self.shaper.entries().tolist()]
             top = np.format_float_positional(self.shaper.top, 7, fractional=False, trim="0")
-            header += [f"LUT_1D_SIZE {len(shaping)}", f"LUT_1D_INPUT_RANGE 0.0 {top}"]
-        header.append(f"LUT_3D_SIZE {round(len(self.rows) ** (1 / 3))}")
-        return "\n".join(
-            [*header, *shaping, *(f"{r:.6f} {g:.6f} {b:.6f}" for r, g, b in self.rows.tolist()), ""]
-        )
+            lines += [f"# {title}", f"LUT_1D_SIZE {len(entries)}", f"LUT_1D_INPUT_RANGE 0.0 {top}"]
+            rows = entries + rows
+        else:
+            lines.append(f'TITLE "{title}"')
+        return "\n".join([*lines, size, *(f"{r:.6f} {g:.6f} {b:.6f}" for r, g, b in rows), ""])
 
 
 def refusal(operator: type[Operator]) -> str | None:

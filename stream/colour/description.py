@@ -178,10 +178,8 @@ class Colour:
         if self.matrix == "ycgco":
             return np.array([[0.25, 0.5, 0.25], [-0.25, 0.5, -0.25], [0.5, 0.0, -0.5]])
         if self.matrix == "ictcp":  # BT.2100 table 7
-            hlg, pq = (
-                [[3625, -7465, 3840], [9500, -9212, -288]],
-                [[6610, -13613, 7003], [17933, -17390, -543]],
-            )
+            hlg = [[3625, -7465, 3840], [9500, -9212, -288]]
+            pq = [[6610, -13613, 7003], [17933, -17390, -543]]
             return np.array([[2048, 2048, 0], *(hlg if self.transfer == "hlg" else pq)]) / 4096
         red, blue = _LUMA_WEIGHTS.get(self.matrix) or self.primaries.to_xyz()[1, ::2]
         luma = np.array([red, 1 - red - blue, blue])

@@ -141,10 +141,8 @@ def encoding_for(
     # Colours on the gamut's edge have to give way only if there are others beyond it.
     dark_knee = _DARK_KNEE if soft_gamut and to_display.min() < -1e-3 else 1.0
     unit_nits = PQ_PEAK_NITS if target.transfer == "pq" else target.nits_per_unit or REFERENCE_WHITE_NITS
-    transfer, light_scale = (
-        TRANSFER_FUNCTIONS[target.transfer],
-        1.0 if target.is_sdr else peak_nits / unit_nits,
-    )
+    transfer = TRANSFER_FUNCTIONS[target.transfer]
+    light_scale = 1.0 if target.is_sdr else peak_nits / unit_nits
     if target.transfer == "hlg":
         transfer = Transfer(signal.HLG, _hlg_system_gamma(peak_nits))
         to_display, light_scale = to_display / _HLG_ROOM, _HLG_ROOM ** (1 / transfer.gamma)

@@ -53,7 +53,7 @@ def _refuse_folder(path: str) -> None:
     raise InputError(f"{path}: this is a folder. {remedy}.")
 
 
-class _Rewound(io.RawIOBase):
+class _Rewound:
     """A pipe whose first bytes have been looked at, and are still to be read."""
 
     def __init__(self, pipe: Any) -> None:
@@ -62,9 +62,6 @@ class _Rewound(io.RawIOBase):
             if isinstance(more, str):
                 raise UsageError("The file object gives text. Open it in binary mode.")
             self.head += more
-
-    def readable(self) -> bool:
-        return True
 
     def read(self, size: int = -1) -> bytes:
         if not self.head:

@@ -18,13 +18,15 @@ class PictureFormat:
     reader: str  # A module of `formats`, and its function. It is imported only when needed.
     writer: str = ""
     bit_depths: tuple[int, ...] = (8,)  # That can be written. The first is the default.
-    hdr_writer: str = ""  # For PQ and HLG codes.
-    hdr_bit_depths: tuple[int, ...] = ()
+    hdr_bit_depths: tuple[int, ...] = ()  # Of PQ and HLG codes, with which its writer also gets their tags.
     has_alpha: bool = False
     is_linear: bool = False
     max_side_px: int = 2**31 - 1
     holds: tuple[str, ...] = ()  # The kinds of metadata that its writer keeps.
     takes_options: bool = False  # Whether its reader also gets the input options.
+
+    def depths(self, for_hdr: bool) -> tuple[int, ...]:
+        return self.hdr_bit_depths if for_hdr and not self.is_linear else self.bit_depths
 
 
 _RAW_SUFFIXES = "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf rw2 rwl sr2 srf srw"
@@ -37,7 +39,6 @@ FORMATS = {
         "png.read_png",
         "png.write_png",
         (8, 16),
-        "png.write_png",
         (16,),
         has_alpha=True,
         holds=(*_EXIF_AND_XMP, "iptc", "comment", "text"),
@@ -92,8 +93,7 @@ FORMATS = {
         "avif",
         rb"....ftyp(?:avif|mif1....(?:....){0,4}avif)",
         "heif.read_avif",
-        "photo.write_avif",
-        hdr_writer="deep.write_deep_avif",
+        "deep.write_avif",
         hdr_bit_depths=(10, 12),
         has_alpha=True,
         max_side_px=16_384,
@@ -105,7 +105,6 @@ FORMATS = {
         rb"....ftyp(?:hei[cxms]|mif1)",
         "heif.read_heif",
         "deep.write_heif",
-        hdr_writer="deep.write_heif",
         hdr_bit_depths=(10, 12),
         has_alpha=True,
         max_side_px=16_384,
@@ -119,7 +118,6 @@ FORMATS = {
         "jxl.read_jxl",
         "deep.write_jxl",
         (8, 16),
-        "deep.write_jxl",
         (16,),
         has_alpha=True,
         holds=_EXIF_AND_XMP,
@@ -195,8 +193,7 @@ def still_format(path: PathLike, format_name: str | None = None) -> str | None:
 
 def output_bit_depth(format_name: str, requested: int | None, *, for_hdr: bool = False) -> int:
     """The requested depth if the format takes it, or the format's default."""
-    format = OUTPUT_FORMATS[format_name]
-    depths = format.hdr_bit_depths if for_hdr and not format.is_linear else format.bit_depths
+    depths = OUTPUT_FORMATS[format_name].depths(for_hdr)
     if not depths:
         raise UsageError(f"{format_name.upper()} cannot hold HDR. Write AVIF, HEIC, JPEG XL, PNG or EXR.")
     if requested is not None and requested not in depths:

@@ -19,11 +19,7 @@ class CropScale:
     """Planned for one picture. Any of another size is treated as if stretched to that one's."""
 
     def __init__(
-        self,
-        still: Still,
-        options: InputOptions,
-        within_bars: Callable[[], Box | None],
-        warn: Warn,
+        self, still: Still, options: InputOptions, within_bars: Callable[[], Box | None], warn: Warn
     ) -> None:
         width, height = self.whole_size = still.frame.width, still.frame.height
         box = within_bars() if options.crop == "auto" else crop_box(options, width, height)
@@ -42,7 +38,9 @@ class CropScale:
         return _resized(still, *self.size)
 
     def _cropped(self, still: Still) -> Still:
-        red, green, blue = (np.ascontiguousarray(self._box.cut(plane)) for plane in still.frame.planes)
+        def cut(plane: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(self._box.cut(plane))
+
         packet, lost = cropped_xmp(still.metadata.xmp, self.part)
         metadata = replace(
             still.metadata,
@@ -50,25 +48,26 @@ class CropScale:
             lost=still.metadata.lost + lost,
             is_equirectangular=still.metadata.is_equirectangular and self._box.width == still.frame.width,
         )
-        alpha = None if still.alpha is None else np.ascontiguousarray(self._box.cut(still.alpha))
+        frame = still.frame.with_planes(map(cut, still.frame.planes))
         return replace(
-            still, frame=replace(still.frame, storage=(red, green, blue)), alpha=alpha, metadata=metadata
+            still, frame=frame, alpha=None if still.alpha is None else cut(still.alpha), metadata=metadata
         )
 
 
 def _resized(still: Still, width: int, height: int) -> Still:
-    if (width, height) == (still.frame.width, still.frame.height):
+    frame = still.frame
+    if (width, height) == frame.size:
         return still
     if still.alpha is None:
-        red, green, blue = (resize_plane(plane, width, height) for plane in still.frame.planes)
-        return replace(still, frame=replace(still.frame, storage=(red, green, blue)))
+        return replace(
+            still, frame=frame.with_planes(resize_plane(each, width, height) for each in frame.planes)
+        )
     # Weighting by alpha keeps the colour of hidden pixels out of the edges.
     weight = as_fraction(still.alpha) + np.float32(1e-4)
     total = resize_plane(weight, width, height)
     planes = []
-    for plane in still.frame.planes:
+    for plane in frame.planes:
         with np.errstate(all="ignore"):
             mean = resize_plane(plane * weight, width, height) / total
         planes.append(mean if plane.dtype.kind == "f" else np.rint(mean).astype(plane.dtype))
-    frame = replace(still.frame, storage=(planes[0], planes[1], planes[2]))
-    return replace(still, frame=frame, alpha=resize_plane(still.alpha, width, height))
+    return replace(still, frame=frame.with_planes(planes), alpha=resize_plane(still.alpha, width, height))

@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -76,10 +77,9 @@ def convert_with_profile(image: Image.Image, data: bytes | None) -> Image.Image 
 
     if not data:
         return None
+    srgb: Any = ImageCms.createProfile("sRGB")
     try:
-        return ImageCms.profileToProfile(
-            image, io.BytesIO(data), ImageCms.createProfile("sRGB"), outputMode="RGB"
-        )  # type: ignore[arg-type]
+        return ImageCms.profileToProfile(image, io.BytesIO(data), srgb, outputMode="RGB")
     except ImageCms.PyCMSError:
         return None
 

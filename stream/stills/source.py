@@ -162,10 +162,9 @@ class PictureSource(Source):
         )
 
     def _picture(self, number: int, still: Still) -> Picture:
-        size = f"{still.frame.width}×{still.frame.height}"
-        first = "{}×{}".format(*self._crop_scale.whole_size)
-        if size != first and not self._has_mixed_sizes:
+        if still.frame.size != self._crop_scale.whole_size and not self._has_mixed_sizes:
             self._has_mixed_sizes = True
+            size, first = ("{}×{}".format(*each) for each in (still.frame.size, self._crop_scale.whole_size))
             self._warn(Kind.CHANGED(_OTHER_SIZE, path=self.files[number], size=size, first=first))
         still = self._crop_scale(still)
         picture = Picture(still.frame, alpha=still.alpha, metadata=still.metadata)

@@ -80,17 +80,14 @@ def _checked_format(path: PathLike, requested: str | None, frame: Frame, quality
     if not 1 <= quality <= 100:
         raise UsageError(f"quality must be from 1 to 100, not {quality}.")
     format, colour = OUTPUT_FORMATS[name], frame.colour
-    is_srgb = colour.transfer == "srgb" and colour.primaries == BT709 and frame.bit_depth in (8, 16)
-    is_hdr = (
-        colour.transfer in HDR_TRANSFERS
-        and colour.primaries == BT2020
-        and frame.bit_depth in format.hdr_bit_depths
-    )
-    fits = colour.transfer == "linear" if format.is_linear else is_srgb or is_hdr
+    if format.is_linear:
+        fits, holds, others = colour.transfer == "linear", "linear light", "PNG, JPEG, TIFF or WebP"
+    else:
+        is_srgb = colour.transfer == "srgb" and colour.primaries == BT709 and frame.bit_depth in (8, 16)
+        is_hdr = colour.transfer in HDR_TRANSFERS and colour.primaries == BT2020
+        fits = is_srgb or (is_hdr and frame.bit_depth in format.hdr_bit_depths)
+        holds, others = "sRGB", "EXR, HDR or PFM"
     if not (fits and colour.matrix == "rgb" and colour.full_range):
-        holds, others = (
-            ("linear light", "PNG, JPEG, TIFF or WebP") if format.is_linear else ("sRGB", "EXR, HDR or PFM")
-        )
         raise UsageError(f"{path}: {name.upper()} is written only from {holds}. Choose {others}.")
     if max(frame.width, frame.height) > format.max_side_px:
         raise OutputError(
@@ -127,14 +124,11 @@ def _write_codes(
     format = OUTPUT_FORMATS[format_name]
     metadata = (like and like.metadata) or Metadata()
     kept = kept_metadata(metadata, format_name, frame.width, frame.height, frame.colour.is_sdr)
-    alpha, transfer = _alpha_for(frame, like), frame.colour.transfer
+    alpha, transfer, write = _alpha_for(frame, like), frame.colour.transfer, format_function(format.writer)
     if transfer in HDR_TRANSFERS:
-        tags = HdrTags(
-            transfer, frame.bit_depth, LightLevels.of(frame, peak_nits) if transfer == "pq" else None
-        )
+        levels = LightLevels.of(frame, peak_nits) if transfer == "pq" else None
         cover = [] if alpha is None else [as_codes(alpha, np.dtype(np.uint16)) >> 16 - frame.bit_depth]
-        format_function(format.hdr_writer)(file, [*frame.planes, *cover], kept, quality, tags)
-        return
+        return write(file, [*frame.planes, *cover], kept, quality, HdrTags(transfer, frame.bit_depth, levels))
     depth = output_bit_depth(format_name, bit_depth or min(frame.bit_depth, max(format.bit_depths)))
     dtype = np.dtype(f"uint{depth}")
     planes = [as_codes(plane, dtype) for plane in frame.planes]
@@ -146,4 +140,4 @@ def _write_codes(
     if isinstance(like, Picture) and like.hdr:
         write_gain_map_jpeg(file, planes, kept, quality, like.hdr, alpha)
     else:
-        format_function(format.writer)(file, planes, kept, quality)
+        write(file, planes, kept, quality)

@@ -97,9 +97,7 @@ class FrameAdapter:
     def _scaled(self, frame: VideoFrame, width: int, height: int) -> VideoFrame:
         planar, is_resized = planar_format(frame.format.name), (width, height) != (frame.width, frame.height)
         if frame.format.name in INTERLEAVED_FORMATS and is_resized:
-            frame = self._to_planar.reformat(
-                frame, format=planar
-            )  # So that it is scaled just as a planar frame is.
+            frame = self._to_planar.reformat(frame, format=planar)  # To be scaled just as a planar one is.
         if not is_readable(frame) or is_resized:
             frame = self._to_size.reformat(frame, width, height, planar, interpolation=_SCALER)
         return frame

@@ -43,7 +43,7 @@ def open_container(path: str, target: Target, overwrite: bool) -> Iterator[Outpu
         pipe = _Pipe()
         where = f"file:{partial}" if partial else pipe
         container = av.open(where, "w", format=target.format, container_options=options, **LENIENT_TAGS)
-        amendment = _amendment_for(target) if partial else None
+        amendment = Amendment() if partial and target.amends_header else None
         try:
             yield Output(container, amendment)
             container.close()
@@ -66,14 +66,10 @@ def trial_container(target: Target) -> Iterator[Output]:
     """In memory, to find what a sink would refuse or warn of."""
     container = av.open(io.BytesIO(), "w", format=target.format, **LENIENT_TAGS)
     try:
-        yield Output(container, _amendment_for(target))
+        yield Output(container, Amendment() if target.amends_header else None)
     finally:
         with suppress(av.FFmpegError):
             container.close()
-
-
-def _amendment_for(target: Target) -> Amendment | None:
-    return Amendment() if target.amends_header else None
 
 
 class _Pipe:
@@ -119,10 +115,9 @@ class VideoSink(Sink):
         if target.traits.is_discarded and not target.options.codec:
             return
         stream: Any = self._container.add_stream(target.encoder, shape.rate, hwaccel=self.encoder.accelerator)
-        self._stream = stream
-        self._stream.set_display_matrix(shape.geometry.matrix)
-        self.encoder.open(self._stream.codec_context)
-        self._stream.time_base = self.encoder.context.time_base
+        stream.set_display_matrix(shape.geometry.matrix)
+        self.encoder.open(stream.codec_context)
+        self._stream, stream.time_base = stream, self.encoder.context.time_base
         if output.amendment:
             output.amendment.dolby_record = self.encoder.dolby.record()
         if side_streams:

@@ -29,7 +29,7 @@ def ffmpeg_version() -> str:
 def hardware_encoders() -> list[str]:
     """Those in this FFmpeg. They are there even where they cannot start."""
     names = (f"{codec}_{family}" for family in hardware.ENCODER_FAMILIES for codec in hardware.CODECS)
-    return [name for name in names if name in av.codecs_available and _can_encode(name)]
+    return [name for name in names if _can_encode(name)]
 
 
 def _can_encode(name: str) -> bool:

@@ -63,11 +63,8 @@ def compare(
         looks = _looks(list(dict.fromkeys([SDR_DEFAULT, *names])), options.look)
         count, length_s = _length(source)
     is_still = count == 1
-    size = (
-        full_size
-        if reading.size or reading.fit
-        else _fitted(full_size, _STILL_PIXELS if is_still else _VIDEO_PIXELS)
-    )
+    most_pixels = _STILL_PIXELS if is_still else _VIDEO_PIXELS
+    size = full_size if reading.size or reading.fit else _fitted(full_size, most_pixels)
     reading = reading if size == full_size else reading.at_size(size)
     stretch_s = max(stretch_s, 2 * length_s / count)  # So that each holds a frame.
     if at_s:
@@ -79,16 +76,15 @@ def compare(
     facts = _facts(colour, full_size, size, None if is_still else length_s)
     unit = "relative" if colour.is_scene_light else "nits"
     comparison = Comparison(Path(path).name, *size, unit, operator_name(colour), facts, [])
+    commands = (convert_command(path, look, options.input, is_still) for look in looks)
+    contenders = [
+        Contender(look, running, each, is_still, report) for look, each in zip(looks, commands, strict=True)
+    ]
     with ExitStack() as stack:
-        contenders = []
-        for look in looks:
-            command = convert_command(path, look, options.input, is_still)
-            contenders.append(
-                stack.enter_context(closing(Contender(look, running, command, is_still, report)))
-            )
-        played = round(
-            count * sum(min(each.duration_s or length_s, length_s) for each in stretches) / length_s
-        )
+        for contender in contenders:
+            stack.callback(contender.close)
+        played_s = sum(min(each.duration_s or length_s, length_s) for each in stretches)
+        played = round(count * played_s / length_s)
         report.observer.begin(played * len(contenders))
         for stretch in stretches:
             try:

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from ....kernels.errors import UsageError
@@ -57,12 +58,12 @@ class _Recipe:
         traits = output_traits(name, self.options, as_picture) | (VIDEO if self.is_video else ONE_PICTURE)
         return {str(notice.facts["option"]): notice for notice in ignored(options, traits)}
 
-    @property
+    @cached_property
     def job_options(self) -> Options:
         """Without those, so that no file warns of an option that is meant for the other kind."""
         return self.options.having(**{name: DECLARED[name].default for name in self.ignored(self.options)})
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """Of the options that differ from their defaults, so that a new option changes no digest."""
         from ...colour.display import display_for  # It loads NumPy, which --help must not wait for.
@@ -78,16 +79,15 @@ def plan_jobs(
 ) -> list[Planned]:
     """In the order of `sources`, less those that an earlier run wrote into a folder that is also an input."""
     recipes = _recipes(options, video_format, {source.is_video for source in sources})
-    digests = {is_video: recipe.digest for is_video, recipe in recipes.items()}
-    job_options_by_kind = {is_video: recipe.job_options for is_video, recipe in recipes.items()}
     sources = [source for source in sources if journal.relative(source.path) not in journal.entries]
     suffixes = {source: recipes[source.is_video].suffix for source in sources}
     names = _choose_names(suffixes, out_dir, journal)
     plans = []
     for source in sources:
-        name, job_options = names[source], job_options_by_kind[source.is_video]
-        entry = journal.describe(source.path, name, digests[source.is_video])
-        earlier, size = journal.entries.get(name), _file_bytes(out_dir / name)
+        name, recipe = names[source], recipes[source.is_video]
+        entry, job_options = journal.describe(source.path, name, recipe.digest), recipe.job_options
+        earlier = journal.entries.get(name)
+        size = os.path.getsize(out_dir / name) if os.path.isfile(out_dir / name) else None
         is_stale = size is not None and journal.is_stale(entry)
         if size == 0 or is_stale:  # An empty file is nobody's finished picture.
             job_options = job_options.having(overwrite=True)
@@ -129,17 +129,14 @@ def _recipes(options: Options, video_format: str | None, kinds: set[bool]) -> di
     if picture_format is None:
         choices = ", ".join((*OUTPUT_FORMATS, *VIDEO_FORMATS))
         raise UsageError(f"Unknown --format {options.output.format!r}. Choose from {choices}.")
-    video_suffix = (
-        (video_format or _VIDEO_FORMAT_FOR_CODEC.get(options.output.codec or "", "mp4")).lower().lstrip(".")
-    )
+    usual_video = _VIDEO_FORMAT_FOR_CODEC.get(options.output.codec or "", "mp4")
+    video_suffix = (video_format or usual_video).lower().lstrip(".")
     if video_suffix not in VIDEO_FORMATS:
         raise UsageError(f"Unknown --video-format {video_format!r}. Choose from {', '.join(VIDEO_FORMATS)}.")
-    written, for_hdr = OUTPUT_FORMATS[picture_format], options.output.to != "sdr"
+    for_hdr = options.output.to != "sdr"
     picture_depth = video_depth = options.output.bit_depth
     if kinds == {False, True} and options.output.bit_depth not in (None, 8):
-        if picture_depth in (
-            written.hdr_bit_depths if for_hdr and not written.is_linear else written.bit_depths
-        ):
+        if picture_depth in OUTPUT_FORMATS[picture_format].depths(for_hdr):
             video_depth = None
         else:
             picture_depth = None
@@ -218,7 +215,3 @@ def _is_candidate(name: str, source: FoundFile, suffix: str) -> bool:
 def _folded(name: str) -> str:
     """Names that some file system takes for one."""
     return unicodedata.normalize("NFD", name).casefold()
-
-
-def _file_bytes(path: Path) -> int | None:
-    return path.stat().st_size if os.path.isfile(path) else None

@@ -1,4 +1,4 @@
-"""Writing HEIC, JPEG XL and deep AVIF, which Pillow cannot."""
+"""Writing HEIC, JPEG XL and AVIF, which can all hold HDR."""
 
 import io
 import struct
@@ -12,14 +12,13 @@ import numpy as np
 from ...metadata.iso_boxes import box, children, edit, find, join
 from ..metadata.passthrough import KeptMetadata
 from ..still import HdrTags
-from .photo import FULL_CHROMA_QUALITY
+from .photo import FULL_CHROMA_QUALITY, save_with_pillow
 
 _SRGB_CODES, _BT601_MATRIX, _BT2020_MATRIX = (1, 13), 6, 9
 _NO_FLAGS = _TIFF_AT_START = bytes(4)
 _JXL_START = join([(b"JXL ", b"\r\n\x87\n"), (b"ftyp", b"jxl \0\0\0\0jxl ")])
-_LOCATION = struct.Struct(
-    ">3H2I"
-)  # An item, its file, its count of extents, and the offset and length of one.
+# An item, its file, its count of extents, and the offset and length of one.
+_LOCATION = struct.Struct(">3H2I")
 
 
 def write_heif(
@@ -67,9 +66,14 @@ def write_jxl(
     file.write(join(each for each in ((b"Exif", _exif_item(kept)), (b"xml ", kept.xmp)) if each[1]))
 
 
-def write_deep_avif(
-    file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int, hdr: HdrTags
+def write_avif(
+    file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int, hdr: HdrTags | None = None
 ) -> None:
+    if hdr is None:  # With no profile, Pillow tags it as sRGB by code points. It has only 8 bits.
+        chroma = "4:4:4" if quality >= FULL_CHROMA_QUALITY else "4:2:0"
+        return save_with_pillow(
+            file, planes, "avif", kept, quality=quality, subsampling=chroma, icc_profile=b""
+        )
     import imagecodecs
 
     primaries, transfer = hdr.code_points

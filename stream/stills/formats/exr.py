@@ -91,16 +91,8 @@ class _Layer:
         sureness = -[*_FINAL_NAMES.split(), last_word].index(last_word)
         is_composite, is_final = "composite" in self.label.lower(), bool(_FINAL_RENDER.search(self.label))
         is_main = is_picture and is_plain and not is_pass
-        return (
-            not self.is_deep,
-            is_main,
-            is_colour,
-            not is_pass,
-            is_composite,
-            sureness,
-            is_final,
-            is_picture,
-        )
+        kind = not self.is_deep, is_main, is_colour, not is_pass
+        return *kind, is_composite, sureness, is_final, is_picture
 
 
 def read_exr(path: Path, options: InputOptions) -> Stored:

@@ -17,7 +17,7 @@ from ..limits import check_size
 from ..profiles import apply_profile
 from ..still import Stored, damaged, origins_from
 from ..tags import apply_code_points
-from .heif_tags import BITSTREAM, Tags, decoder_tags, hevc_tags, settle_tags, with_tags
+from .heif_tags import BITSTREAM, CONTAINER, Tags, decoder_tags, hevc_tags, settle_tags, with_tags
 from .photo import PILLOW_ERRORS, open_with_pillow
 
 
@@ -131,11 +131,8 @@ def _decode_deep_avif(
         return None, tags
     planes = [full_planes(frame, depth) for frame in ordered]
     joined = np.block([planes[row * columns : (row + 1) * columns] for row in range(rows)])
-    matrix = (
-        "rgb"
-        if len(joined) == 1 or first.format.is_rgb
-        else MATRIX_CODES.get(tags.codes.get("matrix", 2), "bt601")
-    )
+    is_rgb = len(joined) == 1 or first.format.is_rgb
+    matrix = "rgb" if is_rgb else MATRIX_CODES.get(tags.codes.get("matrix", 2), "bt601")
     colour = replace(SRGB, matrix=matrix, full_range=bool(tags.codes.get("range", first.format.is_rgb)))
     origins = origins_from("assumed") | {
         fact: tags.origins.get(fact, "assumed") for fact in ("matrix", "range")
@@ -157,15 +154,10 @@ def full_planes(frame: Any, depth: int) -> np.ndarray:
 
 def _apply_container(stored: Stored, info: dict[str, Any], tags: Tags) -> None:
     # An ICC profile outranks the bitstream, unless that is HDR.
-    is_profiled = (
-        info.get("icc_profile") and TRANSFER_CODES.get(tags.codes.get("transfer", 2)) not in HDR_TRANSFERS
-    )
-    for fact in ("primaries", "transfer"):
-        if fact in tags.codes and not (is_profiled and tags.origins[fact] == BITSTREAM):
-            code, origin = tags.codes[fact], tags.origins[fact]
-            apply_code_points(
-                stored, code if fact == "primaries" else 2, code if fact == "transfer" else 2, origin
-            )
+    is_hdr = TRANSFER_CODES.get(tags.codes.get("transfer", 2)) in HDR_TRANSFERS
+    for origin in (CONTAINER,) if info.get("icc_profile") and not is_hdr else (CONTAINER, BITSTREAM):
+        codes = {fact: code for fact, code in tags.codes.items() if tags.origins[fact] == origin}
+        apply_code_points(stored, codes.get("primaries", 2), codes.get("transfer", 2), origin)
     stored.notes += tags.conflicts
     if stored.colour.transfer not in HDR_TRANSFERS:
         apply_profile(stored, info.get("icc_profile"))

@@ -45,11 +45,8 @@ def hevc_tags(path: Path) -> dict[str, int]:
             path.open("rb") as file,
             av.open(file, "r", format="mov", options={"codec_whitelist": "none"}) as container,
         ):
-            streams = [
-                each
-                for each in container.streams.video
-                if each.codec_context and each.codec_context.name == "hevc"
-            ]
+            decodable = (each for each in container.streams.video if each.codec_context)
+            streams = [each for each in decodable if each.codec_context.name == "hevc"]
             primary = [each for each in streams if each.disposition & av.stream.Disposition.default]
             if not streams:
                 return {}

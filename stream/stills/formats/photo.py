@@ -138,20 +138,15 @@ def write_jpeg(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata,
     iptc = jpeg_segment(13, photoshop.SIGNATURE + photoshop.iptc_resource(kept.iptc)) if kept.iptc else b""
     subsampling = 0 if quality >= FULL_CHROMA_QUALITY else 2
     comment = "".join(text for _, text in kept.texts).encode()
-    _save(file, planes, "jpeg", kept, quality=quality, subsampling=subsampling, comment=comment, extra=iptc)
+    settings = {"quality": quality, "subsampling": subsampling, "comment": comment, "extra": iptc}
+    save_with_pillow(file, planes, "jpeg", kept, **settings)
 
 
 def write_webp(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:
-    _save(file, planes, "webp", kept, quality=quality, exact=True)
+    save_with_pillow(file, planes, "webp", kept, quality=quality, exact=True)
 
 
-def write_avif(file: BinaryIO, planes: Sequence[np.ndarray], kept: KeptMetadata, quality: int) -> None:
-    """With no profile, Pillow tags it as sRGB by code points."""
-    subsampling = "4:4:4" if quality >= FULL_CHROMA_QUALITY else "4:2:0"
-    _save(file, planes, "avif", kept, quality=quality, subsampling=subsampling, icc_profile=b"")
-
-
-def _save(
+def save_with_pillow(
     file: BinaryIO, planes: Sequence[np.ndarray], format_name: str, kept: KeptMetadata, **settings: object
 ) -> None:
     image = Image.merge("RGBA"[: len(planes)], [Image.fromarray(plane) for plane in planes])

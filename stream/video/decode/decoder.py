@@ -19,6 +19,7 @@ from ...picture import Picture
 from ...source import DEFAULT_RATE, Geometry
 from ..demux.opening import MAX_VIDEO_PIXELS, check_size, choose_video
 from ..demux.packets import is_raw_stream
+from ..demux.timeline import Timed
 from ..demux.track_header import read_track_header
 from ..device_frames import downloaded, is_on_device, is_readable_on_device
 from ..hardware import cannot_decode
@@ -28,7 +29,6 @@ from .crop_scale import CropScaler
 from .geometry import plan_geometry
 from .tags import ColourReader, display_matrix
 
-Timed = tuple[VideoFrame, Fraction, Fraction]  # With its time and duration.
 _PACKETS_AHEAD = 4  # That NVDEC is given before its frames are asked for.
 
 
@@ -109,18 +109,10 @@ class VideoDecoder:
         self, first: VideoFrame, keeps_matrix: bool = False, keeps_aspect: bool = False
     ) -> Geometry:
         check_size(self._name, first.width, first.height)
-        stated = (
-            self.header.crop_px,
-            exact(self.stream.sample_aspect_ratio) or Fraction(1),
-            display_matrix(first),
-        )
+        pixel_aspect = exact(self.stream.sample_aspect_ratio) or Fraction(1)
+        stated = self._options, self.header.crop_px, pixel_aspect, display_matrix(first)
         return plan_geometry(
-            first,
-            self._options,
-            *stated,
-            keeps_matrix=keeps_matrix,
-            keeps_aspect=keeps_aspect,
-            warn=self._warn,
+            first, *stated, keeps_matrix=keeps_matrix, keeps_aspect=keeps_aspect, warn=self._warn
         )
 
     def pictures(self, frames: Iterable[Timed], geometry: Geometry) -> Iterator[Picture]:

@@ -58,15 +58,11 @@ def _mastering(data: bytes) -> Mastering | None:
     """None unless it could be a real display's. Files state zeros, and values in the wrong unit or order."""
     *coordinates, black_nits, peak_nits, _ = _fractions(_MASTERING, data)
     red, green, blue, white = zip(coordinates[::2], coordinates[1::2], strict=True)
-    has_colours = (
-        all(0 < each < 1 for each in coordinates) and red[0] > green[0] and green[1] > red[1] > blue[1]
-    )
+    is_ordered = red[0] > green[0] and green[1] > red[1] > blue[1]
     has_range = _LEAST_PEAK_NITS <= peak_nits <= PQ_PEAK_NITS and 0 <= black_nits <= _MAX_BLACK_NITS
-    return (
-        Mastering(Primaries(red, green, blue, white), peak_nits, black_nits)
-        if has_colours and has_range
-        else None
-    )
+    if not (is_ordered and has_range and all(0 < each < 1 for each in coordinates)):
+        return None
+    return Mastering(Primaries(red, green, blue, white), peak_nits, black_nits)
 
 
 def _ambient(data: bytes) -> bytes:

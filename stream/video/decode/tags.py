@@ -61,6 +61,10 @@ _LIMITED_LOG = (
     "Cameras record {curve} at full range, but this video says limited, and is read so. "
     "If its shadows are crushed, as an external recorder's would be, pass --range full."
 )
+_CONFLICT = (
+    "The container's colour tags conflict with the bitstream's ({tags}). "
+    "The bitstream's are used; if it looks wrong, pass "
+)
 _UNTAGGED_PQ = (
     "The video has no transfer tag; {reason} suggests PQ. If it looks wrong, pass --transfer: "
     "camera log, such as apple-log or s-log3, is untagged too."
@@ -163,12 +167,9 @@ class ColourReader:
             tags = ", ".join(
                 f"{name} {stated} against {value}" for name, (stated, value) in differing.items()
             )
+            # These are our own words, and so part of the template.
             flags = " ".join(f"--{name} {stated}" for name, (stated, _) in differing.items())
-            message = "The container's colour tags conflict with the bitstream's ({tags}). "
-            advice = (
-                "The bitstream's are used; if it looks wrong, pass " + flags + "."
-            )  # They are our own words.
-            self._warn(Kind.ASSUMED(message + advice, tags=tags))
+            self._warn(Kind.ASSUMED(_CONFLICT + flags + ".", tags=tags))
 
     def _stated_by(self, frame: VideoFrame) -> dict[str, str]:
         tags = _tags(frame)
@@ -183,11 +184,8 @@ class ColourReader:
     def __call__(self, frame: VideoFrame) -> Colour:
         is_rgb = frame.format.is_rgb or frame.format.has_palette
         facts: _Facts = {}
-        for origin, tags in (
-            ("stream", self._stream_tags),
-            ("frame", self._stated_by(frame)),
-            ("override", self._overrides),
-        ):
+        ranked = {"stream": self._stream_tags, "frame": self._stated_by(frame), "override": self._overrides}
+        for origin, tags in ranked.items():
             facts |= {name: (value, origin) for name, value in tags.items()}
         if is_rgb:
             facts["matrix"] = ("rgb", "pixel format")
@@ -211,22 +209,19 @@ class ColourReader:
             value in _BT2020_NAMES for value, _ in facts.values()
         )
         is_standard_definition = frame.width < 1280 and frame.height <= 576
-        facts.setdefault("primaries", ("bt2020" if is_wide else "bt709", "assumed"))
-        facts.setdefault(
-            "matrix", ("bt2020" if is_wide else "bt601" if is_standard_definition else "bt709", "assumed")
-        )
-        facts.setdefault(
-            "range", ("full" if frame.format.name.startswith(("yuvj", "gray")) else "limited", "assumed")
-        )
-        self.facts = {name: facts[name] for name in _FIELDS}
+        assumed = {
+            "primaries": "bt2020" if is_wide else "bt709",
+            "matrix": "bt2020" if is_wide else "bt601" if is_standard_definition else "bt709",
+            "range": "full" if frame.format.name.startswith(("yuvj", "gray")) else "limited",
+        }
+        self.facts = {name: facts.get(name) or (assumed[name], "assumed") for name in _FIELDS}
         transfer, primaries, matrix, code_range = (value for value, _ in self.facts.values())
-        siting = self._header.chroma_siting
-        colour = Colour(
-            transfer, NAMED_PRIMARIES[primaries], matrix, code_range == "full", None, siting, dolby
-        ).measured_in(self._nits_per_unit)
         if self._nits_per_unit and transfer != "linear":
             self._warn(NOT_LINEAR)
-        return replace(colour, doubt=doubt) if doubt else colour
+        colour = Colour(
+            transfer, NAMED_PRIMARIES[primaries], matrix, code_range == "full", dolby=dolby, doubt=doubt
+        )
+        return replace(colour, chroma_siting=self._header.chroma_siting).measured_in(self._nits_per_unit)
 
     def _heed_log_tag(self, facts: _Facts) -> Notice | None:
         """The usual tags cannot name a camera's curve, so they give way. Returns why not, if they stand."""

@@ -32,9 +32,8 @@ class FrameOrder:
         length = packet.duration or 0
         self._last = at, None if packet.dts is None else packet.dts + length
         follows_gap = due is not None and packet.dts is not None and abs(packet.dts - due) > length / 2
-        return (
-            [*self._between(last_at, at, packet), packet] if follows_gap and packet.is_keyframe else [packet]
-        )
+        missed = self._between(last_at, at, packet) if follows_gap and packet.is_keyframe else []
+        return [*missed, packet]
 
     def _between(self, last_at: int, at: int, following: Packet) -> list[Packet]:
         """FFmpeg gives them up when it is shown a file that ends here."""
@@ -46,13 +45,12 @@ class FrameOrder:
             window = io.BytesIO(file.read(at - start))
         with suppress(av.FFmpegError), av.open(window, "r", "mpegts", **LENIENT_TAGS) as container:
             videos = list(container.streams.video)
-            packets = (
-                [packet for packet in container.demux(videos) if packet.pos is not None] if videos else []
-            )
-            own = {packet.stream_index for packet in packets if start + (packet.pos or 0) == last_at}
-            for packet in packets:
-                if packet.stream_index in own and start + (packet.pos or 0) > last_at:
-                    self._recovered.add(start + (packet.pos or 0))
+            demuxed = container.demux(videos) if videos else ()
+            packets = [(start + packet.pos, packet) for packet in demuxed if packet.pos is not None]
+            own = {packet.stream_index for position, packet in packets if position == last_at}
+            for position, packet in packets:
+                if packet.stream_index in own and position > last_at:
+                    self._recovered.add(position)
                     found.append(with_data(packet, bytes(packet)))
                     found[-1].stream = following.stream
         return found

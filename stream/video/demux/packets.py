@@ -92,9 +92,8 @@ def unlisted_pids(container: InputContainer, video: VideoStream) -> set[int]:
 def reread(path: str, video_index: int, origin_s: Fraction | None) -> Iterator[Iterator[Packet]]:
     """A file's packets from this time on, without warnings, for a survey beside the reading that converts."""
     with open_video(path) as container:
-        reader = PacketReader(
-            container, cast(VideoStream, container.streams[video_index]), lambda _: None, True
-        )
+        video = cast(VideoStream, container.streams[video_index])
+        reader = PacketReader(container, video, lambda _: None, True)
         yield reader.starting_at(origin_s if origin_s is not None and origin_s > reader.first_s else None)
 
 

@@ -5,13 +5,12 @@ from typing import Any
 
 import av
 from av import Packet
-from av.stream import Disposition
 
 from ....kernels.notices import Kind
 from ..filters import Filters
 from .audio_format import LAYOUTS
 from .copying import Track, rescaled
-from .selection import codec_name, is_audio_chosen
+from .selection import codec_name, is_audio_chosen, is_default
 from .tracks import TrackPlan, lost_audio
 
 _MAX_SILENCE_S = 600  # A longer gap is left as a gap.
@@ -24,9 +23,7 @@ _LIMITER = "alimiter", "limit=0.5:attack=5:release=200:level=false:latency=true"
 
 class _Audio(Track):
     def _fit(self, packet: Packet, _start_ticks: int, end_ticks: int) -> bool:
-        is_near = (
-            end_ticks > 0 or end_ticks * self._tick_s > -1
-        )  # A second is enough for a decoder to settle.
+        is_near = end_ticks > 0 or end_ticks * self._tick_s > -1  # A second lets a decoder settle.
         return is_near and not packet.is_corrupt
 
 
@@ -89,10 +86,7 @@ class EncodedAudio(_Audio):
 
     def _report_loss(self) -> None:
         """Of a pipe, which could not be tried beforehand. Players choose a default track, or the first."""
-        is_played = (
-            self.stream.disposition & Disposition.default
-            or self.stream is self._route.output.streams.audio[0]
-        )
+        is_played = is_default(self.stream) or self.stream is self._route.output.streams.audio[0]
         if is_played or is_audio_chosen(self._route.target.options.audio):
             raise lost_audio(self._source)
         self._warn(Kind.DROPPED, "Stream {index} ({what}) is lost: none of it can be decoded.")

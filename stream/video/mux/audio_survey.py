@@ -43,11 +43,8 @@ def survey_audio(source: SideStreams) -> dict[int, AudioSurvey]:
             gap_ticks = packet.pts - end_ticks.get(index, packet.pts)
             survey.has_gaps |= bool(gap_ticks and packet.duration) and gap_ticks * unit > _GAP_S
             end_ticks[index] = packet.pts + (packet.duration or 0)
-            if (
-                setup not in survey.setups
-                and len(survey.setups) < _MAX_SETUPS
-                and (count := _channels(packet))
-            ):
+            is_new = setup not in survey.setups and len(survey.setups) < _MAX_SETUPS
+            if is_new and (count := _channels(packet)):
                 survey.setups.add(setup)
                 survey.channels = max(survey.channels, count)
     return surveys

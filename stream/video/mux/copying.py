@@ -117,12 +117,9 @@ class _Clock:
                 continue
             if self._scale != (1, 1):  # Setting a time base is slow.
                 pts = rescaled(pts, *self._scale)
-                packet.duration, packet.time_base = (
-                    rescaled(packet.duration or 0, *self._scale),
-                    self._time_base,
-                )
-            if pts < self._least_pts:
-                pts = self._least_pts
+                packet.duration = rescaled(packet.duration or 0, *self._scale)
+                packet.time_base = self._time_base
+            pts = max(pts, self._least_pts)
             packet.pts, packet.dts, packet.stream = pts, pts - self._lead_ticks, self._stream
             self._least_pts = pts + self._least_step
             kept.append(packet)

@@ -100,9 +100,11 @@ class Labeller:
             full = full or short
         elif "-" not in full and short != "und":
             return  # The three-letter code says as much.
-        if full not in ("", "und") and self._amendment and self._traits.holds_full_languages:
+        if full in ("", "und"):
+            return
+        if self._amendment and self._traits.holds_full_languages:
             self._amendment.languages[stream.index + 1] = full
-        elif full not in ("", "und"):
+        else:
             self._lost.append(f"stream {source.index}'s language {full}")
 
     def _add_file_tags(self) -> None:
@@ -129,12 +131,11 @@ class Labeller:
             amendment.user_data = user_data
         else:
             self._lost += [] if self._traits.holds_any_tag else [f"the tag {key}" for key in others]
-            unread = [
-                key
-                for name in movie.keys
-                if (key := name.decode(errors="replace")) not in self._route.source.container.metadata
-            ]
-            self._lost += [f"the tag {key}" for key in unread]
+            keys, read = (
+                (name.decode(errors="replace") for name in movie.keys),
+                self._route.source.container.metadata,
+            )
+            self._lost += [f"the tag {key}" for key in keys if key not in read]
             self._lost += [f"the {kind.decode('latin-1')} box" for kind, _ in user_data if kind[0] != 0xA9]
         self._lost += ["the XMP"] * movie.has_xmp
 
@@ -186,12 +187,8 @@ class Labeller:
         """Players go by the flag, so it would undo the order that was asked for."""
         played = played_audio(self._route.source, self._route.target.options.audio)
         audio = {source.index: stream for source, stream in self._pairs if source.type == "audio"}
-        if (
-            played
-            and played.index in audio
-            and not is_default(played)
-            and any(map(is_default, audio.values()))
-        ):
+        is_outranked = played and not is_default(played) and any(map(is_default, audio.values()))
+        if played and played.index in audio and is_outranked:
             for index, stream in audio.items():
                 _set_default(stream, index == played.index)
 

@@ -41,6 +41,10 @@ def describe(stream: Stream) -> str:
     return " ".join(filter(None, (language, codec_name(stream), kind, stream.metadata.get("filename"))))
 
 
+def listed(streams: Sequence[Stream]) -> str:
+    return ", ".join(f"{stream.index} ({describe(stream)})" for stream in streams) or "none"
+
+
 def language_code(language: str | None) -> str:
     """The same for either of a language's codes, such as `ger` and `deu`."""
     code = (language or "und").lower()
@@ -49,10 +53,8 @@ def language_code(language: str | None) -> str:
 
 def is_forced(stream: Stream) -> bool:
     """Many rips say so only in the track's title."""
-    is_marked = stream.disposition & Disposition.forced or _FORCED_TITLE.search(
-        stream.metadata.get("title", "")
-    )
-    return stream.type == "subtitle" and bool(is_marked)
+    is_titled_so = _FORCED_TITLE.search(stream.metadata.get("title", ""))
+    return stream.type == "subtitle" and bool(stream.disposition & Disposition.forced or is_titled_so)
 
 
 def is_default(stream: Stream) -> bool:
@@ -100,9 +102,7 @@ def _words(choice: str) -> list[str]:
 def _matches(word: str, stream: Stream) -> bool:
     if word == "forced":
         return is_forced(stream)
-    return word in ("all", str(stream.index)) or language_code(word) == language_code(
-        stream.language or "und"
-    )
+    return word in ("all", str(stream.index)) or language_code(word) == language_code(stream.language)
 
 
 def _select(flag: str, choice: str, streams: Sequence[Stream]) -> Selection:
@@ -110,7 +110,7 @@ def _select(flag: str, choice: str, streams: Sequence[Stream]) -> Selection:
         word: [stream for stream in streams if word and _matches(word, stream)] for word in _words(choice)
     }
     absent = [word for word, group in found.items() if not group and word not in ("all", "none")]
-    present = ", ".join(f"{stream.index} ({describe(stream)})" for stream in streams) or "none"
+    present = listed(streams)
     for word in absent:
         if not (_LANGUAGE.fullmatch(word) or (word, flag) == ("forced", "--subtitles")):
             raise UsageError(f"{flag}: no stream matches {word!r}. The file has: {present}.")

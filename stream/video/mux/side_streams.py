@@ -33,13 +33,7 @@ class SideStreamWriter:
     """Gives an output all that the source has beside its picture, and warns of what it cannot take."""
 
     def __init__(
-        self,
-        source: SideStreams,
-        output: Output,
-        video: Any,
-        target: Target,
-        warn: Warn,
-        detail: Warn,
+        self, source: SideStreams, output: Output, video: Any, target: Target, warn: Warn, detail: Warn
     ) -> None:
         route = self._route = Route(source, *output, target, warn, {})
         self._video = video

@@ -83,16 +83,12 @@ class CopiedCues(Track):
         source, self._removed_cues = route.source, 0
         self._is_searched = bool(route.target.options.strip) and _is_text(plan.stream)
         if self._is_searched and source.path:
-            spans = _telemetry(source.path, file_version(source.path), source.video.index).get(
-                plan.stream.index, []
-            )
-            end_s = math.inf if source.end_s is None else source.origin_s + source.end_s
+            logs = _telemetry(source.path, file_version(source.path), source.video.index)
+            spans, from_s = logs.get(plan.stream.index, []), source.origin_s
+            end_s = math.inf if source.end_s is None else from_s + source.end_s
             self._is_searched = bool(spans)
             self._warn_of_removed(
-                sum(
-                    start < end_s and (start >= source.origin_s or stop > source.origin_s)
-                    for start, stop in spans
-                )
+                sum(start < end_s and (start >= from_s or stop > from_s) for start, stop in spans)
             )
 
     def pass_through(self, packet: Packet | None) -> list[Packet]:
@@ -114,11 +110,10 @@ class CopiedCues(Track):
         if self._is_searched and _states_location(_cue_text(packet)):
             self._removed_cues += 1
             return False
-        end_s = self._route.source.end_s
+        if (end_s := self._route.source.end_s) is not None:
+            end_ticks = min(end_ticks, round(end_s / self._tick_s))
         packet.pts = packet.dts = max(start_ticks, 0)
-        packet.duration = (
-            end_ticks if end_s is None else min(end_ticks, round(end_s / self._tick_s))
-        ) - packet.pts
+        packet.duration = end_ticks - packet.pts
         return True
 
 

@@ -76,13 +76,12 @@ def plan_tracks(
     surveys = cache(partial(survey_audio, source)) if reads_through and source.path else None
 
     def plan(stream: Any) -> TrackPlan:
-        if stream.index == source.burnt_in or (
-            stream.type in ("audio", "subtitle") and stream.index not in wanted
-        ):
+        is_selectable = stream.type in ("audio", "subtitle")
+        if stream.index == source.burnt_in or (is_selectable and stream.index not in wanted):
             return TrackPlan(stream, "drop")
         if stream.index in foreign and stream.type != "video":
             return TrackPlan(stream, "drop", reason="it is another programme's; see --video-track")
-        if stream.type not in ("audio", "subtitle"):
+        if not is_selectable:
             return _plan_other(stream, source, target, is_piped)
         if stream.codec_context is None:
             is_spare = stream.type == "audio" and any(
@@ -193,14 +192,12 @@ def _plan_audio(stream: Any, source: SideStreams, target: Target, surveys: _Surv
         ),
     }
     reason = reason or next((objection for objection, holds in objections.items() if holds), "")
-    channels = survey.channels or context.channels
     if options.stereo and max(context.channels, survey.channels) > 2:
         return _plan_encoding(stream, target, "", 2)
     if not (reason or is_asked):
         return TrackPlan(stream, "copy")
-    return _plan_encoding(
-        stream, target, "" if is_asked else reason, channels
-    )  # What was asked needs no word.
+    # What was asked needs no word.
+    return _plan_encoding(stream, target, "" if is_asked else reason, survey.channels or context.channels)
 
 
 def _is_described(audio: Any) -> bool:

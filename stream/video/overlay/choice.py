@@ -13,7 +13,7 @@ from ....kernels.notices import Kind, Warn
 from ...options import Options
 from ...source import Source, exact_seconds
 from ..demux.packets import other_programmes
-from ..mux.selection import describe, is_default, is_forced, language_code, played_audio
+from ..mux.selection import describe, is_default, is_forced, language_code, listed, played_audio
 from ..mux.stripping import is_font
 from .bitmaps import READERS, BitmapCues, decode_bitmaps
 from .burner import Burner
@@ -96,8 +96,9 @@ class _Chooser:
             each for each in streams if language_code(word) in (str(each.index), language_code(each.language))
         ]
         if not found:
-            present = ", ".join(f"{stream.index} ({describe(stream)})" for stream in streams) or "none"
-            raise UsageError(f"{_FLAG}: no subtitle stream matches {word!r}. The file has: {present}.")
+            raise UsageError(
+                f"{_FLAG}: no subtitle stream matches {word!r}. The file has: {listed(streams)}."
+            )
         stream = min(found, key=_rank)
         if not _can_draw(stream):
             raise UsageError(
@@ -118,13 +119,8 @@ class _Chooser:
                 raise InputError(f"{path}: it holds no subtitles that can be drawn. Check the name.")
             stream = min(streams, key=_rank)
             if len(streams) > 1:
-                facts = {
-                    "name": str(path),
-                    "count": len(streams),
-                    "index": stream.index,
-                    "what": describe(stream),
-                }
-                self._warn(Kind.ASSUMED(_ONE_OF_SEVERAL, **facts))
+                facts = {"count": len(streams), "index": stream.index, "what": describe(stream)}
+                self._warn(Kind.ASSUMED(_ONE_OF_SEVERAL, name=str(path), **facts))
             track, fonts = read_file(stream, str(path), origin_s), _attached_fonts(container)
         if not track.samples:
             raise InputError(
@@ -187,21 +183,15 @@ class _Chooser:
 
 
 def _can_draw(stream: Any) -> bool:
-    context = stream.codec_context
-    return bool(
-        context
-        and (context.name in READERS or (context.codec.text_sub and context.name not in _CAPTION_CODECS))
-    )
+    if not (context := stream.codec_context):
+        return False
+    return context.name in READERS or (context.codec.text_sub and context.name not in _CAPTION_CODECS)
 
 
 def _rank(stream: Any) -> tuple[bool, ...]:
     """The least is the full dialogue, with no commentary and no description of sounds."""
-    return (
-        not _can_draw(stream),
-        is_forced(stream),
-        bool(stream.disposition & _SPECIAL),
-        not is_default(stream),
-    )
+    is_special = bool(stream.disposition & _SPECIAL)
+    return not _can_draw(stream), is_forced(stream), is_special, not is_default(stream)
 
 
 def _attached_fonts(container: Any) -> list[bytes]:

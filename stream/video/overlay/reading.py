@@ -102,9 +102,7 @@ def read_file(stream: Any, name: str, origin_s: Fraction) -> Track:
         for packet in stream.container.demux(stream):
             if packet.size:
                 _add(track, packet, origin_s)
-            elif (
-                packet.pts is not None and track.codec == "dvdsub"
-            ):  # The index lists a cue that is not there.
+            elif packet.pts is not None and track.codec == "dvdsub":  # Its index lists a missing cue.
                 track.is_damaged = True
     except av.FFmpegError:
         track.is_damaged = True
@@ -120,10 +118,8 @@ def _add(track: Track, packet: av.Packet, origin_s: Fraction) -> None:
     """A packet without a time goes on from the last."""
     track.is_damaged |= packet.is_corrupt
     if packet.pts is not None:
-        start_s, length_s = (
-            packet.pts * packet.time_base - origin_s,
-            (packet.duration or 0) * packet.time_base,
-        )
+        start_s = packet.pts * packet.time_base - origin_s
+        length_s = (packet.duration or 0) * packet.time_base
         track.samples.append(Sample(float(start_s), float(length_s), bytes(packet)))
     elif track.samples:
         track.samples.append(track.samples[-1]._replace(data=bytes(packet)))
