@@ -20,6 +20,7 @@ BENCHMARKS = {
     "stage_cost": ("performance", "Stage cost"),
     "log_cost": ("performance", "Camera log"),
     "subtitles": ("performance", "Burnt-in subtitles"),
+    "truehd": ("performance", "Copying TrueHD"),
     "footprint": ("performance", "Memory and start-up"),
     "frames": ("performance", "Frames for other programs"),
     "live": ("performance", "Live preview"),
