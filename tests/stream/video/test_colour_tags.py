@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tonestream
-from tests.support.clips import announced, decode, ffmpeg, make_clip, remux, shown
+from tests.support.clips import WAYS, announced, converted_by, decode, ffmpeg, make_clip, remux, shown
 
 SDR_TAGS = "setparams=color_trc=bt709:color_primaries=bt709:colorspace=bt709"
 PQ_CONTAINER = ("-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc")
@@ -60,3 +60,30 @@ def test_sdr_spliced_onto_hlg_is_read_as_sdr(tmp_path, codec, suffix, way):
     ]
     assert lumas[10:] == [180] * 10
     assert 180 not in lumas[:10]
+
+
+def _flat(path, codes, tags):
+    """Ten-bit 4:4:4, from an expression for each plane."""
+    source = f"color=s=64x32:r=4:d=1.5,format=yuv444p10le,geq={codes},setparams={tags}:color_primaries=bt2020"
+    ffmpeg("-f", "lavfi", "-i", source, "-c:v", "ffv1", path)
+    return path
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_hlg_above_100_percent_keeps_its_detail_in_every_way(tmp_path, way):
+    tags = "color_trc=arib-std-b67:colorspace=bt2020nc"
+    source = _flat(tmp_path / "a.mkv", "'if(lt(X,32),940,1019)':512:512", tags)
+    converted_by(way, source, tmp_path / "b.mkv", codec="ffv1")
+    for frame in shown(tmp_path / "b.mkv", frames=6):
+        assert frame[24, 42, 1] > frame[24, 6, 1]
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("transfer", ["bt2020-10", "smpte2084"])
+def test_constant_luminance_is_heeded_in_every_way(tmp_path, transfer, way):
+    source = _flat(tmp_path / "a.mkv", "480:460:640", f"color_trc={transfer}:colorspace=bt2020c")
+    converted_by(way, source, tmp_path / "b.mkv", codec="ffv1")
+    for matrix in ("bt2020c", "bt2020"):
+        tonestream.convert(source, tmp_path / f"{matrix}.mkv", codec="ffv1", matrix=matrix)
+    result, right, wrong = (shown(tmp_path / f"{name}.mkv", frames=6) for name in ("b", "bt2020c", "bt2020"))
+    assert np.array_equal(result, right) and np.abs(result - wrong).max() > 8

@@ -24,10 +24,18 @@ sys.exit(main(sys.argv[1:]))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it limits address space as Linux does")
-@pytest.mark.parametrize(("codec", "flags"), [("h264", ()), ("vp9", ("--resume",))])
-def test_the_message_gives_the_cause(tmp_path, codec, flags):
+@pytest.mark.parametrize(
+    ("codec", "command", "flags"),
+    [
+        ("h264", "convert", ["b.mkv"]),
+        ("vp9", "convert", ["b.mkv", "--resume"]),
+        ("h264", "batch", ["--out-dir", "out", "--video-format", "mkv"]),
+    ],
+)
+def test_the_message_gives_the_cause(tmp_path, monkeypatch, codec, command, flags):
+    monkeypatch.chdir(tmp_path)
     clip = make_clip(tmp_path / "a.mp4", seconds=0.05)
-    words = ["convert", clip, tmp_path / "b.mkv", "--size", "3840x2560", "--codec", codec, *flags]
+    words = [command, clip, *flags, "--size", "3840x2560", "--codec", codec]
     result = subprocess.run([sys.executable, "-c", _SCRIPT, *words], capture_output=True, text=True)
     assert (result.returncode, "ran out of memory at 3840×2560" in result.stderr) == (1, True), result.stderr
-    assert not (tmp_path / "b.mkv").exists()
+    assert not list(tmp_path.rglob("*.mkv*"))
