@@ -64,7 +64,7 @@ def apply_curves(stored: Stored, curves: np.ndarray, source: str) -> None:
     transfer = min(errors, key=lambda name: errors[name])
     if errors[transfer] > _SAME_CURVE_TOLERANCE:
         _to_full_rgb(stored)
-        transfer, source = "srgb", f"converted from its {source}"
+        transfer, source, stored.is_recoded = "srgb", f"converted from its {source}", True
         grey_or_rgb = zip(stored.channels, encoded, strict=False)
         stored.channels = [_recode(channel, curve) for channel, curve in grey_or_rgb]
     stored.colour = replace(stored.colour, transfer=transfer)
@@ -108,7 +108,7 @@ def _apply_tables(stored: Stored, data: bytes) -> None:
     if converted is None:
         stored.warn(Kind.DROPPED("Its ICC profile does not fit its pixels, and was ignored."))
         return
-    stored.channels = list(np.moveaxis(np.asarray(converted), 2, 0))
+    stored.channels, stored.is_recoded = list(np.moveaxis(np.asarray(converted), 2, 0)), True
     stored.origins.update(dict.fromkeys(("transfer", "primaries"), f"converted from its {_ORIGIN}"))
     if shift:
         stored.warn(Kind.FALLBACK("Its ICC profile is made of tables, and was applied at 8 bits."))

@@ -161,4 +161,5 @@ def _finish(stored: Stored, format: str, gain_map: GainMap | None) -> Still:
         gain_map,
         stored.is_sdr_base,
         stored.has_alpha,
+        stored.is_recoded,
     )

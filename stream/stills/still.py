@@ -61,6 +61,7 @@ class Still:
     gain_map: GainMap | None = None  # Only if it was asked for, and leads up to HDR.
     is_sdr_base: bool = False  # Of a gain map that was not asked for, or is unusable.
     has_alpha: bool = False  # In the file, even if it is opaque or was flattened.
+    is_recoded: bool = False  # Its codes were converted from the file's own.
 
 
 class Destination(NamedTuple):
@@ -108,6 +109,7 @@ class Stored:
     inventory: Inventory = field(default_factory=Inventory)
     is_sdr_base: bool = False
     has_alpha: bool = False
+    is_recoded: bool = False
 
     def warn(self, notice: Notice) -> None:
         facts: dict[str, object] = {name: printable(str(fact)) for name, fact in notice.facts.items()}

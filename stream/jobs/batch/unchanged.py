@@ -45,12 +45,7 @@ def _pass_picture(job: FileTask, report: Report) -> bool:
     if format_name not in LOSSY_PICTURES or format_name != still_format(job.target):
         return False
     still = read_still(job.source)
-    if (
-        still.frame.colour != SRGB
-        or still.notes
-        or not _fits(job, still.frame.width, still.frame.height)
-        or any("converted" in each for each in still.origins.values())
-    ):
+    if still.frame.colour != SRGB or still.is_recoded or still.notes or not _fits(job, *still.frame.size):
         return False
     copy_whole(job.source, job.target, job.options.running.overwrite)
     report.frames, report.width, report.height = 1, still.frame.width, still.frame.height
@@ -65,13 +60,11 @@ def _pass_video(job: FileTask, chooses_tracks: bool, report: Report) -> bool:
     with open_source(str(job.source), unlimited, report.warn) as source:
         report.width, report.height = source.geometry.width, source.geometry.height
         is_slow_enough = limit is None or (source.grid_time_s is not None and source.rate <= limit)
-        if not (
-            source.colour.is_sdr
-            and source.side_streams
-            and is_slow_enough
-            and _fits(job, report.width, report.height)
-        ):
+        is_within_limits = is_slow_enough and _fits(job, report.width, report.height)
+        if not (source.colour.is_sdr and source.side_streams and is_within_limits):
             return False
+        if source.colour.doubt:
+            report.warn(source.colour.doubt)
         report.frames = count_sdr_frames(job.source, source.side_streams.video.index)
         if not report.frames:
             return False

@@ -82,8 +82,8 @@ def read_photo(path: Path) -> Stored:
 
 
 def stored_from_pillow(image: Image.Image) -> Stored:
-    profile = image.info.get("icc_profile")
-    origins = origins_from("assumed")
+    profile, origins = image.info.get("icc_profile"), origins_from("assumed")
+    is_recoded = image.mode in ("CMYK", "LAB")
     if image.mode == "CMYK":
         converted = convert_with_profile(image, profile)
         origins = origins_from("converted from CMYK" + " by its ICC profile" * (converted is not None))
@@ -93,7 +93,7 @@ def stored_from_pillow(image: Image.Image) -> Stored:
     elif image.mode not in ("L", "RGB", "RGBA"):
         image = image.convert("RGBA" if image.has_transparency_data else "RGB")
     channels = [np.array(band) for band in image.split()]
-    stored = Stored(channels[:3], SRGB, origins, alpha=channels[3] if len(channels) == 4 else None)
+    stored = Stored(channels[:3], SRGB, origins, next(iter(channels[3:]), None), is_recoded=is_recoded)
     apply_profile(stored, profile)
     return stored
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import tonestream
-from tests.support.clips import PQ_TAGS, TONESTREAM, decode, ffmpeg, make_clip, shown
+from tests.support.clips import PQ_TAGS, TONESTREAM, WAYS, converted_by, decode, ffmpeg, make_clip, shown
 from tests.support.data import SAMPLES, data_file
 from tests.support.systems import needs_linux
 from tonestream.stream.jobs.probe import probe
@@ -203,11 +203,15 @@ def test_dolby_vision_without_readable_metadata_is_refused_by_name(tmp_path):
 
 @pytest.mark.skipif(not av.__version__.startswith("18."), reason="a later FFmpeg knows dav1")
 @pytest.mark.parametrize("flags", [(), ("-movflags", "faststart")])
-def test_dolby_vision_in_av1_is_refused_for_its_true_cause(tmp_path, flags):
+def test_dolby_vision_in_av1_is_refused_for_its_true_cause(tmp_path, cli, flags):
     clip = make_clip(tmp_path / "a.mp4", "-c:v", "libaom-av1", "-cpu-used", 8, *flags, seconds=0.05)
     clip.write_bytes(clip.read_bytes().replace(b"av01", b"dav1"))
-    with pytest.raises(tonestream.InputError, match=r"dav1.*PyAV 19"):
-        tonestream.convert(clip, tmp_path / "b.mp4")
+    for resume in (False, True):
+        with pytest.raises(tonestream.InputError, match=r"dav1.*PyAV 19"):
+            tonestream.convert(clip, tmp_path / "b.mp4", resume=resume)
+    status, _, errors = cli("batch", clip, "--out-dir", tmp_path / "out")
+    assert status == 1 and "dav1" in errors and "PyAV 19" in errors
+    assert list(tmp_path.rglob("*.mp4*")) == [clip]
 
 
 @pytest.mark.parametrize(("pixel_format", "is_piped"), [("yuv420p10le", True), ("yuv444p12le", False)])
@@ -218,6 +222,21 @@ def test_the_advice_for_untagged_deep_video_is_to_name_its_transfer(tmp_path, pi
     command = [*TONESTREAM, "convert", "-" if is_piped else clip, tmp_path / "b.mp4"]
     said = subprocess.run(command, input=clip.read_bytes(), capture_output=True, check=True).stderr.decode()
     assert "--transfer" in said and "SDR already" not in said
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    ("name", "coding"),
+    [
+        ("a.y4m", ("-c:v", "wrapped_avframe", "-pix_fmt", "yuv420p10le", "-strict", -1)),
+        ("a.y4m", ("-c:v", "wrapped_avframe", "-pix_fmt", "yuv444p12le", "-strict", -1)),
+        ("a.mp4", ("-pix_fmt", "yuv420p10le")),  # A batch copies this one as it is.
+    ],
+)
+def test_that_advice_is_given_in_every_way(tmp_path, name, coding, way):
+    clip = make_clip(tmp_path / name, *coding, seconds=0.1, hdr=False)
+    (warning,) = converted_by(way, clip, tmp_path / "b.mp4").warnings
+    assert "--transfer" in warning and "SDR already" not in warning
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])
