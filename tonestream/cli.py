@@ -10,6 +10,7 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -62,6 +63,10 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
             )
             module.configure(command)
             command.set_defaults(run=module.run)
+            with suppress(
+                argparse.ArgumentError
+            ):  # A command that has details to print has the flag already.
+                command.add_argument("--verbose", action="store_true", help="Print the traceback of a bug")
     return parser
 
 

@@ -8,7 +8,6 @@ from contextlib import closing
 from ..console import Console, say, show
 from ..kernels.errors import BackendError, UsageError
 from ..kernels.version import VERSION
-from . import flags
 
 _LIBRARIES = ("numpy", "numba", "scipy", "pyamg", "av", "OpenImageIO")
 _MAX_BENCH_SIDE_PX = 8192
@@ -22,7 +21,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="WxH",
         help="Also time each back end and compare their output; at 3840x2160 unless a size follows",
     )
-    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

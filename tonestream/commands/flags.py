@@ -41,11 +41,6 @@ def add_run_flags(parser: argparse.ArgumentParser, *, converts: bool = True) -> 
     section.add_argument("--verbose", action="store_true", help="Print details, and the traceback of a bug")
 
 
-def add_traceback_flag(parser: argparse.ArgumentParser) -> None:
-    """For a command without the running flags, since the message about a bug asks for --verbose."""
-    parser.add_argument("--verbose", action="store_true", help="Print the traceback of a bug")
-
-
 def options_from(arguments: argparse.Namespace, **fixed: object) -> Options:
     """From whichever of the flags the command has; `fixed` overrides them."""
     given = {

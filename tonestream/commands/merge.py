@@ -52,7 +52,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(parser, OutputOptions, "format bit_depth quality strip gain_map", **helps)
     running = flags.add_flags(parser, Running, "backend threads overwrite")
     running.add_argument("--quiet", action="store_true", help=flags.QUIET_HELP)
-    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -14,14 +14,12 @@ from ..operators.registry import (
     SDR_DEFAULT,
     operator_class,
 )
-from . import flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "name", nargs="?", metavar="NAME", help="Show only this operator, with each parameter's help"
     )
-    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -23,7 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "to format audio audio_codec audio_bitrate stereo subtitles",
         format="The container to plan for; mp4 by default",
     )
-    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

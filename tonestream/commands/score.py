@@ -32,7 +32,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--every", metavar="N", help=_EVERY.help)
     flags.add_flags(parser, InputOptions, without="size fit")
     parser.add_argument("--quiet", action="store_true", help=flags.QUIET_HELP)
-    flags.add_traceback_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -15,17 +15,8 @@ from ..tags import EQUAL_ENERGY, valid_primaries, xyz_to_rgb
 
 _HEADER_END = re.compile(rb"\n\r?\n")
 _RESOLUTION = re.compile(rb"\s{0,16}([-+][XY]) {0,8}(\d{1,18}) {1,8}([-+][XY]) {0,8}(\d{1,18})[ \r]{0,8}\n")
-# The order of scanlines and of pixels along them, as an EXIF orientation.
-_ORIENTATIONS = {
-    b"-Y+X": 1,
-    b"-Y-X": 2,
-    b"+Y-X": 3,
-    b"+Y+X": 4,
-    b"+X-Y": 5,
-    b"-X-Y": 6,
-    b"-X+Y": 7,
-    b"+X+Y": 8,
-}
+# The order of scanlines and of pixels along them, for each of EXIF's orientations from 1.
+_ORIENTATIONS = (b"-Y+X", b"-Y-X", b"+Y-X", b"+Y+X", b"+X-Y", b"-X-Y", b"-X+Y", b"+X+Y")
 _RADIANCE_TOOL = re.compile(
     r"^[ \t]*(SOFTWARE= ?RADIANCE|(\S*/)?(rpict|rtrace|rpiece|ra_xyze|pcomb|pfilt)\b)", re.M
 )
@@ -99,8 +90,8 @@ def read_radiance(path: Path) -> Stored:
 def _parse_header(start: bytes) -> _Header:
     for end in _HEADER_END.finditer(start):
         resolution = _RESOLUTION.match(start, end.end())
-        if resolution and (orientation := _ORIENTATIONS.get(resolution[1] + resolution[3])):
-            text = start[: end.start()].decode("latin-1")
+        if resolution and (order := resolution[1] + resolution[3]) in _ORIENTATIONS:
+            text, orientation = start[: end.start()].decode("latin-1"), _ORIENTATIONS.index(order) + 1
             return _Header(text, int(resolution[2]), int(resolution[4]), orientation, resolution.end())
     if len(start) == MAX_HEADER_BYTES:
         raise damaged(f"its header is longer than the limit of {MAX_HEADER_BYTES >> 20} MiB")
