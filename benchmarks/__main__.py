@@ -13,7 +13,7 @@ import psutil
 from .harness import AVX2_ALONE, DATA, HAS_AVX512, WORK
 from .publish import CannotMeasure, publish, store, table
 
-# Module: the page that shows it, and its heading there.
+# Module: the page that shows it, and its heading there. A page with a folder is written by hand around it.
 BENCHMARKS = {
     "transcode": ("performance", "Whole transcodes"),
     "hdr_copy": ("performance", "A smaller HDR copy"),
@@ -35,12 +35,13 @@ BENCHMARKS = {
     "solver_memory": ("performance", "Memory of a 24-megapixel solve"),
     "pairs": ("quality", "Beside the authors' own SDR"),
     "quality": ("quality", "TMQI beside pfstmo"),
-    "papers": ("quality", "The papers as published"),
+    "papers": ("methods/papers", "Our figures"),
     "picture_trials": ("quality", "Picture trials"),
     "hue": ("quality", "Hue on the way to white"),
     "look": ("quality", "Brightness beside libplacebo"),
     "steadiness": ("quality", "Temporal trials"),
     "long_trials": ("quality", "Long trials"),
+    "hdr_trials": ("quality", "Trials for an HDR display"),
     "expansion": ("quality", "Expansion"),
 }
 

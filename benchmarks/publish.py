@@ -65,8 +65,19 @@ def publish(benchmarks: Mapping[str, tuple[str, str]], project: Path = PROJECT) 
         parts += ["## Summary", summary(sections)] if page == "performance" else []
         pages[page] = "\n\n".join([*parts, sections]) + "\n"
         path.write_text(pages[page], "utf-8")
+    for name, (page, heading) in benchmarks.items():
+        if page not in pages:
+            path = project / "docs" / f"{page}.md"
+            published = path.read_text("utf-8")
+            new = _section(name, heading, published, project)
+            path.write_text(published.replace(_old_section(heading, published), new), "utf-8")
     readme = project / "README.md"
     readme.write_text(with_figures(readme.read_text("utf-8"), **pages), "utf-8")
+
+
+def _old_section(heading: str, published: str) -> str:
+    old = re.search(rf"^## {re.escape(heading)}\n.*?(?=\n+^## |\n*\Z)", published, re.M | re.S)
+    return old[0] if old else ""
 
 
 def _section(name: str, heading: str, published: str, project: Path) -> str:
@@ -74,10 +85,9 @@ def _section(name: str, heading: str, published: str, project: Path) -> str:
     method = ast.get_docstring(ast.parse(Path(__file__).with_name(f"{name}.py").read_text("utf-8")))
     opening = f"## {heading}\n\n{method}\n\nAlone: `python -m benchmarks {name}`."
     if not (stored := _STORE / f"{name}.json").exists():
-        old = re.search(rf"^## {re.escape(heading)}\n.*?(?=\n+^## |\n*\Z)", published, re.M | re.S)
-        if old and "\n| Figure |" in old[0]:
+        if "\n| Figure |" in (old := _old_section(heading, published)):
             print(f"{name}: no figures are stored, so the published ones stand.")
-            return old[0]
+            return old
         print(f"{name}: no figures are stored or published.")
         return f"{opening} It has not been measured yet."
     record = json.loads(stored.read_text())

@@ -11,9 +11,10 @@ from scipy import ndimage
 
 from tonestream.kernels.signal import nits_to_pq
 from tonestream.stream.colour.description import BT709, BT2020, HDR10, SDR_VIDEO, Colour
+from tonestream.stream.colour.display import display_for
 from tonestream.stream.frame import Frame
 from tonestream.stream.mapper import FrameMapper, linear_light
-from tonestream.stream.options import Look, Running
+from tonestream.stream.options import Look, OutputOptions, Running
 from tonestream.stream.report import Report
 from tonestream.stream.stills.read import read_still
 
@@ -69,16 +70,20 @@ def linear_planes(light):
     return tuple(np.ascontiguousarray(np.moveaxis(light, 2, 0), np.float32))
 
 
-def map_clip(clip, operator, fps=FPS, **options):
-    """The output's luma planes and the report, for a list of `pq_planes` or `linear_planes`."""
-    report, lumas = Report(), []
-    with FrameMapper(Look(operator, **options), Running("cpu", threads=1), report) as mapper:
+def map_clip(clip, operator, fps=FPS, hdr10_peak=None, **options):
+    """The output's luma planes and the report, for a list of `pq_planes` or `linear_planes`.
+
+    With a peak, the output is HDR10 for such a display, and its luma is on the scale of 8-bit codes.
+    """
+    report, lumas, look = Report(), [], Look(operator, **options)
+    display = hdr10_peak and display_for(look, OutputOptions(to="hdr10", peak=hdr10_peak))
+    with FrameMapper(look, Running("cpu", threads=1), report, display=display) as mapper:
         for index, planes in enumerate(clip):
             form = (Colour(primaries=BT2020), 32) if planes[0].dtype == np.float32 else (HDR10, 10)
-            mapped = mapper(Frame(planes, *form, index / fps), SDR_VIDEO)
+            mapped = mapper(Frame(planes, *form, index / fps), *((HDR10, 10) if display else (SDR_VIDEO, 8)))
             report.count(mapped.result)
             lumas.append(mapped.frame.planes[0])
-    return np.array(lumas), report
+    return np.array(lumas) / np.float32(4) if display else np.array(lumas), report
 
 
 def photograph(path, width=WIDTH, height=HEIGHT, median_nits=40):

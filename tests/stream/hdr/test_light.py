@@ -21,16 +21,12 @@ from tests.stream.hdr.patches import (
 from tests.support.clips import decode, ffmpeg
 from tests.support.data import SAMPLES, data_file
 from tests.support.photos import gain_map_files
-from tests.support.trials import FPS, LIMITS, LONG, LONG_LIMITS, NINE, Trials
+from tests.support.trials import LIMITS, LONG, LONG_LIMITS, NINE, Trials
 from tonestream.kernels.errors import UsageError
 from tonestream.kernels.signal import pq_to_nits
 from tonestream.operators.hdr import SHARING_SIGNAL, rolled_off
 from tonestream.operators.registry import OPERATORS
 from tonestream.stream.colour.description import HDR10
-from tonestream.stream.colour.display import display_for
-from tonestream.stream.frame import Frame
-from tonestream.stream.mapper import FrameMapper
-from tonestream.stream.options import Look, OutputOptions, Running
 from tonestream.stream.video.pixels import frame_of
 
 with warnings.catch_warnings(action="ignore"):
@@ -91,18 +87,20 @@ def test_the_shoulder_rises_smoothly_to_the_peak(peak, ratio):
     assert (shown == nits)[nits < min(peak / 3, 203)].all()
 
 
+@pytest.fixture(scope="module")
+def trials():
+    return Trials(SAMPLES / "room.exr", SAMPLES / "room.exr", other_is_mirrored=True)
+
+
 @pytest.mark.parametrize("peak", [600, 200])
-def test_the_nine_trials(peak):
-    look = Look()
-    display = display_for(look, OutputOptions(to="hdr10", peak=peak))
+def test_the_nine_trials(trials, peak):
+    figures = trials.run("auto", (*NINE, *LONG, "drift"), hdr10_peak=peak)
+    assert not {name: value for name, value in figures.items() if value > (LIMITS | LONG_LIMITS)[name]}
 
-    def mapped(clip, fps=FPS):
-        with FrameMapper(look, Running("cpu", threads=1), display=display) as mapper:
-            frames = (mapper(Frame(planes, HDR10, 10, at / fps), HDR10, 10) for at, planes in enumerate(clip))
-            return np.array([each.frame.planes[0] for each in frames]) / np.float32(4)
 
-    room = SAMPLES / "room.exr"
-    figures = Trials(room, room, other_is_mirrored=True).run_with(mapped, (*NINE, *LONG, "drift"))
+@pytest.mark.parametrize("operator", SHARING_SIGNAL)
+def test_the_other_operators_are_steady_for_an_hdr_display(trials, operator):
+    figures = trials.run(operator, ("noise", "cut", "bars", "fade", "captions"), hdr10_peak=600)
     assert not {name: value for name, value in figures.items() if value > (LIMITS | LONG_LIMITS)[name]}
 
 
