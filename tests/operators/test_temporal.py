@@ -100,6 +100,25 @@ def test_a_lasting_change_of_light_is_followed_without_a_cut(operator, gain):
     assert abs(levels[-1] - _levels([after], operator)[0][0]) < 2
 
 
+@pytest.mark.parametrize(
+    ("lasting", "nits"),
+    [
+        ([np.s_[:24], np.s_[-24:]], 0),
+        ([np.s_[:, :40], np.s_[:, -40:]], 0.1),
+        ([np.s_[10:50, 10:50]], 203),
+        ([np.s_[10:34, 10:50], np.s_[-36:]], 100),
+    ],
+    ids=["letterbox", "lifted side bars", "logo", "logo and lower third"],
+)
+def test_a_cut_is_seen_behind_what_stays_on_the_screen(lasting, nits):
+    shots = [_room().copy(), _room()[::-1, ::-1] / 2]
+    for shot in shots:
+        for part in lasting:
+            shot[part] = nits
+    first, second = map(pq_planes, shots)
+    assert len(_levels([first] * 4 + [second] * 2, "faithful")[1].cuts) == 1
+
+
 @pytest.mark.parametrize("flash", ["brighter", "white-out"])
 def test_a_flash_is_no_cut_and_leaves_no_trace(flash):
     scene = pq_planes(_room())
