@@ -6,11 +6,13 @@ inside HDR" puts each SDR picture into PQ with its white at 203 nits, and measur
 Contrast is the mean size of L* blurred by 0.8 px less L* blurred by 3 px, over the same for the author's picture, as a
 geometric mean. Midtones are where the author's blurred L* is 30 to 65, and highlights are above that.
 
-One photographer made 17 of the pairs, so the rows "by author" weigh each of the 12 authors equally. Release 9f7643b
-has a ΔE of 6.29 that way, and contrasts of 0.90 and 0.78. The rows "for an unseen author" fit the shoulder's softness
-again without each author in turn, by the row's own weighing, and measure that author's pictures. A bright scene's
-exposure is not fitted to the pairs, whose authors disagree about it: the phones' contrast asks for more, and a pan's
-drift allows no more. The curve's form and its other numbers were chosen with all of the pairs in view.
+One photographer made 17 of the pairs, so the rows "by author" weigh each of the 12 authors equally.
+
+Twelve numbers of the curve were fitted together, for the least ΔE that keeps these contrasts, the phones' contrast
+and a pan's drift within their limits. The rows "all refitted" fit the twelve again without each author in turn, and
+measure that author's pictures. Each number may move by 15% from ours, and only the other authors' contrasts hold it
+back. The rows "for an unseen author" do the same for the two softnesses alone. The form of the curve, the test for
+SDR inside HDR, the limits of detail and the way that colours pale were not fitted, but the pairs were in view.
 """
 
 from __future__ import annotations
@@ -23,6 +25,7 @@ from unittest.mock import patch
 import numpy as np
 import OpenImageIO as oiio
 from PIL import Image
+from scipy import optimize
 
 import tonestream
 from tests.support.trials import pq_planes
@@ -35,8 +38,16 @@ from .contrast import contrast_ratios, lab, video_signals
 from .harness import DATA, LIBPLACEBO, WORK, ZSCALE_CHAIN, Figure, ffmpeg, run, write_hdr10
 
 _FRAME_SIZE = (384, 256)
-_SOFTNESSES = (1.35, 1.53, 1.7)
-_RELEASED_BY_AUTHOR = 6.29
+_SOFTNESSES = ("_DIM_SOFTNESS", "_BRIGHT_SOFTNESS")
+_FITTED = (
+    *_SOFTNESSES,
+    *("_DIM_KEY", "_BRIGHT_KEY", "_BRIGHTEST_KEY", "_BRIGHTEST_STOPS", "_KNEE_LIGHT", "_SHOULDER_LIGHT"),
+    *("_DIM_AIM", "_BRIGHT_AIM", "_AIM_PER_TOP", "_PEAK_PER_AIM"),
+)
+_REACH = 0.15
+_LEAST_CONTRASTS = (0.93, 0.9)  # In midtones and in highlights.
+_FITTING_MARGIN = 1.007  # A fit keeps this far above them, as ours did.
+_MOST_BY_AUTHOR = 6.29  # The ΔE of release 9f7643b.
 _AS_PQ = "setparams=color_primaries=bt2020:color_trc=smpte2084"
 _PEERS_FOR_STILLS = {
     "libplacebo": "libplacebo=colorspace=gbr:color_primaries=bt709:color_trc=iec61966-2-1:range=pc:format=gbrp",
@@ -103,35 +114,62 @@ def _peer_as_video(clip: Path, chain: str) -> list[np.ndarray]:
     return video_signals(output)
 
 
-def _with_each_softness(score: Callable[[], np.ndarray]) -> list[np.ndarray]:
-    tried = []
-    for softness in _SOFTNESSES:
-        with patch.object(faithful, "_SOFTNESS", softness):
-            tried.append(score())
-    return tried
-
-
 def _for_unseen_authors(
-    tried: Sequence[np.ndarray], authors: np.ndarray, weighed_by: np.ndarray
+    score: Callable[[np.ndarray], np.ndarray], authors: np.ndarray, names: Sequence[str]
 ) -> np.ndarray:
-    """Each picture's scores, from the try that gives the other authors their least ΔE.
+    """Each picture's scores, with these numbers of `faithful` fitted to the other authors' pictures.
 
-    Pictures with the same value in `weighed_by` share one vote.
+    `score` takes the indices of pictures. The fit models each score as a parabola in each number, and the left-out
+    pictures are then really converted.
     """
-    unseen = np.empty_like(tried[0])
+
+    def score_after(steps: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        numbers = {
+            name: getattr(faithful, name) * (1 + _REACH * step)
+            for name, step in zip(names, steps, strict=True)
+        }
+        with patch.multiple(faithful, **numbers):
+            return score(np.flatnonzero(chosen))
+
+    everyone = np.ones(len(authors), bool)
+    middle = score_after(np.zeros(len(names)), everyone)
+    above, below = (
+        np.array([score_after(steps, everyone) for steps in sign * np.eye(len(names))]) for sign in (1, -1)
+    )
+    terms = np.array([middle, *(above - below) / 2, *(above + below) / 2 - middle])
+    unseen = np.empty_like(middle)
     for author in set(authors):
         is_own = authors == author
-        distances = [_by_author(scores[~is_own], weighed_by[~is_own])[0] for scores in tried]
-        unseen[is_own] = tried[int(np.argmin(distances))][is_own]
+        unseen[is_own] = score_after(_best_steps(terms[:, ~is_own], authors[~is_own]), is_own)
     return unseen
+
+
+def _best_steps(terms: np.ndarray, authors: np.ndarray) -> np.ndarray:
+    """From -1 to 1. The terms are each picture's scores, then their slopes in each step, and then their bends."""
+    distance, count = terms[..., 0].mean(axis=1), len(terms) // 2
+    contrasts = np.array([_by_author(each, authors)[1:] for each in terms])
+
+    def powers(steps: np.ndarray) -> np.ndarray:
+        return np.concatenate(([1], steps, steps**2))
+
+    least = np.log(np.multiply(_LEAST_CONTRASTS, _FITTING_MARGIN))
+    found = optimize.minimize(
+        lambda steps: powers(steps) @ distance,
+        np.zeros(count),
+        bounds=[(-1, 1)] * count,
+        constraints={"type": "ineq", "fun": lambda steps: powers(steps) @ contrasts - least},
+    )
+    return np.asarray(found.x)
 
 
 def _author_figures(name: str, scores: np.ndarray, authors: np.ndarray, has_targets: bool) -> list[Figure]:
     distance, midtones, highlights = _by_author(scores, authors)
     figures = [
-        Figure(f"{name}, by author", distance, "ΔE", at_most=_RELEASED_BY_AUTHOR),
-        Figure(f"{name}: contrast in midtones", np.exp(midtones), at_least=0.93, at_most=1.08),
-        Figure(f"{name}: contrast in highlights", np.exp(highlights), at_least=0.9, at_most=1.08),
+        Figure(f"{name}, by author", distance, "ΔE", at_most=_MOST_BY_AUTHOR),
+        Figure(f"{name}: contrast in midtones", np.exp(midtones), at_least=_LEAST_CONTRASTS[0], at_most=1.08),
+        Figure(
+            f"{name}: contrast in highlights", np.exp(highlights), at_least=_LEAST_CONTRASTS[1], at_most=1.08
+        ),
     ]
     return figures if has_targets else [replace(each, at_least=None, at_most=None) for each in figures]
 
@@ -141,13 +179,17 @@ def measure() -> list[Figure]:
     authors = np.array(["_".join(path.name.split(".")[0].split("_")[:2]) for path in paths])
     sdr = [_read(path.with_name(path.name.replace(".hdr", ".sdr"))) for path in paths]
     labs, small_labs = [lab(signal) for signal in sdr], [lab(_resized(signal)) for signal in sdr]
-    clip = write_hdr10(WORK / "pairs.mkv", [pq_planes(pq_to_nits(_resized(_read(path)))) for path in paths])
+    frames = [pq_planes(pq_to_nits(_resized(_read(path)))) for path in paths]
+    everyone = np.arange(len(paths))
 
-    def stills() -> np.ndarray:
-        return _scores(_ours_as_stills(paths), labs)
+    def clip(chosen: np.ndarray) -> Path:
+        return write_hdr10(WORK / "pairs.mkv", [frames[index] for index in chosen])
 
-    def video() -> np.ndarray:
-        return _scores(_ours_as_video(clip), small_labs)
+    def stills(chosen: np.ndarray) -> np.ndarray:
+        return _scores(_ours_as_stills([paths[index] for index in chosen]), [labs[index] for index in chosen])
+
+    def video(chosen: np.ndarray) -> np.ndarray:
+        return _scores(_ours_as_video(clip(chosen)), [small_labs[index] for index in chosen])
 
     inside = [WORK / f"inside-{path.stem}.tif" for path in paths]
     for path, signal in zip(inside, sdr, strict=True):
@@ -155,28 +197,32 @@ def measure() -> list[Figure]:
         oiio.ImageBuf(np.rint(65535 * nits_to_pq(nits)).astype(np.uint16)).write(str(path))
     returned = _scores(_ours_as_stills(inside), labs)[:, 0]
 
-    def unseen_distance(tried: Sequence[np.ndarray]) -> float:
-        return float(_for_unseen_authors(tried, authors, np.arange(len(paths)))[:, 0].mean())
+    def unseen_distance(score: Callable[[np.ndarray], np.ndarray]) -> float:
+        return float(_for_unseen_authors(score, authors, _SOFTNESSES)[:, 0].mean())
 
-    ours, tried = stills(), _with_each_softness(stills)
-    unseen = _for_unseen_authors(tried, authors, authors)
+    ours, refitted = stills(everyone), _for_unseen_authors(stills, authors, _FITTED)
     peers = {peer: _scores(_peer_as_stills(paths, chain), labs) for peer, chain in _PEERS_FOR_STILLS.items()}
     return [
         Figure("Stills: `faithful`", ours[:, 0].mean(), "ΔE", at_most=4.9),
         *_author_figures("Stills: `faithful`", ours, authors, True),
-        Figure("Stills: `faithful`, for an unseen author", unseen_distance(tried), "ΔE", at_most=4.9),
-        *_author_figures("Stills: `faithful`, for an unseen author", unseen, authors, True),
+        Figure("Stills: `faithful`, for an unseen author", unseen_distance(stills), "ΔE", at_most=4.9),
+        Figure("Stills: `faithful`, all refitted", refitted[:, 0].mean(), "ΔE"),
+        *_author_figures("Stills: `faithful`, all refitted", refitted, authors, True),
         *(Figure(f"Stills: {peer}", scores[:, 0].mean(), "ΔE") for peer, scores in peers.items()),
         *_author_figures("Stills: libplacebo", peers["libplacebo"], authors, False),
-        Figure("Video: `faithful`", video()[:, 0].mean(), "ΔE", at_most=5.6),
+        Figure("Video: `faithful`", video(everyone)[:, 0].mean(), "ΔE", at_most=5.6),
         Figure(
             "Video: `faithful`, for an unseen author",
-            unseen_distance(_with_each_softness(video)),
+            unseen_distance(video),
             "ΔE",
             at_most=5.6,
         ),
         *(
-            Figure(f"Video: {peer}", _scores(_peer_as_video(clip, chain), small_labs)[:, 0].mean(), "ΔE")
+            Figure(
+                f"Video: {peer}",
+                _scores(_peer_as_video(clip(everyone), chain), small_labs)[:, 0].mean(),
+                "ΔE",
+            )
             for peer, chain in _PEERS_FOR_VIDEO.items()
         ),
         Figure(

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 from .mapping import Table
 
-EDGE_STOPS = 0.7
-MAX_CHANGE_STOPS = 0.055  # Under three 8-bit codes on the display, which bounds the halo of a weak edge.
+EDGE_STOPS = 0.79
+MAX_CHANGE_STOPS = 0.058  # Under three 8-bit codes on the display, which bounds the halo of a weak edge.
 _CELLS_ALONG = 64
 _CELL_UNIT_PX = 4  # The pixels of a GPU's thread then lie in one cell.
 

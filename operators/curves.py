@@ -26,6 +26,11 @@ def log_light_tone(display: Display, knee: float) -> Table:
     return Table(display.to_signal(eased), float(_LOG_LIGHT[0]), float(_LOG_LIGHT[-1]))
 
 
+def ramp(value: float, none: float, full: float) -> float:
+    """From 0 at one value to 1 at the other, so that nothing jumps as a measurement passes a threshold."""
+    return float(min(max((value - none) / (full - none), 0.0), 1.0))
+
+
 def max_slope_parameter(default: float) -> float:
     return parameter(
         default, "Most of the display range that one stop may take, which keeps noise down", 0.1, 100

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.signal import REFERENCE_WHITE_NITS
+from .curves import ramp
 from .scene import Scene
 
 _MAX_WHITE_NITS = (500, 560)  # Windows and OBS go up to 480.
@@ -70,11 +71,6 @@ def find_desktop(scene: Scene) -> Desktop:
             certainty * ramp(_tint_stops(scene, stride, is_white), *_NEUTRAL_STOPS[::-1]), 2**white
         )
     return Desktop()
-
-
-def ramp(value: float, none: float, full: float) -> float:
-    """From 0 at one value to 1 at the other, so that nothing jumps as a measurement passes a threshold."""
-    return float(min(max((value - none) / (full - none), 0.0), 1.0))
 
 
 def _share(marks: np.ndarray, among: np.ndarray) -> float:

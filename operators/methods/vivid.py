@@ -14,7 +14,7 @@ from ..adaptation.highlights import Squeeze
 from ..adaptation.histogram import Histogram
 from ..base import Operator
 from ..blocks import steadied_grid
-from ..curves import LIGHT_RATE_STOPS_PER_S
+from ..curves import LIGHT_RATE_STOPS_PER_S, ramp
 from ..local_curves import Surfaces, local_curves
 from ..parameters import parameter
 from ..scene import Scene
@@ -118,19 +118,15 @@ def _lightness(scene: Scene, squeeze: Squeeze, busyness_stops: float) -> float:
     darks, middle, lights = (
         whole.mean_between(*band) for band in (_DARK_PERCENTS, _MIDDLE_PERCENTS, _LIGHT_PERCENTS)
     )
-    pool = _ramp((lights - middle) - (middle - darks), 2, 3.6)
-    bare_surroundings = 1 - _ramp(busyness_stops, 0.2, 0.45)
-    points = _ramp(whole.percentile(99.98) - squeeze.knee, 2.5, 5)
-    even_ground = 1 - _ramp(squeeze.knee - darks, 1.2, 2)
+    pool = ramp((lights - middle) - (middle - darks), 2, 3.6)
+    bare_surroundings = 1 - ramp(busyness_stops, 0.2, 0.45)
+    points = ramp(whole.percentile(99.98) - squeeze.knee, 2.5, 5)
+    even_ground = 1 - ramp(squeeze.knee - darks, 1.2, 2)
     return min(
         by_nits,
         1 - (1 - _POOL_OF_LIGHT_KEY) * pool * bare_surroundings,
         1 - (1 - _STAR_FIELD_KEY) * points * even_ground,
     )
-
-
-def _ramp(value: float, low: float, high: float) -> float:
-    return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
 def _global_curve(

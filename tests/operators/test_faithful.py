@@ -45,6 +45,23 @@ def test_a_bright_scene_has_white_whites_and_more_contrast_than_one_fixed_curve(
     assert (adapted > 254).mean() < 0.02
 
 
+def test_a_bright_scenes_curve_is_flat_nowhere_between_grey_and_its_top():
+    scene = daylight()
+    scene[:8] = np.geomspace(36, 576, SHAPE[1])
+    half_stops = codes_of(scene, detail=0)[4, np.linspace(0, SHAPE[1] - 1, 9).astype(int)]
+    assert np.diff(half_stops).min() > 10
+    assert half_stops[6] - half_stops[4] > 33  # From 144 to 288 nits, where sunlit surfaces lie.
+
+
+def test_a_sunlit_orange_wall_keeps_its_shading():
+    scene = np.dstack([daylight()] * 3)
+    shades = []
+    for nits in (250, 500):
+        scene[PATCH] = nits * np.array([1.45, 0.88, 0.42])
+        shades.append(codes_of(scene)[INNER].mean())
+    assert shades[1] - shades[0] > 15
+
+
 def test_without_headroom_a_bright_scene_keeps_middle_grey():
     scene = daylight()
     scene[PATCH] = 0.18 * 203
@@ -67,9 +84,10 @@ def test_the_highlights_texture_comes_back_but_grain_never_outgrows_the_sources(
     scene = daylight()
     scene[PATCH] = nits * np.exp2(np.random.default_rng(1).normal(0, grain_stops, scene[PATCH].shape))
     with_detail, without = (codes_of(scene, detail=detail)[INNER] for detail in (1, 0))
-    assert 1.2 < with_detail.std() / without.std() <= 1.6
+    growth, kept = with_detail.std() / without.std(), np.log2((with_detail / 255) ** 2.2).std() / grain_stops
+    assert growth > 1.2 or kept > 0.9  # Where the curve is steep, there is little to give back.
+    assert growth <= 1.6 and kept < 1.05
     assert abs(with_detail.mean() - without.mean()) < 0.3
-    assert np.log2((with_detail / 255) ** 2.2).std() < 1.05 * grain_stops
 
 
 def test_bars_beside_a_bright_sky_stay_black():
