@@ -1,8 +1,8 @@
 """The mean absolute difference in 8-bit luma between `faithful` and libplacebo's defaults, over the first 60
 frames of each real HDR clip, scaled to 480 pixels wide. libplacebo runs on Mesa's software Vulkan driver.
 
-The last rows are the contrast of `faithful`'s highlights over libplacebo's, by the measure that the authors' pairs
-use, on every tenth of those frames from the bright clips of phones. Each is a geometric mean.
+The bright clips of phones are taken whole. The last rows are the contrast of `faithful`'s highlights over
+libplacebo's, by the measure that the authors' pairs use, for the lowest and the highest of every fifth frame.
 """
 
 from __future__ import annotations
@@ -49,28 +49,33 @@ def _luma(path: Path) -> np.ndarray:
 
 
 def _beside_libplacebo(name: str) -> Figure:
-    scale = ("-i", DATA / "video" / name, "-map", "0:v:0", "-frames:v", 60, "-vf", "scale=480:-2")
-    small = made_once(f"small-{name}.mkv", lambda path: ffmpeg(*scale, *_LOSSLESS, path))
+    length = () if name in _BRIGHT_PHONE_CLIPS else ("-frames:v", 60)
+    scale = ("-i", DATA / "video" / name, "-map", "0:v:0", *length, "-vf", "scale=480:-2")
+    small = made_once(f"look-small-{name}.mkv", lambda path: ffmpeg(*scale, *_LOSSLESS, path))
     vulkan = ("-init_hw_device", "vulkan", "-i", small, "-vf", LIBPLACEBO)
-    theirs = _luma(made_once(f"libplacebo-{name}.mkv", lambda path: ffmpeg(*vulkan, *_LOSSLESS, path)))
-    output = WORK / f"faithful-{name}.mkv"
+    theirs = _luma(made_once(f"look-libplacebo-{name}.mkv", lambda path: ffmpeg(*vulkan, *_LOSSLESS, path)))
+    output = WORK / f"look-faithful-{name}.mkv"
     tonestream.convert(small, output, "faithful", codec="ffv1", overwrite=True)
     ours = _luma(output)
     detail = f"mean luma {ours.mean():.0f} against {theirs.mean():.0f}"
     return Figure(f"`{name}`", float(np.abs(ours - theirs).mean()), "codes", at_most=15, detail=detail)
 
 
-def _highlights_contrast(name: str) -> Figure:
+def _highlights_contrast(name: str) -> list[Figure]:
     """From the two results that `_beside_libplacebo` leaves."""
-    ours, theirs = (video_signals(WORK / f"{whose}-{name}.mkv", 10) for whose in ("faithful", "libplacebo"))
-    ratios = [contrast_ratios(lab(own)[0], lab(other)[0])[1] for own, other in zip(ours, theirs, strict=True)]
-    mean, detail = (
-        np.exp(np.nanmean(np.log(ratios))),
-        f"frames from {np.nanmin(ratios):.2f} to {np.nanmax(ratios):.2f}",
+    ours, theirs = (
+        video_signals(WORK / f"look-{whose}-{name}.mkv", 5) for whose in ("faithful", "libplacebo")
     )
-    return Figure(f"Contrast: `{name}`", float(mean), at_least=0.9, at_most=1.15, detail=detail)
+    ratios = [contrast_ratios(lab(own)[0], lab(other)[0])[1] for own, other in zip(ours, theirs, strict=True)]
+    return [
+        Figure(f"Lowest contrast: `{name}`", float(np.nanmin(ratios)), at_least=0.9),
+        Figure(f"Highest contrast: `{name}`", float(np.nanmax(ratios)), at_most=1.15),
+    ]
 
 
 def measure(*names: str) -> list[Figure]:
-    figures = [_beside_libplacebo(name) for name in names or CLIPS]
-    return figures + [_highlights_contrast(name) for name in names or CLIPS if name in _BRIGHT_PHONE_CLIPS]
+    chosen = names or CLIPS
+    figures = [_beside_libplacebo(name) for name in chosen]
+    return figures + [
+        each for name in chosen if name in _BRIGHT_PHONE_CLIPS for each in _highlights_contrast(name)
+    ]
