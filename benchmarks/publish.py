@@ -1,4 +1,4 @@
-"""Stores each benchmark's figures, and writes them into the pages under docs/development and the README."""
+"""Stores each benchmark's figures, and writes them into the manual and the README."""
 
 from __future__ import annotations
 
@@ -69,8 +69,8 @@ def publish(benchmarks: Mapping[str, tuple[str, str]], project: Path = PROJECT) 
         if page not in pages:
             path = project / "docs" / f"{page}.md"
             published = path.read_text("utf-8")
-            new = _section(name, heading, published, project)
-            path.write_text(published.replace(_old_section(heading, published), new), "utf-8")
+            old, new = _old_section(heading, published), _section(name, heading, published, project)
+            path.write_text(published.replace(old, new) if old else f"{published}\n{new}\n", "utf-8")
     readme = project / "README.md"
     readme.write_text(with_figures(readme.read_text("utf-8"), **pages), "utf-8")
 

@@ -53,3 +53,15 @@ def test_a_benchmark_that_was_never_measured_says_so(published, monkeypatch):
     monkeypatch.setitem(BENCHMARKS, "batch", ("quality", "A new heading"))
     section = published()[2].split("## A new heading")[1].split("\n## ")[0]
     assert section.endswith("`python -m benchmarks batch`. It has not been measured yet.\n")
+
+
+@pytest.mark.parametrize("heading", ["Flicker", "A new heading"])
+def test_a_page_that_is_written_by_hand_keeps_its_other_sections(published, heading, tmp_path, monkeypatch):
+    monkeypatch.setitem(BENCHMARKS, "batch", ("methods/scores", heading))
+    publish.store("batch", [Figure("Speed", 2)])
+    page = tmp_path / "docs" / "methods" / "scores.md"
+    others = [part for part in page.read_text("utf-8").split("\n## ") if not part.startswith(heading)]
+    published()
+    after = page.read_text("utf-8")
+    assert after.count(f"## {heading}\n") == after.count("| Speed | 2 |") == 1
+    assert all(part in after for part in others)
