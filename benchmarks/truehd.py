@@ -1,4 +1,4 @@
-"""The CPU time that copying ten minutes of 5.1 TrueHD adds to a conversion to Matroska, over what it adds to FFmpeg's
+"""The CPU time that copying two minutes of 5.1 TrueHD adds to a conversion to Matroska, over what it adds to FFmpeg's
 copy of the same film. TrueHD has 1,200 packets a second, and the picture is tiny. It is the median of three turns.
 """
 
@@ -12,7 +12,7 @@ from tests.support.clips import make_clip
 
 from .harness import TONESTREAM, WORK, Figure, ffmpeg, in_turns, median_ratio, run
 
-_SECONDS, _LOOP_S, _LIMIT = 600, 5, 3
+_SECONDS, _LOOP_S, _LIMIT = 120, 5, 3
 
 
 def _films() -> tuple[Path, Path]:
