@@ -7,6 +7,7 @@ from itertools import pairwise
 import av
 import numpy as np
 import pytest
+from PIL import Image
 
 import tonestream
 from tests.support.clips import ffmpeg
@@ -17,7 +18,8 @@ from tonestream.stream.frame import Frame
 from tonestream.stream.jobs.segments import seams, sources
 from tonestream.stream.jobs.segments.identity import encoder_digest
 from tonestream.stream.jobs.segments.plan import plan_segments
-from tonestream.stream.options import InputOptions, OutputOptions
+from tonestream.stream.jobs.segments.sources import open_midway
+from tonestream.stream.options import InputOptions, Options, OutputOptions
 from tonestream.stream.stills.write import write_still
 from tonestream.stream.video.encode.encoder import VideoEncoder
 from tonestream.stream.video.sink import VideoSink, trial_container
@@ -236,3 +238,19 @@ def test_a_pipe_is_refused_with_the_reason(cli, pq_clip, tmp_path, monkeypatch):
         status, _, error = cli("convert", "-", tmp_path / "out.mp4", "--resume")
     assert status == 2
     assert "more than once" in error
+
+
+def test_a_segment_knows_the_crop_that_parts_the_edges_of_a_360_degree_video(pq_clip):
+    options = Options().having(crop="48:64:0:0")
+    with VideoSource(str(pq_clip), options.input, print) as source:
+        (segment,), _ = plan_segments(source, Fraction(60))
+    with open_midway(str(pq_clip), options, None, source.opening, segment, print) as part:
+        assert part.side_streams.margins == (0, Fraction(1, 2), 0, 0)
+
+
+def test_what_a_later_picture_of_a_sequence_loses_is_warned_of(tmp_path):
+    picture = Image.new("RGB", (32, 32), "grey")
+    picture.save(tmp_path / "1.jpg")
+    picture.save(tmp_path / "2.jpg", comment="A remark")
+    report = tonestream.convert(tmp_path / "%d.jpg", tmp_path / "a.mkv", "none", resume=True)
+    assert report.warnings == ["Not kept in the video: the text Comment."]

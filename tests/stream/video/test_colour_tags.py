@@ -4,7 +4,19 @@ import numpy as np
 import pytest
 
 import tonestream
-from tests.support.clips import WAYS, announced, converted_by, decode, ffmpeg, make_clip, remux, shown
+from tests.support.clips import (
+    PQ_TAGS,
+    WAYS,
+    announced,
+    converted_by,
+    decode,
+    ffmpeg,
+    make_clip,
+    remux,
+    shown,
+)
+from tests.support.desktops import captured, wallpaper, with_window
+from tonestream.kernels.signal import nits_to_pq
 
 SDR_TAGS = "setparams=color_trc=bt709:color_primaries=bt709:colorspace=bt709"
 PQ_CONTAINER = ("-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc")
@@ -87,3 +99,15 @@ def test_constant_luminance_is_heeded_in_every_way(tmp_path, transfer, way):
         tonestream.convert(source, tmp_path / f"{matrix}.mkv", codec="ffv1", matrix=matrix)
     result, right, wrong = (shown(tmp_path / f"{name}.mkv", frames=6) for name in ("b", "bt2020c", "bt2020"))
     assert np.array_equal(result, right) and np.abs(result - wrong).max() > 8
+
+
+@pytest.mark.parametrize(("way", "white_nits"), [("resume", 300), ("batch", 480)])
+def test_a_desktop_keeps_its_white_in_every_way(tmp_path, way, white_nits):
+    desktop = with_window(wallpaper("plain"))
+    (tmp_path / "a.rgb").write_bytes(np.rint(65535 * nits_to_pq(captured(desktop, white_nits))).astype("<u2"))
+    raw = ("-stream_loop", 2, "-f", "rawvideo", "-pix_fmt", "rgb48le", "-s", "640x360", "-r", 2)
+    chain = f"scale=out_color_matrix=bt2020:out_range=tv,format=yuv420p10le,{PQ_TAGS}"
+    ffmpeg(*raw, "-i", tmp_path / "a.rgb", "-vf", chain, "-c:v", "ffv1", tmp_path / "a.mkv")
+    converted_by(way, tmp_path / "a.mkv", tmp_path / "b.mkv", codec="ffv1")
+    for frame in shown(tmp_path / "b.mkv", (640, 360), frames=3):
+        assert np.median(frame[desktop.min(axis=2) == 255]) >= 243
