@@ -14,15 +14,13 @@ HDR_SIGNAL = Transfer(POWER, 4.0)
 class Display:
     """Its light runs from 0 to 1, which is `peak_nits`."""
 
-    standard: str = (
-        "sdr"  # Or hdr10 or hlg. It settles the primaries and the transfer function of an HDR output.
-    )
+    # Or hdr10 or hlg. It settles the primaries and the transfer function of an HDR output.
+    standard: str = "sdr"
     peak_nits: float = REFERENCE_WHITE_NITS
     black_nits: float = 0.0
     signal: Transfer = Transfer(SRGB)  # noqa: RUF009 - frozen. The scale on which operators give their curves.
-    keeps_grade: bool = (
-        False  # It is whichever display HDR of this standard was graded for, so that stays as it is.
-    )
+    # It is whichever display HDR of this standard was graded for, so that stays as it is.
+    keeps_grade: bool = False
 
     @property
     def is_hdr(self) -> bool:

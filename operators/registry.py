@@ -37,22 +37,8 @@ SPECIAL_OPERATORS = {
     "expand": "expand.Expand",
 }
 # The same in `published/`, for those that come from a paper.
-PUBLISHED = {
-    "att": "att.Att",
-    "haleq": "haleq.Haleq",
-    "alha": "alha.Alha",
-    "bilateral": "bilateral.Bilateral",
-    "barladian": "barladian.Barladian",
-    "levelset": "levelset.Levelset",
-    "reinhard": "reinhard.Reinhard",
-    "ward": "ward.Ward",
-    "kimkautz": "kimkautz.KimKautz",
-    "windowed": "windowed.Windowed",
-    "gradient": "gradient.Gradient",
-    "visibility": "visibility.Visibility",
-    "enhance": "windowed.Enhance",
-    "expand": "windowed.Expand",
-}
+PUBLISHED = {name: location for name, location in OPERATORS.items() if name not in ("faithful", "vivid")}
+PUBLISHED |= {"enhance": "windowed.Enhance", "expand": "windowed.Expand"}
 GRADED_DEFAULT, SCENE_LIGHT_DEFAULT, SDR_DEFAULT = "faithful", "vivid", "none"
 LOG_DEFAULT = "natural"
 EXPANDING = "expand"  # The one whose result is always HDR.
@@ -70,9 +56,8 @@ def operator_class(name: str, as_published: bool = False) -> type[Operator]:
         raise UsageError(
             f"Unknown operator {name!r}. Choose from auto, {', '.join(OPERATORS)}, {LOG_DEFAULT}, {SDR_DEFAULT}."
         )
-    module, class_name = (f"published.{PUBLISHED[name]}" if as_published else f"methods.{location}").rsplit(
-        ".", 1
-    )
+    location = f"published.{PUBLISHED[name]}" if as_published else f"methods.{location}"
+    module, class_name = location.rsplit(".", 1)
     found: type[Operator] = getattr(import_module(f".{module}", __package__), class_name)
     return found
 

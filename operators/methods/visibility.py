@@ -25,9 +25,8 @@ _MOTION_REFINEMENTS = 2
 _LEAST_LAMP_STOPS = 9.0
 # A channel up to this bright only pales. Dimming it sooner would fight the order of neighbours, and blotch a sunset.
 _MAX_CHANNEL_LIGHT, _MAX_DIMMING = 1.5, 3.0
-_LAMPS_LIGHT = (
-    0.3  # Dimming fades out over this much of the light below white, so that a flame's core stays bright.
-)
+# Dimming fades out over this much of the light below white, so that a flame's core stays bright.
+_LAMPS_LIGHT = 0.3
 # The lower quartile of |a − b − c + d| over 2×2 pixels, per deviation of the noise in a difference of two.
 _QUARTILE_PER_DEVIATION = 0.3186 * math.sqrt(2)
 

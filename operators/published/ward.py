@@ -21,9 +21,8 @@ class Ward(WardChoices, PublishedCurve):
         shares = self._trimmed(counts / luminance.size, edges)
         if shares is None:  # The scene fits the display.
             return np.asarray(at / luminance.max())
-        below = (
-            np.interp(np.log(at), edges, np.concatenate(([0.0], np.cumsum(shares)))) / shares.sum()
-        )  # Eq. 1
+        # Eq. 1
+        below = np.interp(np.log(at), edges, np.concatenate(([0.0], np.cumsum(shares)))) / shares.sum()
         return np.asarray((self.display_contrast**below - 1) / (self.display_contrast - 1))  # Eq. 2
 
     def _trimmed(self, shares: np.ndarray, edges: np.ndarray) -> np.ndarray | None:

@@ -10,8 +10,7 @@ from ..options import Options
 from ..picture import Picture
 from ..pipeline import mapped_items
 from ..report import Report
-from ..stills.catalogue import is_still
-from ..stills.pattern import Pattern
+from ..stills.route import names_one_picture
 from .inputs import path_or_pipe
 from .opening import open_for_mapping
 
@@ -26,7 +25,7 @@ def mapped_frames(
 ) -> Generator[TimedFrame, None, None]:
     """The pictures that `convert` would write as PNG, with any alpha laid over black."""
     with path_or_pipe(source) as (path, pipe):
-        is_one_picture = pipe is None and is_still(path) and Pattern.parse(path).digits is None
+        is_one_picture = pipe is None and names_one_picture(path)
         options = options.having(start=0, duration=None) if is_one_picture else options
         canvas_for = form.canvas_in_any_thread()
         with (

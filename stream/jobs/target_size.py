@@ -16,14 +16,13 @@ import av
 
 from ...kernels.errors import InputError, UsageError
 from ...kernels.notices import Kind
-from ..colour.display import display_for
 from ..options import Options
 from ..output import check_output, put_in_place, scratch_folder
 from ..report import Observer, Report
 from ..typed_values import BITRATES
 from ..video.demux.opening import open_video
 from ..video.hardware import encoder_family
-from ..video.target import Target, plan_target
+from ..video.target import Target, target_for
 from .opening import open_source
 from .size_estimate import Estimate, estimate_size
 
@@ -54,7 +53,7 @@ class _Try(NamedTuple):
 
 
 def convert_to_size(path: str, is_piped: bool, options: Options, report: Report, encode: Encode) -> None:
-    target = plan_target(report.output, options.output, display_for(options.look, options.output))
+    target = target_for(report.output, options)
     if target.traits.is_discarded:
         raise UsageError("--target-size measures a file, and --format null writes none. Leave one out.")
     if options.running.is_segmented:

@@ -23,9 +23,8 @@ SCRATCH_ROWS = _STAGING + 1
 class PlaneDetail(NamedTuple):
     """The fields of `Cells` and `Levels` that the kernels need, and the nodes."""
 
-    nodes: (
-        np.ndarray
-    )  # Each row of them is a row of gains, and one of gains times means. None means no detail.
+    # Each row of them is a row of gains, and one of gains times means. None means no detail.
+    nodes: np.ndarray
     side_px: int
     row_step: int
     is_linear: bool

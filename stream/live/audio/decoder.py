@@ -1,28 +1,26 @@
 """Choosing a source's audio track, and decoding it so that it keeps to its timestamps."""
 
-import gc
 from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 
 import av
 from av import AudioFrame, AudioStream, Packet, VideoStream
 from av.container import InputContainer
-from av.filter import Graph
 from av.stream import Disposition
 
 from ....kernels.errors import UsageError
 from ....kernels.notices import Kind, Warn
+from ...video.filters import Filters
 from .chunks import LAYOUT, SAMPLE_FORMAT, SAMPLE_RATE, Chunk, samples_in
 
 # A larger error is a gap or an overlap. A smaller one is drift, and is stretched away.
 _MAX_DRIFT_S = 0.03
 _MAX_STRETCH = 0.005
-_RESAMPLING = {
-    "flags": "res",  # From the start, since turning it on at the first drift would make a click.
-    "min_comp": "0.002",  # A smaller error is left alone, since Matroska and FLV round times to milliseconds.
-    "rematrix_maxval": "1",  # A downmix of floats would otherwise pass full scale.
-}
+_RESAMPLING = (
+    "flags=res:"  # From the start, since turning it on at the first drift would make a click.
+    "min_comp=0.002:"  # A smaller error is left alone, since Matroska and FLV round times to milliseconds.
+    "rematrix_maxval=1"  # A downmix of floats would otherwise pass full scale.
+)
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class Resampler:
     """
 
     def __init__(self) -> None:
-        self._graph: Graph | None = None
+        self._filters: Filters | None = None
         self._input_kind: object = None
         self._origin = self._end = 0
 
@@ -86,33 +84,16 @@ class Resampler:
         if abs(jump := start - self._end) > samples_in(_MAX_DRIFT_S):
             self._origin, self._end = self._origin + jump, start
         chunks = []
-        # An error ends the pulling. Another comes of a layout that cannot be mixed down, as in a damaged header.
-        with suppress(av.FFmpegError):
+        with suppress(av.FFmpegError):  # From a layout that cannot be mixed down, as in a damaged header.
             if input_kind != self._input_kind:
-                self._input_kind, self._origin, self._end, self._graph = input_kind, start, start, None
-                # A graph is in a cycle, and the command line seldom collects. Each loop of a file would leave one.
-                gc.collect(1)
-                self._graph = _resampling_graph(frame)
-            if self._graph is None:
-                return []
-            frame.pts = None if time_s is None else start - self._origin
-            self._graph.push(frame)
-            while isinstance(resampled := self._graph.pull(), AudioFrame):
+                self._input_kind, self._origin, self._end, self._filters = input_kind, start, start, None
+                # PyAV's own resampler would hand back 48 kHz stereo as it is, drift and all.
+                stretching = ("aresample", f"{_RESAMPLING}:async={_MAX_STRETCH * frame.sample_rate}")
+                wanted = f"sample_fmts={SAMPLE_FORMAT}:sample_rates={SAMPLE_RATE}:channel_layouts={LAYOUT}"
+                self._filters = Filters(frame, (stretching, ("aformat", wanted)))
+            at = round((start - self._origin) * frame.sample_rate / SAMPLE_RATE)
+            frame.pts = None if time_s is None else at
+            for resampled in self._filters(frame) if self._filters else ():
                 chunks.append(Chunk(self._end, resampled.to_ndarray()))
                 self._end += resampled.samples
         return chunks
-
-
-def _resampling_graph(frame: AudioFrame) -> Graph:
-    """PyAV's own resampler would hand back 48 kHz stereo as it is, drift and all."""
-    graph, rate = Graph(), frame.sample_rate
-    graph.threads = 1
-    graph.link_nodes(
-        graph.add_abuffer(None, rate, frame.format, frame.layout.name, time_base=Fraction(1, SAMPLE_RATE)),
-        graph.add("aresample", **_RESAMPLING, **{"async": str(_MAX_STRETCH * rate)}),
-        graph.add(
-            "aformat", f"sample_fmts={SAMPLE_FORMAT}:sample_rates={SAMPLE_RATE}:channel_layouts={LAYOUT}"
-        ),
-        graph.add("abuffersink"),
-    ).configure()
-    return graph

@@ -8,9 +8,8 @@ from ....kernels.errors import UsageError
 from ..address import Trust, without_secrets
 
 _SILENCE_S = 10  # A receiver that takes nothing, or does not answer, for this long counts as lost.
-_UNSENT_BYTES = (
-    512 << 10
-)  # The system would queue megabytes for a slow receiver, and all of it would be delay.
+# The system would queue megabytes for a slow receiver, and all of it would be delay.
+_UNSENT_BYTES = 512 << 10
 _TCP = {"rw_timeout": str(_SILENCE_S * 10**6), "tcp_nodelay": "1", "send_buffer_size": str(_UNSENT_BYTES)}
 # Each scheme's container, and its options for FFmpeg. Those in the address's query win.
 _SCHEMES = {
