@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from .mapping import Table
 
-EDGE_STOPS = 0.79
+EDGE_STOPS = 0.8
 MAX_CHANGE_STOPS = 0.058  # Under three 8-bit codes on the display, which bounds the halo of a weak edge.
 _CELLS_ALONG = 64
 _CELL_UNIT_PX = 4  # The pixels of a GPU's thread then lie in one cell.

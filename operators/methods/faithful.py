@@ -33,7 +33,7 @@ _DARK_KEY, _DIM_KEY, _BRIGHT_KEY, _BRIGHTEST_KEY = 0.03, 0.125, 0.325, 0.45
 # steadily, on course to reach white at its aim. Before it gets there, a shoulder bends it to end at the peak.
 _KNEE_LIGHT = 0.11
 _BRIGHTEST_STOPS = 0.62  # How much lower the brightest scenes are exposed.
-_DIM_SOFTNESS, _BRIGHT_SOFTNESS = 1.86, 2.72
+_DIM_SOFTNESS, _BRIGHT_SOFTNESS = 1.86, 2.85
 _DIM_AIM, _BRIGHT_AIM = 5.8, 2.76
 _SHOULDER_LIGHT = 0.57  # On the display.
 # A bright scene aims lower if its top is low, though not below the second value, so that its whites are white.
