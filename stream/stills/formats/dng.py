@@ -100,13 +100,15 @@ def plain_dng(dng: Dng, warn: Warn) -> bytes:
         tifffile.imwrite(
             copy,
             codes[..., 0] if codes.shape[2] == 1 else codes,
-            photometric=dng.raw.integer(Base.PhotometricInterpretation),
-            planarconfig="contig",
-            extrasamples=(),
+            photometric="minisblack" if codes.shape[2] == 1 else "rgb",
             rowsperstrip=len(codes),
             metadata=None,
             extratags=[(tag, *field, True) for tag, field in fields.items()],
         )
+    # tifffile's versions disagree on how many samples a DNG's own kinds of picture have.
+    with tifffile.TiffFile(copy, offset=0) as written:
+        kind = written.pages.first.tags[Base.PhotometricInterpretation.value]
+        kind.overwrite(dng.raw.integer(Base.PhotometricInterpretation))
     return copy.getvalue()
 
 
