@@ -3,6 +3,8 @@
 import gc
 import sys
 import threading
+from contextlib import closing
+from dataclasses import replace
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -11,19 +13,23 @@ import numpy as np
 import pytest
 
 from tests.stream.live.receiving import assert_in_step, flashing_clip, play
-from tests.support.clips import decode, ffmpeg
+from tests.support.clips import decode, ffmpeg, make_clip
 from tests.support.previewing import eventually, previewing
 from tests.support.slow_operator import Slow, register
 from tests.support.systems import make_fifo, needs_linux
 from tonestream.kernels.errors import InputError
 from tonestream.stream.colour.description import SRGB
 from tonestream.stream.frame import Frame
+from tonestream.stream.jobs.opening import open_source
 from tonestream.stream.live.audio import chunks, decoder, device
 from tonestream.stream.live.audio.chunks import AudioQueue, Chunk
 from tonestream.stream.live.audio.device import ArrivalClock, AudioDevice, Retimer
-from tonestream.stream.live.feed import Arrival
+from tonestream.stream.live.feed import Arrival, Feed
 from tonestream.stream.live.output.timeline import Timeline
+from tonestream.stream.live.recorder import Recorder
+from tonestream.stream.options import InputOptions, Look, OutputOptions, Running
 from tonestream.stream.picture import Picture
+from tonestream.stream.report import Report
 
 _FRAME = Frame.empty(2, 2, SRGB, 8)
 
@@ -113,6 +119,30 @@ def test_two_hours_of_drift_are_stretched_away_without_a_gap(monkeypatch, is_dev
             if index % 100 == 50:
                 errors_s.append((chunk.start + chunk.samples[0].argmax() - block // 2) / rate - shown_s)
     assert len(errors_s) == hours * 144 and np.abs(errors_s).max() < 0.01
+
+
+def test_audio_that_comes_late_keeps_its_time_in_a_recorded_transport_stream(tmp_path):
+    """The encoder's first packet lies before zero, and the first pictures have been written by then."""
+    tenth, path = Fraction(1, 10), tmp_path / "out.ts"
+    with closing(open_source(str(make_clip(tmp_path / "in.mp4")), InputOptions(), print)) as source:
+        picture, feed = next(source.pictures()), _Feed("camera", "camera")
+        feed.geometry, feed.rate, feed.time_base, feed.has_audio = source.geometry, 1 / tenth, tenth, True
+        recorder = Recorder(str(path), OutputOptions(), Running(), Report())
+        (thread := threading.Thread(target=recorder.run, args=(feed, Look()), daemon=True)).start()
+        for index in range(12):
+            audio = [Chunk.silence(0, 48_000)] * (index == 10)
+            shown = replace(picture, time_s=index * tenth, duration_s=tenth)
+            recorder.add(Arrival(shown, 1, 0.0, audio=audio), Look())
+            eventually(lambda wanted=index + 1: recorder.frames == wanted)
+        recorder.end()
+        thread.join()
+    with av.open(str(path)) as container:
+        assert 0 <= next(container.decode(audio=0)).time < 1
+
+
+class _Feed(Feed):
+    def run(self, deliver):
+        raise NotImplementedError
 
 
 def test_a_hold_keeps_the_clock_and_puts_off_the_audio_that_came_early():
