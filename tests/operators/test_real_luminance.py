@@ -77,20 +77,21 @@ def test_real_luminance_gives_the_picture_of_that_many_nits(tmp_path, operator, 
     as_pq = 255 * tonestream.tonemap(
         nits_to_pq(light * nits), operator, settings=settings, transfer="pq", bit_depth=32
     )
-    assert np.abs(converted("dim.exr") - as_pq).mean() < 0.6
-    assert np.abs(converted("wrong.exr", nits_per_unit=nits) - as_pq).mean() < 0.6
+    assert np.abs(converted("dim.exr") - as_pq).mean() < 0.1
+    assert np.abs(converted("wrong.exr", nits_per_unit=nits) - as_pq).mean() < 0.1
     assert np.abs(converted("wrong.exr") - as_pq).mean() > 1.5
 
 
 @pytest.mark.parametrize("nits", [2.0, 100.0])
 def test_faithful_shows_linear_light_as_it_shows_a_grade_of_that_many_nits(nits):
-    light = room() / np.median(room())
-    as_pq = tonestream.tonemap(nits_to_pq(light * nits), "faithful", transfer="pq", bit_depth=32)
+    """Without detail, which is measured on each source's own scale."""
+    light = np.minimum(room() / np.median(room()), 10_000 / nits)  # PQ holds no more.
+    plain = {"settings": {"detail": 0}, "bit_depth": 32}
+    as_pq = tonestream.tonemap(nits_to_pq(light * nits), "faithful", transfer="pq", **plain)
     stated, assumed = (
-        tonestream.tonemap(light, "faithful", bit_depth=32, **options)
-        for options in ({"nits_per_unit": nits}, {})
+        tonestream.tonemap(light, "faithful", **plain, **options) for options in ({"nits_per_unit": nits}, {})
     )
-    assert 255 * np.abs(stated - as_pq).mean() < 0.6
+    assert 255 * np.abs(stated - as_pq).mean() < 0.1
     assert 255 * np.abs(assumed - as_pq).mean() > 5
 
 

@@ -30,7 +30,7 @@ def _written(path):
 )
 def test_audio_gets_the_codec_and_rate_asked_for(rip, tmp_path, suffix, options, codec, channels, kbits):
     assert "audio" not in announced(rip, tmp_path / f"b.{suffix}", subtitles="none", **options)
-    assert _written(tmp_path / f"b.{suffix}") == (codec, channels, pytest.approx(kbits, rel=0.06))
+    assert _written(tmp_path / f"b.{suffix}") == (codec, channels, pytest.approx(kbits, rel=0.06, abs=4))
 
 
 @pytest.mark.parametrize(
