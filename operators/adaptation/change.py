@@ -13,10 +13,8 @@ FADE_IN_LOG_NITS = (3.0, 7.5)
 _DARK_LOG_NITS = -2.0  # Too dark to tell one shot from another.
 _CUT_MISMATCH, _CUT_MISMATCH_RISE, _CUT_CHANGED_SHARE = 0.55, 0.2, 0.25
 _MIN_CELLS_INSIDE_BARS = 8
-_STILL_STOPS, _STILL_SHARE = (
-    0.01,
-    0.25,
-)  # A broadcast's lower third and logo stand still too, but are smaller.
+# A broadcast's lower third and logo stand still too, but are smaller.
+_STILL_STOPS, _STILL_SHARE = 0.01, 0.25
 
 
 class Change(NamedTuple):

@@ -11,7 +11,7 @@ from ..vector.lanes import lane_numbers, load, store
 from ..vector.processor import LANES
 from ..vector.traced import Flag, Float32, Float64, Lanes, traced
 from ..vector.values import DOUBLE, FLOAT, LONG, Array, Value, folded, where
-from .planes import Plane, Run, load_samples, read_samples, run_to_read, write_samples
+from .planes import Plane, Run, load_samples, prefetch, read_samples, run_ahead, run_to_read, write_samples
 from .tone import Lookup
 
 # Rows of scratch. Measuring uses a pair for the sums down each column, of levels and of their squares, and two pairs
@@ -78,10 +78,11 @@ def _sum_cells(plane: Plane, detail: PlaneDetail, row: int, rows: np.ndarray) ->
         store(squares, x, 0.0)
     for y in range(larger(row * side, 0), smaller((row + 1) * side, plane.height), detail.row_step):
         run = run_to_read(plane, y, 0, width, rows[_STAGING])
+        ahead = run_ahead(plane, y + detail.row_step, intp(0))
         if run.sample_bytes == 2:
-            _add_row(run.address, 2, detail, width, rows)
+            _add_row(run.address, 2, ahead, detail, width, rows)
         elif run.sample_bytes == 4:
-            _add_row(run.address, 4, detail, width, rows)
+            _add_row(run.address, 4, ahead, detail, width, rows)
     for kind in range(2):
         columns, cells = squares if kind else sums, rows[_CELLS + kind + 2 * (row & 1)]
         cells[0] = 0
@@ -90,10 +91,13 @@ def _sum_cells(plane: Plane, detail: PlaneDetail, row: int, rows: np.ndarray) ->
 
 
 @traced
-def _add_row(address: Value, sample_bytes: int, detail: PlaneDetail, width: Value, rows: Array) -> None:
+def _add_row(
+    address: Value, sample_bytes: int, ahead: Run, detail: PlaneDetail, width: Value, rows: Array
+) -> None:
     """Of words or floats. Eight bits get no detail, and linear light is never in words."""
 
     def add(x: Value) -> list[Value]:
+        prefetch(ahead, x)
         samples = load_samples(address + x * sample_bytes, sample_bytes)
         level = _level(samples, sample_bytes == 4 and detail.is_linear, detail.highest)
         for row, term in enumerate((level, level * level), _COLUMNS):
