@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
@@ -60,6 +61,8 @@ class SideStreams(NamedTuple):
     piped_head: bytes = b""  # What opening a pipe has read of it.
     spliced: frozenset[int] = frozenset()  # The streams that an edit list joins from several parts.
     burnt_in: int | None = None  # The subtitle stream that is drawn into the picture.
+    # Held to read or to write a run of packets. Doing both at once would hand the GIL over at every packet.
+    turn: AbstractContextManager[object] = nullcontext()
 
 
 class Shape(Protocol):

@@ -1,8 +1,9 @@
 """A video file as a source of pictures, with its audio and subtitles beside them."""
 
+import threading
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
@@ -83,6 +84,8 @@ class VideoSource(Source):
         decoder: DecoderChoice = SOFTWARE,
     ) -> None:
         is_file = pipe is None and Path(path).is_file()
+        # A silent pipe must not hold the writer up.
+        self._turn = threading.Lock() if is_file else nullcontext()
         if options.crop == "auto" and is_file and not entry:
             options = replace(options, crop=find_picture(path, options, threads))
         self.path, self._options, self._warn = path, options, warn
@@ -127,6 +130,7 @@ class VideoSource(Source):
             self.rate,
             head.take() if head else b"",
             frozenset(self._reader.spliced),
+            turn=self._turn,
         )
 
     def _read_container_colour(self, is_file: bool) -> None:
@@ -256,11 +260,17 @@ class VideoSource(Source):
             yield replace(picture, alpha=alpha, captions=captions, dynamic=dynamic)
 
     def _video_packets(self) -> Iterator[Packet]:
-        for packet in self._packets:
-            if packet.stream_index == self.stream.index:
-                yield packet
-            elif self._entry is None:
-                self._side_packets.append(packet)
+        while (packet := self._next_video_packet()) is not None:
+            yield packet
+
+    def _next_video_packet(self) -> Packet | None:
+        with self._turn:
+            for packet in self._packets:
+                if packet.stream_index == self.stream.index:
+                    return packet
+                if self._entry is None:
+                    self._side_packets.append(packet)
+        return None
 
     def _take_side_packets(self) -> Iterator[list[Packet]]:
         packets, self._side_packets = self._side_packets, []

@@ -65,7 +65,8 @@ class SideStreamWriter:
         for packet in packets:
             if track := self._tracks.get(packet.stream_index):
                 passed += track.pass_through(packet)
-        self._mux(passed)
+        with self._route.source.turn:
+            self._mux(passed)
 
     def start(self) -> None:
         """Writes the header."""
