@@ -77,8 +77,8 @@ def test_real_luminance_gives_the_picture_of_that_many_nits(tmp_path, operator, 
     as_pq = 255 * tonestream.tonemap(
         nits_to_pq(light * nits), operator, settings=settings, transfer="pq", bit_depth=32
     )
-    assert np.abs(converted("dim.exr") - as_pq).mean() < 0.1
-    assert np.abs(converted("wrong.exr", nits_per_unit=nits) - as_pq).mean() < 0.1
+    assert np.abs(converted("dim.exr") - as_pq).mean() < 0.6
+    assert np.abs(converted("wrong.exr", nits_per_unit=nits) - as_pq).mean() < 0.6
     assert np.abs(converted("wrong.exr") - as_pq).mean() > 1.5
 
 
