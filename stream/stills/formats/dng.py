@@ -105,10 +105,10 @@ def plain_dng(dng: Dng, warn: Warn) -> bytes:
             metadata=None,
             extratags=[(tag, *field, True) for tag, field in fields.items()],
         )
-    # tifffile's versions disagree on how many samples a DNG's own kinds of picture have.
-    with tifffile.TiffFile(copy, offset=0) as written:
-        kind = written.pages.first.tags[Base.PhotometricInterpretation.value]
-        kind.overwrite(dng.raw.integer(Base.PhotometricInterpretation))
+        # tifffile's versions disagree on how many samples a DNG's own kinds of picture have.
+        with tifffile.TiffFile(copy, offset=0) as written:
+            kind = written.pages.first.tags[Base.PhotometricInterpretation.value]
+            kind.overwrite(dng.raw.integer(Base.PhotometricInterpretation))
     return copy.getvalue()
 
 
