@@ -63,9 +63,8 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
             )
             module.configure(command)
             command.set_defaults(run=module.run)
-            with suppress(
-                argparse.ArgumentError
-            ):  # A command that has details to print has the flag already.
+            # A command that has details to print has the flag already.
+            with suppress(argparse.ArgumentError):
                 command.add_argument("--verbose", action="store_true", help="Print the traceback of a bug")
     return parser
 

@@ -27,9 +27,8 @@ _FRAGMENTS = {"movflags": "frag_keyframe+empty_moov+default_base_moof", "frag_du
 _CLUSTERS = {"cluster_time_limit": "250"}
 _FORMATS = {
     **{"mp4": _FRAGMENTS, "mov": _FRAGMENTS, "matroska": _CLUSTERS, "webm": _CLUSTERS},
-    "mpegts": {
-        "max_delay": "100000"
-    },  # Or late audio, which starts just before zero, would wrap round to 26 hours.
+    # Without the delay, late audio, which starts just before zero, would wrap round to 26 hours.
+    "mpegts": {"max_delay": "100000"},
     **{name: dict[str, str]() for name in ("nut", "flv", "yuv4mpegpipe")},
 }
 # The file is written without waiting longer than this for audio, since what waits would be lost in a kill.

@@ -32,9 +32,8 @@ def encoder_threads(target: "Target", threads: int | None, width: int, height: i
     cores, pixels = usable_cores(), width * height
     if pixels <= _SMALL_FRAME_PIXELS:  # Its threads then often wait for each other, and leave cores idle.
         return min(cores * 3 // 2 + _SPARE_THREADS, height // 32)
-    if (
-        pixels > _LARGE_FRAME_PIXELS
-    ):  # Each holds 60 MB at 4K, and the other stages fill what they leave idle.
+    if pixels > _LARGE_FRAME_PIXELS:
+        # Each thread holds 60 MB at 4K, and the other stages fill what they leave idle.
         return min(cores * 3 // 2, max(cores, _ENOUGH_THREADS), height // 32)
     return 0
 
