@@ -4,7 +4,7 @@ photographs at 320×240, the DCT for `gradient` on the same three at full size. 
 sizes in two ways: on `memorial.hdr`, mirrored to each size, which keeps the kind of detail; and on a 2160p frame
 of city lights, scaled down, which turns the lights into lone pixels, the hardest case for `windowed`. The figure
 is the most cycles at any size over those at the smallest. Speed is CPU time on `GoldenGate.exr` (1.1
-megapixels), from linear light in memory to codes. PyAMG assembles the same matrix, stops by the same rule, and
+megapixels), from linear light in memory to codes. PyAMG assembles the same matrix, stops at the same accuracy, and
 runs once, between runs of ours; pfstmo_fattal02 reads and writes pfs streams, in five turns.
 """
 

@@ -11,6 +11,8 @@ from .convergence import Accuracy, Solution, sample_slices
 from .systems import System
 
 Preconditioner = Callable[[np.ndarray], np.ndarray]
+# The Ruge–Stüben cycle misses some broad errors. Its steps then shrink for a while, though the error stays.
+_PLATEAU_MARGIN = 5
 _DIAGONAL_LIFT = 1e-12  # Keeps a matrix that is singular to rounding from stopping the factorisation.
 
 
@@ -32,7 +34,7 @@ def _factored(matrix: sparse.csr_array) -> Preconditioner:
 def solve_algebraically(
     system: System, accuracy: Accuracy, start: np.ndarray | None, fixed: np.ndarray | None, has_pyamg: bool
 ) -> Solution:
-    """Conjugate gradients with a Ruge–Stüben cycle or a sparse LU, stopped as `Multigrid.solve` is."""
+    """Conjugate gradients with a Ruge–Stüben cycle or a sparse LU, stopped by the size of its steps."""
     matrix, rhs = system.assemble()
     x = np.zeros(len(rhs)) if start is None else start.astype(np.float64).ravel()
     residual = rhs - matrix @ x
@@ -52,6 +54,7 @@ def solve_algebraically(
         cycle = _ruge_stuben_cycle(matrix) if has_pyamg else _factored(matrix)
     # PyAMG's own CG can stop only on the residual, which says little about the picture.
     direction, last_energy = np.zeros(len(free)), math.inf
+    error_per_step = system.error_per_step * (_PLATEAU_MARGIN if has_pyamg else 1)
     while error > accuracy.tolerance and cycles < accuracy.max_cycles:
         correction = cycle(residual)
         cycles += 1
@@ -63,5 +66,5 @@ def solve_algebraically(
         x += step
         residual -= length * product
         sampled_step, sampled_x = (vector.reshape(system.shape)[samples] for vector in (step, x))
-        error = system.error_per_step * accuracy.relative_size(sampled_step, sampled_x, fixed is not None)
+        error = error_per_step * accuracy.relative_size(sampled_step, sampled_x, fixed is not None)
     return Solution(x.reshape(system.shape).astype(np.float32), cycles, error, error <= accuracy.tolerance)
