@@ -148,6 +148,7 @@ class Encoding:
     darkening_fade: float = 0.0
     dither: np.ndarray = field(default_factory=lambda: ORDERED_DITHER)
     clips_channels: bool = False  # Each channel is then cut to 0…1, and the gamut is not fitted at all.
+    restores_chroma: bool = False  # See chroma.py. Both frames are then PQ in words, and subsampled alike.
     to_cones: np.ndarray = field(default_factory=lambda: BT709_TO_CONES)  # From the display's primaries.
 
     @property

@@ -38,6 +38,8 @@ class Operator(ABC):
     squeezes_highlights: ClassVar[bool] = True
     # False for an operator whose colours are known to fit the display already.
     compresses_gamut: ClassVar[bool] = True
+    # True where light that fits an HDR display is never brightened or paled.
+    keeps_light: ClassVar[bool] = False
     # True where luminance is a promise: colours that are too bright are then only whitened, never dimmed.
     keeps_luminance: ClassVar[bool] = False
     # At 1 the brightest light is white whatever its colour, as on film. At 0 fire and neon stay coloured, but flat.

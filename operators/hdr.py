@@ -26,6 +26,7 @@ class FaithfulHdr(GlobalOperator):
     adapts_to_exposure = False
     squeezes_highlights = False
     compresses_gamut = False  # A colour that fits must stay as it is.
+    keeps_light = True
 
     peak_nits: float = parameter(
         0.0, "Luminance shown at the display's peak; 0 measures it", 0, PQ_PEAK_NITS, unit="nits"
@@ -56,6 +57,7 @@ class UnchangedHdr(Operator):
     adapts_to_exposure = False
     squeezes_highlights = False
     compresses_gamut = False
+    keeps_light = True
 
     def analyse(self, scene: Scene) -> Mapping:
         # The table ends at the peak, so that interpolation does not round off the corner there.

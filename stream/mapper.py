@@ -24,7 +24,7 @@ from ..operators.measuring import Measurement, measure
 from ..operators.planning import plan_rendering
 from ..operators.scene import Scene
 from .colour.cube import Cube, refusal
-from .colour.description import BT709, SRGB, Colour
+from .colour.description import BT709, HDR10, SRGB, Colour
 from .colour.display import as_shown, display_for
 from .colour.matrices import as_written, encoding_for
 from .colour.published import as_read_by, as_written_by
@@ -189,7 +189,7 @@ class FrameMapper:
     def render(self, measured: Measured, plan: Plan, output: Frame) -> tuple[Frame, FrameResult]:
         """Into the output, or into planes like its own on the host, if it is on a device and the work is not."""
         started, frame = time.perf_counter(), measured.frame
-        encoding = self._encoding(plan.operator, frame.colour, output)
+        encoding = self._encoding(plan.operator, frame, output)
         with on_compile(self._announce_compiling):
             if self._changes_nothing(plan.operator, frame, output):
                 for source, target in zip(frame.on_host(self.backend).planes, output.planes, strict=True):
@@ -220,7 +220,7 @@ class FrameMapper:
 
         def look(inputs: Frame) -> np.ndarray:
             output = Frame.empty(inputs.width, inputs.height, SRGB, 32)
-            encoding = self._encoding(plan.operator, frame.colour, output)
+            encoding = self._encoding(plan.operator, frame, output)
             self.backend.load(inputs.planes, as_read_by(plan.operator, inputs)).apply(
                 replace(plan.renderings[0], detail=None), encoding, output.planes
             )
@@ -246,10 +246,10 @@ class FrameMapper:
             )
         return cube
 
-    def _encoding(self, operator: Operator, source: Colour, output: Frame) -> Encoding:
+    def _encoding(self, operator: Operator, source: Frame, output: Frame) -> Encoding:
         return encoding_for(
-            source.primaries,
-            as_written(source, as_written_by(operator, output.colour)),
+            source.colour.primaries,
+            as_written(source.colour, as_written_by(operator, output.colour)),
             output.bit_depth,
             self._look.saturation,
             operator.compresses_gamut,
@@ -257,6 +257,17 @@ class FrameMapper:
             keeps_luminance=operator.keeps_luminance,
             burns_to_white=operator.burns_to_white,
             clips_channels=operator.clips_channels,
+            restores_chroma=operator.keeps_light and self._keeps_chroma(source, output),
+        )
+
+    def _keeps_chroma(self, frame: Frame, output: Frame) -> bool:
+        """Whether HDR10 colours that fit the display have the same subsampled chroma in both frames."""
+        return (
+            replace(frame.colour, chroma_siting=HDR10.chroma_siting) == output.colour == HDR10
+            and (self._look.exposure, self._look.saturation) == (0, 1)
+            and all(8 < each.bit_depth < 32 for each in (frame, output))
+            and frame.chroma_shape == output.chroma_shape
+            and output.chroma_shape[1] < output.width
         )
 
     def _changes_nothing(self, operator: Operator, frame: Frame, output: Frame) -> bool:

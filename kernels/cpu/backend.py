@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..chroma import Restoring
 from ..kernel_table import KernelTable
 from ..mapping import Rendering, Table
 from ..planes import AnyPlanes, Planes, on_host
@@ -19,6 +20,7 @@ from .frame.detailing import in_detailed_strips, measure_detail
 from .frame.levels import detail_levels
 from .frame.packing import pack_curve, pack_sources, pack_target, pack_tone
 from .frame.planes import SPAN_PX
+from .frame.restoring import restore_chroma
 from .frame.rows import apply_rows, block_mean_rows, dense_sample_rows, linear_light_rows
 from .frame.samples import lattice_taps, sample_rows
 from .table.band import MAX_BANDS, Band, can_tabulate
@@ -126,6 +128,9 @@ class CpuFrame:
                 in_detailed_strips(self._planes, details, source, map_rows, top, bottom)
             else:
                 map_rows(source, top, bottom)
+            if encoding.restores_chroma:
+                restoring = Restoring.of(self._decoding, encoding)
+                restore_chroma(self._source, target, restoring, scratch[-1], top, bottom)
 
         renderers.in_bands(map_band, self._height, pixels)
 

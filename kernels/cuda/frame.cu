@@ -1,8 +1,10 @@
-// A frame's planes through a mapping to output planes, in one launch. Detail takes a small one before it.
+// A frame's planes through a mapping to output planes, in one launch. Detail takes a small one before it, and
+// an HDR copy's chroma one after it.
 
 #include "decode.cuh"
 #include "detail.cuh"
 #include "encode.cuh"
+#include "restore.cuh"
 #include "tone.cuh"
 
 constexpr int TILE_LANES = 32, TILE_WARPS = 4, TILE_PIXELS = 2 * TILE_RUN;

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..chroma import Restoring
 from ..mapping import Rendering
 from ..planes import AnyPlanes, DevicePlanes
 from ..signal import Decoding, Encoding
@@ -154,6 +155,13 @@ class CudaFrame:
                         "measure_detail", node_grid, (_NODE_THREADS,), self._picture, detail, variant=variant
                     )
                 self.device.launch("apply_mapping", grid, (_LANES, _WARPS), *structs, variant=variant)
+                if encoding.restores_chroma:
+                    restoring = declarations("frame").pack(
+                        "Restoring", **Restoring.of(self._decoding, encoding)._asdict()
+                    )
+                    shape = -(-self._height >> output.layout.chroma_shift[1]), -(-self._width // 2)
+                    arguments = (*structs[:2], restoring, *structs[-2:])
+                    self.device.over_plane("restore_chroma", shape, *arguments, variant=variant)
 
         return render
 

@@ -132,6 +132,7 @@ def encoding_for(
     keeps_luminance: bool = False,
     clips_channels: bool = False,
     burns_to_white: float = 0.0,
+    restores_chroma: bool = False,
 ) -> Encoding:
     """`peak_nits` is what display white stands for in an HDR target, where no colour that fits is moved."""
     weights = target.primaries.to_xyz()[1]
@@ -157,5 +158,6 @@ def encoding_for(
         darkening_share=0.0 if keeps_luminance else Encoding.darkening_share,
         darkening_fade=burns_to_white,
         clips_channels=clips_channels,
+        restores_chroma=restores_chroma,
         to_cones=signal.BT709_TO_CONES @ target.primaries.to(BT709),
     )
