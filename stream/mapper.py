@@ -1,7 +1,7 @@
 """The tone-mapping stage that every source shares: measure a frame, plan its mapping, and render it."""
 
 import time
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -150,7 +150,7 @@ class FrameMapper:
         views, operator = [frame], self.choose_operator(frame.colour)
         if has_seam and not (operator.is_global or operator.is_published):
             views.append(half_turned(frame.on_host(self.backend)))
-        with on_compile(self._announce_compiling):
+        with self.announcing_compilation():
             measurements = [
                 measure(
                     self.backend.load(view.storage, as_read_by(operator, view)),
@@ -172,10 +172,7 @@ class FrameMapper:
         operator = self.choose_operator(colour)
         display = as_shown(self._display, colour, as_written_by(operator, target))
         scenes, renderings = [], []
-        with (
-            on_compile(self._announce_compiling),
-            self._backend_in_use(),
-        ):
+        with self.announcing_compilation(), self._backend_in_use():
             for view, tracker in zip(measured.views, self._trackers, strict=False):
                 scenes.append(
                     tracker.observe(
@@ -190,7 +187,7 @@ class FrameMapper:
         """Into the output, or into planes like its own on the host, if it is on a device and the work is not."""
         started, frame = time.perf_counter(), measured.frame
         encoding = self._encoding(plan.operator, frame, output)
-        with on_compile(self._announce_compiling):
+        with self.announcing_compilation():
             if self._changes_nothing(plan.operator, frame, output):
                 for source, target in zip(frame.on_host(self.backend).planes, output.planes, strict=True):
                     target[...] = source >> frame.padding_bits if frame.padding_bits else source
@@ -226,7 +223,7 @@ class FrameMapper:
             )
             return output.to_rgb().reshape(-1, 3).clip(0, 1)
 
-        with on_compile(self._announce_compiling):
+        with self.announcing_compilation():
             cube = Cube.of(look, frame, frame.decoding, points, plan.operator.name)
         is_fixed = plan.operator.name in (registry.SDR_DEFAULT, registry.LOG_DEFAULT)
         if (
@@ -287,6 +284,9 @@ class FrameMapper:
             and frame.chroma_shape == output.chroma_shape
             and not output.is_on_device
         )
+
+    def announcing_compilation(self) -> AbstractContextManager[None]:
+        return on_compile(self._announce_compiling)
 
     def _announce_compiling(self) -> None:
         if not self._announced_compiling:

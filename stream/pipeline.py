@@ -53,7 +53,8 @@ def run_pipeline(
     items: Iterable[Item], mapper: FrameMapper, sink: Sink, report: Report, overlay: Overlay | None = None
 ) -> None:
     """Joins a source's items, a mapper and a sink. The sink is written and finished on the caller's thread."""
-    with closing(mapped_items(items, mapper, sink.colour, sink.canvas, report, overlay)) as results:
+    results = mapped_items(items, mapper, sink.colour, sink.canvas, report, overlay)
+    with closing(results), mapper.announcing_compilation():  # Sources and sinks have kernels too.
         for item in results:
             with report.timing("encode"):
                 if isinstance(item, Picture):

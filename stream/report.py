@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..kernels.notices import Kind, Notice
@@ -133,6 +134,7 @@ class Report:
         return json.dumps(self.to_dict(), indent=2) + "\n"
 
 
+@lru_cache(maxsize=1)  # Reading a signature costs a tenth of mapping a frame.
 def _takes_count(advance: Callable[..., None]) -> bool:
     try:
         inspect.signature(advance).bind(1)

@@ -51,7 +51,8 @@ class Histogram:
         return float((shares * BIN_CENTRES).sum() / shares.sum())
 
     def share_between(self, low: float, high: float) -> float:
-        return float(np.diff(np.interp((low, high), LOG_NITS, self.cumulative))[0])
+        below_low, below_high = np.interp((low, high), LOG_NITS, self.cumulative)
+        return float(below_high - below_low)
 
     def quantiles(self, count: int) -> np.ndarray:
         """That many samples, as one float32 row, which have this histogram."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,13 @@ class _Shot(NamedTuple):
     desktop: Desktop = Desktop()
 
 
+@lru_cache(maxsize=4)
+def _highness_and_keys(white_log_nits: float) -> tuple[np.ndarray, np.ndarray]:
+    """What each bin of a histogram counts for."""
+    light = np.exp2(BIN_CENTRES - white_log_nits)
+    return np.interp(BIN_CENTRES - white_log_nits, _HIGH_STOPS, (0, 1)), light / (1 + light)
+
+
 @dataclass(frozen=True)
 class Faithful(GlobalOperator):
     name = "faithful"
@@ -101,8 +109,7 @@ class Faithful(GlobalOperator):
 
     def _measure(self, scene: Scene) -> _Shot:
         whole, white = scene.whole_histogram, math.log2(self.white_nits)
-        light = np.exp2(BIN_CENTRES - white)
-        highness, keys = np.interp(BIN_CENTRES - white, _HIGH_STOPS, (0, 1)), light / (1 + light)
+        highness, keys = _highness_and_keys(white)
         # A dark picture has too little that is bright for its size to matter.
         is_dark = whole.mean_of(keys) < _DARK_KEY and whole.mean_of(highness) < _LOGO_SHARE
         large = whole if is_dark else scene.large_histogram

@@ -22,25 +22,23 @@ _DECIMAL = r"[-+]?\d{1,3}[.,]\d{1,20}"
 _ANGLE = r"\d{1,5}(?:[.,]\d|\s?°|[ :-]\d)[\d\s.,:°'\"-]{0,24}"
 _NORTH, _EAST = r"(?:[NS]|(?i:north|south))", r"(?:[EWO]|(?i:east|west))"
 _AFTER_LABEL = r"[\s\"':=(\[>]{0,6}[NSEW]?\s?"
-# Each of these says by its form or its label that it is a location.
-_STATED = re.compile(
-    "|".join(
-        (
-            rf"{_START}[+-]\d{{1,6}}\.\d{{2,20}}[+-]\d{{1,7}}\.\d\d",  # ISO 6709
-            rf"{_START}[+-]\d{{2,6}}(?:\.\d)?[+-]\d{{3,7}}(?:\.\d)?(?:[+-][\d.]{{1,12}})?/(?!\d)",
-            r"\$G[A-Z](?:RMC|GGA|GLL),",  # NMEA
-            r"(?i:\d\s?(?:°|deg|d)\s?\d{1,2}(?:[.,]\d{1,9})?\s?')",
-            rf"\d degrees,? [\d.]{{1,9}} minutes,?(?: [\d.]{{1,9}} seconds)? {_NORTH}\b",
-            rf"\d[.,](?:\d{{2,20}}\s?°|\d{{4,20}})\s?(?:{_NORTH}|{_EAST})\b",
-            rf"(?<![A-Za-z]){_NORTH}\s?{_ANGLE}[;/]?\s?{_EAST}\s?{_ANGLE}",
-            rf"{_START}{_ANGLE}{_NORTH}[\s,;/]{{0,3}}{_ANGLE}{_EAST}\b",
-            rf"(?i:latitude|\blat)(?:{_AFTER_LABEL}{_DECIMAL}(?:\d|\W{{1,4}}(?i:lo?n))|\"?\s?[:=]\s?{_DECIMAL})",
-            rf"(?i:longt?itude|\blon|\blng){_AFTER_LABEL}{_DECIMAL}",
-            rf"(?i:gps|\bgeo|coord|location)[^\s\d]{{0,12}}{_AFTER_LABEL}{_DECIMAL}[\s,;/]{{1,3}}{_DECIMAL}",
-            rf"(?i:gps)[^\s\d]{{0,12}}{_AFTER_LABEL}{_DECIMAL}\d{{3}}",
-            r"\b[2-9C][2-9CFGHJMPQRV][2-9CFGHJMPQRVWX]{6}\+[2-9CFGHJMPQRVWX]{2}",  # A plus code
-            r"\b[1-6]?\d[C-X] (?:\d{6} ?m?E? \d{7}|[A-Z]{2} \d{4,5} ?\d{4,5})(?!\d)",  # UTM and MGRS
-        )
+# Each of these says by its form or its label that it is a location. It is slow to compile, and seldom needed.
+_STATED = "|".join(
+    (
+        rf"{_START}[+-]\d{{1,6}}\.\d{{2,20}}[+-]\d{{1,7}}\.\d\d",  # ISO 6709
+        rf"{_START}[+-]\d{{2,6}}(?:\.\d)?[+-]\d{{3,7}}(?:\.\d)?(?:[+-][\d.]{{1,12}})?/(?!\d)",
+        r"\$G[A-Z](?:RMC|GGA|GLL),",  # NMEA
+        r"(?i:\d\s?(?:°|deg|d)\s?\d{1,2}(?:[.,]\d{1,9})?\s?')",
+        rf"\d degrees,? [\d.]{{1,9}} minutes,?(?: [\d.]{{1,9}} seconds)? {_NORTH}\b",
+        rf"\d[.,](?:\d{{2,20}}\s?°|\d{{4,20}})\s?(?:{_NORTH}|{_EAST})\b",
+        rf"(?<![A-Za-z]){_NORTH}\s?{_ANGLE}[;/]?\s?{_EAST}\s?{_ANGLE}",
+        rf"{_START}{_ANGLE}{_NORTH}[\s,;/]{{0,3}}{_ANGLE}{_EAST}\b",
+        rf"(?i:latitude|\blat)(?:{_AFTER_LABEL}{_DECIMAL}(?:\d|\W{{1,4}}(?i:lo?n))|\"?\s?[:=]\s?{_DECIMAL})",
+        rf"(?i:longt?itude|\blon|\blng){_AFTER_LABEL}{_DECIMAL}",
+        rf"(?i:gps|\bgeo|coord|location)[^\s\d]{{0,12}}{_AFTER_LABEL}{_DECIMAL}[\s,;/]{{1,3}}{_DECIMAL}",
+        rf"(?i:gps)[^\s\d]{{0,12}}{_AFTER_LABEL}{_DECIMAL}\d{{3}}",
+        r"\b[2-9C][2-9CFGHJMPQRV][2-9CFGHJMPQRVWX]{6}\+[2-9CFGHJMPQRVWX]{2}",  # A plus code
+        r"\b[1-6]?\d[C-X] (?:\d{6} ?m?E? \d{7}|[A-Z]{2} \d{4,5} ?\d{4,5})(?!\d)",  # UTM and MGRS
     )
 )
 _NUMBER = r"(\d{1,3})([.,])(\d{3,20})(?!\.?\d)"
@@ -60,7 +58,7 @@ def names_location(name: str) -> bool:
 def states_location(text: bytes) -> bool:
     """In numbers, whatever the encoding. A location in words, such as "Paris", is not recognised."""
     return any(
-        _STATED.search(reading)
+        re.search(_STATED, reading)
         or any(_are_coordinates(*pair.groups()) for pair in _BARE_PAIR.finditer(reading))
         for reading in _readings(text)
     )

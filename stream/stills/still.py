@@ -1,7 +1,7 @@
 """A picture ready for the tone mapper, and a picture as its file stores it."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from ...kernels.notices import Notice
 from ..colour.description import Colour
 from ..colour.hdr_metadata import LightLevels
 from ..frame import Frame
-from .gain_maps.gains import GainMap
 from .metadata.loss import Loss
+
+if TYPE_CHECKING:  # Every video imports this file, and needs no reader of XMP.
+    from .gain_maps.gains import GainMap
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Still:
     # Where "transfer", "primaries", "matrix" and "range" came from.
     origins: dict[str, str] = field(default_factory=dict)
     format: str = ""
-    gain_map: GainMap | None = None  # Only if it was asked for, and leads up to HDR.
+    gain_map: "GainMap | None" = None  # Only if it was asked for, and leads up to HDR.
     is_sdr_base: bool = False  # Of a gain map that was not asked for, or is unusable.
     has_alpha: bool = False  # In the file, even if it is opaque or was flattened.
     is_recoded: bool = False  # Its codes were converted from the file's own.

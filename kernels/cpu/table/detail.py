@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..frame.detail import PlaneDetail, between_nodes
-from ..vector.arithmetic import clamp
+from ..vector.arithmetic import clamp, larger, smaller
 from ..vector.hints import intp
 from ..vector.jit import stage
 from ..vector.traced import Lanes, traced
@@ -16,18 +16,26 @@ _FINER = _FINE_BITS - LUMA_BITS
 
 
 @stage
-def enlarge_row(
-    detail: PlaneDetail, code_bits: int, y: int, is_first: bool, width: int, rows: np.ndarray
-) -> None:
-    side, fine_per_code = detail.side_px, 2**_FINE_BITS / (1 << code_bits)
-    above, into = y // side, y % side
-    for index in range(4 if is_first or into == 0 else 0):
-        terms, unit = detail.nodes[above + (index >> 1), index & 1], fine_per_code if index & 1 else _ONE
-        for cell in range(len(terms) - 1):
+def spread_nodes(detail: PlaneDetail, code_bits: int, y: int, rows: np.ndarray) -> tuple[int, int]:
+    """For the row of cells that `y` lies in. Returns the span of pixels outside which no gain counts."""
+    side, count = detail.side_px, detail.nodes.shape[2]
+    above, first, stop = y // side, count, intp(0)
+    for node in range(count):
+        if larger(detail.nodes[above, 0, node], detail.nodes[above + 1, 0, node]) * _ONE >= 1:
+            first, stop = smaller(first, node), node + 1
+    for index in range(4):
+        terms = detail.nodes[above + (index >> 1), index & 1]
+        unit = 2**_FINE_BITS / (1 << code_bits) if index & 1 else _ONE
+        for cell in range(count - 1):
             _store_terms(rows, NODE_TERMS + index, terms, cell, side, unit)
-    _store_weights(rows, (into + 0.5) / side * _ONE)
-    limit = intp(detail.max_change * fine_per_code)
-    for x in range(0, width, GROUP):
+    return larger(first - 1, 0) * side & -GROUP, stop * side
+
+
+@stage
+def enlarge_row(detail: PlaneDetail, code_bits: int, y: int, first: int, stop: int, rows: np.ndarray) -> None:
+    _store_weights(rows, (y % detail.side_px + 0.5) / detail.side_px * _ONE)
+    limit = intp(detail.max_change * (2**_FINE_BITS / (1 << code_bits)))
+    for x in range(first, stop, GROUP):
         _enlarge(rows, x, limit)
 
 

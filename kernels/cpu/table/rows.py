@@ -15,7 +15,7 @@ from ..vector.hints import intp, wide_vectors
 from ..vector.jit import bare_kernel, inlined, pasted, stage
 from . import cells, picking, words
 from .cells import FITS, KEY_BYTES, MARK_BYTE, PROBE_COUNT
-from .detail import enlarge_row
+from .detail import enlarge_row, spread_nodes
 from .picking import ORDERS
 from .words import AS_READ, CHROMA_DROP, GROUP, LUMA, RESULTS, WIDENED
 
@@ -58,10 +58,13 @@ def tabulated_rows(
     out, keys, black, white = target.planes[0], lists[_KEYS], layout.black_code, layout.white_code
     width, drop = out.width, 0 if layout.is_rgb else CHROMA_DROP
     read_until, filled = intp(-1), intp(0)
+    detail_first = detail_stop = intp(0)
     for y in range(top, bottom):
         _read_row(source, intp(0), y, layout.code_bits, rows, intp(LUMA))
         if len(detail.nodes):
-            enlarge_row(detail, layout.code_bits, y, y == top, width, rows)
+            if y == top or y % detail.side_px == 0:
+                detail_first, detail_stop = spread_nodes(detail, layout.code_bits, y, rows)
+            enlarge_row(detail, layout.code_bits, y, detail_first, smaller(detail_stop, width), rows)
         quarters_down = _chroma_quarters_down(source, layout, y)
         # Each row of chroma is read once.
         for row in range(larger(quarters_down >> 2, read_until + 1), (quarters_down + 7) >> 2):

@@ -91,15 +91,23 @@ def folder_for(module: Path) -> Path:
     seen, waiting = set(), [module]
     while waiting:
         path = waiting.pop()
-        if path in seen or not path.is_file():
+        if path in seen:
             continue
         seen.add(path)
-        source = path.read_text(encoding="utf-8")
-        digest.update(source.encode())
-        for dots, dotted, listed in _RELATIVE_IMPORT.findall(source):
-            names = (dotted or listed).replace(".", "/").split(", ")
-            waiting += [path.parents[len(dots) - 1] / f"{name}.py" for name in names]
+        source, imported = _source_and_imports(path)
+        digest.update(source)
+        waiting += imported
     return _root() / digest.hexdigest()[:16]
+
+
+@cache
+def _source_and_imports(module: Path) -> tuple[bytes, list[Path]]:
+    source = module.read_text(encoding="utf-8") if module.is_file() else ""
+    return source.encode(), [
+        module.parents[len(dots) - 1] / f"{name}.py"
+        for dots, dotted, listed in _RELATIVE_IMPORT.findall(source)
+        for name in (dotted or listed).replace(".", "/").split(", ")
+    ]
 
 
 @cache
