@@ -14,7 +14,8 @@ from tests.support.clips import decode, ffmpeg
 from tests.support.data import SAMPLES
 from tonestream.kernels.cpu.vector import jit
 from tonestream.stream import pipeline
-from tonestream.stream.mapper import FrameMapper
+from tonestream.stream.jobs.convert import convert
+from tonestream.stream.mapper import COMPILING, FrameMapper
 from tonestream.stream.report import Observer
 
 LIGHT = np.exp(np.random.default_rng(0).normal(0, 2, (12, 17, 3)))
@@ -145,6 +146,15 @@ def test_compiling_is_announced_once():
         numba.njit(lambda: 1)()
         numba.njit(lambda: 2)()
     assert said == [True]
+
+
+def test_a_sink_that_compiles_is_announced_too(tmp_path):
+    said, observer = [], Observer()
+    observer.note = said.append
+    tonestream.convert(SAMPLES / "room.exr", tmp_path / "warm.jpg")
+    observer.advance = lambda _frames: numba.njit(lambda: 1)()
+    convert(SAMPLES / "room.exr", tmp_path / "out.jpg", observer=observer)
+    assert said == [COMPILING]
 
 
 @pytest.mark.parametrize("time_s", [float("nan"), float("inf"), "soon"])
