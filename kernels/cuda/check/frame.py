@@ -8,7 +8,7 @@ import numpy as np
 from ...backend import Backend
 from ...mapping import NITS, Field, Grid, Lattice, Mapping, Rendering, Table
 from ...planes import Layout, Planes
-from ...signal import BT1886, CAMERA_LOG, PQ, Decoding, Encoding, LogCurve, Transfer
+from ...signal import BT1886, CAMERA_LOG, PQ, PQ_PEAK_NITS, Decoding, Encoding, LogCurve, Transfer
 from .result import BLACK_LOG_NITS, SHAPE, Result
 
 _WEIGHTS = np.array([0.26, 0.68, 0.06])
@@ -54,3 +54,9 @@ def results(backend: Backend) -> Iterator[Result]:
     frame = backend.load(grain, replace(DECODING, code_bits=10))
     frame.apply(Rendering(Mapping(LIGHT), LIGHT, detail=LIGHT), ENCODING, output)
     yield Result("the detailed frame", output[0], 1)
+
+    to_codes = np.linalg.inv(np.vstack((DECODING.to_signal, (0, 0, 0, 1))))[:3]
+    hdr = Encoding(np.eye(3), _WEIGHTS, Transfer(PQ), to_codes, 1023, restores_chroma=True)
+    kept, output = Table(np.minimum(NITS / PQ_PEAK_NITS, 1)), made_up(LAYOUT)
+    frame.apply(Rendering(Mapping(kept), kept), hdr, output)
+    yield Result("the restored chroma", np.concatenate(output[1:], axis=None), 1)
