@@ -134,10 +134,19 @@ class Report:
         return json.dumps(self.to_dict(), indent=2) + "\n"
 
 
-@lru_cache(maxsize=1)  # Reading a signature costs a tenth of mapping a frame.
 def _takes_count(advance: Callable[..., None]) -> bool:
+    """Reading a signature costs a tenth of mapping a frame, so that of a method is remembered."""
+    return _method_takes_count(advance.__func__) if inspect.ismethod(advance) else _takes(advance, 1)
+
+
+@lru_cache(maxsize=16)
+def _method_takes_count(function: Callable[..., None]) -> bool:
+    return _takes(function, 2)
+
+
+def _takes(function: Callable[..., None], argument_count: int) -> bool:
     try:
-        inspect.signature(advance).bind(1)
+        inspect.signature(function).bind(*range(argument_count))
     except TypeError:
         return False
     except ValueError:  # A built-in function, which has no signature.
