@@ -1,6 +1,8 @@
 """The table and the scratch rows that a thread borrows to map a band of a frame."""
 
 import math
+import mmap
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -68,7 +70,7 @@ class Band:
 
     def __init__(self) -> None:
         self.cells_filled = 0
-        self._table, self._floats = np.zeros(TABLE_BYTES, np.uint8), scratch_rows()
+        self._table, self._floats = _empty_table(), scratch_rows()
         self._words = scratch_rows(WORD_ROWS, ROW_WORDS, np.uint16)
         self._lists = scratch_rows(LIST_ROWS, ROW_WORDS, np.int32)
         self._colours: tuple[Decoding, Encoding] | None = None
@@ -116,8 +118,16 @@ class Band:
         if self._look and not self._has_changed:
             self._has_changed, self._lasting_log_nits = True, same_below
         if same_below < self._lasting_log_nits or self._look + 1 == EVERY_LOOK:
-            self._table, self._look = np.zeros(TABLE_BYTES, np.uint8), 0  # Few of its pages are ever touched.
+            self._table, self._look = _empty_table(), 0
         self._look, self._lasting_log_nits = self._look + 1, min(self._lasting_log_nits, same_below)
+
+
+def _empty_table() -> np.ndarray:
+    """Few of its pages are ever touched. `np.zeros` would wipe a freed table for reuse, and so take up all of them."""
+    memory = mmap.mmap(-1, TABLE_BYTES, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # Only Linux has large pages to give.
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, np.uint8)
 
 
 def _same_below(old: Lookup | None, new: Lookup) -> float:
