@@ -2,7 +2,10 @@
 what FFmpeg's zscale chain adds. Both run on one thread over 48 frames of `pq_cup.mp4`; ours are half from
 each shot, leaving out its fade to black, which is cheaper. The HLG row uses the first 48 frames of
 `iphone_dv84_spatial_audio.mov` on both sides. A figure is the median of nine turns, and the times are that turn's.
-The aim for `faithful` is 0.12. Where the processor has AVX-512, two more rows use it, with an aim of 0.08.
+The aim for `faithful` is 0.12.
+
+Where the processor has AVX-512, two more rows use it, with a target of 0.14 and an aim of 0.08. An EPYC that has it
+**missed** that target at commit d92ddd1, with 0.197 for PQ and 0.155 for HLG. Held to AVX2, it had 0.205 and 0.165.
 """
 
 from __future__ import annotations
