@@ -14,10 +14,12 @@ intp: Any = np.intp  # For a constant argument, which numba would compile its ca
 
 @traced
 def wide_vectors() -> None:
-    """Call first in a function: without it LLVM stops at 256 bits even where the CPU has 512."""
-    set.add(
-        enclosing_function().attributes, '"prefer-vector-width"="512"'
-    )  # llvmlite's `add` refuses a string.
+    """Call first in a function: without it LLVM stops at 256 bits even where the CPU has 512.
+
+    It also aligns the vectors that are spilled to the stack. One that straddles two pages halves a loop's speed.
+    """
+    for attribute in ('"prefer-vector-width"="512"', '"stackrealign"'):
+        set.add(enclosing_function().attributes, attribute)  # llvmlite's `add` refuses a string.
 
 
 @traced
