@@ -112,7 +112,9 @@ def test_rtmp_is_in_step_and_its_key_is_never_shown(flashes, tmp_path):
     ) as preview:
         states = [preview.until(lambda state: state["output"]["trouble"])]
         with rtmp_server(port, saved):
-            assert assert_in_step(lambda: saved).format == "flv"
+            eventually(saved.exists)
+            # A copy, since a demuxer loses the packet that it meets half written in a growing file.
+            assert assert_in_step(saved.read_bytes).format == "flv"
             states.append(preview.state())
         states.append(preview.until(output_is("reconnecting")))
         preview.process.terminate()
@@ -251,7 +253,7 @@ def test_a_picture_is_sent_on_and_on_with_the_look_of_the_moment(tmp_path):
     with Receiver("tcp") as receiver, previewing(tmp_path / "grey.png", output=receiver.url) as preview:
         level = eventually(lambda: play(receiver.read()).levels)[0]
         preview.control(exposure=-2)
-        eventually(lambda: play(receiver.read()).levels[-1] < level - 20)
+        eventually(lambda: play(receiver.read()).levels, lambda levels: levels and levels[-1] < level - 20)
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
