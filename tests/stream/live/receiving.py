@@ -57,8 +57,10 @@ def play(data, corner_px=48):
         0,
         0,
     )  # A beep at the very start may have begun earlier.
-    file = io.BytesIO(bytes(data)) if isinstance(data, bytes | bytearray) else str(data)
-    with suppress(av.FFmpegError), av.open(file) as container:
+    if not isinstance(data, bytes | bytearray):
+        # A copy, since a demuxer loses the packet that it meets half written in a growing file.
+        data = data.read_bytes() if data.exists() else b""
+    with suppress(av.FFmpegError), av.open(io.BytesIO(bytes(data))) as container:
         played.format = container.format.name
         for packet in container.demux():
             with suppress(av.InvalidDataError):  # Before a key frame, and where it is cut off.

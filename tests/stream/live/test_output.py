@@ -112,9 +112,7 @@ def test_rtmp_is_in_step_and_its_key_is_never_shown(flashes, tmp_path):
     ) as preview:
         states = [preview.until(lambda state: state["output"]["trouble"])]
         with rtmp_server(port, saved):
-            eventually(saved.exists)
-            # A copy, since a demuxer loses the packet that it meets half written in a growing file.
-            assert assert_in_step(saved.read_bytes).format == "flv"
+            assert assert_in_step(lambda: saved).format == "flv"
             states.append(preview.state())
         states.append(preview.until(output_is("reconnecting")))
         preview.process.terminate()
