@@ -16,7 +16,7 @@ _LEVELS = {
     "avx2": (AVX2_ALONE, "+avx512f"),
 }
 _TESTS = [f"tests/kernels/test_{name}.py" for name in ("frame", "table", "thumbnails")]
-_TESTS += ["tests/stream/video/test_halving.py"]
+_TESTS += [f"tests/stream/video/test_{name}.py" for name in ("halving", "turning")]
 # These run the same instructions as the others, on more pixels or through the operators.
 _LEFT_OUT = "not (real_frames or concurrent or before_it or earlier_curves or flicker)"
 

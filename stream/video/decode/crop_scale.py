@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 from av import VideoFrame
 
 from ....kernels.cpu.frame.halving import LEAST_WIDTH_PX, halved
+from ....kernels.cpu.frame.turning import transposed
 from ....kernels.notices import Kind, Warn
 from ....kernels.planes import Transform
 from ...colour.description import Colour
@@ -29,7 +30,7 @@ class _Plan(NamedTuple):
     """For frames of one layout."""
 
     transform: Transform
-    filters: Sequence[Step] = ()  # FFmpeg's, which apply it to a frame on the host.
+    filters: Sequence[Step] = ()  # FFmpeg's, which apply it to a frame on the host, but for a quarter turn.
     halves: bool = False  # With our own kernel, last of all.
 
 
@@ -56,7 +57,14 @@ class CropScaler(Generic[Label]):
         self._interlaced = self._interlaced or (self._deinterlaces and bool(picture.interlaced_frame))
         if self._interlaced:
             picture = downloaded(picture)
-        layout = (picture.width, picture.height, picture.format.name, self._interlaced, colour.full_range)
+        layout = (
+            picture.width,
+            picture.height,
+            picture.format.name,
+            self._interlaced,
+            colour.full_range,
+            colour.chroma_siting,
+        )
         if layout != self._layout:
             yield from self.flush()
             self._layout, self._plan = layout, self._plan_for(picture, colour)
@@ -71,7 +79,7 @@ class CropScaler(Generic[Label]):
         picture.colorspace = picture.color_trc = picture.color_primaries = _UNSPECIFIED
         picture.color_range = 0
         picture.pts, self._count = self._count, self._count + 1
-        self._waiting.append((replace(colour, chroma_siting=turned_siting(self._plan.transform)), label))
+        self._waiting.append((colour, label))
         yield from self._labelled(self._filters(picture))
 
     def flush(self) -> Iterator[tuple[Frame, Label]]:
@@ -86,12 +94,14 @@ class CropScaler(Generic[Label]):
             yield self._finished(picture, colour), label
 
     def _finished(self, picture: VideoFrame, colour: Colour) -> Frame:
+        transform = self._plan.transform
+        if (siting := turned_siting(transform)) != colour.chroma_siting:
+            colour = replace(colour, chroma_siting=siting)
         if is_on_device(picture):
-            transform = self._plan.transform
-            if (siting := turned_siting(transform)) != colour.chroma_siting:
-                colour = replace(colour, chroma_siting=siting)
             return device_frame_of(picture, colour, transform)
         frame = frame_of(picture, colour)
+        if transform.transpose:
+            frame = replace(frame, storage=transposed(frame.planes, transform.flip_x, transform.flip_y))
         if not self._plan.halves:
             return frame
         return replace(frame, storage=halved(frame.planes, colour.chroma_siting, frame.bit_depth))
@@ -110,7 +120,7 @@ class CropScaler(Generic[Label]):
 
 def _host_plan(picture: VideoFrame, transform: Transform, deinterlaces: bool) -> _Plan:
     (width, height, x, y), fitted, whole = transform.crop, transform.scaled_size, transform.padded_size
-    # The transposing filter cannot take chroma that is subsampled one way only, nor can a crop split a sample.
+    # The kernels cannot take chroma that is subsampled downward only, nor can a crop split a sample.
     is_square = picture.format.chroma_width(16) == picture.format.chroma_height(16)
     fills_chroma = (x | y) % 2 == 1 or (transform.transpose and not is_square)
     planar = planar_format(picture.format.name, not fills_chroma)
@@ -131,16 +141,16 @@ def _host_plan(picture: VideoFrame, transform: Transform, deinterlaces: bool) ->
             ("pad", f"{whole[0] + 1}:{whole[1] + 1}:-1:-1"),
             ("crop", f"{whole[0]}:{whole[1]}:0:0:exact=1"),
         ]
-    steps += [("transpose", "cclock_flip")] * transform.transpose
-    steps += [("hflip",)] * transform.flip_x + [("vflip",)] * transform.flip_y
+    if not transform.transpose:
+        steps += [("hflip",)] * transform.flip_x + [("vflip",)] * transform.flip_y
     # A flipped frame is only a view whose rows run backward. A small crop would keep all of its source in memory.
     is_small_view = fitted == (width, height) and 2 * width * height < picture.width * picture.height
-    if transform.flip_y or picture.planes[0].line_size < 0 or is_small_view:
+    if picture.planes[0].line_size < 0 or ((transform.flip_y or is_small_view) and not transform.transpose):
         steps.append(("copy",))
     is_converted = planar == picture.format.name or fills_chroma
     if steps:
         steps = [*[("format", planar)] * (not is_converted), *steps, ("format", planar)]
-    elif not is_converted and (halves or not is_readable(picture)):
+    elif not is_converted and (halves or transform.transpose or not is_readable(picture)):
         steps = [("format", planar)]
     return _Plan(transform, steps, halves)
 

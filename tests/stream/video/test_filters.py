@@ -29,7 +29,7 @@ def test_a_graph_goes_with_its_last_user_and_needs_no_collection():
     gc.disable()
     try:
         before = graphs()
-        _turned(av.VideoFrame(32, 32, "yuv420p"))
+        _turned(av.VideoFrame(32, 32, "yuv422p"))
         assert graphs() == before
     finally:
         gc.enable()
