@@ -117,10 +117,11 @@ def _display_light(
     wide_vectors()
     if is_local(tone) or len(tone.guide.values) or tone.slope != 1:
         _guide_and_grid(tone, y, x, count, log_luminance, out, rows, slab)
-        for part in range(2):
+        first = 0 if len(tone.gain.values) else 1
+        for part in range(first, 2 if len(tone.offset.values) else 0):
             nodes = tone.offset if part else tone.gain
-            if len(nodes.values):
-                _add_field(nodes, y, x, count, slab, out, rows, part == 0)
+            has_positions = part > first and nodes.columns == tone.gain.columns
+            _add_field(nodes, y, x, count, slab, out, rows, part == 0, has_positions)
         _note_positions(tone.light, 0.0, count, out, rows)
     else:
         _note_positions(tone.light, tone.gain_stops, count, log_luminance, rows)
@@ -221,11 +222,13 @@ def _add_field(
     value: np.ndarray,
     rows: np.ndarray,
     is_gain: bool,
+    has_positions: bool,
 ) -> None:
+    """A field's gain and offset share a lattice, so the positions that were noted for one serve the other."""
     wide_vectors()
     start, top = _blend_rows(nodes, y, x, count, slab)
     step = 1 / nodes.step_x_px
-    for i in range(0, count, LANES):
+    for i in range(0, 0 if has_positions else count, LANES):
         _note_position(rows, i, clamp(pixel_numbers() * step + (start + i * step), 0.0, top))
     for i in range(0, count, LANES):
         local = _interpolated(slab, rows, i)
