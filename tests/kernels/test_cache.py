@@ -91,3 +91,16 @@ def test_numba_s_own_cache_takes_over_when_ours_stops_working(run, tmp_path, cha
     imports = "from types import SimpleNamespace\nfrom tonestream.kernels.cpu.vector import cache\n"
     (tmp_path / "script.py").write_text(imports + change + _SCRIPT)
     assert [run() for _ in range(compilations + 1)] == ["compiled 15"] * compilations + ["15"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("operator", ["faithful", "att", "alha", "gradient", "windowed"])
+def test_loading_kernels_does_not_import_linear_algebra(operator):
+    """That would add a sixth of a second to every start. Only the second run is sure to compile nothing."""
+    script = (
+        "import sys, numpy, tonestream\n"
+        "tonestream.tonemap(numpy.random.default_rng(0).random((64, 96, 3)), sys.argv[1], backend='cpu')\n"
+        "print('scipy.linalg' in sys.modules)"
+    )
+    answers = [subprocess.check_output([sys.executable, "-c", script, operator], text=True) for _ in range(2)]
+    assert answers[1].strip() == "False"

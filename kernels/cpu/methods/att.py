@@ -39,7 +39,7 @@ def att_curve(
     for cell in range(cells):
         refined[min(int((cell + 0.5) * bins_per_jnd), bins - 1)] += occupied[cell]
 
-    pixel_share, cell_share = weight / max(counts.sum(), 1), (1 - weight) / max(refined.sum(), 1)
+    pixel_share, cell_share = weight / max(sum(counts), 1), (1 - weight) / max(sum(refined), 1)
     levels = np.zeros(bins + 1)  # Eq. 6 and 7
     for index in range(bins):
         levels[index + 1] = levels[index] + pixel_share * counts[index] + cell_share * refined[index]

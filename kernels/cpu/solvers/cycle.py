@@ -79,7 +79,7 @@ def dot(first: np.ndarray, second: np.ndarray, sums: np.ndarray, rows: Rows) -> 
 @subroutine
 def choose_turn(energies: np.ndarray, energy: np.ndarray, weights: np.ndarray) -> None:
     """How much of the last direction of conjugate gradients goes into the next."""
-    total = energies.sum()
+    total = sum(energies)
     weights[TURN], energy[0] = total / energy[0], total
 
 
@@ -88,9 +88,9 @@ def choose_length(
     curvatures: np.ndarray, energy: np.ndarray, weights: np.ndarray, residuals: np.ndarray, share: float
 ) -> None:
     """How far to go along the direction, which is nowhere after a breakdown, and the residual's drift."""
-    curvature = curvatures.sum()
+    curvature = sum(curvatures)
     weights[LENGTH] = energy[0] / curvature if energy[0] > 0 and curvature > 0 else 0.0
-    weights[DRIFT] = share * residuals.sum()
+    weights[DRIFT] = share * sum(residuals)
 
 
 @inlined

@@ -21,7 +21,8 @@ _CALLED = {**_OPTIONS, "no_cpython_wrapper": True}
 def kernel(function: Function, allocates: bool = True) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk.
 
-    `fastmath` removes NaN checks, so its input must be finite.
+    `fastmath` removes NaN checks, so its input must be finite. Use Python's `sum` in it, and none of NumPy's
+    reductions: to load those, numba imports SciPy's linear algebra, which adds a sixth of a second to every start.
     """
     folder, default_folder = folder_for(Path(function.__code__.co_filename)), numba_config.CACHE_DIR
     numba_config.CACHE_DIR = str(folder)
